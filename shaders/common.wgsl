@@ -1,0 +1,58 @@
+// Types and indexing that the stages share. The host puts the lattice's constants before this file.
+
+// Settings that hold for one call of the engine.
+struct Run {
+    eta: f32,
+    threshold: f32,
+    // The stop test follows every so many steps. 0 never tests.
+    every: u32,
+    // Steps since the last test when the call began.
+    phase: u32,
+    frozen: u32,
+    // The indices of the first axis that count towards the statistics.
+    counted_start: u32,
+    counted_end: u32,
+    unused: u32,
+}
+
+// A range of slots with buffers of its own. Its states start at position `window`.
+struct Shard {
+    first_slot: u32,
+    slots: u32,
+    window: u32,
+    is_last: u32,
+}
+
+// x: the sum of squared errors; y: the least a; z: the greatest C, or the largest change.
+alias Tally = vec3<f32>;
+
+struct Control {
+    // Once set, queued steps do nothing, so the host can queue work without waiting for E.
+    stopped: u32,
+    taken: u32,
+    running: Tally,
+    history: array<Tally, HISTORY>,
+}
+
+const LARGEST = 3.4028234e38f;
+// Stands for NaN and infinity, which a GPU need not carry.
+const BLOWN_UP = 1e30f;
+const EMPTY = Tally(0.0, LARGEST, -LARGEST);
+
+fn merge(a: Tally, b: Tally) -> Tally {
+    return Tally(min(a.x + b.x, BLOWN_UP), min(a.y, b.y), max(a.z, b.z));
+}
+
+// Grids are two-dimensional because one dimension holds only 65,535 workgroups.
+fn group_index(group: vec3<u32>, grid: vec3<u32>) -> u32 {
+    return group.y * grid.x + group.x;
+}
+
+// The first field of a shard's slot, in records laid out as [block][field][lane].
+fn record_index(slot: u32) -> u32 {
+    return slot / BLOCK * (FIELDS * BLOCK) + slot % BLOCK;
+}
+
+fn position(slot: u32) -> u32 {
+    return row_position(slot / ROW_SLOTS) + slot % ROW_SLOTS;
+}

@@ -1,0 +1,65 @@
+//! Memory that several threads work on at once, each on cells of its own.
+
+#![allow(unsafe_code)]
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use memmap2::{MmapMut, MmapRaw};
+
+use crate::{
+    error::{Result, bad_input},
+    memory::show_bytes,
+};
+
+/// Zeroed, page-aligned floats. Pages are first touched by the threads that fill them.
+pub struct Buffer {
+    memory: MmapRaw,
+}
+
+/// A float that any thread may set. Relaxed atomics compile to plain moves.
+#[repr(transparent)]
+pub struct Shared(AtomicU32);
+
+impl Shared {
+    /// Lets several threads fill interleaved parts of a slice.
+    pub fn view(floats: &mut [f32]) -> &[Self] {
+        // SAFETY: `Shared` has the size and alignment of `f32`, and the borrow is exclusive while the view lives.
+        unsafe { std::slice::from_raw_parts(floats.as_mut_ptr().cast(), floats.len()) }
+    }
+
+    #[inline(always)]
+    pub fn get(&self) -> f32 {
+        f32::from_bits(self.0.load(Relaxed))
+    }
+
+    #[inline(always)]
+    pub fn set(&self, value: f32) {
+        self.0.store(value.to_bits(), Relaxed);
+    }
+}
+
+pub fn map_floats(floats: usize) -> Result<MmapMut> {
+    let bytes = 4 * floats.max(1);
+    let memory = MmapMut::map_anon(bytes).map_err(|error| {
+        let needed = show_bytes(bytes as u128);
+        bad_input!(
+            "cannot get {needed} of memory ({error}); raise `ulimit -v`, or use a smaller lattice or radius"
+        )
+    })?;
+    // Huge pages cut page faults and TLB misses. They are only a wish.
+    #[cfg(target_os = "linux")]
+    let _ = memory.advise(memmap2::Advice::HugePage);
+    Ok(memory)
+}
+
+impl Buffer {
+    pub fn new(floats: usize) -> Result<Self> {
+        Ok(Self { memory: map_floats(floats)?.into() })
+    }
+
+    pub fn floats(&self) -> &[Shared] {
+        // SAFETY: the mapping is aligned, initialised and lives as long as `self`. `Shared` is an atomic of
+        // the same size as `f32`, so shared mutation through it is allowed.
+        unsafe { std::slice::from_raw_parts(self.memory.as_mut_ptr().cast(), self.memory.len() / 4) }
+    }
+}

@@ -1,0 +1,160 @@
+//! The `cpu` back end's memory, and the copying between it and row-major arrays.
+
+use std::ops::Range;
+
+use fearless_simd::Level;
+use rayon::prelude::*;
+
+use super::{
+    buffer::{Buffer, Shared},
+    halo::Halo,
+    kernel::Function,
+    math::LANES,
+};
+use crate::{
+    backend::{
+        Plane, Spec,
+        layout::{Layout, Record, Run, record_index},
+        overlap, pieces,
+    },
+    error::Result,
+    memory::ensure_room,
+    model::{Site, expr::Node},
+};
+
+/// Values that one thread copies at a time.
+const SHARE: usize = 1 << 15;
+
+pub struct Lattice {
+    pub spec: Spec,
+    pub level: Level,
+    pub layout: Layout,
+    pub record: Record,
+    pub offsets: Vec<usize>,
+    pub halo: Halo,
+    pub records: Buffer,
+    pub shared_weights: Vec<f32>,
+    states: Vec<Buffer>,
+    /// Steps taken, which says which state is the current one.
+    pub turn: usize,
+    pub counted: Range<usize>,
+    pub learning_function: Option<Function>,
+    pub frozen_function: Option<Function>,
+}
+
+/// Staggers the states, so that a store to one does not look like a load from another 4 KiB away.
+const STAGGER: usize = 21 * LANES;
+
+impl Lattice {
+    pub fn new(spec: &Spec, level: Level) -> Result<Self> {
+        let model = &spec.model;
+        let (layout, record) = (Layout::new(model, LANES), Record::new(spec, spec.learner.is_some()));
+        ensure_room(
+            layout.bytes(&record),
+            "this job",
+            "use a smaller lattice or radius, or several machines with mpirun",
+        )?;
+        let function = |order: usize| {
+            let program = model.transition.program(order);
+            let input = |(id, node): (usize, &Node)| {
+                if let Node::Input(input) = *node { Some((id, input)) } else { None }
+            };
+            let inputs = program.nodes.iter().enumerate().filter_map(input).collect();
+            (!model.transition.is_sigmoid()).then_some(Function { program, inputs })
+        };
+        let states = (0..record.state_copies()).map(|copy| Buffer::new(layout.positions + copy * STAGGER));
+        let mut lattice = Self {
+            level,
+            record,
+            offsets: layout.offsets(model),
+            halo: Halo::new(model, &layout),
+            records: Buffer::new(layout.slots() * record.len)?,
+            shared_weights: vec![0.0; if model.shared { model.neighbors() } else { 0 }],
+            states: states.collect::<Result<_>>()?,
+            turn: 0,
+            counted: 0..model.shape[0],
+            learning_function: spec.learner.and_then(|learner| function(learner.order())),
+            frozen_function: function(0),
+            layout,
+            spec: spec.clone(),
+        };
+        lattice.fill_boundary(None);
+        Ok(lattice)
+    }
+
+    /// The previous, current and next state, `step` steps from now.
+    #[inline(always)]
+    pub fn states_at(&self, step: usize) -> [&[Shared]; 3] {
+        self.record.rotation(self.turn + step).map(|copy| &self.states[copy].floats()[copy * STAGGER..])
+    }
+
+    pub fn fill_boundary(&mut self, outside: Option<f64>) {
+        let (layout, states) = (&self.layout, self.states_at(0));
+        layout.for_each_halo(&self.spec.model, 0..layout.positions, 0..layout.slots(), |position, site| {
+            let Site::Fixed(value) = site else { return };
+            let value = outside.unwrap_or(value) as f32;
+            // Reading first leaves untouched pages unmapped, for the threads that will use them.
+            states
+                .iter()
+                .filter(|state| state[position].get() != value)
+                .for_each(|state| state[position].set(value));
+        });
+    }
+
+    /// Runs `work` on the rows of a range of cells, cut so that no two pieces share a block.
+    pub fn for_each_run(&self, cells: Range<usize>, width: usize, work: impl Fn(Run) + Sync + Send) {
+        let (size, tail) = ((SHARE / width).max(1).next_multiple_of(LANES), self.layout.tail);
+        let runs = self.layout.runs(cells.clone()).flat_map(|run| {
+            pieces(run.columns.start / LANES * LANES..run.columns.end, size).map(move |piece| {
+                let columns = overlap(&piece, &run.columns);
+                Run { row: run.row, index: run.index + (columns.start - run.columns.start) * tail, columns }
+            })
+        });
+        if cells.len() * width <= SHARE {
+            return runs.for_each(work);
+        }
+        runs.collect::<Vec<_>>().into_par_iter().for_each(work);
+    }
+
+    /// Pairs the stored values of a run with their places in the row-major `values`.
+    #[inline(always)]
+    fn pair_up<T>(&self, plane: Plane, run: &Run, values: &[T], copy: impl Fn(&Shared, &T)) {
+        let (layout, width) = (&self.layout, self.spec.width(plane));
+        let values = &values[run.index * width..];
+        let Some(field) = self.record.field(plane) else {
+            let state = &self.states_at(0)[1][layout.row_position(&layout.row_place(run.row))..];
+            return state[run.columns.clone()]
+                .iter()
+                .zip(values.chunks(layout.tail))
+                .for_each(|(a, b)| copy(a, &b[0]));
+        };
+        for (column, values) in run.columns.clone().zip(values.chunks(layout.tail * width)) {
+            let first =
+                record_index(run.row * layout.row_slots + column, self.record.len, LANES) + field * LANES;
+            let stored = &self.records.floats()[first..=first + (width - 1) * LANES];
+            values[..width].iter().enumerate().for_each(|(k, value)| copy(&stored[k * LANES], value));
+        }
+    }
+
+    pub fn write(&mut self, plane: Plane, cells: Range<usize>, values: &[f32]) {
+        self.for_each_run(cells, self.spec.width(plane), |run| {
+            self.pair_up(plane, &run, values, |stored, value| stored.set(*value));
+            if plane == Plane::State {
+                let place = self.layout.row_place(run.row);
+                self.halo.publish(
+                    self.states_at(0)[1],
+                    &place,
+                    self.layout.row_position(&place),
+                    run.columns,
+                );
+            }
+        });
+    }
+
+    pub fn read(&self, plane: Plane, cells: Range<usize>, out: &mut [f32]) {
+        let out = Shared::view(out);
+        self.for_each_run(cells, self.spec.width(plane), |run| {
+            self.pair_up(plane, &run, out, |stored, value| value.set(stored.get()));
+        });
+    }
+}

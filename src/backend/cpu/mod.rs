@@ -1,0 +1,227 @@
+//! The `cpu` back end: fused, threaded, time-tiled, and vectorised for the processor that it finds.
+
+mod buffer;
+mod halo;
+mod interpreter;
+mod kernel;
+mod lattice;
+pub mod math;
+mod schedule;
+pub mod stream_limit;
+mod sweep;
+
+use std::{collections::HashMap, ops::Range};
+
+use fearless_simd::Level;
+use lattice::Lattice;
+use math::LANES;
+use rayon::ThreadPool;
+use schedule::{Axis, Schedule, best_tile};
+
+use super::{Backend, Engine, Mode, Placement, Plane, Spec, Stats};
+use crate::{
+    error::{Result, bad_input},
+    model::Boundary,
+};
+
+/// The most steps in one sweep. Deeper tiles save little more and leave fewer bands for threads.
+const DEEPEST: usize = 64;
+/// Weight updates that repay waking a thread.
+const WORK_PER_THREAD: usize = 1 << 18;
+/// Bytes that a tile may fill, for each cache in turn, and the share it must keep from step to step to be worth it.
+const CACHES: [(usize, f64); 3] = [(32 << 10, 0.8), (512 << 10, 0.6), (6 << 20, 0.0)];
+
+pub struct Cpu {
+    lattice: Lattice,
+    axes: Vec<Axis>,
+    tile: Vec<usize>,
+    /// By the number of steps that they were made for.
+    schedules: HashMap<usize, Schedule>,
+    /// Some correction may still wait in the records.
+    unsettled: bool,
+    /// `None` uses the threads of the caller.
+    pool: Option<ThreadPool>,
+    threads: usize,
+}
+
+/// Every SIMD level that this processor can run, best first.
+pub fn levels() -> Vec<Level> {
+    let best = Level::new();
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    let found = [
+        best.as_avx512().map(Level::Avx512),
+        best.as_avx2().map(Level::Avx2),
+        best.as_sse4_2().map(Level::Sse4_2),
+        best.as_sse2().map(Level::Sse2),
+    ];
+    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+    let found = [(!best.is_fallback()).then_some(best)];
+    found.into_iter().flatten().chain([Level::fallback()]).collect()
+}
+
+fn level_name(level: Level) -> String {
+    let name = format!("{level:?}");
+    name.split('(')
+        .next()
+        .unwrap_or_default()
+        .to_uppercase()
+        .replace("FALLBACK", "portable")
+        .replace('_', ".")
+}
+
+pub fn describe(level: Level, threads: usize) -> String {
+    format!("CPU, {threads} thread{}, {}", if threads == 1 { "" } else { "s" }, level_name(level))
+}
+
+impl Cpu {
+    pub fn new(spec: &Spec, threads: Option<usize>, level: Level) -> Result<Self> {
+        let lattice = Lattice::new(spec, level)?;
+        let pool = threads.filter(|&threads| threads != rayon::current_num_threads()).map(|threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+            pool.map_err(|error| bad_input!("cannot start {threads} threads ({error}); lower --threads"))
+        });
+        let axes = schedule_axes(&lattice);
+        let block_bytes = 4 * LANES * (lattice.record.len + lattice.record.state_copies());
+        let mut tile = Vec::new();
+        for (bytes, worthwhile) in CACHES {
+            let kept;
+            (tile, kept) = best_tile(&axes, bytes / block_bytes);
+            if kept >= worthwhile && tile.iter().product::<usize>() * block_bytes <= bytes {
+                break;
+            }
+        }
+        if let Ok(t) = std::env::var("TILE") {
+            tile = t.split(',').map(|x| x.parse().unwrap()).collect();
+        }
+        log::debug!("cpu tile: {tile:?} on {axes:?}");
+        let threads = threads.unwrap_or_else(rayon::current_num_threads);
+        Ok(Self {
+            lattice,
+            axes,
+            tile,
+            schedules: HashMap::new(),
+            unsettled: false,
+            pool: pool.transpose()?,
+            threads,
+        })
+    }
+
+    /// Makes a small lattice take the paths of a large one.
+    #[cfg(test)]
+    pub fn with_tiny_tiles(mut self) -> Self {
+        self.tile = self.axes.iter().map(|axis| axis.grain + 1).collect();
+        for steps in 1..=DEEPEST {
+            self.schedules.insert(steps, Schedule::new(&self.axes, &self.tile, steps, self.threads));
+        }
+        self
+    }
+
+    fn settle(&mut self, cells: Range<usize>) {
+        if self.unsettled {
+            self.unsettled = cells.len() < self.lattice.spec.model.cells();
+            on(&self.pool, || self.lattice.settle(cells));
+        }
+    }
+}
+
+fn on<R: Send>(pool: &Option<ThreadPool>, work: impl FnOnce() -> R + Send) -> R {
+    match pool {
+        Some(pool) => pool.install(work),
+        None => work(),
+    }
+}
+
+fn schedule_axes(lattice: &Lattice) -> Vec<Axis> {
+    let layout = &lattice.layout;
+    let axis = |axis: usize| {
+        let (extent, slope) = (layout.extent[axis], layout.reach[axis]);
+        let periodic = lattice.spec.model.boundary[layout.axes[axis]] == Boundary::Periodic;
+        if axis < layout.last() {
+            return Axis { extent, slope, periodic, grain: 1 };
+        }
+        // Across the wrap, the last block's idle lanes add to the distance.
+        let idle = if periodic && slope > 0 { layout.row_slots - extent } else { 0 };
+        Axis {
+            extent: layout.row_slots / LANES,
+            slope: (slope + idle).div_ceil(LANES),
+            periodic,
+            grain: interpreter::GROUP,
+        }
+    };
+    (0..=layout.last()).map(axis).collect()
+}
+
+impl Engine for Cpu {
+    fn spec(&self) -> &Spec {
+        &self.lattice.spec
+    }
+
+    fn placement(&self) -> Placement {
+        Placement::new(Backend::Cpu, describe(self.lattice.level, self.threads))
+    }
+
+    fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
+        let cells = first..first + values.len() / self.spec().width(plane);
+        if self.spec().is_shared(plane) {
+            self.lattice.shared_weights.copy_from_slice(values);
+            return Ok(());
+        }
+        if plane == Plane::Weights {
+            self.settle(cells.clone());
+        }
+        on(&self.pool, || self.lattice.write(plane, cells, values));
+        Ok(())
+    }
+
+    fn read(&mut self, plane: Plane, first: usize, out: &mut [f32]) -> Result<()> {
+        let cells = first..first + out.len() / self.spec().width(plane);
+        if self.spec().is_shared(plane) {
+            out.copy_from_slice(&self.lattice.shared_weights);
+            return Ok(());
+        }
+        if plane == Plane::Weights {
+            self.settle(cells.clone());
+        }
+        on(&self.pool, || self.lattice.read(plane, cells, out));
+        Ok(())
+    }
+
+    fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
+        match mode {
+            Mode::Frozen => self.finish()?,
+            Mode::Learn { .. } => self.unsettled = true,
+        }
+        let mut all = Vec::with_capacity(steps);
+        while all.len() < steps {
+            let wanted =
+                (steps - all.len()).min(std::env::var("DEPTH").map_or(DEEPEST, |d| d.parse().unwrap()));
+            let schedule = &*self.schedules.entry(wanted).or_insert_with(|| {
+                let threads = (self.lattice.spec.model.work().saturating_mul(wanted) / WORK_PER_THREAD)
+                    .clamp(1, self.threads);
+                Schedule::new(&self.axes, &self.tile, wanted, threads)
+            });
+            all.extend(on(&self.pool, || self.lattice.sweep(schedule, mode, schedule.depth)));
+        }
+        Ok(all)
+    }
+
+    fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {
+        self.finish()?;
+        self.lattice.fill_boundary(value);
+        Ok(())
+    }
+
+    fn count_rows(&mut self, rows: Range<usize>) {
+        self.lattice.counted = rows;
+    }
+
+    fn stride(&self) -> usize {
+        let steps = (1 << 30) * self.threads / self.spec().model.work();
+        if steps < 4 { 16 } else { steps.next_multiple_of(DEEPEST).min(1024) }
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.settle(0..self.spec().model.cells());
+        Ok(())
+    }
+}

@@ -1,0 +1,158 @@
+//! Drives the kernel over the zones of a schedule, in parallel.
+
+#![allow(unsafe_code)]
+
+use std::ops::Range;
+
+use fearless_simd::{Simd, dispatch};
+use rayon::prelude::*;
+
+use super::{
+    Lattice,
+    interpreter::{self, Register},
+    kernel::{FROZEN, FROZEN_SHARED, Kernel, LEARN, LEARN_WITH_LAMBDA, Row, Tally},
+    math::LANES,
+    schedule::{Schedule, Zone, first_place, next_place},
+};
+use crate::{
+    backend::{Mode, Stats, layout::Run},
+    model::MAX_DIMS,
+};
+
+impl Lattice {
+    fn kernel(&self, mode: Mode) -> Kernel<'_> {
+        let (eta, function) = match mode {
+            Mode::Learn { eta } => (eta as f32, &self.learning_function),
+            Mode::Frozen => (0.0, &self.frozen_function),
+        };
+        Kernel {
+            offsets: &self.offsets,
+            origin: self.layout.origin,
+            columns: self.layout.columns(),
+            record: self.record,
+            records: self.records.floats(),
+            shared_weights: &self.shared_weights,
+            function: function.as_ref(),
+            learner: self.spec.learner.unwrap_or_default(),
+            eta,
+        }
+    }
+
+    /// Takes up to the schedule's depth in steps. `&mut` keeps every other user of the buffers out.
+    pub(super) fn sweep(&mut self, schedule: &Schedule, mode: Mode, steps: usize) -> Vec<Stats> {
+        assert!(steps <= schedule.depth);
+        let kernel = self.kernel(mode);
+        let run = |zone: &Zone| {
+            dispatch!(self.level, simd => match mode {
+                Mode::Frozen if self.spec.model.shared => self.zone::<_, FROZEN_SHARED>(simd, &kernel, schedule, zone, steps),
+                Mode::Frozen => self.zone::<_, FROZEN>(simd, &kernel, schedule, zone, steps),
+                _ if kernel.learner.needs_lambda() => self.zone::<_, LEARN_WITH_LAMBDA>(simd, &kernel, schedule, zone, steps),
+                _ => self.zone::<_, LEARN>(simd, &kernel, schedule, zone, steps),
+            })
+        };
+        let mut total = vec![Stats::EMPTY; steps];
+        for zones in &schedule.phases {
+            let parts: Vec<_> = match &zones[..] {
+                [only] => vec![run(only)],
+                _ => zones.par_iter().with_max_len(1).map(run).collect(),
+            };
+            parts.iter().for_each(|part| Stats::merge_steps(&mut total, part));
+        }
+        self.turn += steps;
+        // Rounding to `f32` hides the order in which the squares were summed.
+        total.iter_mut().for_each(|stats| stats.error = (stats.error as f32).into());
+        total
+    }
+
+    #[inline(always)]
+    fn zone<S: Simd, const KIND: u8>(
+        &self,
+        simd: S,
+        kernel: &Kernel<'_>,
+        schedule: &Schedule,
+        zone: &Zone,
+        steps: usize,
+    ) -> Vec<Stats> {
+        let mut tallies = vec![Tally::new(simd); steps];
+        let mut registers =
+            kernel.function.map_or_else(Vec::new, |function| interpreter::registers(&function.program));
+        schedule.walk(zone, steps, |step, boxed| {
+            simd.vectorize(
+                #[inline(always)]
+                || self.tile::<S, KIND>(simd, kernel, step, boxed, &mut tallies[step], &mut registers),
+            );
+        });
+        tallies.iter().map(Tally::total).collect()
+    }
+
+    #[inline(always)]
+    fn tile<S: Simd, const KIND: u8>(
+        &self,
+        simd: S,
+        kernel: &Kernel<'_>,
+        step: usize,
+        boxed: &[Range<isize>],
+        total: &mut Tally<S>,
+        registers: &mut [Register],
+    ) {
+        let layout = &self.layout;
+        let (last, row_blocks) = (layout.last(), layout.row_slots / LANES);
+        let states = self.states_at(step);
+        let (outer, blocks) = (&boxed[..last], &boxed[last]);
+        // A wrapping seam starts at the far end of the row.
+        let wrapped = blocks.start.min(0) + row_blocks as isize..blocks.end.min(0) + row_blocks as isize;
+        let stretches = [wrapped, blocks.start.max(0)..blocks.end.max(0)]
+            .map(|range| range.start as usize..range.end as usize);
+        let (Some(mut at), mut tally) = (first_place(outer), *total) else { return };
+        loop {
+            let (mut place, mut index) = ([0; MAX_DIMS], 0);
+            for axis in 0..last {
+                place[axis] = if at[axis] < 0 {
+                    layout.extent[axis].wrapping_add_signed(at[axis])
+                } else {
+                    at[axis] as usize
+                };
+                index = index * layout.extent[axis] + place[axis];
+            }
+            let position = layout.row_position(&place);
+            let counted = match layout.first_axis() {
+                axis if axis == last => self.counted.clone(),
+                axis if self.counted.contains(&place[axis]) => 0..kernel.columns,
+                _ => 0..0,
+            };
+            let row = Row {
+                states: states.map(|state| &state[position - layout.origin..]),
+                first_block: index * row_blocks,
+                counted,
+            };
+            for blocks in stretches.iter().filter(|blocks| blocks.start < blocks.end) {
+                // SAFETY: zones that run at once never touch what another writes (see the schedule's test),
+                // and `sweep` holds the only reference to the lattice.
+                unsafe { kernel.advance::<S, KIND>(simd, &row, blocks.clone(), &mut tally, registers) };
+                self.halo.publish(
+                    states[2],
+                    &place,
+                    position,
+                    blocks.start * LANES..kernel.columns.min(blocks.end * LANES),
+                );
+            }
+            if !next_place(outer, &mut at) {
+                break;
+            }
+        }
+        *total = tally;
+    }
+
+    /// Applies the pending corrections of every block that holds one of these cells.
+    pub(super) fn settle(&mut self, cells: Range<usize>) {
+        let (kernel, layout) = (self.kernel(Mode::Frozen), &self.layout);
+        self.for_each_run(cells, self.offsets.len(), |Run { row, columns, .. }| {
+            let corner = layout.row_position(&layout.row_place(row)) - layout.origin;
+            let states = self.states_at(0).map(|state| &state[corner..]);
+            let row = Row { states, first_block: row * layout.row_slots / LANES, counted: 0..0 };
+            let blocks = columns.start / LANES..columns.end.div_ceil(LANES);
+            // SAFETY: no two runs share a block, no state is written, and `self` is borrowed exclusively.
+            dispatch!(self.level, simd => unsafe { kernel.settle(simd, &row, blocks) });
+        });
+    }
+}

@@ -1,0 +1,102 @@
+use fearless_simd::Level;
+use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus as Random};
+
+use super::{
+    conformance::{Case, STEPS, TOLERANCE, cases, exercise, truth},
+    cpu::{Cpu, levels},
+    *,
+};
+use crate::model::{Boundary, Neighborhood};
+
+/// The conformance cases, then seeded random ones.
+pub fn many_cases(count: usize) -> Vec<Case> {
+    let mut random = Random::seed_from_u64(11);
+    let mut case = || {
+        let dims = random.random_range(1..=4);
+        let (longest, widest) = [(400, 24), (45, 4), (13, 2), (7, 1)][dims - 1];
+        let shape: Vec<usize> = (0..dims)
+            .map(|_| {
+                [1, 2, 3, 32.min(longest), random.random_range(1..longest)][random.random_range(0..9).min(4)]
+            })
+            .collect();
+        let radius: Vec<usize> = (0..dims).map(|_| random.random_range(0..=widest)).collect();
+        let kinds = [
+            Boundary::Fixed(0.3),
+            Boundary::Fixed(0.9),
+            Boundary::Periodic,
+            Boundary::Reflect,
+            Boundary::Edge,
+        ];
+        let boundary: Vec<_> = (0..dims).map(|_| kinds[random.random_range(0..5)]).collect();
+        let function = ["sigmoid", "tanh", "linear", "clamp"][random.random_range(0..4)];
+        let learner =
+            Learner { normalized: function == "sigmoid" && random.random(), diagnostics: random.random() };
+        Case {
+            neighborhood: if random.random() { Neighborhood::Moore } else { Neighborhood::VonNeumann },
+            bias: random.random(),
+            learner: Some(learner),
+            ..Case::new(&shape, &radius).with(&boundary, &[function])
+        }
+    };
+    cases().into_iter().chain((0..count).map(|_| case())).collect()
+}
+
+#[test]
+fn every_simd_level_matches_the_reference_whatever_the_threads_and_tiles() {
+    for case in many_cases(80) {
+        let spec = case.spec().unwrap();
+        let truth = truth(&spec, STEPS).unwrap();
+        for level in levels() {
+            let plain = exercise(&mut Cpu::new(&spec, Some(1), level).unwrap(), STEPS).unwrap();
+            assert!(
+                plain.distance(&truth) <= TOLERANCE,
+                "{} off on {level:?}: {case:?}",
+                plain.distance(&truth)
+            );
+            for threads in [1, 2, 5] {
+                let tiled =
+                    exercise(&mut Cpu::new(&spec, Some(threads), level).unwrap().with_tiny_tiles(), STEPS)
+                        .unwrap();
+                assert!(
+                    tiled.arrays == plain.arrays && tiled.distance(&plain) < 1e-6,
+                    "{threads} on {level:?}: {case:?}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn lattices_larger_than_a_tile_do_not_depend_on_the_threads() {
+    for boundary in [Boundary::Fixed(0.5), Boundary::Periodic, Boundary::Reflect, Boundary::Edge] {
+        for case in
+            [Case::new(&[30_011], &[20]), Case::new(&[211, 307], &[1]), Case::new(&[31, 37, 41], &[1])]
+        {
+            let spec = case.with(&[boundary], &["sigmoid"]).spec().unwrap();
+            let run = |threads| {
+                exercise(&mut Cpu::new(&spec, Some(threads), Level::new()).unwrap(), STEPS).unwrap()
+            };
+            let one = run(1);
+            assert!(one.distance(&truth(&spec, STEPS).unwrap()) <= TOLERANCE);
+            assert!(run(2).arrays == one.arrays && run(7).arrays == one.arrays);
+        }
+    }
+}
+
+#[test]
+fn the_comparison_rejects_a_nan_a_nudge_and_a_missing_value() {
+    let spec = Case::new(&[9], &[1]).spec().unwrap();
+    let exact = truth(&spec, 3).unwrap();
+    assert_eq!(exact.distance(&exact), 0.0);
+    let spoilers: [fn(&mut conformance::Outcome); 4] = [
+        |outcome| outcome.arrays[1][4] = f32::NAN,
+        |outcome| outcome.arrays[0][8] += 2e-4,
+        |outcome| outcome.stats[1].error *= 1.01,
+        |outcome| outcome.arrays[2].truncate(8),
+    ];
+    for spoil in spoilers {
+        let mut outcome = truth(&spec, 3).unwrap();
+        spoil(&mut outcome);
+        assert!(outcome.distance(&exact) > TOLERANCE);
+    }
+}

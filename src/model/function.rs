@@ -1,0 +1,205 @@
+//! Transition functions: the named ones, expressions, and lists of both.
+
+use super::{
+    Stencil,
+    expr::{Binary, Graph, Id, Input, Interval, Node, Program, Unary, parse},
+};
+use crate::error::{Result, bad_input, require};
+
+pub const MAX_FUNCTIONS: usize = 64;
+
+/// A function with a name. It is an expression like any other, with a few more facts known about it.
+#[derive(Debug)]
+pub struct Named {
+    pub name: &'static str,
+    pub formula: &'static str,
+    range: (f64, f64),
+    inverse: Option<fn(f64) -> f64>,
+}
+
+const ALL: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
+const POSITIVE: (f64, f64) = (0.0, f64::INFINITY);
+
+const fn named(
+    name: &'static str,
+    formula: &'static str,
+    range: (f64, f64),
+    inverse: Option<fn(f64) -> f64>,
+) -> Named {
+    Named { name, formula, range, inverse }
+}
+
+pub const NAMED: [Named; 14] = [
+    named("sigmoid", "sigmoid(s)", (0.0, 1.0), Some(|y| (y / (1.0 - y)).ln())),
+    named("tanh", "tanh(s)", (-1.0, 1.0), Some(f64::atanh)),
+    named("linear", "s", ALL, Some(|y| y)),
+    named("clamp", "clamp(s, -1, 1)", (-1.0, 1.0), Some(|y| if y.abs() <= 1.0 { y } else { f64::NAN })),
+    named("relu", "max(s, 0)", POSITIVE, None),
+    named("leaky_relu", "max(s, 0.01*s)", ALL, Some(|y| y.min(100.0 * y))),
+    named(
+        "elu",
+        "s >= 0 ? s : exp(s) - 1",
+        (-1.0, f64::INFINITY),
+        Some(|y| if y >= 0.0 { y } else { y.ln_1p() }),
+    ),
+    named("softplus", "max(s, 0) + log(1 + exp(-abs(s)))", POSITIVE, Some(|y| y + (-(-y).exp_m1()).ln())),
+    named("softsign", "s / (1 + abs(s))", (-1.0, 1.0), Some(|y| y / (1.0 - y.abs()).max(0.0))),
+    named("silu", "s * sigmoid(s)", (-0.28, f64::INFINITY), None),
+    named("hard_sigmoid", "clamp(s/4 + 0.5, 0, 1)", (0.0, 1.0), None),
+    named("gaussian", "exp(-s*s)", (0.0, 1.0), None),
+    named("sign", "s >= 0 ? 1 : -1", (-1.0, 1.0), None),
+    named("step", "s >= 0", (0.0, 1.0), None),
+];
+
+pub fn find_named(name: &str) -> Option<&'static Named> {
+    NAMED.iter().find(|named| named.name == name.trim().replace('-', "_"))
+}
+
+/// The transition function of a whole lattice. Of several, [`Input::Choice`] picks one for each cell.
+#[derive(Clone, Debug)]
+pub struct Transition {
+    /// As the user wrote them.
+    pub texts: Vec<String>,
+    graph: Graph,
+    /// The function and its first two derivatives in `s`.
+    derivatives: [Id; 3],
+    /// Why the delta rule cannot learn it.
+    obstacle: Option<String>,
+    steepest: f64,
+}
+
+impl Transition {
+    pub fn new(texts: &[String], stencil: &Stencil) -> Result<Self> {
+        require!(
+            (1..=MAX_FUNCTIONS).contains(&texts.len()),
+            "{} functions were given; give from 1 to {MAX_FUNCTIONS}",
+            texts.len()
+        );
+        let mut graph = Graph::default();
+        let (mut value, mut obstacle, mut steepest) = (0, None, 0.0f64);
+        for (index, text) in texts.iter().enumerate() {
+            let formula = find_named(text).map_or(text.as_str(), |named| named.formula);
+            let own = parse(formula, stencil, &mut graph).map_err(|error| error.about("--function"))?;
+            let slope = graph.derivative(own);
+            obstacle = obstacle.or_else(|| learning_obstacle(&graph, own, slope, text));
+            steepest = steepest.max(steepest_slope(&graph.program(&[slope])));
+            value = if index == 0 {
+                own
+            } else {
+                let (choice, index) = (graph.input(Input::Choice), graph.constant(index as f64));
+                let chosen = graph.binary(Binary::Equal, choice, index);
+                graph.select(chosen, own, value)
+            };
+        }
+        let slope = graph.derivative(value);
+        let derivatives = [value, slope, graph.derivative(slope)];
+        Ok(Self { texts: texts.to_vec(), graph, derivatives, obstacle, steepest })
+    }
+
+    /// Computes the function and its first `order` derivatives in `s`.
+    pub fn program(&self, order: usize) -> Program {
+        self.graph.program(&self.derivatives[..=order])
+    }
+
+    pub fn varies_by_cell(&self) -> bool {
+        self.texts.len() > 1
+    }
+
+    pub fn is_sigmoid(&self) -> bool {
+        self.program(0).nodes == [Node::Input(Input::Sum), Node::Unary(Unary::Sigmoid, 0)]
+    }
+
+    fn named(&self) -> Option<&'static Named> {
+        find_named(&self.texts[0]).filter(|_| !self.varies_by_cell())
+    }
+
+    /// Not finite outside the function's range.
+    pub fn inverse(&self) -> Option<fn(f64) -> f64> {
+        self.named()?.inverse
+    }
+
+    /// Bounds on the function's values, which may be infinite.
+    pub fn range(&self) -> (f64, f64) {
+        self.named().map_or_else(
+            || {
+                let bounds = self.program(0).bound(|_| Interval::ALL, &mut Vec::new());
+                (bounds.low, bounds.high)
+            },
+            |named| named.range,
+        )
+    }
+
+    pub fn check_learnable(&self) -> Result<()> {
+        self.obstacle.as_ref().map_or(Ok(()), |why| Err(bad_input!("{why}")))
+    }
+
+    /// Three quarters of the stability limit `2 / (f'^2 K)`: `24/K` for the sigmoid.
+    pub fn default_eta(&self, terms: usize) -> f64 {
+        let slope = if self.steepest > 1e-6 { self.steepest } else { 1.0 };
+        1.5 / (slope * slope) / terms as f64
+    }
+}
+
+fn learning_obstacle(graph: &Graph, value: Id, slope: Id, text: &str) -> Option<String> {
+    let reads_weights = |node: &Node| matches!(node, Node::Input(Input::Weight(_) | Input::Bias));
+    let why = if graph.is_zero(slope) {
+        "its derivative in s is 0 everywhere, so no weight would move"
+    } else if graph.program(&[value]).nodes.iter().any(reads_weights) {
+        "it reads weights outside s, which the delta rule's gradient does not see"
+    } else {
+        return None;
+    };
+    Some(format!(
+        "{text:?} cannot be learned: {why}; use a smooth function of s, or save it with --steps 0 and relax it"
+    ))
+}
+
+/// The largest slope for sums within +-2, with the other inputs at a middling state.
+fn steepest_slope(slope: &Program) -> f64 {
+    let mut registers = Vec::new();
+    let at = |step: i32| {
+        let input = |input| if input == Input::Sum { f64::from(step) / 16.0 } else { 0.5 };
+        slope.evaluate(input, &mut registers)[0].abs()
+    };
+    (-32..=32).map(at).filter(|slope| slope.is_finite()).fold(0.0, f64::max)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Neighborhood;
+
+    fn transition(text: &str) -> Transition {
+        Transition::new(&[text.to_owned()], &Stencil::new(&Neighborhood::Moore, &[1], 1).unwrap()).unwrap()
+    }
+
+    #[test]
+    fn named_functions_keep_to_their_ranges_and_inverses() {
+        for named in &NAMED {
+            for s in [-0.9, -0.2, 0.0, 0.4, 0.95] {
+                let y = transition(named.name).program(0).evaluate(|_| s, &mut Vec::new())[0];
+                assert!((named.range.0..=named.range.1).contains(&y), "{}", named.name);
+                assert!(named.inverse.is_none_or(|inverse| (inverse(y) - s).abs() < 1e-12), "{}", named.name);
+            }
+        }
+    }
+
+    #[test]
+    fn the_sigmoid_and_its_derivatives_match_closed_forms_however_it_is_written() {
+        let y = 1.0 / (1.0 + (-0.7f64).exp());
+        for text in ["sigmoid", "1/(1+exp(-s))", "0.5 + tanh(s/2)/2"] {
+            let found = transition(text).program(2).evaluate(|_| 0.7, &mut Vec::new());
+            let exact = [y, y * (1.0 - y), y * (1.0 - y) * (1.0 - 2.0 * y)];
+            assert!(found.iter().zip(exact).all(|(a, b)| (a - b).abs() < 1e-14), "{text}");
+            assert_eq!(transition(text).default_eta(41), 24.0 / 41.0);
+        }
+    }
+
+    #[test]
+    fn what_cannot_be_learned_says_why() {
+        let why = |text| transition(text).check_learnable().unwrap_err().to_string();
+        assert!(why("s > 1").contains("derivative in s is 0"));
+        assert!(why("s + w[1]").contains("reads weights"));
+        assert!(transition("x/2 + tanh(s + x[-1])").check_learnable().is_ok());
+    }
+}

@@ -1,0 +1,61 @@
+//! The link between a user's values and the automaton's states.
+
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use super::parse_number;
+use crate::error::{Error, Result, bad_input, require};
+
+/// The states that black and white stand for.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Levels {
+    pub black: f32,
+    pub white: f32,
+    /// The least and greatest value of an array that was rescaled to these levels.
+    pub data: Option<(f32, f32)>,
+    /// The picture had 16 bits a channel.
+    pub deep: bool,
+}
+
+impl Levels {
+    /// Clear of the dark states that a sigmoid rule cannot hold.
+    pub const DEFAULT: Self = Self::new(0.3, 0.9);
+    pub const UNIT: Self = Self::new(0.0, 1.0);
+
+    pub const fn new(black: f32, white: f32) -> Self {
+        Self { black, white, data: None, deep: false }
+    }
+
+    /// The state for a brightness from 0 to 1.
+    pub fn state(self, brightness: f32) -> f32 {
+        self.black + (self.white - self.black) * brightness
+    }
+
+    pub fn brightness(self, state: f32) -> f32 {
+        (state - self.black) / (self.white - self.black)
+    }
+
+    pub fn state_of_datum(self, datum: f32) -> f32 {
+        self.data.map_or(datum, |(low, high)| self.state((datum - low) / (high - low)))
+    }
+
+    pub fn datum_of_state(self, state: f32) -> f32 {
+        self.data.map_or(state, |(low, high)| low + (high - low) * self.brightness(state))
+    }
+}
+
+impl FromStr for Levels {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let (black, white) =
+            text.split_once(':').ok_or_else(|| bad_input!("write LO:HI, such as 0.3:0.9"))?;
+        let levels = Self::new(parse_number(black)? as f32, parse_number(white)? as f32);
+        require!(
+            levels.black != levels.white,
+            "black and white would be the same state; make LO and HI differ"
+        );
+        Ok(levels)
+    }
+}

@@ -1,0 +1,156 @@
+//! Which cells a cell listens to.
+
+use std::sync::Arc;
+
+use super::{Array, MAX_DIMS, coordinates, join, per_axis, show_shape};
+use crate::error::{Result, require};
+
+pub const MAX_NEIGHBORS: usize = 1 << 22;
+
+/// The shape of a neighbourhood.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub enum Neighborhood {
+    /// Every offset within the radius on each axis.
+    #[default]
+    Moore,
+    /// The Moore offsets whose absolute values sum to at most the largest radius.
+    VonNeumann,
+    /// The non-zero entries of an array with odd extents, centred on the cell. The radius is ignored.
+    Mask(Array),
+}
+
+/// A neighbourhood spelled out: its offsets in lexicographic order, first axis slowest.
+#[derive(Clone, Debug)]
+pub struct Stencil {
+    dims: usize,
+    flat: Arc<Vec<i32>>,
+    reach: Vec<usize>,
+    /// How people name it, such as `moore`.
+    pub name: String,
+}
+
+impl Stencil {
+    pub fn new(neighborhood: &Neighborhood, radius: &[usize], dims: usize) -> Result<Self> {
+        let (name, diamond) = match neighborhood {
+            Neighborhood::Moore => ("moore", false),
+            Neighborhood::VonNeumann => ("von-neumann", true),
+            Neighborhood::Mask(mask) => return Self::from_mask(mask, dims),
+        };
+        let radius = per_axis(radius, dims, "--radius")?;
+        let largest = radius.iter().copied().max().unwrap_or(0);
+        let budget = if diamond { largest } else { usize::MAX };
+        require!(
+            largest < MAX_NEIGHBORS && count_offsets(&radius, budget) <= MAX_NEIGHBORS,
+            "radius {} gives each cell over {MAX_NEIGHBORS} neighbours, the most supported; use a smaller --radius",
+            join(&radius, ",")
+        );
+        let mut flat = Vec::new();
+        list_offsets(&radius, budget, &mut Vec::new(), &mut flat);
+        Self::from_offsets(name, dims, flat)
+    }
+
+    fn from_mask(mask: &Array, dims: usize) -> Result<Self> {
+        let mut shape = mask.shape().to_vec();
+        require!(
+            shape.len() <= dims && shape.iter().all(|extent| extent % 2 == 1),
+            "the neighbourhood mask is {}; give it an odd extent on each of the lattice's {dims} axes",
+            show_shape(&shape)
+        );
+        // Missing axes stay uncoupled, so that a flat mask serves a colour picture.
+        shape.resize(dims, 1);
+        let marked = mask.values().iter().enumerate().filter(|(_, value)| **value != 0.0);
+        let offsets = marked.flat_map(|(index, _)| {
+            coordinates(index, &shape)
+                .into_iter()
+                .zip(&shape)
+                .map(|(at, extent)| at as i32 - (extent / 2) as i32)
+        });
+        Self::from_offsets("mask", dims, offsets.collect())
+    }
+
+    pub fn from_offsets(name: &str, dims: usize, flat: Vec<i32>) -> Result<Self> {
+        require!(
+            (1..=MAX_DIMS).contains(&dims) && (1..=MAX_NEIGHBORS).contains(&(flat.len() / dims)),
+            "the neighbourhood is empty or too large; give it from 1 to {MAX_NEIGHBORS} cells"
+        );
+        let reach: Vec<usize> = (0..dims)
+            .map(|axis| {
+                flat[axis..].iter().step_by(dims).map(|by| by.unsigned_abs() as usize).max().unwrap_or(0)
+            })
+            .collect();
+        require!(
+            reach.iter().all(|&far| far <= MAX_NEIGHBORS),
+            "a neighbour lies over {MAX_NEIGHBORS} cells away; use a smaller neighbourhood"
+        );
+        Ok(Self { dims, flat: Arc::new(flat), reach, name: name.to_owned() })
+    }
+
+    pub fn dims(&self) -> usize {
+        self.dims
+    }
+
+    pub fn len(&self) -> usize {
+        self.flat.len() / self.dims
+    }
+
+    pub fn offsets(&self) -> impl Iterator<Item = &[i32]> {
+        self.flat.chunks_exact(self.dims)
+    }
+
+    /// The offsets as a row-major `[K, dims]` table.
+    pub fn table(&self) -> &[i32] {
+        &self.flat
+    }
+
+    /// The farthest neighbour along each axis.
+    pub fn reach(&self) -> &[usize] {
+        &self.reach
+    }
+}
+
+/// Counts without allocating, and gives up once past the limit.
+fn count_offsets(radius: &[usize], budget: usize) -> usize {
+    let Some((&first, rest)) = radius.split_first() else { return 1 };
+    let mut total = 0;
+    for distance in 0..=first.min(budget) {
+        total += count_offsets(rest, budget - distance) * if distance == 0 { 1 } else { 2 };
+        if total > MAX_NEIGHBORS {
+            break;
+        }
+    }
+    total
+}
+
+fn list_offsets(radius: &[usize], budget: usize, prefix: &mut Vec<i32>, out: &mut Vec<i32>) {
+    let Some((&first, rest)) = radius.split_first() else { return out.extend_from_slice(prefix) };
+    let far = first.min(budget) as i32;
+    for by in -far..=far {
+        prefix.push(by);
+        list_offsets(rest, budget - by.unsigned_abs() as usize, prefix, out);
+        prefix.pop();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sizes_match_their_closed_forms() {
+        for r in 0..6 {
+            assert_eq!(Stencil::new(&Neighborhood::Moore, &[r], 3).unwrap().len(), (2 * r + 1).pow(3));
+            assert_eq!(Stencil::new(&Neighborhood::VonNeumann, &[r], 2).unwrap().len(), 2 * r * (r + 1) + 1);
+        }
+        assert!(Stencil::new(&Neighborhood::Moore, &[usize::MAX], 2).is_err());
+        assert!(Stencil::new(&Neighborhood::VonNeumann, &[100_000], 8).is_err());
+    }
+
+    #[test]
+    fn offsets_run_first_axis_slowest() {
+        let cross = [-1, 0, 0, -1, 0, 0, 0, 1, 1, 0];
+        assert_eq!(Stencil::new(&Neighborhood::VonNeumann, &[1], 2).unwrap().table(), cross);
+        let mask = Array::new(&[3, 3], vec![0., 1., 0., 1., 1., 1., 0., 1., 0.]).unwrap();
+        assert_eq!(Stencil::new(&Neighborhood::Mask(mask), &[9], 2).unwrap().table(), cross);
+    }
+}

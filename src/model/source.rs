@@ -1,0 +1,186 @@
+//! Values for a field, produced a range at a time so that no second copy of it is ever held.
+
+use std::{fmt::Debug, sync::Arc};
+
+use fearless_simd::{Level, dispatch};
+use rand::{Rng, SeedableRng, rngs::Xoshiro256PlusPlus};
+use rayon::prelude::*;
+
+use super::{Array, Model, array::check_finite, is_usable, show_shape};
+use crate::error::{Result, require};
+
+/// Values for every cell, or for every weight.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Field {
+    /// The same value everywhere.
+    Constant(f64),
+    /// Uniform between two bounds. A value depends on the seed, the field and its position alone.
+    Random(f64, f64),
+    /// One value an entry. Weights may also be `[K]`, the same for every cell.
+    Array(Array),
+}
+
+/// Gives each field of a run its own random numbers. Stored seeds depend on these values.
+#[derive(Clone, Copy, Debug)]
+pub enum Stream {
+    State = 0,
+    Target = 1,
+    Weights = 2,
+    Replay = 3,
+}
+
+/// An array that is read on demand, such as one in a file.
+pub trait Stored: Debug + Send + Sync {
+    /// What to call it in a message.
+    fn name(&self) -> String;
+    fn shape(&self) -> &[usize];
+    fn read(&self, first: usize, out: &mut [f32]) -> Result<()>;
+}
+
+#[derive(Clone, Debug)]
+pub enum Source {
+    Constant(f64),
+    Random {
+        key: u64,
+        low: f32,
+        high: f32,
+    },
+    /// Repeats when it is shorter than the field.
+    Array(Array),
+    Stored(Arc<dyn Stored>),
+    Mapped(Box<Source>, fn(f64) -> f64),
+}
+
+/// Values that one thread fills at a time.
+const SHARE: usize = 1 << 15;
+
+impl Source {
+    pub fn new(field: &Field, shape: &[usize], seed: u64, stream: Stream) -> Result<Self> {
+        match *field {
+            Field::Constant(value) => {
+                require!(is_usable(value), "{value} is not usable; give a finite number below 1e30");
+                Ok(Self::Constant(value))
+            }
+            Field::Random(low, high) => {
+                require!(
+                    is_usable(low) && is_usable(high) && low <= high,
+                    "{low}:{high} is not a range; give finite bounds with LO at most HI"
+                );
+                Ok(Self::random(low, high, seed, stream))
+            }
+            Field::Array(ref array) => {
+                Self::check_shape(array.shape(), shape)?;
+                array.check_finite()?;
+                Ok(Self::Array(array.clone()))
+            }
+        }
+    }
+
+    pub fn random(low: f64, high: f64, seed: u64, stream: Stream) -> Self {
+        let mut keys = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let key = (0..=stream as usize).fold(0, |_, _| keys.next_u64());
+        Self::Random { key, low: low as f32, high: high as f32 }
+    }
+
+    /// The shape that given weights must have: `[K]` if they are the same in every cell, else `[*shape, K]`.
+    pub fn weights_shape(model: &Model, given: &[usize]) -> Vec<usize> {
+        let one_cell = vec![model.neighbors()];
+        if Self::check_shape(given, &one_cell).is_ok() { one_cell } else { model.weights_shape() }
+    }
+
+    /// Axes of extent 1 cannot change the order of the values, so they may come and go.
+    pub fn check_shape(found: &[usize], wanted: &[usize]) -> Result<()> {
+        require!(
+            found.iter().filter(|&&extent| extent != 1).eq(wanted.iter().filter(|&&extent| extent != 1)),
+            "its shape is {} but {} is needed; make the shapes agree",
+            show_shape(found),
+            show_shape(wanted)
+        );
+        Ok(())
+    }
+
+    /// Writes the values from flat index `first` on.
+    pub fn fill(&self, first: usize, out: &mut [f32]) -> Result<()> {
+        match self {
+            Self::Constant(value) => out.fill(*value as f32),
+            &Self::Random { key, low, high } => in_shares(out, |skipped, out| {
+                dispatch!(Level::new(), _ => fill_random(key, low, high, first + skipped, out));
+            }),
+            Self::Array(array) => fill_cyclic(array.values(), first, out),
+            Self::Stored(stored) => {
+                stored.read(first, out)?;
+                check_finite(out, first, stored.shape()).map_err(|error| error.about(stored.name()))?;
+            }
+            Self::Mapped(inner, change) => {
+                inner.fill(first, out)?;
+                in_shares(out, |_, out| {
+                    out.iter_mut().for_each(|value| *value = change((*value).into()) as f32)
+                });
+            }
+        }
+        Ok(())
+    }
+
+    pub fn to_array(&self, shape: &[usize]) -> Result<Array> {
+        let mut values = vec![0.0; shape.iter().product()];
+        self.fill(0, &mut values)?;
+        Array::new(shape, values)
+    }
+}
+
+fn in_shares(out: &mut [f32], work: impl Fn(usize, &mut [f32]) + Sync) {
+    if out.len() <= SHARE {
+        return work(0, out);
+    }
+    out.par_chunks_mut(SHARE).enumerate().for_each(|(index, out)| work(index * SHARE, out));
+}
+
+fn fill_cyclic(values: &[f32], first: usize, out: &mut [f32]) {
+    let rest = &values[first % values.len()..];
+    let (head, tail) = out.split_at_mut(rest.len().min(out.len()));
+    head.copy_from_slice(&rest[..head.len()]);
+    tail.chunks_mut(values.len()).for_each(|part| part.copy_from_slice(&values[..part.len()]));
+}
+
+/// SplitMix64, which can jump to any position.
+#[inline(always)]
+fn fill_random(key: u64, low: f32, high: f32, first: usize, out: &mut [f32]) {
+    const GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
+    let scale = (high - low) / (1 << 24) as f32;
+    let mut counter = key.wrapping_add((first as u64).wrapping_mul(GAMMA));
+    for value in out {
+        counter = counter.wrapping_add(GAMMA);
+        let mixed = (counter ^ (counter >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        *value = low + scale * (mixed >> 40) as i32 as f32;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn values(source: &Source, first: usize, count: usize) -> Vec<f32> {
+        let mut out = vec![0.0; count];
+        source.fill(first, &mut out).unwrap();
+        out
+    }
+
+    #[test]
+    fn random_values_are_uniform_and_depend_on_position_alone() {
+        let source = Source::random(0.0, 1.0, 7, Stream::State);
+        let all = values(&source, 0, 100_000);
+        assert_eq!(values(&source, 77_777, 5), all[77_777..][..5]);
+        let mean = |power| all.iter().map(|&v| f64::from(v).powi(power)).sum::<f64>() / 1e5;
+        assert!((mean(1) - 0.5).abs() < 0.005 && (mean(2) - 1.0 / 3.0).abs() < 0.005);
+        assert_ne!(values(&Source::random(0.0, 1.0, 7, Stream::Target), 0, 5), all[..5]);
+        assert_ne!(values(&source, 1 << 32, 5), all[..5]);
+    }
+
+    #[test]
+    fn a_short_array_repeats() {
+        let source = Source::Array(Array::new(&[3], vec![0.0, 1.0, 2.0]).unwrap());
+        assert_eq!(values(&source, 4, 6), [1.0, 2.0, 0.0, 1.0, 2.0, 0.0]);
+    }
+}
