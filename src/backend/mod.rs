@@ -1,9 +1,12 @@
 //! The back ends, behind one trait. Each keeps its lattice resident and advances it many steps at a time.
 
+#[cfg(feature = "mpi")]
+pub mod cluster;
 pub mod conformance;
 pub mod cpu;
 pub mod gpu;
 mod layout;
+pub mod padded;
 mod reference;
 mod select;
 mod slab;
@@ -74,10 +77,6 @@ impl Spec {
         Self { model: model.clone(), target, learner: None }
     }
 
-    pub fn learning(model: &Model, learner: Learner) -> Self {
-        Self { model: model.clone(), target: true, learner: Some(learner) }
-    }
-
     /// The planes that hold something for each cell.
     pub fn cell_planes(&self) -> impl Iterator<Item = Plane> + use<> {
         let present = [
@@ -135,11 +134,16 @@ pub struct Placement {
     pub device: String,
     /// How many slabs take turns on a device that cannot hold the lattice.
     pub streamed_slabs: Option<usize>,
+    /// The kernel that tuning chose.
+    #[serde(skip)]
+    pub variant: Option<gpu::Variant>,
+    /// The processes that share the lattice.
+    pub ranks: usize,
 }
 
 impl Placement {
     fn new(backend: Backend, device: String) -> Self {
-        Self { backend, device, streamed_slabs: None }
+        Self { backend, device, streamed_slabs: None, variant: None, ranks: 1 }
     }
 }
 
@@ -222,12 +226,16 @@ fn copy_in<E: Engine + ?Sized>(
 
 impl dyn Engine + '_ {
     /// Passes a plane to `visit` piece by piece, each with the flat index of its first value.
-    pub fn scan(&mut self, plane: Plane, mut visit: impl FnMut(usize, &[f32]) -> Result<()>) -> Result<()> {
+    pub fn scan(
+        &mut self,
+        plane: Plane,
+        mut visit: impl FnMut(usize, &mut [f32]) -> Result<()>,
+    ) -> Result<()> {
         let (width, mut buffer) = (self.spec().width(plane), Vec::new());
         for chunk in chunks(0..self.spec().cells(plane), width) {
             buffer.resize(chunk.len() * width, 0.0);
             self.read(plane, chunk.start, &mut buffer)?;
-            visit(chunk.start * width, &buffer)?;
+            visit(chunk.start * width, &mut buffer)?;
         }
         Ok(())
     }

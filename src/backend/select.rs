@@ -79,6 +79,10 @@ impl Compute {
 
 pub fn open(spec: &Spec, compute: &Compute) -> Result<Box<dyn Engine>> {
     compute.check()?;
+    #[cfg(feature = "mpi")]
+    if super::cluster::leads() {
+        return Ok(Box::new(super::cluster::Cluster::new(spec, compute)?));
+    }
     open_here(spec, compute, 0)
 }
 
@@ -113,16 +117,16 @@ pub(super) fn open_here(spec: &Spec, compute: &Compute, local_rank: usize) -> Re
 
 /// An engine and, if it streams, the steps that it takes for each transfer.
 fn open_gpu(spec: &Spec, setup: &Setup) -> Result<(Box<dyn Engine>, Option<usize>)> {
-    let (variant, opened): (_, (Box<dyn Engine>, _)) = match Gpu::new(spec, setup)? {
-        Some(gpu) => (gpu.variant(), (Box::new(gpu), None)),
+    let (engine, depth): (Box<dyn Engine>, _) = match Gpu::new(spec, setup)? {
+        Some(gpu) => (Box::new(gpu), None),
         None => {
             let streaming = Streaming::new(spec, setup)?;
             let depth = streaming.depth;
-            (streaming.window.variant(), (Box::new(streaming), Some(depth)))
+            (Box::new(streaming), Some(depth))
         }
     };
     if !adapter::is_software(&setup.adapter) {
-        conformance::check_driver(spec, &Setup { variant: Some(variant), ..setup.clone() })?;
+        conformance::check_driver(spec, &Setup { variant: engine.placement().variant, ..setup.clone() })?;
     }
-    Ok(opened)
+    Ok((engine, depth))
 }

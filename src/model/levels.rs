@@ -27,9 +27,16 @@ impl Levels {
         Self { black, white, data: None, deep: false }
     }
 
+    /// Rescales data with these extremes. Constant data lands midway.
+    pub fn for_data(self, low: f32, high: f32) -> Self {
+        let margin = if low < high { 0.0 } else { low.abs().max(1.0) };
+        Self { data: Some((low - margin, high + margin)), ..self }
+    }
+
     /// The state for a brightness from 0 to 1.
     pub fn state(self, brightness: f32) -> f32 {
-        self.black + (self.white - self.black) * brightness
+        // Exact at both ends, where the function's range may end too.
+        self.black * (1.0 - brightness) + self.white * brightness
     }
 
     pub fn brightness(self, state: f32) -> f32 {

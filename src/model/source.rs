@@ -28,6 +28,7 @@ pub enum Stream {
     Target = 1,
     Weights = 2,
     Replay = 3,
+    Choice = 4,
 }
 
 /// An array that is read on demand, such as one in a file.

@@ -59,6 +59,15 @@ impl Setup {
         }
     }
 
+    /// One setup for each kernel that tuning might choose.
+    pub fn variants(&self, spec: &Spec) -> Result<Vec<Self>> {
+        let plan = Plan::new(spec, self.scheme.unwrap_or(Scheme::best(spec)), self.buffer_bytes())?;
+        Ok(Variant::candidates(&plan)
+            .into_iter()
+            .map(|variant| Self { variant: Some(variant), ..self.clone() })
+            .collect())
+    }
+
     fn buffer_bytes(&self) -> usize {
         let limits = self.adapter.limits();
         let most = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(LARGEST_BUFFER);
@@ -162,10 +171,6 @@ impl Gpu {
         };
         gpu.override_boundary(None)?;
         Ok(Some(gpu))
-    }
-
-    pub fn variant(&self) -> Variant {
-        self.stepper.variant
     }
 
     fn copy_at(&self, turn: usize) -> usize {
@@ -289,7 +294,8 @@ impl Engine for Gpu {
     }
 
     fn placement(&self) -> Placement {
-        Placement::new(Backend::Gpu, adapter::describe(&self.device.adapter))
+        let device = adapter::describe(&self.device.adapter);
+        Placement { variant: Some(self.stepper.variant), ..Placement::new(Backend::Gpu, device) }
     }
 
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {

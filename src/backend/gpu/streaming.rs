@@ -21,7 +21,7 @@ const LARGEST_WINDOW: u64 = 2 << 30;
 pub struct Streaming {
     spec: Spec,
     planes: [Vec<f32>; 6],
-    pub window: Gpu,
+    window: Gpu,
     slabs: Vec<Slab>,
     /// Steps for each visit.
     pub depth: usize,

@@ -48,9 +48,12 @@ fn every_variant_gives_the_same_bits() {
     for case in cases().into_iter().chain([transposed]) {
         let spec = case.spec().unwrap();
         let naive = exercise_gpu(&spec, &Setup { scheme: Some(Scheme::Naive), ..setup.clone() }, 5).unwrap();
-        for variant in Variant::candidates(&plan(&spec)) {
-            let found = exercise_gpu(&spec, &Setup { variant: Some(variant), ..setup.clone() }, 5).unwrap();
-            assert!(found.arrays == naive.arrays, "{variant:?}: {case:?}");
+        for setup in setup.variants(&spec).unwrap() {
+            assert!(
+                exercise_gpu(&spec, &setup, 5).unwrap().arrays == naive.arrays,
+                "{:?}: {case:?}",
+                setup.variant
+            );
         }
     }
 }

@@ -31,7 +31,7 @@ impl Interval {
         Self { low: fold(f64::INFINITY, f64::min), high: fold(f64::NEG_INFINITY, f64::max) }
     }
 
-    fn widened(self) -> Self {
+    pub fn widened(self) -> Self {
         let slack = |value: f64| value.abs() * ROUNDING + UNDERFLOW;
         Self::around(&[self.low - slack(self.low), self.high + slack(self.high)])
     }

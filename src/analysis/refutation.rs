@@ -1,0 +1,78 @@
+//! Searches for a starting state from which a frozen rule never stays near its target.
+
+use crate::{
+    backend::{Compute, Engine, Mode, Plane, Stats, Stop},
+    error::Result,
+    learn::Rule,
+    model::{Source, Stream},
+};
+
+/// Steps in which a trajectory must come back to itself. Every period up to 6 divides it.
+const CYCLE: usize = 60;
+/// A drift this slow, over a whole [`CYCLE`], is at the resolution of `f32`.
+const SAME: f32 = 1e-5;
+
+pub struct Counterexample {
+    pub description: String,
+    pub start: Source,
+    /// Each cell's largest distance from the target over the cycle. Infinite if the trajectory blows up.
+    pub distances: Vec<f64>,
+}
+
+fn starts(rule: &Rule, target: &Source, seed: u64) -> Vec<(String, Source)> {
+    let (low, high) = rule.model.transition.range();
+    let (low, high) = (
+        if low.is_finite() { low } else { high.min(0.0) - 1.0 },
+        if high.is_finite() { high } else { low.max(0.0) + 1.0 },
+    );
+    let mut starts = vec![
+        (format!("{low} everywhere"), Source::Constant(low)),
+        (format!("{high} everywhere"), Source::Constant(high)),
+        ("the target's mirror image".to_owned(), Source::Mapped(Box::new(target.clone()), |value| -value)),
+        ("0 everywhere".to_owned(), Source::Constant(0.0)),
+        ("the target itself".to_owned(), target.clone()),
+    ];
+    let random = |index| {
+        ("a random state".to_owned(), Source::random(low, high, seed.wrapping_add(index), Stream::Replay))
+    };
+    starts.extend((0..3).map(random));
+    starts
+}
+
+/// The distances over the cycle in which the trajectory ends, if it ends in one within `limit` steps.
+fn follow(engine: &mut dyn Engine, target: &[f32], tolerance: f64, limit: usize) -> Result<Option<Vec<f64>>> {
+    let taken = engine.advance(Mode::Frozen, limit, Stop { threshold: 0.0, every: 16, done: 0 })?;
+    if taken.iter().any(Stats::blew_up) {
+        return Ok(Some(vec![f64::INFINITY; target.len()]));
+    }
+    let (first, mut distances) = (engine.read_all(Plane::State)?, vec![0.0f64; target.len()]);
+    for step in 1..=CYCLE {
+        engine.step(Mode::Frozen, 1)?;
+        let state = engine.read_all(Plane::State)?;
+        for (distance, (state, target)) in distances.iter_mut().zip(state.iter().zip(target)) {
+            *distance = distance.max((state - target).abs().into());
+        }
+        if state == first || step == CYCLE && state.iter().zip(&first).all(|(a, b)| (a - b).abs() <= SAME) {
+            return Ok(distances.iter().any(|&distance| distance > tolerance).then_some(distances));
+        }
+    }
+    Ok(None)
+}
+
+pub fn search(
+    rule: &Rule,
+    target: &[f32],
+    tolerance: f64,
+    limit: usize,
+    seed: u64,
+    compute: &Compute,
+) -> Result<Option<Counterexample>> {
+    let mut engine = rule.load(None, compute)?;
+    for (description, start) in starts(rule, &rule.sources[&Plane::Target], seed) {
+        engine.load(Plane::State, &start)?;
+        if let Some(distances) = follow(engine.as_mut(), target, tolerance, limit)? {
+            return Ok(Some(Counterexample { description, start, distances }));
+        }
+    }
+    Ok(None)
+}

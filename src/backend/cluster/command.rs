@@ -1,0 +1,116 @@
+//! What rank 0 tells the others.
+
+use std::ops::Range;
+
+use mpi::traits::*;
+use serde::{Deserialize, Serialize};
+
+use super::{abort, world};
+use crate::{
+    backend::{Compute, Learner, Mode, Plane, Spec},
+    error::{Result, failed},
+    model::{Model, Source, Stencil},
+};
+
+#[derive(Serialize, Deserialize)]
+pub enum Command {
+    Open(Description, Compute),
+    Load(Plane, Recipe),
+    /// The values for these cells follow, to their owners.
+    Write(Plane, Range<usize>),
+    Read(Plane, Range<usize>),
+    Step(Mode, usize),
+    OverrideBoundary(Option<f64>),
+    CountRows(Range<usize>),
+    Finish,
+    Close,
+    Exit,
+}
+
+/// Sends rank 0's bytes to every rank.
+fn spread(mut bytes: Vec<u8>) -> Vec<u8> {
+    let mut length = bytes.len() as u64;
+    world().process_at_rank(0).broadcast_into(&mut length);
+    bytes.resize(length as usize, 0);
+    world().process_at_rank(0).broadcast_into(&mut bytes[..]);
+    bytes
+}
+
+impl Command {
+    pub fn broadcast(&self) {
+        spread(serde_json::json!(self).to_string().into_bytes());
+    }
+
+    pub fn receive() -> Self {
+        serde_json::from_slice(&spread(Vec::new())).unwrap_or_else(|error| {
+            abort(&failed!("rank 0 cannot be understood ({error}); run the same build on every machine"))
+        })
+    }
+}
+
+/// A [`Spec`] that can travel.
+#[derive(Serialize, Deserialize)]
+pub struct Description {
+    shape: Vec<usize>,
+    offsets: Vec<i32>,
+    boundary: Vec<String>,
+    functions: Vec<String>,
+    bias: bool,
+    shared: bool,
+    target: bool,
+    learner: Option<Learner>,
+}
+
+impl Description {
+    pub fn of(Spec { model, target, learner }: &Spec) -> Self {
+        Self {
+            shape: model.shape.clone(),
+            offsets: model.stencil.table().to_vec(),
+            boundary: model.boundary.iter().map(ToString::to_string).collect(),
+            functions: model.transition.texts.clone(),
+            bias: model.bias,
+            shared: model.shared,
+            target: *target,
+            learner: *learner,
+        }
+    }
+
+    pub fn spec(self) -> Result<Spec> {
+        let boundary = self.boundary.iter().map(|text| text.parse()).collect::<Result<Vec<_>>>()?;
+        let model = Model::new(
+            &self.shape,
+            Stencil::from_offsets("mask", self.shape.len(), self.offsets)?,
+            &boundary,
+            &self.functions,
+        )?;
+        Ok(Spec {
+            model: Model { bias: self.bias, shared: self.shared, ..model },
+            target: self.target,
+            learner: self.learner,
+        })
+    }
+}
+
+/// A [`Source`] that can travel.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub enum Recipe {
+    Constant(f64),
+    Random(u64, f32, f32),
+}
+
+impl Recipe {
+    pub fn of(source: &Source) -> Option<Self> {
+        match *source {
+            Source::Constant(value) => Some(Self::Constant(value)),
+            Source::Random { key, low, high } => Some(Self::Random(key, low, high)),
+            _ => None,
+        }
+    }
+
+    pub fn source(self) -> Source {
+        match self {
+            Self::Constant(value) => Source::Constant(value),
+            Self::Random(key, low, high) => Source::Random { key, low, high },
+        }
+    }
+}

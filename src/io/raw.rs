@@ -1,0 +1,111 @@
+//! An array of plain numbers somewhere in a file, read on demand.
+
+use std::{
+    fs::File,
+    io::{Read, Seek, SeekFrom},
+    path::PathBuf,
+    sync::{Arc, Mutex, PoisonError},
+};
+
+use crate::{
+    error::{Result, failed},
+    model::Stored,
+};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Number {
+    pub bytes: usize,
+    big_endian: bool,
+    /// Takes the little-endian bytes, padded with zeros. `None` for the native `f32`.
+    decode: Option<fn(u128) -> f32>,
+}
+
+impl Number {
+    pub const F32: Self = Self { bytes: 4, big_endian: false, decode: None };
+
+    /// `kind` is NumPy's letter for the type.
+    pub fn new(kind: &str, bytes: usize, big_endian: bool) -> Option<Self> {
+        let decode: fn(u128) -> f32 = match (kind, bytes) {
+            ("f", 4) if !big_endian => return Some(Self::F32),
+            ("b", 1) => |bits| (bits != 0).into(),
+            ("u", 1 | 2 | 4 | 8) => |bits| bits as u64 as f32,
+            ("i", 1) => |bits| (bits as i8).into(),
+            ("i", 2) => |bits| (bits as i16).into(),
+            ("i", 4) => |bits| bits as i32 as f32,
+            ("i", 8) => |bits| bits as i64 as f32,
+            ("f", 2) => |bits| half::f16::from_bits(bits as u16).into(),
+            ("f", 4) => |bits| f32::from_bits(bits as u32),
+            ("f", 8) => |bits| f64::from_bits(bits as u64) as f32,
+            ("f", 12 | 16) => long_double,
+            _ => return None,
+        };
+        Some(Self { bytes, big_endian, decode: Some(decode) })
+    }
+}
+
+/// As in NumPy, the meaning depends on the machine: 80 bits on x86, IEEE quadruple elsewhere.
+fn long_double(bits: u128) -> f32 {
+    let is_x86 = cfg!(any(target_arch = "x86", target_arch = "x86_64"));
+    let (top, fraction) = if is_x86 {
+        ((bits >> 64) as u16, bits as u64)
+    } else {
+        ((bits >> 112) as u16, (bits >> 49) as u64 | 1 << 63)
+    };
+    let size = match top & 0x7fff {
+        0x7fff if fraction << 1 != 0 => f64::NAN,
+        exponent => fraction as f64 * (f64::from(exponent) - 16383.0 - 63.0).exp2(),
+    };
+    (if top >> 15 == 1 { -size } else { size }) as f32
+}
+
+#[derive(Debug)]
+pub struct RawArray {
+    pub path: PathBuf,
+    /// Stays open, so that replacing the file under its name does no harm.
+    pub file: Arc<Mutex<File>>,
+    pub start: u64,
+    pub number: Number,
+    pub shape: Vec<usize>,
+}
+
+impl RawArray {
+    pub fn read_bytes(&self, skipped: usize, out: &mut [u8]) -> Result<()> {
+        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        let read = file.seek(SeekFrom::Start(self.start + skipped as u64)).and_then(|_| file.read_exact(out));
+        read.map_err(|error| {
+            failed!("cannot read {} ({error}); keep it unchanged while it is in use", self.name())
+        })
+    }
+}
+
+impl Stored for RawArray {
+    fn name(&self) -> String {
+        self.path.display().to_string()
+    }
+
+    fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    fn read(&self, first: usize, out: &mut [f32]) -> Result<()> {
+        const PIECE: usize = 1 << 14;
+        let Number { bytes, big_endian, decode } = self.number;
+        let Some(decode) = decode else {
+            return self.read_bytes(first * bytes, bytemuck::cast_slice_mut(out));
+        };
+        let mut raw = Vec::new();
+        for (index, piece) in out.chunks_mut(PIECE).enumerate() {
+            raw.resize(piece.len() * bytes, 0);
+            self.read_bytes((first + index * PIECE) * bytes, &mut raw)?;
+            for (value, raw) in piece.iter_mut().zip(raw.chunks_exact(bytes)) {
+                let push = |bits: u128, &byte: &u8| bits << 8 | u128::from(byte);
+                *value = decode(match <[u8; 8]>::try_from(raw) {
+                    _ if big_endian => raw.iter().fold(0, push),
+                    Ok(word) => u64::from_le_bytes(word).into(),
+                    Err(_) => raw.iter().rfold(0, push),
+                });
+            }
+        }
+        Ok(())
+    }
+}

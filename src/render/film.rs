@@ -1,0 +1,75 @@
+//! Keeps evenly spaced frames of a run of any length, in bounded memory.
+
+use super::thumbnail::{Palette, Pooling, Thumbnail, View};
+use crate::{backend::Plane, error::Result, learn::Automaton, systems::show_output};
+
+/// Once there are more, every second frame goes.
+const MOST_LINES: usize = 512;
+const MOST_PICTURES: usize = 128;
+
+pub struct Film {
+    pub view: View,
+    pub palette: Palette,
+    /// Pixels across.
+    pub width: usize,
+    /// Each with its step.
+    pub frames: Vec<(usize, Vec<u8>)>,
+    spacing: usize,
+}
+
+/// A plane as the user would see it.
+pub fn thumbnail(automaton: &mut Automaton, view: &View, plane: Plane) -> Result<Thumbnail> {
+    let mut reader = super::views::Ahead::new(automaton.model().cells());
+    view.sample(Pooling::Mean, |first, out| {
+        reader.read(first, out, |first, out| automaton.engine.read(plane, first, out))?;
+        show_output(&automaton.notes, out);
+        Ok(())
+    })
+}
+
+impl Film {
+    /// The colours are fixed at the start: a picture's own, else over the function's range or the first values.
+    pub fn new(automaton: &mut Automaton) -> Result<Self> {
+        let view = View::new(automaton.shape());
+        let mut first = thumbnail(automaton, &view, Plane::State)?;
+        let palette = match (automaton.notes.levels, automaton.model().transition.range()) {
+            (Some(levels), _) if levels.data.is_none() => {
+                Palette { low: levels.black, high: levels.white, gradient: None }
+            }
+            (_, (low, high)) if (high - low).is_finite() => Palette::spanning([low as f32, high as f32]),
+            _ => {
+                if automaton.engine.spec().target {
+                    first.values.extend(thumbnail(automaton, &view, Plane::Target)?.values);
+                }
+                Palette::spanning(first.values)
+            }
+        };
+        Ok(Self { view, palette, width: first.width, frames: Vec::new(), spacing: 1 })
+    }
+
+    /// A 1-D lattice, whose frames stack into a space-time diagram.
+    pub fn is_line(&self) -> bool {
+        self.view.rows == 1
+    }
+
+    pub fn steps_to_next(&self, step: usize) -> usize {
+        self.frames.last().map_or(0, |(last, _)| (last + self.spacing).saturating_sub(step))
+    }
+
+    pub fn record(&mut self, automaton: &mut Automaton, step: usize) -> Result<()> {
+        if self.frames.last().is_some_and(|(last, _)| *last == step) {
+            return Ok(());
+        }
+        if self.frames.len() == if self.is_line() { MOST_LINES } else { MOST_PICTURES } {
+            self.frames = std::mem::take(&mut self.frames).into_iter().step_by(2).collect();
+            self.spacing *= 2;
+        }
+        self.frames.push((step, thumbnail(automaton, &self.view, Plane::State)?.shades(&self.palette)));
+        Ok(())
+    }
+
+    /// All frames, one after another.
+    pub fn stacked(&self) -> Vec<u8> {
+        self.frames.iter().flat_map(|(_, shades)| shades).copied().collect()
+    }
+}

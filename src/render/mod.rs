@@ -1,0 +1,7 @@
+//! Pictures of runs and rules, drawn with no system library.
+
+pub mod animation;
+pub mod figure;
+pub mod film;
+pub mod thumbnail;
+pub mod views;

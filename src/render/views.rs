@@ -1,0 +1,181 @@
+//! The panels that show a run or a rule.
+
+use super::{
+    figure::{Axis, Content, Panel},
+    film::{Film, thumbnail},
+    thumbnail::{Palette, Pooling, Thumbnail, View},
+};
+use crate::{
+    backend::{Plane, chunks},
+    error::Result,
+    learn::{Automaton, Rule},
+    model::join,
+};
+
+/// The most offsets whose weights get a map each.
+const MOST_MAPS: usize = 9;
+
+/// Turns many short reads in rising order into few long ones, which a GPU needs.
+pub struct Ahead {
+    cells: usize,
+    first: usize,
+    values: Vec<f32>,
+}
+
+impl Ahead {
+    pub fn new(cells: usize) -> Self {
+        Self { cells, first: 0, values: Vec::new() }
+    }
+
+    pub fn read(
+        &mut self,
+        first: usize,
+        out: &mut [f32],
+        fetch: impl FnOnce(usize, &mut [f32]) -> Result<()>,
+    ) -> Result<()> {
+        if first + out.len() > self.first + self.values.len() {
+            self.first = first;
+            self.values.resize(out.len().max(1 << 18).min(self.cells - first), 0.0);
+            fetch(first, &mut self.values)?;
+        }
+        out.copy_from_slice(&self.values[first - self.first..][..out.len()]);
+        Ok(())
+    }
+}
+
+pub fn curve(title: &str, label: &str, first_step: usize, values: &[f64]) -> Panel {
+    let (across, down) = (Axis::new("step", first_step..first_step + values.len()), Axis::new(label, 0..0));
+    Panel { title: title.to_owned(), across, down, content: Content::Curve(values.to_vec()) }
+}
+
+fn map(title: &str, view: &View, thumbnail: &Thumbnail, palette: Palette) -> Panel {
+    let content = Content::Map {
+        picture: thumbnail.paint(&palette),
+        palette: (thumbnail.channels == 1).then_some(palette),
+        square_cells: view.is_squarish(),
+        captions: Vec::new(),
+    };
+    Panel {
+        title: format!("{title}{}", view.slice),
+        across: Axis::new("column", 0..view.columns),
+        down: Axis::new("row", 0..view.rows),
+        content,
+    }
+}
+
+/// The space-time diagram of a 1-D run; otherwise the state beside the target and the error, or the first state.
+pub fn states(automaton: &mut Automaton, film: &Film) -> Result<Vec<Panel>> {
+    let (view, palette) = (&film.view, film.palette);
+    let steps = film.frames[0].0..film.frames[film.frames.len() - 1].0 + 1;
+    if film.is_line() {
+        let picture = palette.paint(film.width, view.channels, &film.stacked());
+        let content =
+            Content::Map { picture, palette: Some(palette), square_cells: false, captions: Vec::new() };
+        return Ok(vec![Panel {
+            title: "States".to_owned(),
+            across: Axis::new("cell", 0..view.columns),
+            down: Axis::new("step", steps),
+            content,
+        }]);
+    }
+    let state = thumbnail(automaton, view, Plane::State)?;
+    let last = map(&format!("State at step {}", steps.end - 1), view, &state, palette);
+    if !automaton.engine.spec().target {
+        let values = film.frames[0]
+            .1
+            .iter()
+            .map(|&shade| palette.low + (palette.high - palette.low) * f32::from(shade) / 255.0);
+        return Ok(vec![
+            map("First state", view, &Thumbnail { values: values.collect(), ..state }, palette),
+            last,
+        ]);
+    }
+    let (mut reader, mut target) = (Ahead::new(automaton.model().cells()), Vec::new());
+    let mut errors = view.sample(Pooling::Max, |first, out| {
+        reader.read(first, out, |first, out| {
+            target.resize(out.len(), 0.0);
+            automaton.engine.read(Plane::State, first, out)?;
+            automaton.engine.read(Plane::Target, first, &mut target)?;
+            out.iter_mut().zip(&target).for_each(|(state, target)| *state = (*state - target).abs());
+            Ok(())
+        })
+    })?;
+    errors.values = errors
+        .values
+        .chunks(errors.channels)
+        .map(|pixel| pixel.iter().copied().fold(0.0, f32::max))
+        .collect();
+    errors.channels = 1;
+    let heat = Palette {
+        gradient: Some(colorous::MAGMA),
+        low: 0.0,
+        ..Palette::spanning(errors.values.iter().copied())
+    };
+    Ok(vec![
+        map("Target", view, &thumbnail(automaton, view, Plane::Target)?, palette),
+        last,
+        map("|state - target|", view, &errors, heat),
+    ])
+}
+
+/// In 1-D or when shared, one map of all weights. Otherwise a map for each of the nearest offsets.
+pub fn weights(rule: &Rule) -> Result<Vec<Panel>> {
+    let (model, source, k) = (&rule.model, &rule.sources[&Plane::Weights], rule.model.neighbors());
+    let offsets: Vec<&[i32]> = model.stencil.offsets().collect();
+    if model.shared || model.shape.len() == 1 {
+        let sides: Vec<usize> = model.stencil.reach().iter().map(|reach| 2 * reach + 1).collect();
+        let is_box = model.shared && sides.len() == 2 && sides[0] * sides[1] == k;
+        let view =
+            View::new(&if is_box { sides.clone() } else { vec![rule.spec(None).cells(Plane::Weights), k] });
+        let all = view.sample(Pooling::Mean, |first, out| source.fill(first, out))?;
+        let mut panel = map(
+            if model.shared { "Shared weights" } else { "Weights" },
+            &view,
+            &all,
+            Palette::spanning(all.values.iter().copied()),
+        );
+        let named = |label: &str, names: Vec<String>| match names.len() {
+            count @ ..=11 => Axis { names, ..Axis::new(label, 0..count) },
+            count => {
+                Axis::new(&format!("neighbour, from offset {} to {}", names[0], names[count - 1]), 0..count)
+            }
+        };
+        let centred = |side: usize| (0..side as i32).map(|at| (at - side as i32 / 2).to_string()).collect();
+        (panel.down, panel.across) = match is_box {
+            true => (named("row offset", centred(sides[0])), named("column offset", centred(sides[1]))),
+            false => (
+                Axis::new("cell", 0..view.rows),
+                named("offset", offsets.iter().map(|offset| join(offset, ",")).collect()),
+            ),
+        };
+        return Ok(vec![panel]);
+    }
+    let mut nearest: Vec<usize> = (0..k).collect();
+    nearest.sort_by_key(|&index| offsets[index].iter().map(|&by| i64::from(by).pow(2)).sum::<i64>());
+    nearest.truncate(MOST_MAPS);
+    nearest.sort_unstable();
+    let (view, mut all) = (View::new(&model.shape), Vec::new());
+    let panel = |index: usize| {
+        let mut weights = view.sample(Pooling::Mean, |first, out| {
+            chunks(0..out.len(), k).try_for_each(|cells| {
+                all.resize(cells.len() * k, 0.0);
+                source.fill((first + cells.start) * k, &mut all)?;
+                out[cells].iter_mut().zip(all.chunks(k)).for_each(|(out, cell)| *out = cell[index]);
+                Ok(())
+            })
+        })?;
+        weights.values = weights
+            .values
+            .chunks(weights.channels)
+            .map(|pixel| pixel.iter().sum::<f32>() / pixel.len() as f32)
+            .collect();
+        weights.channels = 1;
+        Ok(map(
+            &format!("Weight at ({})", join(offsets[index], ", ")),
+            &view,
+            &weights,
+            Palette::spanning(weights.values.iter().copied()),
+        ))
+    };
+    nearest.into_iter().map(panel).collect()
+}
