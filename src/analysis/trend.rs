@@ -37,7 +37,7 @@ pub fn classify(errors: &[f64], cells: usize) -> Trend {
     let rises = errors.windows(2).skip(TRANSIENT).any(|pair| pair[1] > floor && pair[1] > RISE * pair[0]);
     let ending = errors.iter().rev().take(errors.len() / 10 + 2).copied().fold(0.0, f64::max);
     match rises {
-        false if last <= floor || last <= errors[0] => Trend::Convergent,
+        false if last <= floor || last <= errors[0] || last < 0.999 * ending => Trend::Convergent,
         true if ending < peak / 2.0 => Trend::Oscillating,
         _ => Trend::Divergent,
     }

@@ -13,7 +13,7 @@ pub fn many_cases(count: usize) -> Vec<Case> {
     let mut random = Random::seed_from_u64(11);
     let mut case = || {
         let dims = random.random_range(1..=4);
-        let (longest, widest) = [(400, 24), (45, 4), (13, 2), (7, 1)][dims - 1];
+        let (longest, widest) = [(900, 40), (45, 4), (13, 2), (7, 1)][dims - 1];
         let shape: Vec<usize> = (0..dims)
             .map(|_| {
                 [1, 2, 3, 32.min(longest), random.random_range(1..longest)][random.random_range(0..9).min(4)]
@@ -70,7 +70,7 @@ fn every_simd_level_matches_the_reference_whatever_the_threads_and_tiles() {
 fn lattices_larger_than_a_tile_do_not_depend_on_the_threads() {
     for boundary in [Boundary::Fixed(0.5), Boundary::Periodic, Boundary::Reflect, Boundary::Edge] {
         for case in
-            [Case::new(&[30_011], &[20]), Case::new(&[211, 307], &[1]), Case::new(&[31, 37, 41], &[1])]
+            [Case::new(&[30_011], &[20]), Case::new(&[211, 707], &[1]), Case::new(&[31, 37, 41], &[1])]
         {
             let spec = case.with(&[boundary], &["sigmoid"]).spec().unwrap();
             let run = |threads| {
@@ -79,6 +79,21 @@ fn lattices_larger_than_a_tile_do_not_depend_on_the_threads() {
             let one = run(1);
             assert!(one.distance(&truth(&spec, STEPS).unwrap()) <= TOLERANCE);
             assert!(run(2).arrays == one.arrays && run(7).arrays == one.arrays);
+        }
+    }
+}
+
+#[test]
+fn a_zigzag_gives_the_same_bits_as_tiles() {
+    for boundary in [Boundary::Fixed(0.5), Boundary::Periodic, Boundary::Reflect, Boundary::Edge] {
+        let diamond = Case { neighborhood: Neighborhood::VonNeumann, bias: true, ..Case::new(&[53, 75], &[8]) };
+        for case in [Case::new(&[41, 143], &[3, 17]), diamond, Case::new(&[17, 5, 64], &[2])] {
+            let spec = case.with(&[boundary], &["tanh"]).spec().unwrap();
+            // Two threads take tiny tiles, and any other number the zigzag.
+            let run = |threads| exercise(&mut Cpu::new(&spec, Some(threads), Level::new()).unwrap().with_tiny_tiles(), 8).unwrap();
+            let tiled = run(2);
+            assert!(tiled.distance(&truth(&spec, 8).unwrap()) <= TOLERANCE);
+            assert!([run(1), run(3)].iter().all(|zigzag| zigzag.arrays == tiled.arrays && zigzag.distance(&tiled) < 1e-6));
         }
     }
 }

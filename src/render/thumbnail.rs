@@ -153,7 +153,10 @@ mod tests {
         };
         let (mean, max) =
             (view.sample(Pooling::Mean, read).unwrap(), view.sample(Pooling::Max, read).unwrap());
-        assert_eq!((mean.width, mean.values.len() / mean.width, view.slice.as_str()), (512, 256, " [2, :, :]"));
+        assert_eq!(
+            (mean.width, mean.values.len() / mean.width, view.slice.as_str()),
+            (512, 256, " [2, :, :]")
+        );
         assert_eq!((mean.values[1], max.values[1]), (20_005.5, 20_007.0));
     }
 }

@@ -12,26 +12,30 @@ use fearless_simd::{f32x16, f64x8, mask32x16, prelude::*};
 
 use super::{
     buffer::Shared,
+    group::{Group, RECORD_LANES, load, store},
     interpreter::{self, GROUP, Register},
     math::{self, LANES, splat},
+    terms::Part,
 };
 use crate::{
-    backend::{Learner, NO_TARGET, Plane, Stats, TINY, layout::Record},
+    backend::{
+        Learner, NO_TARGET, Plane, Stats, TINY,
+        layout::{Record, record_index},
+    },
     model::expr::{Input, Program},
 };
 
 /// The kinds of step. Each is compiled on its own.
 pub const LEARN: u8 = 0;
 pub const LEARN_WITH_LAMBDA: u8 = 1;
-pub const FROZEN: u8 = 2;
-pub const FROZEN_SHARED: u8 = 3;
-
-/// Longer sums are split into parts of this many terms, which bounds their rounding error.
-const TERMS_PER_PART: usize = 512;
+pub const LEARN_IN_ZIGZAG: u8 = 2;
+pub const FROZEN: u8 = 3;
+pub const FROZEN_SHARED: u8 = 4;
 
 /// What stays the same throughout a sweep.
 pub struct Kernel<'a> {
     pub offsets: &'a [usize],
+    pub parts: &'a [Part],
     pub origin: usize,
     pub columns: usize,
     pub record: Record,
@@ -41,6 +45,8 @@ pub struct Kernel<'a> {
     pub function: Option<&'a Function>,
     pub learner: Learner,
     pub eta: f32,
+    /// The sigmoid without a bias, which is the paper's case.
+    pub is_plain: bool,
 }
 
 pub struct Function {
@@ -56,6 +62,14 @@ pub struct Row<'a> {
     pub first_block: usize,
     /// The columns that count towards the statistics.
     pub counted: Range<usize>,
+    pub head_start: HeadStart,
+}
+
+/// In a zigzag, the part of this step's sum that the last step took, and the part of the next to take now.
+#[derive(Clone, Copy, Default)]
+pub struct HeadStart {
+    pub taken: Option<usize>,
+    pub to_take: Option<usize>,
 }
 
 /// Statistics, lane by lane. Squares are summed in `f64` so that their order hardly matters.
@@ -83,44 +97,6 @@ impl<S: Simd> Tally<S> {
     }
 }
 
-/// The start of a group's records and of its neighbourhoods in the three states.
-#[derive(Clone, Copy)]
-struct Group {
-    records: *mut f32,
-    /// Floats from one block's record to the next.
-    record_floats: usize,
-    previous: *mut f32,
-    current: *mut f32,
-    next: *mut f32,
-    column: usize,
-}
-
-impl Group {
-    /// # Safety
-    /// The block and the field must exist.
-    #[inline(always)]
-    unsafe fn field(&self, block: usize, field: usize) -> *mut f32 {
-        // SAFETY: in bounds, as the caller promises.
-        unsafe { self.records.add(block * self.record_floats + field * LANES) }
-    }
-}
-
-/// # Safety
-/// 16 floats from `at` must be valid, and no other thread may be writing them.
-#[inline(always)]
-unsafe fn load<S: Simd>(simd: S, at: *const f32) -> f32x16<S> {
-    // SAFETY: as the caller promises.
-    f32x16::load_array(simd, unsafe { at.cast::<[f32; LANES]>().read() })
-}
-
-/// # Safety
-/// 16 floats from `at` must be valid, and no other thread may be using them.
-#[inline(always)]
-unsafe fn store<S: Simd>(at: *mut f32, vector: f32x16<S>) {
-    // SAFETY: as the caller promises.
-    unsafe { at.cast::<[f32; LANES]>().write(vector.to_array()) }
-}
-
 /// The lanes of the block at `column` that lie within `columns`.
 #[inline(always)]
 fn lanes_within<S: Simd>(simd: S, column: usize, columns: &Range<usize>) -> mask32x16<S> {
@@ -129,22 +105,26 @@ fn lanes_within<S: Simd>(simd: S, column: usize, columns: &Range<usize>) -> mask
 }
 
 impl Kernel<'_> {
+    pub fn registers(&self) -> Vec<Register> {
+        self.function.map_or_else(Vec::new, |function| interpreter::registers(&function.program))
+    }
+
     /// Checks once that everything a stretch can touch is in bounds: no offset exceeds `2 * origin`.
     #[inline(always)]
     fn locate(&self, row: &Row<'_>, blocks: &Range<usize>) -> Group {
-        let record_floats = self.record.len * LANES;
         let pointer = |floats: &[Shared]| floats.as_ptr().cast::<f32>().cast_mut();
-        let records =
-            &self.records[(row.first_block + blocks.start) * record_floats..][..blocks.len() * record_floats];
-        let [previous, current, next] = row
-            .states
-            .map(|state| pointer(&state[blocks.start * LANES..blocks.end * LANES + 2 * self.origin]));
+        let record =
+            |block: usize| record_index((row.first_block + block) * LANES, self.record.len, RECORD_LANES);
+        let records = pointer(
+            &self.records[..(row.first_block + blocks.end).div_ceil(GROUP) * self.record.len * RECORD_LANES],
+        );
+        let [previous, current, next] = row.states;
+        let near = blocks.start * LANES..blocks.end * LANES + 2 * self.origin;
         Group {
-            records: pointer(records),
-            record_floats,
-            previous,
-            current,
-            next,
+            records: std::array::from_fn(|block| records.wrapping_add(record(blocks.start + block))),
+            previous: pointer(&previous[near.clone()]),
+            current: pointer(&current[near.clone()]),
+            next: pointer(&next[near]),
             column: blocks.start * LANES,
         }
     }
@@ -162,31 +142,18 @@ impl Kernel<'_> {
         tally: &mut Tally<S>,
         registers: &mut [Register],
     ) {
-        let (mut group, mut left) = (self.locate(row, &blocks), blocks.len());
-        // Narrower levels spread a block over several registers, and would run out of them.
-        let wide = S::f32s::LEN == LANES;
-        while left > 0 {
-            // SAFETY: `locate` checked the bounds of all `left` blocks, and the caller excludes other threads.
-            unsafe {
-                let taken = if wide && left >= GROUP {
-                    self.advance_group::<S, KIND, GROUP>(simd, group, &row.counted, tally, registers)
-                } else if S::f32s::LEN >= 8 && left >= 2 {
-                    self.advance_group::<S, KIND, 2>(simd, group, &row.counted, tally, registers)
-                } else {
-                    self.advance_group::<S, KIND, 1>(simd, group, &row.counted, tally, registers)
-                };
-                let by = taken * LANES;
-                let [previous, current, next] =
-                    [group.previous.add(by), group.current.add(by), group.next.add(by)];
-                group = Group {
-                    records: group.field(taken, 0),
-                    previous,
-                    current,
-                    next,
-                    column: group.column + by,
-                    ..group
-                };
-                left -= taken;
+        let (mut group, end) = (self.locate(row, &blocks), blocks.end * LANES);
+        // SAFETY: `locate` checked the bounds of all blocks up to `end`, and the caller excludes other threads.
+        unsafe {
+            // Narrower levels spread a block over several registers, and would run out of them.
+            while S::f32s::LEN == LANES && group.column + GROUP * LANES <= end {
+                group = self.advance_group::<S, KIND, GROUP>(simd, group, row, tally, registers);
+            }
+            while S::f32s::LEN >= 8 && group.column + 2 * LANES <= end {
+                group = self.advance_group::<S, KIND, 2>(simd, group, row, tally, registers);
+            }
+            while group.column < end {
+                group = self.advance_group::<S, KIND, 1>(simd, group, row, tally, registers);
             }
         }
     }
@@ -198,22 +165,39 @@ impl Kernel<'_> {
     #[inline(always)]
     pub unsafe fn settle<S: Simd>(&self, simd: S, row: &Row<'_>, blocks: Range<usize>) {
         let Some(pending) = self.record.pending else { return };
-        let group = self.locate(row, &blocks);
-        for block in 0..blocks.len() {
-            // SAFETY: `locate` checked the bounds, and the caller excludes other threads.
-            unsafe {
-                let gain = load(simd, group.field(block, pending));
-                if gain.simd_eq(0.0).all_true() {
-                    continue;
-                }
-                for (k, &offset) in self.offsets.iter().enumerate() {
+        let mut group = self.locate(row, &blocks);
+        // SAFETY: `locate` checked the bounds, and the caller excludes other threads.
+        unsafe {
+            while group.column + GROUP * LANES <= blocks.end * LANES {
+                group = self.settle_group::<S, GROUP>(simd, group, pending);
+            }
+            while group.column < blocks.end * LANES {
+                group = self.settle_group::<S, 1>(simd, group, pending);
+            }
+        }
+    }
+
+    /// # Safety
+    /// As for [`Self::settle`], and `group` must have `N` blocks in bounds.
+    #[inline(always)]
+    unsafe fn settle_group<S: Simd, const N: usize>(&self, simd: S, group: Group, pending: usize) -> Group {
+        let (mut gains, mut is_settled) = ([splat(simd, 0.0); N], true);
+        // SAFETY: fields come from the record, and every offset was covered by `locate`.
+        unsafe {
+            for (block, gain) in gains.iter_mut().enumerate() {
+                *gain = load(simd, group.field(block, pending));
+                is_settled &= gain.simd_eq(0.0).all_true();
+                store(group.field(block, pending), splat(simd, 0.0));
+            }
+            for (k, &offset) in self.offsets.iter().enumerate().take_while(|_| !is_settled) {
+                for (block, gain) in gains.iter().enumerate() {
                     let (weight, old) =
                         (group.field(block, k), load(simd, group.previous.add(offset + block * LANES)));
                     store(weight, gain.mul_add(old, load(simd, weight)));
                 }
-                store(group.field(block, pending), splat(simd, 0.0));
             }
         }
+        group.after::<N>(self.record.len)
     }
 
     /// # Safety
@@ -223,82 +207,60 @@ impl Kernel<'_> {
         &self,
         simd: S,
         group: Group,
-        counted: &Range<usize>,
+        row: &Row<'_>,
         tally: &mut Tally<S>,
         registers: &mut [Register],
-    ) -> usize {
+    ) -> Group {
+        let counted = &row.counted;
+        let is_whole = counted.start <= group.column && group.column + N * LANES <= counted.end;
         // SAFETY: the same contract is passed on.
         unsafe {
-            let (sums, lambdas) = self.weigh::<S, KIND, N>(simd, group);
-            let values = self.transition::<S, N>(simd, group, sums, registers);
-            for block in 0..N {
-                self.conclude::<S, KIND>(
-                    simd,
-                    group,
-                    block,
-                    [sums[block], lambdas[block]],
-                    values[block],
-                    counted,
-                    tally,
-                );
+            let (sums, lambdas) = self.weigh::<S, KIND, N>(simd, group, row);
+            if KIND == LEARN && self.is_plain && is_whole {
+                self.conclude_plainly(simd, group, sums, tally);
+            } else {
+                let values = self.transition::<S, N>(simd, group, sums, registers);
+                for block in 0..N {
+                    self.conclude::<S, KIND>(simd, group, block, [sums[block], lambdas[block]], values[block], counted, tally);
+                }
+            }
+            if let (LEARN_IN_ZIGZAG, Some(part)) = (KIND, row.head_start.to_take) {
+                self.weigh_ahead::<S, N>(simd, group, part);
             }
         }
-        N
+        group.after::<N>(self.record.len)
     }
 
-    /// The weighted sums and, if the kind needs them, the sums of the neighbours' squares.
+    /// The same results as [`Self::transition`] and [`Self::conclude`] for whole, counted blocks of a plain
+    /// learning step. Without their branches, the blocks' long chains of arithmetic overlap.
     ///
     /// # Safety
     /// As for [`Self::advance_group`].
     #[inline(always)]
-    unsafe fn weigh<S: Simd, const KIND: u8, const N: usize>(
+    unsafe fn conclude_plainly<S: Simd, const N: usize>(
         &self,
         simd: S,
         group: Group,
-    ) -> ([f32x16<S>; N], [f32x16<S>; N]) {
-        let zeros = [splat(simd, 0.0); N];
-        let (mut sums, mut lambdas, mut gains) = (zeros, zeros, zeros);
-        // SAFETY: fields come from the record, and every offset was covered by `locate`.
-        unsafe {
-            if let (true, Some(pending)) = (KIND < FROZEN, self.record.pending) {
-                for (block, gain) in gains.iter_mut().enumerate() {
-                    *gain = load(simd, group.field(block, pending));
-                }
-            }
-            if let Some(bias) = self.record.field(Plane::Bias) {
-                for (block, sum) in sums.iter_mut().enumerate() {
-                    *sum = load(simd, group.field(block, bias));
-                }
-                lambdas = [splat(simd, 1.0); N];
-            }
-            let mut k = 0;
-            for offsets in self.offsets.chunks(TERMS_PER_PART) {
-                let mut parts = zeros;
-                for &offset in offsets {
-                    for block in 0..N {
-                        let at = offset + block * LANES;
-                        let mut weight = match KIND {
-                            FROZEN_SHARED => splat(simd, self.shared_weights[k]),
-                            _ => load(simd, group.field(block, k)),
-                        };
-                        if KIND < FROZEN {
-                            weight = gains[block].mul_add(load(simd, group.previous.add(at)), weight);
-                            store(group.field(block, k), weight);
-                        }
-                        let state = load(simd, group.current.add(at));
-                        parts[block] = weight.mul_add(state, parts[block]);
-                        if KIND == LEARN_WITH_LAMBDA {
-                            lambdas[block] = state.mul_add(state, lambdas[block]);
-                        }
-                    }
-                    k += 1;
-                }
-                for block in 0..N {
-                    sums[block] += parts[block];
-                }
+        sums: [f32x16<S>; N],
+        tally: &mut Tally<S>,
+    ) {
+        let (zero, mut states) = (splat(simd, 0.0), sums);
+        // A plain record holds the weights, the target and the pending gain.
+        let (target, pending) = (self.offsets.len(), self.offsets.len() + 1);
+        for state in &mut states {
+            *state = math::sigmoid(simd, *state);
+        }
+        for (block, y) in states.into_iter().enumerate() {
+            // SAFETY: the fields exist, and the blocks lie wholly inside the row.
+            unsafe {
+                let wanted = load(simd, group.field(block, target));
+                let miss = wanted.simd_lt(NO_TARGET).select(wanted - y, zero);
+                store(group.next.add(self.origin + block * LANES), y);
+                store(group.field(block, pending), miss * (y * (splat(simd, 1.0) - y)) * self.eta);
+                let (low, high) = sums[block].mul_add(zero, miss * miss).widen();
+                tally.squares += low + high;
             }
         }
-        (sums, lambdas)
     }
 
     /// The function and its first two derivatives. Those that the step does not need are arbitrary.

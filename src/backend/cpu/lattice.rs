@@ -7,9 +7,11 @@ use rayon::prelude::*;
 
 use super::{
     buffer::{Buffer, Shared},
+    group::RECORD_LANES,
     halo::Halo,
     kernel::Function,
     math::LANES,
+    terms::{Part, in_three, parts},
 };
 use crate::{
     backend::{
@@ -31,6 +33,9 @@ pub struct Lattice {
     pub layout: Layout,
     pub record: Record,
     pub offsets: Vec<usize>,
+    pub parts: Vec<Part>,
+    /// Records end in a field for the head start of a zigzag.
+    pub can_zigzag: bool,
     pub halo: Halo,
     pub records: Buffer,
     pub shared_weights: Vec<f32>,
@@ -48,7 +53,9 @@ const STAGGER: usize = 21 * LANES;
 impl Lattice {
     pub fn new(spec: &Spec, level: Level) -> Result<Self> {
         let model = &spec.model;
-        let (layout, record) = (Layout::new(model, LANES), Record::new(spec, spec.learner.is_some()));
+        let (layout, mut record) = (Layout::new(model, LANES), Record::new(spec, spec.learner.is_some()));
+        let can_zigzag = spec.learner.is_some_and(|learner| !learner.needs_lambda()) && layout.axes[0] == 0 && in_three(&model.stencil).is_some();
+        record.len += usize::from(can_zigzag);
         ensure_room(
             layout.bytes(&record),
             "this job",
@@ -67,8 +74,10 @@ impl Lattice {
             level,
             record,
             offsets: layout.offsets(model),
+            parts: parts(model, &layout),
+            can_zigzag,
             halo: Halo::new(model, &layout),
-            records: Buffer::new(layout.slots() * record.len)?,
+            records: Buffer::new(layout.slots().next_multiple_of(RECORD_LANES) * record.len)?,
             shared_weights: vec![0.0; if model.shared { model.neighbors() } else { 0 }],
             states: states.collect::<Result<_>>()?,
             turn: 0,
@@ -103,7 +112,7 @@ impl Lattice {
 
     /// Runs `work` on the rows of a range of cells, cut so that no two pieces share a block.
     pub fn for_each_run(&self, cells: Range<usize>, width: usize, work: impl Fn(Run) + Sync + Send) {
-        let (size, tail) = ((SHARE / width).max(1).next_multiple_of(LANES), self.layout.tail);
+        let (size, tail) = ((SHARE / width).max(1).next_multiple_of(RECORD_LANES), self.layout.tail);
         let runs = self.layout.runs(cells.clone()).flat_map(|run| {
             pieces(run.columns.start / LANES * LANES..run.columns.end, size).map(move |piece| {
                 let columns = overlap(&piece, &run.columns);
@@ -129,10 +138,10 @@ impl Lattice {
                 .for_each(|(a, b)| copy(a, &b[0]));
         };
         for (column, values) in run.columns.clone().zip(values.chunks(layout.tail * width)) {
-            let first =
-                record_index(run.row * layout.row_slots + column, self.record.len, LANES) + field * LANES;
-            let stored = &self.records.floats()[first..=first + (width - 1) * LANES];
-            values[..width].iter().enumerate().for_each(|(k, value)| copy(&stored[k * LANES], value));
+            let first = record_index(run.row * layout.row_slots + column, self.record.len, RECORD_LANES)
+                + field * RECORD_LANES;
+            let stored = &self.records.floats()[first..=first + (width - 1) * RECORD_LANES];
+            values[..width].iter().enumerate().for_each(|(k, value)| copy(&stored[k * RECORD_LANES], value));
         }
     }
 

@@ -1,6 +1,7 @@
 //! The `cpu` back end: fused, threaded, time-tiled, and vectorised for the processor that it finds.
 
 mod buffer;
+mod group;
 mod halo;
 mod interpreter;
 mod kernel;
@@ -9,14 +10,17 @@ pub mod math;
 mod schedule;
 pub mod stream_limit;
 mod sweep;
+mod weigh;
+mod terms;
+mod zigzag;
 
 use std::{collections::HashMap, ops::Range};
 
 use fearless_simd::Level;
+use group::RECORD_LANES;
 use lattice::Lattice;
-use math::LANES;
 use rayon::ThreadPool;
-use schedule::{Axis, Schedule, best_tile};
+use schedule::{Axis, Schedule, choose_tile, kept};
 
 use super::{Backend, Engine, Mode, Placement, Plane, Spec, Stats};
 use crate::{
@@ -28,13 +32,15 @@ use crate::{
 const DEEPEST: usize = 64;
 /// Weight updates that repay waking a thread.
 const WORK_PER_THREAD: usize = 1 << 18;
-/// Bytes that a tile may fill, for each cache in turn, and the share it must keep from step to step to be worth it.
-const CACHES: [(usize, f64); 3] = [(32 << 10, 0.8), (512 << 10, 0.6), (6 << 20, 0.0)];
+/// The share of a tile that is lost again because the last cache is shared and slow.
+const TILE_OVERHEAD: f64 = 0.15;
 
 pub struct Cpu {
     lattice: Lattice,
     axes: Vec<Axis>,
     tile: Vec<usize>,
+    /// Learning goes in a zigzag instead of in tiles.
+    zigzags: bool,
     /// By the number of steps that they were made for.
     schedules: HashMap<usize, Schedule>,
     /// Some correction may still wait in the records.
@@ -81,24 +87,18 @@ impl Cpu {
             pool.map_err(|error| bad_input!("cannot start {threads} threads ({error}); lower --threads"))
         });
         let axes = schedule_axes(&lattice);
-        let block_bytes = 4 * LANES * (lattice.record.len + lattice.record.state_copies());
-        let mut tile = Vec::new();
-        for (bytes, worthwhile) in CACHES {
-            let kept;
-            (tile, kept) = best_tile(&axes, bytes / block_bytes);
-            if kept >= worthwhile && tile.iter().product::<usize>() * block_bytes <= bytes {
-                break;
-            }
-        }
-        if let Ok(t) = std::env::var("TILE") {
-            tile = t.split(',').map(|x| x.parse().unwrap()).collect();
-        }
-        log::debug!("cpu tile: {tile:?} on {axes:?}");
-        let threads = threads.unwrap_or_else(rayon::current_num_threads);
+        let group_bytes = 4 * RECORD_LANES * (lattice.record.len + lattice.record.state_copies());
+        let (tile, threads) = (choose_tile(&axes, group_bytes), threads.unwrap_or_else(rayon::current_num_threads));
+        // The first rows of each band get no head start.
+        let saved = (1.0 - (axes[0].slope * threads) as f64 / axes[0].extent as f64) / 2.0;
+        let zigzags = lattice.can_zigzag && saved > 0.0 && tile.as_ref().is_none_or(|tile| kept(&axes, tile) < saved + TILE_OVERHEAD);
+        let tile = tile.unwrap_or_else(|| axes.iter().map(|axis| axis.extent).collect());
+        log::debug!("cpu tile: {tile:?}, zigzag: {zigzags}");
         Ok(Self {
             lattice,
             axes,
             tile,
+            zigzags,
             schedules: HashMap::new(),
             unsettled: false,
             pool: pool.transpose()?,
@@ -109,7 +109,8 @@ impl Cpu {
     /// Makes a small lattice take the paths of a large one.
     #[cfg(test)]
     pub fn with_tiny_tiles(mut self) -> Self {
-        self.tile = self.axes.iter().map(|axis| axis.grain + 1).collect();
+        self.zigzags = self.lattice.can_zigzag && self.threads != 2;
+        self.tile = vec![2; self.axes.len()];
         for steps in 1..=DEEPEST {
             self.schedules.insert(steps, Schedule::new(&self.axes, &self.tile, steps, self.threads));
         }
@@ -137,16 +138,11 @@ fn schedule_axes(lattice: &Lattice) -> Vec<Axis> {
         let (extent, slope) = (layout.extent[axis], layout.reach[axis]);
         let periodic = lattice.spec.model.boundary[layout.axes[axis]] == Boundary::Periodic;
         if axis < layout.last() {
-            return Axis { extent, slope, periodic, grain: 1 };
+            return Axis { extent, slope, periodic };
         }
-        // Across the wrap, the last block's idle lanes add to the distance.
-        let idle = if periodic && slope > 0 { layout.row_slots - extent } else { 0 };
-        Axis {
-            extent: layout.row_slots / LANES,
-            slope: (slope + idle).div_ceil(LANES),
-            periodic,
-            grain: interpreter::GROUP,
-        }
+        // Across the wrap, the last group's idle lanes add to the distance.
+        let idle = if periodic && slope > 0 { extent.next_multiple_of(RECORD_LANES) - extent } else { 0 };
+        Axis { extent: extent.div_ceil(RECORD_LANES), slope: (slope + idle).div_ceil(RECORD_LANES), periodic }
     };
     (0..=layout.last()).map(axis).collect()
 }
@@ -192,9 +188,11 @@ impl Engine for Cpu {
             Mode::Learn { .. } => self.unsettled = true,
         }
         let mut all = Vec::with_capacity(steps);
+        if self.zigzags && mode != Mode::Frozen {
+            all = on(&self.pool, || self.lattice.zigzag(&self.axes, self.threads, mode, steps));
+        }
         while all.len() < steps {
-            let wanted =
-                (steps - all.len()).min(std::env::var("DEPTH").map_or(DEEPEST, |d| d.parse().unwrap()));
+            let wanted = (steps - all.len()).min(DEEPEST);
             let schedule = &*self.schedules.entry(wanted).or_insert_with(|| {
                 let threads = (self.lattice.spec.model.work().saturating_mul(wanted) / WORK_PER_THREAD)
                     .clamp(1, self.threads);
@@ -202,6 +200,8 @@ impl Engine for Cpu {
             });
             all.extend(on(&self.pool, || self.lattice.sweep(schedule, mode, schedule.depth)));
         }
+        // Rounding to `f32` hides the order in which the squares were summed.
+        all.iter_mut().for_each(|stats| stats.error = (stats.error as f32).into());
         Ok(all)
     }
 

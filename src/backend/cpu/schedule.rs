@@ -9,15 +9,16 @@ use std::ops::Range;
 
 use crate::model::MAX_DIMS;
 
-/// One axis, measured in cells or, for the row axis, in blocks.
+/// The bytes that a thread's tile may fill in L2 and in L3, and the share that it must keep to be worth it.
+const CACHES: [(usize, f64); 2] = [(512 << 10, 0.95), (6 << 20, 0.2)];
+
+/// One axis, measured in cells or, for the row axis, in groups of blocks.
 #[derive(Clone, Copy, Debug)]
 pub struct Axis {
     pub extent: usize,
     /// How far a step's influence travels.
     pub slope: usize,
     pub periodic: bool,
-    /// Tiles are multiples of this.
-    pub grain: usize,
 }
 
 /// A range whose ends each move by so much a step.
@@ -128,7 +129,7 @@ fn count_bands(axes: &[Axis], tile: &[usize], depth: usize, threads: usize) -> (
     let (mut zones, mut wraps_fit) = (1, true);
     let along = |(axis, &tile): (&Axis, &usize)| {
         let lost = 2 * axis.slope * (depth - 1);
-        let most = axis.extent / lost.max(axis.grain);
+        let most = axis.extent / lost.max(1);
         let mut bands = threads.div_ceil(zones).min(most);
         if bands > 1 {
             // Spare bands let a fast thread help a slow one, but each seam reads its weights from memory again.
@@ -159,27 +160,39 @@ fn cut(axis: &Axis, bands: usize, depth: usize) -> Vec<Span> {
     shrinking.chain(growing).collect()
 }
 
-/// The tile of at most `blocks` blocks that keeps most from one step to the next, and the share that it keeps.
-pub fn best_tile(axes: &[Axis], blocks: usize) -> (Vec<usize>, f64) {
-    let kept = |axis: &Axis, size: usize| {
+/// The share of a tile that is still in it one step later.
+pub fn kept(axes: &[Axis], tile: &[usize]) -> f64 {
+    let along = |(axis, &size): (&Axis, &usize)| {
         if size >= axis.extent { 1.0 } else { (1.0 - axis.slope as f64 / size as f64).max(0.0) }
     };
-    let mut tile: Vec<usize> = axes.iter().map(|axis| axis.grain.min(axis.extent)).collect();
+    axes.iter().zip(tile).map(along).product()
+}
+
+/// The tile of at most `groups` groups that keeps the most. It spans the axes from `whole` on.
+fn grow_tile(axes: &[Axis], groups: usize, whole: usize) -> Option<Vec<usize>> {
+    let mut tile: Vec<usize> = (0..axes.len()).map(|a| if a < whole { 1 } else { axes[a].extent }).collect();
     loop {
-        let volume: usize = tile.iter().product();
-        let grown =
-            |a: usize| (tile[a] + (tile[a] / 8).max(1)).next_multiple_of(axes[a].grain).min(axes[a].extent);
-        // Starting a row costs about as much as fetching one more block, so the row axis counts as steeper.
-        let need = |a: usize| (axes[a].slope + usize::from(a + 1 == axes.len())) as f64 / tile[a] as f64;
+        let volume = Some(tile.iter().product::<usize>()).filter(|&volume| volume <= groups)?;
+        let grown = |a: usize| (tile[a] + (tile[a] / 8).max(1)).min(axes[a].extent);
+        let need = |a: usize| axes[a].slope as f64 / tile[a] as f64;
         let growable =
-            (0..axes.len()).filter(|&a| tile[a] < axes[a].extent && volume / tile[a] * grown(a) <= blocks);
+            (0..whole).filter(|&a| tile[a] < axes[a].extent && volume / tile[a] * grown(a) <= groups);
         match growable.max_by(|&a, &b| need(a).total_cmp(&need(b))) {
             Some(axis) => tile[axis] = grown(axis),
-            None => break,
+            None => return Some(tile),
         }
     }
-    let share = axes.iter().zip(&tile).map(|(axis, &size)| kept(axis, size)).product();
-    (tile, share)
+}
+
+/// A tile for the nearest cache in which one pays.
+pub fn choose_tile(axes: &[Axis], group_bytes: usize) -> Option<Vec<usize>> {
+    let in_cache = |(bytes, worthwhile): (usize, f64)| {
+        let tiles = (0..=axes.len()).filter_map(|whole| grow_tile(axes, bytes / group_bytes, whole));
+        tiles
+            .max_by(|a, b| kept(axes, a).total_cmp(&kept(axes, b)))
+            .filter(|tile| kept(axes, tile) >= worthwhile)
+    };
+    CACHES.into_iter().find_map(in_cache)
 }
 
 #[cfg(test)]
@@ -197,7 +210,6 @@ mod tests {
                 extent: random.random_range(1..40),
                 slope: random.random_range(0..4),
                 periodic: random.random(),
-                grain: 1,
             });
             let tile = [(); 2].map(|()| random.random_range(1..12));
             let schedule = Schedule::new(&axes, &tile, random.random_range(1..9), random.random_range(1..7));

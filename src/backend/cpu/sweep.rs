@@ -9,8 +9,8 @@ use rayon::prelude::*;
 
 use super::{
     Lattice,
-    interpreter::{self, Register},
-    kernel::{FROZEN, FROZEN_SHARED, Kernel, LEARN, LEARN_WITH_LAMBDA, Row, Tally},
+    interpreter::{GROUP, Register},
+    kernel::{FROZEN, FROZEN_SHARED, HeadStart, Kernel, LEARN, LEARN_WITH_LAMBDA, Row, Tally},
     math::LANES,
     schedule::{Schedule, Zone, first_place, next_place},
 };
@@ -20,13 +20,15 @@ use crate::{
 };
 
 impl Lattice {
-    fn kernel(&self, mode: Mode) -> Kernel<'_> {
+    pub(super) fn kernel(&self, mode: Mode) -> Kernel<'_> {
         let (eta, function) = match mode {
             Mode::Learn { eta } => (eta as f32, &self.learning_function),
             Mode::Frozen => (0.0, &self.frozen_function),
         };
         Kernel {
             offsets: &self.offsets,
+            parts: &self.parts,
+            is_plain: function.is_none() && !self.spec.model.bias,
             origin: self.layout.origin,
             columns: self.layout.columns(),
             record: self.record,
@@ -59,8 +61,6 @@ impl Lattice {
             parts.iter().for_each(|part| Stats::merge_steps(&mut total, part));
         }
         self.turn += steps;
-        // Rounding to `f32` hides the order in which the squares were summed.
-        total.iter_mut().for_each(|stats| stats.error = (stats.error as f32).into());
         total
     }
 
@@ -74,35 +74,36 @@ impl Lattice {
         steps: usize,
     ) -> Vec<Stats> {
         let mut tallies = vec![Tally::new(simd); steps];
-        let mut registers =
-            kernel.function.map_or_else(Vec::new, |function| interpreter::registers(&function.program));
+        let mut registers = kernel.registers();
         schedule.walk(zone, steps, |step, boxed| {
             simd.vectorize(
                 #[inline(always)]
-                || self.tile::<S, KIND>(simd, kernel, step, boxed, &mut tallies[step], &mut registers),
+                || self.tile::<S, KIND>(simd, kernel, step, boxed, HeadStart::default(), &mut tallies[step], &mut registers),
             );
         });
         tallies.iter().map(Tally::total).collect()
     }
 
     #[inline(always)]
-    fn tile<S: Simd, const KIND: u8>(
+    #[allow(clippy::too_many_arguments)]
+    pub(super) fn tile<S: Simd, const KIND: u8>(
         &self,
         simd: S,
         kernel: &Kernel<'_>,
         step: usize,
         boxed: &[Range<isize>],
+        head_start: HeadStart,
         total: &mut Tally<S>,
         registers: &mut [Register],
     ) {
         let layout = &self.layout;
         let (last, row_blocks) = (layout.last(), layout.row_slots / LANES);
         let states = self.states_at(step);
-        let (outer, blocks) = (&boxed[..last], &boxed[last]);
+        let (outer, groups, row_groups) = (&boxed[..last], &boxed[last], row_blocks.div_ceil(GROUP) as isize);
         // A wrapping seam starts at the far end of the row.
-        let wrapped = blocks.start.min(0) + row_blocks as isize..blocks.end.min(0) + row_blocks as isize;
-        let stretches = [wrapped, blocks.start.max(0)..blocks.end.max(0)]
-            .map(|range| range.start as usize..range.end as usize);
+        let wrapped = groups.start.min(0) + row_groups..groups.end.min(0) + row_groups;
+        let stretches = [wrapped, groups.start.max(0)..groups.end.max(0)]
+            .map(|groups| groups.start as usize * GROUP..row_blocks.min(groups.end as usize * GROUP));
         let (Some(mut at), mut tally) = (first_place(outer), *total) else { return };
         loop {
             let (mut place, mut index) = ([0; MAX_DIMS], 0);
@@ -124,6 +125,7 @@ impl Lattice {
                 states: states.map(|state| &state[position - layout.origin..]),
                 first_block: index * row_blocks,
                 counted,
+                head_start,
             };
             for blocks in stretches.iter().filter(|blocks| blocks.start < blocks.end) {
                 // SAFETY: zones that run at once never touch what another writes (see the schedule's test),
@@ -149,7 +151,7 @@ impl Lattice {
         self.for_each_run(cells, self.offsets.len(), |Run { row, columns, .. }| {
             let corner = layout.row_position(&layout.row_place(row)) - layout.origin;
             let states = self.states_at(0).map(|state| &state[corner..]);
-            let row = Row { states, first_block: row * layout.row_slots / LANES, counted: 0..0 };
+            let row = Row { states, first_block: row * layout.row_slots / LANES, counted: 0..0, head_start: HeadStart::default() };
             let blocks = columns.start / LANES..columns.end.div_ceil(LANES);
             // SAFETY: no two runs share a block, no state is written, and `self` is borrowed exclusively.
             dispatch!(self.level, simd => unsafe { kernel.settle(simd, &row, blocks) });

@@ -1,0 +1,181 @@
+//! The hot loop: corrects each weight, and adds it to its cell's sum.
+//!
+//! An unaligned 64-byte load always spans two cache lines, and two of those for each weight cost more than
+//! everything else. With AVX-512, the neighbours along a row are slid out of aligned registers instead.
+
+#![allow(unsafe_code)]
+
+use fearless_simd::{f32x16, prelude::*};
+
+use super::{
+    group::{Group, load, store},
+    interpreter::GROUP,
+    kernel::{FROZEN, FROZEN_SHARED, Kernel, LEARN_IN_ZIGZAG, LEARN_WITH_LAMBDA, Row},
+    math::{LANES, splat},
+    terms::{Part, Window},
+};
+use crate::backend::Plane;
+
+/// What the loop carries for `N` blocks.
+struct Running<S: Simd, const N: usize> {
+    k: usize,
+    gains: [f32x16<S>; N],
+    parts: [f32x16<S>; N],
+    lambdas: [f32x16<S>; N],
+}
+
+impl Kernel<'_> {
+    /// The weighted sums and, if the kind needs them, the sums of the neighbours' squares.
+    ///
+    /// # Safety
+    /// `group` must have `N` blocks in bounds, whose records no other thread uses, and whose neighbourhoods
+    /// no other thread writes.
+    #[inline(always)]
+    pub(super) unsafe fn weigh<S: Simd, const KIND: u8, const N: usize>(&self, simd: S, group: Group, row: &Row<'_>) -> ([f32x16<S>; N], [f32x16<S>; N]) {
+        let mut sums = [splat(simd, 0.0); N];
+        // SAFETY: fields come from the record, and the rest is the same contract.
+        unsafe {
+            let mut running = self.start::<S, KIND, N>(simd, group);
+            if let Some(bias) = self.record.field(Plane::Bias) {
+                for (block, sum) in sums.iter_mut().enumerate() {
+                    *sum = load(simd, group.field(block, bias));
+                }
+                running.lambdas = [splat(simd, 1.0); N];
+            }
+            for (index, part) in self.parts.iter().enumerate() {
+                if KIND == LEARN_IN_ZIGZAG && row.head_start.taken == Some(index) {
+                    for (block, part) in running.parts.iter_mut().enumerate() {
+                        *part = load(simd, group.field(block, self.record.len - 1));
+                    }
+                } else {
+                    self.weigh_part::<S, KIND, N>(simd, group, part, &mut running);
+                }
+                for (sum, part) in sums.iter_mut().zip(running.parts) {
+                    *sum += part;
+                }
+            }
+            (sums, running.lambdas)
+        }
+    }
+
+    /// Corrects and sums one part for the step after the one just taken, and keeps it in the record's last field.
+    ///
+    /// # Safety
+    /// As for [`Self::weigh`], and no other thread may be writing the part's neighbours in the next state.
+    #[inline(always)]
+    pub(super) unsafe fn weigh_ahead<S: Simd, const N: usize>(&self, simd: S, group: Group, part: usize) {
+        let group = Group { previous: group.current, current: group.next, ..group };
+        // SAFETY: all three states have the same bounds.
+        unsafe {
+            let mut running = self.start::<S, LEARN_IN_ZIGZAG, N>(simd, group);
+            self.weigh_part::<S, LEARN_IN_ZIGZAG, N>(simd, group, &self.parts[part], &mut running);
+            for (block, part) in running.parts.into_iter().enumerate() {
+                store(group.field(block, self.record.len - 1), part);
+            }
+        }
+    }
+
+    /// # Safety
+    /// As for [`Self::weigh`].
+    #[inline(always)]
+    unsafe fn start<S: Simd, const KIND: u8, const N: usize>(&self, simd: S, group: Group) -> Running<S, N> {
+        let zeros = [splat(simd, 0.0); N];
+        let mut gains = zeros;
+        if let (true, Some(pending)) = (KIND < FROZEN, self.record.pending) {
+            for (block, gain) in gains.iter_mut().enumerate() {
+                // SAFETY: the field comes from the record.
+                *gain = unsafe { load(simd, group.field(block, pending)) };
+            }
+        }
+        Running { k: 0, gains, parts: zeros, lambdas: zeros }
+    }
+
+    /// # Safety
+    /// As for [`Self::weigh`].
+    #[inline(always)]
+    unsafe fn weigh_part<S: Simd, const KIND: u8, const N: usize>(&self, simd: S, group: Group, part: &Part, running: &mut Running<S, N>) {
+        (running.k, running.parts) = (part.neighbors.start, [splat(simd, 0.0); N]);
+        // SAFETY: offsets and windows stay within the neighbourhood's blocks.
+        unsafe {
+            if N == GROUP && !part.windows.is_empty() {
+                for &window in &part.windows {
+                    self.weigh_window::<S, KIND, N>(simd, group, window, running);
+                }
+                return;
+            }
+            for &offset in &self.offsets[part.neighbors.clone()] {
+                for block in 0..N {
+                    let at = offset + block * LANES;
+                    let previous = if KIND < FROZEN { load(simd, group.previous.add(at)) } else { splat(simd, 0.0) };
+                    self.add_term::<S, KIND, N>(simd, group, block, [previous, load(simd, group.current.add(at))], running);
+                }
+                running.k += 1;
+            }
+        }
+    }
+
+    /// # Safety
+    /// As for [`Self::weigh`].
+    #[inline(always)]
+    unsafe fn weigh_window<S: Simd, const KIND: u8, const N: usize>(
+        &self,
+        simd: S,
+        group: Group,
+        window: Window,
+        running: &mut Running<S, N>,
+    ) {
+        let mut aligned = [[splat(simd, 0.0); 2]; GROUP + 2];
+        for (index, states) in aligned.iter_mut().enumerate() {
+            let at = window.offset + index * LANES;
+            // SAFETY: a window spans three blocks of the neighbourhood.
+            *states = unsafe { [load(simd, group.previous.add(at)), load(simd, group.current.add(at))] };
+        }
+        // A slide needs a constant, so every shift is written out, and skipped in runs that radii 1 and 3 fill.
+        macro_rules! terms {
+            ($([$($shift:literal)+])+) => {$(
+                if window.shifts & (0 $(| 1 << $shift)+) != 0 {$(
+                    if window.shifts & 1 << $shift != 0 {
+                        for block in 0..N {
+                            let (low, high) = (aligned[block + $shift / LANES], aligned[(block + $shift / LANES + 1).min(GROUP + 1)]);
+                            let states = [low[0].slide::<{ $shift % LANES }>(high[0]), low[1].slide::<{ $shift % LANES }>(high[1])];
+                            // SAFETY: the same contract is passed on.
+                            unsafe { self.add_term::<S, KIND, N>(simd, group, block, states, running) };
+                        }
+                        running.k += 1;
+                    }
+                )+}
+            )+};
+        }
+        terms!([0 1 2 3 4 5 6 7 8 9 10 11 12] [13 14] [15 16 17] [18 19] [20 21 22 23 24 25 26 27 28 29 30 31 32]);
+    }
+
+    /// # Safety
+    /// As for [`Self::weigh`], and `running.k` must be a neighbour.
+    #[inline(always)]
+    unsafe fn add_term<S: Simd, const KIND: u8, const N: usize>(
+        &self,
+        simd: S,
+        group: Group,
+        block: usize,
+        [previous, current]: [f32x16<S>; 2],
+        running: &mut Running<S, N>,
+    ) {
+        // SAFETY: weight `k` is a field of the record unless the weights are shared.
+        let weight = unsafe {
+            match KIND {
+                FROZEN_SHARED => splat(simd, self.shared_weights[running.k]),
+                FROZEN => load(simd, group.field(block, running.k)),
+                _ => {
+                    let corrected =
+                        running.gains[block].mul_add(previous, load(simd, group.field(block, running.k)));
+                    store(group.field(block, running.k), corrected);
+                    corrected
+                }
+            }
+        };
+        running.parts[block] = weight.mul_add(current, running.parts[block]);
+        if KIND == LEARN_WITH_LAMBDA {
+            running.lambdas[block] = current.mul_add(current, running.lambdas[block]);
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! Halves the memory traffic of neighbourhoods too wide for any time tile.
+//!
+//! A step that moves down the rows already has the new states of the rows above. So, while the weights on those
+//! rows are in cache, it also does their part of the next step. That step moves up the rows and does the same
+//! with the weights on the rows below. Each step then fetches only about half of the weights.
+
+use std::ops::Range;
+
+use fearless_simd::dispatch;
+use rayon::prelude::*;
+
+use super::{
+    Lattice,
+    kernel::{HeadStart, LEARN_IN_ZIGZAG, Tally},
+    schedule::Axis,
+};
+use crate::backend::{Mode, Stats};
+
+/// The parts of a sum that lie before and after the cell's own row.
+const BEFORE: usize = 0;
+const AFTER: usize = 2;
+
+impl Lattice {
+    /// Each thread takes one band of the first axis.
+    pub(super) fn zigzag(&mut self, axes: &[Axis], bands: usize, mode: Mode, steps: usize) -> Vec<Stats> {
+        assert!(self.can_zigzag);
+        let (kernel, Axis { extent, slope: reach, .. }) = (self.kernel(mode), axes[0]);
+        let one_band = |step: usize, band: usize| {
+            let rows = extent * band / bands..extent * (band + 1) / bands;
+            // A head start reads only rows of this band that the step has passed, never another thread's.
+            let head_start = |step: usize, row: usize| match step % 2 {
+                0 => (row >= rows.start + reach).then_some(BEFORE),
+                _ => (row + reach < rows.end).then_some(AFTER),
+            };
+            let mut boxed: Vec<Range<isize>> = axes.iter().map(|axis| 0..axis.extent as isize).collect();
+            let mut registers = kernel.registers();
+            dispatch!(self.level, simd => {
+                let mut tally = Tally::new(simd);
+                for passed in 0..rows.len() {
+                    let row = if step.is_multiple_of(2) { rows.start + passed } else { rows.end - 1 - passed };
+                    let taken = step.checked_sub(1).and_then(|last| head_start(last, row));
+                    let to_take = head_start(step, row).filter(|_| step + 1 < steps);
+                    boxed[0] = row as isize..row as isize + 1;
+                    self.tile::<_, LEARN_IN_ZIGZAG>(simd, &kernel, step, &boxed, HeadStart { taken, to_take }, &mut tally, &mut registers);
+                }
+                tally.total()
+            })
+        };
+        let one_step = |step: usize| {
+            let parts: Vec<Stats> = (0..bands).into_par_iter().map(|band| one_band(step, band)).collect();
+            parts.into_iter().fold(Stats::EMPTY, Stats::merge)
+        };
+        let all = (0..steps).map(one_step).collect();
+        self.turn += steps;
+        all
+    }
+}
