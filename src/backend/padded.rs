@@ -34,9 +34,13 @@ impl Padding {
     pub fn place<T>(&self, value: impl Fn(usize) -> T, out: &mut [T]) {
         for run in self.layout.runs(0..self.cells) {
             let row = &mut out[self.layout.position(run.row * self.layout.row_slots)..][run.columns];
-            row.iter_mut()
-                .enumerate()
-                .for_each(|(column, slot)| *slot = value(run.index + column * self.layout.tail));
+            match self.layout.tail {
+                1 => row.iter_mut().zip(run.index..).for_each(|(slot, cell)| *slot = value(cell)),
+                tail => row
+                    .iter_mut()
+                    .zip((run.index..).step_by(tail))
+                    .for_each(|(slot, cell)| *slot = value(cell)),
+            }
         }
     }
 

@@ -86,14 +86,22 @@ fn lattices_larger_than_a_tile_do_not_depend_on_the_threads() {
 #[test]
 fn a_zigzag_gives_the_same_bits_as_tiles() {
     for boundary in [Boundary::Fixed(0.5), Boundary::Periodic, Boundary::Reflect, Boundary::Edge] {
-        let diamond = Case { neighborhood: Neighborhood::VonNeumann, bias: true, ..Case::new(&[53, 75], &[8]) };
+        let diamond =
+            Case { neighborhood: Neighborhood::VonNeumann, bias: true, ..Case::new(&[53, 75], &[8]) };
         for case in [Case::new(&[41, 143], &[3, 17]), diamond, Case::new(&[17, 5, 64], &[2])] {
             let spec = case.with(&[boundary], &["tanh"]).spec().unwrap();
             // Two threads take tiny tiles, and any other number the zigzag.
-            let run = |threads| exercise(&mut Cpu::new(&spec, Some(threads), Level::new()).unwrap().with_tiny_tiles(), 8).unwrap();
+            let run = |threads| {
+                exercise(&mut Cpu::new(&spec, Some(threads), Level::new()).unwrap().with_tiny_tiles(), 8)
+                    .unwrap()
+            };
             let tiled = run(2);
             assert!(tiled.distance(&truth(&spec, 8).unwrap()) <= TOLERANCE);
-            assert!([run(1), run(3)].iter().all(|zigzag| zigzag.arrays == tiled.arrays && zigzag.distance(&tiled) < 1e-6));
+            assert!(
+                [run(1), run(3)]
+                    .iter()
+                    .all(|zigzag| zigzag.arrays == tiled.arrays && zigzag.distance(&tiled) < 1e-6)
+            );
         }
     }
 }

@@ -80,8 +80,10 @@ impl Launch {
     /// Sizes the one pool that all parallel work shares.
     pub fn start_threads(&self, compute: &Compute) -> Result<()> {
         compute.check()?;
-        let Some(threads) = compute.threads.or_else(|| self.default_threads()) else { return Ok(()) };
-        let started = rayon::ThreadPoolBuilder::new().num_threads(threads).build_global();
-        started.map_err(|error| bad_input!("cannot start {threads} threads ({error}); lower --threads"))
+        let threads = compute.threads.or_else(|| self.default_threads()).unwrap_or(0);
+        // As a member of the pool, this thread hands out work without going to sleep.
+        let started =
+            rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global();
+        started.map_err(|error| bad_input!("cannot start the threads ({error}); lower --threads"))
     }
 }

@@ -59,3 +59,12 @@ pub unsafe fn store<S: Simd>(at: *mut f32, vector: f32x16<S>) {
     // SAFETY: as the caller promises.
     unsafe { at.cast::<[f32; LANES]>().write(vector.to_array()) }
 }
+
+#[inline(always)]
+pub fn prefetch(_at: *const f32) {
+    // SAFETY: a prefetch never faults, whatever the address.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_at.cast());
+    }
+}

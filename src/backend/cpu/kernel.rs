@@ -12,7 +12,7 @@ use fearless_simd::{f32x16, f64x8, mask32x16, prelude::*};
 
 use super::{
     buffer::Shared,
-    group::{Group, RECORD_LANES, load, store},
+    group::{Group, RECORD_LANES, load, prefetch, store},
     interpreter::{self, GROUP, Register},
     math::{self, LANES, splat},
     terms::Part,
@@ -31,6 +31,9 @@ pub const LEARN_WITH_LAMBDA: u8 = 1;
 pub const LEARN_IN_ZIGZAG: u8 = 2;
 pub const FROZEN: u8 = 3;
 pub const FROZEN_SHARED: u8 = 4;
+
+/// The fields of a 3x3 neighbourhood. The processor prefetches longer records well enough by itself.
+const SHORT_RECORD: usize = 11;
 
 /// What stays the same throughout a sweep.
 pub struct Kernel<'a> {
@@ -216,12 +219,20 @@ impl Kernel<'_> {
         // SAFETY: the same contract is passed on.
         unsafe {
             let (sums, lambdas) = self.weigh::<S, KIND, N>(simd, group, row);
-            if KIND == LEARN && self.is_plain && is_whole {
+            if (KIND == LEARN || KIND == LEARN_IN_ZIGZAG) && self.is_plain && is_whole {
                 self.conclude_plainly(simd, group, sums, tally);
             } else {
                 let values = self.transition::<S, N>(simd, group, sums, registers);
                 for block in 0..N {
-                    self.conclude::<S, KIND>(simd, group, block, [sums[block], lambdas[block]], values[block], counted, tally);
+                    self.conclude::<S, KIND>(
+                        simd,
+                        group,
+                        block,
+                        [sums[block], lambdas[block]],
+                        values[block],
+                        counted,
+                        tally,
+                    );
                 }
             }
             if let (LEARN_IN_ZIGZAG, Some(part)) = (KIND, row.head_start.to_take) {
@@ -247,9 +258,14 @@ impl Kernel<'_> {
         let (zero, mut states) = (splat(simd, 0.0), sums);
         // A plain record holds the weights, the target and the pending gain.
         let (target, pending) = (self.offsets.len(), self.offsets.len() + 1);
-        for state in &mut states {
+        for (block, state) in states.iter_mut().enumerate() {
+            // The sigmoid leaves the load ports idle, so they fetch the next group's records.
+            if self.record.len <= SHORT_RECORD {
+                (0..SHORT_RECORD).for_each(|field| prefetch(group.field(block, self.record.len + field)));
+            }
             *state = math::sigmoid(simd, *state);
         }
+        let mut squares = zero;
         for (block, y) in states.into_iter().enumerate() {
             // SAFETY: the fields exist, and the blocks lie wholly inside the row.
             unsafe {
@@ -257,10 +273,11 @@ impl Kernel<'_> {
                 let miss = wanted.simd_lt(NO_TARGET).select(wanted - y, zero);
                 store(group.next.add(self.origin + block * LANES), y);
                 store(group.field(block, pending), miss * (y * (splat(simd, 1.0) - y)) * self.eta);
-                let (low, high) = sums[block].mul_add(zero, miss * miss).widen();
-                tally.squares += low + high;
+                squares = sums[block].mul_add(zero, miss.mul_add(miss, squares));
             }
         }
+        let (low, high) = squares.widen();
+        tally.squares += low + high;
     }
 
     /// The function and its first two derivatives. Those that the step does not need are arbitrary.

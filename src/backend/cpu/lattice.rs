@@ -54,7 +54,9 @@ impl Lattice {
     pub fn new(spec: &Spec, level: Level) -> Result<Self> {
         let model = &spec.model;
         let (layout, mut record) = (Layout::new(model, LANES), Record::new(spec, spec.learner.is_some()));
-        let can_zigzag = spec.learner.is_some_and(|learner| !learner.needs_lambda()) && layout.axes[0] == 0 && in_three(&model.stencil).is_some();
+        let can_zigzag = spec.learner.is_some_and(|learner| !learner.needs_lambda())
+            && layout.axes[0] == 0
+            && in_three(&model.stencil).is_some();
         record.len += usize::from(can_zigzag);
         ensure_room(
             layout.bytes(&record),
@@ -130,18 +132,27 @@ impl Lattice {
     fn pair_up<T>(&self, plane: Plane, run: &Run, values: &[T], copy: impl Fn(&Shared, &T)) {
         let (layout, width) = (&self.layout, self.spec.width(plane));
         let values = &values[run.index * width..];
-        let Some(field) = self.record.field(plane) else {
-            let state = &self.states_at(0)[1][layout.row_position(&layout.row_place(run.row))..];
-            return state[run.columns.clone()]
-                .iter()
-                .zip(values.chunks(layout.tail))
-                .for_each(|(a, b)| copy(a, &b[0]));
+        let line = |stored: &[Shared], values: &[T]| match layout.tail * width {
+            1 => stored.iter().zip(values).for_each(|(stored, value)| copy(stored, value)),
+            spacing => {
+                stored.iter().zip(values.chunks(spacing)).for_each(|(stored, cell)| copy(stored, &cell[0]))
+            }
         };
-        for (column, values) in run.columns.clone().zip(values.chunks(layout.tail * width)) {
-            let first = record_index(run.row * layout.row_slots + column, self.record.len, RECORD_LANES)
-                + field * RECORD_LANES;
-            let stored = &self.records.floats()[first..=first + (width - 1) * RECORD_LANES];
-            values[..width].iter().enumerate().for_each(|(k, value)| copy(&stored[k * RECORD_LANES], value));
+        let Some(field) = self.record.field(plane) else {
+            return line(
+                &self.states_at(0)[1][layout.row_position(&layout.row_place(run.row))..][run.columns.clone()],
+                values,
+            );
+        };
+        let slots =
+            run.row * layout.row_slots + run.columns.start..run.row * layout.row_slots + run.columns.end;
+        for group in pieces(slots.start / RECORD_LANES * RECORD_LANES..slots.end, RECORD_LANES)
+            .map(|group| overlap(&group, &slots))
+        {
+            let stored = &self.records.floats()
+                [record_index(group.start, self.record.len, RECORD_LANES) + field * RECORD_LANES..];
+            let values = &values[(group.start - slots.start) * layout.tail * width..];
+            (0..width).for_each(|k| line(&stored[k * RECORD_LANES..][..group.len()], &values[k..]));
         }
     }
 

@@ -1,6 +1,6 @@
 //! The `cpu` back end: fused, threaded, time-tiled, and vectorised for the processor that it finds.
 
-mod buffer;
+pub mod buffer;
 mod group;
 mod halo;
 mod interpreter;
@@ -10,14 +10,15 @@ pub mod math;
 mod schedule;
 pub mod stream_limit;
 mod sweep;
-mod weigh;
 mod terms;
+mod weigh;
 mod zigzag;
 
 use std::{collections::HashMap, ops::Range};
 
 use fearless_simd::Level;
 use group::RECORD_LANES;
+pub use group::prefetch;
 use lattice::Lattice;
 use rayon::ThreadPool;
 use schedule::{Axis, Schedule, choose_tile, kept};
@@ -88,10 +89,13 @@ impl Cpu {
         });
         let axes = schedule_axes(&lattice);
         let group_bytes = 4 * RECORD_LANES * (lattice.record.len + lattice.record.state_copies());
-        let (tile, threads) = (choose_tile(&axes, group_bytes), threads.unwrap_or_else(rayon::current_num_threads));
+        let (tile, threads) =
+            (choose_tile(&axes, group_bytes), threads.unwrap_or_else(rayon::current_num_threads));
         // The first rows of each band get no head start.
         let saved = (1.0 - (axes[0].slope * threads) as f64 / axes[0].extent as f64) / 2.0;
-        let zigzags = lattice.can_zigzag && saved > 0.0 && tile.as_ref().is_none_or(|tile| kept(&axes, tile) < saved + TILE_OVERHEAD);
+        let zigzags = lattice.can_zigzag
+            && saved > 0.0
+            && tile.as_ref().is_none_or(|tile| kept(&axes, tile) < saved + TILE_OVERHEAD);
         let tile = tile.unwrap_or_else(|| axes.iter().map(|axis| axis.extent).collect());
         log::debug!("cpu tile: {tile:?}, zigzag: {zigzags}");
         Ok(Self {

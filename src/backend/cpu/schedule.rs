@@ -10,7 +10,7 @@ use std::ops::Range;
 use crate::model::MAX_DIMS;
 
 /// The bytes that a thread's tile may fill in L2 and in L3, and the share that it must keep to be worth it.
-const CACHES: [(usize, f64); 2] = [(512 << 10, 0.95), (6 << 20, 0.2)];
+const CACHES: [(usize, f64); 2] = [(512 << 10, 0.95), (5 << 20, 0.2)];
 
 /// One axis, measured in cells or, for the row axis, in groups of blocks.
 #[derive(Clone, Copy, Debug)]

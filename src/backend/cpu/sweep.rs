@@ -78,7 +78,17 @@ impl Lattice {
         schedule.walk(zone, steps, |step, boxed| {
             simd.vectorize(
                 #[inline(always)]
-                || self.tile::<S, KIND>(simd, kernel, step, boxed, HeadStart::default(), &mut tallies[step], &mut registers),
+                || {
+                    self.tile::<S, KIND>(
+                        simd,
+                        kernel,
+                        step,
+                        boxed,
+                        HeadStart::default(),
+                        &mut tallies[step],
+                        &mut registers,
+                    )
+                },
             );
         });
         tallies.iter().map(Tally::total).collect()
@@ -151,7 +161,12 @@ impl Lattice {
         self.for_each_run(cells, self.offsets.len(), |Run { row, columns, .. }| {
             let corner = layout.row_position(&layout.row_place(row)) - layout.origin;
             let states = self.states_at(0).map(|state| &state[corner..]);
-            let row = Row { states, first_block: row * layout.row_slots / LANES, counted: 0..0, head_start: HeadStart::default() };
+            let row = Row {
+                states,
+                first_block: row * layout.row_slots / LANES,
+                counted: 0..0,
+                head_start: HeadStart::default(),
+            };
             let blocks = columns.start / LANES..columns.end.div_ceil(LANES);
             // SAFETY: no two runs share a block, no state is written, and `self` is borrowed exclusively.
             dispatch!(self.level, simd => unsafe { kernel.settle(simd, &row, blocks) });

@@ -33,13 +33,20 @@ pub struct Window {
 pub fn in_three(stencil: &Stencil) -> Option<[Range<usize>; 3]> {
     let sides: Vec<i32> = stencil.offsets().map(|offset| offset[0].signum()).collect();
     let [level, after] = [0, 1].map(|side| sides.partition_point(|&found| found < side));
-    (IN_THREE.contains(&sides.len()) && stencil.dims() > 1 && sides.is_sorted()).then_some([0..level, level..after, after..sides.len()])
+    (IN_THREE.contains(&sides.len()) && stencil.dims() > 1 && sides.is_sorted()).then_some([
+        0..level,
+        level..after,
+        after..sides.len(),
+    ])
 }
 
 pub fn parts(model: &Model, layout: &Layout) -> Vec<Part> {
-    let ranges = in_three(&model.stencil).map_or_else(|| pieces(0..model.neighbors(), TERMS_PER_PART).collect(), Vec::from);
-    let (offsets, margin) = (layout.offsets(model), layout.reach[layout.last()].next_multiple_of(LANES) as isize);
-    let columns: Vec<isize> = model.stencil.offsets().map(|offset| offset[layout.axes[layout.last()]] as isize).collect();
+    let ranges = in_three(&model.stencil)
+        .map_or_else(|| pieces(0..model.neighbors(), TERMS_PER_PART).collect(), Vec::from);
+    let (offsets, margin) =
+        (layout.offsets(model), layout.reach[layout.last()].next_multiple_of(LANES) as isize);
+    let columns: Vec<isize> =
+        model.stencil.offsets().map(|offset| offset[layout.axes[layout.last()]] as isize).collect();
     let part = |neighbors: Range<usize>| {
         let mut windows = Vec::<Window>::new();
         for k in neighbors.clone().filter(|_| margin > 0) {

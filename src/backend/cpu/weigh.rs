@@ -31,7 +31,12 @@ impl Kernel<'_> {
     /// `group` must have `N` blocks in bounds, whose records no other thread uses, and whose neighbourhoods
     /// no other thread writes.
     #[inline(always)]
-    pub(super) unsafe fn weigh<S: Simd, const KIND: u8, const N: usize>(&self, simd: S, group: Group, row: &Row<'_>) -> ([f32x16<S>; N], [f32x16<S>; N]) {
+    pub(super) unsafe fn weigh<S: Simd, const KIND: u8, const N: usize>(
+        &self,
+        simd: S,
+        group: Group,
+        row: &Row<'_>,
+    ) -> ([f32x16<S>; N], [f32x16<S>; N]) {
         let mut sums = [splat(simd, 0.0); N];
         // SAFETY: fields come from the record, and the rest is the same contract.
         unsafe {
@@ -93,7 +98,13 @@ impl Kernel<'_> {
     /// # Safety
     /// As for [`Self::weigh`].
     #[inline(always)]
-    unsafe fn weigh_part<S: Simd, const KIND: u8, const N: usize>(&self, simd: S, group: Group, part: &Part, running: &mut Running<S, N>) {
+    unsafe fn weigh_part<S: Simd, const KIND: u8, const N: usize>(
+        &self,
+        simd: S,
+        group: Group,
+        part: &Part,
+        running: &mut Running<S, N>,
+    ) {
         (running.k, running.parts) = (part.neighbors.start, [splat(simd, 0.0); N]);
         // SAFETY: offsets and windows stay within the neighbourhood's blocks.
         unsafe {
@@ -106,8 +117,15 @@ impl Kernel<'_> {
             for &offset in &self.offsets[part.neighbors.clone()] {
                 for block in 0..N {
                     let at = offset + block * LANES;
-                    let previous = if KIND < FROZEN { load(simd, group.previous.add(at)) } else { splat(simd, 0.0) };
-                    self.add_term::<S, KIND, N>(simd, group, block, [previous, load(simd, group.current.add(at))], running);
+                    let previous =
+                        if KIND < FROZEN { load(simd, group.previous.add(at)) } else { splat(simd, 0.0) };
+                    self.add_term::<S, KIND, N>(
+                        simd,
+                        group,
+                        block,
+                        [previous, load(simd, group.current.add(at))],
+                        running,
+                    );
                 }
                 running.k += 1;
             }

@@ -48,10 +48,13 @@ impl Score {
         let (mut samples, mut missed, mut moved) = ([0; 2], [0.0; 2], [0.0; 2]);
         observations.each_pair(|pair| {
             let (part, [state, target]) = (usize::from(pair.is_held_out), masker.apply(&pair));
-            engine.write(Plane::State, 0, state)?;
-            engine.write(Plane::Target, 0, target)?;
-            let (count, squares) = changes(state, target);
-            missed[part] += 2.0 * engine.step(Mode::Frozen, 1)?[0].error;
+            let predict = || {
+                engine.write(Plane::State, 0, state)?;
+                engine.write(Plane::Target, 0, target)?;
+                engine.step(Mode::Frozen, 1)
+            };
+            let (stats, (count, squares)) = rayon::join(predict, || changes(state, target));
+            missed[part] += 2.0 * stats?[0].error;
             (samples[part], moved[part]) = (samples[part] + count, moved[part] + squares);
             Ok(())
         })?;

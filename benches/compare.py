@@ -1,0 +1,90 @@
+#!/usr/bin/env python3
+"""Run caw-gpu beside its peers, check that their E agrees, and print ratios of medians.
+
+    pip install numpy numba jax taichi devito
+    benches/compare.py --peers numba,numba-series --rounds 5
+
+Contestants take turns, so that noise falls on all alike.
+"""
+
+import argparse
+import importlib.util
+import json
+import math
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from peers import PEERS, STATE, TARGET
+
+HERE = Path(__file__).parent
+JOBS = {"A": ("1000000", 20), "B": ("2048x2048", 1), "C": ("1024x1024", 3)}
+# Some peers sum E in one f32, which is this far off on millions of cells.
+E_TOLERANCE = 0.01
+
+
+def report(command: list[str]) -> Any:
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode != 0:
+        sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def product(program: str, backend: str, shape: str, radius: int, steps: int) -> Any:
+    k = (2 * radius + 1) ** len(shape.split("x"))
+    job = f"--shape {shape} --radius {radius} --init {STATE} --target {TARGET} --weights {1 / k} --eta {16 / k}"
+    run = f"--steps {steps} --epsilon 0 --relax-steps 0 --backend {backend} --json"
+    return report([program, "run", *job.split(), *run.split()])
+
+
+def compare(args: argparse.Namespace, peers: list[str], shape: str, radius: int) -> bool:
+    """Prints one job's table, and says whether every peer's E agreed."""
+    truth = product(args.program, args.backend, shape, radius, 3)["error"]
+    rates: dict[str, list[float]] = {name: [] for name in ["caw-gpu", *peers]}
+    errors = {"caw-gpu": truth}
+    job = f"--shape {shape} --radius {radius} --steps {args.steps}".split()
+    for _ in range(args.rounds):
+        own = product(args.program, args.backend, shape, radius, args.steps)
+        rates["caw-gpu"].append(own["weight_updates_per_second"])
+        for peer in peers:
+            result = report([sys.executable, str(HERE / "peers.py"), peer, *job])
+            rates[peer].append(result["weight_updates_per_second"])
+            errors[peer] = result["e_third"]
+    agrees = {name: math.isclose(error, truth, rel_tol=E_TOLERANCE) for name, error in errors.items()}
+    for name, samples in rates.items():
+        median = statistics.median(samples)
+        ratio = statistics.median(rates["caw-gpu"]) / median
+        verdict = "agrees" if agrees[name] else "DISAGREES"
+        print(f"  {name:<13}{median / 1e9:7.2f} G/s  caw-gpu is {ratio:5.1f}x  E3 = {errors[name]:.5g} {verdict}")
+    return all(agrees.values())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--program", default=str(HERE.parent / "target/release/caw-gpu"))
+    parser.add_argument("--backend", default="cpu")
+    parser.add_argument("--peers", default=",".join(PEERS))
+    parser.add_argument("--jobs", default=",".join(JOBS))
+    parser.add_argument("--steps", type=int, default=128)
+    parser.add_argument("--rounds", type=int, default=3)
+    args = parser.parse_args()
+    peers, jobs = args.peers.split(","), args.jobs.split(",")
+    if not set(peers) <= set(PEERS) or not set(jobs) <= set(JOBS):
+        parser.error(f"choose peers from {', '.join(PEERS)} and jobs from {', '.join(JOBS)}")
+    if not Path(args.program).is_file():
+        parser.error(f"{args.program} is missing; run cargo build --release")
+    for package in {peer.split("-")[0] for peer in peers}:
+        if importlib.util.find_spec(package) is None:
+            parser.error(f"{package} is missing; pip install it, or leave it out of --peers")
+    agreed = True
+    for name in jobs:
+        shape, radius = JOBS[name]
+        print(f"{name}: {shape}, radius {radius}", flush=True)
+        agreed &= compare(args, peers, shape, radius)
+    sys.exit(0 if agreed else 3)
+
+
+if __name__ == "__main__":
+    main()
