@@ -8,8 +8,8 @@ use crate::learn::Learning;
 
 /// E may rise during the first updates, while the states leave their starting values.
 const TRANSIENT: usize = 10;
-/// A rise counts once E grows by this factor in one update.
-const RISE: f64 = 1.05;
+/// A rise of the RMS error counts from this size, or this share of an error above 1, both beyond rounding.
+const RISE: f64 = 1e-6;
 /// E for each cell below which `f32` rounding moves the curve.
 const NOISE: f64 = 1e-12;
 
@@ -34,11 +34,15 @@ impl fmt::Display for Trend {
 pub fn classify(errors: &[f64], cells: usize) -> Trend {
     let floor = NOISE * cells as f64;
     let (peak, last) = (errors.iter().copied().fold(0.0, f64::max), errors.last().copied().unwrap_or(0.0));
-    let rises = errors.windows(2).skip(TRANSIENT).any(|pair| pair[1] > floor && pair[1] > RISE * pair[0]);
+    let rms = |error: f64| (2.0 * error / cells as f64).sqrt();
+    let rises = errors
+        .windows(2)
+        .skip(TRANSIENT)
+        .any(|pair| rms(pair[1]) - rms(pair[0]) > RISE * rms(pair[0]).max(1.0));
     let ending = errors.iter().rev().take(errors.len() / 10 + 2).copied().fold(0.0, f64::max);
     match rises {
         false if last <= floor || last <= errors[0] || last < 0.999 * ending => Trend::Convergent,
-        true if ending < peak / 2.0 => Trend::Oscillating,
+        true if ending < peak / 5.0 => Trend::Oscillating,
         _ => Trend::Divergent,
     }
 }
@@ -84,6 +88,7 @@ mod tests {
         assert_eq!(class(|k| 0.5f64.powf(k) + 1e-14 * (k % 2.0)), Trend::Convergent);
         assert_eq!(class(|k| 0.9f64.powf(k) * (1.0 + k % 2.0)), Trend::Oscillating);
         assert_eq!(class(|k| 1.0 + k % 2.0), Trend::Divergent);
+        assert_eq!(class(|k| 1.01 - k % 2.0 / 100.0), Trend::Divergent);
         assert_eq!(class(|k| 1.01f64.powf(k)), Trend::Divergent);
     }
 }

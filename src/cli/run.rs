@@ -259,7 +259,7 @@ fn advise(learning: &Learning, status: Status, trend: Trend, missed: Option<f64>
     }
     if status == Status::StepLimit && learning.epsilon > 0.0 && learning.method != Method::Direct {
         log::warn!(
-            "the step limit came before E fell to {:.3e}; try more --steps, --method normalized, or a target well inside the function's range",
+            "the step limit came before E fell to {:.3e}; try more --steps, --method normalized or direct, --bias, or a target well inside the function's range",
             learning.epsilon
         );
     }

@@ -19,7 +19,9 @@ use crate::{
 const PANEL: (u32, u32) = (560, 460);
 const FONT: &str = "sans-serif";
 /// Room around a chart: left, right, top and bottom.
-const MARGINS: [u32; 4] = [72, 100, 36, 48];
+const MARGINS: [u32; 4] = [84, 88, 36, 52];
+/// The blank part of the left and bottom margins.
+const EDGE: u32 = 12;
 const INK: RGBColor = RGBColor(31, 86, 150);
 const DOT: RGBColor = RGBColor(200, 50, 40);
 
@@ -167,9 +169,10 @@ fn chart<'a, 'b, B: DrawingBackend>(
     builder
         .margin_right(right + spare.0)
         .margin_top(top)
-        .margin_bottom(spare.1)
-        .y_label_area_size(left)
-        .x_label_area_size(bottom);
+        .margin_bottom(spare.1 + EDGE)
+        .margin_left(EDGE)
+        .y_label_area_size(left - EDGE)
+        .x_label_area_size(bottom - EDGE);
     builder
 }
 

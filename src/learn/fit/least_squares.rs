@@ -156,6 +156,7 @@ impl Equations<'_> {
         sums.par_chunks_mut(entries(self.model)).enumerate().for_each_init(
             scratch,
             |columns, (group, sums)| {
+                sums.iter().for_each(|sum| prefetch(sum.as_ptr().cast()));
                 dispatch!(Level::new(), simd => for block in group * size..blocks.min((group + 1) * size) {
                     gather(simd, padding, batch, padding.corner(block * LANES), columns);
                     add_products(simd, columns, sums);

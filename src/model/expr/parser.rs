@@ -83,7 +83,7 @@ impl<'a> Parser<'a> {
     }
 
     fn expect(&mut self, token: &str) -> Result<()> {
-        if self.eat(token) { Ok(()) } else { Err(self.error(self.at, format!("expected '{token}'"))) }
+        if self.eat(token) { Ok(()) } else { Err(self.error(self.at, format!("expected '{token}'; add it"))) }
     }
 
     fn take_while(&mut self, keep: impl Fn(char) -> bool) -> &'a str {
@@ -98,7 +98,7 @@ impl<'a> Parser<'a> {
         if self.rest().is_empty() {
             return Ok(value);
         }
-        Err(self.error(self.at, "expected an operator, such as * or =="))
+        Err(self.error(self.at, "expected an operator; add one, such as * or =="))
     }
 
     fn nested(&mut self, rule: fn(&mut Self) -> Result<Id>) -> Result<Id> {
@@ -238,7 +238,7 @@ impl<'a> Parser<'a> {
             return self.number();
         }
         let input = match self.take_while(is_word) {
-            "" => return Err(self.error(start, "expected a number, a name or '('")),
+            "" => return Err(self.error(start, "expected a value; add a number, a name or '('")),
             name if self.eat("(") => return self.call(start, name),
             "s" => return Ok(self.sum),
             "pi" => return Ok(self.graph.constant(std::f64::consts::PI)),

@@ -1,0 +1,12 @@
+//! Tests of the program as its users run it. They form one binary, which links once.
+
+mod bad_input;
+mod files;
+mod fit;
+mod mpi;
+mod pictures;
+mod rules;
+mod run;
+mod support;
+mod systems;
+mod trust;

@@ -1,0 +1,125 @@
+use crate::support::*;
+
+#[test]
+#[cfg(not(feature = "mpi"))]
+fn a_build_without_mpi_refuses_to_run_copies() {
+    let output = Desk::new().command("run --n 9").env("OMPI_COMM_WORLD_SIZE", "4").output().unwrap();
+    assert!(output.status.code() == Some(2) && stderr(&output).contains("--features mpi"));
+}
+
+#[cfg(feature = "mpi")]
+mod ranks {
+    use std::process::{Command, Stdio};
+
+    use super::*;
+
+    /// On shared memory and loopback only.
+    fn mpirun(desk: &Desk, ranks: usize, line: &str) -> Command {
+        let local = "--oversubscribe --allow-run-as-root --bind-to none --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo";
+        let mut command = desk.start("mpirun", &format!("-n {ranks} {local} --mca mpi_yield_when_idle 1"));
+        command.arg(PROGRAM).args(line.split_whitespace()).stdin(Stdio::null());
+        command
+    }
+
+    fn report(desk: &Desk, ranks: usize, line: &str) -> serde_json::Value {
+        let output =
+            mpirun(desk, ranks, line).arg("--json").output().expect("run ./test.sh to install Open MPI");
+        assert!(output.status.success(), "{line}: {}", stderr(&output));
+        serde_json::from_slice(&output.stdout).unwrap()
+    }
+
+    #[test]
+    fn any_number_of_ranks_gives_the_same_bits() {
+        let desk = Desk::new();
+        let jobs = [
+            "--n 1009 --radius 2",
+            "--shape 7x19 --radius 3,1 --bias",
+            "--shape 3x5x9 --method normalized",
+            "--n 11 --radius 13",
+            "--shape 211x9",
+        ];
+        let boundaries = ["fixed:0.4 --initial-boundary 1", "periodic", "reflect", "edge"];
+        for (turn, backend) in backends()[1..].iter().enumerate() {
+            for (index, (job, boundary)) in
+                jobs.iter().flat_map(|job| boundaries.map(|boundary| (job, boundary))).enumerate()
+            {
+                let line = format!(
+                    "run {job} --boundary {boundary} --steps 21 --epsilon 0 --backend {backend} --out-state x.npy --out-weights w.npy"
+                );
+                let (alone, ranks) = (desk.json(&line), 1 + (index + 2 * turn) % 5);
+                let truth = (desk.bytes("x.npy"), desk.bytes("w.npy"));
+                let spread = report(&desk, ranks, &line);
+                assert!((desk.bytes("x.npy"), desk.bytes("w.npy")) == truth, "{ranks} ranks: {line}");
+                assert!((number(&spread, "error") / number(&alone, "error") - 1.0).abs() < 1e-5);
+                assert_eq!(
+                    (&spread["ranks"], &spread["relaxed_max_error"]),
+                    (&ranks.into(), &alone["relaxed_max_error"])
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn a_rule_resumes_and_relaxes_on_other_numbers_of_ranks() {
+        let desk = Desk::new();
+        desk.json("run --shape 300x8 --steps 30 --epsilon 0 --out one.safetensors --out-weights one.npy");
+        report(&desk, 3, "run --shape 300x8 --steps 13 --epsilon 0 --out r.safetensors");
+        report(&desk, 2, "run --resume r.safetensors --steps 30 --out r.safetensors --out-weights many.npy");
+        assert!(desk.bytes("one.npy") == desk.bytes("many.npy"));
+        assert_eq!(
+            report(&desk, 4, "relax r.safetensors")["max_error"],
+            desk.json("relax one.safetensors")["max_error"]
+        );
+        let life = "simulate --shape 50x50 --steps 30";
+        assert_eq!(report(&desk, 3, life)["population"], desk.json(life)["population"]);
+    }
+
+    #[test]
+    fn a_failure_ends_the_job_with_one_message() {
+        for (line, cause) in [
+            ("run --n 99 --function linear --eta 50", "blew up"),
+            ("run --n 1e12 --radius 20", "of memory"),
+            ("run --n 0", "no cells"),
+            ("paper", "without mpirun"),
+        ] {
+            let output = mpirun(&Desk::new(), 3, line).output().unwrap();
+            assert!(
+                !output.status.success() && stderr(&output).matches(cause).count() == 1,
+                "{line}: {}",
+                stderr(&output)
+            );
+        }
+    }
+
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn killing_one_rank_ends_the_job_and_its_checkpoint_resumes() {
+        for name in ["KILL", "TERM"] {
+            let desk = Desk::new();
+            let mut command = mpirun(
+                &desk,
+                2,
+                "run --n 20000 --steps 999999999 --epsilon 0 --out r.safetensors --checkpoint-every 50",
+            );
+            let mut job = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+            wait_until(|| desk.path("r.safetensors").exists());
+            let children = std::fs::read_dir("/proc").unwrap().flatten().filter_map(|entry| {
+                let status = std::fs::read_to_string(entry.path().join("status")).ok()?;
+                entry
+                    .file_name()
+                    .to_str()?
+                    .parse::<u32>()
+                    .ok()
+                    .filter(|_| status.contains(&format!("PPid:\t{}\n", job.id())))
+            });
+            signal(name, children.max().unwrap());
+            wait_until(|| job.try_wait().unwrap().is_some());
+            assert!(!job.wait().unwrap().success());
+            let steps = number(&desk.json("info r.safetensors"), "steps") + 5.0;
+            assert_eq!(
+                number(&report(&desk, 3, &format!("run --resume r.safetensors --steps {steps}")), "steps"),
+                steps
+            );
+        }
+    }
+}

@@ -1,0 +1,45 @@
+use image::{AnimationDecoder, codecs::gif::GifDecoder};
+
+use crate::support::*;
+
+fn frames(desk: &Desk, name: &str) -> Vec<image::RgbaImage> {
+    let decoder = GifDecoder::new(std::io::Cursor::new(desk.bytes(name))).unwrap();
+    decoder.into_frames().map(|frame| frame.unwrap().into_buffer()).collect()
+}
+
+#[test]
+fn plots_are_labelled_in_every_dimension() {
+    let desk = Desk::new();
+    for (shape, labels) in [
+        ("1", ["cell", "States"]),
+        ("3000", ["cell", "States"]),
+        ("20x30", ["Target", "row"]),
+        ("5x6x7", ["[2, :, :]", "column"]),
+    ] {
+        desk.json(&format!("run --shape {shape} --plot p.svg --out r.safetensors"));
+        let svg = String::from_utf8(desk.bytes("p.svg")).unwrap();
+        assert!(
+            labels.iter().chain(&["step", "1e-", "data:image/png"]).all(|label| svg.contains(label)),
+            "{shape}"
+        );
+        desk.json("info r.safetensors --plot w.png");
+        let picture = image::open(desk.path("w.png")).unwrap().into_rgb8();
+        assert!(picture.pixels().filter(|pixel| pixel[0] != pixel[2]).count() > 50_000, "{shape}");
+    }
+}
+
+#[test]
+fn an_animation_shows_the_states_and_stays_bounded() {
+    let desk = Desk::new();
+    desk.write("blinker.cells", "OOO\n");
+    desk.json("simulate --init blinker.cells --shape 5x5 --steps 2 --animate a.gif");
+    let film = frames(&desk, "a.gif");
+    let is_lit = |frame: usize, row: u32, column: u32| {
+        film[frame][(column * film[0].width() / 5, row * film[0].height() / 5)][0] == 255
+    };
+    assert!(film.len() == 3 && film[0] == film[2] && is_lit(0, 2, 1) && !is_lit(1, 2, 1) && is_lit(1, 1, 2));
+    desk.json("run --shape 9x9 --steps 3000 --epsilon 0 --animate a.gif");
+    assert!((64..=128).contains(&frames(&desk, "a.gif").len()));
+    desk.json("simulate --rule eca:30 --n 5000 --steps 2000 --animate a.gif");
+    assert!(frames(&desk, "a.gif").iter().all(|frame| frame.width() == 512 && frame.height() <= 512));
+}

@@ -1,0 +1,101 @@
+use crate::support::*;
+
+#[test]
+fn every_back_end_reproduces_the_paper() {
+    let desk = Desk::new();
+    for backend in backends() {
+        let report = desk.json(&format!("paper --backend {backend} --out-dir out"));
+        let least = if backend == "reference" { 72.0 } else { 71.0 };
+        assert!(
+            report["total"] == 72 && number(&report, "matched") >= least,
+            "{backend}: {}",
+            report["matched"]
+        );
+        let mut entries = report["entries"].as_array().unwrap().iter();
+        let c = entries.find(|entry| entry["table"] == "Table 3: C").unwrap();
+        assert!((number(c, "computed") - 0.0533).abs() < 6e-5 && c["published"] == 0.1337);
+    }
+    let dots = String::from_utf8(desk.bytes("out/figure3.svg")).unwrap().matches("<circle").count();
+    assert_eq!(dots, 10 * (51 + 51 + 1));
+}
+
+#[test]
+fn diagnostics_match_closed_forms() {
+    for backend in backends() {
+        // Zero weights give y = 1/2, f' = 1/4 and f'' = 0, so a = C = lambda/16 with lambda = 3/4.
+        let report = Desk::new().json(&format!("run --n 9 --boundary periodic --init 0.5 --weights 0 --eta 2 --steps 1 --diagnostics --backend {backend}"));
+        let a = 0.75 / 16.0;
+        assert!((number(&report, "a_min") - a).abs() < 1e-7 && (number(&report, "c_max") - a).abs() < 1e-7);
+        assert!((number(&report, "g") - (1.0 - 2.0 * (2.0 - 2.0 * a) * a)).abs() < 1e-6);
+        assert_eq!(
+            ["34", "36", "37"].map(|number| report[format!("condition_{number}")] == true),
+            [false, true, false]
+        );
+    }
+    assert!(Desk::new().json("run --n 9")["a_min"].is_null());
+}
+
+#[test]
+fn a_proof_bounds_what_relaxing_does() {
+    let desk = Desk::new();
+    desk.json("run --shape 40x50 --radius 2 --out r.safetensors");
+    let proof = desk.json("verify r.safetensors");
+    assert!(proof["verdict"] == "proved" && number(&proof, "bound") <= 0.02);
+    for start in ["0", "1", "random", "random:-99:99"] {
+        let relaxed = desk.json(&format!("relax r.safetensors --init {start} --steps {}", proof["steps"]));
+        assert!(number(&relaxed, "max_error") <= number(&proof, "bound"));
+    }
+}
+
+#[test]
+fn a_refutation_can_be_replayed() {
+    let desk = Desk::new();
+    for job in ["--n 200 --target 0.1", "--shape 20x20 --target 0.1", "--n 200 --target 0.8 --function tanh"]
+    {
+        desk.json(&format!("run {job} --boundary periodic --out r.safetensors"));
+        let (report, _) = desk.ends(3, "verify r.safetensors --out-state bad.npy --out-faults faults.npy");
+        assert_eq!(report["verdict"], "refuted", "{job}");
+        assert_eq!(f64::from(desk.load("faults.npy").iter().sum::<f32>()), number(&report, "cells_at_fault"));
+        assert!(number(&desk.json("relax r.safetensors --init bad.npy"), "max_error") > 0.02);
+    }
+}
+
+#[test]
+fn a_rule_that_works_but_defeats_the_intervals_is_unknown() {
+    let desk = Desk::new();
+    // On a ring of one cell these weights cancel, which intervals cannot see.
+    desk.save("w.npy", &[3], &[9.0, 0.0, -9.0]);
+    desk.json("run --n 1 --boundary periodic --weights w.npy --target 0.5 --steps 0 --out r.safetensors");
+    let (report, _) = desk.ends(3, "verify r.safetensors");
+    assert_eq!((&report["verdict"], &report["worst_cells"]), (&"unknown".into(), &serde_json::json!([[0]])));
+}
+
+#[test]
+fn the_faster_learners_are_faster_on_every_back_end() {
+    let desk = Desk::new();
+    for backend in backends() {
+        let run =
+            |method| desk.json(&format!("run --n 2000 --radius 20 --method {method} --backend {backend}"));
+        assert!(3.0 * number(&run("normalized"), "steps") <= number(&run("delta"), "steps"));
+        let direct = run("direct");
+        assert!(
+            direct["steps"] == 1
+                && direct["status"] == "converged"
+                && number(&direct, "relaxed_max_error") < 1e-4
+        );
+    }
+}
+
+#[test]
+fn a_sweep_equals_its_single_runs() {
+    let desk = Desk::new();
+    let report = desk.json("sweep --n 50 --function linear --eta 0.1,99 --radius 1,2 --seeds 4,5 --steps 60 --csv s.csv --plot s.svg");
+    let results = report["results"].as_array().unwrap();
+    assert_eq!(
+        results[3]["error"],
+        desk.json("run --n 50 --function linear --eta 0.1 --radius 2 --seed 5 --steps 60")["error"]
+    );
+    assert!(results.len() == 8 && results[4..].iter().all(|result| result["outcome"] == "divergent"));
+    assert_eq!(String::from_utf8(desk.bytes("s.csv")).unwrap().lines().count(), 9);
+    assert_eq!(String::from_utf8(desk.bytes("s.svg")).unwrap().matches("blew up").count(), 4);
+}
