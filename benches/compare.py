@@ -21,8 +21,9 @@ from peers import PEERS, STATE, TARGET
 
 HERE = Path(__file__).parent
 JOBS = {"A": ("1000000", 20), "B": ("2048x2048", 1), "C": ("1024x1024", 3)}
-# Some peers sum E in one f32, which is this far off on millions of cells.
-E_TOLERANCE = 0.01
+E_TOLERANCE = 0.002
+# A peer that is this many times slower than the fastest peer is timed only once.
+FAR_BEHIND = 3
 
 
 def report(command: list[str]) -> Any:
@@ -48,7 +49,10 @@ def compare(args: argparse.Namespace, peers: list[str], shape: str, radius: int)
     for _ in range(args.rounds):
         own = product(args.program, args.backend, shape, radius, args.steps)
         rates["caw-gpu"].append(own["weight_updates_per_second"])
+        fastest = max(rates[peer][0] if rates[peer] else 0 for peer in peers)
         for peer in peers:
+            if rates[peer] and FAR_BEHIND * rates[peer][0] < fastest:
+                continue
             result = report([sys.executable, str(HERE / "peers.py"), peer, *job])
             rates[peer].append(result["weight_updates_per_second"])
             errors[peer] = result["e_third"]

@@ -155,7 +155,8 @@ def jax_peer(job: Job) -> Runner:
 def devito_peer(job: Job) -> Runner:
     import devito as dv
 
-    dv.configuration["language"], dv.configuration["log-level"] = "openmp", "ERROR"
+    # With OpenMP, the sum of E keeps Devito from vectorising, and two threads are 6 to 50 times slower than one.
+    dv.configuration["language"], dv.configuration["log-level"] = "C", "ERROR"
     grid = dv.Grid(shape=job.shape, dtype=F)
     x = dv.TimeFunction(name="u", grid=grid, space_order=job.r)
     d, g, *w = (dv.Function(name=f"f{i}", grid=grid, space_order=0) for i in range(job.k + 2))
@@ -192,7 +193,7 @@ def taichi_peer(job: Job) -> Runner:
     rows, cols, pitch, centre, flat_shifts = job.flat()
     shifts, eta = flat_shifts.tolist(), float(job.eta)
     w, d = ti.field(ti.f32, (job.k, job.cells)), ti.field(ti.f32, job.cells)
-    e = ti.field(ti.f32, ())
+    e = ti.field(ti.f64, ())
     xs = [ti.field(ti.f32, job.padded().size) for _ in range(2)]
     w.fill(1 / job.k)
     d.fill(TARGET)

@@ -84,6 +84,23 @@ fn lattices_larger_than_a_tile_do_not_depend_on_the_threads() {
 }
 
 #[test]
+fn the_plain_short_cuts_give_the_same_bits_as_the_general_kernel() {
+    // Rows of these lengths start at every place in a record.
+    for shape in [&[333][..], &[9, 128], &[9, 203], &[7, 171], &[3, 4, 141]] {
+        for radius in 1..=4 {
+            let plain = Case::new(shape, &[radius]).with(&[Boundary::Periodic], &["sigmoid"]);
+            let general =
+                Case { learner: Some(Learner { normalized: false, diagnostics: true }), ..plain.clone() };
+            let [plain, general] = [plain, general].map(|case| {
+                exercise(&mut Cpu::new(&case.spec().unwrap(), Some(1), Level::new()).unwrap(), 5).unwrap()
+            });
+            assert!(plain.arrays == general.arrays, "{shape:?}, radius {radius}");
+            assert!((plain.stats[4].error / general.stats[4].error - 1.0).abs() < 1e-6);
+        }
+    }
+}
+
+#[test]
 fn a_zigzag_gives_the_same_bits_as_tiles() {
     for boundary in [Boundary::Fixed(0.5), Boundary::Periodic, Boundary::Reflect, Boundary::Edge] {
         let diamond =

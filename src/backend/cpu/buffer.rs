@@ -5,6 +5,7 @@
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use memmap2::{MmapMut, MmapRaw};
+use rayon::prelude::*;
 
 use crate::{
     error::{Result, bad_input},
@@ -55,6 +56,14 @@ pub fn map_floats(floats: usize) -> Result<MmapMut> {
 impl Buffer {
     pub fn new(floats: usize) -> Result<Self> {
         Ok(Self { memory: map_floats(floats)?.into() })
+    }
+
+    /// Maps every page now, in parallel. A page that is read before it is written would be mapped twice.
+    pub fn touch(&self) {
+        const PAGE: usize = 1 << 10;
+        const HUGE_PAGE: usize = 1 << 19;
+        let touch = |floats: &[Shared]| floats.iter().step_by(PAGE).for_each(|float| float.set(0.0));
+        self.floats().par_chunks(HUGE_PAGE).for_each(touch);
     }
 
     pub fn floats(&self) -> &[Shared] {

@@ -27,6 +27,40 @@ impl Group {
         self.records[block].wrapping_add(field * RECORD_LANES)
     }
 
+    /// The same cells, with their fields counted from `fields` on.
+    #[inline(always)]
+    pub fn skipping(self, fields: usize) -> Self {
+        Self { records: std::array::from_fn(|block| self.field(block, fields)), ..self }
+    }
+
+    /// The previous and current states under a window of a whole group, from which [`slid`] takes neighbours.
+    ///
+    /// # Safety
+    /// `offset` must be a window's, and no other thread may be writing the group's neighbourhoods.
+    #[inline(always)]
+    pub unsafe fn window<S: Simd>(&self, simd: S, offset: usize) -> [[f32x16<S>; 2]; GROUP + 2] {
+        let mut aligned = [[f32x16::splat(simd, 0.0); 2]; GROUP + 2];
+        for (index, states) in aligned.iter_mut().enumerate() {
+            let at = offset + index * LANES;
+            // SAFETY: a window spans three blocks of the neighbourhood.
+            *states = unsafe { [load(simd, self.previous.add(at)), load(simd, self.current.add(at))] };
+        }
+        aligned
+    }
+
+    /// The group that starts so many whole groups further on, for records of so many fields.
+    #[inline(always)]
+    pub fn after_groups(self, groups: usize, fields: usize) -> Self {
+        let on = |state: *mut f32| state.wrapping_add(groups * RECORD_LANES);
+        Self {
+            previous: on(self.previous),
+            current: on(self.current),
+            next: on(self.next),
+            column: self.column + groups * RECORD_LANES,
+            ..self.skipping(groups * fields)
+        }
+    }
+
     /// The group that starts `N` blocks further on, for records of so many fields.
     #[inline(always)]
     pub fn after<const N: usize>(self, fields: usize) -> Self {
@@ -43,6 +77,16 @@ impl Group {
         }
     }
 }
+
+/// Both states of the neighbours that lie a constant `shift` into a block's [`Group::window`].
+macro_rules! slid {
+    ($aligned:ident, $block:ident, $shift:literal) => {{
+        let low = $aligned[$block + $shift / LANES];
+        let high = $aligned[($block + $shift / LANES + 1).min(GROUP + 1)];
+        [low[0].slide::<{ $shift % LANES }>(high[0]), low[1].slide::<{ $shift % LANES }>(high[1])]
+    }};
+}
+pub(super) use slid;
 
 /// # Safety
 /// 16 floats from `at` must be valid, and no other thread may be writing them.

@@ -15,6 +15,7 @@ use super::{
     group::{Group, RECORD_LANES, load, prefetch, store},
     interpreter::{self, GROUP, Register},
     math::{self, LANES, splat},
+    plain::conclude_plainly,
     terms::Part,
 };
 use crate::{
@@ -50,6 +51,7 @@ pub struct Kernel<'a> {
     pub eta: f32,
     /// The sigmoid without a bias, which is the paper's case.
     pub is_plain: bool,
+    pub narrow_radius: Option<usize>,
 }
 
 pub struct Function {
@@ -91,6 +93,12 @@ impl<S: Simd> Tally<S> {
             least: splat(simd, f32::MAX),
             greatest: splat(simd, f32::MIN),
         }
+    }
+
+    #[inline(always)]
+    pub fn add_squares(&mut self, squares: f32x16<S>) {
+        let (low, high) = squares.widen();
+        self.squares += low + high;
     }
 
     #[inline(always)]
@@ -148,6 +156,17 @@ impl Kernel<'_> {
         let (mut group, end) = (self.locate(row, &blocks), blocks.end * LANES);
         // SAFETY: `locate` checked the bounds of all blocks up to `end`, and the caller excludes other threads.
         unsafe {
+            if let (LEARN, LANES, Some(radius)) = (KIND, S::f32s::LEN, self.narrow_radius)
+                && self.is_plain
+                && row.counted.start <= group.column
+            {
+                let groups = end.min(row.counted.end).saturating_sub(group.column) / RECORD_LANES;
+                group = match radius {
+                    1 => self.advance_narrow::<S, 1>(simd, group, groups, tally),
+                    2 => self.advance_narrow::<S, 2>(simd, group, groups, tally),
+                    _ => self.advance_narrow::<S, 3>(simd, group, groups, tally),
+                };
+            }
             // Narrower levels spread a block over several registers, and would run out of them.
             while S::f32s::LEN == LANES && group.column + GROUP * LANES <= end {
                 group = self.advance_group::<S, KIND, GROUP>(simd, group, row, tally, registers);
@@ -220,7 +239,12 @@ impl Kernel<'_> {
         unsafe {
             let (sums, lambdas) = self.weigh::<S, KIND, N>(simd, group, row);
             if (KIND == LEARN || KIND == LEARN_IN_ZIGZAG) && self.is_plain && is_whole {
-                self.conclude_plainly(simd, group, sums, tally);
+                // The sigmoid leaves the load ports idle, so they fetch the next group's records.
+                for block in (0..N).filter(|_| self.record.len <= SHORT_RECORD) {
+                    (0..SHORT_RECORD).for_each(|field| prefetch(group.field(block, self.record.len + field)));
+                }
+                let (rest, eta) = (group.skipping(self.offsets.len()), splat(simd, self.eta));
+                tally.add_squares(conclude_plainly(simd, rest, self.origin, eta, sums));
             } else {
                 let values = self.transition::<S, N>(simd, group, sums, registers);
                 for block in 0..N {
@@ -240,44 +264,6 @@ impl Kernel<'_> {
             }
         }
         group.after::<N>(self.record.len)
-    }
-
-    /// The same results as [`Self::transition`] and [`Self::conclude`] for whole, counted blocks of a plain
-    /// learning step. Without their branches, the blocks' long chains of arithmetic overlap.
-    ///
-    /// # Safety
-    /// As for [`Self::advance_group`].
-    #[inline(always)]
-    unsafe fn conclude_plainly<S: Simd, const N: usize>(
-        &self,
-        simd: S,
-        group: Group,
-        sums: [f32x16<S>; N],
-        tally: &mut Tally<S>,
-    ) {
-        let (zero, mut states) = (splat(simd, 0.0), sums);
-        // A plain record holds the weights, the target and the pending gain.
-        let (target, pending) = (self.offsets.len(), self.offsets.len() + 1);
-        for (block, state) in states.iter_mut().enumerate() {
-            // The sigmoid leaves the load ports idle, so they fetch the next group's records.
-            if self.record.len <= SHORT_RECORD {
-                (0..SHORT_RECORD).for_each(|field| prefetch(group.field(block, self.record.len + field)));
-            }
-            *state = math::sigmoid(simd, *state);
-        }
-        let mut squares = zero;
-        for (block, y) in states.into_iter().enumerate() {
-            // SAFETY: the fields exist, and the blocks lie wholly inside the row.
-            unsafe {
-                let wanted = load(simd, group.field(block, target));
-                let miss = wanted.simd_lt(NO_TARGET).select(wanted - y, zero);
-                store(group.next.add(self.origin + block * LANES), y);
-                store(group.field(block, pending), miss * (y * (splat(simd, 1.0) - y)) * self.eta);
-                squares = sums[block].mul_add(zero, miss.mul_add(miss, squares));
-            }
-        }
-        let (low, high) = squares.widen();
-        tally.squares += low + high;
     }
 
     /// The function and its first two derivatives. Those that the step does not need are arbitrary.
@@ -396,8 +382,7 @@ impl Kernel<'_> {
             seen.least = counts.select(seen.least, neutral.least);
             seen.greatest = counts.select(seen.greatest, neutral.greatest);
         }
-        let (low, high) = square.widen();
-        tally.squares += low + high;
+        tally.add_squares(square);
         if KIND != LEARN {
             tally.least = tally.least.min(seen.least);
             tally.greatest = tally.greatest.max(seen.greatest);

@@ -89,6 +89,7 @@ impl Lattice {
             layout,
             spec: spec.clone(),
         };
+        lattice.states.iter().for_each(Buffer::touch);
         lattice.fill_boundary(None);
         Ok(lattice)
     }
@@ -104,11 +105,7 @@ impl Lattice {
         layout.for_each_halo(&self.spec.model, 0..layout.positions, 0..layout.slots(), |position, site| {
             let Site::Fixed(value) = site else { return };
             let value = outside.unwrap_or(value) as f32;
-            // Reading first leaves untouched pages unmapped, for the threads that will use them.
-            states
-                .iter()
-                .filter(|state| state[position].get() != value)
-                .for_each(|state| state[position].set(value));
+            states.iter().for_each(|state| state[position].set(value));
         });
     }
 

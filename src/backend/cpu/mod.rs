@@ -7,6 +7,7 @@ mod interpreter;
 mod kernel;
 mod lattice;
 pub mod math;
+mod plain;
 mod schedule;
 pub mod stream_limit;
 mod sweep;

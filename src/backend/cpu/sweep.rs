@@ -12,6 +12,7 @@ use super::{
     interpreter::{GROUP, Register},
     kernel::{FROZEN, FROZEN_SHARED, HeadStart, Kernel, LEARN, LEARN_WITH_LAMBDA, Row, Tally},
     math::LANES,
+    plain::narrow_radius,
     schedule::{Schedule, Zone, first_place, next_place},
 };
 use crate::{
@@ -29,6 +30,7 @@ impl Lattice {
             offsets: &self.offsets,
             parts: &self.parts,
             is_plain: function.is_none() && !self.spec.model.bias,
+            narrow_radius: narrow_radius(&self.parts),
             origin: self.layout.origin,
             columns: self.layout.columns(),
             record: self.record,

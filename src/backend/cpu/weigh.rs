@@ -8,7 +8,7 @@
 use fearless_simd::{f32x16, prelude::*};
 
 use super::{
-    group::{Group, load, store},
+    group::{Group, load, slid, store},
     interpreter::GROUP,
     kernel::{FROZEN, FROZEN_SHARED, Kernel, LEARN_IN_ZIGZAG, LEARN_WITH_LAMBDA, Row},
     math::{LANES, splat},
@@ -142,20 +142,15 @@ impl Kernel<'_> {
         window: Window,
         running: &mut Running<S, N>,
     ) {
-        let mut aligned = [[splat(simd, 0.0); 2]; GROUP + 2];
-        for (index, states) in aligned.iter_mut().enumerate() {
-            let at = window.offset + index * LANES;
-            // SAFETY: a window spans three blocks of the neighbourhood.
-            *states = unsafe { [load(simd, group.previous.add(at)), load(simd, group.current.add(at))] };
-        }
+        // SAFETY: the same contract is passed on.
+        let aligned = unsafe { group.window(simd, window.offset) };
         // A slide needs a constant, so every shift is written out, and skipped in runs that radii 1 and 3 fill.
         macro_rules! terms {
             ($([$($shift:literal)+])+) => {$(
                 if window.shifts & (0 $(| 1 << $shift)+) != 0 {$(
                     if window.shifts & 1 << $shift != 0 {
                         for block in 0..N {
-                            let (low, high) = (aligned[block + $shift / LANES], aligned[(block + $shift / LANES + 1).min(GROUP + 1)]);
-                            let states = [low[0].slide::<{ $shift % LANES }>(high[0]), low[1].slide::<{ $shift % LANES }>(high[1])];
+                            let states = slid!(aligned, block, $shift);
                             // SAFETY: the same contract is passed on.
                             unsafe { self.add_term::<S, KIND, N>(simd, group, block, states, running) };
                         }
