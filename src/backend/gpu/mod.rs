@@ -34,6 +34,8 @@ use crate::{
 
 /// Larger buffers gain nothing and are the ones that drivers fail to allocate.
 const LARGEST_BUFFER: u64 = 1 << 30;
+/// Smaller jobs end before tuning could repay its compile time.
+const WORTH_TUNING: usize = 1 << 24;
 /// Submissions that the device may have before the host reads the first.
 const IN_FLIGHT: usize = 2;
 
@@ -132,6 +134,11 @@ struct Batch {
 impl Gpu {
     /// `None` if the job does not fit the device's memory.
     pub fn new(spec: &Spec, setup: &Setup) -> Result<Option<Self>> {
+        Self::for_part(spec, setup, spec.model.work())
+    }
+
+    /// An engine for a part of a job that has `work` weight updates a step.
+    fn for_part(spec: &Spec, setup: &Setup, work: usize) -> Result<Option<Self>> {
         let Some(plan) = setup.plan(spec)? else { return Ok(None) };
         let device = Device::new(&setup.adapter)?;
         let allocate = |shard| device.try_allocating(|| ShardBuffers::new(&device, &plan, shard));
@@ -147,7 +154,7 @@ impl Gpu {
             )
         });
         let Some((halo, transfers, mut stepper)) = stages else { return Ok(None) };
-        if setup.variant.is_none() {
+        if setup.variant.is_none() && work >= WORTH_TUNING {
             stepper.tune(&device, &plan, &shards[0])?;
         }
         stepper.prepare(&device, &plan, if spec.learner.is_some() { Task::Learn } else { Task::Relax });

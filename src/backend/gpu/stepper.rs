@@ -17,8 +17,6 @@ use super::{
 };
 use crate::error::Result;
 
-/// Smaller jobs end before tuning could repay its compile time.
-const WORTH_TUNING: usize = 1 << 24;
 /// A timing grows until it takes this long.
 const TRIAL_SECONDS: f64 = 0.01;
 
@@ -111,7 +109,7 @@ impl Stepper {
     /// Times each variant on the first shard, which must not hold data yet, and keeps the fastest.
     pub fn tune(&mut self, device: &Device, plan: &Plan, first: &ShardBuffers) -> Result<()> {
         let candidates = Variant::candidates(plan);
-        if plan.spec.model.work() < WORTH_TUNING || candidates.len() == 1 {
+        if candidates.len() == 1 {
             return Ok(());
         }
         let task = if plan.spec.learner.is_some() { Task::Learn } else { Task::Relax };

@@ -69,7 +69,7 @@ impl Streaming {
                 ));
             }
             let own = all_rows.div_ceil(all_rows.div_ceil(most - ghosts));
-            let Some(window) = Gpu::new(&window_spec(spec, own + ghosts), &setup)? else {
+            let Some(window) = Gpu::for_part(&window_spec(spec, own + ghosts), &setup, model.work())? else {
                 budget = budget / 4 * 3;
                 continue;
             };
