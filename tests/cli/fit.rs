@@ -110,6 +110,27 @@ fn missing_values_are_left_out_and_counted() {
 }
 
 #[test]
+fn products_shared_between_cells_give_the_same_weights() {
+    let desk = Desk::new();
+    for (shape, flags) in [
+        (&[50, 301][..], "--radius 3 --boundary reflect --bias"),
+        (&[50, 37, 43], "--boundary fixed:0.5,periodic --bias --function tanh"),
+        (&[50, 41, 64, 3], "--radius 2,1,0 --neighborhood von-neumann --boundary periodic"),
+    ] {
+        let mut frames = uniform(7, shape.iter().product(), 0.1, 0.9);
+        let fit = |frames: &[f32]| {
+            desk.save("f.npy", shape, frames);
+            desk.json(&format!("fit f.npy {flags} --out-weights w.npy"));
+            desk.load("w.npy")
+        };
+        let shared = fit(&frames);
+        // A gap in a held-out frame changes no equation, but makes each cell sum its own.
+        *frames.last_mut().unwrap() = f32::NAN;
+        assert!(distance(&fit(&frames), &shared) < 1e-5, "{flags}");
+    }
+}
+
+#[test]
 fn frames_that_never_change_are_undetermined() {
     let desk = Desk::new();
     for (frame, flags) in [

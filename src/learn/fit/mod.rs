@@ -5,7 +5,6 @@ pub mod discrete;
 mod least_squares;
 mod observations;
 mod score;
-mod solver;
 
 pub use observations::{Observations, Series, Visit};
 pub use score::Score;
