@@ -93,7 +93,11 @@ impl Command {
 fn start_logging() {
     let mut logger = env_logger::Builder::new();
     logger.filter_module("caw_gpu", log::LevelFilter::Warn).parse_default_env();
-    logger.format(|out, record| match record.level() {
+    // A file that is read several times gives its warnings once.
+    let warned = std::sync::Mutex::new(std::collections::HashSet::new());
+    let is_new = move |warning: String| warned.lock().is_ok_and(|mut warned| warned.insert(warning));
+    logger.format(move |out, record| match record.level() {
+        log::Level::Warn if !is_new(record.args().to_string()) => Ok(()),
         log::Level::Warn => writeln!(out, "warning: {}", record.args()),
         level => writeln!(out, "{level} {}: {}", record.target(), record.args()),
     });

@@ -7,7 +7,7 @@ use std::{
     path::Path,
 };
 
-use super::table_dialect::{Dialect, Line, number};
+use super::table_dialect::{Dialect, Line, is_comment, number};
 use crate::{
     error::{Result, bad_input, require},
     memory::ensure_room,
@@ -57,8 +57,7 @@ impl Lines {
             for line in text.trim_end_matches(['\n', '\r']).split('\r') {
                 self.read += 1;
                 let is_blank = line.chars().all(|c| c.is_whitespace() || ",;\u{1a}".contains(c));
-                let is_comment = line.trim_start().starts_with('#') && !line.trim_start().starts_with("#N/A");
-                self.waiting.extend((!is_blank && !is_comment).then(|| (self.read, line.to_owned())));
+                self.waiting.extend((!is_blank && !is_comment(line)).then(|| (self.read, line.to_owned())));
             }
         }
         Ok(bytes)
@@ -159,6 +158,9 @@ mod tests {
             format!("Plate 7, run 2\n\n# a comment\na,b,c\n{plain}"),
             format!("0,1,2\n{plain}"),
             format!(",0,1,2\n{}", indexed(["0", "1", "2"])),
+            format!(",0,1,2\n{}", indexed(["0", "1", "2"])).replace('\n', ",\n"),
+            format!(",0.0,1.0,2.0\n{}", indexed(["0.0", "1.0", "2.0"])),
+            format!("#####\n### 3 rows\n#NOTE! 1,2\n#0.1,0.2,0.3\n{plain}"),
             format!(",a,b,c\n{}", indexed(["7", "9", "11"])),
             format!("\"V1\",\"V2\",\"V3\"\n{}", indexed(["\"1\"", "\"2\"", "\"3\""])),
             indexed(["0", "1", "2"]),
@@ -170,6 +172,7 @@ mod tests {
             assert_eq!(parse(&wide(u16::to_be_bytes)).unwrap(), clean, "{text}");
         }
         assert_eq!(parse(b",0\n0,0.5\n1,0.7\n").unwrap().values(), [0.5, 0.7]);
+        assert_eq!(parse(b"a,0\nb,0.5\nc,0.7\n").unwrap().values(), [0.0, 0.5, 0.7]);
         assert_eq!(parse(b"0,5;\n0,7;\n").unwrap().values(), [0.5, 0.7]);
         assert_eq!(parse(b"0,1\n1,0\n0,0\n").unwrap().shape(), [3, 2]);
     }
@@ -186,6 +189,13 @@ mod tests {
             ("0,5\n0,75\n", "row 1, column 1"),
             ("0.5;1,234\n0.1;0.2\n", "row 1, column 2"),
             ("0\n0.5\n0.7\n", "row 1, column 1"),
+            ("0.1,0.2\n#DIV/0!,0.5\n0.3,0.4\n", "row 2, column 1"),
+            ("#WERT!;0,5\n0,3;0,4\n", "row 1, column 1"),
+            ("#NAME?\n0.3\n0.4\n", "row 1, column 1"),
+            ("0.1\t0.2\n#####\t0.5\n", "row 2, column 1"),
+            ("Err:502\n0.3\n0.4\n", "row 1, column 1"),
+            ("\u{ff10}.5\n0.3\n0.4\n", "row 1, column 1"),
+            ("0.1,0.2\n0.3,0.4\nend\n", "row 3, column 2"),
         ] {
             let error = parse(text.as_bytes()).unwrap_err().to_string();
             assert!(error.starts_with(place), "{text}: {error}");

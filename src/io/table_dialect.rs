@@ -4,6 +4,7 @@ use crate::error::{Result, bad_input, require};
 
 /// Headings that mark a first column as an index.
 const INDEX_NAMES: [&str; 9] = ["", "unnamed: 0", "index", "idx", "id", "row", "step", "time", "frame"];
+const DELIMITERS: [char; 4] = ['\t', ';', '|', ','];
 const MISSING: [&str; 7] = ["", "nan", "-nan", "na", "n/a", "#n/a", "null"];
 
 /// A line that is neither blank nor a comment, with its number in the file.
@@ -39,40 +40,88 @@ fn is_label(field: &str) -> bool {
     number(field).is_none()
 }
 
-/// Text that does not look like a mistyped number.
+/// What a spreadsheet writes for a failed formula, such as `#DIV/0!`, in any language.
+fn is_formula_error(field: &str) -> bool {
+    let is_shouted = |name: &str| {
+        name.chars().any(char::is_uppercase) && name == name.to_uppercase() && !name.contains(' ')
+    };
+    field.starts_with("Err:")
+        || field.strip_prefix('#').is_some_and(|name| {
+            ["N/A", "N/D", "NV"].contains(&name) || name.ends_with(['!', '?']) && is_shouted(name)
+        })
+}
+
+/// A row may start with `#` too: with a formula's error, or with `###` for a number too wide to show.
+pub fn is_comment(line: &str) -> bool {
+    let (first, rest) = line.split_once(DELIMITERS).unwrap_or((line, ""));
+    let (first, is_row) = (first.trim(), rest.contains(|c: char| c.is_ascii_digit()));
+    let is_too_wide = is_row && first.len() > 2 && first.bytes().all(|byte| byte == b'#');
+    line.trim_start().starts_with('#')
+        && !is_formula_error(first)
+        && !is_too_wide
+        && !first.starts_with("#N/A")
+}
+
+/// Text that does not look like a mistyped or failed number.
 fn is_word(field: &str) -> bool {
-    is_label(field) && !field.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
+    is_label(field)
+        && !is_formula_error(field)
+        && !field.starts_with(|c: char| c.is_numeric() || "+-.".contains(c))
 }
 
 fn counts_from<'a>(start: usize, fields: impl IntoIterator<Item = &'a String>) -> bool {
     fields.into_iter().zip(start..).all(|(field, count)| *field == count.to_string())
 }
 
-/// The delimiter of the last line, which is data if any is.
-fn find_delimiter(sample: &[Line]) -> Option<char> {
-    let last = sample.last().map_or("", |line| &line.1);
+fn is_index_name(field: &str) -> bool {
+    INDEX_NAMES.contains(&field.to_lowercase().as_str())
+}
+
+/// Whether a row at the top is a title or a header, judged beside the `last` row of data.
+fn is_heading(row: &[String], last: &[String]) -> bool {
+    let (first, names) = (&row[0], row[1..].strip_suffix(&[String::new()]).unwrap_or(&row[1..]));
+    let all_text =
+        row.iter().any(|field| is_word(field)) && row.iter().all(|field| field.is_empty() || is_label(field));
+    let numbers_columns = match names.len() {
+        0 => false,
+        // Where rows have labels, `a,0` is as likely to be data.
+        1 | 2 => {
+            counts_from(0, names)
+                && (is_index_name(first) || !last.first().is_some_and(|field| is_word(field)))
+        }
+        _ if first.is_empty()
+            && (0u16..=u16::MAX).zip(names).all(|(at, name)| number(name) == Some(at.into())) =>
+        {
+            true
+        }
+        _ => counts_from(0, names) || counts_from(1, names),
+    };
+    all_text
+        || (first.is_empty() || is_word(first)) && numbers_columns
+        || is_word(first) && row.len() != last.len()
+}
+
+/// The last line with a digit in it, which is data if any is.
+fn last_data(sample: &[Line]) -> &str {
+    let found = sample.iter().rfind(|line| line.1.contains(|c: char| c.is_ascii_digit()));
+    found.or(sample.last()).map_or("", |line| &line.1)
+}
+
+fn find_delimiter(last: &str) -> Option<char> {
     let unquoted: String = last.split('"').step_by(2).collect();
     let has_blank_between_numbers = unquoted.split(',').skip(1).any(|field| field.trim().contains(' '));
-    ['\t', ';', '|', ',']
+    DELIMITERS
         .into_iter()
         .find(|&mark| unquoted.contains(mark) && (mark != ',' || !has_blank_between_numbers))
 }
 
 impl Dialect {
     pub fn new(sample: &[Line]) -> Result<Self> {
-        let mut dialect = Self { delimiter: find_delimiter(sample), skipped: 0, has_index: false, width: 0 };
+        let mut dialect =
+            Self { delimiter: find_delimiter(last_data(sample)), skipped: 0, has_index: false, width: 0 };
         let mut rows: Vec<Vec<String>> = sample.iter().map(|line| dialect.split(&line.1)).collect();
-        let last_width = rows.last().map_or(0, Vec::len);
-        let is_heading = |row: &&Vec<String>| {
-            let all_text = row.iter().any(|field| is_word(field))
-                && row.iter().all(|field| field.is_empty() || is_label(field));
-            let numbers_columns =
-                row.len() > 1 && (counts_from(0, &row[1..]) || row.len() > 3 && counts_from(1, &row[1..]));
-            all_text
-                || (row[0].is_empty() || is_word(&row[0])) && numbers_columns
-                || is_word(&row[0]) && row.len() != last_width
-        };
-        dialect.skipped = rows.iter().take_while(is_heading).count();
+        let last = dialect.split(last_data(sample));
+        dialect.skipped = rows.iter().take_while(|row| is_heading(row, &last)).count();
         let header = rows.drain(..dialect.skipped).next_back();
         require!(!rows.is_empty(), "it has no row of numbers; give a table with one");
         let ends_in_delimiter = rows.iter().all(|row| row.len() > 1 && row[row.len() - 1].is_empty());
@@ -85,6 +134,12 @@ impl Dialect {
         dialect.width = rows[0].len();
         let mut first_line = sample[dialect.skipped].0;
         dialect.check_commas(&rows, first_line)?;
+        if dialect.width == 1 && header.iter().flatten().any(|field| field.contains(char::is_numeric)) {
+            let row = sample[dialect.skipped - 1].0;
+            log::warn!(
+                "row {row}, column 1: skipping this as a heading; write only the number if it is data"
+            );
+        }
 
         let has_header = header.as_ref().is_some_and(|header| header.len() >= dialect.width.max(2));
         if !has_header
@@ -102,9 +157,7 @@ impl Dialect {
         let firsts: Vec<&String> = rows.iter().map(|row| &row[0]).collect();
         dialect.has_index = dialect.width > 1
             && match header {
-                Some(header) if has_header && INDEX_NAMES.contains(&header[0].to_lowercase().as_str()) => {
-                    true
-                }
+                Some(header) if has_header && is_index_name(&header[0]) => true,
                 // R leaves the index without a heading.
                 Some(header)
                     if header.len() + 1 == dialect.width
