@@ -22,7 +22,8 @@ else
   echo "Open MPI is not installed, so the tests on several ranks are left out." >&2
 fi
 
-# The build that users get by default has one test of its own.
-cargo test --locked --test cli without_mpi
+# Mesa complains once for each device if this is unset.
+export XDG_RUNTIME_DIR=${XDG_RUNTIME_DIR:-/tmp}
+cargo test --locked ${features[@]+"${features[@]}"} --no-run
 has_adapter || .ci/install mesa-vulkan-drivers libvulkan1
 cargo test --locked ${features[@]+"${features[@]}"} "$@"

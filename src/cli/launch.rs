@@ -60,13 +60,7 @@ impl Launch {
     }
 
     pub fn check(&self, _distributes: bool) -> Result<()> {
-        let ranks =
-            SIZE_VARIABLES.iter().find_map(|name| std::env::var(name).ok()?.parse().ok()).unwrap_or(1usize);
-        require!(
-            ranks <= 1,
-            "this build has no MPI, so mpirun would run {ranks} copies of the job; build it with `--features mpi`, or start it without mpirun"
-        );
-        Ok(())
+        refuse_copies(|name| std::env::var(name).ok())
     }
 
     fn default_threads(&self) -> Option<usize> {
@@ -85,5 +79,28 @@ impl Launch {
         let started =
             rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global();
         started.map_err(|error| bad_input!("cannot start the threads ({error}); lower --threads"))
+    }
+}
+
+#[cfg(any(test, not(feature = "mpi")))]
+fn refuse_copies(variable: impl Fn(&str) -> Option<String>) -> Result<()> {
+    let ranks = SIZE_VARIABLES.iter().find_map(|name| variable(name)?.parse().ok()).unwrap_or(1usize);
+    require!(
+        ranks <= 1,
+        "this build has no MPI, so mpirun would run {ranks} copies of the job; build it with `--features mpi`, or start it without mpirun"
+    );
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_several_ranks_are_refused_without_mpi() {
+        let under = |set: &str, ranks: &str| refuse_copies(|name| (name == set).then(|| ranks.to_owned()));
+        assert!(under("OMPI_COMM_WORLD_SIZE", "4").unwrap_err().to_string().contains("4 copies"));
+        assert!(under("PMI_SIZE", "2").is_err());
+        assert!(under("OMPI_COMM_WORLD_SIZE", "1").is_ok() && under("OTHER", "4").is_ok());
     }
 }

@@ -28,7 +28,7 @@ fn npy_files_of_every_type_and_order_agree() {
         )+};
     }
     each_type!("i1" i8::from, "i2" i16::from, "i4" i32::from, "i8" i64::from, "f2" half::f16::from, "f4" f32::from, "f8" f64::from);
-    each_type!("u1" i8::unsigned_abs, "u2" |v: i8| v.abs() as u16, "u4" |v: i8| v.abs() as u32, "u8" |v: i8| v.abs() as u64);
+    each_type!("u1" i8::unsigned_abs, "u2" |v: i8| u16::from(v.unsigned_abs()), "u4" |v: i8| u32::from(v.unsigned_abs()), "u8" |v: i8| u64::from(v.unsigned_abs()));
     desk.write("a.npy", npy("|b1", false, &[3], &[1, 0, 1]));
     assert_eq!(read(&desk, "a.npy"), [1.0, 0.0, 1.0]);
     desk.write("a.npy", npy("<c8", false, &[1], &[0; 8]));

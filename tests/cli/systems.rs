@@ -96,7 +96,8 @@ fn cellular_neural_networks_do_what_their_names_say() {
         })
         .save(desk.path("in.png"))
         .unwrap();
-        let truths: [(&str, &dyn Fn(i32, i32) -> bool); 7] = [
+        type IsBlack<'a> = &'a dyn Fn(i32, i32) -> bool;
+        let truths: [(&str, IsBlack); 7] = [
             ("edge", &|y, x| black(y, x) && whites(y, x) > 0),
             ("hole-fill", &|y, x| !flooded.contains(&(y, x))),
             ("corner", &|y, x| black(y, x) && whites(y, x) >= 5),
