@@ -5,6 +5,7 @@ pub mod frames;
 pub mod npy;
 pub mod pattern;
 pub mod picture;
+mod rare_tiff;
 mod raw;
 pub mod rule_file;
 mod table;

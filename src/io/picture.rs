@@ -6,11 +6,10 @@ use std::{
 };
 
 use image::{
-    DynamicImage, ExtendedColorType, ImageDecoder, ImageError, ImageFormat, ImageReader,
-    codecs::jpeg::JpegEncoder,
+    DynamicImage, ExtendedColorType, ImageDecoder, ImageFormat, ImageReader, codecs::jpeg::JpegEncoder,
 };
 
-use super::atomic::Output;
+use super::{atomic::Output, rare_tiff};
 use crate::{
     error::{Error, Result, bad_input, require},
     memory::ensure_room,
@@ -22,7 +21,7 @@ const MAX_PIXELS: u64 = 1 << 28;
 const PIXELS_PER_BYTE: u64 = 10_000;
 const ANY_FILE_PIXELS: u64 = 1 << 24;
 
-pub fn undecodable(error: ImageError) -> Error {
+pub fn undecodable(error: impl std::fmt::Display) -> Error {
     bad_input!("it cannot be read as a picture ({error}); save it again as PNG")
 }
 
@@ -64,10 +63,15 @@ pub fn decode(path: &Path) -> Result<(DynamicImage, bool)> {
     let (mut file, length) = super::open(path)?;
     ensure_room(length.into(), "this picture", "use a smaller one")?;
     let mut bytes = Vec::new();
-    file.read_to_end(&mut bytes).map_err(|error| undecodable(error.into()))?;
+    file.read_to_end(&mut bytes).map_err(undecodable)?;
     let format = image::guess_format(&bytes).map_err(undecodable)?;
     if format == ImageFormat::Jpeg {
         check_jpeg_is_whole(&bytes)?;
+    }
+    if format == ImageFormat::Tiff
+        && let Some(picture) = rare_tiff::decode(&mut bytes)?
+    {
+        return Ok(picture);
     }
     let mut reader = ImageReader::with_format(Cursor::new(bytes), format);
     let mut limits = image::Limits::default();

@@ -96,7 +96,12 @@ fn is_heading(row: &[String], last: &[String]) -> bool {
         }
         _ => counts_from(0, names) || counts_from(1, names),
     };
+    // Where blanks split the fields, an index's empty heading leaves no trace.
+    let lacks_corner = row.len() + 1 == last.len()
+        && counts_from(0, row)
+        && last[0].parse::<u32>().is_ok_and(|index| index > 0);
     all_text
+        || lacks_corner && row.len() > 1
         || (first.is_empty() || is_word(first)) && numbers_columns
         || is_word(first) && row.len() != last.len()
 }
@@ -156,13 +161,13 @@ impl Dialect {
         }
         let firsts: Vec<&String> = rows.iter().map(|row| &row[0]).collect();
         dialect.has_index = dialect.width > 1
-            && match header {
+            && match &header {
                 Some(header) if has_header && is_index_name(&header[0]) => true,
                 // R leaves the index without a heading.
                 Some(header)
                     if header.len() + 1 == dialect.width
                         && header.len() > 1
-                        && counts_from(1, firsts.iter().copied()) =>
+                        && (0..2).any(|start| counts_from(start, firsts.iter().copied())) =>
                 {
                     true
                 }
@@ -175,6 +180,12 @@ impl Dialect {
                     "index column",
                 )?,
             };
+        require!(
+            dialect.has_index
+                || !header.is_some_and(|header| header.len() < dialect.width && counts_from(0, &header)),
+            "row {first_line}, column {0}: this row has {0} fields but the one above has fewer; make the rows equally long",
+            dialect.width
+        );
         Ok(dialect)
     }
 
