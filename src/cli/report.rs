@@ -63,10 +63,13 @@ impl Report {
     pub fn model(&mut self, model: &Model) {
         self.add(json!({ "shape": model.shape, "cells": model.cells(), "neighbors": model.neighbors() }));
         let (stencil, functions) = (&model.stencil, model.transition.texts.join("; "));
+        let plural = |count: usize| if count == 1 { "" } else { "s" };
         let mut text = format!(
-            "{} cells, {} neighbours ({}, radius {})",
+            "{} cell{}, {} neighbour{} ({}, radius {})",
             show_shape(&model.shape),
+            plural(model.cells()),
             model.neighbors(),
+            plural(model.neighbors()),
             printable(&stencil.name),
             once(stencil.reach())
         );
