@@ -53,17 +53,24 @@ pub fn map_floats(floats: usize) -> Result<MmapMut> {
     Ok(memory)
 }
 
+/// Maps every page now, in parallel. A page that is read before it is written would be mapped twice.
+pub fn map_touched(floats: usize) -> Result<MmapMut> {
+    const PAGE: usize = 4 << 10;
+    const HUGE_PAGE: usize = 2 << 20;
+    let mut memory = map_floats(floats)?;
+    memory
+        .par_chunks_mut(HUGE_PAGE)
+        .for_each(|part| part.iter_mut().step_by(PAGE).for_each(|byte| *byte = 0));
+    Ok(memory)
+}
+
 impl Buffer {
     pub fn new(floats: usize) -> Result<Self> {
         Ok(Self { memory: map_floats(floats)?.into() })
     }
 
-    /// Maps every page now, in parallel. A page that is read before it is written would be mapped twice.
-    pub fn touch(&self) {
-        const PAGE: usize = 1 << 10;
-        const HUGE_PAGE: usize = 1 << 19;
-        let touch = |floats: &[Shared]| floats.iter().step_by(PAGE).for_each(|float| float.set(0.0));
-        self.floats().par_chunks(HUGE_PAGE).for_each(touch);
+    pub fn touched(floats: usize) -> Result<Self> {
+        Ok(Self { memory: map_touched(floats)?.into() })
     }
 
     pub fn floats(&self) -> &[Shared] {

@@ -71,7 +71,8 @@ impl Lattice {
             let inputs = program.nodes.iter().enumerate().filter_map(input).collect();
             (!model.transition.is_sigmoid()).then_some(Function { program, inputs })
         };
-        let states = (0..record.state_copies()).map(|copy| Buffer::new(layout.positions + copy * STAGGER));
+        let states =
+            (0..record.state_copies()).map(|copy| Buffer::touched(layout.positions + copy * STAGGER));
         let mut lattice = Self {
             level,
             record,
@@ -89,7 +90,6 @@ impl Lattice {
             layout,
             spec: spec.clone(),
         };
-        lattice.states.iter().for_each(Buffer::touch);
         lattice.fill_boundary(None);
         Ok(lattice)
     }

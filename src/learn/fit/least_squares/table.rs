@@ -7,19 +7,14 @@ use std::{
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
-use rayon::prelude::*;
 
-use crate::{backend::cpu::buffer::map_floats, error::Result};
+use crate::{backend::cpu::buffer::map_touched, error::Result};
 
 pub struct Table<T>(MmapMut, PhantomData<T>);
 
 impl<T> Table<T> {
     pub fn new(len: usize) -> Result<Self> {
-        let mut memory = map_floats(len * size_of::<T>() / size_of::<f32>())?;
-        // A page that is read before it is written faults twice.
-        memory
-            .par_chunks_mut(1 << 21)
-            .for_each(|part| part.iter_mut().step_by(1 << 12).for_each(|byte| *byte = 0));
+        let memory = map_touched(len * size_of::<T>() / size_of::<f32>())?;
         Ok(Self(memory, PhantomData))
     }
 }
