@@ -193,6 +193,8 @@ mod tests {
             ("0.1,0.2\n#DIV/0!,0.5\n0.3,0.4\n", "row 2, column 1"),
             ("#WERT!;0,5\n0,3;0,4\n", "row 1, column 1"),
             ("0,1\n5,6,7\n3,4,5\n", "row 2, column 3"),
+            ("0.1 0.2\n#DIV/0! 0.5\n0.3 0.4\n", "row 2, column 1"),
+            ("0.1 0.2\n#### 0.5\n0.3 0.4\n", "row 2, column 1"),
             ("#NAME?\n0.3\n0.4\n", "row 1, column 1"),
             ("0.1\t0.2\n#####\t0.5\n", "row 2, column 1"),
             ("Err:502\n0.3\n0.4\n", "row 1, column 1"),

@@ -53,13 +53,17 @@ fn is_formula_error(field: &str) -> bool {
 
 /// A row may start with `#` too: with a formula's error, or with `###` for a number too wide to show.
 pub fn is_comment(line: &str) -> bool {
-    let (first, rest) = line.split_once(DELIMITERS).unwrap_or((line, ""));
+    if !line.trim_start().starts_with('#') {
+        return false;
+    }
+    let at_blank = || {
+        let is_data = |field: &str| !is_label(field) || is_formula_error(field);
+        line.trim_start().split_once(' ').filter(|(_, rest)| rest.split_whitespace().all(is_data))
+    };
+    let (first, rest) = line.split_once(DELIMITERS).or_else(at_blank).unwrap_or((line, ""));
     let (first, is_row) = (first.trim(), rest.contains(|c: char| c.is_ascii_digit()));
     let is_too_wide = is_row && first.len() > 2 && first.bytes().all(|byte| byte == b'#');
-    line.trim_start().starts_with('#')
-        && !is_formula_error(first)
-        && !is_too_wide
-        && !first.starts_with("#N/A")
+    !is_formula_error(first) && !is_too_wide && !first.starts_with("#N/A")
 }
 
 /// Text that does not look like a mistyped or failed number.
