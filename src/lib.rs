@@ -18,8 +18,9 @@
 //! # Ok::<(), caw_gpu::Error>(())
 //! ```
 
-mod analysis;
+mod automaton;
 mod backend;
+mod bench;
 mod cli;
 mod error;
 mod interrupt;
@@ -27,8 +28,10 @@ mod io;
 mod learn;
 mod memory;
 mod model;
+mod paper;
 mod render;
 mod systems;
+mod verify;
 
 pub use backend::{Backend, Compute};
 #[doc(hidden)]

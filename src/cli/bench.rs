@@ -13,8 +13,8 @@ use super::{
     report::{once, rate},
 };
 use crate::{
-    analysis::speed::{Measurement, Sampling, measure},
     backend::{Backend, Compute, gpu::adapter},
+    bench::timing::{Measurement, Sampling, measure},
     error::{Result, require},
     learn::{Learning, Wishes},
     model::show_shape,

@@ -7,15 +7,13 @@ use serde_json::json;
 
 use super::{Common, Report, flags::outputs::write_csv};
 use crate::{
-    analysis::{
-        paper::{self, Agreement, Entry, Value},
-        trend::Trend,
-    },
+    automaton::trend::Trend,
     backend::{Compute, Plane},
     error::{Result, bad_input},
     io::atomic,
     learn::{Job, Relaxed},
     model::Field,
+    paper::tables::{self as paper, Agreement, Entry, Value},
     render::{
         figure::{self, Axis, Content, Panel},
         views,

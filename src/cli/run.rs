@@ -18,7 +18,7 @@ use super::{
     report::rate,
 };
 use crate::{
-    analysis::trend::{Conditions, Trend, classify},
+    automaton::trend::{Conditions, Trend, classify},
     backend::Plane,
     error::{Result, require},
     interrupt,

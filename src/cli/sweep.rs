@@ -15,7 +15,7 @@ use super::{
     },
 };
 use crate::{
-    analysis::trend::{Trend, classify},
+    automaton::trend::{Trend, classify},
     error::Result,
     learn::{Automaton, Learning},
     model::Field,

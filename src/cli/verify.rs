@@ -14,14 +14,14 @@ use super::{
     },
 };
 use crate::{
-    analysis::{
-        proof::{Enclosure, values_of},
-        refutation,
-    },
     backend::Plane,
     error::{Result, require},
     io::{self, Format, rule_file},
     model::{Levels, coordinates},
+    verify::{
+        proof::{Enclosure, values_of},
+        refutation,
+    },
 };
 
 const CELLS_LISTED: usize = 10;

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::trend::{Trend, classify};
+use crate::automaton::trend::{Trend, classify};
 use crate::{
     backend::{Backend, Compute},
     error::Result,

@@ -1,0 +1,3 @@
+//! A rule on a back end.
+
+pub mod trend;

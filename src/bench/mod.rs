@@ -1,0 +1,3 @@
+//! Times the back ends.
+
+pub mod timing;

@@ -1,0 +1,3 @@
+//! Recomputes the tables and figures of Kou et al.
+
+pub mod tables;
