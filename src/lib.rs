@@ -30,7 +30,7 @@ mod memory;
 mod model;
 mod paper;
 mod render;
-mod systems;
+mod simulate;
 mod verify;
 
 pub use backend::{Backend, Compute};

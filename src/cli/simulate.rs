@@ -21,10 +21,10 @@ use crate::{
     io::{self, pattern},
     learn::{Automaton, Rule},
     memory::ensure_room,
+    model::truth_table::{Family, Table},
     model::{Array, Boundary, Source, Stream, show_shape},
-    systems::{
+    simulate::{
         cnn::{self, Template},
-        discrete::{Family, Table},
         hopfield, two_states,
     },
 };

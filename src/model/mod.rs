@@ -7,6 +7,7 @@ mod function;
 mod levels;
 mod neighborhood;
 mod source;
+pub mod truth_table;
 
 pub use array::Array;
 pub use boundary::{Boundary, Site};

@@ -1,7 +1,7 @@
 //! Keeps evenly spaced frames of a run of any length, in bounded memory.
 
 use super::thumbnail::{Palette, Pooling, Thumbnail, View};
-use crate::{backend::Plane, error::Result, learn::Automaton, systems::show_output};
+use crate::{backend::Plane, error::Result, learn::Automaton, simulate::show_output};
 
 /// Once there are more, every second frame goes.
 const MOST_LINES: usize = 512;

@@ -10,7 +10,7 @@ use crate::{
     io::{self, Format, Loaded, pattern},
     learn::{Notes, Rule},
     model::{Array, Field, Levels, Source, Stream, coordinates, parse_number},
-    systems::two_states,
+    simulate::two_states,
 };
 
 #[derive(Clone, Debug)]

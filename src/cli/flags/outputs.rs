@@ -11,7 +11,7 @@ use crate::{
     learn::{Automaton, Notes},
     model::{Levels, Source},
     render::{animation, figure},
-    systems::show_output,
+    simulate::show_output,
 };
 
 #[derive(Args, Clone)]

@@ -5,8 +5,8 @@ use crate::{
     backend::padded::Padding,
     error::{Result, bad_input, require},
     learn::Rule,
+    model::truth_table::{Family, Table},
     model::{Boundary, coordinates},
-    systems::discrete::{Family, Table},
 };
 
 pub struct Recovered {

@@ -1,7 +1,6 @@
 //! Known systems, each written as an ordinary rule. `docs/systems.md` describes them.
 
 pub mod cnn;
-pub mod discrete;
 pub mod hopfield;
 
 use crate::learn::Notes;
