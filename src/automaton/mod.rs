@@ -1,3 +1,5 @@
 //! A rule on a back end.
 
+pub mod handle;
+pub mod target;
 pub mod trend;

@@ -4,8 +4,11 @@ mod array;
 mod boundary;
 pub mod expr;
 mod function;
+pub mod job;
+pub mod learning;
 mod levels;
 mod neighborhood;
+pub mod rule;
 mod source;
 pub mod truth_table;
 

@@ -1,6 +1,7 @@
 //! The library's description of a learning job.
 
-use super::{Automaton, Learning, Method, Rule, Wishes, settings::DEFAULT_STEPS};
+use super::learning::DEFAULT_STEPS;
+use crate::learn::{Automaton, Learning, Method, Rule, Wishes};
 use crate::{
     backend::{Compute, Plane},
     error::Result,

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Learning;
+use super::learning::Learning;
 use crate::{
     backend::{self, Compute, Engine, Learner, Plane, Spec},
     error::{Result, bad_input},

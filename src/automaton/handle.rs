@@ -4,7 +4,9 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use super::{Learning, Method, Notes, Rule, settings::SMALL_JOB, target};
+use super::target;
+use crate::learn::{Learning, Method, Notes, Rule};
+use crate::model::learning::SMALL_JOB;
 use crate::{
     backend::{Backend, Compute, Engine, Mode, Plane, Stats, Stop, chunks},
     error::{Result, bad_input, failed},

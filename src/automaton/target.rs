@@ -1,6 +1,6 @@
 //! Checks that a target is one that the transition function can reach and hold.
 
-use super::{Method, Rule};
+use crate::learn::{Method, Rule};
 use crate::{
     backend::chunks,
     error::{Result, bad_input, require},
