@@ -23,6 +23,7 @@ mod backend;
 mod bench;
 mod cli;
 mod error;
+mod fit;
 mod interrupt;
 mod io;
 mod learn;

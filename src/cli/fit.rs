@@ -17,11 +17,9 @@ use super::{
 use crate::{
     backend::Plane,
     error::{Result, require},
+    fit::{self, Fitted, Observations, Score, Series, Settings, Solver, discrete},
     io::{frames::FrameFile, rule_file},
-    learn::{
-        Rule,
-        fit::{self, Fitted, Observations, Score, Series, Settings, Solver, discrete},
-    },
+    learn::Rule,
     model::{Boundary, Levels, Model},
     render::{figure, views},
 };

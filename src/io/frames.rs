@@ -11,7 +11,7 @@ use image::{AnimationDecoder, DynamicImage, ImageDecoder, ImageFormat, codecs::g
 use super::{Format, npy, picture, table::Table};
 use crate::{
     error::{Result, bad_input, require},
-    learn::fit::{Series, Visit},
+    fit::{Series, Visit},
     memory::ensure_room,
     model::{Array, Source, Stored, count_cells, show_shape},
 };

@@ -1,7 +1,5 @@
 //! Finding rules: the learning loop for a fixed pattern, and fitting to observed frames.
 
-pub mod fit;
-
 pub use crate::automaton::handle::{Automaton, Learned, Relaxed, Status};
 pub use crate::automaton::target::DARK;
 pub use crate::model::job::Job;

@@ -1,16 +1,15 @@
 //! Regularised least squares for each cell, through normal equations that are summed as the frames stream by.
 
+mod aligned;
 mod batch;
 mod cell_sums;
 mod lag_sums;
-mod solver;
-mod table;
 
+use super::weights::cholesky::Solver;
 use batch::{BATCH, Batch, LANES, saturates};
 use cell_sums::{CellSums, group_size};
 use lag_sums::LagSums;
 use rayon::prelude::*;
-use solver::Solver;
 
 use super::{Observations, Solution, unknowns};
 use crate::{backend::padded::Padding, error::Result, memory::ensure_room, model::Model};

@@ -6,9 +6,9 @@ use rayon::prelude::*;
 use super::{
     super::unknowns,
     Sums,
+    aligned::Table,
     batch::{BATCH, Batch, LANES, Lanes},
     entries,
-    table::Table,
 };
 use crate::{
     backend::{cpu::prefetch, padded::Padding},

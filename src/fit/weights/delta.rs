@@ -1,6 +1,6 @@
 //! The delta rule with observed frames as inputs and targets, on any back end.
 
-use super::{Observations, Settings, Solution, observations::Masker, unknowns};
+use crate::fit::{Observations, Settings, Solution, samples::Masker, unknowns};
 use crate::{
     backend::{Compute, Engine, Learner, Mode, NO_TARGET, Plane},
     error::{Result, failed},

@@ -4,8 +4,8 @@ use fearless_simd::{Level, dispatch, f32x8, f32x16, f64x8, prelude::*};
 use rayon::prelude::*;
 
 use super::{
-    super::{Observations, observations::Pair},
-    table::Table,
+    super::{Observations, samples::Pair},
+    aligned::Table,
 };
 use crate::{
     backend::{

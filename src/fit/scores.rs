@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::observations::{Masker, Observations};
+use super::samples::{Masker, Observations};
 use crate::{
     backend::{Compute, Mode, NO_TARGET, Plane},
     error::{Result, require},

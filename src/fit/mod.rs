@@ -1,15 +1,16 @@
 //! Finds the weights with which each observed frame predicts the next. `docs/fit.md` gives the methods.
 
-mod delta;
-pub mod discrete;
-mod least_squares;
-mod observations;
-mod score;
+mod equations;
+mod samples;
+mod scores;
+mod weights;
 
-pub use observations::{Observations, Series, Visit};
-pub use score::Score;
+pub use samples::{Observations, Series, Visit};
+pub use scores::Score;
+use weights::delta;
+pub use weights::votes as discrete;
 
-use super::Rule;
+use crate::learn::Rule;
 use crate::{
     backend::{Compute, Plane},
     error::{Result, require},
@@ -78,14 +79,14 @@ pub fn fit(
     let inverse = model.transition.inverse();
     let suits = inverse.is_some()
         && unknowns(model) <= MOST_UNKNOWNS
-        && least_squares::bytes_needed(model) <= memory::available();
+        && equations::bytes_needed(model) <= memory::available();
     let solver = settings.solver.unwrap_or(if suits { Solver::LeastSquares } else { Solver::Delta });
     require!(
         solver == Solver::Delta || inverse.is_some(),
         "least squares needs one named function with an inverse, such as sigmoid or linear; use one, or --method delta"
     );
     let solution = match inverse.filter(|_| solver == Solver::LeastSquares) {
-        Some(inverse) => least_squares::solve(model, observations, inverse, ridge)?,
+        Some(inverse) => equations::solve(model, observations, inverse, ridge)?,
         None => delta::solve(model, observations, settings, compute)?,
     };
     let weights = Array::new(&model.weights_shape(), solution.weights)?;

@@ -8,9 +8,9 @@ use rayon::prelude::*;
 
 use super::{
     Sums,
+    aligned::Table,
     batch::{BATCH, Batch, LANES, Lanes},
     entries,
-    table::Table,
 };
 use crate::{backend::padded::Padding, error::Result, model::Model};
 

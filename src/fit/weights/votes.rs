@@ -1,6 +1,6 @@
 //! Recovers an elementary or Life-like rule by a vote on each case of its table.
 
-use super::Observations;
+use crate::fit::Observations;
 use crate::{
     backend::padded::Padding,
     error::{Result, bad_input, require},
