@@ -10,7 +10,7 @@ use super::{
         automaton::{FieldFlags, ModelFlags},
         count,
     },
-    report::{once, rate},
+    summary::{once, rate},
 };
 use crate::{
     backend::{Backend, Compute, gpu::adapter},

@@ -12,7 +12,7 @@ use super::{
         count,
         outputs::{Kind, Paths, WEIGHT_LEVELS, write_source},
     },
-    report::once,
+    summary::once,
 };
 use crate::{
     backend::Plane,

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::{
     Report,
     flags::outputs::{Kind, Paths, WEIGHT_LEVELS, write_source},
-    report::printable,
+    summary::printable,
 };
 use crate::{
     backend::{Plane, chunks},

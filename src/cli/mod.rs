@@ -9,9 +9,9 @@ mod launch;
 mod paper;
 mod recorder;
 mod relax;
-mod report;
 mod run;
 mod simulate;
+mod summary;
 mod sweep;
 mod verify;
 
@@ -20,7 +20,7 @@ use std::{io::Write, process::ExitCode};
 use clap::{CommandFactory, Parser, Subcommand, error::ErrorKind as Usage};
 use flags::Common;
 use launch::Launch;
-use report::Report;
+use summary::Report;
 
 use crate::{
     error::{Error, ErrorKind, Result, bad_input},

@@ -15,7 +15,7 @@ use super::{
         outputs::{Kind, Paths, StateOutputs, WEIGHT_LEVELS, levels_of, write_csv},
     },
     recorder::Recorder,
-    report::rate,
+    summary::rate,
 };
 use crate::{
     automaton::trend::{Conditions, Trend, classify},

@@ -9,7 +9,6 @@ mod rare_tiff;
 mod raw;
 pub mod rule_file;
 mod table;
-mod table_dialect;
 
 use std::{fs::File, io::Write, path::Path, sync::Arc};
 

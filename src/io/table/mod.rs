@@ -7,12 +7,14 @@ use std::{
     path::Path,
 };
 
-use super::table_dialect::{Dialect, Line, is_comment, number};
+mod dialect;
+
 use crate::{
     error::{Result, bad_input, require},
     memory::ensure_room,
     model::Array,
 };
+use dialect::{Dialect, Line, is_comment, number};
 
 /// The dialect is judged from this many lines, or from fewer if they are very long.
 const SAMPLE_LINES: usize = 1000;
