@@ -1,0 +1,51 @@
+//! What is known about an automaton besides its model and its arrays.
+
+use super::{ALIVE, Array, Forecaster, Learning, Levels, States};
+
+#[derive(Clone, Debug, Default)]
+pub struct Notes {
+    pub seed: u64,
+    /// How states turn back into the user's picture or values.
+    pub levels: Option<Levels>,
+    pub learning: Option<Learning>,
+    /// The known system that this is, such as `eca:30`.
+    pub system: Option<String>,
+    /// 1 in the cells that were never observed, if there are any. A back end holds some finite number there.
+    pub missing: Option<Array>,
+    pub forecaster: Option<Forecaster>,
+    /// The lattice stands for an unbounded plane. Files do not keep this, since later steps may reach the edge.
+    pub is_unbounded: bool,
+}
+
+impl Notes {
+    pub fn errors(&self) -> &[f64] {
+        self.learning.as_ref().map_or(&[], |learning| &learning.errors)
+    }
+
+    pub fn levels(&self) -> Levels {
+        self.levels.unwrap_or(Levels::DEFAULT)
+    }
+
+    pub fn states(&self) -> Option<States> {
+        States::of(self.system.as_deref()?)
+    }
+
+    /// Turns what a back end holds, from cell `first` on, into states.
+    pub fn show_states(&self, first: usize, values: &mut [f32]) {
+        if let Some(States::Ages(_)) = self.states() {
+            values.iter_mut().filter(|value| **value == ALIVE).for_each(|value| *value = 1.0);
+        }
+        if let Some(missing) = &self.missing {
+            let marked = values.iter_mut().zip(&missing.values()[first..]).filter(|(_, mark)| **mark != 0.0);
+            marked.for_each(|(value, _)| *value = f32::NAN);
+        }
+    }
+
+    /// Turns it into what the system shows, which only a cellular neural network tells from its states.
+    pub fn show_output(&self, first: usize, values: &mut [f32]) {
+        self.show_states(first, values);
+        if self.system.as_deref().is_some_and(|system| system.starts_with("cnn:")) {
+            values.iter_mut().for_each(|value| *value = value.clamp(-1.0, 1.0));
+        }
+    }
+}
