@@ -1,0 +1,151 @@
+//! An array as a file held it.
+
+use std::sync::Arc;
+
+use super::{Array, Levels, Source, Stored, warn_of_fill_value};
+use crate::{
+    error::{Error, Result},
+    memory::ensure_room,
+};
+
+/// Larger arrays are not searched for a fill value, which would slow the start of a job.
+const MOST_SEARCHED: usize = 1 << 22;
+
+/// The values of a file, with what is known about them. A `.npy` file stays on disk until they are needed.
+#[derive(Clone, Debug)]
+pub struct Dataset {
+    /// What to call it in a message.
+    pub(crate) name: String,
+    pub(crate) origin: Origin,
+    pub(crate) shape: Vec<usize>,
+    pub(crate) source: Source,
+    /// Says, in the file's own terms, where its first missing value is.
+    pub(crate) refusal: Option<Error>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Origin {
+    Array,
+    /// It can only have rows, so it holds the leading axes of a lattice one after another.
+    Table,
+    /// Its values are brightnesses from 0 to 1. A deep one had 16 bits a channel.
+    Picture {
+        is_deep: bool,
+    },
+}
+
+impl Dataset {
+    pub(crate) fn in_memory(name: String, origin: Origin, array: Array) -> Self {
+        Self { name, origin, shape: array.shape().to_vec(), source: Source::Array(array), refusal: None }
+    }
+
+    pub(crate) fn of_source(name: String, source: Source, shape: &[usize]) -> Self {
+        Self { name, origin: Origin::Array, shape: shape.to_vec(), source, refusal: None }
+    }
+
+    pub(crate) fn stored(stored: Arc<dyn Stored>) -> Self {
+        Self::of_source(stored.name(), Source::Stored(stored.clone()), stored.shape())
+    }
+
+    /// The extent of each axis. A colour picture is `[rows, columns, 3]`.
+    pub fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    /// All the values, none of which may be missing. A picture's are brightnesses from 0 to 1.
+    pub fn to_array(&self) -> Result<Array> {
+        let array = self.with_gaps()?;
+        let checked = self.refusal.clone().map_or_else(|| array.check_finite(), Err);
+        checked.map(|()| array).map_err(|error| error.about(&self.name))
+    }
+
+    /// All the values, with NaN for those that are missing.
+    pub(crate) fn with_gaps(&self) -> Result<Array> {
+        if let Source::Array(array) = &self.source {
+            return Ok(array.clone());
+        }
+        let count = self.shape.iter().product::<usize>();
+        ensure_room(4 * count as u128, "this array", "use a smaller one")?;
+        let mut values = vec![0.0; count];
+        self.source.fill_with_gaps(0, &mut values)?;
+        Array::new(&self.shape, values)
+    }
+
+    /// With a harmless value in the cells that `missing` marks, whose own is never used.
+    pub(crate) fn filled_at(self, missing: &Array, levels: Levels) -> Result<Self> {
+        if self.shape.iter().product::<usize>() != missing.values().len() {
+            return Ok(self);
+        }
+        let filler = levels.data.map_or(0.0, |(low, _)| low);
+        let mut values = self.with_gaps()?.into_values();
+        let marked = values.iter_mut().zip(missing.values()).filter(|(_, mark)| **mark != 0.0);
+        marked.for_each(|(value, _)| *value = filler);
+        Ok(Self::in_memory(self.name, self.origin, Array::new(&self.shape, values)?))
+    }
+
+    fn warn_of_fill_value(&self) -> Result<()> {
+        if self.shape.iter().product::<usize>() > MOST_SEARCHED {
+            return Ok(());
+        }
+        let array = self.with_gaps()?;
+        let fix = |_: &str| format!("it is read as data, so replace it in {} if it is none", self.name);
+        warn_of_fill_value(array.extremes(), fix, |visit| {
+            visit(array.values());
+            Ok(())
+        })
+    }
+
+    pub(crate) fn is_picture(&self) -> bool {
+        matches!(self.origin, Origin::Picture { .. })
+    }
+
+    /// Pictures always have levels. An array has them only on request, and is then rescaled.
+    pub(crate) fn levels(&self, given: Option<Levels>) -> Result<Option<Levels>> {
+        if let Origin::Picture { is_deep } = self.origin {
+            return Ok(Some(Levels { deep: is_deep, ..given.unwrap_or(Levels::DEFAULT) }));
+        }
+        let Some(levels) = given else { return Ok(None) };
+        let (low, high) = self.to_array()?.extremes();
+        Ok(Some(levels.for_data(low, high)))
+    }
+
+    /// The values as states of this shape. `levels` apply to a picture, and to an array if they have a data range.
+    pub(crate) fn states(&self, shape: &[usize], levels: Levels) -> Result<Source> {
+        let check_shape =
+            |found: &[usize]| Source::check_shape(found, shape).map_err(|error| error.about(&self.name));
+        if self.is_picture() {
+            let picture = self.picture_for(shape)?;
+            check_shape(picture.shape())?;
+            return Ok(Source::Array(picture.map(|brightness| levels.state(brightness))));
+        }
+        let columns = shape[shape.len() - 1];
+        let rows = shape[..shape.len() - 1].iter().product();
+        if self.origin != Origin::Table || self.shape != [rows, columns] {
+            check_shape(&self.shape)?;
+        }
+        self.warn_of_fill_value()?;
+        Ok(match (levels.data, &self.source) {
+            (Some(_), _) => Source::Array(self.to_array()?.map(|datum| levels.state_of_datum(datum))),
+            (None, Source::Array(_)) => Source::Array(self.to_array()?),
+            (None, stored) => stored.clone(),
+        })
+    }
+
+    /// Colour and grey pictures stand in for each other.
+    pub(crate) fn picture_for(&self, shape: &[usize]) -> Result<Array> {
+        let picture = self.to_array()?;
+        match *picture.shape() {
+            [rows, columns] if shape == [rows, columns, 3] => {
+                Array::new(shape, picture.values().iter().flat_map(|&grey| [grey; 3]).collect())
+            }
+            [rows, columns, 3] if shape == [rows, columns] => {
+                Array::new(shape, picture.values().chunks(3).map(luminance).collect())
+            }
+            _ => Ok(picture),
+        }
+    }
+}
+
+pub fn luminance(rgb: &[f32]) -> f32 {
+    (0.299 * rgb[0] + 0.587 * rgb[1] + 0.114 * rgb[2]).clamp(f32::MIN, 1.0)
+}

@@ -1,0 +1,98 @@
+//! The state from which a rule starts.
+
+use super::{Array, Field, Model, Notes, Plane, Rule, Source, States, Stream, Usage, coordinates};
+use crate::{
+    error::{Result, bad_input},
+    memory::ensure_room,
+};
+
+/// The state from which a rule starts.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Init {
+    /// These values. For a system of a few states, pictures and random values are rounded to them.
+    Field(Field),
+    /// The rule's target.
+    Target,
+    /// The state that the rule holds.
+    Stored,
+    /// One living cell in the middle of a system of a few states.
+    Center,
+}
+
+impl Init {
+    pub(crate) fn source(&self, rule: &Rule, seed: u64, stream: Stream) -> Result<Source> {
+        let source = match self {
+            Self::Field(field) => field.state(&rule.model, &rule.notes, seed, stream),
+            Self::Stored => Ok(rule.sources[&Plane::State].clone()),
+            Self::Target => {
+                let target = rule.sources.get(&Plane::Target).cloned();
+                target.ok_or_else(|| bad_input!("this rule has no target; use --init stored or a FIELD"))
+            }
+            Self::Center => one_living_cell(rule),
+        };
+        source.map_err(|error| error.at("init"))
+    }
+}
+
+fn one_living_cell(rule: &Rule) -> Result<Source> {
+    let states = rule.notes.states();
+    let states = states
+        .ok_or_else(|| bad_input!("only a system of a few states has a living centre; give a FIELD"))?;
+    ensure_room(12 * rule.model.cells() as u128, "this lattice", "use a smaller one")?;
+    let mut values = vec![states.ends()[0]; rule.model.cells()];
+    values[rule.model.middle_cell()] = states.held(1.0);
+    Array::new(&rule.model.shape, values).map(Source::Array)
+}
+
+impl Field {
+    /// A state, in the terms of the rule's system if it has one.
+    pub(crate) fn state(&self, model: &Model, notes: &Notes, seed: u64, stream: Stream) -> Result<Source> {
+        let usage = Usage { shape: &model.shape, levels: notes.levels(), noise: (0.0, 1.0), seed, stream };
+        let field = match (self.dataset(), &notes.missing) {
+            (Some(dataset), Some(missing)) => &Self::Data(dataset.filled_at(missing, notes.levels())?),
+            _ => self,
+        };
+        match notes.states() {
+            Some(states) => field.among(states, usage),
+            None => field.source(usage),
+        }
+    }
+
+    /// Pictures and random values are rounded to the states. Anything else must be exact.
+    fn among(&self, states: States, usage: Usage<'_>) -> Result<Source> {
+        let noise = match states {
+            States::Spins => (-1.0, 1.0),
+            States::Colors(count @ 3..) => (-0.5, count as f64 - 0.5),
+            _ => (0.0, 1.0),
+        };
+        let source = self.source(Usage { noise, ..usage })?;
+        let is_rounded = matches!(source, Source::Random { .. }) || self.is_picture();
+        match states {
+            States::Spins if is_rounded => {
+                return Ok(Source::Mapped(Box::new(source), |value| if value >= 0.0 { 1.0 } else { -1.0 }));
+            }
+            States::Colors(2) if is_rounded => {
+                return Ok(Source::Mapped(Box::new(source), |value| (value >= 0.5).into()));
+            }
+            _ => {}
+        }
+        let shape = if let Self::Constant(_) = self { &[1] } else { usage.shape };
+        ensure_room(4 * shape.iter().product::<usize>() as u128, "this lattice", "use a smaller one")?;
+        let given = source.to_array(shape)?;
+        // A pattern's dead cells are 0 in any system.
+        let is_exact =
+            |&value: &f32| value == states.nearest(value) || value == 0.0 && matches!(self, Self::Pattern(_));
+        match given.values().iter().position(|value| !is_rounded && !is_exact(value)) {
+            Some(cell) => Err(bad_input!(
+                "--init has {} at {:?}; use only {}",
+                given.values()[cell],
+                coordinates(cell, usage.shape),
+                states.listed()
+            )),
+            None => Ok(Source::Array(
+                given.map(|value| states.held(if is_rounded { states.nearest(value) } else { value })),
+            )),
+        }
+    }
+}
