@@ -1,0 +1,85 @@
+//! Puts a rule on a back end.
+
+use super::{Backend, Engine, Learner, Opened, Session, Spec, open};
+use crate::{
+    cancel::Cancel,
+    error::{Error, Reason, Result, bad_input, require},
+    model::{Form, Job, Learning, Method, Plane, Rule, Source},
+};
+
+impl Rule {
+    pub(crate) fn spec(&self, learner: Option<Learner>) -> Spec {
+        Spec {
+            model: self.model.clone(),
+            target: self.sources.contains_key(&Plane::Target),
+            learner,
+            first_row: 0,
+        }
+    }
+
+    /// Opens a back end for about so many steps, and fills it.
+    pub(crate) fn load(&self, learner: Option<Learner>, steps: usize, session: &Session) -> Result<Opened> {
+        if self.model.form.is_factored() && session.compute.backend == Backend::Reference {
+            return self.clone().folded().load(learner, steps, session);
+        }
+        let mut opened =
+            open(&self.spec(learner), steps, session).map_err(|error| self.with_advice(error))?;
+        self.fill(opened.engine.as_mut(), &session.cancel).map(|()| opened)
+    }
+
+    /// The flag that would make this job much cheaper, if it has not begun and only that keeps its weights dense.
+    pub(crate) fn way_to_factors(&self) -> Option<&'static str> {
+        let learning = self.notes.learning.as_ref().filter(|learning| learning.steps() == 0)?;
+        let would_gain =
+            self.model.form == Form::Dense && self.model.gain_from_factors(learning.method) >= 2.0;
+        let is_zero_at_rest = self.model.transition.program(0).evaluate(|_| 0.0, &mut Vec::new())[0] == 0.0;
+        match self.sources[&Plane::Weights] {
+            Source::Constant(_) => Some("--form factored"),
+            // From zero weights, the states of such a function would die out.
+            Source::Random { .. } if is_zero_at_rest && !self.model.bias => {
+                Some("--weights 0 and --bias, or any other constant,")
+            }
+            Source::Random { .. } => Some("--weights 0"),
+            _ => None,
+        }
+        .filter(|_| would_gain)
+    }
+
+    fn with_advice(&self, error: Error) -> Error {
+        match self.way_to_factors().filter(|_| error.reason() == Reason::Memory) {
+            Some(flag) => error.or(format!("give {flag} to hold the weights factored, in far less")),
+            None => error,
+        }
+    }
+
+    pub(crate) fn fill(&self, engine: &mut dyn Engine, cancel: &Cancel) -> Result<()> {
+        let goal = self.sources.get(&Plane::Target).cloned().zip(self.model.transition.inverse());
+        let goal = goal.map(|(target, inverse)| Source::Mapped(Box::new(target), inverse));
+        for plane in engine.spec().planes() {
+            let source = if plane == Plane::Goal { goal.as_ref() } else { self.sources.get(&plane) };
+            let source = source.ok_or_else(|| bad_input!("the rule has no {plane:?} array; give it one"))?;
+            engine.load_unless(plane, source, cancel)?;
+        }
+        Ok(())
+    }
+}
+
+impl Learning {
+    /// `None` if no step is ever taken.
+    pub(crate) fn learner(&self) -> Option<Learner> {
+        (self.step_limit > 0)
+            .then_some(Learner { normalized: self.method != Method::Delta, diagnostics: self.diagnostics })
+    }
+}
+
+impl Session {
+    /// The rule from which a job starts, if this session's back end can hold its form.
+    pub(crate) fn rule_of(&self, job: &Job) -> Result<Rule> {
+        require!(
+            job.form != Some(Form::Factored) || self.compute.backend != Backend::Reference,
+            "--form factored does not suit this job: the reference back end is always dense; use --backend cpu, or \
+             --form dense"
+        );
+        job.rule()
+    }
+}

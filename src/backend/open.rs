@@ -1,0 +1,17 @@
+//! Opens an engine in this process, or across the ranks of an MPI job.
+
+use super::{
+    Session, Spec,
+    select::{Demand, Opened, Seat, open_here},
+};
+use crate::{error::Result, memory::Room};
+
+/// Opens an engine that is expected to take about so many steps.
+pub fn open(spec: &Spec, steps: usize, session: &Session) -> Result<Opened> {
+    #[cfg(feature = "mpi")]
+    if session.spans_ranks {
+        return super::cluster::Cluster::open(spec, steps, session);
+    }
+    let demand = Demand { weights: spec.model.work(), steps };
+    open_here(spec, demand, session, Seat { local_rank: 0, room: Room::ALONE })
+}
