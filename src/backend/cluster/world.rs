@@ -1,0 +1,15 @@
+//! All the ranks of the job.
+
+use mpi::{topology::SimpleCommunicator, traits::*};
+
+use crate::error::Error;
+
+pub fn world() -> SimpleCommunicator {
+    SimpleCommunicator::world()
+}
+
+/// Ends the whole job, whose other ranks would otherwise wait for this one.
+pub fn abort(error: &Error) -> ! {
+    eprintln!("error: rank {}: {error}", world().rank());
+    world().abort(1)
+}
