@@ -1,0 +1,140 @@
+use fearless_simd::Level;
+
+use super::*;
+use crate::{
+    backend::{
+        Learner,
+        conformance::Case,
+        cpu::Cpu,
+        gpu::{Gpu, Setup, tests::setup},
+        reference::Reference,
+        tests::many_cases,
+    },
+    model::Boundary,
+};
+
+/// Functions that amplify rounding, jump, or are undefined on ordinary values.
+const AWKWARD: [&str; 12] = [
+    "sin(40*x)+s",
+    "1/s",
+    "cos(300*s)",
+    "atan(1000*s)",
+    "exp(30*s)",
+    "tanh(50*s)",
+    "s+floor(9*s)",
+    "log(s)",
+    "sqrt(-s)",
+    "log(s-100)",
+    "s*sqrt(x-50)",
+    "sqrt(s-3)+log(-x)",
+];
+
+fn with_function(function: &str) -> Case {
+    Case::new(&[23, 50], &[2]).with(&[Boundary::Reflect], &[function])
+}
+
+/// The refusal, if a driver that rewrites shaders in this way gets one.
+fn refusal(case: &Case, setup: &Setup, tamper: fn(&str) -> String) -> Option<String> {
+    let mut setup = Setup { checks: true, ..setup.clone() };
+    setup.connection.tamper = tamper;
+    Gpu::new(&case.spec().unwrap(), &setup).err().map(|error| error.to_string())
+}
+
+#[test]
+fn the_reference_and_the_cpu_lie_within_the_intervals() {
+    for case in many_cases(30).into_iter().chain(AWKWARD.map(with_function)) {
+        let spec = case.spec().unwrap();
+        let verdict = examine(&mut Reference::new(&spec), &[]).unwrap();
+        assert!(verdict.is_ok(), "{verdict:?}: {case:?}");
+        let verdict =
+            examine(&mut Cpu::new(&spec, 1, Level::new(), Default::default()).unwrap(), &[]).unwrap();
+        assert!(verdict.is_ok(), "{verdict:?}: {case:?}");
+    }
+}
+
+#[test]
+fn a_driver_at_the_limits_of_wgsl_passes() {
+    let Some(setup) = setup() else { return };
+    let sloppy: fn(&str) -> String = |source| {
+        source
+            .replace("return sin(", "return 4.8e-4 + sin(")
+            .replace("return cos(", "return -4.8e-4 + cos(")
+            .replace("= atan(", "= 1.00024 * atan(")
+            .replace("return tanh(", "return 9e-6 + tanh(")
+            .replace(
+                "return exp(",
+                "return (ONE + (2.0 + abs(clamp(x, Lanes(-87.0), Lanes(87.0)))) * 6e-8) * exp(",
+            )
+    };
+    for function in AWKWARD {
+        assert_eq!(refusal(&with_function(function), &setup, sloppy), None, "{function}");
+    }
+}
+
+#[test]
+fn a_wrong_sum_is_caught_whatever_the_function() {
+    let Some(setup) = setup() else { return };
+    let drops_a_term: fn(&str) -> String =
+        |source| source.replace("fma(w, x, (*part).sum)", "fma(w, x * f32(k != 0u), (*part).sum)");
+    let life = Case {
+        learner: None,
+        ..Case::new(&[40, 40], &[1]).with(&[Boundary::Periodic], &["(s == 3) + (s == 5)"])
+    };
+    let wide = Case::new(&[70, 72], &[20]);
+    for case in AWKWARD.map(with_function).into_iter().chain([life, wide]) {
+        assert!(
+            refusal(&case, &setup, drops_a_term).is_some_and(|text| text.contains("fails the check")),
+            "{case:?}"
+        );
+    }
+}
+
+#[test]
+fn a_slip_in_any_stage_is_caught() {
+    let Some(setup) = setup() else { return };
+    let learner = Some(Learner { normalized: false, diagnostics: true });
+    let case = Case {
+        bias: true,
+        learner,
+        ..Case::new(&[600, 300], &[2]).with(&[Boundary::Periodic], &["sigmoid"])
+    };
+    let setup = Setup { max_buffer: Some(512 << 10), ..setup };
+    assert_eq!(refusal(&case, &setup, str::to_owned), None);
+    let slips: [fn(&str) -> String; 8] = [
+        |source| source.replace("gain * run.eta", "gain * run.eta * 1.01"),
+        |source| source.replace("= previous[", "= current["),
+        |source| source.replace("fma(outcome.gain, ONE, given.bias)", "given.bias"),
+        |source| source.replace("= other[entries[id.x].source]", "= 0.0"),
+        |source| source.replace("columns < Indices(COLUMNS)", "columns < Indices(COLUMNS - 1u)"),
+        |source| source.replace("other < WORKGROUP;", "other < WORKGROUP - RUNS;"),
+        |source| source.replace("merge(control.history[step], total)", "total"),
+        |source| source.replace("min(a.y, b.y)", "max(a.y, b.y)"),
+    ];
+    for (index, slip) in slips.into_iter().enumerate() {
+        assert!(
+            refusal(&case, &setup, slip).is_some_and(|text| text.contains("fails the check")),
+            "slip {index}"
+        );
+    }
+}
+
+#[test]
+fn a_slip_in_the_factored_kernels_is_caught() {
+    let Some(setup) = setup() else { return };
+    let case = Case { factored_from: Some(0.5), ..Case::new(&[90, 70], &[5]) };
+    assert_eq!(refusal(&case, &setup, str::to_owned), None);
+    let slips: [fn(&str) -> String; 4] = [
+        |source| source.replace("var cell = first + 1;", "var cell = first + 2;"),
+        |source| source.replace("(weighted.z + weighted.w)", "weighted.z"),
+        |source| source.replace("vec4(START_WEIGHT)", "vec4(0.0)"),
+        |source| {
+            source.replace("inputs[in_lane(position)] = state[position]", "inputs[in_lane(position)] = 0.0")
+        },
+    ];
+    for (index, slip) in slips.into_iter().enumerate() {
+        assert!(
+            refusal(&case, &setup, slip).is_some_and(|text| text.contains("fails the check")),
+            "slip {index}"
+        );
+    }
+}
