@@ -1,0 +1,146 @@
+//! An open GPU, which several engines may share. Every blocking wait is here, and every failure becomes an error.
+
+use std::{
+    panic::{self, AssertUnwindSafe},
+    sync::{Arc, Mutex, OnceLock, PoisonError},
+    thread::{self, ThreadId},
+};
+
+use wgpu::{Adapter, ErrorFilter, SubmissionIndex};
+
+use super::adapter::{describe, has_own_memory, without_budget};
+use crate::error::{Error, Reason, Result, failed};
+
+#[derive(Clone)]
+pub struct Connection {
+    pub adapter: Adapter,
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    health: Arc<Health>,
+    /// Rewrites each shader, to stand in for a driver that is sloppy or wrong.
+    #[cfg(test)]
+    pub tamper: fn(&str) -> String,
+}
+
+#[derive(Default)]
+struct Health {
+    /// What the driver said when the device was lost.
+    loss: OnceLock<String>,
+    /// The first other thing that went wrong.
+    fault: OnceLock<String>,
+    /// The threads that are inside wgpu's `poll`.
+    waiting: Mutex<Vec<ThreadId>>,
+}
+
+impl Health {
+    fn with_waiting<T>(&self, work: impl FnOnce(&mut Vec<ThreadId>) -> T) -> T {
+        work(&mut self.waiting.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    /// wgpu calls this from within `poll`, and then panics. Unwinding first reaches [`Connection::wait_for`]
+    /// without the panic hook, which belongs to the program and would print.
+    fn on_loss(&self, detail: String) {
+        self.loss.get_or_init(|| detail);
+        if cfg!(panic = "unwind") && self.with_waiting(|threads| threads.contains(&thread::current().id())) {
+            panic::resume_unwind(Box::new(()));
+        }
+    }
+}
+
+impl Connection {
+    pub fn open(adapter: Adapter) -> Result<Self> {
+        let descriptor = wgpu::DeviceDescriptor {
+            required_limits: adapter.limits(),
+            memory_hints: wgpu::MemoryHints::MemoryUsage,
+            ..Default::default()
+        };
+        let request = |adapter: &Adapter| pollster::block_on(adapter.request_device(&descriptor));
+        // A device that shares the host's memory loses nothing by passing its budget.
+        let opened = match has_own_memory(&adapter).then(|| request(&adapter)) {
+            Some(Err(error)) if error.to_string().contains("memory") => {
+                log::warn!(
+                    "{} reports no free memory, so its budget is ignored; if the job crawls, close other programs or \
+                     give --max-memory",
+                    describe(&adapter)
+                );
+                request(&without_budget(&adapter))
+            }
+            Some(opened) => opened,
+            None => request(&without_budget(&adapter)),
+        };
+        let (device, queue) = opened.map_err(|error| {
+            let reason = if error.to_string().contains("lost") { Reason::DeviceLost } else { Reason::Other };
+            failed!("cannot open {} ({error}); try another --device, or --backend cpu", describe(&adapter))
+                .because(reason)
+        })?;
+        let health = Arc::new(Health::default());
+        let for_errors = health.clone();
+        device.on_uncaptured_error(Arc::new(move |error| {
+            for_errors.fault.get_or_init(|| error.to_string());
+        }));
+        let for_loss = health.clone();
+        device.set_device_lost_callback(move |_, detail| for_loss.on_loss(detail));
+        Ok(Self {
+            adapter,
+            device,
+            queue,
+            health,
+            #[cfg(test)]
+            tamper: str::to_owned,
+        })
+    }
+
+    /// Records a loss, unless the driver has reported one, and describes it.
+    pub fn lost(&self, symptom: impl std::fmt::Display) -> Error {
+        let detail = self.health.loss.get_or_init(|| symptom.to_string());
+        let detail = if detail.is_empty() { String::new() } else { format!(" ({detail})") };
+        failed!(
+            "the device {} was lost{detail}; check the driver and go on from the last checkpoint, or use --backend cpu",
+            describe(&self.adapter)
+        )
+        .because(Reason::DeviceLost)
+    }
+
+    /// A loss comes first, because it makes every later call fail in some other way.
+    pub fn check(&self) -> Result<()> {
+        if let Some(detail) = self.health.loss.get() {
+            return Err(self.lost(detail));
+        }
+        match self.health.fault.get() {
+            Some(fault) => Err(failed!(
+                "the device {} reported an error ({fault}); check the driver, or use --backend cpu",
+                describe(&self.adapter)
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// `None` if the device had no room for something that `allocate` asked for.
+    pub fn try_allocating<T>(&self, allocate: impl FnOnce() -> T) -> Option<T> {
+        // Using a buffer that could not be made is an error of the other kind.
+        let misuse = self.device.push_error_scope(ErrorFilter::Validation);
+        let shortage = self.device.push_error_scope(ErrorFilter::OutOfMemory);
+        let made = allocate();
+        let shortage = pollster::block_on(shortage.pop());
+        let misuse = pollster::block_on(misuse.pop());
+        if let (None, Some(error)) = (&shortage, misuse) {
+            self.health.fault.get_or_init(|| error.to_string());
+        }
+        shortage.is_none().then_some(made)
+    }
+
+    /// Waits for one submission, or with `None` for all.
+    pub fn wait_for(&self, submission_index: Option<SubmissionIndex>) -> Result<()> {
+        self.check()?;
+        let this_thread = thread::current().id();
+        let wait = wgpu::PollType::Wait { submission_index, timeout: None };
+        self.health.with_waiting(|threads| threads.push(this_thread));
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| self.device.poll(wait)));
+        self.health.with_waiting(|threads| threads.retain(|&thread| thread != this_thread));
+        match outcome {
+            Ok(Ok(_)) => self.check(),
+            Ok(Err(error)) => Err(self.lost(error)),
+            Err(_) => Err(self.lost("it stopped answering")),
+        }
+    }
+}
