@@ -1,0 +1,117 @@
+//! Everything that shapes a GPU engine besides its job.
+
+use wgpu::Adapter;
+
+use super::{
+    adapter,
+    connection::Connection,
+    kernel::{UNROLLED, Variant},
+    passes::{Capacity, Coverage},
+    plan::{self, Plan},
+    scheme::Scheme,
+};
+use crate::{
+    backend::{Compute, Spec},
+    error::{Result, require},
+    memory::Room,
+};
+
+/// Larger buffers gain nothing and are the ones that drivers fail to allocate.
+const LARGEST_BUFFER: u64 = 1 << 30;
+/// One pipeline serves passes of any length, so one length stands for all.
+const TRIED_STEPS_PER_PASS: usize = 4;
+
+#[derive(Clone)]
+pub struct Setup {
+    pub connection: Connection,
+    pub max_buffer: Option<u64>,
+    pub max_memory: Option<u64>,
+    /// The host's memory.
+    pub room: Room,
+    /// Whether an engine's kernels must pass the driver check before it is handed out.
+    pub checks: bool,
+    /// `None` takes the best.
+    pub scheme: Option<Scheme>,
+    pub variant: Option<Variant>,
+    pub steps_per_pass: Option<usize>,
+    /// About how many steps the engine will take, which says how much tuning they repay.
+    pub expected_steps: usize,
+    pub capacity: Capacity,
+}
+
+impl Setup {
+    pub fn new(connection: Connection, compute: &Compute) -> Self {
+        Self {
+            checks: !adapter::is_software(&connection.adapter),
+            capacity: Capacity::of(&connection.adapter),
+            connection,
+            max_buffer: compute.max_buffer,
+            max_memory: compute.max_memory,
+            room: Room::ALONE,
+            scheme: None,
+            variant: None,
+            steps_per_pass: compute.steps_per_pass,
+            expected_steps: 0,
+        }
+    }
+
+    pub fn adapter(&self) -> &Adapter {
+        &self.connection.adapter
+    }
+
+    fn scheme_for(&self, spec: &Spec) -> Scheme {
+        self.scheme.unwrap_or(match Scheme::best(spec) {
+            // A CPU spills the weights for less than a second load of each state would cost it.
+            Scheme::Deferred if self.capacity.is_software && spec.model.neighbors() <= UNROLLED => {
+                Scheme::Held
+            }
+            best => best,
+        })
+    }
+
+    /// One setup for each kernel that tuning might choose.
+    pub fn variants(&self, spec: &Spec) -> Result<Vec<Self>> {
+        let plan = Plan::new(spec, self.scheme_for(spec), self.buffer_bytes())?;
+        let single = |variant| Self { variant: Some(variant), steps_per_pass: Some(1), ..self.clone() };
+        let coverage = Coverage::best(&plan, self.capacity, Some(TRIED_STEPS_PER_PASS));
+        let passes =
+            coverage.ok().map(|coverage| Self { steps_per_pass: Some(coverage.depth), ..self.clone() });
+        Ok(Variant::candidates(&plan).into_iter().map(single).chain(passes).collect())
+    }
+
+    /// The device memory that the passes which were asked for take beside a plan's.
+    pub(super) fn bytes_for_passes(&self, plan: &Plan) -> u128 {
+        let wanted =
+            self.steps_per_pass.and_then(|steps| Coverage::best(plan, self.capacity, Some(steps)).ok());
+        wanted.map_or(0, |coverage| coverage.bytes(plan))
+    }
+
+    pub(super) fn buffer_bytes(&self) -> usize {
+        let limits = self.adapter().limits();
+        let most = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(LARGEST_BUFFER);
+        self.max_buffer.map_or(most, |cap| cap.min(most)) as usize
+    }
+
+    /// `None` if the job needs more than `--max-memory`, or more positions than a shader can index.
+    pub(super) fn plan(&self, spec: &Spec) -> Result<Option<Plan>> {
+        let scheme = self.scheme_for(spec);
+        let (neighbors, most) = (spec.model.neighbors(), scheme.max_neighbors());
+        require!(
+            neighbors <= most, at "radius",
+            "{neighbors} neighbours a cell are more than the gpu back end's {most}; use a smaller radius or --backend cpu"
+        );
+        let cap = u128::from(self.max_memory.unwrap_or(1 << 40));
+        let Some(bytes) = plan::least_bytes(spec, scheme).filter(|&bytes| bytes <= cap) else {
+            return Ok(None);
+        };
+        let shares_memory = !adapter::has_own_memory(self.adapter());
+        if shares_memory {
+            self.room.ensure(bytes)?;
+        }
+        let plan = Some(Plan::new(spec, scheme, self.buffer_bytes())?).filter(|plan| plan.bytes() <= cap);
+        if let Some(plan) = plan.as_ref().filter(|_| shares_memory && scheme == Scheme::Factored) {
+            self.room.ensure(plan.bytes())?;
+        }
+        Ok(plan)
+    }
+}
