@@ -1,0 +1,97 @@
+// The arithmetic of a cell, which `step.wgsl` and `pass.wgsl` share so that they give the same bits.
+
+const ZERO = Lanes(0.0);
+const ONE = Lanes(1.0);
+
+// What a cell holds besides its weights. Those that a job lacks are 0.
+struct Given {
+    old: Lanes,
+    bias: Lanes,
+    wanted: Lanes,
+    goal: Lanes,
+}
+
+struct Transition {
+    value: Lanes,
+    slope: Lanes,
+    curvature: Lanes,
+}
+
+struct Outcome {
+    state: Lanes,
+    gain: Lanes,
+    tally: Tally,
+}
+
+// Some drivers return NaN for large arguments.
+fn safe_exp(x: Lanes) -> Lanes {
+    return exp(clamp(x, Lanes(-EXP_LIMIT), Lanes(EXP_LIMIT)));
+}
+
+fn safe_tanh(x: Lanes) -> Lanes {
+    return tanh(clamp(x, Lanes(-10.0), Lanes(10.0)));
+}
+
+// WGSL bounds the errors of `sin` and `cos` only within pi of 0.
+fn within_pi(x: Lanes) -> Lanes {
+    const PI = 3.1415925f;
+    // A turn in two parts, the first so short that its multiples are exact.
+    const TURN_HIGH = 6.28125f;
+    const TURN_LOW = 0.0019353072f;
+    let turns = round(x * 0.15915494f);
+    return clamp(fma(turns, Lanes(-TURN_LOW), fma(turns, Lanes(-TURN_HIGH), x)), Lanes(-PI), Lanes(PI));
+}
+
+fn safe_sin(x: Lanes) -> Lanes {
+    return sin(within_pi(x));
+}
+
+fn safe_cos(x: Lanes) -> Lanes {
+    return cos(within_pi(x));
+}
+
+fn sigmoid(x: Lanes) -> Lanes {
+    return ONE / (ONE + safe_exp(-x));
+}
+
+fn is_counted(row: u32, columns: Indices) -> Flags {
+    let first_axis = select(Indices(row / ROWS_PER_INDEX), columns, FIRST_AXIS_IS_ROW);
+    return (first_axis >= Indices(run.counted_start)) & (first_axis < Indices(run.counted_end));
+}
+
+// `weighted` is the sum over the neighbours, and `neighbor_squares` that of their squares.
+fn update(cells: Cells, given: Given, weighted: Lanes, neighbor_squares: Lanes, counts: Flags) -> Outcome {
+    var lambda = neighbor_squares;
+    if HAS_BIAS {
+        lambda += ONE;
+    }
+    let sum = weighted + given.bias;
+    let f = transition(cells, sum, given.bias);
+
+    let wanted = select(given.old, given.wanted, HAS_TARGET);
+    let miss = select(ZERO, wanted - f.value, wanted < Lanes(NO_TARGET));
+    var gain = miss * f.slope;
+    if LEARNS && HAS_GOAL {
+        gain = (given.goal - sum) / (lambda + TINY);
+    }
+
+    let sound = (abs(sum) < Lanes(LARGEST_SUM)) & (abs(miss) < Lanes(1e15));
+    var tally = EMPTY;
+    tally.x = sum_of(select(ZERO, select(Lanes(BLOWN_UP), miss * miss, sound), counts));
+    if !LEARNS {
+        tally.z = greatest_of(select(ZERO, abs(f.value - given.old), counts));
+    } else if DIAGNOSES {
+        let square = f.slope * f.slope;
+        tally.y = least_of(select(Lanes(LARGEST), square * lambda, counts));
+        tally.z = greatest_of(select(Lanes(-LARGEST), (square - miss * f.curvature) * lambda, counts));
+    }
+    return Outcome(f.value, gain * run.eta, tally);
+}
+
+// Leaves the total of one of so many workgroups for `reduce.wgsl`.
+fn publish(index: u32, count: u32, step: u32) {
+    partials.tallies[index * ROUND + step % ROUND] = workgroup_total();
+    if index == 0u {
+        partials.workgroups[step % ROUND] = count;
+    }
+}
