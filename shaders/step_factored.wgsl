@@ -1,0 +1,18 @@
+// The `advance` of `step.wgsl` for factored weights. The sums of `boxes.wgsl` are bound as `previous`.
+
+fn advance(cell: Cells) -> Tally {
+    let first = (cell.corner + ORIGIN) * (PARTIAL_SUMS + 1u);
+    let quads = (lanes_in_use(run, control.taken) + 3u) / 4u;
+    var part = begin(cell, 0u);
+    for (var partial = 0u; partial < min(quads, PARTIAL_SUMS); partial++) {
+        part.sum += previous[first + partial];
+    }
+    if NEEDS_LAMBDA {
+        part.lambda = previous[first + PARTIAL_SUMS];
+    }
+    let tally = end(&part);
+    if LEARNS {
+        set_field(cell, PENDING, part.gain);
+    }
+    return tally;
+}

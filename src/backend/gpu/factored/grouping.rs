@@ -1,0 +1,105 @@
+//! How terms are laid out: a *group* holds a few *quads* of four terms side by side, for each position of a shard.
+
+use crate::{
+    backend::{
+        Spec,
+        gpu::{
+            plan::{ALIGN, Plan},
+            scheme::MAX_TURNS,
+        },
+        layout::Layout,
+    },
+    error::{Result, bad_input, require},
+    model::Model,
+};
+
+/// The parts in which a cell's sum is taken, and so the most quads in a group: 64 contiguous bytes.
+pub const PARTIAL_SUMS: usize = 4;
+/// Each position's words in the buffer of sums. Its records take no more.
+const SUM_WORDS: usize = PARTIAL_SUMS + 1;
+
+#[derive(Clone, Debug)]
+pub struct Grouping {
+    /// In a group. Fewer fit smaller buffers, and change no result.
+    pub quads: usize,
+    /// The axes along which the box is summed, one a pass.
+    pub axes: Vec<usize>,
+    /// Lanes before the first term's: 1 if the start weight needs one.
+    pub first_lane: usize,
+}
+
+impl Grouping {
+    /// The widest groups that buffers of so many words allow, and the slots of a shard: whole rows of the first axis.
+    pub fn within(model: &Model, layout: &Layout, words: usize) -> Result<(Self, usize)> {
+        let widest = layout.reach.iter().copied().max().unwrap_or(0);
+        require!(
+            4 * widest < MAX_TURNS, at "radius",
+            "a radius of {widest} is more than the gpu back end's {}; use a smaller radius or --backend cpu",
+            MAX_TURNS / 4 - 1
+        );
+        let mut axes: Vec<usize> = (0..layout.reach.len()).filter(|&axis| layout.reach[axis] > 0).collect();
+        axes.extend(axes.is_empty().then_some(0));
+        let (row_slots, row_positions) = match layout.last() {
+            0 => (ALIGN, ALIGN),
+            _ => (layout.slots() / layout.extent[0], layout.stride[0]),
+        };
+        let rows_within = |quads: usize| {
+            (words / SUM_WORDS.max(4 * quads)).saturating_sub(2 * layout.origin) / row_positions
+        };
+        let all_rows = layout.slots() / row_slots;
+        // A shard that is thinner than its halo would hold mostly that.
+        let enough = (2 * layout.origin).div_ceil(row_positions).clamp(1, all_rows);
+        let quads = [PARTIAL_SUMS, 2].into_iter().find(|&quads| rows_within(quads) >= enough).unwrap_or(1);
+        if rows_within(quads) == 0 {
+            return Err(bad_input!(
+                "this job needs GPU buffers of {} bytes but is limited to {}; raise --max-buffer, put the longest \
+                 axis first, or use --backend cpu",
+                4 * SUM_WORDS * (2 * layout.origin + row_positions),
+                4 * words
+            )
+            .at("max_buffer"));
+        }
+        let rows = all_rows.div_ceil(all_rows.div_ceil(rows_within(quads)));
+        let first_lane = (model.factors.start_weight != 0.0).into();
+        Ok((Self { quads, axes, first_lane }, rows * row_slots))
+    }
+
+    pub fn lanes(&self) -> usize {
+        4 * self.quads
+    }
+
+    /// A term's group, and its lane there.
+    pub fn place_of(&self, term: usize) -> (usize, usize) {
+        let lane = self.first_lane + term;
+        (lane / self.lanes(), lane % self.lanes())
+    }
+
+    /// The groups for a job's terms, and for the next if it learns.
+    pub fn groups_for(&self, spec: &Spec) -> usize {
+        let terms = spec.model.factors.rank + usize::from(spec.learner.is_some());
+        (self.first_lane + terms).div_ceil(self.lanes())
+    }
+
+    /// Buffers that carry sums from one pass to the next.
+    pub fn relays(&self) -> usize {
+        (self.axes.len() - 1).min(2)
+    }
+
+    /// The words of the buffer of sums, and of a relay. Shards take turns with them.
+    pub fn shared_words(&self, plan: &Plan) -> (usize, usize) {
+        let positions = plan.shards[0].window.len();
+        (SUM_WORDS * positions, self.lanes() * positions)
+    }
+
+    /// The gains and inputs of one group, over all shards.
+    pub fn group_bytes(&self, plan: &Plan) -> u128 {
+        let positions: usize = plan.shards.iter().map(|shard| shard.window.len()).sum();
+        4 * (2 * self.lanes() * positions) as u128
+    }
+
+    pub fn bytes(&self, plan: &Plan) -> u128 {
+        let (sums, relay) = self.shared_words(plan);
+        4 * (sums + self.relays() * relay) as u128
+            + self.groups_for(&plan.spec) as u128 * self.group_bytes(plan)
+    }
+}
