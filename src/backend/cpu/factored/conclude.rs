@@ -1,0 +1,169 @@
+//! Turns weighted sums into new states, gains and statistics. Every array here is indexed by corner.
+
+use fearless_simd::{f32x16, prelude::*};
+
+use crate::{
+    backend::{
+        Learner, NO_TARGET, Stats, TINY,
+        cpu::{
+            interpreter::{self, GROUP, Register},
+            kernel::Function,
+            math::{self, LANES, splat},
+            tally::Tally,
+        },
+    },
+    model::expr::Input,
+};
+
+/// Positions that are concluded together.
+pub const GROUP_LENGTH: usize = GROUP * LANES;
+
+/// What a position is. The rest, between the lines, are 0.
+pub const CELL: u8 = 1;
+pub const COUNTED_CELL: u8 = 2;
+
+/// What stays the same throughout a step. A plane that the job lacks is empty.
+pub struct Conclusion<'a> {
+    /// `None` for the sigmoid, which is inlined.
+    pub function: Option<&'a Function>,
+    /// With the learning factor. `None` when frozen.
+    pub learner: Option<(Learner, f32)>,
+    pub kinds: &'a [u8],
+    /// With its halo, so that a cell is `origin` further on, and a neighbour its offset.
+    pub state: &'a [f32],
+    pub origin: usize,
+    pub offsets: &'a [usize],
+    pub targets: &'a [f32],
+    pub goals: &'a [f32],
+    pub choices: &'a [f32],
+    pub lambdas: &'a [f32],
+}
+
+/// One thread's share of the arrays that a step writes, from corner `first` on.
+pub struct Stretch<'a> {
+    pub first: usize,
+    /// The sums, which learning replaces by the gains.
+    pub sums: &'a mut [f32],
+    pub next: &'a mut [f32],
+    pub biases: Option<&'a mut [f32]>,
+}
+
+#[inline(always)]
+fn load<S: Simd>(simd: S, values: &[f32], at: usize) -> f32x16<S> {
+    f32x16::from_slice(simd, &values[at..at + LANES])
+}
+
+#[inline(always)]
+fn store<S: Simd>(values: &mut [f32], at: usize, vector: f32x16<S>) {
+    values[at..at + LANES].copy_from_slice(&vector.to_array());
+}
+
+impl Conclusion<'_> {
+    #[inline(always)]
+    pub fn run<S: Simd>(&self, simd: S, mut stretch: Stretch<'_>) -> Stats {
+        let mut registers =
+            self.function.map_or_else(Vec::new, |function| interpreter::registers(&function.program));
+        let mut tally = Tally::new(simd);
+        for start in (0..stretch.sums.len()).step_by(GROUP_LENGTH) {
+            let mut biases = [splat(simd, 0.0); GROUP];
+            let mut sums = biases;
+            for block in 0..GROUP {
+                let at = start + block * LANES;
+                if let Some(stored) = &stretch.biases {
+                    biases[block] = load(simd, stored, at);
+                }
+                sums[block] = load(simd, stretch.sums, at) + biases[block];
+            }
+            let values = self.transition(simd, stretch.first + start, sums, biases, &mut registers);
+            for block in 0..GROUP {
+                self.conclude(
+                    simd,
+                    &mut stretch,
+                    start + block * LANES,
+                    sums[block],
+                    values[block],
+                    &mut tally,
+                );
+            }
+        }
+        tally.total()
+    }
+
+    /// The function and its first two derivatives. Those that the step does not need are arbitrary.
+    #[inline(always)]
+    fn transition<S: Simd>(
+        &self,
+        simd: S,
+        corner: usize,
+        sums: [f32x16<S>; GROUP],
+        biases: [f32x16<S>; GROUP],
+        registers: &mut [Register],
+    ) -> [[f32x16<S>; 3]; GROUP] {
+        let Some(function) = self.function else { return math::sigmoids(simd, sums) };
+        for &(id, input) in &function.inputs {
+            for block in 0..GROUP {
+                let corner = corner + block * LANES;
+                let value = match input {
+                    Input::Sum => sums[block],
+                    Input::Bias => biases[block],
+                    Input::State => load(simd, self.state, corner + self.origin),
+                    Input::Neighbor(k) => load(simd, self.state, corner + self.offsets[k]),
+                    Input::Choice => load(simd, self.choices, corner),
+                    Input::Weight(_) => unreachable!("such a function keeps the weights dense"),
+                };
+                registers[id].0[block] = value.to_array();
+            }
+        }
+        interpreter::evaluate(simd, &function.program, registers)
+    }
+
+    #[inline(always)]
+    fn conclude<S: Simd>(
+        &self,
+        simd: S,
+        stretch: &mut Stretch<'_>,
+        at: usize,
+        sum: f32x16<S>,
+        [y, slope, curvature]: [f32x16<S>; 3],
+        tally: &mut Tally<S>,
+    ) {
+        let zero = splat(simd, 0.0);
+        let corner = stretch.first + at;
+        let mut kinds = [0.0; LANES];
+        for (kind, &stored) in kinds.iter_mut().zip(&self.kinds[corner..corner + LANES]) {
+            *kind = stored.into();
+        }
+        let kinds = f32x16::load_array(simd, kinds);
+        let is_cell = kinds.simd_ge(f32::from(CELL));
+        let counts = kinds.simd_ge(f32::from(COUNTED_CELL));
+        let old = load(simd, self.state, corner + self.origin);
+        let target = if self.targets.is_empty() { old } else { load(simd, self.targets, corner) };
+        let miss = target.simd_lt(NO_TARGET).select(target - y, zero);
+        store(stretch.next, at, is_cell.select(y, zero));
+        // Zero times an infinite sum is NaN, so a blow-up shows even where the function saturates.
+        tally.add_squares(counts.select(sum.mul_add(zero, miss * miss), zero));
+        let Some((learner, eta)) = self.learner else {
+            tally.greatest = counts.select(tally.greatest.max((y - old).abs()), tally.greatest);
+            return;
+        };
+        let mut lambda = splat(simd, stretch.biases.is_some().into());
+        if learner.needs_lambda() {
+            lambda += load(simd, self.lambdas, corner);
+        }
+        let pull = if learner.normalized {
+            (load(simd, self.goals, corner) - sum) / (lambda + TINY)
+        } else {
+            miss * slope
+        };
+        let gain = is_cell.select(pull * eta, zero);
+        store(stretch.sums, at, gain);
+        if let Some(biases) = &mut stretch.biases {
+            store(biases, at, load(simd, biases, at) + gain);
+        }
+        if learner.diagnostics {
+            let c = (slope * slope - miss * curvature) * lambda;
+            tally.least = counts.select(tally.least.min(slope * slope * lambda), tally.least);
+            tally.greatest = counts.select(tally.greatest.max(c), tally.greatest);
+        }
+    }
+}
