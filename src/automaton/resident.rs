@@ -1,0 +1,94 @@
+//! An engine whose arrays a [`Rule`](crate::Rule) can read in place.
+
+use std::{
+    fmt,
+    panic::AssertUnwindSafe,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
+
+use crate::{
+    backend::{Engine, Session},
+    error::{Result, require},
+    model::{Plane, Source, Stored, in_whole_cells},
+};
+
+pub struct Resident {
+    pub session: Session,
+    held: Mutex<Held>,
+}
+
+struct Held {
+    engine: Box<dyn Engine>,
+    /// How often the engine has been given the chance to change.
+    changes: u64,
+}
+
+impl Resident {
+    pub fn new(engine: Box<dyn Engine>, session: &Session) -> Arc<Self> {
+        Arc::new(Self { session: session.clone(), held: Mutex::new(Held { engine, changes: 0 }) })
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Held> {
+        self.held.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// For work that leaves every value as it is.
+    pub fn read<T: Send>(&self, work: impl FnOnce(&mut dyn Engine) -> T + Send) -> T {
+        let engine = &mut self.lock().engine;
+        self.session.run(|| work(engine.as_mut()))
+    }
+
+    /// Sources made before this no longer read.
+    pub fn change<T: Send>(&self, work: impl FnOnce(&mut dyn Engine) -> T + Send) -> T {
+        self.lock().changes += 1;
+        self.read(work)
+    }
+
+    /// A plane as it is now.
+    pub fn source(self: &Arc<Self>, plane: Plane) -> Source {
+        let held = self.lock();
+        let shape = held.engine.spec().model.shape_of(plane);
+        Source::Stored(Arc::new(View {
+            resident: AssertUnwindSafe(self.clone()),
+            plane,
+            shape,
+            changes: held.changes,
+        }))
+    }
+}
+
+struct View {
+    /// A panic leaves an engine's numbers in doubt, and nothing else.
+    resident: AssertUnwindSafe<Arc<Resident>>,
+    plane: Plane,
+    shape: Vec<usize>,
+    changes: u64,
+}
+
+impl fmt::Debug for View {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{:?} on a back end", self.plane)
+    }
+}
+
+impl Stored for View {
+    fn name(&self) -> String {
+        format!("the rule's {:?}", self.plane).to_lowercase()
+    }
+
+    fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    fn read(&self, first: usize, out: &mut [f32]) -> Result<()> {
+        let Held { engine, changes } = &mut *self.resident.lock();
+        require!(
+            *changes == self.changes,
+            "this rule is from a snapshot, and the run has gone on since; read or save it while it is observed"
+        );
+        let width = engine.spec().width(self.plane);
+        self.resident
+            .session
+            .run(|| in_whole_cells(width, first, out, |cell, out| engine.read(self.plane, cell, out)))
+    }
+}
