@@ -1,0 +1,140 @@
+//! Reads and writes arrays in whichever format a file's name says.
+
+use std::{io::Write, path::Path};
+
+use super::{Format, atomic, contents::Contents, npy, pattern, raster};
+use crate::{
+    error::{Result, require},
+    model::{Array, Dataset, Field, FrameOptions, Levels, MAX_DIMS, Plane, Rule},
+};
+
+/// Weights have no natural black and white, so a picture of them spans -1 to 1.
+const WEIGHT_LEVELS: Levels = Levels::new(-1.0, 1.0);
+
+impl Dataset {
+    /// Opens an array, a table, a grid or a picture. `docs/files.md` lists the formats.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Format::of(path)?;
+        let contents = Contents::read(path, &FrameOptions::default());
+        contents.map(|contents| contents.dataset).map_err(|error| error.about(path.display()))
+    }
+}
+
+impl Field {
+    /// Opens a [`Dataset`], or a Life pattern in a `.rle`, `.cells` or `.lif` file.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        if pattern::is_pattern(path) {
+            pattern::read(path).map(Self::Pattern)
+        } else {
+            Dataset::read(path).map(Self::Data)
+        }
+    }
+}
+
+impl Array {
+    /// Reads a `.npy` file, a table, or a picture as brightnesses from 0 to 1. A missing value is NaN.
+    ///
+    /// ```
+    /// use caw_gpu::Array;
+    ///
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("values.csv");
+    /// let array = Array::new(&[2, 3], vec![0.5, 1.5, 2.5, 3.5, 4.5, 5.5])?;
+    /// array.write(&path)?;
+    /// assert_eq!(Array::read(&path)?, array);
+    /// # Ok::<(), caw_gpu::Error>(())
+    /// ```
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        Dataset::read(path)?.with_gaps()
+    }
+
+    /// Writes a `.npy` file, a table, or a picture with 0 as black and 1 as white.
+    pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        write(path.as_ref(), self.shape(), Levels::UNIT, |sink| sink(self.values()))
+    }
+}
+
+impl Rule {
+    /// Writes the weights as `[*shape, K]`, or `[K]` when all cells share them, without holding a copy.
+    pub fn write_weights(&self, path: impl AsRef<Path>) -> Result<()> {
+        let shape = self.model.weights_shape();
+        write(path.as_ref(), &shape, WEIGHT_LEVELS, |sink| self.scan(Plane::Weights, |values| sink(values)))
+    }
+
+    /// Writes the state as the user's own picture or data would show it.
+    pub fn write_state(&self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        if Format::for_output(path)? == Format::Rle {
+            return pattern::write(path, &self.output()?, pattern::rule_line(self).as_deref());
+        }
+        write(path, self.shape(), self.notes.levels(), |sink| self.scan_output(sink))
+    }
+}
+
+/// Checks, before the work starts, that the format of `path` can hold an array of this shape.
+pub fn check_output(path: Option<&Path>, shape: &[usize]) -> Result<()> {
+    let Some(path) = path else { return Ok(()) };
+    let fits = match Format::for_output(path)? {
+        Format::Picture(format) => raster::dimensions(shape, format).map(drop),
+        Format::Rle => pattern::sides(shape).map(drop),
+        _ => Ok(()),
+    };
+    fits.map_err(|error| error.about(path.display()))
+}
+
+/// Receives an array's values in order, piece by piece.
+type Sink<'a> = &'a mut dyn FnMut(&[f32]) -> Result<()>;
+
+/// Writes the values that `produce` gives, in the format of the extension, and undoes `levels`.
+fn write(
+    path: &Path,
+    shape: &[usize],
+    levels: Levels,
+    produce: impl FnOnce(Sink<'_>) -> Result<()>,
+) -> Result<()> {
+    require!(
+        shape.len() <= MAX_DIMS + 2 && !shape.is_empty(),
+        "an array of {} axes cannot be written; reshape it",
+        shape.len()
+    );
+    check_output(Some(path), shape)?;
+    let mut out = atomic::Output::create(path)?;
+    match Format::for_output(path)? {
+        Format::Table(delimiter) => {
+            let columns = if shape.len() == 1 { 1 } else { shape[shape.len() - 1] };
+            let mut ends =
+                (1..=columns).cycle().map(|column| if column == columns { '\n' } else { delimiter });
+            produce(&mut |values| {
+                let mut cells = values.iter().zip(&mut ends);
+                let written = cells.try_for_each(|(&value, end)| {
+                    write!(out.writer, "{:?}{end}", levels.datum_of_state(value))
+                });
+                written.map_err(|error| out.failure(error))
+            })?;
+        }
+        Format::Picture(format) => {
+            let brightnesses = collected(produce, |value| levels.brightness(value))?;
+            raster::write(&mut out, format, shape, &brightnesses, levels.deep)?;
+        }
+        Format::Rle => {
+            drop(out);
+            return pattern::write(path, &Array::new(shape, collected(produce, |value| value)?)?, None);
+        }
+        _ => {
+            out.put(&npy::header(shape))?;
+            produce(&mut |values| npy::put(&mut out, values, levels))?;
+        }
+    }
+    out.commit()
+}
+
+fn collected(produce: impl FnOnce(Sink<'_>) -> Result<()>, change: impl Fn(f32) -> f32) -> Result<Vec<f32>> {
+    let mut all = Vec::new();
+    produce(&mut |values| {
+        all.extend(values.iter().copied().map(&change));
+        Ok(())
+    })?;
+    Ok(all)
+}

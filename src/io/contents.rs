@@ -1,0 +1,63 @@
+//! What a file of one array holds, with what it says about it.
+
+use std::path::Path;
+
+use super::{Format, esri, netcdf, npy, npz, pattern, raster, table};
+use crate::{
+    error::{Result, bad_input},
+    model::{Dataset, FrameOptions, Times},
+};
+
+pub struct Contents {
+    pub dataset: Dataset,
+    /// The stored value of white, if it is a picture.
+    pub white: Option<f32>,
+    /// Whether the reader has seen to it that time is the first axis after any runs.
+    pub is_in_order: bool,
+    pub times: Option<Times>,
+    pub units: Option<String>,
+    pub variable: Option<String>,
+}
+
+impl From<Dataset> for Contents {
+    fn from(dataset: Dataset) -> Self {
+        Self { dataset, white: None, is_in_order: false, times: None, units: None, variable: None }
+    }
+}
+
+impl Contents {
+    pub fn read(path: &Path, options: &FrameOptions) -> Result<Self> {
+        match Format::of(path)? {
+            Format::Npy => npy::open(path).map(|stored| Dataset::stored(stored).into()),
+            Format::Npz => npz::Archive::open(path)?.contents(options),
+            Format::NetCdf => netcdf::read(path, options),
+            Format::Rle => pattern::read_as_array(path).map(Self::from),
+            Format::Table(_) if esri::is_grid(path) => esri::read(path).map(Self::from),
+            Format::Table(_) => table::read(path).map(Self::from),
+            Format::Picture(_) => raster::read(path),
+        }
+    }
+}
+
+/// Which of a file's arrays holds the data: the one that is `wanted`, or else the only one with the most axes.
+pub fn choose(arrays: &[(&str, usize)], wanted: Option<&str>) -> Result<usize> {
+    let listed = |least_axes: usize| {
+        let names = arrays.iter().filter(|array| array.1 >= least_axes).map(|array| format!("{:?}", array.0));
+        names.take(20).collect::<Vec<_>>().join(", ")
+    };
+    let most = arrays.iter().map(|array| array.1).max();
+    let most = most.ok_or_else(|| bad_input!("it holds no array of numbers; give a file that does"))?;
+    if let Some(wanted) = wanted {
+        let found = arrays.iter().position(|array| array.0 == wanted);
+        let unknown = || bad_input!("--variable {wanted:?} is not in it; use one of {}", listed(0));
+        return found.ok_or_else(unknown);
+    }
+    match (0..arrays.len()).filter(|&index| arrays[index].1 == most).collect::<Vec<_>>()[..] {
+        [only] => Ok(only),
+        _ => Err(bad_input!(
+            "it holds several variables ({}); keep one, or for a series choose one with --variable",
+            listed(most)
+        )
+        .at("variable")),
+    }
+}

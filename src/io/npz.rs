@@ -1,0 +1,97 @@
+//! NumPy's `.npz` archives.
+
+use std::{
+    fs::File,
+    io::{self, BufReader, Read, Seek},
+    path::Path,
+};
+
+use zip::ZipArchive;
+
+use super::{
+    contents::{Contents, choose},
+    npy,
+    spool::{check_unpacked, no_room},
+    table::headings::Heading,
+};
+use crate::{
+    error::{Error, Result, bad_input},
+    model::{Dataset, FrameOptions, Times},
+};
+
+pub struct Archive<'a> {
+    path: &'a Path,
+    length: u64,
+    zip: ZipArchive<BufReader<File>>,
+    /// Those that hold numbers.
+    pub members: Vec<Member>,
+}
+
+pub struct Member {
+    index: usize,
+    pub name: String,
+    pub shape: Vec<usize>,
+}
+
+fn damaged(error: impl std::fmt::Display) -> Error {
+    bad_input!("it cannot be read as an archive ({error}); save it again with numpy.savez")
+}
+
+impl<'a> Archive<'a> {
+    pub fn open(path: &'a Path) -> Result<Self> {
+        let (file, length) = super::open(path)?;
+        let mut zip = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
+        let mut members = Vec::new();
+        let mut unpacked = 0;
+        for index in 0..zip.len() {
+            let entry = zip.by_index(index).map_err(damaged)?;
+            let name = entry.name().map_err(damaged)?.trim_end_matches(".npy").to_owned();
+            unpacked += u128::from(entry.size());
+            check_unpacked(unpacked, length)?;
+            // Text and dates may lie beside the data.
+            members.extend(npy::read_header(entry).ok().map(|header| Member {
+                index,
+                name,
+                shape: header.shape,
+            }));
+        }
+        Ok(Self { path, length, zip, members })
+    }
+
+    /// Unpacks a member to a temporary file.
+    pub fn dataset(&mut self, member: usize) -> Result<Dataset> {
+        let entry = self.zip.by_index(self.members[member].index).map_err(damaged)?;
+        let mut file = tempfile::tempfile().map_err(no_room)?;
+        let claimed = entry.size();
+        let length = io::copy(&mut entry.take(claimed + 1), &mut file).map_err(damaged)?;
+        check_unpacked(length.into(), self.length)?;
+        file.rewind().map_err(no_room)?;
+        npy::from_file(self.path, file, length).map(Dataset::stored)
+    }
+
+    /// The array that holds the data, with the times that a member such as `time` gives.
+    pub fn contents(mut self, options: &FrameOptions) -> Result<Contents> {
+        let arrays: Vec<_> =
+            self.members.iter().map(|member| (member.name.as_str(), member.shape.len())).collect();
+        let chosen = choose(&arrays, options.variable.as_deref())?;
+        let shape = &self.members[chosen].shape;
+        let axis = options.time_axis(shape.len())?.unwrap_or(options.runs.into());
+        let tells_time = |member: &Member| {
+            Heading::of(&member.name).tells_time()
+                && shape.len() > 1
+                && member.shape.iter().eq(shape.get(axis))
+        };
+        let times = self.members.iter().position(tells_time).map(|member| self.dataset(member)?.with_gaps());
+        let times = times
+            .transpose()?
+            .map(|times| times.values().iter().map(|&time| time.into()).collect::<Vec<_>>());
+        Ok(Contents {
+            // Large numbers lose their differences as `f32`.
+            times: times
+                .filter(|times| times.iter().all(|time: &f64| time.abs() < 1e6))
+                .map(|times| Times::plain(&times)),
+            variable: Some(self.members[chosen].name.clone()),
+            ..self.dataset(chosen)?.into()
+        })
+    }
+}
