@@ -1,0 +1,100 @@
+//! What a column's heading says about it.
+
+const INDEXES: [&str; 8] = ["unnamed", "index", "idx", "id", "row", "no", "nr", "#"];
+const TIMES: [&str; 16] = [
+    "t",
+    "time",
+    "times",
+    "step",
+    "timestep",
+    "frame",
+    "date",
+    "datetime",
+    "timestamp",
+    "valid",
+    "generation",
+    "iteration",
+    "week",
+    "zeit",
+    "datum",
+    "temps",
+];
+const SUMMARIES: [&str; 9] =
+    ["total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt", "moyenne"];
+/// From the year to the minute.
+const DATE_PARTS: [&[&str]; 5] =
+    [&["year", "yr", "jahr", "année", "año"], &["month", "monat"], &["day"], &["hour"], &["minute"]];
+/// From the slowest axis to the fastest.
+const AXES: [&[&str]; 4] = [
+    &["z", "level", "depth", "height"],
+    &["y", "lat", "latitude", "row", "i", "northing"],
+    &[
+        "x",
+        "lon",
+        "long",
+        "longitude",
+        "col",
+        "column",
+        "j",
+        "easting",
+        "cell",
+        "site",
+        "station",
+        "position",
+    ],
+    &["k"],
+];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Heading {
+    Blank,
+    Index,
+    Time,
+    /// 0 for the year, 1 for the month, and so on.
+    PartOfDate(usize),
+    Other,
+}
+
+/// The heading without its units, as in `Time (s)` or `time_s`.
+fn key(name: &str) -> String {
+    let word = name.split([' ', '(', '[', '_', ':', '/']).next().unwrap_or_default();
+    // Longer names such as `t_min` and `x_1` are those of data.
+    if word.len() == 1 && name.contains('_') { name.to_lowercase() } else { word.to_lowercase() }
+}
+
+impl Heading {
+    pub fn of(name: &str) -> Self {
+        let key = key(name);
+        match DATE_PARTS.iter().position(|names| names.contains(&key.as_str())) {
+            Some(part) => Self::PartOfDate(part),
+            None if name.is_empty() => Self::Blank,
+            None if INDEXES.contains(&key.as_str()) => Self::Index,
+            None if TIMES.contains(&key.as_str()) => Self::Time,
+            None => Self::Other,
+        }
+    }
+
+    pub fn tells_time(self) -> bool {
+        matches!(self, Self::Time | Self::PartOfDate(_))
+    }
+}
+
+/// Whether a line starts with a word such as `Total`, and nothing else, before its numbers.
+pub fn is_summary(line: &str) -> bool {
+    let label = line.split(|c: char| c.is_ascii_digit()).next().unwrap_or_default();
+    let word = label.trim_matches(|c: char| !c.is_alphabetic());
+    let is_apart = label.ends_with(|c: char| !c.is_alphabetic() && c != '_');
+    is_apart && SUMMARIES.iter().any(|summary| summary.eq_ignore_ascii_case(word))
+}
+
+/// If the heading names a coordinate, the place of its axis among the others.
+pub fn axis_rank(name: &str) -> Option<usize> {
+    AXES.iter().position(|names| names.contains(&key(name).as_str()))
+}
+
+/// Such as `"2001", "2002", "2003", ...`.
+pub fn first_few(fields: &[&str]) -> String {
+    let shown = |field: &&str| format!("{:?}", field.chars().take(24).collect::<String>());
+    let more = (fields.len() > 3).then(|| "...".to_owned());
+    fields.iter().take(3).map(shown).chain(more).collect::<Vec<_>>().join(", ")
+}

@@ -1,0 +1,113 @@
+//! The lines of a table, read as they are needed.
+
+use std::{
+    collections::VecDeque,
+    io::{BufRead, BufReader},
+    path::Path,
+};
+
+use super::headings::is_summary;
+use crate::{
+    error::Result,
+    io::{
+        open,
+        text::{decoded, unreadable},
+    },
+};
+
+/// A table is judged from this many lines, or from fewer if they are very long.
+const SAMPLE_LINES: usize = 1000;
+const SAMPLE_BYTES: usize = 1 << 20;
+const LEAST_SAMPLE_LINES: usize = 6;
+
+/// A line that is not blank.
+#[derive(Clone)]
+pub struct Line {
+    /// Counted from 1 in the file.
+    pub number: usize,
+    pub text: String,
+    /// Whether a row of empty fields comes just before it.
+    pub follows_empty_row: bool,
+}
+
+pub struct Lines {
+    text: Box<dyn BufRead + Send>,
+    read: usize,
+    follows_empty_row: bool,
+    waiting: VecDeque<Line>,
+    has_seen_numbers: bool,
+    /// Rows such as `Total`, which are data only if more follows them.
+    summaries: Vec<Line>,
+}
+
+impl Lines {
+    pub fn open(path: &Path) -> Result<Self> {
+        let text = Box::new(BufReader::new(decoded(open(path)?.0)?));
+        Ok(Self {
+            text,
+            read: 0,
+            follows_empty_row: false,
+            waiting: VecDeque::new(),
+            has_seen_numbers: false,
+            summaries: Vec::new(),
+        })
+    }
+
+    /// The first lines, which stay to be read. Those that start with `#` do not count towards its size.
+    pub fn sample(&mut self) -> Result<&[Line]> {
+        let (mut lines, mut bytes) = (0, 0);
+        while lines < SAMPLE_LINES && (bytes < SAMPLE_BYTES || lines < LEAST_SAMPLE_LINES) {
+            let known = self.waiting.len();
+            self.fetch()?;
+            if self.waiting.len() == known {
+                break;
+            }
+            for line in self.waiting.range(known..).filter(|line| !line.text.starts_with('#')) {
+                lines += 1;
+                bytes += line.text.len();
+            }
+        }
+        Ok(self.waiting.make_contiguous())
+    }
+
+    pub fn next(&mut self) -> Result<Option<Line>> {
+        if self.waiting.is_empty() {
+            self.fetch()?;
+        }
+        Ok(self.waiting.pop_front())
+    }
+
+    /// Adds at least one line to those waiting, unless the file has ended.
+    fn fetch(&mut self) -> Result<()> {
+        let known = self.waiting.len();
+        while self.waiting.len() == known {
+            let mut text = String::new();
+            if self.text.read_line(&mut text).map_err(unreadable)? == 0 {
+                if let Some(first) = std::mem::take(&mut self.summaries).first() {
+                    log::warn!(
+                        "row {}: leaving out this row of totals or means; rename it if it is data",
+                        first.number
+                    );
+                }
+                break;
+            }
+            text.trim_end_matches(['\n', '\r']).split('\r').for_each(|line| self.add(line));
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, text: &str) {
+        self.read += 1;
+        if text.chars().all(|c| c.is_whitespace() || ",;\"\u{1a}".contains(c)) {
+            self.follows_empty_row |= text.contains([',', ';', '\t']);
+            return;
+        }
+        let follows_empty_row = std::mem::take(&mut self.follows_empty_row);
+        let line = Line { number: self.read, text: text.to_owned(), follows_empty_row };
+        if self.has_seen_numbers && is_summary(text) {
+            return self.summaries.push(line);
+        }
+        self.has_seen_numbers |= !text.starts_with('#') && text.contains(|c: char| c.is_ascii_digit());
+        self.waiting.extend(self.summaries.drain(..).chain([line]));
+    }
+}
