@@ -1,0 +1,125 @@
+//! The formats that the `image` crate decodes, animations included.
+
+use std::{
+    fs::File,
+    io::{BufRead, BufReader, Seek},
+    path::Path,
+};
+
+use image::{
+    AnimationDecoder, DynamicImage, Frames, ImageDecoder, ImageFormat, ImageReader,
+    codecs::{gif::GifDecoder, png::PngDecoder, webp::WebPDecoder},
+};
+
+use super::{
+    Picture, Pictures,
+    limits::{check_pages, check_size, most_pixels, undecodable},
+};
+use crate::{
+    error::{Result, require},
+    io::open,
+    memory::ensure_room,
+};
+
+/// The JPEG decoder paints over missing data without a word.
+fn check_jpeg_is_whole(bytes: &[u8]) -> Result<()> {
+    let mut at = 2;
+    while let Some(&[0xff, marker, high, low]) = bytes.get(at..at + 4) {
+        match marker {
+            0xda => break,
+            0xff => at += 1,
+            _ => at += 2 + usize::from(u16::from_be_bytes([high, low])),
+        }
+    }
+    let ends = bytes.get(at..).is_some_and(|scans| scans.windows(2).any(|pair| pair == [0xff, 0xd9]));
+    require!(ends, "this JPEG is cut short; copy or save it again");
+    Ok(())
+}
+
+fn sniffed(path: &Path) -> Result<(BufReader<File>, u64, ImageFormat)> {
+    let (file, length) = open(path)?;
+    let mut file = BufReader::new(file);
+    let format = image::guess_format(file.fill_buf().map_err(undecodable)?).map_err(undecodable)?;
+    Ok((file, length, format))
+}
+
+/// The first picture, the right way up.
+pub fn decode(file: impl BufRead + Seek, length: u64, format: ImageFormat) -> Result<Picture> {
+    let mut reader = ImageReader::with_format(file, format);
+    let mut limits = image::Limits::default();
+    limits.max_alloc = Some(16 * most_pixels(length));
+    reader.limits(limits);
+    let mut decoder = reader.into_decoder().map_err(undecodable)?;
+    check_size(decoder.dimensions(), length)?;
+    let orientation = decoder.orientation().map_err(undecodable)?;
+    let mut image = DynamicImage::from_decoder(decoder).map_err(undecodable)?;
+    image.apply_orientation(orientation);
+    Picture::from_image(&image)
+}
+
+/// `None` for a still picture.
+fn animation(path: &Path) -> Result<Option<Frames<'static>>> {
+    let (file, length, format) = sniffed(path)?;
+    Ok(match format {
+        ImageFormat::Gif => {
+            let decoder = GifDecoder::new(file).map_err(undecodable)?;
+            check_size(decoder.dimensions(), length)?;
+            Some(decoder.into_frames())
+        }
+        ImageFormat::Png => {
+            let decoder = PngDecoder::new(file).map_err(undecodable)?;
+            check_size(decoder.dimensions(), length)?;
+            let is_animated = decoder.is_apng().map_err(undecodable)?;
+            is_animated
+                .then(|| decoder.apng())
+                .transpose()
+                .map_err(undecodable)?
+                .map(AnimationDecoder::into_frames)
+        }
+        ImageFormat::WebP => {
+            let decoder = WebPDecoder::new(file).map_err(undecodable)?;
+            check_size(decoder.dimensions(), length)?;
+            decoder.has_animation().then(|| decoder.into_frames())
+        }
+        _ => None,
+    })
+}
+
+/// A GIF is counted without being drawn, so that a small file of vast frames is refused at once.
+fn count_gif(file: BufReader<File>, length: u64) -> Result<usize> {
+    let mut options = gif::DecodeOptions::new();
+    options.skip_frame_decoding(true);
+    let mut decoder = options.read_info(file).map_err(undecodable)?;
+    let pixels = u64::from(decoder.width()) * u64::from(decoder.height());
+    let mut count = 0;
+    while decoder.read_next_frame().map_err(undecodable)?.is_some() {
+        count += 1;
+    }
+    check_pages(count, pixels, length).map(|()| count)
+}
+
+pub fn count(path: &Path) -> Result<usize> {
+    let (file, length, format) = sniffed(path)?;
+    if format == ImageFormat::Gif {
+        return count_gif(file, length);
+    }
+    let Some(mut frames) = animation(path)? else { return Ok(1) };
+    frames.try_fold(0, |count, frame| {
+        let pixels = frame.map_err(undecodable)?.buffer().len() as u64 / 4;
+        check_pages(count + 1, pixels, length).map(|()| count + 1)
+    })
+}
+
+pub fn pictures(path: &Path) -> Result<Pictures<'static>> {
+    if let Some(frames) = animation(path)? {
+        return Ok(Box::new(
+            frames.map(|frame| Picture::from_image(&frame.map_err(undecodable)?.into_buffer().into())),
+        ));
+    }
+    let (file, length, format) = sniffed(path)?;
+    if format == ImageFormat::Jpeg {
+        ensure_room(length.into(), "this picture", "use a smaller one")?;
+        check_jpeg_is_whole(&std::fs::read(path).map_err(undecodable)?)?;
+    }
+    Ok(Box::new(std::iter::once(decode(file, length, format))))
+}

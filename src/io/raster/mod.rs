@@ -1,0 +1,93 @@
+//! Pictures and other rasters.
+
+mod common;
+mod limits;
+mod picture;
+mod tiff;
+mod writing;
+
+use std::{
+    io::Read,
+    path::{Path, PathBuf},
+};
+
+use limits::undecodable;
+pub use picture::Picture;
+pub use writing::{dimensions, write};
+
+use super::contents::Contents;
+use crate::{
+    error::Result,
+    model::{Dataset, Origin},
+};
+
+pub type Pictures<'a> = Box<dyn Iterator<Item = Result<Picture>> + 'a>;
+
+/// The pages of a TIFF, the frames of an animation, or a single picture.
+pub enum Pages {
+    Tiff(tiff::Tiff),
+    Other(PathBuf),
+}
+
+impl Pages {
+    /// Goes by the file's first bytes, whatever its name.
+    pub fn open(path: &Path) -> Result<Self> {
+        let mut start = Vec::new();
+        super::open(path)?.0.take(4).read_to_end(&mut start).map_err(undecodable)?;
+        match start[..] {
+            [b'I', b'I', 42 | 43, 0] | [b'M', b'M', 0, 42 | 43] => tiff::Tiff::open(path).map(Self::Tiff),
+            _ => Ok(Self::Other(path.to_owned())),
+        }
+    }
+
+    pub fn count(&self) -> Result<usize> {
+        match self {
+            Self::Tiff(tiff) => Ok(tiff.pages()),
+            Self::Other(path) => common::count(path),
+        }
+    }
+
+    /// The pages that make one frame, as the channels or slices of a microscope's stack do.
+    pub fn per_frame(&self) -> Result<usize> {
+        match self {
+            Self::Tiff(tiff) => tiff.pages_a_frame(),
+            Self::Other(_) => Ok(1),
+        }
+    }
+
+    pub fn pictures(&self) -> Result<Pictures<'_>> {
+        match self {
+            Self::Tiff(tiff) => Ok(Box::new((0..tiff.pages()).map(|page| tiff.picture(page)))),
+            Self::Other(path) => common::pictures(path),
+        }
+    }
+
+    pub fn first(&self) -> Result<Picture> {
+        self.pictures()?.next().unwrap_or_else(|| Err(undecodable("it has no frame")))
+    }
+}
+
+/// The first picture of a file.
+pub fn read(path: &Path) -> Result<Contents> {
+    let pages = Pages::open(path)?;
+    let picture = pages.first()?;
+    if let count @ 2.. = pages.count()? {
+        let noun = if matches!(pages, Pages::Tiff(_)) { "pages" } else { "frames" };
+        log::warn!(
+            "{} has {count} {noun}, and only the first is read; stack them as .npy to use all",
+            path.display()
+        );
+    }
+    if let Some(bands) = picture.bands() {
+        log::warn!(
+            "{} has {bands} bands, which are read as a last axis; save one alone if it is all you want",
+            path.display()
+        );
+    }
+    let origin = match picture.white {
+        Some(white) if picture.bands().is_none() => Origin::Picture { is_deep: white != 255.0 },
+        _ => Origin::Array,
+    };
+    let dataset = Dataset::in_memory(path.display().to_string(), origin, picture.array);
+    Ok(Contents { white: picture.white, ..dataset.into() })
+}

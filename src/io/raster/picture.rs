@@ -1,0 +1,40 @@
+//! One decoded raster.
+
+use image::DynamicImage;
+
+use crate::{error::Result, model::Array};
+
+#[derive(Debug)]
+pub struct Picture {
+    /// `[rows, columns]`, with a last axis for colours or bands. NaN is missing.
+    pub array: Array,
+    /// The stored value of white, if the values are brightnesses from 0 to 1 and not data in their own units.
+    pub white: Option<f32>,
+    /// Whether the last axis has measured bands, and not colours.
+    pub has_bands: bool,
+}
+
+impl Picture {
+    /// From red, green, blue and alpha, over white. It is grey if every pixel is.
+    pub fn from_pixels(sides: [usize; 2], pixels: &[[f32; 4]], white: f32) -> Result<Self> {
+        let is_grey = |&[red, green, blue, alpha]: &[f32; 4]| {
+            alpha == 0.0 || red.is_nan() || red == green && green == blue
+        };
+        let shape = [sides[0], sides[1], 3];
+        let (shape, channels) = if pixels.iter().all(is_grey) { (&shape[..2], 1) } else { (&shape[..], 3) };
+        let over_white = pixels
+            .iter()
+            .flat_map(|pixel| pixel[..channels].iter().map(|value| value * pixel[3] + (1.0 - pixel[3])));
+        Ok(Self { array: Array::new(shape, over_white.collect())?, white: Some(white), has_bands: false })
+    }
+
+    pub fn from_image(image: &DynamicImage) -> Result<Self> {
+        let is_deep = image.color().bytes_per_pixel() > image.color().channel_count();
+        let sides = [image.height() as usize, image.width() as usize];
+        Self::from_pixels(sides, image.to_rgba32f().as_chunks().0, if is_deep { 65_535.0 } else { 255.0 })
+    }
+
+    pub fn bands(&self) -> Option<usize> {
+        self.array.shape().get(2).copied().filter(|_| self.has_bands)
+    }
+}

@@ -1,0 +1,82 @@
+//! Writes pictures.
+
+use image::{ExtendedColorType, ImageFormat, codecs::jpeg::JpegEncoder};
+
+use super::limits::MAX_PIXELS;
+use crate::{
+    error::{Result, bad_input, require},
+    io::atomic::Output,
+    model::show_shape,
+};
+
+/// Width, height and channels.
+pub fn dimensions(shape: &[usize], format: ImageFormat) -> Result<(u32, u32, usize)> {
+    let (rows, columns, channels) = match *shape {
+        [columns] => (1, columns, 1),
+        [rows, columns] | [rows, columns, 1] => (rows, columns, 1),
+        [rows, columns, 3] => (rows, columns, 3),
+        _ => return Err(bad_input!("an array of {} is not a picture; write it as .npy", show_shape(shape))),
+    };
+    let side = if matches!(format, ImageFormat::Png | ImageFormat::Tiff) {
+        MAX_PIXELS as usize
+    } else {
+        u16::MAX.into()
+    };
+    require!(
+        rows.max(columns) <= side && (rows * columns) as u64 <= MAX_PIXELS,
+        "{rows}x{columns} is too large for this picture format; write it as .npy"
+    );
+    Ok((columns as u32, rows as u32, channels))
+}
+
+/// `brightnesses` keep 16 bits if that is wanted and the format has them. A missing one is transparent, or else black.
+pub fn write(
+    out: &mut Output,
+    format: ImageFormat,
+    shape: &[usize],
+    brightnesses: &[f32],
+    deep: bool,
+) -> Result<()> {
+    let (width, height, channels) = dimensions(shape, format)?;
+    let has_gaps = format != ImageFormat::Jpeg && brightnesses.iter().any(|value| value.is_nan());
+    let sample = |brightness: f32| (brightness * 65535.0).round() as u16;
+    let with_alpha = |pixel: &[f32]| {
+        let alpha = if pixel.iter().any(|value| value.is_nan()) { 0 } else { u16::MAX };
+        [sample(pixel[0]), sample(pixel[1 % channels]), sample(pixel[2 % channels]), alpha]
+    };
+    let (samples, channels): (Vec<u16>, usize) = match has_gaps {
+        true => (brightnesses.chunks(channels).flat_map(with_alpha).collect(), 4),
+        false => (brightnesses.iter().copied().map(sample).collect(), channels),
+    };
+    let is_deep = deep && matches!(format, ImageFormat::Png | ImageFormat::Tiff);
+    let color = match (channels, is_deep) {
+        (1, false) => ExtendedColorType::L8,
+        (1, true) => ExtendedColorType::L16,
+        (3, false) => ExtendedColorType::Rgb8,
+        (3, true) => ExtendedColorType::Rgb16,
+        (_, false) => ExtendedColorType::Rgba8,
+        (_, true) => ExtendedColorType::Rgba16,
+    };
+    let bytes: Vec<u8> = match is_deep {
+        true => bytemuck::cast_slice(&samples).to_vec(),
+        false => samples.iter().map(|&sample| ((u32::from(sample) + 128) / 257) as u8).collect(),
+    };
+    let written = match format {
+        ImageFormat::Jpeg => {
+            JpegEncoder::new_with_quality(&mut out.writer, 98).encode(&bytes, width, height, color)
+        }
+        ImageFormat::Gif if channels == 1 => {
+            let colored: Vec<u8> = bytes.iter().flat_map(|&grey| [grey; 3]).collect();
+            image::write_buffer_with_format(
+                &mut out.writer,
+                &colored,
+                width,
+                height,
+                ExtendedColorType::Rgb8,
+                format,
+            )
+        }
+        _ => image::write_buffer_with_format(&mut out.writer, &bytes, width, height, color, format),
+    };
+    written.map_err(|error| out.failure(error))
+}
