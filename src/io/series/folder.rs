@@ -1,0 +1,178 @@
+//! Folders with a file for each frame, or an entry for each run.
+
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, HashSet},
+    path::{Path, PathBuf},
+};
+
+use image::ImageFormat;
+
+use super::{names, pictures};
+use crate::{
+    error::{Result, bad_input, require},
+    io::{Format, contents::Contents, extension, spool::Spool},
+    model::{FrameOptions, Frames, Times, show_shape},
+};
+
+fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+fn stem_of(path: &Path) -> String {
+    names::with_month_as_number(&path.file_stem().unwrap_or_default().to_string_lossy())
+}
+
+/// Folders and files of known kinds, in natural order.
+fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries =
+        std::fs::read_dir(folder).map_err(|error| bad_input!("cannot read it ({error}); check the path"))?;
+    let is_known =
+        |path: &PathBuf| (path.is_dir() || Format::of(path).is_ok()) && !name_of(path).starts_with('.');
+    let paths: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).filter(is_known).collect();
+    let names: Vec<String> = paths.iter().map(|path| name_of(path)).collect();
+    Ok(names::natural_order(&names).into_iter().map(|index| paths[index].clone()).collect())
+}
+
+/// Every file that reading `path` as a series may open.
+pub fn files_of(path: &Path) -> Vec<PathBuf> {
+    let inside = |path: &Path| entries(path).unwrap_or_else(|_| vec![path.to_owned()]);
+    inside(path).iter().flat_map(|entry| inside(entry)).collect()
+}
+
+/// Where one series comes in several formats, the others are previews of the one that holds the most.
+fn fidelity(path: &Path) -> u8 {
+    match Format::of(path) {
+        Ok(Format::Picture(ImageFormat::Jpeg | ImageFormat::Gif | ImageFormat::WebP)) => 1,
+        Ok(Format::Picture(ImageFormat::Tiff)) => 3,
+        Ok(Format::Picture(_)) => 2,
+        Ok(Format::Table(_)) if extension(path) == "txt" => 0,
+        _ => 4,
+    }
+}
+
+/// The files whose names follow the commonest template.
+fn series_among(files: Vec<PathBuf>) -> Result<Vec<PathBuf>> {
+    let mut groups = BTreeMap::<_, Vec<PathBuf>>::new();
+    for path in &files {
+        let key = (names::template(&stem_of(path)), fidelity(path), format!("{:?}", Format::of(path).ok()));
+        groups.entry(key).or_default().push(path.clone());
+    }
+    let most = groups.values().map(Vec::len).max().unwrap_or(0);
+    if most == 1 {
+        // Names such as `a1`, `b2` and `c3` have nothing in common but their order.
+        let is_picture = |path: &PathBuf| matches!(Format::of(path), Ok(Format::Picture(_)));
+        let has_pictures = files.iter().any(is_picture);
+        return Ok(files.into_iter().filter(|path| is_picture(path) || !has_pictures).collect());
+    }
+    let mut large: Vec<_> = groups.iter().filter(|(_, paths)| 2 * paths.len() > most).collect();
+    large
+        .sort_by_key(|((_, fidelity, _), paths)| (*fidelity, paths.len(), Reverse(name_of(&paths[0]).len())));
+    let Some(((template, fidelity, _), chosen)) = large.pop() else { return Ok(files) };
+    let is_preview = |other: &str| ["preview", "thumb", "small"].iter().any(|word| other.contains(word));
+    if let Some((_, rival)) = large.iter().find(|((other, its, _), paths)| {
+        other != template && its == fidelity && !is_preview(other) && paths.len() == chosen.len()
+    }) {
+        return Err(bad_input!(
+            "it mixes several series, such as {:?} and {:?}; give each a folder of its own",
+            name_of(&chosen[0]),
+            name_of(&rival[0])
+        ));
+    }
+    let kept: HashSet<&PathBuf> = chosen.iter().collect();
+    if let Some(other) = files.iter().find(|path| !kept.contains(path)) {
+        log::warn!(
+            "the folder mixes more than one kind of file; reading the {} like {:?}, and leaving out {} such as {:?}",
+            chosen.len(),
+            name_of(&chosen[0]),
+            files.len() - chosen.len(),
+            name_of(other)
+        );
+    }
+    Ok(chosen.clone())
+}
+
+pub fn open(folder: &Path, options: &FrameOptions) -> Result<Frames> {
+    let (folders, files): (Vec<PathBuf>, Vec<PathBuf>) =
+        entries(folder)?.into_iter().partition(|path| path.is_dir());
+    if options.runs {
+        let one_run = FrameOptions { runs: false, ..options.clone() };
+        let runs = if folders.is_empty() { series_among(files)? } else { folders };
+        let run = |path: &PathBuf| super::open(path, &one_run).map_err(|error| error.about(name_of(path)));
+        return Frames::joined(runs.iter().map(run).collect::<Result<_>>()?);
+    }
+    require!(
+        !files.is_empty() || folders.is_empty(),
+        "it holds only folders; give one of them, or --runs if each is a run"
+    );
+    let files = series_among(files)?;
+    require!(!files.is_empty(), at "frames", "it has 0 frame(s) a run; give at least 2");
+    let stems: Vec<String> = files.iter().map(|path| stem_of(path)).collect();
+    let times = (files.len() > 1).then(|| names::times(&stems)).flatten();
+    if times.is_none() && files.len() > 1 && !matches!(Format::of(&files[0]), Ok(Format::NetCdf)) {
+        log::warn!(
+            "no one number or date tells the frames' names apart, so they are taken in the order of the names"
+        );
+    }
+    if !matches!(Format::of(&files[0]), Ok(Format::Picture(_))) {
+        return of_arrays(folder, &files, times, options);
+    }
+    require!(
+        options.time_axis.is_none(),
+        "--time-axis has no axis to choose in a folder of pictures; drop it"
+    );
+    let timeline =
+        times.map(|times| times.timeline(|frame| format!("{:?}", name_of(&files[frame])))).transpose()?;
+    let time = timeline.as_ref().and_then(|timeline| timeline.axis);
+    let slots = timeline.map_or_else(|| (0..files.len()).map(Some).collect(), |timeline| timeline.slots);
+    let paths = slots.into_iter().map(|slot| slot.map(|frame| files[frame].clone())).collect();
+    Ok(Frames { time, ..pictures::in_files(paths, options)? })
+}
+
+/// Each file is a frame, unless it has a time axis of its own.
+fn of_arrays(
+    folder: &Path,
+    files: &[PathBuf],
+    named_times: Option<Times>,
+    options: &FrameOptions,
+) -> Result<Frames> {
+    let mut spool = Spool::new()?;
+    let mut first: Option<Contents> = None;
+    let mut shape = Vec::new();
+    let mut own_times: Vec<Times> = Vec::new();
+    let mut owners = Vec::new();
+    for path in files {
+        let contents = Contents::read(path, options).map_err(|error| error.about(name_of(path)))?;
+        let count = contents.times.as_ref().map_or(1, |times| times.values.len());
+        let frame = &contents.dataset.shape[usize::from(count > 1)..];
+        if first.is_none() {
+            shape = frame.to_vec();
+        }
+        require!(
+            frame == shape,
+            "{:?} is {}, and the first {}; give them all one size",
+            name_of(path),
+            show_shape(frame),
+            show_shape(&shape)
+        );
+        let mut values = vec![0.0; frame.iter().product()];
+        for index in 0..count {
+            contents.dataset.source.fill_with_gaps(index * values.len(), &mut values)?;
+            spool.push(&values)?;
+            owners.push(path);
+        }
+        own_times.extend(contents.times.clone());
+        first.get_or_insert(contents);
+    }
+    let values: Vec<f64> = own_times.iter().flat_map(|times| times.values.clone()).collect();
+    let own = own_times.first().map(|first| Times { values, calendar: first.calendar });
+    let is_usable = |times: &Times| times.values.len() == owners.len();
+    let times = own.filter(|own| is_usable(own) && (own.are_distinct() || owners.len() > files.len()));
+    let times = times.or(named_times.filter(is_usable));
+    let timeline =
+        times.map(|times| times.timeline(|frame| format!("{:?}", name_of(owners[frame])))).transpose()?;
+    let whole = [&[owners.len()], &shape[..]].concat();
+    let frames = Frames::along(spool.finish(folder, &whole)?, &whole, false, timeline)?;
+    let (units, variable) = first.map_or((None, None), |first| (first.units, first.variable));
+    Ok(Frames { units, variable, ..frames })
+}
