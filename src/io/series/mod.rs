@@ -1,0 +1,72 @@
+//! The one reader of series of frames, whatever holds them. Frames are read one at a time.
+
+mod archive;
+mod cells;
+mod folder;
+mod names;
+mod pictures;
+mod tidy;
+mod wide;
+
+use std::path::Path;
+
+pub use folder::files_of;
+
+use super::{Format, contents::Contents, esri, spool, table::Table};
+use crate::{
+    error::{Result, bad_input, require},
+    model::{FrameOptions, Frames},
+};
+
+impl Frames {
+    /// Opens a `.npy`, `.npz` or NetCDF array, a TIFF stack, an animation, a table, or a folder with a file a frame.
+    pub fn open(path: impl AsRef<Path>, options: &FrameOptions) -> Result<Self> {
+        let path = path.as_ref();
+        let frames = open(path, options).map_err(|error| error.about(path.display()))?;
+        require!(
+            options.variable.is_none() || frames.variable.is_some(),
+            "--variable has nothing to choose in {}; drop it",
+            path.display()
+        );
+        Ok(frames.without(options.nodata))
+    }
+}
+
+fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
+    if path.is_dir() {
+        return folder::open(path, options);
+    }
+    let format = Format::of(path);
+    let is_array = matches!(format, Ok(Format::Npy | Format::Npz | Format::NetCdf));
+    require!(is_array || !options.runs, at "runs", "only an array or a folder holds several runs; drop --runs");
+    match format {
+        Ok(Format::Npz) => archive::open(path, options),
+        _ if is_array => from_contents(path, Contents::read(path, options)?, options),
+        Ok(Format::Picture(_)) => pictures::in_one_file(path, options),
+        Ok(Format::Table(_)) if !esri::is_grid(path) => {
+            let tidy = tidy::read(path, &Table::open(path)?, options)?;
+            from_contents(path, tidy.map_or_else(|| wide::read(path), Ok)?, options)
+        }
+        _ => Err(bad_input!(
+            "it is not a series of frames; give a .npy, .npz or NetCDF file, a TIFF stack, a GIF, a CSV or a folder"
+        )),
+    }
+}
+
+fn from_contents(path: &Path, contents: Contents, options: &FrameOptions) -> Result<Frames> {
+    let Contents { dataset, white, is_in_order, times, units, variable } = contents;
+    let mut shape = dataset.shape;
+    let first = usize::from(options.runs);
+    let axis = if is_in_order { None } else { options.time_axis(shape.len())? };
+    let values = match axis.filter(|&axis| axis != first) {
+        Some(axis) => spool::with_axis_moved(path, &dataset.source, &mut shape, axis, first)?,
+        None => dataset.source,
+    };
+    let times = options.times.clone().or(times);
+    require!(
+        times.as_ref().is_none_or(|times| times.values.len() > 1), at "frames",
+        "it has 1 frame(s) a run; give at least 2, or the folder that holds them all"
+    );
+    let times = times.filter(|times| shape.get(first) == Some(&times.values.len()));
+    Ok(Frames { white, units, variable, ..Frames::stacked(values, &shape, options.runs, times.as_ref())? })
+}

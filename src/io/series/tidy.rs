@@ -1,0 +1,134 @@
+//! Tables with a row for each cell at each time, such as `t, y, x, value`.
+
+use std::{collections::HashMap, path::Path};
+
+use crate::{
+    error::{Result, bad_input, require},
+    io::{
+        contents::{Contents, choose},
+        spool::{Spool, check_unpacked},
+        table::{
+            Clock, Row, Table,
+            headings::{Heading, axis_rank},
+        },
+    },
+    model::{FrameOptions, time::even_places},
+    ranges::chunks,
+};
+
+/// The most entries of the grid for each row of the table. A sparser one holds scattered points.
+const MOST_ENTRIES_A_ROW: u128 = 100;
+
+/// The places along an axis.
+#[derive(Default)]
+struct Axis {
+    /// In the order in which they come.
+    places: HashMap<String, usize>,
+    extent: usize,
+}
+
+impl Axis {
+    fn see(&mut self, label: &str) {
+        if !self.places.contains_key(label) {
+            self.places.insert(label.to_owned(), self.places.len());
+        }
+    }
+
+    /// Sorts labels that are all numbers, and leaves room for any that an even grid lacks.
+    fn arrange(&mut self, table: &Table) {
+        self.extent = self.places.len();
+        let number = |label: &String| table.number(label).filter(|number| number.is_finite());
+        let Some(mut sorted) = self.places.keys().map(number).collect::<Option<Vec<f64>>>() else { return };
+        sorted.sort_by(f64::total_cmp);
+        sorted.dedup();
+        let places = even_places(&sorted).unwrap_or_else(|| (0..sorted.len()).collect());
+        self.extent = places[places.len() - 1] + 1;
+        for (label, place) in &mut self.places {
+            *place = places[sorted.partition_point(|&other| Some(other) < number(label))];
+        }
+    }
+}
+
+fn time_of(clock: &Clock, table: &Table, row: &Row) -> Result<u64> {
+    let unclear =
+        || bad_input!("{}: this is no time; write it like the others", row.place(clock.columns()[0]));
+    // Adding 0 turns -0 into 0.
+    clock.time(table, row).map(|time| (time + 0.0).to_bits()).ok_or_else(unclear)
+}
+
+/// `None` if the table is of another kind.
+pub fn read(path: &Path, table: &Table, options: &FrameOptions) -> Result<Option<Contents>> {
+    let names = &table.layout.names;
+    let Some(clock) = Clock::find(table, &Vec::from_iter(0..names.len())) else { return Ok(None) };
+    let others = (0..names.len()).filter(|column| !clock.columns().contains(column));
+    let is_wanted = |column: usize| Some(&names[column]) == options.variable.as_ref();
+    let (mut coordinates, mut data): (Vec<usize>, Vec<usize>) =
+        others.partition(|&column| axis_rank(&names[column]).is_some() && !is_wanted(column));
+    let is_data =
+        |column: usize| Heading::of(&names[column]) == Heading::Other && table.layout.data.contains(&column);
+    data.retain(|&column| is_wanted(column) || is_data(column));
+    if data.is_empty() {
+        // The last of `t, x, y, z` is a height.
+        data.extend(coordinates.pop());
+    }
+    coordinates.sort_by_key(|&column| axis_rank(&names[column]));
+    if coordinates.is_empty() {
+        return Ok(None);
+    }
+
+    let mut axes: Vec<Axis> = coordinates.iter().map(|_| Axis::default()).collect();
+    let mut steps = HashMap::new();
+    let mut times = Vec::new();
+    let mut rows = 0;
+    let mut reading = Table::open(path)?;
+    while let Some(row) = reading.next_row()? {
+        steps.entry(time_of(&clock, table, &row)?).or_insert_with_key(|&time| {
+            times.push(f64::from_bits(time));
+            times.len() - 1
+        });
+        axes.iter_mut().zip(&coordinates).for_each(|(axis, &column)| axis.see(&row.fields[column]));
+        rows += 1;
+    }
+    if times.len() == rows {
+        return Ok(None);
+    }
+    axes.iter_mut().for_each(|axis| axis.arrange(table));
+    let entries =
+        axes.iter().fold(times.len() as u128, |entries, axis| entries.saturating_mul(axis.extent as u128));
+    require!(
+        entries <= MOST_ENTRIES_A_ROW * rows as u128,
+        "its coordinates are scattered, and lie on no grid; bin or interpolate them to one"
+    );
+    check_unpacked(4 * entries, crate::io::open(path)?.1)?;
+    let candidates: Vec<_> = data.iter().map(|&column| (names[column].as_str(), 1)).collect();
+    let column = data[choose(&candidates, options.variable.as_deref())?];
+
+    let mut spool = Spool::new()?;
+    chunks(0..entries as usize, 16).try_for_each(|piece| spool.push(&vec![f32::NAN; piece.len()]))?;
+    let mut is_taken = vec![0u64; (entries as usize).div_ceil(64)];
+    let mut reading = Table::open(path)?;
+    while let Some(row) = reading.next_row()? {
+        let changed = || bad_input!("it changed while it was read; try again");
+        let mut entry = *steps.get(&time_of(&clock, table, &row)?).ok_or_else(changed)?;
+        for (axis, &column) in axes.iter().zip(&coordinates) {
+            entry = entry * axis.extent + axis.places.get(&row.fields[column]).ok_or_else(changed)?;
+        }
+        let bit = 1 << (entry % 64);
+        require!(
+            is_taken[entry / 64] & bit == 0,
+            "{}: this time and place are a duplicate; keep one row for each",
+            row.place(0)
+        );
+        is_taken[entry / 64] |= bit;
+        spool.put(entry, &[table.value(&row, column)?])?;
+    }
+    let extents = axes.iter().map(|axis| axis.extent).filter(|&extent| extent > 1);
+    let mut shape: Vec<usize> = std::iter::once(times.len()).chain(extents).collect();
+    shape.resize(shape.len().max(2), 1);
+    Ok(Some(Contents {
+        is_in_order: true,
+        times: Some(clock.times(times)),
+        variable: Some(names[column].clone()),
+        ..spool.into_dataset(path, &shape)?.into()
+    }))
+}
