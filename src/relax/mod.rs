@@ -1,0 +1,81 @@
+//! Steps a rule with its weights frozen.
+
+mod damage;
+
+pub use damage::Damage;
+
+use crate::{
+    automaton::{Automaton, Duration, Observer, Stepped},
+    backend::Session,
+    error::Result,
+    model::{Description, Field, Init, Outcome, Plane, Rule, Stream},
+};
+
+const MOST_STEPS: usize = 1000;
+
+/// Where to start, and how long to go on.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Request {
+    /// By default noise; the target if it is damaged; and the stored state if there is no target.
+    pub init: Option<Init>,
+    /// A region of the first state to fill with noise.
+    pub damage: Option<Damage>,
+    /// Steps to take. By default until the state settles, at most 1000.
+    pub steps: Option<usize>,
+    /// Decides the noise.
+    pub seed: u64,
+}
+
+/// Relaxes, and gives the rule in its last state.
+///
+/// ```
+/// use caw_gpu::{Compute, Job, Session, learn, relax};
+///
+/// let session = Session::new(&Compute::default())?;
+/// let rule = learn::run(learn::Request::new(Job::new(&[64, 64])), &session, &mut ())?.rule;
+///
+/// let mut request = relax::Request::default();
+/// request.damage = Some(relax::Damage::Share(0.25));
+/// let healed = relax::run(rule, request, &session, &mut ())?;
+/// assert!(healed.report.max_error.is_some_and(|error| error < 0.02));
+/// # Ok::<(), caw_gpu::Error>(())
+/// ```
+pub fn run(
+    rule: Rule,
+    request: Request,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<Outcome<Stepped>> {
+    observer.prepare(&rule)?;
+    let region = request.damage.as_ref().map(|damage| damage.region(rule.shape())).transpose()?;
+    let noise = Init::Field(Field::Noise).source(&rule, request.seed, Stream::Replay)?;
+    let duration = request.steps.map_or(Duration::UntilSettled(MOST_STEPS), Duration::Exactly);
+    session.task(|session| {
+        let state = first_state(&rule, &request).source(&rule, request.seed, Stream::Replay)?;
+        // This closes the file of the first state, so that an output can replace it.
+        drop(request);
+        let description = Description::of(&rule.model);
+        let has_missing_cells = rule.notes.missing.is_some();
+        let mut automaton =
+            Automaton::frozen(rule.with(Plane::State, state), duration.expected_steps(), session)?;
+        if let Some(region) = region {
+            automaton.resident.change(|engine| damage::fill(engine, &region, &noise))?;
+        }
+        let mut report = automaton.run_frozen(duration, observer)?;
+        if has_missing_cells {
+            // The rule was spelled out for each cell to be stepped.
+            report.automaton = description;
+        }
+        Ok(Outcome { rule: automaton.rule(), report })
+    })
+}
+
+fn first_state(rule: &Rule, request: &Request) -> Init {
+    match &request.init {
+        Some(init) => init.clone(),
+        None if !rule.has(Plane::Target) => Init::Stored,
+        None if request.damage.is_some() => Init::Target,
+        None => Init::Field(Field::Noise),
+    }
+}
