@@ -1,0 +1,76 @@
+//! Describes a rule.
+
+use serde::Serialize;
+
+use crate::{
+    backend::Session,
+    error::Result,
+    model::{Description, Learning, Levels, Plane, Rule},
+};
+
+/// What a rule is, and how it came about.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The version of the file that holds it.
+    pub format_version: u32,
+    /// Its lattice, neighbourhood and function.
+    #[serde(flatten)]
+    pub automaton: Description,
+    /// Whether all cells share their weights.
+    pub shared: bool,
+    /// Whether it has a target.
+    pub has_target: bool,
+    /// The seed of its run.
+    pub seed: u64,
+    /// How its states stand for a picture or data.
+    pub levels: Option<Levels>,
+    /// The known system that it is, such as `eca:30`.
+    pub system: Option<String>,
+    /// The settings of its run.
+    pub learning: Option<Learning>,
+    /// The updates that it has had.
+    pub steps: usize,
+    /// E after the last of them.
+    pub error: Option<f64>,
+    /// The least weight.
+    pub weights_min: f32,
+    /// The greatest weight.
+    pub weights_max: f32,
+}
+
+/// Describes a rule, which takes one pass over its weights.
+///
+/// ```
+/// use caw_gpu::{Compute, Job, Session, inspect};
+///
+/// let rule = Job::new(&[10, 10]).start(&Compute::default())?.into_rule()?;
+/// let report = inspect::run(&rule, &Session::new(&Compute::default())?)?;
+/// assert!(report.automaton.neighbors == 9 && report.weights_max <= 1.0 / 9.0);
+/// # Ok::<(), caw_gpu::Error>(())
+/// ```
+pub fn run(rule: &Rule, session: &Session) -> Result<Report> {
+    let mut weights_min = f32::MAX;
+    let mut weights_max = f32::MIN;
+    session.task(|session| {
+        rule.scan(Plane::Weights, |weights| {
+            weights_min = weights.iter().copied().fold(weights_min, f32::min);
+            weights_max = weights.iter().copied().fold(weights_max, f32::max);
+            session.cancel.check()
+        })
+    })?;
+    Ok(Report {
+        format_version: rule.model.form.format_version(),
+        automaton: Description::of(&rule.model),
+        shared: rule.model.form.is_shared(),
+        has_target: rule.has(Plane::Target),
+        seed: rule.notes.seed,
+        levels: rule.notes.levels,
+        system: rule.notes.system.clone(),
+        learning: rule.notes.learning.clone(),
+        steps: rule.errors().len(),
+        error: rule.errors().last().copied(),
+        weights_min,
+        weights_max,
+    })
+}

@@ -1,0 +1,174 @@
+//! Learns once for every combination of learning factor, radius and seed.
+
+use serde::Serialize;
+
+use crate::{
+    automaton::{Automaton, Observer, Progress, REPLAY_STEPS, Status, Trend, classify},
+    backend::Session,
+    error::{Result, unless_blown_up},
+    model::{Field, Form, Job},
+};
+
+/// A grid of runs. An empty list stands for the job's own value.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Request {
+    /// What the runs have in common.
+    pub job: Job,
+    /// The learning factors to try.
+    pub etas: Vec<f64>,
+    /// The radii to try, each on all axes.
+    pub radii: Vec<usize>,
+    /// The seeds to try.
+    pub seeds: Vec<u64>,
+    /// The most steps of each run's replay, by default 100. 0 skips it.
+    pub relax_steps: usize,
+}
+
+impl Request {
+    /// A grid of this one job.
+    pub fn new(job: Job) -> Self {
+        Self { job, etas: Vec::new(), radii: Vec::new(), seeds: Vec::new(), relax_steps: REPLAY_STEPS }
+    }
+
+    /// One job for each learning factor and radius.
+    fn grid(&self) -> Vec<Job> {
+        let mut jobs = Vec::new();
+        for eta in choices(&self.etas) {
+            for radius in choices(&self.radii) {
+                let mut job = self.job.clone();
+                job.eta = eta.or(job.eta);
+                job.radius = radius.map_or(job.radius, |radius| vec![radius]);
+                jobs.push(job);
+            }
+        }
+        jobs
+    }
+}
+
+/// The listed values, or one that is left open.
+fn choices<T: Copy>(listed: &[T]) -> Vec<Option<T>> {
+    if listed.is_empty() { vec![None] } else { listed.iter().copied().map(Some).collect() }
+}
+
+/// Why a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum RunStatus {
+    /// E fell to epsilon.
+    Converged,
+    /// The steps ran out first.
+    StepLimit,
+    /// A sum or the error stopped being finite.
+    BlewUp,
+    /// Neither factored nor dense weights fitted the memory any more.
+    MemoryLimit,
+}
+
+/// One run. After a blow-up it has no errors.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Run {
+    /// Its learning factor.
+    pub eta: f64,
+    /// Its largest radius.
+    pub radius: usize,
+    /// Its seed.
+    pub seed: u64,
+    /// Why it ended.
+    pub status: RunStatus,
+    /// The shape of its error curve.
+    pub outcome: Trend,
+    /// Its updates.
+    pub steps: usize,
+    /// How its weights were held at the end.
+    pub form: Form,
+    /// The last E.
+    pub error: Option<f64>,
+    /// The root mean square error of a cell.
+    pub rms: Option<f64>,
+    /// The largest error of a cell.
+    pub max_error: Option<f64>,
+    /// The same after the replay.
+    pub relaxed_max_error: Option<f64>,
+    /// The paper's least `a`, with diagnostics.
+    pub a_min: Option<f64>,
+    /// The paper's greatest C, with diagnostics.
+    pub c_max: Option<f64>,
+}
+
+/// Every run of a grid.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The seeds change fastest, and the learning factors slowest.
+    pub results: Vec<Run>,
+    /// As they were asked for.
+    #[serde(skip)]
+    pub etas: Vec<f64>,
+    /// As they were asked for.
+    #[serde(skip)]
+    pub radii: Vec<usize>,
+}
+
+/// Runs the grid. A run that blows up is a result, and any other failure ends the sweep.
+///
+/// ```
+/// use caw_gpu::{Compute, Job, Session, sweep};
+///
+/// let mut request = sweep::Request::new(Job::new(&[50]));
+/// request.etas = vec![0.1, 1.0];
+/// request.radii = vec![1, 2, 3];
+/// let grid = sweep::run(&request, &Session::new(&Compute::default())?, &mut ())?;
+/// assert_eq!((grid.results[5].eta, grid.results[5].radius), (1.0, 3));
+/// # Ok::<(), caw_gpu::Error>(())
+/// ```
+pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) -> Result<Report> {
+    session.alone().task(|session| {
+        let grid = request.grid();
+        // A bad value at the end of a list should not wait for all the runs before it.
+        grid.iter().try_for_each(|job| session.rule_of(job).map(drop))?;
+        let seeds = choices(&request.seeds);
+        let mut results = Vec::new();
+        for job in &grid {
+            for seed in &seeds {
+                observer.progress(Progress::new("sweeping", results.len(), grid.len() * seeds.len()));
+                let job = Job { seed: seed.unwrap_or(job.seed), ..job.clone() };
+                results.push(run_one(&job, request.relax_steps, session)?);
+                session.cancel.check()?;
+            }
+        }
+        Ok(Report { results, etas: request.etas.clone(), radii: request.radii.clone() })
+    })
+}
+
+fn run_one(job: &Job, relax_steps: usize, session: &Session) -> Result<Run> {
+    let mut automaton = Automaton::learning(session.rule_of(job)?, session)?;
+    let learned = unless_blown_up(automaton.learn())?;
+    let relaxed = match learned {
+        Some(_) if relax_steps > 0 => unless_blown_up(automaton.replay(&Field::Noise, relax_steps, &mut ()))?,
+        _ => None,
+    };
+    let learning = automaton.settings()?;
+    Ok(Run {
+        eta: learning.eta,
+        radius: automaton.model.stencil.reach().iter().copied().max().unwrap_or(0),
+        seed: job.seed,
+        status: match learned.map(|learned| learned.status) {
+            Some(Status::Converged) => RunStatus::Converged,
+            Some(Status::MemoryLimit) => RunStatus::MemoryLimit,
+            Some(_) => RunStatus::StepLimit,
+            None => RunStatus::BlewUp,
+        },
+        outcome: learned.map_or(Trend::Divergent, |_| classify(automaton.errors(), automaton.model.cells())),
+        steps: automaton.errors().len(),
+        form: automaton.model.form,
+        error: learned.map(|learned| learned.error),
+        rms: learned.map(|learned| learned.rms),
+        max_error: learned.map(|learned| learned.max_error),
+        relaxed_max_error: relaxed.and_then(|relaxed| relaxed.max_error),
+        a_min: learned.and(learning.a_min),
+        c_max: learned.and(learning.c_max),
+    })
+}
