@@ -1,0 +1,98 @@
+//! What to fit, and how.
+
+use serde::Serialize;
+
+use crate::{
+    error::{Result, require},
+    model::{Form, Model, Structure, is_usable},
+};
+
+/// How weights are found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Solver {
+    /// Regularised least squares on the weighted sums; needs an invertible function
+    LeastSquares,
+    /// The delta rule, with the observed frames as its inputs
+    Delta,
+}
+
+/// What kind of rule to look for, and how.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Request {
+    /// The automaton. A shape folds each frame into that lattice.
+    pub structure: Structure,
+    /// Recovers an elementary or Life-like rule from frames of 0 and 1. The boundary is then periodic by default.
+    pub discrete: bool,
+    /// Fits each of these radii, and keeps the one with the least held-out error.
+    pub radii: Vec<usize>,
+    /// The share of the last runs, or else of the last frames, that only tests the rule. By default 0.2.
+    pub holdout: f64,
+    /// By default least squares where it applies and fits in memory.
+    pub method: Option<Solver>,
+    /// For least squares, the penalty on squared weights, for each sample.
+    pub ridge: f64,
+    /// For the delta rule, the learning factor. By default a stable one.
+    pub eta: Option<f64>,
+    /// For the delta rule, the most passes over the frames. By default 200.
+    pub epochs: usize,
+    /// Is stored with the rule.
+    pub seed: u64,
+}
+
+impl Default for Request {
+    fn default() -> Self {
+        Self {
+            structure: Structure::default(),
+            discrete: false,
+            radii: Vec::new(),
+            holdout: 0.2,
+            method: None,
+            ridge: 0.0,
+            eta: None,
+            epochs: 200,
+            seed: 0,
+        }
+    }
+}
+
+impl Request {
+    pub(super) fn check(&self) -> Result<()> {
+        let Self { ridge, eta, epochs, .. } = *self;
+        require!(
+            ridge >= 0.0 && is_usable(ridge),
+            "--ridge is {ridge}; give a finite number that is not negative"
+        );
+        require!(
+            eta.is_none_or(|eta| eta > 0.0 && is_usable(eta)),
+            "--eta is not a positive number; give one, such as 0.5"
+        );
+        require!(epochs > 0, "--epochs is 0; give 1 or more");
+        require!(self.structure.functions.len() <= 1, at "function", "fit takes one function for all cells; give --function once");
+        require!(
+            self.structure.form != Some(Form::Factored), at "form",
+            "fitted weights are no sum of a few corrections; leave the form open"
+        );
+        let mut radii = self.structure.radius.iter().flatten().chain(&self.radii);
+        require!(
+            !self.discrete || radii.all(|&radius| radius == 1), at "radius",
+            "elementary and Life-like rules have radius 1; drop --radius"
+        );
+        Ok(())
+    }
+
+    /// One model for each radius to compare. A list as the radius counts as such unless it has one value an axis.
+    pub(super) fn models(&self, shape: &[usize], is_color: bool) -> Result<Vec<Model>> {
+        let is_by_axis = |radius: &[usize]| radius.len() == shape.len() || is_color && radius.len() == 2;
+        let listed = self.structure.radius.as_deref().filter(|radius| !is_by_axis(radius));
+        let with_radius =
+            |&radius: &usize| Structure { radius: Some(vec![radius]), ..self.structure.clone() };
+        match listed.unwrap_or(&self.radii) {
+            [] => Ok(vec![self.structure.model(shape, is_color)?]),
+            radii => radii.iter().map(|radius| with_radius(radius).model(shape, is_color)).collect(),
+        }
+    }
+}

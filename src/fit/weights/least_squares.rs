@@ -1,0 +1,51 @@
+//! Regularised least squares for each cell.
+
+use rayon::prelude::*;
+
+use super::{cholesky::CellSolver, solution::Solution};
+use crate::{
+    error::Result,
+    fit::{equations, samples::Samples},
+    memory::ensure_room,
+    model::Model,
+};
+
+pub fn solve(model: &Model, samples: &Samples<'_>, inverse: fn(f64) -> f64, ridge: f64) -> Result<Solution> {
+    ensure_room(
+        equations::bytes_needed(model),
+        "least squares",
+        "use --method delta, --shared or a smaller radius",
+    )?;
+    let padding = equations::padding(model);
+    let sums = equations::sum(model, &padding, samples, inverse)?;
+    let unknowns = model.unknowns();
+    let mut solved = vec![0.0; unknowns * if model.form.is_shared() { 1 } else { model.cells() }];
+    let scratch = || (CellSolver::new(unknowns), vec![0.0; equations::entries(model)]);
+    let solve_cell = |(solver, entries): &mut (CellSolver, Vec<f64>), (cell, out): (usize, &mut [f32])| {
+        sums.read(padding.layout.slot(cell), entries);
+        let rank = solver.solve(|entry| entries[entry], ridge, out);
+        undetermined_cells(model, samples, cell, rank)
+    };
+    let undetermined = solved.par_chunks_mut(unknowns).enumerate().map_init(scratch, solve_cell).sum();
+    if !model.bias {
+        return Ok(Solution { weights: solved, biases: Vec::new(), undetermined });
+    }
+    // The bias is each cell's last unknown.
+    Ok(Solution {
+        weights: solved.chunks(unknowns).flat_map(|cell| &cell[..unknowns - 1]).copied().collect(),
+        biases: solved.chunks(unknowns).map(|cell| cell[unknowns - 1]).collect(),
+        undetermined,
+    })
+}
+
+/// How many cells equations of this rank leave open.
+fn undetermined_cells(model: &Model, samples: &Samples<'_>, cell: usize, rank: usize) -> usize {
+    if model.form.is_shared() {
+        let is_open = rank < samples.distinguishable(model, model.middle_cell()).max(1);
+        return if is_open { model.cells() } else { 0 };
+    }
+    let is_open = rank < model.unknowns()
+        && !samples.is_never_seen(cell)
+        && rank < samples.distinguishable(model, cell);
+    usize::from(is_open)
+}
