@@ -1,0 +1,255 @@
+//! Watches a run, and writes its frames, checkpoints, arrays and pictures.
+
+use std::path::PathBuf;
+
+use crate::{
+    automaton::{Moment, Observer, Snapshot},
+    error::{Reason, Result, require},
+    io::{
+        atomic::Output,
+        csv,
+        guard::{Files, Role},
+        npy,
+    },
+    memory::ensure_room,
+    model::{Array, Plane, Rule},
+    render::{animation, figure, film::Film, views},
+};
+
+/// The files to write about a run. Each is written whole or not at all.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Outputs {
+    /// The rule at the end.
+    pub rule: Option<PathBuf>,
+    /// Also writes the rule after every so many steps.
+    pub checkpoint_every: Option<usize>,
+    /// The weights at the end, as `[*shape, K]`.
+    pub weights: Option<PathBuf>,
+    /// The last state, as an array or a picture.
+    pub state: Option<PathBuf>,
+    /// A table of E after each step.
+    pub errors: Option<PathBuf>,
+    /// Every state, the first included, as a `.npy` array `[steps + 1, *shape]`.
+    pub frames: Option<PathBuf>,
+    /// Keeps those states in memory, for [`Recorder::take_frames`].
+    pub keeps_frames: bool,
+    /// A figure of the run, as PNG or SVG.
+    pub plot: Option<PathBuf>,
+    /// A GIF of the run.
+    pub animation: Option<PathBuf>,
+}
+
+impl Outputs {
+    /// Adds these outputs to the inputs that they must spare.
+    pub fn beside(&self, inputs: Files) -> Files {
+        inputs
+            .writing(self.state.as_ref(), Role::State)
+            .writing(self.frames.as_ref(), Role::Frames)
+            .writing(self.plot.as_ref(), Role::Plot)
+            .writing(self.animation.as_ref(), Role::Animation)
+            .writing(self.rule.as_ref(), Role::Rule)
+            .writing(self.errors.as_ref(), Role::Table)
+            .writing(self.weights.as_ref(), Role::Weights)
+    }
+}
+
+/// An observer that writes [`Outputs`]. After learning, it does so before the replay starts.
+///
+/// ```
+/// use caw_gpu::{Array, Compute, Job, Outputs, Recorder, Session, learn};
+///
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let folder = folder.path();
+/// let mut outputs = Outputs::default();
+/// outputs.frames = Some(folder.join("frames.npy"));
+/// outputs.plot = Some(folder.join("run.png"));
+///
+/// let session = Session::new(&Compute::default())?;
+/// let report = learn::report(learn::Request::new(Job::new(&[16, 16])), &session, &mut Recorder::new(outputs))?;
+/// assert_eq!(Array::read(folder.join("frames.npy"))?.shape(), [report.steps + 1, 16, 16]);
+/// # Ok::<(), caw_gpu::Error>(())
+/// ```
+pub struct Recorder {
+    outputs: Outputs,
+    film: Option<Film>,
+    frames: Option<FrameFile>,
+    album: Option<Album>,
+    /// E after each step, if some output shows it.
+    errors: Vec<f64>,
+    last_step: Option<usize>,
+}
+
+/// A `.npy` file that grows by a state at a time.
+struct FrameFile {
+    out: Output,
+    count: usize,
+}
+
+impl FrameFile {
+    fn add(&mut self, rule: &Rule) -> Result<()> {
+        self.count += 1;
+        rule.scan_output(|states| npy::put(&mut self.out, states, rule.notes.levels()))
+    }
+
+    fn finish(mut self, shape: &[usize]) -> Result<()> {
+        self.out.patch(0, &npy::header(&[&[self.count], shape].concat()))?;
+        self.out.commit()
+    }
+}
+
+/// Every state so far, in memory.
+struct Album {
+    /// The first extent counts them.
+    shape: Vec<usize>,
+    values: Vec<f32>,
+}
+
+impl Album {
+    fn add(&mut self, rule: &Rule) -> Result<()> {
+        let cells = rule.model.cells();
+        if self.values.capacity() - self.values.len() < cells {
+            let more = cells.max(self.values.len() / 2);
+            ensure_room(
+                4 * more as u128,
+                "keeping more frames",
+                "take fewer --steps, or give --frames a file",
+            )?;
+            self.values.reserve_exact(more);
+        }
+        self.shape[0] += 1;
+        let levels = rule.notes.levels();
+        rule.scan_output(|states| {
+            self.values.extend(states.iter().map(|&state| levels.datum_of_state(state)));
+            Ok(())
+        })
+    }
+}
+
+impl Recorder {
+    /// Nothing is written until a task is observed.
+    pub fn new(outputs: Outputs) -> Self {
+        Self { outputs, film: None, frames: None, album: None, errors: Vec::new(), last_step: None }
+    }
+
+    /// The states of the last run as `[steps + 1, *shape]`, if [`Outputs::keeps_frames`] asked for them.
+    pub fn take_frames(&mut self) -> Option<Array> {
+        let Album { shape, mut values } = self.album.take()?;
+        values.shrink_to_fit();
+        Array::new(&shape, values).ok()
+    }
+
+    /// Whether the film wants frames along the way. A plot of a plane shows only the first and the last.
+    fn films_throughout(&self, film: &Film) -> bool {
+        film.is_line() || self.outputs.animation.is_some()
+    }
+
+    fn start(&mut self, rule: &Rule) -> Result<()> {
+        *self = Self::new(std::mem::take(&mut self.outputs));
+        if self.outputs.plot.is_some() || self.outputs.animation.is_some() {
+            self.film = Some(Film::new(rule)?);
+        }
+        self.album = self
+            .outputs
+            .keeps_frames
+            .then(|| Album { shape: [&[0], rule.shape()].concat(), values: Vec::new() });
+        if let Some(path) = &self.outputs.frames {
+            let mut out = Output::create(path)?;
+            out.put(&npy::header(&[0]))?;
+            self.frames = Some(FrameFile { out, count: 0 });
+        }
+        Ok(())
+    }
+
+    fn take_frame(&mut self, snapshot: &Snapshot<'_>) -> Result<()> {
+        let step = snapshot.step();
+        if self.last_step.replace(step) == Some(step) {
+            return Ok(());
+        }
+        if let Some(frames) = &mut self.frames {
+            frames.add(&snapshot.rule())?;
+        }
+        if let Some(album) = &mut self.album {
+            album.add(&snapshot.rule())?;
+        }
+        let is_due = |film: &Film| {
+            film.frames.is_empty() || self.films_throughout(film) && film.steps_to_next(step) == 0
+        };
+        match (self.film.as_ref().is_some_and(is_due), &mut self.film) {
+            (true, Some(film)) => film.record(&snapshot.rule(), step),
+            _ => Ok(()),
+        }
+    }
+
+    fn checkpoint(&self, snapshot: &Snapshot<'_>) -> Result<()> {
+        let is_due = self.outputs.checkpoint_every.is_some_and(|every| snapshot.step().is_multiple_of(every));
+        let Some(path) = self.outputs.rule.as_ref().filter(|_| is_due) else { return Ok(()) };
+        match snapshot.rule().save(path) {
+            // The checkpoint is whole under another name, and the next may find the file free.
+            Err(error) if error.reason() == Reason::FileInUse => {
+                log::warn!("{error}");
+                Ok(())
+            }
+            saved => saved,
+        }
+    }
+
+    /// The rule comes first, because the rest can be made from it.
+    fn finish(&mut self, rule: &Rule, step: usize) -> Result<()> {
+        let outputs = &self.outputs;
+        outputs.rule.iter().try_for_each(|path| rule.save(path))?;
+        outputs.weights.iter().try_for_each(|path| rule.write_weights(path))?;
+        outputs.state.iter().try_for_each(|path| rule.write_state(path))?;
+        if let Some(path) = &outputs.errors {
+            let rows =
+                (1usize..).zip(&self.errors).map(|(step, error)| [step.to_string(), format!("{error:?}")]);
+            csv::write(path, &["step", "error"], rows)?;
+        }
+        self.frames.take().into_iter().try_for_each(|frames| frames.finish(rule.shape()))?;
+        let Some(mut film) = self.film.take() else { return Ok(()) };
+        film.record(rule, step)?;
+        if let Some(path) = &outputs.plot {
+            let curve = rule.has(Plane::Target).then(|| views::curve("Error", "E", 1, &self.errors));
+            let panels: Vec<_> = curve.into_iter().chain(views::states(rule, &film)?).collect();
+            figure::write(path, &panels)?;
+        }
+        outputs.animation.iter().try_for_each(|path| animation::write(path, &film))
+    }
+}
+
+impl Observer for Recorder {
+    fn prepare(&mut self, rule: &Rule) -> Result<()> {
+        let outputs = &self.outputs;
+        require!(outputs.checkpoint_every != Some(0), "--checkpoint-every is 0; give 1 or more, or drop it");
+        require!(
+            outputs.checkpoint_every.is_none() || outputs.rule.is_some(),
+            "--checkpoint-every has no file to write; give --out"
+        );
+        outputs.beside(Files::default()).check()?;
+        rule.check_outputs(outputs.state.as_deref(), outputs.weights.as_deref())
+    }
+
+    fn steps_to_frame(&self, step: usize) -> usize {
+        let to_frame = match &self.film {
+            _ if self.frames.is_some() || self.album.is_some() => 1,
+            Some(film) if self.films_throughout(film) => film.steps_to_next(step),
+            _ => usize::MAX,
+        };
+        to_frame.min(self.outputs.checkpoint_every.map_or(usize::MAX, |every| every - step % every))
+    }
+
+    fn observe(&mut self, snapshot: &Snapshot<'_>) -> Result<()> {
+        if snapshot.moment() == Moment::Start {
+            self.start(&snapshot.rule())?;
+        }
+        if self.outputs.errors.is_some() || self.outputs.plot.is_some() {
+            self.errors.extend(snapshot.errors());
+        }
+        self.take_frame(snapshot)?;
+        match snapshot.moment() {
+            Moment::Start => Ok(()),
+            Moment::Midway => self.checkpoint(snapshot),
+            Moment::End => self.finish(&snapshot.rule(), snapshot.step()),
+        }
+    }
+}

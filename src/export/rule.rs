@@ -1,0 +1,34 @@
+//! Draws a rule.
+
+use std::path::Path;
+
+use crate::{
+    error::Result,
+    io::guard::{Role, check_name},
+    model::Rule,
+    render::{figure, views},
+};
+
+impl Rule {
+    /// Draws the weights as PNG or SVG: in 1-D or when shared, all of them; otherwise a map for each nearest offset.
+    ///
+    /// ```
+    /// use caw_gpu::{Compute, Job};
+    ///
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("weights.svg");
+    /// Job::new(&[20, 20]).start(&Compute::default())?.into_rule()?.plot_weights(&path)?;
+    /// assert!(std::fs::read_to_string(&path).unwrap().contains("Weight at (0, 1)"));
+    /// # Ok::<(), caw_gpu::Error>(())
+    /// ```
+    pub fn plot_weights(&self, path: impl AsRef<Path>) -> Result<()> {
+        check_name(path.as_ref(), Role::Plot)?;
+        figure::write(path.as_ref(), &views::weights(self)?)
+    }
+
+    /// Checks, before any work, that the formats of these files can hold the rule's state and its weights.
+    pub(crate) fn check_outputs(&self, state: Option<&Path>, weights: Option<&Path>) -> Result<()> {
+        crate::io::check_output(state, self.shape())?;
+        crate::io::check_output(weights, &self.model.weights_shape())
+    }
+}
