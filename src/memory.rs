@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::error::{Result, bad_input};
+use crate::error::{Reason, Result, bad_input};
 
 /// Requests below this size skip the look-up, which would dominate a tiny run.
 const ALWAYS_FITS: u128 = 16 << 20;
@@ -18,8 +18,9 @@ pub fn available() -> u128 {
     let mut system = sysinfo::System::new();
     system.refresh_memory_specifics(sysinfo::MemoryRefreshKind::nothing().with_ram());
     let machine = if system.total_memory() == 0 { u64::MAX } else { system.available_memory() };
-    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    container_room(&groups, Path::new("/sys/fs/cgroup")).unwrap_or(u64::MAX).min(machine).into()
+    let root = crate::system::root();
+    let groups = std::fs::read_to_string(root.join("proc/self/cgroup")).unwrap_or_default();
+    container_room(&groups, &root.join("sys/fs/cgroup")).unwrap_or(u64::MAX).min(machine).into()
 }
 
 /// Refuses `what` if it cannot have `bytes` of memory.
@@ -35,7 +36,67 @@ pub fn ensure_room(bytes: u128, what: &str, fix: &str) -> Result<()> {
         "{what} needs {} of memory but {} is available; {fix}",
         show_bytes(bytes),
         show_bytes(room)
-    ))
+    )
+    .because(Reason::Memory))
+}
+
+/// The host memory that an engine may take.
+#[derive(Clone, Copy, Debug)]
+pub struct Room(Option<Sharing>);
+
+/// How the ranks of one machine divide its memory.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(feature = "mpi"), allow(dead_code))]
+pub struct Sharing {
+    /// Measured before any of them took some.
+    pub available: u128,
+    pub ranks: usize,
+    pub own_rows: usize,
+    pub all_rows: usize,
+}
+
+impl Room {
+    pub const ALONE: Self = Self(None);
+
+    #[cfg(feature = "mpi")]
+    pub fn shared(sharing: Sharing) -> Self {
+        Self(Some(sharing))
+    }
+
+    /// The processes of this job on this machine.
+    pub fn ranks(self) -> usize {
+        self.0.map_or(1, |shared| shared.ranks)
+    }
+
+    /// Whether an engine that holds `held` bytes may take `more`, and still leave some for saving it.
+    pub fn allows_growth(self, held: u128, more: u128) -> bool {
+        const RESERVE: u128 = 64 << 20;
+        let is_within_share =
+            self.0.is_none_or(|shared| shared.ranks == 1) || self.ensure(held + more + RESERVE).is_ok();
+        held + more <= ALWAYS_FITS || is_within_share && more + RESERVE <= available()
+    }
+
+    /// Refuses an engine of `bytes` if it cannot have them while the machine's other ranks have theirs.
+    pub fn ensure(self, bytes: u128) -> Result<()> {
+        let Some(Sharing { available, ranks, own_rows, all_rows }) = self.0.filter(|shared| shared.ranks > 1)
+        else {
+            return ensure_room(
+                bytes,
+                "this job",
+                "use a smaller lattice or radius, or several machines with mpirun",
+            );
+        };
+        let together = bytes.saturating_mul(all_rows as u128) / own_rows as u128;
+        if together <= available {
+            return Ok(());
+        }
+        Err(bad_input!(
+            "the {ranks} ranks on this machine need {} of memory but {} is available; use a smaller lattice or \
+             radius, or more machines",
+            show_bytes(together),
+            show_bytes(available)
+        ).because(Reason::Memory))
+    }
 }
 
 /// The least room under any control group (v1 or v2) that holds this process.

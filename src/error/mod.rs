@@ -1,5 +1,7 @@
 //! The one error type. Every message is a single line: the cause, then the fix.
 
+mod settings;
+
 /// A result with this crate's [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -13,17 +15,56 @@ pub enum ErrorKind {
     Failed,
 }
 
+/// What went wrong, more exactly than [`ErrorKind`] says.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reason {
+    /// Nothing more exact is known.
+    Other,
+    /// The job needs more memory than there is.
+    Memory,
+    /// A file cannot be opened, read or written.
+    File,
+    /// A sum or a state stopped being finite. This is a finding about the rule, not a fault of the machine.
+    BlowUp,
+    /// The GPU was reset or removed, with all that it held.
+    DeviceLost,
+    /// Another program keeps a file from being replaced.
+    FileInUse,
+    /// The work was cancelled before it had anything to show.
+    Cancelled,
+}
+
 /// A failure, with a message that names its cause and its fix.
+///
+/// The message names settings as the program's flags. Other clients [reword](Self::worded) them:
+///
+/// ```
+/// use caw_gpu::{Compute, Job};
+///
+/// let mut job = Job::new(&[100]);
+/// job.check_every = Some(0);
+/// let error = job.start(&Compute::default()).unwrap_err();
+/// assert_eq!(error.setting(), Some("check_every"));
+/// assert_eq!(
+///     error.worded(|name, value| value.map_or(name.to_owned(), |value| format!("{name}={value}"))),
+///     "check_every is 0; give 1 or more, or epsilon=0 never to stop early"
+/// );
+/// ```
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
 pub struct Error {
     kind: ErrorKind,
+    reason: Reason,
+    /// Given where the cause in the message does not name it.
+    setting: Option<&'static str>,
     message: String,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: String) -> Self {
-        Self { kind, message: message.lines().map(str::trim).collect::<Vec<_>>().join(" ") }
+        let message = message.lines().map(str::trim).collect::<Vec<_>>().join(" ");
+        Self { kind, reason: Reason::Other, setting: None, message }
     }
 
     /// Who can put this right.
@@ -31,9 +72,56 @@ impl Error {
         self.kind
     }
 
+    /// What went wrong.
+    pub fn reason(&self) -> Reason {
+        self.reason
+    }
+
+    /// The setting at fault, such as `eta` or `check_every`, if there is one.
+    pub fn setting(&self) -> Option<&'static str> {
+        let cause = self.message.split("; ").next().unwrap_or_default();
+        self.setting.or_else(|| settings::mentions(cause).first().map(|mention| mention.name))
+    }
+
+    /// The message, with `spell` writing each setting that it names, and the value that it suggests, if any.
+    pub fn worded(&self, spell: impl Fn(&str, Option<&str>) -> String) -> String {
+        worded(&self.message, spell)
+    }
+
+    pub(crate) fn because(self, reason: Reason) -> Self {
+        Self { reason, ..self }
+    }
+
+    /// Adds another way to put it right.
+    pub(crate) fn or(self, fix: String) -> Self {
+        Self { message: format!("{}, or {fix}", self.message), ..self }
+    }
+
+    /// Blames a setting.
+    pub(crate) fn at(self, setting: &'static str) -> Self {
+        Self { setting: Some(setting), ..self }
+    }
+
     /// Names the flag or file that the message is about.
     pub(crate) fn about(self, subject: impl std::fmt::Display) -> Self {
-        Self::new(self.kind, format!("{subject}: {}", self.message))
+        Self { message: Self::new(self.kind, format!("{subject}: {}", self.message)).message, ..self }
+    }
+}
+
+/// Rewords any message of the library, such as a warning, as [`Error::worded`] does.
+pub fn worded(message: &str, spell: impl Fn(&str, Option<&str>) -> String) -> String {
+    let mut worded = message.to_owned();
+    for mention in settings::mentions(message).into_iter().rev() {
+        worded.replace_range(mention.span, &spell(mention.name, mention.value));
+    }
+    worded
+}
+
+/// A blow-up is a finding about a rule, and gives `None`. Any other failure is not.
+pub(crate) fn unless_blown_up<T>(outcome: Result<T>) -> Result<Option<T>> {
+    match outcome {
+        Err(error) if error.reason() == Reason::BlowUp => Ok(None),
+        other => other.map(Some),
     }
 }
 
@@ -47,6 +135,12 @@ macro_rules! failed {
 
 /// Returns an input error unless the condition holds.
 macro_rules! require {
+    ($condition:expr, at $setting:literal, $($text:tt)*) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::error::bad_input!($($text)*).at($setting));
+        }
+    };
     ($condition:expr, $($text:tt)*) => {
         let holds: bool = $condition;
         if !holds {
