@@ -28,6 +28,11 @@ impl Array {
         &self.values
     }
 
+    /// The values, which are copied only if a clone shares them.
+    pub fn into_values(self) -> Vec<f32> {
+        Arc::unwrap_or_clone(self.values)
+    }
+
     pub(crate) fn reshaped(self, shape: &[usize]) -> Result<Self> {
         require!(
             shape.iter().try_fold(1usize, |count, &extent| count.checked_mul(extent))
@@ -47,12 +52,17 @@ impl Array {
 
     /// The least and the greatest value.
     pub(crate) fn extremes(&self) -> (f32, f32) {
-        self.values.iter().fold((f32::MAX, f32::MIN), |(low, high), &value| (low.min(value), high.max(value)))
+        extremes(&self.values)
     }
 
     pub(crate) fn check_finite(&self) -> Result<()> {
         check_finite(&self.values, 0, &self.shape)
     }
+}
+
+/// The least and the greatest value that is not NaN.
+pub fn extremes(values: &[f32]) -> (f32, f32) {
+    values.iter().fold((f32::MAX, f32::MIN), |(low, high), &value| (low.min(value), high.max(value)))
 }
 
 /// Checks `values`, which start at flat index `first` of an array of `shape`.

@@ -71,7 +71,7 @@ pub struct Transition {
 impl Transition {
     pub fn new(texts: &[String], stencil: &Stencil) -> Result<Self> {
         require!(
-            (1..=MAX_FUNCTIONS).contains(&texts.len()),
+            (1..=MAX_FUNCTIONS).contains(&texts.len()), at "function",
             "{} functions were given; give from 1 to {MAX_FUNCTIONS}",
             texts.len()
         );
@@ -105,6 +105,11 @@ impl Transition {
         self.texts.len() > 1
     }
 
+    /// Whether it reads single weights, apart from their sum.
+    pub fn reads_weights(&self) -> bool {
+        self.program(0).nodes.iter().any(|node| matches!(node, Node::Input(Input::Weight(_))))
+    }
+
     pub fn is_sigmoid(&self) -> bool {
         self.program(0).nodes == [Node::Input(Input::Sum), Node::Unary(Unary::Sigmoid, 0)]
     }
@@ -130,7 +135,7 @@ impl Transition {
     }
 
     pub fn check_learnable(&self) -> Result<()> {
-        self.obstacle.as_ref().map_or(Ok(()), |why| Err(bad_input!("{why}")))
+        self.obstacle.as_ref().map_or(Ok(()), |why| Err(bad_input!("{why}").at("function")))
     }
 
     /// Three quarters of the stability limit `2 / (f'^2 K)`: `24/K` for the sigmoid.

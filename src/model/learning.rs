@@ -1,14 +1,11 @@
 //! How a rule is learned, with the defaults filled in.
 
-use std::fmt;
+use std::{fmt, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    backend::{Learner, Stop},
-    error::{Result, require},
-    model::{Boundary, Model, is_usable},
-};
+use super::{Boundary, Model, is_usable};
+use crate::error::{Result, require};
 
 pub const DEFAULT_STEPS: usize = 1000;
 /// E for each cell at an RMS error of 1e-4.
@@ -17,7 +14,8 @@ const DEFAULT_EPSILON: f64 = 5e-9;
 pub const SMALL_JOB: usize = 1 << 20;
 
 /// How weights are corrected.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Method {
@@ -36,37 +34,55 @@ impl fmt::Display for Method {
     }
 }
 
-/// The settings that a user gave. The rest take their defaults, or their values in a resumed run.
+/// Settings of learning. Those left out keep their saved values. [`Job`](crate::Job) describes each.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Wishes {
+#[non_exhaustive]
+pub struct Settings {
+    /// How weights are corrected.
     pub method: Option<Method>,
+    /// The learning factor.
     pub eta: Option<f64>,
+    /// The most updates, counted from the start of learning.
     pub steps: Option<usize>,
+    /// Learning stops once E is at most this.
     pub epsilon: Option<f64>,
+    /// Updates between tests for the stop.
     pub check_every: Option<usize>,
+    /// The fixed boundary's value during the first update only.
     pub initial_boundary: Option<f64>,
+    /// Starts to track `a_min` and C.
     pub diagnostics: bool,
 }
 
 /// A run's settings and progress. Rule files store it under these names.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Learning {
+    /// How weights are corrected.
     pub method: Method,
+    /// The learning factor.
     pub eta: f64,
+    /// The most updates.
     pub step_limit: usize,
+    /// Learning stops once E is at most this, unless it is 0.
     pub epsilon: f64,
+    /// Updates between tests for the stop.
     pub check_every: usize,
+    /// The fixed boundary's value during the first update.
     pub initial_boundary: Option<f64>,
+    /// Whether `a_min` and C are tracked.
     pub diagnostics: bool,
+    /// The paper's least `a` so far.
     pub a_min: Option<f64>,
+    /// The paper's greatest C so far.
     pub c_max: Option<f64>,
-    /// E after each update so far.
+    /// E after each update so far. Snapshots share it.
     #[serde(skip)]
-    pub errors: Vec<f64>,
+    pub(crate) errors: Arc<Vec<f64>>,
 }
 
 impl Learning {
-    pub fn new(model: &Model, wishes: Wishes, earlier: Option<Self>) -> Result<Self> {
+    pub(crate) fn new(model: &Model, given: Settings, earlier: Option<Self>) -> Result<Self> {
         let mut learning = earlier.unwrap_or_else(|| Self {
             method: Method::Delta,
             eta: default_eta(model, Method::Delta),
@@ -77,17 +93,17 @@ impl Learning {
             diagnostics: false,
             a_min: None,
             c_max: None,
-            errors: Vec::new(),
+            errors: Arc::default(),
         });
-        if let Some(method) = wishes.method.filter(|&method| method != learning.method) {
+        if let Some(method) = given.method.filter(|&method| method != learning.method) {
             (learning.method, learning.eta) = (method, default_eta(model, method));
         }
-        learning.eta = wishes.eta.unwrap_or(learning.eta);
-        learning.step_limit = wishes.steps.unwrap_or(learning.step_limit.max(DEFAULT_STEPS));
-        learning.epsilon = wishes.epsilon.unwrap_or(learning.epsilon);
-        learning.check_every = wishes.check_every.unwrap_or(learning.check_every);
-        learning.initial_boundary = wishes.initial_boundary.or(learning.initial_boundary);
-        learning.diagnostics |= wishes.diagnostics;
+        learning.eta = given.eta.unwrap_or(learning.eta);
+        learning.step_limit = given.steps.unwrap_or(learning.step_limit);
+        learning.epsilon = given.epsilon.unwrap_or(learning.epsilon);
+        learning.check_every = given.check_every.unwrap_or(learning.check_every);
+        learning.initial_boundary = given.initial_boundary.or(learning.initial_boundary);
+        learning.diagnostics |= given.diagnostics;
         learning.check(model).map(|()| learning)
     }
 
@@ -116,11 +132,11 @@ impl Learning {
                 "--initial-boundary sets a fixed boundary, and this lattice has none; drop it or use --boundary fixed"
             );
         }
-        if self.learner().is_none() {
+        if self.step_limit == 0 {
             return Ok(());
         }
         require!(
-            !model.shared,
+            !model.form.is_shared(), at "shared",
             "shared weights cannot learn a pattern, which takes weights for each cell; use --steps 0 to save \
              them as they are, or `fit --shared` to learn them from frames"
         );
@@ -133,25 +149,21 @@ impl Learning {
         Ok(())
     }
 
-    /// `None` if no step is ever taken.
-    pub fn learner(&self) -> Option<Learner> {
-        (self.step_limit > 0)
-            .then_some(Learner { normalized: self.method != Method::Delta, diagnostics: self.diagnostics })
-    }
-
-    pub fn steps(&self) -> usize {
+    pub(crate) fn steps(&self) -> usize {
         self.errors.len()
     }
 
-    pub fn stop(&self) -> Stop {
-        Stop {
-            threshold: self.epsilon,
-            every: if self.epsilon > 0.0 { self.check_every } else { 0 },
-            done: self.steps(),
+    /// The steps that learning is likely to take from here.
+    pub(crate) fn expected_steps(&self) -> usize {
+        let remaining = self.step_limit.saturating_sub(self.steps());
+        match self.method {
+            Method::Direct => remaining.min(2),
+            _ if self.epsilon == 0.0 => remaining,
+            method => remaining.min(method.usual_steps()),
         }
     }
 
-    pub fn is_within_epsilon(&self) -> bool {
+    pub(crate) fn is_within_epsilon(&self) -> bool {
         self.epsilon > 0.0 && self.errors.last().is_some_and(|&error| error <= self.epsilon)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Array, MAX_DIMS, coordinates, join, per_axis, show_shape};
+use super::{Array, Dataset, MAX_DIMS, coordinates, join, per_axis, show_shape};
 use crate::error::{Result, require};
 
 pub const MAX_NEIGHBORS: usize = 1 << 22;
@@ -18,6 +18,8 @@ pub enum Neighborhood {
     VonNeumann,
     /// The non-zero entries of an array with odd extents, centred on the cell. The radius is ignored.
     Mask(Array),
+    /// A mask from a file, whose leading axes of extent 1 do not count.
+    MaskFile(Dataset),
 }
 
 /// A neighbourhood spelled out: its offsets in lexicographic order, first axis slowest.
@@ -35,19 +37,37 @@ impl Stencil {
         let (name, diamond) = match neighborhood {
             Neighborhood::Moore => ("moore", false),
             Neighborhood::VonNeumann => ("von-neumann", true),
-            Neighborhood::Mask(mask) => return Self::from_mask(mask, dims),
+            Neighborhood::Mask(mask) => {
+                return Self::from_mask(mask, dims).map_err(|error| error.at("neighborhood"));
+            }
+            Neighborhood::MaskFile(file) => {
+                return Self::from_mask_file(file, dims).map_err(|error| error.at("neighborhood"));
+            }
         };
         let radius = per_axis(radius, dims, "--radius")?;
         let largest = radius.iter().copied().max().unwrap_or(0);
         let budget = if diamond { largest } else { usize::MAX };
         require!(
-            largest < MAX_NEIGHBORS && count_offsets(&radius, budget) <= MAX_NEIGHBORS,
+            largest < MAX_NEIGHBORS && count_offsets(&radius, budget) <= MAX_NEIGHBORS, at "radius",
             "radius {} gives each cell over {MAX_NEIGHBORS} neighbours, the most supported; use a smaller --radius",
             join(&radius, ",")
         );
         let mut flat = Vec::new();
         list_offsets(&radius, budget, &mut Vec::new(), &mut flat);
         Self::from_offsets(name, dims, flat)
+    }
+
+    fn from_mask_file(file: &Dataset, dims: usize) -> Result<Self> {
+        let mut shape = file.shape();
+        while shape.len() > dims && shape[0] == 1 {
+            shape = &shape[1..];
+        }
+        require!(
+            shape.len() >= dims.min(2),
+            "the mask {} is a line, which could lie along either axis; give a 2-D mask as .npy",
+            file.name
+        );
+        Self::from_mask(&file.to_array()?.reshaped(shape)?, dims)
     }
 
     fn from_mask(mask: &Array, dims: usize) -> Result<Self> {
@@ -101,6 +121,12 @@ impl Stencil {
     /// The offsets as a row-major `[K, dims]` table.
     pub fn table(&self) -> &[i32] {
         &self.flat
+    }
+
+    /// Whether it holds every offset within its reach, as Moore's does, in the usual order.
+    pub fn is_box(&self) -> bool {
+        let volume = self.reach.iter().try_fold(1usize, |volume, reach| volume.checked_mul(2 * reach + 1));
+        volume == Some(self.len()) && self.offsets().is_sorted_by(|a, b| a < b)
     }
 
     /// The farthest neighbour along each axis.

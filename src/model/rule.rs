@@ -1,35 +1,41 @@
-//! An automaton at rest: everything needed to put it on a back end.
+//! An automaton at rest, as plain data.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
-use super::learning::Learning;
-use crate::{
-    backend::{self, Compute, Engine, Learner, Plane, Spec},
-    error::{Result, bad_input},
-    model::{Levels, Model, Source, Stream},
-};
+use serde::Serialize;
 
-/// What is known about an automaton besides its model and its arrays.
-#[derive(Clone, Debug, Default)]
-pub struct Notes {
-    pub seed: u64,
-    /// How states turn back into the user's picture or values.
-    pub levels: Option<Levels>,
-    pub learning: Option<Learning>,
-    /// The known system that this is, such as `eca:30`.
-    pub system: Option<String>,
-}
+use super::{Array, Expansion, Factors, Form, Model, Notes, Plane, Source, Stream};
+use crate::{error::Result, memory::ensure_room, ranges::chunks};
 
+/// An automaton with its weights and state, and how it was learned. Tasks take and give rules.
+///
+/// A rule reads its arrays when they are needed, from wherever they are. One from a file keeps the file open, and
+/// one from a task keeps that task's memory, on the CPU or the GPU. Clones share it.
+///
+/// ```
+/// use caw_gpu::{Compute, Job, Rule};
+///
+/// let mut automaton = Job::new(&[30, 40]).start(&Compute::default())?;
+/// automaton.learn()?;
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let path = folder.path().join("rule.safetensors");
+/// automaton.into_rule()?.save(&path)?;
+///
+/// let rule = Rule::open(&path)?;
+/// assert_eq!(rule.weights()?.shape(), [30, 40, 9]);
+/// assert_eq!(rule.offsets()[0], [-1, -1]);
+/// # Ok::<(), caw_gpu::Error>(())
+/// ```
 #[derive(Clone, Debug)]
 pub struct Rule {
-    pub model: Model,
-    pub sources: BTreeMap<Plane, Source>,
-    pub notes: Notes,
+    pub(crate) model: Model,
+    pub(crate) sources: BTreeMap<Plane, Source>,
+    pub(crate) notes: Notes,
 }
 
 impl Rule {
     /// The default starting point: a random state and small random weights, with no target.
-    pub fn new(model: Model, seed: u64) -> Self {
+    pub(crate) fn new(model: Model, seed: u64) -> Self {
         let spread = 1.0 / model.neighbors() as f64;
         let mut sources = BTreeMap::from([
             (Plane::State, Source::random(0.0, 1.0, seed, Stream::State)),
@@ -39,34 +45,118 @@ impl Rule {
         Self { model, sources, notes: Notes { seed, ..Notes::default() } }
     }
 
-    pub fn with(mut self, plane: Plane, source: Source) -> Self {
+    pub(crate) fn with(mut self, plane: Plane, source: Source) -> Self {
         self.sources.insert(plane, source);
         self
     }
 
-    pub fn target(&self) -> Option<&Source> {
-        self.sources.get(&Plane::Target)
+    /// The extent of each axis.
+    pub fn shape(&self) -> &[usize] {
+        &self.model.shape
     }
 
-    pub fn spec(&self, learner: Option<Learner>) -> Spec {
-        Spec { model: self.model.clone(), target: self.target().is_some(), learner }
+    /// Where each neighbour lies, in the order of a cell's weights.
+    pub fn offsets(&self) -> Vec<&[i32]> {
+        self.model.stencil.offsets().collect()
     }
 
-    /// Opens a back end and fills it.
-    pub fn load(&self, learner: Option<Learner>, compute: &Compute) -> Result<Box<dyn Engine>> {
-        let mut engine = backend::open(&self.spec(learner), compute)?;
-        self.fill(engine.as_mut()).map(|()| engine)
+    /// E after each update of learning.
+    pub fn errors(&self) -> &[f64] {
+        self.notes.errors()
     }
 
-    pub fn fill(&self, engine: &mut dyn Engine) -> Result<()> {
-        let goal = self.target().cloned().zip(self.model.transition.inverse());
-        let goal = goal.map(|(target, inverse)| Source::Mapped(Box::new(target), inverse));
-        engine.spec().planes().try_for_each(|plane| {
-            let source = if plane == Plane::Goal { goal.as_ref() } else { self.sources.get(&plane) };
-            engine.load(
-                plane,
-                source.ok_or_else(|| bad_input!("the rule has no {plane:?} array; give it one"))?,
-            )
+    /// A copy of the weights, shaped `[*shape, K]`, or `[K]` when all cells share them.
+    pub fn weights(&self) -> Result<Array> {
+        self.copy_of(Plane::Weights)
+    }
+
+    /// A copy of the states. A cell that was never observed is NaN.
+    pub fn state(&self) -> Result<Array> {
+        let mut states = self.copy_of(Plane::State)?.into_values();
+        self.notes.show_states(0, &mut states);
+        Array::new(self.shape(), states)
+    }
+
+    /// The states as the user's own data would show them, in its units.
+    ///
+    /// This is what [`Self::write_state`] writes to an array.
+    pub fn output(&self) -> Result<Array> {
+        let mut states = self.copy_of(Plane::State)?.into_values();
+        self.notes.show_output(0, &mut states);
+        let levels = self.notes.levels();
+        Ok(Array::new(self.shape(), states)?.map(|state| levels.datum_of_state(state)))
+    }
+
+    /// Passes on what the system shows, in order, piece by piece.
+    pub(crate) fn scan_output(&self, mut visit: impl FnMut(&[f32]) -> Result<()>) -> Result<()> {
+        let mut first = 0;
+        self.scan(Plane::State, |states| {
+            self.notes.show_output(first, states);
+            first += states.len();
+            visit(states)
         })
     }
+
+    /// A copy of the target, if there is one.
+    pub fn target(&self) -> Result<Option<Array>> {
+        self.has(Plane::Target).then(|| self.copy_of(Plane::Target)).transpose()
+    }
+
+    /// Lets a rule that has the planes of factored weights give single weights too.
+    pub(crate) fn expanded(self) -> Self {
+        if !self.model.form.is_factored() {
+            return self;
+        }
+        let weights = Source::Stored(Arc::new(Expansion::new(&self.model, &self.sources)));
+        self.with(Plane::Weights, weights)
+    }
+
+    /// The same weights in the dense form, if they are factored.
+    pub(crate) fn folded(mut self) -> Self {
+        if self.model.form.is_factored() {
+            self.model.form = Form::Dense;
+            self.model.factors = Factors::default();
+            self.sources.retain(|plane, _| !plane.is_factor());
+        }
+        self
+    }
+
+    pub(crate) fn has(&self, plane: Plane) -> bool {
+        self.sources.contains_key(&plane)
+    }
+
+    pub(crate) fn copy_of(&self, plane: Plane) -> Result<Array> {
+        let shape = self.model.shape_of(plane);
+        ensure_room(
+            4 * shape.iter().product::<usize>() as u128,
+            "a copy of this array",
+            "write it to a file instead",
+        )?;
+        self.sources[&plane].to_array(&shape)
+    }
+
+    /// Passes a plane's values to `visit` in order, piece by piece.
+    pub(crate) fn scan(&self, plane: Plane, mut visit: impl FnMut(&mut [f32]) -> Result<()>) -> Result<()> {
+        let width = if plane == Plane::Weights { self.model.neighbors() } else { 1 };
+        let cells = self.model.shape_of(plane).iter().product::<usize>() / width;
+        let mut values = Vec::new();
+        for chunk in chunks(0..cells, width) {
+            values.resize(chunk.len() * width, 0.0);
+            self.sources[&plane].fill(chunk.start * width, &mut values)?;
+            visit(&mut values)?;
+        }
+        Ok(())
+    }
+}
+
+/// What a task that makes or steps a rule gives. It serialises as its report.
+#[derive(Clone, Debug, Serialize)]
+#[serde(transparent)]
+#[non_exhaustive]
+pub struct Outcome<Report> {
+    /// The rule that the task ended with.
+    #[serde(skip)]
+    pub rule: Rule,
+    /// The facts that the command of the same name prints.
+    pub report: Report,
 }

@@ -1,25 +1,16 @@
 //! Values for a field, produced a range at a time so that no second copy of it is ever held.
 
-use std::{fmt::Debug, sync::Arc};
+use std::{fmt::Debug, panic::RefUnwindSafe, sync::Arc};
 
 use fearless_simd::{Level, dispatch};
 use rand::{Rng, SeedableRng, rngs::Xoshiro256PlusPlus};
 use rayon::prelude::*;
 
-use super::{Array, Model, array::check_finite, is_usable, show_shape};
-use crate::error::{Result, require};
-
-/// Values for every cell, or for every weight.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Field {
-    /// The same value everywhere.
-    Constant(f64),
-    /// Uniform between two bounds. A value depends on the seed, the field and its position alone.
-    Random(f64, f64),
-    /// One value an entry. Weights may also be `[K]`, the same for every cell.
-    Array(Array),
-}
+use super::{Array, array::check_finite, show_shape};
+use crate::{
+    error::{Result, require},
+    ranges::chunks,
+};
 
 /// Gives each field of a run its own random numbers. Stored seeds depend on these values.
 #[derive(Clone, Copy, Debug)]
@@ -31,12 +22,35 @@ pub enum Stream {
     Choice = 4,
 }
 
-/// An array that is read on demand, such as one in a file.
-pub trait Stored: Debug + Send + Sync {
+/// An array that is read on demand, such as one in a file or on a back end. Reading may take a lock and start
+/// parallel work, so it must not be done from within any.
+pub trait Stored: Debug + Send + Sync + RefUnwindSafe {
     /// What to call it in a message.
     fn name(&self) -> String;
     fn shape(&self) -> &[usize];
     fn read(&self, first: usize, out: &mut [f32]) -> Result<()>;
+
+    /// Reads one index of the last axis for successive cells, if that is cheaper than reading them all.
+    fn read_column(&self, _column: usize, _first_cell: usize, _out: &mut [f32]) -> Option<Result<()>> {
+        None
+    }
+}
+
+/// Reads any range of values through something that reads whole cells of `width` values, from a cell on.
+pub fn in_whole_cells(
+    width: usize,
+    first: usize,
+    out: &mut [f32],
+    read: impl FnOnce(usize, &mut [f32]) -> Result<()>,
+) -> Result<()> {
+    let skipped = first % width;
+    if skipped == 0 && out.len().is_multiple_of(width) {
+        return read(first / width, out);
+    }
+    let mut cells = vec![0.0; (skipped + out.len()).next_multiple_of(width)];
+    read(first / width, &mut cells)?;
+    out.copy_from_slice(&cells[skipped..][..out.len()]);
+    Ok(())
 }
 
 #[derive(Clone, Debug)]
@@ -57,37 +71,10 @@ pub enum Source {
 const SHARE: usize = 1 << 15;
 
 impl Source {
-    pub fn new(field: &Field, shape: &[usize], seed: u64, stream: Stream) -> Result<Self> {
-        match *field {
-            Field::Constant(value) => {
-                require!(is_usable(value), "{value} is not usable; give a finite number below 1e30");
-                Ok(Self::Constant(value))
-            }
-            Field::Random(low, high) => {
-                require!(
-                    is_usable(low) && is_usable(high) && low <= high,
-                    "{low}:{high} is not a range; give finite bounds with LO at most HI"
-                );
-                Ok(Self::random(low, high, seed, stream))
-            }
-            Field::Array(ref array) => {
-                Self::check_shape(array.shape(), shape)?;
-                array.check_finite()?;
-                Ok(Self::Array(array.clone()))
-            }
-        }
-    }
-
     pub fn random(low: f64, high: f64, seed: u64, stream: Stream) -> Self {
         let mut keys = Xoshiro256PlusPlus::seed_from_u64(seed);
         let key = (0..=stream as usize).fold(0, |_, _| keys.next_u64());
         Self::Random { key, low: low as f32, high: high as f32 }
-    }
-
-    /// The shape that given weights must have: `[K]` if they are the same in every cell, else `[*shape, K]`.
-    pub fn weights_shape(model: &Model, given: &[usize]) -> Vec<usize> {
-        let one_cell = vec![model.neighbors()];
-        if Self::check_shape(given, &one_cell).is_ok() { one_cell } else { model.weights_shape() }
     }
 
     /// Axes of extent 1 cannot change the order of the values, so they may come and go.
@@ -99,6 +86,14 @@ impl Source {
             show_shape(wanted)
         );
         Ok(())
+    }
+
+    /// Like [`Self::fill`], for values that may be missing.
+    pub fn fill_with_gaps(&self, first: usize, out: &mut [f32]) -> Result<()> {
+        match self {
+            Self::Stored(stored) => stored.read(first, out),
+            other => other.fill(first, out),
+        }
     }
 
     /// Writes the values from flat index `first` on.
@@ -123,6 +118,22 @@ impl Source {
         Ok(())
     }
 
+    /// Writes value `column` of each cell's `width`, from a cell on.
+    pub fn fill_column(&self, width: usize, column: usize, first_cell: usize, out: &mut [f32]) -> Result<()> {
+        if let Self::Stored(stored) = self
+            && let Some(outcome) = stored.read_column(column, first_cell, out)
+        {
+            return outcome;
+        }
+        let mut all = Vec::new();
+        for cells in chunks(0..out.len(), width) {
+            all.resize(cells.len() * width, 0.0);
+            self.fill((first_cell + cells.start) * width, &mut all)?;
+            out[cells].iter_mut().zip(all.chunks(width)).for_each(|(out, cell)| *out = cell[column]);
+        }
+        Ok(())
+    }
+
     pub fn to_array(&self, shape: &[usize]) -> Result<Array> {
         let mut values = vec![0.0; shape.iter().product()];
         self.fill(0, &mut values)?;
@@ -131,7 +142,8 @@ impl Source {
 }
 
 fn in_shares(out: &mut [f32], work: impl Fn(usize, &mut [f32]) + Sync) {
-    if out.len() <= SHARE {
+    // Outside a pool, parallel work would start the global one.
+    if out.len() <= SHARE || rayon::current_thread_index().is_none() {
         return work(0, out);
     }
     out.par_chunks_mut(SHARE).enumerate().for_each(|(index, out)| work(index * SHARE, out));
@@ -144,11 +156,16 @@ fn fill_cyclic(values: &[f32], first: usize, out: &mut [f32]) {
     tail.chunks_mut(values.len()).for_each(|part| part.copy_from_slice(&values[..part.len()]));
 }
 
-/// SplitMix64, which can jump to any position.
+/// The distance between the values that a random source can give.
+pub fn random_scale(low: f32, high: f32) -> f32 {
+    (high - low) / (1 << 24) as f32
+}
+
+/// SplitMix64, which can jump to any position. `shaders/draw.wgsl` gives the same bits.
 #[inline(always)]
 fn fill_random(key: u64, low: f32, high: f32, first: usize, out: &mut [f32]) {
     const GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
-    let scale = (high - low) / (1 << 24) as f32;
+    let scale = random_scale(low, high);
     let mut counter = key.wrapping_add((first as u64).wrapping_mul(GAMMA));
     for value in out {
         counter = counter.wrapping_add(GAMMA);

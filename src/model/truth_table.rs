@@ -2,12 +2,10 @@
 
 use std::fmt;
 
-use crate::{
-    backend::Plane,
-    error::{Result, bad_input, require},
-    learn::Rule,
-    model::{Array, Boundary, Levels, Model, Neighborhood, Source, Stencil, join, show_shape},
+use super::{
+    Array, Boundary, Form, Levels, Model, Neighborhood, Plane, Rule, Source, Stencil, join, show_shape,
 };
+use crate::error::{Result, bad_input, require};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Family {
@@ -17,7 +15,7 @@ pub enum Family {
 
 /// Bit `n` of `lives` is the next state in case `n`.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Table {
+pub struct TruthTable {
     pub family: Family,
     pub lives: u32,
 }
@@ -49,7 +47,7 @@ impl Family {
     }
 }
 
-impl Table {
+impl TruthTable {
     pub const LIFE: Self = Self { family: Family::LifeLike, lives: 1 << 3 | 0b1100 << ALIVE };
 
     pub fn elementary(text: &str) -> Result<Self> {
@@ -104,14 +102,14 @@ impl Table {
         let model =
             Model::new(shape, Stencil::new(&Neighborhood::Moore, &[1], dims)?, boundary, &[function])?;
         let weights = Array::new(&[model.neighbors()], self.family.weights().to_vec())?;
-        let mut rule =
-            Rule::new(Model { shared: true, ..model }, seed).with(Plane::Weights, Source::Array(weights));
+        let mut rule = Rule::new(Model { form: Form::Shared, ..model }, seed)
+            .with(Plane::Weights, Source::Array(weights));
         (rule.notes.system, rule.notes.levels) = (Some(self.to_string()), Some(Levels::UNIT));
         Ok(rule)
     }
 }
 
-impl fmt::Display for Table {
+impl fmt::Display for TruthTable {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let counts = |alive| {
             join(
@@ -133,45 +131,17 @@ impl fmt::Display for Table {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::backend::{Backend, Compute, Mode, gpu};
-
-    #[test]
-    fn all_256_elementary_rules_equal_their_truth_tables() {
-        // On a ring, this holds each of the eight cases once.
-        let ring = [0, 0, 0, 1, 0, 1, 1, 1];
-        let state = Source::Array(Array::new(&[8], ring.map(|bit| bit as f32).to_vec()).unwrap());
-        for number in 0..256 {
-            let rule =
-                Table::elementary(&number.to_string()).unwrap().rule(&[8], &[Boundary::Periodic], 0).unwrap();
-            let next = |at: usize| {
-                (number >> (ring[(at + 7) % 8] * 4 + ring[at] * 2 + ring[(at + 1) % 8]) & 1) as f32
-            };
-            for backend in [Backend::Reference, Backend::Cpu]
-                .into_iter()
-                .chain(gpu::tests::setup().map(|_| Backend::Gpu))
-            {
-                let mut engine =
-                    rule.clone().with(Plane::State, state.clone()).load(None, &Compute::on(backend)).unwrap();
-                engine.step(Mode::Frozen, 1).unwrap();
-                assert_eq!(
-                    engine.read_all(Plane::State).unwrap(),
-                    (0..8).map(next).collect::<Vec<_>>(),
-                    "{number} on {backend}"
-                );
-            }
-        }
-    }
 
     #[test]
     fn life_like_rules_are_read_in_every_notation() {
         for text in ["B36/S23", "b63s32", "S23/B36", "23/36"] {
-            assert_eq!(Table::life_like(text).unwrap().to_string(), "life:B36/S23");
+            assert_eq!(TruthTable::life_like(text).unwrap().to_string(), "life:B36/S23");
         }
-        assert_eq!(Table::life_like("B2/S").unwrap().to_string(), "life:B2/S");
+        assert_eq!(TruthTable::life_like("B2/S").unwrap().to_string(), "life:B2/S");
         assert!(
             ["B9/S2", "B3", "", "B2a/S23", "B3/S23/3", "é/"]
                 .iter()
-                .all(|text| Table::life_like(text).is_err())
+                .all(|text| TruthTable::life_like(text).is_err())
         );
     }
 }
