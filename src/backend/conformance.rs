@@ -1,13 +1,16 @@
 //! Holds a back end to the reference on small lattices.
 
 use super::{
-    Engine, Learner, Mode, Plane, Spec, Stats,
-    gpu::{Gpu, Setup, adapter},
+    Engine, Learner, Mode, Spec, Stats,
+    gpu::{Gpu, Setup},
     reference::Reference,
 };
 use crate::{
     error::{Result, failed},
-    model::{Array, Boundary, Model, Neighborhood, Source, Stencil, Stream, join, show_shape},
+    model::{
+        Array, Boundary, Factors, Form, Model, Neighborhood, Plane, Rule, Source, Stencil, Stream, join,
+        show_shape,
+    },
 };
 
 pub const TOLERANCE: f64 = 1e-4;
@@ -24,6 +27,8 @@ pub struct Case {
     pub bias: bool,
     /// `None` only relaxes, with shared weights.
     pub learner: Option<Learner>,
+    /// Factors the weights, which start at this over K.
+    pub factored_from: Option<f32>,
 }
 
 impl Case {
@@ -36,6 +41,7 @@ impl Case {
             functions: vec!["sigmoid".to_owned()],
             bias: false,
             learner: Some(Learner::default()),
+            factored_from: None,
         }
     }
 
@@ -50,21 +56,54 @@ impl Case {
     pub fn model(&self) -> Result<Model> {
         let stencil = Stencil::new(&self.neighborhood, &self.radius, self.shape.len())?;
         let model = Model::new(&self.shape, stencil, &self.boundary, &self.functions)?;
-        Ok(Model { bias: self.bias, shared: self.learner.is_none(), ..model })
+        let form = match (self.factored_from, self.learner) {
+            (Some(_), _) => Form::Factored,
+            (None, Some(_)) => Form::Dense,
+            (None, None) => Form::Shared,
+        };
+        let start_weight = self.factored_from.unwrap_or(0.0) / model.neighbors() as f32;
+        Ok(Model { bias: self.bias, form, factors: Factors { start_weight, ..Factors::default() }, ..model })
     }
 
     pub fn spec(&self) -> Result<Spec> {
-        Ok(Spec { model: self.model()?, target: self.learner.is_some(), learner: self.learner })
+        Ok(Spec { model: self.model()?, target: self.learner.is_some(), learner: self.learner, first_row: 0 })
+    }
+
+    /// How far a whole run may drift from the reference. WGSL lets `sin`, `cos` and `atan` be off by 5e-4.
+    pub fn tolerance(&self) -> f64 {
+        let is_loose = |text: &String| ["sin(", "cos(", "tan("].iter().any(|name| text.contains(name));
+        if self.functions.iter().any(is_loose) { 500.0 * TOLERANCE } else { TOLERANCE }
     }
 
     pub fn name(&self) -> String {
         let (shape, radius, boundary) =
             (show_shape(&self.shape), join(&self.radius, ","), join(&self.boundary, ","));
-        format!("{shape}, radius {radius}, {boundary}, {}", self.functions.join(" | "))
+        let form = if self.factored_from.is_some() { ", factored" } else { "" };
+        format!("{shape}, radius {radius}, {boundary}, {}{form}", self.functions.join(" | "))
     }
 }
 
-/// Between them, these reach every path of every kernel.
+/// Between them, these reach every path of the factored kernels.
+pub fn factored_cases() -> Vec<Case> {
+    use Boundary::{Edge, Fixed, Periodic, Reflect};
+    let learner = Some(Learner { normalized: true, diagnostics: true });
+    let cases = [
+        (0.0, Case::new(&[1031], &[20])),
+        (0.5, Case::new(&[45, 70], &[4, 9]).with(&[Periodic, Fixed(1.0)], &["sigmoid"])),
+        (
+            0.0,
+            Case { learner, bias: true, ..Case::new(&[7, 5, 11], &[9, 1, 2]).with(&[Reflect], &["sigmoid"]) },
+        ),
+        (
+            0.9,
+            Case::new(&[13, 30, 3], &[2, 3, 0])
+                .with(&[Edge], &["softplus", "x/4 + softsign(s + x[1,-2,0]/8)"]),
+        ),
+    ];
+    cases.into_iter().map(|(start, case)| Case { factored_from: Some(start), ..case }).collect()
+}
+
+/// Between them, these reach every path of every dense kernel.
 pub fn cases() -> Vec<Case> {
     use Boundary::{Edge, Fixed, Periodic, Reflect};
     let learner = |normalized, diagnostics| Some(Learner { normalized, diagnostics });
@@ -103,13 +142,31 @@ pub struct Outcome {
 
 /// Loads seeded values, learns for `steps` if the engine can, and relaxes briefly.
 pub fn exercise(engine: &mut dyn Engine, steps: usize) -> Result<Outcome> {
+    let spread = 1.0 / engine.spec().model.neighbors() as f64;
+    exercise_from(engine, Source::random(-spread, spread, 1, Stream::Weights), steps)
+}
+
+/// The engine's weights, one by one.
+fn weights_of(engine: &mut dyn Engine) -> Result<Vec<f32>> {
+    let model = engine.spec().model.clone();
+    if !model.form.is_factored() {
+        return engine.read_all(Plane::Weights);
+    }
+    let mut rule = Rule::new(model.clone(), 0);
+    for plane in model.factors.planes() {
+        rule = rule.with(plane, Source::Array(Array::new(&model.shape, engine.read_all(plane)?)?));
+    }
+    Ok(rule.expanded().weights()?.values().to_vec())
+}
+
+fn exercise_from(engine: &mut dyn Engine, weights: Source, steps: usize) -> Result<Outcome> {
     let spec = engine.spec().clone();
-    let (model, spread) = (&spec.model, 1.0 / spec.model.neighbors() as f64);
+    let model = &spec.model;
     let functions = model.transition.texts.len();
     for plane in spec.planes() {
         let source = match plane {
             Plane::State => Source::random(0.0, 1.0, 1, Stream::State),
-            Plane::Weights => Source::random(-spread, spread, 1, Stream::Weights),
+            Plane::Weights | Plane::Gains(_) | Plane::Inputs(_) => weights.clone(),
             Plane::Bias => Source::random(-0.1, 0.1, 2, Stream::Weights),
             Plane::Target | Plane::Goal => Source::random(0.4, 0.8, 1, Stream::Target),
             Plane::Choice => {
@@ -131,8 +188,8 @@ pub fn exercise(engine: &mut dyn Engine, steps: usize) -> Result<Outcome> {
         if !learner.diagnostics {
             outcome.stats.iter_mut().for_each(|stats| *stats = Stats { error: stats.error, ..Stats::EMPTY });
         }
-        outcome.arrays =
-            spec.changing_planes(mode).map(|plane| engine.read_all(plane)).collect::<Result<_>>()?;
+        outcome.arrays = vec![engine.read_all(Plane::State)?, weights_of(engine)?];
+        outcome.arrays.extend(model.bias.then(|| engine.read_all(Plane::Bias)).transpose()?);
     }
     engine.load(Plane::State, &Source::random(0.0, 1.0, 1, Stream::Replay))?;
     outcome.stats.extend(engine.step(Mode::Frozen, steps.min(3))?);
@@ -140,8 +197,14 @@ pub fn exercise(engine: &mut dyn Engine, steps: usize) -> Result<Outcome> {
     Ok(outcome)
 }
 
+/// The reference is dense, whatever the job.
 pub fn truth(spec: &Spec, steps: usize) -> Result<Outcome> {
-    exercise(&mut Reference::new(spec)?, steps)
+    if !spec.model.form.is_factored() {
+        return exercise(&mut Reference::new(spec), steps);
+    }
+    let model = Model { form: Form::Dense, factors: Factors::default(), ..spec.model.clone() };
+    let weights = Source::Constant(spec.model.factors.start_weight.into());
+    exercise_from(&mut Reference::new(&Spec { model, ..spec.clone() }), weights, steps)
 }
 
 impl Outcome {
@@ -161,37 +224,8 @@ impl Outcome {
     }
 }
 
-/// A job of the same kind that the reference finishes at once.
-pub fn miniature(spec: &Spec) -> Spec {
-    let mut small = spec.clone();
-    small.model.shape.iter_mut().for_each(|extent| *extent = (*extent).min(301));
-    while small.model.work() > 1 << 17 && small.model.cells() > 1 {
-        small.model.shape.iter_mut().max().into_iter().for_each(|extent| *extent = *extent * 2 / 3);
-    }
-    small
-}
-
 pub fn exercise_gpu(spec: &Spec, setup: &Setup, steps: usize) -> Result<Outcome> {
     let mut gpu = Gpu::new(spec, setup)?
         .ok_or_else(|| failed!("the GPU's memory is full; free some, or use --backend cpu"))?;
     exercise(&mut gpu, steps)
-}
-
-/// Drivers do miscompile, so a job's kernel is tried on a miniature before it is trusted.
-pub fn check_driver(spec: &Spec, setup: &Setup) -> Result<()> {
-    let small = miniature(spec);
-    let truth = truth(&small, 3)?;
-    // A function that is undefined on the test's values cannot be compared.
-    if truth.stats.iter().any(Stats::blew_up) {
-        return Ok(());
-    }
-    match exercise_gpu(&small, &Setup { max_buffer: None, max_memory: None, ..setup.clone() }, 3)?
-        .distance(&truth)
-    {
-        distance if distance <= 10.0 * TOLERANCE => Ok(()),
-        distance => Err(failed!(
-            "{} is off by {distance:.1e} from the reference on a test lattice; update its driver, or use --backend cpu",
-            adapter::describe(&setup.adapter)
-        )),
-    }
 }

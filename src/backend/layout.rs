@@ -7,8 +7,8 @@
 
 use std::ops::Range;
 
-use super::{Plane, Spec};
-use crate::model::{MAX_DIMS, Model, Site};
+use super::Spec;
+use crate::model::{MAX_DIMS, Model, Plane, Site};
 
 /// The field at which each part of a cell's record starts. Weights start at 0.
 #[derive(Clone, Copy, Debug)]
@@ -22,15 +22,15 @@ pub struct Record {
 impl Record {
     pub fn new(spec: &Spec, defers: bool) -> Self {
         let (mut starts, mut len) = ([None; 6], 0);
-        for plane in spec.cell_planes().filter(|&plane| plane != Plane::State) {
-            starts[plane as usize] = Some(len);
+        for plane in spec.cell_planes().filter(|&plane| plane != Plane::State && !plane.is_factor()) {
+            starts[plane.index()] = Some(len);
             len += spec.width(plane);
         }
         Self { starts, pending: defers.then_some(len), len: len + usize::from(defers) }
     }
 
     pub fn field(&self, plane: Plane) -> Option<usize> {
-        self.starts[plane as usize]
+        *self.starts.get(plane.index())?
     }
 
     /// A deferred correction reads the previous state, so it needs a third copy.
@@ -83,8 +83,10 @@ impl Layout {
         let last = model.shape.len() - 1;
         // A short last axis, such as a picture's three colours, would leave most lanes idle.
         let waste = |axis: usize| model.shape[axis].next_multiple_of(align) as f64 / model.shape[axis] as f64;
+        // Factored weights are cut into rows of the first axis, so their axes keep their order.
         let row_axis = (0..last)
             .rev()
+            .filter(|_| !model.form.is_factored())
             .fold(last, |best, axis| if waste(axis) * 1.15 < waste(best) { axis } else { best });
         let axes: Vec<usize> = (0..=last).filter(|&axis| axis != row_axis).chain([row_axis]).collect();
         let extent: Vec<usize> = axes.iter().map(|&axis| model.shape[axis]).collect();
@@ -162,6 +164,13 @@ impl Layout {
     pub fn slot(&self, cell: usize) -> usize {
         let (line, within) = (cell / self.tail, cell % self.tail);
         (line / self.columns() * self.tail + within) * self.row_slots + line % self.columns()
+    }
+
+    /// The cell in a slot, or the last one of its row.
+    pub fn cell_near(&self, slot: usize) -> usize {
+        let row = slot / self.row_slots;
+        let column = (slot % self.row_slots).min(self.columns() - 1);
+        (row / self.tail * self.columns() + column) * self.tail + row % self.tail
     }
 
     /// The rows that a range of cells falls into.

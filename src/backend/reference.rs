@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::{Backend, Engine, Mode, NO_TARGET, Placement, Plane, Spec, Stats, TINY, copy_in};
+use super::{Backend, Engine, Mode, NO_TARGET, Placement, Spec, Stats, TINY, engine::copy_plane};
 use crate::{
+    cancel::Cancel,
     error::Result,
-    memory::ensure_room,
-    model::{Site, Source, expr::Input},
+    model::{Plane, Site, Source, expr::Input},
 };
 
 pub struct Reference {
@@ -17,14 +17,16 @@ pub struct Reference {
 }
 
 impl Reference {
-    pub fn new(spec: &Spec) -> Result<Self> {
-        let bytes = 8 * spec.model.cells() as u128 * (spec.values_per_cell() as u128 + 1);
-        ensure_room(bytes, "this job", "use a smaller lattice or radius, or --backend cpu")?;
+    pub fn bytes_needed(spec: &Spec) -> u128 {
+        8 * spec.model.cells() as u128 * (spec.values_per_cell() as u128 + 1)
+    }
+
+    pub fn new(spec: &Spec) -> Self {
         let mut planes: [Vec<f64>; 6] = Default::default();
         for plane in spec.planes() {
-            planes[plane as usize] = vec![0.0; spec.cells(plane) * spec.width(plane)];
+            planes[plane.index()] = vec![0.0; spec.cells(plane) * spec.width(plane)];
         }
-        Ok(Self { spec: spec.clone(), planes, outside: None, counted: 0..spec.model.shape[0] })
+        Self { spec: spec.clone(), planes, outside: None, counted: 0..spec.model.shape[0] }
     }
 
     fn one_step(&mut self, mode: Mode) -> Stats {
@@ -39,7 +41,7 @@ impl Reference {
                 Site::Cell(neighbor) => old[neighbor],
                 Site::Fixed(value) => self.outside.unwrap_or(value),
             }));
-            let w = &mut weights[if model.shared { 0 } else { cell * k }..][..k];
+            let w = &mut weights[if model.form.is_shared() { 0 } else { cell * k }..][..k];
             let bias = biases.get(cell).copied().unwrap_or(0.0);
             let s = bias + w.iter().zip(&near).map(|(w, x)| w * x).sum::<f64>();
             let input = |input| match input {
@@ -83,13 +85,13 @@ impl Engine for Reference {
     }
 
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
-        let stored = &mut self.planes[plane as usize][first * self.spec.width(plane)..];
+        let stored = &mut self.planes[plane.index()][first * self.spec.width(plane)..];
         stored.iter_mut().zip(values).for_each(|(stored, &value)| *stored = value.into());
         Ok(())
     }
 
     fn read(&mut self, plane: Plane, first: usize, out: &mut [f32]) -> Result<()> {
-        let stored = &self.planes[plane as usize][first * self.spec.width(plane)..];
+        let stored = &self.planes[plane.index()][first * self.spec.width(plane)..];
         out.iter_mut().zip(stored).for_each(|(value, &stored)| *value = stored as f32);
         Ok(())
     }
@@ -112,11 +114,11 @@ impl Engine for Reference {
     }
 
     /// Keeps constants in `f64`, which the digits of a chaotic run depend on.
-    fn load(&mut self, plane: Plane, source: &Source) -> Result<()> {
+    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
         let Source::Constant(value) = *source else {
-            return copy_in(self, plane, 0..self.spec.cells(plane), source, 0);
+            return copy_plane(self, plane, source, cancel);
         };
-        self.planes[plane as usize].fill(value);
+        self.planes[plane.index()].fill(value);
         Ok(())
     }
 }

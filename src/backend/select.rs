@@ -1,132 +1,138 @@
 //! Chooses a back end for a job and opens it.
 
-use std::fmt;
-
-use fearless_simd::Level;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Engine, Spec, conformance,
-    cpu::Cpu,
-    gpu::{Gpu, Setup, adapter, streaming::Streaming},
+    Backend, Engine, Session, Spec,
+    cpu::{Caches, Cpu, Factored},
+    gpu::{Gpu, Setup, Spilling, adapter, streaming::Streaming},
     reference::Reference,
 };
-use crate::error::{Result, require};
+use crate::{
+    error::{Reason, Result},
+    memory::Room,
+};
 
-/// With fewer weights than this, the CPU is done before a GPU has started.
-const WORTH_A_GPU: usize = 1 << 25;
+/// With fewer weight updates than this in all, the CPU is done before a GPU has started.
+const LEAST_UPDATES: u128 = 1 << 31;
+/// With fewer steps, sending the weights to a GPU takes longer than stepping them on the CPU.
+const LEAST_STEPS: usize = 16;
+/// With fewer weights, a GPU spends longer starting each step than the CPU spends taking it.
+const LEAST_WEIGHTS: usize = 1 << 20;
 /// Steps for each transfer at which a PCIe link keeps up with one CPU thread (`docs/scaling.md`).
 const STREAMED_STEPS_PER_THREAD: usize = 5;
-const MAX_THREADS: usize = 4096;
 
-/// What does the arithmetic.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Backend {
-    /// A hardware GPU where it helps, otherwise the CPU; never a software adapter
-    #[default]
-    Auto,
-    /// WGSL on any adapter, software ones included; never falls back
-    Gpu,
-    /// Threads and SIMD
-    Cpu,
-    /// Plain, slow f64, against which the others are checked
-    Reference,
+/// How much work one process expects.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Demand {
+    pub weights: usize,
+    pub steps: usize,
 }
 
-impl fmt::Display for Backend {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.pad(&format!("{self:?}").to_lowercase())
-    }
-}
-
-/// Where a job runs. The default picks the fastest place.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Compute {
-    /// What does the arithmetic.
-    pub backend: Backend,
-    /// An adapter's index, or a part of its name.
-    pub device: Option<String>,
-    /// Threads for the CPU back end. `None` uses the current rayon pool.
-    pub threads: Option<usize>,
-    /// The most bytes in one GPU buffer.
-    pub max_buffer: Option<u64>,
-    /// The most bytes of GPU memory. A larger lattice is streamed through it.
-    pub max_memory: Option<u64>,
-}
-
-impl Compute {
-    /// The defaults on one back end.
-    pub fn on(backend: Backend) -> Self {
-        Self { backend, ..Self::default() }
-    }
-
-    pub(crate) fn check(&self) -> Result<()> {
-        require!(
-            self.threads.is_none_or(|threads| (1..=MAX_THREADS).contains(&threads)),
-            "--threads is out of range; give from 1 to {MAX_THREADS}"
-        );
-        require!(
-            self.device.is_none() || matches!(self.backend, Backend::Auto | Backend::Gpu),
-            "--device names a GPU, which --backend {} does not use; drop one of them",
-            self.backend
-        );
-        Ok(())
-    }
-}
-
-pub fn open(spec: &Spec, compute: &Compute) -> Result<Box<dyn Engine>> {
-    compute.check()?;
-    #[cfg(feature = "mpi")]
-    if super::cluster::leads() {
-        return Ok(Box::new(super::cluster::Cluster::new(spec, compute)?));
-    }
-    open_here(spec, compute, 0)
-}
-
-/// Opens an engine in this process, which is the `local_rank`-th of the job on this machine.
-pub(super) fn open_here(spec: &Spec, compute: &Compute, local_rank: usize) -> Result<Box<dyn Engine>> {
-    let choose = || adapter::choose(compute.device.as_deref(), local_rank);
-    let adapter = match compute.backend {
-        Backend::Reference => return Ok(Box::new(Reference::new(spec)?)),
-        Backend::Gpu => return Ok(open_gpu(spec, &Setup::new(choose()?, compute))?.0),
-        Backend::Auto if compute.device.is_some() => {
-            Some(choose()?).filter(|adapter| !adapter::is_software(adapter))
+impl Demand {
+    /// Why a GPU would be no faster, if it would not.
+    fn objection(self) -> Option<String> {
+        let Self { weights, steps } = self;
+        if weights < LEAST_WEIGHTS {
+            Some(format!("{weights} weights are too few to keep a GPU busy"))
+        } else if steps < LEAST_STEPS {
+            Some(format!("{steps} step(s) would not repay sending the weights to a GPU"))
+        } else if (weights as u128) * (steps as u128) < LEAST_UPDATES {
+            Some(format!("{weights} weights for about {steps} steps would not repay starting a GPU"))
+        } else {
+            None
         }
-        Backend::Auto if spec.model.work() >= WORTH_A_GPU => choose().ok().filter(adapter::outruns_cpu),
-        Backend::Auto | Backend::Cpu => None,
-    };
-    let threads = compute.threads.unwrap_or_else(rayon::current_num_threads);
-    match adapter.map(|adapter| open_gpu(spec, &Setup::new(adapter, compute))) {
-        Some(Ok((engine, depth)))
-            if depth.is_none_or(|depth| depth > STREAMED_STEPS_PER_THREAD * threads) =>
-        {
-            return Ok(engine);
-        }
-        Some(Err(error)) if compute.device.is_some() => return Err(error),
-        Some(Err(error)) => log::warn!("using the CPU, because {error}"),
-        None if compute.device.is_some() => {
-            log::warn!("auto never takes a software adapter; add --backend gpu to use it")
-        }
-        _ => {}
     }
-    Ok(Box::new(Cpu::new(spec, compute.threads, Level::new())?))
 }
 
-/// An engine and, if it streams, the steps that it takes for each transfer.
-fn open_gpu(spec: &Spec, setup: &Setup) -> Result<(Box<dyn Engine>, Option<usize>)> {
-    let (engine, depth): (Box<dyn Engine>, _) = match Gpu::new(spec, setup)? {
-        Some(gpu) => (Box::new(gpu), None),
-        None => {
-            let streaming = Streaming::new(spec, setup)?;
-            let depth = streaming.depth;
-            (Box::new(streaming), Some(depth))
+/// Which of a machine's processes opens an engine.
+#[derive(Clone, Copy)]
+pub struct Seat {
+    pub local_rank: usize,
+    pub room: Room,
+}
+
+pub struct Opened {
+    pub engine: Box<dyn Engine>,
+    /// Why this back end was taken.
+    pub reason: String,
+}
+
+/// Opens an engine in this process.
+pub(super) fn open_here(spec: &Spec, demand: Demand, session: &Session, seat: Seat) -> Result<Opened> {
+    let engine: Box<dyn Engine> = match session.compute.backend {
+        Backend::Auto => return open_best(spec, demand, session, seat),
+        Backend::Cpu => open_cpu(spec, session, seat.room)?,
+        Backend::Gpu => {
+            let setup = session.gpu(session.adapter(seat.local_rank)?)?;
+            open_gpu(spec, &Setup { room: seat.room, expected_steps: demand.steps, ..setup })?
+        }
+        Backend::Reference => {
+            seat.room.ensure(Reference::bytes_needed(spec))?;
+            Box::new(Reference::new(spec))
         }
     };
-    if !adapter::is_software(&setup.adapter) {
-        conformance::check_driver(spec, &Setup { variant: engine.placement().variant, ..setup.clone() })?;
+    Ok(Opened { engine, reason: "it was asked for".to_owned() })
+}
+
+fn open_best(spec: &Spec, demand: Demand, session: &Session, seat: Seat) -> Result<Opened> {
+    let on_cpu = |reason: String| Ok(Opened { engine: open_cpu(spec, session, seat.room)?, reason });
+    let is_named = session.compute.device.is_some();
+    if let Some(objection) = demand.objection().filter(|_| !is_named) {
+        return on_cpu(objection);
     }
-    Ok((engine, depth))
+    let adapters = session.adapters();
+    if let Some(absence) = adapters.lack_of_hardware().filter(|_| !is_named) {
+        adapters.unseen.iter().for_each(|unseen| log::warn!("using the CPU, because {unseen}"));
+        return on_cpu(absence);
+    }
+    let adapter = session.adapter(seat.local_rank)?;
+    let name = adapter::describe(&adapter);
+    if adapter::is_software(&adapter) {
+        log::warn!("auto never takes a software adapter; add --backend gpu to use it");
+        return on_cpu(format!("{name} is no hardware GPU"));
+    }
+    if !is_named && !adapter::outruns_cpu(&adapter) {
+        return on_cpu(format!("{name} shares the CPU's memory bus, where the CPU does better"));
+    }
+    let gpu = session
+        .gpu(adapter)
+        .and_then(|setup| open_gpu(spec, &Setup { room: seat.room, expected_steps: demand.steps, ..setup }));
+    let engine = match gpu {
+        Ok(engine) => engine,
+        Err(error) if is_named || error.reason() == Reason::DeviceLost => return Err(error),
+        Err(error) => {
+            log::warn!("using the CPU, because {error}");
+            return on_cpu(format!("{name} could not take the job"));
+        }
+    };
+    let threads = session.threads();
+    if engine.placement().streamed_slabs.is_some() && engine.stride() <= STREAMED_STEPS_PER_THREAD * threads {
+        drop(engine);
+        return on_cpu(format!("the job exceeds the memory of {name}, and streaming it would be slower"));
+    }
+    let reason = match is_named {
+        true => "the device was asked for".to_owned(),
+        false => format!("{} weights for about {} steps repay starting a GPU", demand.weights, demand.steps),
+    };
+    Ok(Opened { engine, reason })
+}
+
+fn open_cpu(spec: &Spec, session: &Session, room: Room) -> Result<Box<dyn Engine>> {
+    let level = session.compute.simd.level()?;
+    if spec.model.form.is_factored() {
+        return Ok(Box::new(Factored::new(spec, session.threads(), level, room)?));
+    }
+    room.ensure(Cpu::bytes_needed(spec))?;
+    let caches = Caches::for_threads(session.threads() * room.ranks(), session.compute.cache);
+    Ok(Box::new(Cpu::new(spec, session.threads(), level, caches)?))
+}
+
+/// Keeps the lattice on the device if it fits, and otherwise streams it.
+pub fn open_gpu(spec: &Spec, setup: &Setup) -> Result<Box<dyn Engine>> {
+    Ok(match Gpu::new(spec, setup)? {
+        Some(gpu) if spec.model.form.is_factored() => Box::new(Spilling::Resident(Box::new(gpu))),
+        Some(gpu) => Box::new(gpu),
+        None => Box::new(Streaming::new(spec, setup)?),
+    })
 }

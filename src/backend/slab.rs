@@ -65,6 +65,10 @@ pub fn window_spec(spec: &Spec, rows: usize) -> Spec {
 /// The most steps between exchanges for which the ghosts on one side stay within `spare` rows. At least 1.
 pub fn depth_within(model: &Model, spare: usize) -> usize {
     const DEEPEST: usize = 32;
+    // A ghost of a row across a periodic wrap would be summed in other blocks than the row itself, and round otherwise.
+    if model.form.is_factored() {
+        return 1;
+    }
     let depth = spare.checked_div(model.stencil.reach()[0]).unwrap_or(DEEPEST);
     1 << depth.clamp(1, DEEPEST).ilog2()
 }

@@ -3,9 +3,12 @@
 use serde::{Deserialize, Serialize};
 
 use super::Mode;
+use crate::cancel::Cancel;
 
 /// An error this large means that the run has blown up. GPUs may not carry NaN or infinity.
 pub const BLOW_UP: f64 = 1e29;
+/// So does a weighted sum this large.
+pub const LARGEST_SUM: f64 = 1e37;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Stats {
@@ -40,18 +43,22 @@ impl Stats {
     }
 }
 
-/// Ends a run once the error (learning) or the largest change (frozen) is at most a threshold.
-#[derive(Clone, Copy, Debug)]
+/// Ends a run once the error (learning) or the largest change (frozen) is at most a threshold,
+/// or once it is cancelled.
+#[derive(Clone, Debug)]
 pub struct Stop {
     pub threshold: f64,
     /// The test follows every so many steps of the run. 0 never tests.
     pub every: usize,
     /// Steps that the run has already taken.
     pub done: usize,
+    pub cancel: Cancel,
 }
 
 impl Stop {
-    pub const NEVER: Self = Self { threshold: 0.0, every: 0, done: 0 };
+    pub fn never() -> Self {
+        Self { threshold: 0.0, every: 0, done: 0, cancel: Cancel::default() }
+    }
 
     /// Steps until the next test, once `taken` more have been taken.
     pub fn steps_to_check(&self, taken: usize) -> usize {

@@ -1,12 +1,35 @@
 use fearless_simd::Level;
+use proptest::{
+    prelude::{ProptestConfig, Strategy},
+    test_runner::RngSeed,
+};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus as Random};
 
 use super::{
-    conformance::{Case, STEPS, TOLERANCE, cases, exercise, truth},
-    cpu::{Cpu, levels},
+    conformance::{Case, STEPS, TOLERANCE, cases, exercise, factored_cases, truth},
+    cpu::{Cpu, Factored, levels},
     *,
 };
-use crate::model::{Boundary, Neighborhood};
+use crate::{
+    memory::Room,
+    model::{Array, Boundary, Neighborhood, Plane, Source, TruthTable},
+};
+
+/// Property tests draw the same cases in every run.
+pub fn seeded(cases: u32) -> ProptestConfig {
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(11),
+        failure_persistence: None,
+        max_shrink_iters: 64,
+        ..Default::default()
+    }
+}
+
+pub fn any_boundary() -> impl Strategy<Value = Boundary> {
+    use Boundary::{Edge, Fixed, Periodic, Reflect};
+    proptest::sample::select(vec![Fixed(0.3), Fixed(0.9), Periodic, Reflect, Edge])
+}
 
 /// The conformance cases, then seeded random ones.
 pub fn many_cases(count: usize) -> Vec<Case> {
@@ -41,22 +64,58 @@ pub fn many_cases(count: usize) -> Vec<Case> {
     cases().into_iter().chain((0..count).map(|_| case())).collect()
 }
 
+/// The factored conformance cases, then seeded random ones.
+pub fn many_factored_cases(count: usize) -> Vec<Case> {
+    let random = many_cases(count).into_iter().skip(cases().len()).zip([0.0, 0.8].into_iter().cycle());
+    let factored = random.map(|(case, start)| Case {
+        neighborhood: Neighborhood::Moore,
+        factored_from: Some(start),
+        ..case
+    });
+    factored_cases().into_iter().chain(factored).collect()
+}
+
 #[test]
-fn every_simd_level_matches_the_reference_whatever_the_threads_and_tiles() {
-    for case in many_cases(80) {
+fn factored_weights_match_the_dense_reference_whatever_the_level_threads_and_tiles() {
+    let wide = [&[70, 150][..], &[3, 21, 70]]
+        .map(|shape| Case { factored_from: Some(0.0), ..Case::new(shape, &[4]) });
+    for case in many_factored_cases(60).into_iter().chain(wide) {
         let spec = case.spec().unwrap();
         let truth = truth(&spec, STEPS).unwrap();
         for level in levels() {
-            let plain = exercise(&mut Cpu::new(&spec, Some(1), level).unwrap(), STEPS).unwrap();
+            let open = |threads| Factored::new(&spec, threads, level, Room::ALONE).unwrap();
+            let plain = exercise(&mut open(1), STEPS).unwrap();
             assert!(
                 plain.distance(&truth) <= TOLERANCE,
                 "{} off on {level:?}: {case:?}",
                 plain.distance(&truth)
             );
             for threads in [1, 2, 5] {
-                let tiled =
-                    exercise(&mut Cpu::new(&spec, Some(threads), level).unwrap().with_tiny_tiles(), STEPS)
-                        .unwrap();
+                let tiled = exercise(&mut open(threads).with_tiny_tiles(), STEPS).unwrap();
+                assert!(tiled == plain, "{threads} on {level:?}: {case:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn every_simd_level_matches_the_reference_whatever_the_threads_and_tiles() {
+    for case in many_cases(80) {
+        let spec = case.spec().unwrap();
+        let truth = truth(&spec, STEPS).unwrap();
+        for level in levels() {
+            let plain = exercise(&mut Cpu::new(&spec, 1, level, Default::default()).unwrap(), STEPS).unwrap();
+            assert!(
+                plain.distance(&truth) <= TOLERANCE,
+                "{} off on {level:?}: {case:?}",
+                plain.distance(&truth)
+            );
+            for threads in [1, 2, 5] {
+                let tiled = exercise(
+                    &mut Cpu::new(&spec, threads, level, Default::default()).unwrap().with_tiny_tiles(),
+                    STEPS,
+                )
+                .unwrap();
                 assert!(
                     tiled.arrays == plain.arrays && tiled.distance(&plain) < 1e-6,
                     "{threads} on {level:?}: {case:?}"
@@ -74,7 +133,8 @@ fn lattices_larger_than_a_tile_do_not_depend_on_the_threads() {
         {
             let spec = case.with(&[boundary], &["sigmoid"]).spec().unwrap();
             let run = |threads| {
-                exercise(&mut Cpu::new(&spec, Some(threads), Level::new()).unwrap(), STEPS).unwrap()
+                exercise(&mut Cpu::new(&spec, threads, Level::new(), Default::default()).unwrap(), STEPS)
+                    .unwrap()
             };
             let one = run(1);
             assert!(one.distance(&truth(&spec, STEPS).unwrap()) <= TOLERANCE);
@@ -92,7 +152,11 @@ fn the_plain_short_cuts_give_the_same_bits_as_the_general_kernel() {
             let general =
                 Case { learner: Some(Learner { normalized: false, diagnostics: true }), ..plain.clone() };
             let [plain, general] = [plain, general].map(|case| {
-                exercise(&mut Cpu::new(&case.spec().unwrap(), Some(1), Level::new()).unwrap(), 5).unwrap()
+                exercise(
+                    &mut Cpu::new(&case.spec().unwrap(), 1, Level::new(), Default::default()).unwrap(),
+                    5,
+                )
+                .unwrap()
             });
             assert!(plain.arrays == general.arrays, "{shape:?}, radius {radius}");
             assert!((plain.stats[4].error / general.stats[4].error - 1.0).abs() < 1e-6);
@@ -109,8 +173,13 @@ fn a_zigzag_gives_the_same_bits_as_tiles() {
             let spec = case.with(&[boundary], &["tanh"]).spec().unwrap();
             // Two threads take tiny tiles, and any other number the zigzag.
             let run = |threads| {
-                exercise(&mut Cpu::new(&spec, Some(threads), Level::new()).unwrap().with_tiny_tiles(), 8)
-                    .unwrap()
+                exercise(
+                    &mut Cpu::new(&spec, threads, Level::new(), Default::default())
+                        .unwrap()
+                        .with_tiny_tiles(),
+                    8,
+                )
+                .unwrap()
             };
             let tiled = run(2);
             assert!(tiled.distance(&truth(&spec, 8).unwrap()) <= TOLERANCE);
@@ -138,5 +207,34 @@ fn the_comparison_rejects_a_nan_a_nudge_and_a_missing_value() {
         let mut outcome = truth(&spec, 3).unwrap();
         spoil(&mut outcome);
         assert!(outcome.distance(&exact) > TOLERANCE);
+    }
+}
+
+#[test]
+fn all_256_elementary_rules_equal_their_truth_tables() {
+    // On a ring, this holds each of the eight cases once.
+    let ring = [0, 0, 0, 1, 0, 1, 1, 1];
+    let state = Source::Array(Array::new(&[8], ring.map(|bit| bit as f32).to_vec()).unwrap());
+    let backends =
+        [Backend::Reference, Backend::Cpu].into_iter().chain(gpu::tests::setup().map(|_| Backend::Gpu));
+    let sessions: Vec<Session> =
+        backends.map(|backend| Session::new(&Compute::on(backend)).unwrap()).collect();
+    for number in 0..256 {
+        let rule = TruthTable::elementary(&number.to_string())
+            .unwrap()
+            .rule(&[8], &[Boundary::Periodic], 0)
+            .unwrap();
+        let next =
+            |at: usize| (number >> (ring[(at + 7) % 8] * 4 + ring[at] * 2 + ring[(at + 1) % 8]) & 1) as f32;
+        for session in &sessions {
+            let mut engine =
+                rule.clone().with(Plane::State, state.clone()).load(None, 1, session).unwrap().engine;
+            engine.step(Mode::Frozen, 1).unwrap();
+            assert_eq!(
+                engine.read_all(Plane::State).unwrap(),
+                (0..8).map(next).collect::<Vec<_>>(),
+                "{number} on {session:?}"
+            );
+        }
     }
 }
