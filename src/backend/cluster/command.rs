@@ -5,16 +5,16 @@ use std::ops::Range;
 use mpi::traits::*;
 use serde::{Deserialize, Serialize};
 
-use super::{abort, world};
+use super::world::{abort, world};
 use crate::{
-    backend::{Compute, Learner, Mode, Plane, Spec},
+    backend::{Compute, Learner, Mode, Spec, select::Demand},
     error::{Result, failed},
-    model::{Model, Source, Stencil},
+    model::{Factors, Form, Model, Plane, Source, Stencil},
 };
 
 #[derive(Serialize, Deserialize)]
 pub enum Command {
-    Open(Description, Compute),
+    Open(Box<Description>, Demand, Compute),
     Load(Plane, Recipe),
     /// The values for these cells follow, to their owners.
     Write(Plane, Range<usize>),
@@ -22,6 +22,8 @@ pub enum Command {
     Step(Mode, usize),
     OverrideBoundary(Option<f64>),
     CountRows(Range<usize>),
+    MakeRoom(usize),
+    VacateDevice,
     Finish,
     Close,
     Exit,
@@ -36,12 +38,15 @@ fn spread(mut bytes: Vec<u8>) -> Vec<u8> {
     bytes
 }
 
+/// Tells the engines of a job apart. There are two while factored weights are folded.
+pub type EngineNumber = usize;
+
 impl Command {
-    pub fn broadcast(&self) {
-        spread(serde_json::json!(self).to_string().into_bytes());
+    pub fn broadcast(&self, engine: EngineNumber) {
+        spread(serde_json::json!((engine, self)).to_string().into_bytes());
     }
 
-    pub fn receive() -> Self {
+    pub fn receive() -> (EngineNumber, Self) {
         serde_json::from_slice(&spread(Vec::new())).unwrap_or_else(|error| {
             abort(&failed!("rank 0 cannot be understood ({error}); run the same build on every machine"))
         })
@@ -56,20 +61,22 @@ pub struct Description {
     boundary: Vec<String>,
     functions: Vec<String>,
     bias: bool,
-    shared: bool,
+    form: Form,
+    factors: Factors,
     target: bool,
     learner: Option<Learner>,
 }
 
 impl Description {
-    pub fn of(Spec { model, target, learner }: &Spec) -> Self {
+    pub fn of(Spec { model, target, learner, .. }: &Spec) -> Self {
         Self {
             shape: model.shape.clone(),
             offsets: model.stencil.table().to_vec(),
             boundary: model.boundary.iter().map(ToString::to_string).collect(),
             functions: model.transition.texts.clone(),
             bias: model.bias,
-            shared: model.shared,
+            form: model.form,
+            factors: model.factors,
             target: *target,
             learner: *learner,
         }
@@ -84,9 +91,10 @@ impl Description {
             &self.functions,
         )?;
         Ok(Spec {
-            model: Model { bias: self.bias, shared: self.shared, ..model },
+            model: Model { bias: self.bias, form: self.form, factors: self.factors, ..model },
             target: self.target,
             learner: self.learner,
+            first_row: 0,
         })
     }
 }

@@ -5,24 +5,26 @@ use std::{collections::BTreeSet, ops::Range};
 use mpi::traits::{Source as _, *};
 
 use super::{
-    abort,
     command::Command,
     partition::{Delivery, Partition},
-    world,
+    world::{abort, world},
 };
 use crate::{
     backend::{
-        Backend, Compute, Engine, Mode, Placement, Plane, Spec, Stats, chunks, copy_in, overlap,
-        select::open_here, slab::window_spec,
+        Backend, Engine, Mode, Placement, Session, Spec, Stats, copy_in,
+        select::{Demand, Seat, open_here},
+        slab::window_spec,
     },
+    cancel::Cancel,
     error::{Error, ErrorKind, Result, bad_input},
-    interrupt,
-    memory::ensure_room,
-    model::Source,
+    memory::{self, Room, Sharing},
+    model::{Factors, Plane, Source},
+    ranges::{chunks, overlap},
 };
 
 pub struct Member {
     spec: Spec,
+    session: Session,
     rank: usize,
     partition: Partition,
     deliveries: Vec<Delivery>,
@@ -32,6 +34,10 @@ pub struct Member {
     stale: BTreeSet<Plane>,
     /// Steps for which the own rows stay exact without an exchange.
     fresh: usize,
+    /// The steps for which every rank last made room.
+    pub room: usize,
+    /// Why its back end was taken.
+    pub reason: String,
 }
 
 /// Gives every rank the error of the first rank that has one.
@@ -60,40 +66,63 @@ fn agree<T>(own: Result<T>) -> Result<T> {
     }
 }
 
+/// Divides a machine's memory among its ranks by the rows that each holds.
+fn take_seat(own_rows: usize) -> Seat {
+    let machine = world().split_shared(0);
+    let available = memory::available();
+    // No rank gets past this sum, and allocates, before all have measured.
+    let mut all_rows = 0;
+    machine.all_reduce_into(&own_rows, &mut all_rows, mpi::collective::SystemOperation::sum());
+    let room = Room::shared(Sharing { available, ranks: machine.size() as usize, own_rows, all_rows });
+    Seat { local_rank: machine.rank() as usize, room }
+}
+
 impl Member {
-    /// Also gives this rank's placement and stride. If one rank fails, all do.
-    pub fn open(spec: &Result<Spec>, compute: &Compute) -> Result<(Self, Placement, usize)> {
-        let (machine, rank, ranks) =
-            (world().split_shared(0), world().rank() as usize, world().size() as usize);
-        agree(spec.clone().and_then(|spec| {
-            let partition = Partition::new(&spec.model, ranks);
-            let slab = &partition.slabs[rank];
-            let window = window_spec(&spec, slab.window.len());
-            if compute.backend == Backend::Cpu {
-                let bytes = 4
-                    * window.model.cells() as u128
-                    * spec.values_per_cell() as u128
-                    * machine.size() as u128;
-                ensure_room(
-                    bytes,
-                    "this machine's share of the job",
-                    "use a smaller lattice or radius, or more machines",
-                )?;
-            }
-            let mut engine = (!slab.own.is_empty())
-                .then(|| open_here(&window, compute, machine.rank() as usize))
-                .transpose()?;
-            engine.iter_mut().for_each(|engine| engine.count_rows(slab.in_window(slab.own.clone())));
-            let idle = (Placement::new(compute.backend, String::new()), 1);
-            let (placement, stride) =
-                engine.as_ref().map_or(idle, |engine| (engine.placement(), engine.stride()));
-            let (deliveries, stale) = (partition.deliveries(rank), BTreeSet::new());
-            Ok((
-                Self { spec, rank, partition, deliveries, engine, stale, fresh: 0 },
-                Placement { ranks, ..placement },
-                stride,
-            ))
-        }))
+    /// If one rank fails, all do.
+    pub fn open(job: Result<(Spec, Session)>, demand: Demand) -> Result<Self> {
+        let (spec, session) = agree(job)?;
+        let rank = world().rank() as usize;
+        let partition = Partition::new(&spec.model, world().size() as usize);
+        let slab = partition.slabs[rank].clone();
+        let rows = if slab.own.is_empty() { 0 } else { slab.window.len() };
+        let seat = take_seat(rows);
+        let window = Spec { first_row: slab.window.start, ..window_spec(&spec, rows) };
+        let open = || session.run(|| open_here(&window, demand, &session, seat));
+        let opened = agree((rows > 0).then(open).transpose())?;
+        let (mut engine, reason) = opened.map(|opened| (opened.engine, opened.reason)).unzip();
+        engine.iter_mut().for_each(|engine| engine.count_rows(slab.in_window(slab.own.clone())));
+        Ok(Self {
+            deliveries: partition.deliveries(rank),
+            reason: reason.unwrap_or_default(),
+            stale: BTreeSet::new(),
+            fresh: 0,
+            room: 0,
+            spec,
+            rank,
+            partition,
+            engine,
+            session,
+        })
+    }
+
+    pub fn session(&self) -> Session {
+        self.session.clone()
+    }
+
+    pub fn factors(&self) -> Factors {
+        self.engine.as_ref().map_or(self.spec.model.factors, |engine| engine.spec().model.factors)
+    }
+
+    pub fn placement(&self) -> Placement {
+        let own = self
+            .engine
+            .as_ref()
+            .map_or(Placement::new(Backend::Cpu, String::new()), |engine| engine.placement());
+        Placement { ranks: self.partition.slabs.len(), ..own }
+    }
+
+    pub fn stride(&self) -> usize {
+        self.engine.as_ref().map_or(1, |engine| engine.stride())
     }
 
     /// `values`, `out` and the result matter on rank 0 alone.
@@ -140,6 +169,11 @@ impl Member {
                     .iter_mut()
                     .for_each(|engine| engine.count_rows(slab.in_window(overlap(&slab.own, rows))));
             }
+            Command::MakeRoom(steps) => {
+                let own = self.engine.as_mut().map_or(Ok(steps), |engine| engine.make_room(steps))?;
+                world().all_reduce_into(&own, &mut self.room, mpi::collective::SystemOperation::min());
+            }
+            Command::VacateDevice => self.on_engine(|engine| engine.vacate_device())?,
             Command::Finish => {
                 self.on_engine(|engine| engine.finish())?;
                 world().barrier();
@@ -237,15 +271,15 @@ impl Member {
             self.fresh -= count;
             self.stale.extend(self.spec.changing_planes(mode));
         }
-        Ok(reduce(&own))
+        Ok(reduce(&own, &self.session.cancel))
     }
 }
 
-/// Merges the ranks' statistics on rank 0, in rank order. A signal that a rank received travels with them.
-fn reduce(own: &[Stats]) -> Vec<Stats> {
+/// Merges the ranks' statistics on rank 0, in rank order. A rank's cancellation travels with them.
+fn reduce(own: &[Stats], cancel: &Cancel) -> Vec<Stats> {
     let numbers = own.iter().flat_map(|stats| [stats.error, stats.least, stats.greatest]);
     let (message, world): (Vec<f64>, _) =
-        (numbers.chain([interrupt::signal().unwrap_or(0).into()]).collect(), world());
+        (numbers.chain([cancel.code().unwrap_or(0).into()]).collect(), world());
     if world.rank() != 0 {
         world.process_at_rank(0).gather_into(&message[..]);
         return Vec::new();
@@ -258,7 +292,7 @@ fn reduce(own: &[Stats]) -> Vec<Stats> {
             steps.iter().map(|&[error, least, greatest]| Stats { error, least, greatest }).collect();
         Stats::merge_steps(&mut total, &part);
         if signal[0] != 0.0 {
-            interrupt::adopt(signal[0] as u8);
+            cancel.cancel_with(signal[0] as u8);
         }
     }
     total

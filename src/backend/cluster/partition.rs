@@ -3,11 +3,9 @@
 use std::ops::Range;
 
 use crate::{
-    backend::{
-        overlap,
-        slab::{Slab, depth_within},
-    },
+    backend::slab::{Slab, depth_within},
     model::Model,
+    ranges::overlap,
 };
 
 /// The ghosts on each side may add one part in this many to a slab.
