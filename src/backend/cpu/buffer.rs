@@ -8,7 +8,7 @@ use memmap2::{MmapMut, MmapRaw};
 use rayon::prelude::*;
 
 use crate::{
-    error::{Result, bad_input},
+    error::{Reason, Result, bad_input},
     memory::show_bytes,
 };
 
@@ -46,6 +46,7 @@ pub fn map_floats(floats: usize) -> Result<MmapMut> {
         bad_input!(
             "cannot get {needed} of memory ({error}); raise `ulimit -v`, or use a smaller lattice or radius"
         )
+        .because(Reason::Memory)
     })?;
     // Huge pages cut page faults and TLB misses. They are only a wish.
     #[cfg(target_os = "linux")]

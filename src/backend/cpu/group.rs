@@ -6,15 +6,29 @@ use fearless_simd::{f32x16, prelude::*};
 
 use super::{interpreter::GROUP, math::LANES};
 
-/// The blocks of a group interleave their records, so that the kernel reads memory in one rising stream.
-/// A stream for each block defeats the processor's prefetcher.
-pub const RECORD_LANES: usize = GROUP * LANES;
+/// The cells of a group, in which tiles are measured.
+pub const GROUP_LANES: usize = GROUP * LANES;
+
+/// The blocks that a level steps together: four registers' worth, which hides the latency of their sums.
+#[inline(always)]
+pub const fn blocks_at_once<S: Simd>() -> usize {
+    if S::f32s::LEN >= 8 { 4 * S::f32s::LEN / LANES } else { 1 }
+}
+
+/// Those blocks interleave their records, so that the kernel reads memory in one rising stream. A stream for each
+/// block defeats the processor's prefetcher.
+#[inline(always)]
+pub const fn record_lanes<S: Simd>(_: S) -> usize {
+    blocks_at_once::<S>() * LANES
+}
 
 /// The start of each block's record, and of the group's neighbourhoods in the three states.
 #[derive(Clone, Copy)]
 pub struct Group {
     /// Blocks past the end of the stretch may point anywhere.
     pub records: [*mut f32; GROUP],
+    /// The [`record_lanes`], which the compiler knows.
+    pub lanes: usize,
     pub previous: *mut f32,
     pub current: *mut f32,
     pub next: *mut f32,
@@ -24,7 +38,7 @@ pub struct Group {
 impl Group {
     #[inline(always)]
     pub fn field(&self, block: usize, field: usize) -> *mut f32 {
-        self.records[block].wrapping_add(field * RECORD_LANES)
+        self.records[block].wrapping_add(field * self.lanes)
     }
 
     /// The same cells, with their fields counted from `fields` on.
@@ -48,16 +62,16 @@ impl Group {
         aligned
     }
 
-    /// The group that starts so many whole groups further on, for records of so many fields.
+    /// The group that starts so many whole records further on, for records of so many fields.
     #[inline(always)]
-    pub fn after_groups(self, groups: usize, fields: usize) -> Self {
-        let on = |state: *mut f32| state.wrapping_add(groups * RECORD_LANES);
+    pub fn after_records(self, records: usize, fields: usize) -> Self {
+        let on = |state: *mut f32| state.wrapping_add(records * self.lanes);
         Self {
             previous: on(self.previous),
             current: on(self.current),
             next: on(self.next),
-            column: self.column + groups * RECORD_LANES,
-            ..self.skipping(groups * fields)
+            column: self.column + records * self.lanes,
+            ..self.skipping(records * fields)
         }
     }
 
@@ -65,7 +79,7 @@ impl Group {
     #[inline(always)]
     pub fn after<const N: usize>(self, fields: usize) -> Self {
         let record = |block: usize| {
-            self.records[(block + N) % GROUP].wrapping_add((block + N) / GROUP * fields * RECORD_LANES)
+            self.records[(block + N) % GROUP].wrapping_add((block + N) / GROUP * fields * GROUP_LANES)
         };
         let on = |state: *mut f32| state.wrapping_add(N * LANES);
         Self {
@@ -74,6 +88,7 @@ impl Group {
             current: on(self.current),
             next: on(self.next),
             column: self.column + N * LANES,
+            lanes: self.lanes,
         }
     }
 }
@@ -110,5 +125,15 @@ pub fn prefetch(_at: *const f32) {
     #[cfg(target_arch = "x86_64")]
     unsafe {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_at.cast());
+    }
+}
+
+/// Leaves the first level of cache to what is needed sooner.
+#[inline(always)]
+pub fn prefetch_far(_at: *const f32) {
+    // SAFETY: a prefetch never faults, whatever the address.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_at.cast());
     }
 }

@@ -20,8 +20,26 @@ pub fn registers(program: &Program) -> Vec<Register> {
     program.nodes.iter().map(|node| Register([[start(node); LANES]; GROUP])).collect()
 }
 
+/// The function and its first two derivatives, once the inputs are in place. Those that it lacks are arbitrary.
+#[inline(always)]
+pub fn evaluate<S: Simd, const N: usize>(
+    simd: S,
+    program: &Program,
+    registers: &mut [Register],
+) -> [[f32x16<S>; 3]; N] {
+    run::<S, N>(simd, program, registers);
+    let mut values = [[splat(simd, 0.0); 3]; N];
+    for order in 0..3 {
+        let result = &registers[program.results[order.min(program.results.len() - 1)]];
+        for (value, lanes) in values.iter_mut().zip(&result.0) {
+            value[order] = f32x16::load_array_ref(simd, lanes);
+        }
+    }
+    values
+}
+
 #[inline(never)]
-pub fn run<S: Simd, const N: usize>(simd: S, program: &Program, registers: &mut [Register]) {
+fn run<S: Simd, const N: usize>(simd: S, program: &Program, registers: &mut [Register]) {
     simd.vectorize(
         #[inline(always)]
         || {

@@ -8,22 +8,26 @@
 
 use std::ops::Range;
 
-use fearless_simd::{f32x16, f64x8, mask32x16, prelude::*};
+use fearless_simd::{f32x16, mask32x16, prelude::*};
 
 use super::{
     buffer::Shared,
-    group::{Group, RECORD_LANES, load, prefetch, store},
+    group::{GROUP_LANES, Group, blocks_at_once, load, prefetch, record_lanes, store},
     interpreter::{self, GROUP, Register},
     math::{self, LANES, splat},
-    plain::conclude_plainly,
+    plain::{Narrow, conclude_plainly},
+    tally::Tally,
     terms::Part,
 };
 use crate::{
     backend::{
-        Learner, NO_TARGET, Plane, Stats, TINY,
+        Learner, NO_TARGET, TINY,
         layout::{Record, record_index},
     },
-    model::expr::{Input, Program},
+    model::{
+        Plane, Transition,
+        expr::{Input, Node, Program},
+    },
 };
 
 /// The kinds of step. Each is compiled on its own.
@@ -60,6 +64,18 @@ pub struct Function {
     pub inputs: Vec<(usize, Input)>,
 }
 
+impl Function {
+    /// With its first `order` derivatives. `None` for the sigmoid, which the kernels inline.
+    pub fn new(transition: &Transition, order: usize) -> Option<Self> {
+        let program = transition.program(order);
+        let input = |(id, node): (usize, &Node)| {
+            if let Node::Input(input) = *node { Some((id, input)) } else { None }
+        };
+        let inputs = program.nodes.iter().enumerate().filter_map(input).collect();
+        (!transition.is_sigmoid()).then_some(Self { program, inputs })
+    }
+}
+
 /// One row at one step.
 pub struct Row<'a> {
     /// The previous, current and next state, each starting [`Kernel::origin`] before the row's first cell.
@@ -68,6 +84,8 @@ pub struct Row<'a> {
     /// The columns that count towards the statistics.
     pub counted: Range<usize>,
     pub head_start: HeadStart,
+    /// Records to fetch meanwhile.
+    pub coming: &'a [Shared],
 }
 
 /// In a zigzag, the part of this step's sum that the last step took, and the part of the next to take now.
@@ -75,37 +93,6 @@ pub struct Row<'a> {
 pub struct HeadStart {
     pub taken: Option<usize>,
     pub to_take: Option<usize>,
-}
-
-/// Statistics, lane by lane. Squares are summed in `f64` so that their order hardly matters.
-#[derive(Clone, Copy)]
-pub struct Tally<S: Simd> {
-    squares: f64x8<S>,
-    least: f32x16<S>,
-    greatest: f32x16<S>,
-}
-
-impl<S: Simd> Tally<S> {
-    #[inline(always)]
-    pub fn new(simd: S) -> Self {
-        Self {
-            squares: f64x8::splat(simd, 0.0),
-            least: splat(simd, f32::MAX),
-            greatest: splat(simd, f32::MIN),
-        }
-    }
-
-    #[inline(always)]
-    pub fn add_squares(&mut self, squares: f32x16<S>) {
-        let (low, high) = squares.widen();
-        self.squares += low + high;
-    }
-
-    #[inline(always)]
-    pub fn total(&self) -> Stats {
-        let (least, greatest) = (self.least.reduce_min().into(), self.greatest.reduce_max().into());
-        Stats { error: self.squares.reduce_sum() / 2.0, least, greatest }
-    }
 }
 
 /// The lanes of the block at `column` that lie within `columns`.
@@ -122,12 +109,13 @@ impl Kernel<'_> {
 
     /// Checks once that everything a stretch can touch is in bounds: no offset exceeds `2 * origin`.
     #[inline(always)]
-    fn locate(&self, row: &Row<'_>, blocks: &Range<usize>) -> Group {
+    fn locate<S: Simd>(&self, simd: S, row: &Row<'_>, blocks: &Range<usize>) -> Group {
         let pointer = |floats: &[Shared]| floats.as_ptr().cast::<f32>().cast_mut();
-        let record =
-            |block: usize| record_index((row.first_block + block) * LANES, self.record.len, RECORD_LANES);
+        let record = |block: usize| {
+            record_index((row.first_block + block) * LANES, self.record.len, record_lanes(simd))
+        };
         let records = pointer(
-            &self.records[..(row.first_block + blocks.end).div_ceil(GROUP) * self.record.len * RECORD_LANES],
+            &self.records[..(row.first_block + blocks.end).div_ceil(GROUP) * self.record.len * GROUP_LANES],
         );
         let [previous, current, next] = row.states;
         let near = blocks.start * LANES..blocks.end * LANES + 2 * self.origin;
@@ -137,6 +125,7 @@ impl Kernel<'_> {
             current: pointer(&current[near.clone()]),
             next: pointer(&next[near]),
             column: blocks.start * LANES,
+            lanes: record_lanes(simd),
         }
     }
 
@@ -153,18 +142,24 @@ impl Kernel<'_> {
         tally: &mut Tally<S>,
         registers: &mut [Register],
     ) {
-        let (mut group, end) = (self.locate(row, &blocks), blocks.end * LANES);
+        let (mut group, end) = (self.locate(simd, row, &blocks), blocks.end * LANES);
         // SAFETY: `locate` checked the bounds of all blocks up to `end`, and the caller excludes other threads.
         unsafe {
-            if let (LEARN, LANES, Some(radius)) = (KIND, S::f32s::LEN, self.narrow_radius)
+            if let (LEARN, Some(radius)) = (KIND, self.narrow_radius)
                 && self.is_plain
                 && row.counted.start <= group.column
             {
-                let groups = end.min(row.counted.end).saturating_sub(group.column) / RECORD_LANES;
-                group = match radius {
-                    1 => self.advance_narrow::<S, 1>(simd, group, groups, tally),
-                    2 => self.advance_narrow::<S, 2>(simd, group, groups, tally),
-                    _ => self.advance_narrow::<S, 3>(simd, group, groups, tally),
+                let records = end.min(row.counted.end).saturating_sub(group.column) / record_lanes(simd);
+                let narrow = Narrow {
+                    windows: &self.parts[0].windows,
+                    origin: self.origin,
+                    eta: self.eta,
+                    coming: row.coming,
+                };
+                group = match const { blocks_at_once::<S>() } {
+                    GROUP => narrow.advance::<S, GROUP>(simd, radius, group, records, tally),
+                    2 => narrow.advance::<S, 2>(simd, radius, group, records, tally),
+                    _ => narrow.advance::<S, 1>(simd, radius, group, records, tally),
                 };
             }
             // Narrower levels spread a block over several registers, and would run out of them.
@@ -187,7 +182,7 @@ impl Kernel<'_> {
     #[inline(always)]
     pub unsafe fn settle<S: Simd>(&self, simd: S, row: &Row<'_>, blocks: Range<usize>) {
         let Some(pending) = self.record.pending else { return };
-        let mut group = self.locate(row, &blocks);
+        let mut group = self.locate(simd, row, &blocks);
         // SAFETY: `locate` checked the bounds, and the caller excludes other threads.
         unsafe {
             while group.column + GROUP * LANES <= blocks.end * LANES {
@@ -279,15 +274,7 @@ impl Kernel<'_> {
         registers: &mut [Register],
     ) -> [[f32x16<S>; 3]; N] {
         let zero = splat(simd, 0.0);
-        let mut values = [[zero; 3]; N];
-        let Some(Function { program, inputs }) = self.function else {
-            for block in 0..N {
-                let y = math::sigmoid(simd, sums[block]);
-                let slope = y * (splat(simd, 1.0) - y);
-                values[block] = [y, slope, slope * y.mul_add(-2.0, 1.0)];
-            }
-            return values;
-        };
+        let Some(Function { program, inputs }) = self.function else { return math::sigmoids(simd, sums) };
         for &(id, input) in inputs {
             for (block, &sum) in sums.iter().enumerate() {
                 // SAFETY: the parser only admits neighbours that exist; the rest is as in `weigh`.
@@ -311,14 +298,7 @@ impl Kernel<'_> {
                 registers[id].0[block] = value.to_array();
             }
         }
-        interpreter::run::<S, N>(simd, program, registers);
-        for order in 0..3 {
-            let result = &registers[program.results[order.min(program.results.len() - 1)]];
-            for (value, lanes) in values.iter_mut().zip(&result.0) {
-                value[order] = f32x16::load_array_ref(simd, lanes);
-            }
-        }
-        values
+        interpreter::evaluate(simd, program, registers)
     }
 
     /// Stores one block's new state and correction, and adds it to the statistics.

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use fearless_simd::Level;
+use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
 use super::{
     buffer::{Buffer, Shared},
-    group::RECORD_LANES,
+    group::{GROUP_LANES, record_lanes},
     halo::Halo,
     kernel::Function,
     math::LANES,
@@ -15,13 +15,12 @@ use super::{
 };
 use crate::{
     backend::{
-        Plane, Spec,
+        Spec,
         layout::{Layout, Record, Run, record_index},
-        overlap, pieces,
     },
     error::Result,
-    memory::ensure_room,
-    model::{Site, expr::Node},
+    model::{Plane, Site},
+    ranges::{overlap, pieces},
 };
 
 /// Values that one thread copies at a time.
@@ -32,6 +31,7 @@ pub struct Lattice {
     pub level: Level,
     pub layout: Layout,
     pub record: Record,
+    record_lanes: usize,
     pub offsets: Vec<usize>,
     pub parts: Vec<Part>,
     /// Records end in a field for the head start of a zigzag.
@@ -51,37 +51,33 @@ pub struct Lattice {
 const STAGGER: usize = 21 * LANES;
 
 impl Lattice {
-    pub fn new(spec: &Spec, level: Level) -> Result<Self> {
-        let model = &spec.model;
-        let (layout, mut record) = (Layout::new(model, LANES), Record::new(spec, spec.learner.is_some()));
+    /// The layout, the record, and whether that has room for a zigzag.
+    pub fn arrangement(spec: &Spec) -> (Layout, Record, bool) {
+        let layout = Layout::new(&spec.model, LANES);
         let can_zigzag = spec.learner.is_some_and(|learner| !learner.needs_lambda())
             && layout.axes[0] == 0
-            && in_three(&model.stencil).is_some();
+            && in_three(&spec.model.stencil).is_some();
+        let mut record = Record::new(spec, spec.learner.is_some());
         record.len += usize::from(can_zigzag);
-        ensure_room(
-            layout.bytes(&record),
-            "this job",
-            "use a smaller lattice or radius, or several machines with mpirun",
-        )?;
-        let function = |order: usize| {
-            let program = model.transition.program(order);
-            let input = |(id, node): (usize, &Node)| {
-                if let Node::Input(input) = *node { Some((id, input)) } else { None }
-            };
-            let inputs = program.nodes.iter().enumerate().filter_map(input).collect();
-            (!model.transition.is_sigmoid()).then_some(Function { program, inputs })
-        };
+        (layout, record, can_zigzag)
+    }
+
+    pub fn new(spec: &Spec, level: Level) -> Result<Self> {
+        let model = &spec.model;
+        let (layout, record, can_zigzag) = Self::arrangement(spec);
+        let function = |order: usize| Function::new(&model.transition, order);
         let states =
             (0..record.state_copies()).map(|copy| Buffer::touched(layout.positions + copy * STAGGER));
         let mut lattice = Self {
             level,
             record,
+            record_lanes: dispatch!(level, simd => record_lanes(simd)),
             offsets: layout.offsets(model),
             parts: parts(model, &layout),
             can_zigzag,
             halo: Halo::new(model, &layout),
-            records: Buffer::new(layout.slots().next_multiple_of(RECORD_LANES) * record.len)?,
-            shared_weights: vec![0.0; if model.shared { model.neighbors() } else { 0 }],
+            records: Buffer::new(layout.slots().next_multiple_of(GROUP_LANES) * record.len)?,
+            shared_weights: vec![0.0; if model.form.is_shared() { model.neighbors() } else { 0 }],
             states: states.collect::<Result<_>>()?,
             turn: 0,
             counted: 0..model.shape[0],
@@ -111,7 +107,7 @@ impl Lattice {
 
     /// Runs `work` on the rows of a range of cells, cut so that no two pieces share a block.
     pub fn for_each_run(&self, cells: Range<usize>, width: usize, work: impl Fn(Run) + Sync + Send) {
-        let (size, tail) = ((SHARE / width).max(1).next_multiple_of(RECORD_LANES), self.layout.tail);
+        let (size, tail) = ((SHARE / width).max(1).next_multiple_of(GROUP_LANES), self.layout.tail);
         let runs = self.layout.runs(cells.clone()).flat_map(|run| {
             pieces(run.columns.start / LANES * LANES..run.columns.end, size).map(move |piece| {
                 let columns = overlap(&piece, &run.columns);
@@ -143,13 +139,13 @@ impl Lattice {
         };
         let slots =
             run.row * layout.row_slots + run.columns.start..run.row * layout.row_slots + run.columns.end;
-        for group in pieces(slots.start / RECORD_LANES * RECORD_LANES..slots.end, RECORD_LANES)
+        for group in pieces(slots.start / self.record_lanes * self.record_lanes..slots.end, self.record_lanes)
             .map(|group| overlap(&group, &slots))
         {
             let stored = &self.records.floats()
-                [record_index(group.start, self.record.len, RECORD_LANES) + field * RECORD_LANES..];
+                [record_index(group.start, self.record.len, self.record_lanes) + field * self.record_lanes..];
             let values = &values[(group.start - slots.start) * layout.tail * width..];
-            (0..width).for_each(|k| line(&stored[k * RECORD_LANES..][..group.len()], &values[k..]));
+            (0..width).for_each(|k| line(&stored[k * self.record_lanes..][..group.len()], &values[k..]));
         }
     }
 

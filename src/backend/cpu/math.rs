@@ -45,6 +45,18 @@ pub fn sigmoid<S: Simd>(simd: S, x: f32x16<S>) -> f32x16<S> {
     splat(simd, 1.0) / (exp(simd, -x) + 1.0)
 }
 
+/// The sigmoid of each sum, with its first two derivatives.
+#[inline(always)]
+pub fn sigmoids<S: Simd, const N: usize>(simd: S, sums: [f32x16<S>; N]) -> [[f32x16<S>; 3]; N] {
+    let mut values = [[splat(simd, 0.0); 3]; N];
+    for block in 0..N {
+        let y = sigmoid(simd, sums[block]);
+        let slope = y * (splat(simd, 1.0) - y);
+        values[block] = [y, slope, slope * y.mul_add(-2.0, 1.0)];
+    }
+    values
+}
+
 #[inline(always)]
 pub fn tanh<S: Simd>(simd: S, x: f32x16<S>) -> f32x16<S> {
     let decay = exp(simd, x.abs() * -2.0);

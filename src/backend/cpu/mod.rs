@@ -1,16 +1,24 @@
 //! The `cpu` back end: fused, threaded, time-tiled, and vectorised for the processor that it finds.
 
 pub mod buffer;
+mod caches;
+mod factored;
 mod group;
 mod halo;
 mod interpreter;
 mod kernel;
 mod lattice;
+mod level;
+mod lookahead;
 pub mod math;
 mod plain;
+mod quads;
+#[cfg(test)]
+mod races;
 mod schedule;
 pub mod stream_limit;
 mod sweep;
+mod tally;
 mod terms;
 mod weigh;
 mod zigzag;
@@ -18,17 +26,26 @@ mod zigzag;
 use std::{collections::HashMap, ops::Range};
 
 use fearless_simd::Level;
-use group::RECORD_LANES;
-pub use group::prefetch;
+use group::GROUP_LANES;
 use lattice::Lattice;
-use rayon::ThreadPool;
 use schedule::{Axis, Schedule, choose_tile, kept};
 
-use super::{Backend, Engine, Mode, Placement, Plane, Spec, Stats};
+use super::{Backend, Engine, Mode, Placement, Spec, Stats};
 use crate::{
-    error::{Result, bad_input},
-    model::Boundary,
+    cancel::Cancel,
+    error::Result,
+    model::{
+        Boundary, Plane,
+        expr::{Node, Unary},
+    },
 };
+
+pub use caches::Caches;
+pub use factored::Factored;
+pub use group::prefetch;
+#[cfg(test)]
+pub use level::levels;
+pub use level::{Simd, describe};
 
 /// The most steps in one sweep. Deeper tiles save little more and leave fewer bands for threads.
 const DEEPEST: usize = 64;
@@ -47,51 +64,22 @@ pub struct Cpu {
     schedules: HashMap<usize, Schedule>,
     /// Some correction may still wait in the records.
     unsettled: bool,
-    /// `None` uses the threads of the caller.
-    pool: Option<ThreadPool>,
     threads: usize,
-}
-
-/// Every SIMD level that this processor can run, best first.
-pub fn levels() -> Vec<Level> {
-    let best = Level::new();
-    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-    let found = [
-        best.as_avx512().map(Level::Avx512),
-        best.as_avx2().map(Level::Avx2),
-        best.as_sse4_2().map(Level::Sse4_2),
-        best.as_sse2().map(Level::Sse2),
-    ];
-    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
-    let found = [(!best.is_fallback()).then_some(best)];
-    found.into_iter().flatten().chain([Level::fallback()]).collect()
-}
-
-fn level_name(level: Level) -> String {
-    let name = format!("{level:?}");
-    name.split('(')
-        .next()
-        .unwrap_or_default()
-        .to_uppercase()
-        .replace("FALLBACK", "portable")
-        .replace('_', ".")
-}
-
-pub fn describe(level: Level, threads: usize) -> String {
-    format!("CPU, {threads} thread{}, {}", if threads == 1 { "" } else { "s" }, level_name(level))
+    stride: usize,
 }
 
 impl Cpu {
-    pub fn new(spec: &Spec, threads: Option<usize>, level: Level) -> Result<Self> {
+    pub fn bytes_needed(spec: &Spec) -> u128 {
+        let (layout, record, _) = Lattice::arrangement(spec);
+        layout.bytes(&record)
+    }
+
+    /// Work is cut for so many threads, and done in the caller's rayon pool.
+    pub fn new(spec: &Spec, threads: usize, level: Level, caches: Caches) -> Result<Self> {
         let lattice = Lattice::new(spec, level)?;
-        let pool = threads.filter(|&threads| threads != rayon::current_num_threads()).map(|threads| {
-            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-            pool.map_err(|error| bad_input!("cannot start {threads} threads ({error}); lower --threads"))
-        });
         let axes = schedule_axes(&lattice);
-        let group_bytes = 4 * RECORD_LANES * (lattice.record.len + lattice.record.state_copies());
-        let (tile, threads) =
-            (choose_tile(&axes, group_bytes), threads.unwrap_or_else(rayon::current_num_threads));
+        let group_bytes = 4 * GROUP_LANES * (lattice.record.len + lattice.record.state_copies());
+        let tile = choose_tile(&axes, group_bytes, caches);
         // The first rows of each band get no head start.
         let saved = (1.0 - (axes[0].slope * threads) as f64 / axes[0].extent as f64) / 2.0;
         let zigzags = lattice.can_zigzag
@@ -100,13 +88,13 @@ impl Cpu {
         let tile = tile.unwrap_or_else(|| axes.iter().map(|axis| axis.extent).collect());
         log::debug!("cpu tile: {tile:?}, zigzag: {zigzags}");
         Ok(Self {
+            stride: stride(spec, threads, zigzags),
             lattice,
             axes,
             tile,
             zigzags,
             schedules: HashMap::new(),
             unsettled: false,
-            pool: pool.transpose()?,
             threads,
         })
     }
@@ -125,16 +113,24 @@ impl Cpu {
     fn settle(&mut self, cells: Range<usize>) {
         if self.unsettled {
             self.unsettled = cells.len() < self.lattice.spec.model.cells();
-            on(&self.pool, || self.lattice.settle(cells));
+            self.lattice.settle(cells);
         }
     }
 }
 
-fn on<R: Send>(pool: &Option<ThreadPool>, work: impl FnOnce() -> R + Send) -> R {
-    match pool {
-        Some(pool) => pool.install(work),
-        None => work(),
-    }
+/// The steps of about half a second, but enough for tiles to pay. A zigzag can stop after any step.
+fn stride(spec: &Spec, threads: usize, zigzags: bool) -> usize {
+    /// What a thread does in half a second, in weight updates. Memory holds back more than 16 threads.
+    const UPDATES: usize = 1 << 31;
+    let cost = |node: &Node| match node {
+        Node::Unary(Unary::Sin | Unary::Cos | Unary::Atan, _) => 100,
+        _ => 2,
+    };
+    let function_cost: usize = spec.model.transition.program(0).nodes.iter().map(cost).sum();
+    let step_cost = spec.model.work().saturating_add(spec.model.cells().saturating_mul(function_cost));
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let steps = UPDATES * threads.min(cores).min(16) / step_cost;
+    1 << steps.clamp(if zigzags { DEEPEST } else { 8 }, 1024).ilog2()
 }
 
 fn schedule_axes(lattice: &Lattice) -> Vec<Axis> {
@@ -145,9 +141,10 @@ fn schedule_axes(lattice: &Lattice) -> Vec<Axis> {
         if axis < layout.last() {
             return Axis { extent, slope, periodic };
         }
-        // Across the wrap, the last group's idle lanes add to the distance.
-        let idle = if periodic && slope > 0 { extent.next_multiple_of(RECORD_LANES) - extent } else { 0 };
-        Axis { extent: extent.div_ceil(RECORD_LANES), slope: (slope + idle).div_ceil(RECORD_LANES), periodic }
+        // The kernel loads whole blocks. Across the wrap, the last group's idle lanes add to the distance.
+        let loaded = slope.next_multiple_of(math::LANES);
+        let idle = if periodic && slope > 0 { extent.next_multiple_of(GROUP_LANES) - extent } else { 0 };
+        Axis { extent: extent.div_ceil(GROUP_LANES), slope: (loaded + idle).div_ceil(GROUP_LANES), periodic }
     };
     (0..=layout.last()).map(axis).collect()
 }
@@ -170,7 +167,7 @@ impl Engine for Cpu {
         if plane == Plane::Weights {
             self.settle(cells.clone());
         }
-        on(&self.pool, || self.lattice.write(plane, cells, values));
+        self.lattice.write(plane, cells, values);
         Ok(())
     }
 
@@ -183,27 +180,31 @@ impl Engine for Cpu {
         if plane == Plane::Weights {
             self.settle(cells.clone());
         }
-        on(&self.pool, || self.lattice.read(plane, cells, out));
+        self.lattice.read(plane, cells, out);
         Ok(())
     }
 
     fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
+        self.step_unless(mode, steps, &Cancel::default())
+    }
+
+    fn step_unless(&mut self, mode: Mode, steps: usize, cancel: &Cancel) -> Result<Vec<Stats>> {
         match mode {
             Mode::Frozen => self.finish()?,
             Mode::Learn { .. } => self.unsettled = true,
         }
         let mut all = Vec::with_capacity(steps);
         if self.zigzags && mode != Mode::Frozen {
-            all = on(&self.pool, || self.lattice.zigzag(&self.axes, self.threads, mode, steps));
+            all = self.lattice.zigzag(&self.axes, self.threads, mode, steps, cancel);
         }
-        while all.len() < steps {
+        while all.len() < steps && !cancel.is_cancelled() {
             let wanted = (steps - all.len()).min(DEEPEST);
             let schedule = &*self.schedules.entry(wanted).or_insert_with(|| {
                 let threads = (self.lattice.spec.model.work().saturating_mul(wanted) / WORK_PER_THREAD)
                     .clamp(1, self.threads);
                 Schedule::new(&self.axes, &self.tile, wanted, threads)
             });
-            all.extend(on(&self.pool, || self.lattice.sweep(schedule, mode, schedule.depth)));
+            all.extend(self.lattice.sweep(schedule, mode, schedule.depth));
         }
         // Rounding to `f32` hides the order in which the squares were summed.
         all.iter_mut().for_each(|stats| stats.error = (stats.error as f32).into());
@@ -221,8 +222,7 @@ impl Engine for Cpu {
     }
 
     fn stride(&self) -> usize {
-        let steps = (1 << 30) * self.threads / self.spec().model.work();
-        if steps < 4 { 16 } else { steps.next_multiple_of(DEEPEST).min(1024) }
+        self.stride
     }
 
     fn finish(&mut self) -> Result<()> {

@@ -8,11 +8,14 @@
 use fearless_simd::{f32x16, prelude::*};
 
 use super::{
+    buffer::Shared,
     group::{Group, load, slid, store},
     interpreter::GROUP,
-    kernel::{Kernel, Tally},
+    lookahead::{self, Lookahead},
     math::{self, LANES, splat},
-    terms::Part,
+    quads::Quads,
+    tally::Tally,
+    terms::{Part, QUAD, Window},
 };
 use crate::backend::NO_TARGET;
 
@@ -24,74 +27,136 @@ pub fn narrow_radius(parts: &[Part]) -> Option<usize> {
         .find(|&radius| !windows.is_empty() && windows.iter().all(|window| window.shifts == centred(radius)))
 }
 
-impl Kernel<'_> {
-    /// Advances whole groups of a plain job whose [`narrow_radius`] is `RADIUS`, and returns the next.
+/// A plain job with a [`narrow_radius`]. A copy stays in registers, which the kernel's stores would otherwise
+/// force back to memory.
+#[derive(Clone, Copy)]
+pub struct Narrow<'a> {
+    /// One for each row of neighbours.
+    pub windows: &'a [Window],
+    pub origin: usize,
+    pub eta: f32,
+    /// Records to fetch meanwhile.
+    pub coming: &'a [Shared],
+}
+
+impl Narrow<'_> {
+    /// Advances so many whole records of `N` blocks, and returns the next.
     ///
     /// # Safety
-    /// `group` must have that many groups in bounds and inside the row. No other thread may use their records
-    /// or next state, or write the states that they read.
+    /// `first` must have that many in bounds and inside the row. No other thread may use their records or next
+    /// state, or write the states that they read.
     #[inline(always)]
-    pub(super) unsafe fn advance_narrow<S: Simd, const RADIUS: usize>(
-        &self,
+    pub unsafe fn advance<S: Simd, const N: usize>(
+        self,
         simd: S,
+        radius: usize,
         first: Group,
-        groups: usize,
+        records: usize,
         total: &mut Tally<S>,
     ) -> Group {
-        // Copies stay in registers, which the kernel's stores would otherwise force back to memory.
-        let (windows, neighbors, origin) = (&self.parts[0].windows[..], self.offsets.len(), self.origin);
+        // SAFETY: the same contract is passed on.
+        unsafe {
+            match radius {
+                1 => self.advance_at::<S, N, 1>(simd, first, records, total),
+                2 => self.advance_at::<S, N, 2>(simd, first, records, total),
+                _ => self.advance_at::<S, N, 3>(simd, first, records, total),
+            }
+        }
+    }
+
+    /// # Safety
+    /// As for [`Self::advance`].
+    #[inline(always)]
+    unsafe fn advance_at<S: Simd, const N: usize, const RADIUS: usize>(
+        self,
+        simd: S,
+        first: Group,
+        records: usize,
+        total: &mut Tally<S>,
+    ) -> Group {
+        let Self { windows, origin, .. } = self;
+        let neighbors = windows.len() * (2 * RADIUS + 1);
         let (zero, eta, mut tally) = (splat(simd, 0.0), splat(simd, self.eta), *total);
         let fields = neighbors + 2;
-        for index in 0..groups {
-            let (group, mut field) = (first.after_groups(index, 0), index * fields);
-            let (mut gains, mut sums) = ([zero; GROUP], [zero; GROUP]);
+        let mut lookahead = Lookahead::new(self.coming, records * windows.len());
+        for index in 0..records {
+            let (group, mut field) = (first.after_records(index, 0), index * fields);
+            let (mut gains, mut sums) = ([zero; N], [zero; N]);
             // SAFETY: a plain record holds the weights, the target and the pending gain.
             unsafe {
                 for (block, gain) in gains.iter_mut().enumerate() {
                     *gain = load(simd, group.field(block, field + neighbors + 1));
                 }
                 for window in windows {
-                    weigh_row::<S, RADIUS>(simd, group.skipping(field), window.offset, gains, &mut sums);
+                    if lookahead::pays_at(RADIUS) {
+                        lookahead.take_turn();
+                    }
+                    weigh_row::<S, N, RADIUS>(simd, group.skipping(field), window.offset, gains, &mut sums);
                     field += 2 * RADIUS + 1;
                 }
                 tally.add_squares(conclude_plainly(simd, group.skipping(field), origin, eta, sums));
             }
         }
         *total = tally;
-        first.after_groups(groups, fields)
+        first.after_records(records, fields)
     }
 }
 
 /// Corrects the first fields of `group` and adds them to the sums, as the weights of one row of neighbours.
 ///
 /// # Safety
-/// As for [`Kernel::advance_narrow`], and `offset` must be that of the row's window.
+/// As for [`Narrow::advance`], and `offset` must be that of the row's window.
 #[inline(always)]
-unsafe fn weigh_row<S: Simd, const RADIUS: usize>(
+unsafe fn weigh_row<S: Simd, const N: usize, const RADIUS: usize>(
     simd: S,
     group: Group,
     offset: usize,
-    gains: [f32x16<S>; GROUP],
-    sums: &mut [f32x16<S>; GROUP],
+    gains: [f32x16<S>; N],
+    sums: &mut [f32x16<S>; N],
 ) {
-    // SAFETY: the same contract is passed on.
-    let aligned = unsafe { group.window(simd, offset) };
-    macro_rules! terms {
-        ($($shift:literal)+) => {$(
-            if LANES.abs_diff($shift) <= RADIUS {
-                for block in 0..GROUP {
-                    let [previous, current] = slid!(aligned, block, $shift);
-                    let at = group.field(block, $shift + RADIUS - LANES);
-                    // SAFETY: the field is one of the row's weights.
-                    let weight = gains[block].mul_add(previous, unsafe { load(simd, at) });
-                    // SAFETY: as above.
-                    unsafe { store(at, weight) };
-                    sums[block] = weight.mul_add(current, sums[block]);
+    // A window has the cell's own column at `LANES`.
+    macro_rules! term {
+        ($block:ident, $shift:expr, $states:expr) => {{
+            let [previous, current] = $states;
+            let at = group.field($block, $shift + RADIUS - LANES);
+            let weight = gains[$block].mul_add(previous, load(simd, at));
+            store(at, weight);
+            sums[$block] = weight.mul_add(current, sums[$block]);
+        }};
+    }
+    // SAFETY: each field is one of the row's weights, and each state lies within its window.
+    unsafe {
+        if N == GROUP {
+            let aligned = group.window(simd, offset);
+            macro_rules! terms {
+                ($($shift:literal)+) => {$(
+                    if LANES.abs_diff($shift) <= RADIUS {
+                        for block in 0..N {
+                            term!(block, $shift, slid!(aligned, block, $shift));
+                        }
+                    }
+                )+};
+            }
+            terms!(13 14 15 16 17 18 19);
+        } else if Quads::<S>::suits(N) && RADIUS > 1 {
+            // Three neighbours do not repay sliding.
+            let mut quads = Quads::new(simd, group, &gains, sums);
+            quads.weigh_quad(offset + LANES - QUAD, QUAD - RADIUS..QUAD);
+            quads.weigh_quad(offset + LANES, 0..RADIUS + 1);
+            quads.finish(sums);
+        } else {
+            for shift in LANES - RADIUS..LANES + RADIUS + 1 {
+                for block in 0..N {
+                    let at = offset + shift + block * LANES;
+                    term!(
+                        block,
+                        shift,
+                        [load(simd, group.previous.add(at)), load(simd, group.current.add(at))]
+                    );
                 }
             }
-        )+};
+        }
     }
-    terms!(13 14 15 16 17 18 19);
 }
 
 /// Stores the new states and corrections of whole blocks, and returns their squared misses. The blocks' long

@@ -7,10 +7,14 @@
 
 use std::ops::Range;
 
+use super::caches::Caches;
 use crate::model::MAX_DIMS;
 
-/// The bytes that a thread's tile may fill in L2 and in L3, and the share that it must keep to be worth it.
-const CACHES: [(usize, f64); 2] = [(512 << 10, 0.95), (5 << 20, 0.2)];
+/// The share that a tile must keep from step to step to be worth it, in the near cache and in the far one.
+const WORTHWHILE: [f64; 2] = [0.9, 0.2];
+/// A near cache that allows tiles above this size makes up for a slow far one, so that a tile pays sooner in it.
+const LARGE_NEAR_TILE: usize = 512 << 10;
+const WORTHWHILE_BESIDE_SLOW_CACHE: [f64; 2] = [0.5, 0.2];
 
 /// One axis, measured in cells or, for the row axis, in groups of blocks.
 #[derive(Clone, Copy, Debug)]
@@ -64,16 +68,19 @@ impl Schedule {
         Self { axes: axes.to_vec(), tile: tile.to_vec(), depth, phases }
     }
 
+    /// How far a tile slides back along an axis each step, unless one tile covers the axis.
+    pub fn skew(&self, axis: usize) -> Option<isize> {
+        (self.tile[axis] < self.axes[axis].extent).then_some(self.axes[axis].slope as isize)
+    }
+
     /// Calls `visit` with a step and a box, in an order that respects every dependency within the zone.
     /// The boxes of a wrapping seam start below 0.
     pub fn walk(&self, zone: &Zone, steps: usize, mut visit: impl FnMut(usize, &[Range<isize>])) {
         let dims = self.axes.len();
-        // An axis that one tile covers is not skewed.
-        let skew = |a: usize| (self.tile[a] < self.axes[a].extent).then_some(self.axes[a].slope as isize);
         let tiles: Vec<Range<isize>> = (zone.0.iter().enumerate())
             .map(|(a, span)| {
                 let swept = |slope| span.high - span.low + (slope + span.growth) * (steps as isize - 1);
-                0..skew(a).map_or(1, |slope| (swept(slope) as usize).div_ceil(self.tile[a]) as isize)
+                0..self.skew(a).map_or(1, |slope| (swept(slope) as usize).div_ceil(self.tile[a]) as isize)
             })
             .collect();
         let mut boxed = vec![0..0; dims];
@@ -81,7 +88,7 @@ impl Schedule {
             for step in 0..steps as isize {
                 for (a, span) in zone.0.iter().enumerate() {
                     boxed[a] = span.low - span.growth * step..span.high + span.growth * step;
-                    if let Some(slope) = skew(a) {
+                    if let Some(slope) = self.skew(a) {
                         let start = span.low + tile[a] * self.tile[a] as isize - slope * step;
                         boxed[a] = boxed[a].start.max(start)..boxed[a].end.min(start + self.tile[a] as isize);
                     }
@@ -185,14 +192,15 @@ fn grow_tile(axes: &[Axis], groups: usize, whole: usize) -> Option<Vec<usize>> {
 }
 
 /// A tile for the nearest cache in which one pays.
-pub fn choose_tile(axes: &[Axis], group_bytes: usize) -> Option<Vec<usize>> {
+pub fn choose_tile(axes: &[Axis], group_bytes: usize, caches: Caches) -> Option<Vec<usize>> {
     let in_cache = |(bytes, worthwhile): (usize, f64)| {
         let tiles = (0..=axes.len()).filter_map(|whole| grow_tile(axes, bytes / group_bytes, whole));
         tiles
             .max_by(|a, b| kept(axes, a).total_cmp(&kept(axes, b)))
             .filter(|tile| kept(axes, tile) >= worthwhile)
     };
-    CACHES.into_iter().find_map(in_cache)
+    let worthwhile = if caches.near > LARGE_NEAR_TILE { WORTHWHILE_BESIDE_SLOW_CACHE } else { WORTHWHILE };
+    [caches.near, caches.far].into_iter().zip(worthwhile).find_map(in_cache)
 }
 
 #[cfg(test)]
@@ -201,7 +209,7 @@ mod tests {
 
     use super::*;
 
-    /// Replays schedules on step counters. This is the property that the kernel's `unsafe` rests on.
+    /// Replays schedules on step counters. `races.rs` does so with the kernel's own loads and stores.
     #[test]
     fn every_cell_steps_in_order_and_parallel_zones_never_touch() {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(4);

@@ -9,11 +9,14 @@ use rayon::prelude::*;
 
 use super::{
     Lattice,
+    buffer::Shared,
     interpreter::{GROUP, Register},
-    kernel::{FROZEN, FROZEN_SHARED, HeadStart, Kernel, LEARN, LEARN_WITH_LAMBDA, Row, Tally},
+    kernel::{FROZEN, FROZEN_SHARED, HeadStart, Kernel, LEARN, LEARN_WITH_LAMBDA, Row},
+    lookahead,
     math::LANES,
     plain::narrow_radius,
     schedule::{Schedule, Zone, first_place, next_place},
+    tally::Tally,
 };
 use crate::{
     backend::{Mode, Stats, layout::Run},
@@ -48,7 +51,7 @@ impl Lattice {
         let kernel = self.kernel(mode);
         let run = |zone: &Zone| {
             dispatch!(self.level, simd => match mode {
-                Mode::Frozen if self.spec.model.shared => self.zone::<_, FROZEN_SHARED>(simd, &kernel, schedule, zone, steps),
+                Mode::Frozen if self.spec.model.form.is_shared() => self.zone::<_, FROZEN_SHARED>(simd, &kernel, schedule, zone, steps),
                 Mode::Frozen => self.zone::<_, FROZEN>(simd, &kernel, schedule, zone, steps),
                 _ if kernel.learner.needs_lambda() => self.zone::<_, LEARN_WITH_LAMBDA>(simd, &kernel, schedule, zone, steps),
                 _ => self.zone::<_, LEARN>(simd, &kernel, schedule, zone, steps),
@@ -77,7 +80,14 @@ impl Lattice {
     ) -> Vec<Stats> {
         let mut tallies = vec![Tally::new(simd); steps];
         let mut registers = kernel.registers();
+        let kernel_fetches =
+            KIND == LEARN && kernel.is_plain && kernel.narrow_radius.is_some_and(lookahead::pays_at);
+        // A line's tile takes in too little at a step to be worth it.
+        let fetches = kernel_fetches && self.layout.last() > 0;
+        let slide = schedule.skew(0).filter(|_| fetches).unwrap_or(0) as usize;
         schedule.walk(zone, steps, |step, boxed| {
+            // After its last step a tile slides no further.
+            let slide = if step + 1 < steps { slide } else { 0 };
             simd.vectorize(
                 #[inline(always)]
                 || {
@@ -87,6 +97,7 @@ impl Lattice {
                         step,
                         boxed,
                         HeadStart::default(),
+                        slide,
                         &mut tallies[step],
                         &mut registers,
                     )
@@ -105,6 +116,7 @@ impl Lattice {
         step: usize,
         boxed: &[Range<isize>],
         head_start: HeadStart,
+        slide: usize,
         total: &mut Tally<S>,
         registers: &mut [Register],
     ) {
@@ -133,14 +145,17 @@ impl Lattice {
                 axis if self.counted.contains(&place[axis]) => 0..kernel.columns,
                 _ => 0..0,
             };
-            let row = Row {
+            let mut row = Row {
                 states: states.map(|state| &state[position - layout.origin..]),
                 first_block: index * row_blocks,
                 counted,
                 head_start,
+                coming: &[],
             };
             for blocks in stretches.iter().filter(|blocks| blocks.start < blocks.end) {
-                // SAFETY: zones that run at once never touch what another writes (see the schedule's test),
+                let stretch = row.first_block + blocks.start..row.first_block + blocks.end;
+                row.coming = self.coming(&boxed[0], at[0], slide, stretch).unwrap_or_default();
+                // SAFETY: zones that run at once never touch what another writes (see `races.rs`),
                 // and `sweep` holds the only reference to the lattice.
                 unsafe { kernel.advance::<S, KIND>(simd, &row, blocks.clone(), &mut tally, registers) };
                 self.halo.publish(
@@ -157,6 +172,24 @@ impl Lattice {
         *total = tally;
     }
 
+    /// The records to fetch while stepping `blocks`, in `layer` of a tile whose `layers` will next move back by `slide`.
+    /// A `slide` of 0 fetches nothing.
+    #[inline(always)]
+    fn coming(
+        &self,
+        layers: &Range<isize>,
+        layer: isize,
+        slide: usize,
+        blocks: Range<usize>,
+    ) -> Option<&[Shared]> {
+        let block_floats = LANES * self.record.len;
+        let layer = (layer - layers.start) as usize;
+        let (below, floats) = lookahead::share(layer, layers.len(), slide, blocks.len() * block_floats)?;
+        let layer_blocks = self.layout.slots() / self.layout.extent[0] / LANES;
+        let first = blocks.start.checked_sub((layer + below) * layer_blocks)?;
+        self.records.floats().get(first * block_floats..)?.get(floats)
+    }
+
     /// Applies the pending corrections of every block that holds one of these cells.
     pub(super) fn settle(&mut self, cells: Range<usize>) {
         let (kernel, layout) = (self.kernel(Mode::Frozen), &self.layout);
@@ -168,6 +201,7 @@ impl Lattice {
                 first_block: row * layout.row_slots / LANES,
                 counted: 0..0,
                 head_start: HeadStart::default(),
+                coming: &[],
             };
             let blocks = columns.start / LANES..columns.end.div_ceil(LANES);
             // SAFETY: no two runs share a block, no state is written, and `self` is borrowed exclusively.

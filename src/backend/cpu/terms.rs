@@ -6,8 +6,9 @@ use std::ops::Range;
 
 use super::math::LANES;
 use crate::{
-    backend::{layout::Layout, pieces},
+    backend::layout::Layout,
     model::{Model, Stencil},
+    ranges::pieces,
 };
 
 /// Neighbourhoods of these sizes are summed as the rows before the cell's, its own, and those after it.
@@ -15,10 +16,15 @@ const IN_THREE: Range<usize> = 100..8192;
 /// Other long sums are cut into parts of this many terms, which bounds their rounding error.
 const TERMS_PER_PART: usize = 512;
 
+/// Positions in 128 bits, within which every level can slide lanes cheaply.
+pub const QUAD: usize = 4;
+
 pub struct Part {
     pub neighbors: Range<usize>,
     /// The same neighbours, grouped. Empty if the neighbourhood does not extend along the row.
     pub windows: Vec<Window>,
+    /// Their offsets, in runs of adjacent ones. Empty unless every run is longer than a quad.
+    pub runs: Vec<Range<usize>>,
 }
 
 /// Consecutive neighbours that lie from 0 to 32 positions past one aligned offset.
@@ -58,7 +64,12 @@ pub fn parts(model: &Model, layout: &Layout) -> Vec<Part> {
                 _ => windows.push(Window { offset: offsets[k] - shift, shifts: 1 << shift }),
             }
         }
-        Part { neighbors, windows }
+        let adjacent = offsets[neighbors.clone()].chunk_by(|a, b| a + 1 == *b);
+        let mut runs: Vec<_> = adjacent.map(|run| run[0]..run[0] + run.len()).collect();
+        if runs.iter().any(|run| run.len() <= QUAD) {
+            runs.clear();
+        }
+        Part { neighbors, windows, runs }
     };
     ranges.into_iter().map(part).collect()
 }

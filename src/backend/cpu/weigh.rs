@@ -1,7 +1,8 @@
 //! The hot loop: corrects each weight, and adds it to its cell's sum.
 //!
 //! An unaligned 64-byte load always spans two cache lines, and two of those for each weight cost more than
-//! everything else. With AVX-512, the neighbours along a row are slid out of aligned registers instead.
+//! everything else. With AVX-512, the neighbours along a row are slid out of aligned registers instead. AVX2 has
+//! a loop of its own, in `quads.rs`.
 
 #![allow(unsafe_code)]
 
@@ -10,11 +11,12 @@ use fearless_simd::{f32x16, prelude::*};
 use super::{
     group::{Group, load, slid, store},
     interpreter::GROUP,
-    kernel::{FROZEN, FROZEN_SHARED, Kernel, LEARN_IN_ZIGZAG, LEARN_WITH_LAMBDA, Row},
+    kernel::{FROZEN, FROZEN_SHARED, Kernel, LEARN, LEARN_IN_ZIGZAG, LEARN_WITH_LAMBDA, Row},
     math::{LANES, splat},
+    quads::Quads,
     terms::{Part, Window},
 };
-use crate::backend::Plane;
+use crate::model::Plane;
 
 /// What the loop carries for `N` blocks.
 struct Running<S: Simd, const N: usize> {
@@ -113,6 +115,13 @@ impl Kernel<'_> {
                     self.weigh_window::<S, KIND, N>(simd, group, window, running);
                 }
                 return;
+            }
+            if Quads::<S>::suits(N) && (KIND == LEARN || KIND == LEARN_IN_ZIGZAG) && !part.runs.is_empty() {
+                let mut quads = Quads::new(simd, group.skipping(running.k), &running.gains, &running.parts);
+                for run in &part.runs {
+                    quads.weigh_run(run);
+                }
+                return quads.finish(&mut running.parts);
             }
             for &offset in &self.offsets[part.neighbors.clone()] {
                 for block in 0..N {

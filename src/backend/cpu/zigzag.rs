@@ -11,27 +11,47 @@ use rayon::prelude::*;
 
 use super::{
     Lattice,
-    kernel::{HeadStart, LEARN_IN_ZIGZAG, Tally},
+    kernel::{HeadStart, LEARN_IN_ZIGZAG},
     schedule::Axis,
+    tally::Tally,
 };
-use crate::backend::{Mode, Stats};
+use crate::{
+    backend::{Mode, Stats},
+    cancel::Cancel,
+};
 
 /// The parts of a sum that lie before and after the cell's own row.
 const BEFORE: usize = 0;
 const AFTER: usize = 2;
 
+pub fn band_rows(extent: usize, bands: usize, band: usize) -> Range<usize> {
+    extent * band / bands..extent * (band + 1) / bands
+}
+
+/// The part of the next step's sum that `step` takes in `row`. It reads only rows of the band that the step
+/// has passed, never another thread's.
+pub fn head_start(band: &Range<usize>, reach: usize, step: usize, row: usize) -> Option<usize> {
+    match step % 2 {
+        0 => (row >= band.start + reach).then_some(BEFORE),
+        _ => (row + reach < band.end).then_some(AFTER),
+    }
+}
+
 impl Lattice {
-    /// Each thread takes one band of the first axis.
-    pub(super) fn zigzag(&mut self, axes: &[Axis], bands: usize, mode: Mode, steps: usize) -> Vec<Stats> {
+    /// Each thread takes one band of the first axis. Cancelling makes the next step the last.
+    pub(super) fn zigzag(
+        &mut self,
+        axes: &[Axis],
+        bands: usize,
+        mode: Mode,
+        steps: usize,
+        cancel: &Cancel,
+    ) -> Vec<Stats> {
         assert!(self.can_zigzag);
         let (kernel, Axis { extent, slope: reach, .. }) = (self.kernel(mode), axes[0]);
-        let one_band = |step: usize, band: usize| {
-            let rows = extent * band / bands..extent * (band + 1) / bands;
-            // A head start reads only rows of this band that the step has passed, never another thread's.
-            let head_start = |step: usize, row: usize| match step % 2 {
-                0 => (row >= rows.start + reach).then_some(BEFORE),
-                _ => (row + reach < rows.end).then_some(AFTER),
-            };
+        let one_band = |step: usize, is_last: bool, band: usize| {
+            let rows = band_rows(extent, bands, band);
+            let head_start = |step: usize, row: usize| head_start(&rows, reach, step, row);
             let mut boxed: Vec<Range<isize>> = axes.iter().map(|axis| 0..axis.extent as isize).collect();
             let mut registers = kernel.registers();
             dispatch!(self.level, simd => {
@@ -39,19 +59,24 @@ impl Lattice {
                 for passed in 0..rows.len() {
                     let row = if step.is_multiple_of(2) { rows.start + passed } else { rows.end - 1 - passed };
                     let taken = step.checked_sub(1).and_then(|last| head_start(last, row));
-                    let to_take = head_start(step, row).filter(|_| step + 1 < steps);
+                    let to_take = head_start(step, row).filter(|_| !is_last);
                     boxed[0] = row as isize..row as isize + 1;
-                    self.tile::<_, LEARN_IN_ZIGZAG>(simd, &kernel, step, &boxed, HeadStart { taken, to_take }, &mut tally, &mut registers);
+                    self.tile::<_, LEARN_IN_ZIGZAG>(simd, &kernel, step, &boxed, HeadStart { taken, to_take }, 0, &mut tally, &mut registers);
                 }
                 tally.total()
             })
         };
-        let one_step = |step: usize| {
-            let parts: Vec<Stats> = (0..bands).into_par_iter().map(|band| one_band(step, band)).collect();
-            parts.into_iter().fold(Stats::EMPTY, Stats::merge)
-        };
-        let all = (0..steps).map(one_step).collect();
-        self.turn += steps;
+        let mut all = Vec::new();
+        for step in 0..steps {
+            let is_last = step + 1 == steps || cancel.is_cancelled();
+            let parts: Vec<Stats> =
+                (0..bands).into_par_iter().map(|band| one_band(step, is_last, band)).collect();
+            all.push(parts.into_iter().fold(Stats::EMPTY, Stats::merge));
+            if is_last {
+                break;
+            }
+        }
+        self.turn += all.len();
         all
     }
 }
