@@ -12,7 +12,12 @@ struct Run {
     // The indices of the first axis that count towards the statistics.
     counted_start: u32,
     counted_end: u32,
-    unused: u32,
+    // Of factored weights: their rank when the call began, and the place of the first row in its block.
+    rank: u32,
+    block_phase: u32,
+    // Whether every fixed boundary has the value `outside` for now.
+    overrides: u32,
+    @size(8) outside: f32,
 }
 
 // A range of slots with buffers of its own. Its states start at position `window`.
@@ -30,8 +35,14 @@ struct Control {
     // Once set, queued steps do nothing, so the host can queue work without waiting for E.
     stopped: u32,
     taken: u32,
-    running: Tally,
     history: array<Tally, HISTORY>,
+}
+
+// What each workgroup found in each step of a round.
+struct Partials {
+    workgroups: array<u32, ROUND>,
+    // Laid out as [workgroup][step].
+    tallies: array<Tally>,
 }
 
 const LARGEST = 3.4028234e38f;

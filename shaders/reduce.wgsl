@@ -1,48 +1,54 @@
-// Finishes a step's statistics in a fixed order, one shard a dispatch, and decides whether the run stops.
+// Finishes the statistics of a round in a fixed order, and decides whether the run stops.
+// A dispatch takes one shard, and a workgroup one step.
 
 @group(0) @binding(0) var<uniform> run: Run;
 @group(0) @binding(1) var<uniform> shard: Shard;
-@group(0) @binding(2) var<storage> partials: array<Tally>;
+@group(0) @binding(2) var<storage> partials: Partials;
 @group(0) @binding(3) var<storage, read_write> control: Control;
 
-const THREADS = 128u;
-// Summing in short runs keeps the rounding error near that of a tree.
-const RUN_LENGTH = 32u;
+// Summing in short stretches keeps the rounding error near that of a tree.
+const STRETCH = 32u * WORKGROUP;
 
-var<workgroup> tallies: array<Tally, THREADS>;
-
-fn record_step(total: Tally) {
-    control.history[control.taken % HISTORY] = total;
-    control.taken += 1u;
-    let measure = select(total.x / 2.0, total.z, run.frozen != 0u);
-    let is_due = run.every != 0u && (run.phase + control.taken) % max(run.every, 1u) == 0u;
-    control.stopped = u32(total.x / 2.0 >= BLOW_UP || (is_due && measure <= run.threshold));
-}
-
-@compute @workgroup_size(THREADS)
-fn main(@builtin(local_invocation_index) thread: u32) {
-    let count = (shard.slots + SLOTS_PER_GROUP - 1u) / SLOTS_PER_GROUP;
+fn share_of(thread: u32, step: u32) -> Tally {
+    let count = partials.workgroups[step % ROUND];
     var tally = EMPTY;
-    for (var start = thread; start < count; start += THREADS * RUN_LENGTH) {
+    for (var start = thread; start < count; start += STRETCH) {
         var part = EMPTY;
-        for (var index = start; index < min(count, start + THREADS * RUN_LENGTH); index += THREADS) {
-            part = merge(part, partials[index]);
+        for (var index = start; index < min(count, start + STRETCH); index += WORKGROUP) {
+            part = merge(part, partials.tallies[index * ROUND + step % ROUND]);
         }
         tally = merge(tally, part);
     }
-    tallies[thread] = tally;
-    workgroupBarrier();
-    if thread != 0u || control.stopped != 0u {
+    return tally;
+}
+
+// The host ends a round wherever a stop test is due.
+fn end_round(last: Tally) {
+    if control.stopped != 0u {
         return;
     }
-    for (var other = 1u; other < min(count, THREADS); other++) {
-        tally = merge(tally, tallies[other]);
+    control.taken += step_count;
+    let measure = select(last.x / 2.0, last.z, run.frozen != 0u);
+    let is_due = run.every != 0u && (run.phase + control.taken) % max(run.every, 1u) == 0u;
+    control.stopped = u32(last.x / 2.0 >= BLOW_UP || (is_due && measure <= run.threshold));
+}
+
+@compute @workgroup_size(WORKGROUP)
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    let step = (first_step + group.x) % HISTORY;
+    offer(thread, share_of(thread, step));
+    workgroupBarrier();
+    sum_runs(thread);
+    workgroupBarrier();
+    if thread != 0u {
+        return;
     }
+    var total = workgroup_total();
     if shard.first_slot != 0u {
-        tally = merge(control.running, tally);
+        total = merge(control.history[step], total);
     }
-    control.running = tally;
-    if shard.is_last != 0u {
-        record_step(tally);
+    control.history[step] = total;
+    if shard.is_last != 0u && group.x + 1u == step_count {
+        end_round(total);
     }
 }

@@ -1,7 +1,12 @@
 // One synchronous step: weighted update, weight correction and the first stage of the reduction, fused.
 //
-// A thread takes PARTS values of type `Lanes`, each of LANE adjacent cells. The host appends `transition` and
-// `advance`, which walks the neighbourhood and calls `conclude` for each part.
+// A thread takes PARTS parts, each of LANE adjacent cells. The host appends two functions: `transition`, the
+// job's f, and `advance`, which is this for each part, with the neighbours written out:
+//
+//     var part = begin(first, 0u);
+//     let w = weigh(&part, k, weight(..), previous[..], current[..]);    for each neighbour k
+//     tally = merge(tally, end(&part));
+//     correct(&part, k, w, current[..]);                                 for each neighbour k, unless it DEFERS
 
 @group(0) @binding(0) var<uniform> run: Run;
 @group(0) @binding(1) var<uniform> shard: Shard;
@@ -12,13 +17,10 @@
 @group(0) @binding(5) var<storage> current: array<Lanes>;
 @group(0) @binding(6) var<storage, read_write> next: array<Lanes>;
 @group(0) @binding(7) var<storage, read_write> records: array<Lanes>;
-@group(0) @binding(8) var<storage, read_write> partials: array<Tally>;
+@group(0) @binding(8) var<storage, read_write> partials: Partials;
 
-var<workgroup> tallies: array<Tally, WORKGROUP>;
-
-const ZERO = Lanes(0.0);
-const ONE = Lanes(1.0);
 const FIELD_STRIDE = BLOCK / LANE;
+const SLOTS_PER_GROUP = WORKGROUP * PARTS * LANE;
 
 // Adjacent cells. `record` and `corner` index arrays of `Lanes`; offsets count from the corner.
 struct Cells {
@@ -28,15 +30,16 @@ struct Cells {
     column: u32,
 }
 
-struct Transition {
-    value: Lanes,
-    slope: Lanes,
-    curvature: Lanes,
-}
-
-struct Outcome {
+// Adjacent cells on their way through a step.
+struct Part {
+    cells: Cells,
+    // The gain of a correction: the last step's while the sum is taken, and then this step's.
     gain: Lanes,
-    tally: Tally,
+    // The weighted sum is `earlier + sum`. A long one moves to `earlier` now and then, which bounds its rounding.
+    earlier: Lanes,
+    sum: Lanes,
+    // The sum of the neighbours' squares.
+    lambda: Lanes,
 }
 
 fn locate(slot: u32) -> Cells {
@@ -57,21 +60,44 @@ fn set_field(cells: Cells, index: u32, value: Lanes) {
     records[cells.record + index * FIELD_STRIDE] = value;
 }
 
-fn shared_weight(k: u32) -> Lanes {
-    return Lanes(bitcast<f32>(table[NEIGHBORS + k]));
+fn weight(cells: Cells, k: u32) -> Lanes {
+    if SHARES_WEIGHTS {
+        return Lanes(bitcast<f32>(table[NEIGHBORS + k]));
+    }
+    return field(cells, k);
 }
 
-// Some drivers return NaN for large arguments.
-fn safe_exp(x: Lanes) -> Lanes {
-    return exp(clamp(x, Lanes(-EXP_LIMIT), Lanes(EXP_LIMIT)));
+fn begin(first: Cells, index: u32) -> Part {
+    let cells = beside(first, index);
+    var pending = ZERO;
+    if DEFERS {
+        pending = field(cells, PENDING);
+    }
+    return Part(cells, pending, ZERO, ZERO, ZERO);
 }
 
-fn safe_tanh(x: Lanes) -> Lanes {
-    return tanh(clamp(x, Lanes(-10.0), Lanes(10.0)));
+fn correct(part: ptr<function, Part>, k: u32, w: Lanes, x: Lanes) -> Lanes {
+    let corrected = fma((*part).gain, x, w);
+    set_field((*part).cells, k, corrected);
+    return corrected;
 }
 
-fn sigmoid(x: Lanes) -> Lanes {
-    return ONE / (ONE + safe_exp(-x));
+// Adds neighbour k to the sum, after any correction that the last step left. Gives its corrected weight.
+fn weigh(part: ptr<function, Part>, k: u32, stored: Lanes, previous_x: Lanes, x: Lanes) -> Lanes {
+    var w = stored;
+    if DEFERS {
+        w = correct(part, k, w, previous_x);
+    }
+    (*part).sum = fma(w, x, (*part).sum);
+    if NEEDS_LAMBDA {
+        (*part).lambda = fma(x, x, (*part).lambda);
+    }
+    return w;
+}
+
+fn set_sum_aside(part: ptr<function, Part>) {
+    (*part).earlier += (*part).sum;
+    (*part).sum = ZERO;
 }
 
 // Turns a weighted sum into the new state, the gain of the correction, and the statistics.
@@ -79,48 +105,40 @@ fn conclude(cells: Cells, weighted: Lanes, squares: Lanes) -> Outcome {
     let own = cells.corner + ORIGIN / LANE;
     let columns = Indices(cells.column) + LANE_INDEX;
     let inside = columns < Indices(COLUMNS);
-    var old = ZERO;
+    var given: Given;
     if !LEARNS || !HAS_TARGET || COLUMNS != ROW_SLOTS {
-        old = current[own];
+        given.old = current[own];
     }
-    var bias = ZERO;
-    var lambda = squares;
     if HAS_BIAS {
-        bias = field(cells, BIAS);
-        lambda += ONE;
+        given.bias = field(cells, BIAS);
     }
-    let sum = weighted + bias;
-    let f = transition(cells, sum, bias);
-    // The lanes past the end of a row lie over the halo, which they must keep.
-    next[own] = select(old, f.value, inside);
-
-    var wanted = old;
     if HAS_TARGET {
-        wanted = field(cells, TARGET);
+        given.wanted = field(cells, TARGET);
     }
-    let miss = select(ZERO, wanted - f.value, wanted < Lanes(NO_TARGET));
-    var gain = miss * f.slope;
     if LEARNS && HAS_GOAL {
-        gain = (field(cells, GOAL) - sum) / (lambda + TINY);
+        given.goal = field(cells, GOAL);
     }
-    gain = select(ZERO, gain * run.eta, inside);
+    var outcome = update(cells, given, weighted, squares, inside & is_counted(cells.row, columns));
+    // The lanes past the end of a row lie over the halo, which they must keep.
+    next[own] = select(given.old, outcome.state, inside);
+    outcome.gain = select(ZERO, outcome.gain, inside);
     if LEARNS && HAS_BIAS {
-        set_field(cells, BIAS, fma(gain, ONE, bias));
+        set_field(cells, BIAS, fma(outcome.gain, ONE, given.bias));
     }
+    return outcome;
+}
 
-    let first_axis = select(Indices(cells.row / ROWS_PER_INDEX), columns, FIRST_AXIS_IS_ROW);
-    let counts = inside & (first_axis >= Indices(run.counted_start)) & (first_axis < Indices(run.counted_end));
-    let sound = (abs(sum) < Lanes(1e37)) & (abs(miss) < Lanes(1e15));
-    var tally = EMPTY;
-    tally.x = sum_of(select(ZERO, select(Lanes(BLOWN_UP), miss * miss, sound), counts));
-    if !LEARNS {
-        tally.z = greatest_of(select(ZERO, abs(f.value - old), counts));
-    } else if DIAGNOSES {
-        let square = f.slope * f.slope;
-        tally.y = least_of(select(Lanes(LARGEST), square * lambda, counts));
-        tally.z = greatest_of(select(Lanes(-LARGEST), (square - miss * f.curvature) * lambda, counts));
+// A dispatch that SETTLES only applies what is pending, and takes no step.
+fn end(part: ptr<function, Part>) -> Tally {
+    var outcome = Outcome(ZERO, ZERO, EMPTY);
+    if !SETTLES {
+        outcome = conclude((*part).cells, (*part).earlier + (*part).sum, (*part).lambda);
     }
-    return Outcome(gain, tally);
+    (*part).gain = outcome.gain;
+    if DEFERS {
+        set_field((*part).cells, PENDING, outcome.gain);
+    }
+    return outcome.tally;
 }
 
 @compute @workgroup_size(WORKGROUP)
@@ -137,12 +155,14 @@ fn main(
     if works {
         tally = advance(locate(slot));
     }
-    tallies[thread] = tally;
+    if SETTLES {
+        return;
+    }
+    offer(thread, tally);
+    workgroupBarrier();
+    sum_runs(thread);
     workgroupBarrier();
     if works && thread == 0u {
-        for (var other = 1u; other < WORKGROUP; other++) {
-            tally = merge(tally, tallies[other]);
-        }
-        partials[index] = tally;
+        publish(index, (shard.slots + SLOTS_PER_GROUP - 1u) / SLOTS_PER_GROUP, first_step);
     }
 }

@@ -7,6 +7,9 @@ struct Transfer {
     width: u32,
     // Where they start in a record, or STATE.
     field: u32,
+    // Values a position, and which of them moves. Terms of factored weights lie side by side; a state lies alone.
+    spacing: u32,
+    @size(12) lane: u32,
 }
 
 const STATE = 0xffffffffu;
@@ -35,7 +38,7 @@ fn share_of(thread: u32) -> Share {
         return Share(0u, 0u, 0u);
     }
     if transfer.field == STATE {
-        return Share(index, position(slot) - shard.window, 1u);
+        return Share(index, (position(slot) - shard.window) * transfer.spacing + transfer.lane, 1u);
     }
     let record = record_index(slot - shard.first_slot) + (transfer.field + first) * BLOCK;
     return Share(index * transfer.width + first, record, min(BATCH, transfer.width - first));

@@ -4,6 +4,8 @@ use bytemuck::{Pod, Zeroable};
 
 /// Steps whose statistics the device keeps, and so the most in one submission.
 pub const HISTORY: usize = 64;
+/// The most steps in a *round*, whose statistics are finished together.
+pub const ROUND: usize = 16;
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
@@ -15,7 +17,11 @@ pub struct Run {
     pub frozen: u32,
     pub counted_start: u32,
     pub counted_end: u32,
-    pub unused: u32,
+    pub rank: u32,
+    pub block_phase: u32,
+    pub overrides: u32,
+    pub outside: f32,
+    pub padding: u32,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -33,7 +39,6 @@ pub struct Control {
     pub stopped: u32,
     pub taken: u32,
     padding: [u32; 2],
-    pub running: [f32; 4],
     pub history: [[f32; 4]; HISTORY],
 }
 
@@ -44,4 +49,19 @@ pub struct Transfer {
     pub cells: u32,
     pub width: u32,
     pub field: u32,
+    pub spacing: u32,
+    pub lane: u32,
+    pub padding: [u32; 2],
+}
+
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct Draw {
+    pub key: [u32; 2],
+    pub low: f32,
+    pub scale: f32,
+    pub width: u32,
+    pub field: u32,
+    pub zero: u32,
+    pub padding: u32,
 }

@@ -4,44 +4,17 @@
 
 use std::{collections::HashSet, ops::Range};
 
-use super::plan::Plan;
-use crate::backend::Spec;
+use super::{
+    plan::Plan,
+    scheme::{Scheme, TABLE_GROUP},
+};
 
-/// Up to this many weights a cell stay in registers between the sum and the correction.
-const HELD_WEIGHTS: usize = 12;
 /// The most neighbours written out in a row.
-const UNROLLED: usize = 64;
-/// Neighbours a turn of the loop that reads each offset from the table.
-const TABLE_GROUP: usize = 8;
+pub const UNROLLED: usize = 64;
 /// Longer sums are split into parts of 512 terms, which bounds their rounding error.
 const LONG_SUM: usize = 4096;
-/// lavapipe silently ends a thread's loops after 65,535 turns.
-const MAX_TURNS: usize = 60_000;
-
-/// How a learning step gets by with one load and one store for each weight.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Scheme {
-    /// The weights wait in registers for their correction.
-    Held,
-    /// The correction is applied during the next step's sum.
-    Deferred,
-    /// It does not: one cell a thread, one loop to sum and one to correct. The baseline in benchmarks.
-    Naive,
-}
-
-impl Scheme {
-    pub fn best(spec: &Spec) -> Self {
-        if spec.learner.is_some() && spec.model.neighbors() > HELD_WEIGHTS {
-            Self::Deferred
-        } else {
-            Self::Held
-        }
-    }
-
-    pub fn max_neighbors(self) -> usize {
-        if self == Self::Naive { MAX_TURNS / 2 } else { MAX_TURNS * TABLE_GROUP }
-    }
-}
+/// Weights that a thread loads before it stores any. A store may alias the next load, which then has to wait.
+const LOADS_IN_FLIGHT: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Task {
@@ -90,7 +63,7 @@ fn period(plan: &Plan, offsets: &[usize], lane: usize) -> Option<usize> {
         })
     };
     match offsets.len() {
-        count if plan.scheme == Scheme::Naive || count > LONG_SUM => None,
+        count if matches!(plan.scheme, Scheme::Naive | Scheme::Factored) || count > LONG_SUM => None,
         count if count <= UNROLLED => Some(count),
         count => (3..=UNROLLED).rev().find(|&size| count % size + size <= UNROLLED && repeats(size)),
     }
@@ -148,24 +121,12 @@ pub fn advance(plan: &Plan, variant: Variant, task: Task) -> String {
     let mut out = Writer { plan, variant, task, offsets, code: String::new(), loaded: HashSet::new() };
     let defers = task != Task::Relax && plan.scheme == Scheme::Deferred;
     out.line("fn advance(first: Cells) -> Tally {\nvar tally = EMPTY;");
-    for p in out.parts() {
-        out.line(format!("let cells{p} = beside(first, {p}u);"));
-        out.line(format!("var sum{p} = ZERO; var earlier{p} = ZERO; var lambda{p} = ZERO;"));
-        if defers {
-            out.line(format!("let pending{p} = field(cells{p}, PENDING);"));
-        }
+    for part in out.parts() {
+        out.line(format!("var part{part} = begin(first, {part}u);"));
     }
-    out.walk(|out, term, p| out.weigh(term, p, defers));
-    for p in out.parts() {
-        if task == Task::Settle {
-            out.line(format!("set_field(cells{p}, PENDING, ZERO);"));
-            continue;
-        }
-        out.line(format!("let outcome{p} = conclude(cells{p}, earlier{p} + sum{p}, lambda{p});"));
-        out.line(format!("tally = merge(tally, outcome{p}.tally);"));
-        if defers {
-            out.line(format!("set_field(cells{p}, PENDING, outcome{p}.gain);"));
-        }
+    out.walk(|out, terms| out.weigh(terms, defers));
+    for part in out.parts() {
+        out.line(format!("tally = merge(tally, end(&part{part}));"));
     }
     if task == Task::Learn && !defers {
         out.walk(Writer::correct);
@@ -183,8 +144,13 @@ impl Writer<'_> {
         0..self.variant.parts()
     }
 
+    /// Each term with each part.
+    fn pairs(&self, terms: impl Iterator<Item = Term>) -> Vec<(Term, usize)> {
+        terms.flat_map(|term| self.parts().map(move |part| (term, part))).collect()
+    }
+
     /// Writes `visit` for every neighbour and part: a loop over groups, then the rest in a row.
-    fn walk(&mut self, visit: impl Fn(&mut Self, Term, usize)) {
+    fn walk(&mut self, visit: impl Fn(&mut Self, &[(Term, usize)])) {
         let (count, period) = (self.offsets.len(), period(self.plan, &self.offsets, self.variant.lane()));
         let size = period.unwrap_or(if self.plan.scheme == Scheme::Naive { 1 } else { TABLE_GROUP });
         let looped = if period == Some(count) { 0 } else { count / size * size };
@@ -194,18 +160,16 @@ impl Writer<'_> {
                 self.line("let corner = first.corner + table[k] / LANE;");
             }
             if count > LONG_SUM {
-                self.line("if k % 512u == 0u { earlier0 += sum0; sum0 = ZERO; }");
+                self.line("if k % 512u == 0u { set_sum_aside(&part0); }");
             }
-            for j in 0..size {
-                let term = if period.is_some() { Term::Repeated(j) } else { Term::Tabled(j) };
-                self.parts().for_each(|part| visit(self, term, part));
-            }
+            let group =
+                self.pairs((0..size).map(if period.is_some() { Term::Repeated } else { Term::Tabled }));
+            visit(self, &group);
             self.line("}");
             self.loaded.clear();
         }
-        for k in looped..count {
-            self.parts().for_each(|part| visit(self, Term::Fixed(k), part));
-        }
+        let rest = self.pairs((looped..count).map(Term::Fixed));
+        visit(self, &rest);
     }
 
     /// A neighbour's state. Neighbours along a row share their loads.
@@ -229,33 +193,39 @@ impl Writer<'_> {
         })
     }
 
-    fn weigh(&mut self, term: Term, p: usize, defers: bool) {
-        let (k, w) = (term.index(), term.weight(p));
-        let stored = if self.plan.spec.model.shared {
-            format!("shared_weight({k})")
-        } else {
-            format!("field(cells{p}, {k})")
-        };
-        if defers {
-            let old = self.state("previous", term, p);
-            self.line(format!("let {w} = fma(pending{p}, {old}, {stored}); set_field(cells{p}, {k}, {w});"));
-        } else {
-            self.line(format!("let {w} = {stored};"));
-        }
-        if self.task == Task::Settle {
-            return;
-        }
-        let x = self.state("current", term, p);
-        self.line(format!("sum{p} = fma({w}, {x}, sum{p});"));
-        if self.task == Task::Learn && self.plan.spec.learner.is_some_and(|learner| learner.needs_lambda()) {
-            self.line(format!("lambda{p} = fma({x}, {x}, lambda{p});"));
+    fn weigh(&mut self, terms: &[(Term, usize)], defers: bool) {
+        for batch in terms.chunks(LOADS_IN_FLIGHT) {
+            for &(term, part) in batch {
+                self.line(format!(
+                    "let stored_{} = weight(part{part}.cells, {});",
+                    term.weight(part),
+                    term.index()
+                ));
+            }
+            for &(term, part) in batch {
+                let previous = if defers { self.state("previous", term, part) } else { "ZERO".to_owned() };
+                let current = if self.task == Task::Settle {
+                    "ZERO".to_owned()
+                } else {
+                    self.state("current", term, part)
+                };
+                let (weight, k) = (term.weight(part), term.index());
+                self.line(format!(
+                    "let {weight} = weigh(&part{part}, {k}, stored_{weight}, {previous}, {current});"
+                ));
+            }
         }
     }
 
-    fn correct(&mut self, term: Term, p: usize) {
-        let (k, x) = (term.index(), self.state("current", term, p));
-        let w =
-            if self.plan.scheme == Scheme::Held { term.weight(p) } else { format!("field(cells{p}, {k})") };
-        self.line(format!("set_field(cells{p}, {k}, fma(outcome{p}.gain, {x}, {w}));"));
+    fn correct(&mut self, terms: &[(Term, usize)]) {
+        for &(term, part) in terms {
+            let k = term.index();
+            let current = self.state("current", term, part);
+            let weight = match self.plan.scheme {
+                Scheme::Held => term.weight(part),
+                _ => format!("weight(part{part}.cells, {k})"),
+            };
+            self.line(format!("_ = correct(&part{part}, {k}, {weight}, {current});"));
+        }
     }
 }

@@ -3,44 +3,44 @@
 //! Only numbers and fixed words reach a shader. A user's text never does.
 
 use super::{
-    abi::HISTORY,
+    abi::{HISTORY, ROUND},
+    factored,
     kernel::{self, Task, Variant, shifted},
     plan::Plan,
+    scheme::Scheme,
 };
 use crate::{
-    backend::{NO_TARGET, Plane, TINY, stats::BLOW_UP},
-    model::expr::{Binary, EXP_LIMIT, Input, Node, Unary},
+    backend::{BLOW_UP, LARGEST_SUM, NO_TARGET, TINY},
+    model::{
+        Plane,
+        expr::{Binary, EXP_LIMIT, Input, Node, Unary},
+    },
 };
 
 pub const HALO: &str = include_str!("../../../shaders/halo.wgsl");
 
-const SCALAR_LANES: &str = "alias Lanes = f32; alias Indices = u32; const LANE_INDEX = 0u;
-fn sum_of(v: Lanes) -> f32 { return v; }
-fn least_of(v: Lanes) -> f32 { return v; }
-fn greatest_of(v: Lanes) -> f32 { return v; }
-";
+const SCALAR_LANES: &str = include_str!("../../../shaders/lanes_scalar.wgsl");
+const VECTOR_LANES: &str = include_str!("../../../shaders/lanes_vector.wgsl");
 
-const VECTOR_LANES: &str =
-    "alias Lanes = vec4<f32>; alias Indices = vec4<u32>; const LANE_INDEX = vec4(0u, 1u, 2u, 3u);
-fn sum_of(v: Lanes) -> f32 { return (v.x + v.y) + (v.z + v.w); }
-fn least_of(v: Lanes) -> f32 { return min(min(v.x, v.y), min(v.z, v.w)); }
-fn greatest_of(v: Lanes) -> f32 { return max(max(v.x, v.y), max(v.z, v.w)); }
-";
-
-fn counts(named: &[(&str, usize)]) -> String {
+pub fn counts(named: &[(&str, usize)]) -> String {
     named.iter().map(|(name, value)| format!("const {name} = {value}u;\n")).collect()
 }
 
-fn float(value: f64) -> String {
+pub fn flags(named: &[(&str, bool)]) -> String {
+    named.iter().map(|(name, value)| format!("const {name} = {value};\n")).collect()
+}
+
+pub fn float(value: f64) -> String {
     // Folding may leave a constant in a derivative that `f32` cannot hold.
     let value = if value.is_nan() { f32::MAX } else { (value as f32).clamp(f32::MIN, f32::MAX) };
     format!("{:e}f", f64::from(value))
 }
 
-fn common(plan: &Plan) -> String {
+pub fn common(plan: &Plan) -> String {
     let layout = &plan.layout;
     let mut code = counts(&[
         ("HISTORY", HISTORY),
+        ("ROUND", ROUND),
         ("BLOCK", plan.block),
         ("FIELDS", plan.record.len),
         ("COLUMNS", layout.columns()),
@@ -60,10 +60,23 @@ pub fn transfer(plan: &Plan) -> String {
     common(plan) + include_str!("../../../shaders/transfer.wgsl")
 }
 
-pub fn reduce(plan: &Plan, variant: Variant) -> String {
-    let constants = counts(&[("SLOTS_PER_GROUP", variant.slots_per_group())]);
-    let limit = format!("const BLOW_UP = {};\n", float(BLOW_UP));
-    constants + &limit + &common(plan) + include_str!("../../../shaders/reduce.wgsl")
+/// The runs in which a workgroup's tallies are summed: about the root of their number.
+pub fn tally_runs(workgroup: usize) -> usize {
+    1 << workgroup.ilog2().div_ceil(2)
+}
+
+fn tally(workgroup: usize, has_extremes: bool) -> String {
+    counts(&[("WORKGROUP", workgroup), ("RUNS", tally_runs(workgroup))])
+        + &flags(&[("HAS_EXTREMES", has_extremes)])
+        + include_str!("../../../shaders/tally.wgsl")
+}
+
+pub fn reduce(plan: &Plan) -> String {
+    const WORKGROUP: usize = 128;
+    format!("const BLOW_UP = {};\n", float(BLOW_UP))
+        + &common(plan)
+        + &tally(WORKGROUP, true)
+        + include_str!("../../../shaders/reduce.wgsl")
 }
 
 pub fn stream(vectors: usize) -> String {
@@ -71,12 +84,31 @@ pub fn stream(vectors: usize) -> String {
 }
 
 pub fn step(plan: &Plan, variant: Variant, task: Task) -> String {
+    let offsets = plan.layout.offsets(&plan.spec.model);
+    let state = |offset| shifted(offset, variant.lane(), |index| format!("current[cells.corner + {index}u]"));
+    let input = |input| match input {
+        Input::Choice => "field(cells, CHOICE)".to_owned(),
+        Input::Neighbor(k) => state(offsets[k]),
+        Input::Weight(k) => format!("weight(cells, {k}u)"),
+        _ => state(plan.layout.origin),
+    };
+    let advance = match &plan.grouping {
+        Some(grouping) => factored::source::advance(grouping),
+        None => kernel::advance(plan, variant, task),
+    };
+    cell(plan, variant, task)
+        + include_str!("../../../shaders/step.wgsl")
+        + &transition(plan, task, input)
+        + &advance
+}
+
+/// The job's constants, and all that a kernel needs to step a cell but `transition`.
+pub fn cell(plan: &Plan, variant: Variant, task: Task) -> String {
     let (layout, learner) = (&plan.layout, plan.spec.learner.unwrap_or_default());
     let first_is_row = layout.first_axis() == layout.last();
     let mut code = counts(&[
         ("LANE", variant.lane()),
         ("PARTS", variant.parts()),
-        ("WORKGROUP", variant.workgroup),
         ("NEIGHBORS", plan.spec.model.neighbors()),
         ("PENDING", plan.record.pending.unwrap_or(0)),
         ("ROWS_PER_INDEX", if first_is_row { 1 } else { layout.rows / layout.extent[0] }),
@@ -88,37 +120,40 @@ pub fn step(plan: &Plan, variant: Variant, task: Task) -> String {
         code += &format!("const HAS_{name} = {}; const {name} = {}u;\n", field.is_some(), field.unwrap_or(0));
     }
     let learns = task == Task::Learn;
-    for (name, value) in
-        [("LEARNS", learns), ("DIAGNOSES", learner.diagnostics), ("FIRST_AXIS_IS_ROW", first_is_row)]
-    {
-        code += &format!("const {name} = {value};\n");
-    }
-    for (name, value) in [("NO_TARGET", NO_TARGET.into()), ("TINY", TINY.into()), ("EXP_LIMIT", EXP_LIMIT)] {
+    code += &flags(&[
+        ("LEARNS", learns),
+        ("SETTLES", task == Task::Settle),
+        ("DEFERS", task != Task::Relax && plan.scheme == Scheme::Deferred),
+        ("NEEDS_LAMBDA", learns && learner.needs_lambda()),
+        ("DIAGNOSES", learner.diagnostics),
+        ("SHARES_WEIGHTS", plan.spec.model.form.is_shared()),
+        ("FIRST_AXIS_IS_ROW", first_is_row),
+    ]);
+    for (name, value) in [
+        ("NO_TARGET", NO_TARGET.into()),
+        ("TINY", TINY.into()),
+        ("EXP_LIMIT", EXP_LIMIT),
+        ("LARGEST_SUM", LARGEST_SUM),
+    ] {
         code += &format!("const {name} = {};\n", float(value));
     }
     code + if variant.lane() == 1 { SCALAR_LANES } else { VECTOR_LANES }
         + &common(plan)
-        + include_str!("../../../shaders/step.wgsl")
-        + &transition(plan, variant.lane(), if learns { learner.order() } else { 0 })
-        + &kernel::advance(plan, variant, task)
+        + &tally(variant.workgroup, !learns || learner.diagnostics)
+        + include_str!("../../../shaders/cell.wgsl")
 }
 
-/// The WGSL function `transition`, one statement a node.
-fn transition(plan: &Plan, lane: usize, order: usize) -> String {
-    let model = &plan.spec.model;
-    let (program, offsets) = (model.transition.program(order), plan.layout.offsets(model));
-    let state = |offset| shifted(offset, lane, |index| format!("current[cells.corner + {index}u]"));
+/// The WGSL function `transition`, one statement a node. `read` gives the inputs that are not its arguments.
+pub fn transition(plan: &Plan, task: Task, read: impl Fn(Input) -> String) -> String {
+    let learner = plan.spec.learner.filter(|_| task == Task::Learn);
+    let program = plan.spec.model.transition.program(learner.map_or(0, |learner| learner.order()));
     let mut code = "fn transition(cells: Cells, sum: Lanes, bias: Lanes) -> Transition {\n".to_owned();
     for (id, node) in program.nodes.iter().enumerate() {
         let value = match *node {
             Node::Constant(bits) => format!("Lanes({})", float(f64::from_bits(bits))),
             Node::Input(Input::Sum) => "sum".to_owned(),
             Node::Input(Input::Bias) => "bias".to_owned(),
-            Node::Input(Input::Choice) => "field(cells, CHOICE)".to_owned(),
-            Node::Input(Input::State) => state(plan.layout.origin),
-            Node::Input(Input::Neighbor(k)) => state(offsets[k]),
-            Node::Input(Input::Weight(k)) if model.shared => format!("shared_weight({k}u)"),
-            Node::Input(Input::Weight(k)) => format!("field(cells, {k}u)"),
+            Node::Input(input) => read(input),
             Node::Unary(op, a) => format!("{}(v{a})", function_name(op)),
             Node::Binary(op, a, b) => match op {
                 Binary::Add => format!("v{a} + v{b}"),
@@ -148,8 +183,8 @@ fn function_name(op: Unary) -> &'static str {
         Unary::Sqrt => "sqrt",
         Unary::Exp => "safe_exp",
         Unary::Log => "log",
-        Unary::Sin => "sin",
-        Unary::Cos => "cos",
+        Unary::Sin => "safe_sin",
+        Unary::Cos => "safe_cos",
         Unary::Atan => "atan",
         Unary::Tanh => "safe_tanh",
         Unary::Sigmoid => "sigmoid",
