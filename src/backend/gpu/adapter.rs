@@ -1,27 +1,55 @@
 //! Finds the machine's adapters and chooses one.
 
-use std::sync::OnceLock;
-
 use wgpu::{Adapter, DeviceType};
 
-use crate::error::{Result, bad_input};
+use super::{
+    allotment::{self, Card},
+    unseen,
+};
+use crate::{
+    error::{Result, bad_input},
+    system,
+};
 
-/// Every adapter, the most capable first. `--device` counts in this order.
-pub fn adapters() -> Vec<Adapter> {
-    static INSTANCE: OnceLock<wgpu::Instance> = OnceLock::new();
-    let instance = INSTANCE.get_or_init(|| {
-        let flags = wgpu::InstanceFlags::empty().with_env();
-        let defaults = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
-        wgpu::Instance::new(wgpu::InstanceDescriptor { flags, ..defaults })
+/// Windows and AMD's Linux driver let an allocation spill into host memory, where a job would crawl. This
+/// makes one fail instead, once the card's memory budget is this many percent full.
+const BUDGET_PERCENT: u8 = 95;
+
+/// The GPUs that this process may use.
+pub struct Adapters {
+    /// The most capable first. `--device` counts in this order.
+    pub usable: Vec<Adapter>,
+    /// The variables that leave some card to other jobs.
+    pub hidden_by: Vec<&'static str>,
+    /// Says which card is present without an adapter, and what to do about it.
+    pub unseen: Option<String>,
+}
+
+fn enumerate(budget_percent: Option<u8>) -> Vec<Adapter> {
+    let instance = wgpu::Instance::new(wgpu::InstanceDescriptor {
+        flags: wgpu::InstanceFlags::empty().with_env(),
+        memory_budget_thresholds: wgpu::MemoryBudgetThresholds {
+            for_resource_creation: budget_percent,
+            for_device_loss: None,
+        },
+        ..wgpu::InstanceDescriptor::new_without_display_handle_from_env()
     });
-    let mut found = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
-    found.sort_by_key(|adapter| match adapter.get_info().device_type {
+    pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()))
+}
+
+/// The same adapter, on which allocations may pass the memory budget.
+pub fn without_budget(adapter: &Adapter) -> Adapter {
+    let is_same = |other: &Adapter| other.get_info() == adapter.get_info();
+    enumerate(None).into_iter().find(is_same).unwrap_or_else(|| adapter.clone())
+}
+
+fn capability(adapter: &Adapter) -> u8 {
+    match adapter.get_info().device_type {
         DeviceType::DiscreteGpu => 0,
         DeviceType::IntegratedGpu => 1,
         DeviceType::VirtualGpu | DeviceType::Other => 2,
         DeviceType::Cpu => 3,
-    });
-    found
+    }
 }
 
 pub fn is_software(adapter: &Adapter) -> bool {
@@ -43,29 +71,77 @@ pub fn describe(adapter: &Adapter) -> String {
     format!("{} ({}{})", info.name, info.backend, if is_software(adapter) { ", software" } else { "" })
 }
 
-/// The adapter that `wanted` names, or else the best. The ranks of one machine take equal adapters in turn.
-pub fn choose(wanted: Option<&str>, local_rank: usize) -> Result<Adapter> {
-    let all = adapters();
-    let Some(best) = all.first() else {
-        return Err(bad_input!(
-            "no GPU adapter was found; install a Vulkan driver (on Debian: apt install mesa-vulkan-drivers \
-             libvulkan1), or use --backend cpu"
-        ));
-    };
-    let kind = |adapter: &Adapter| (adapter.get_info().device_type, adapter.get_info().backend);
-    let fits = |(index, adapter): &(usize, &Adapter)| match wanted.map(|name| (name.parse::<usize>(), name)) {
-        None => kind(adapter) == kind(best),
-        Some((Ok(number), _)) => number == *index,
-        Some((_, name)) => {
-            let name = name.to_lowercase().replace("lavapipe", "llvmpipe");
-            describe(adapter).to_lowercase().contains(&name)
+impl Adapters {
+    pub fn find() -> Self {
+        let all = enumerate(Some(BUDGET_PERCENT));
+        let card = |adapter: &Adapter| {
+            let info = adapter.get_info();
+            Card { vendor: info.vendor, model: info.device, address: info.device_pci_bus_id }
+        };
+        let cards: Vec<Card> = all.iter().map(card).collect();
+        let variable = |name: &str| std::env::var(name).ok();
+        let allotment = allotment::allot(&cards, &variable, &system::root());
+        allotment.doubts.iter().for_each(|doubt| log::warn!("{doubt}"));
+        let mut usable: Vec<Adapter> = allotment.usable.iter().map(|&index| all[index].clone()).collect();
+        usable.sort_by_key(capability);
+        Self {
+            usable,
+            hidden_by: allotment.hidden_by,
+            unseen: unseen::card(&cards, &variable, &system::root()),
         }
-    };
-    let fitting: Vec<_> = all.iter().enumerate().filter(fits).collect();
-    if fitting.is_empty() {
-        let known = all.iter().enumerate().map(|(index, adapter)| format!("{index}: {}", describe(adapter)));
-        let known = known.collect::<Vec<_>>().join(", ");
-        return Err(bad_input!("no device matches {:?}; give --device one of {known}", wanted.unwrap_or("")));
     }
-    Ok(fitting[local_rank % fitting.len()].1.clone())
+
+    /// Why there is no hardware adapter, if there is none.
+    pub fn lack_of_hardware(&self) -> Option<String> {
+        if !self.usable.iter().all(is_software) {
+            return None;
+        }
+        Some(match (&self.hidden_by[..], &self.unseen) {
+            ([variable, ..], _) => format!("{variable} gives this job no GPU"),
+            ([], Some(_)) => "the machine's GPU has no Vulkan device".to_owned(),
+            ([], None) => "no hardware GPU was found".to_owned(),
+        })
+    }
+
+    /// The adapter that `wanted` names, or else the best. The ranks of one machine take equal adapters in turn.
+    pub fn choose(&self, wanted: Option<&str>, local_rank: usize) -> Result<Adapter> {
+        let all = &self.usable;
+        let Some(best) = all.first() else {
+            return Err(match (&self.hidden_by[..], &self.unseen) {
+                ([variable, ..], _) => {
+                    bad_input!("{variable} gives this job no GPU; ask for one, or use --backend cpu")
+                }
+                ([], Some(unseen)) => bad_input!("{unseen}, or use --backend cpu"),
+                ([], None) => bad_input!(
+                    "no GPU adapter was found; install a Vulkan driver (on Debian: apt install mesa-vulkan-drivers \
+                     libvulkan1), or use --backend cpu"
+                ),
+            });
+        };
+        if wanted.is_none() && !has_own_memory(best) {
+            self.unseen.iter().for_each(|unseen| log::warn!("{unseen}"));
+        }
+        let kind = |adapter: &Adapter| (adapter.get_info().device_type, adapter.get_info().backend);
+        let fits =
+            |(index, adapter): &(usize, &Adapter)| match wanted.map(|name| (name.parse::<usize>(), name)) {
+                None => kind(adapter) == kind(best),
+                Some((Ok(number), _)) => number == *index,
+                Some((_, name)) => {
+                    let name = name.to_lowercase().replace("lavapipe", "llvmpipe");
+                    describe(adapter).to_lowercase().contains(&name)
+                }
+            };
+        let fitting: Vec<_> = all.iter().enumerate().filter(fits).collect();
+        if fitting.is_empty() {
+            let known =
+                all.iter().enumerate().map(|(index, adapter)| format!("{index}: {}", describe(adapter)));
+            let known = known.collect::<Vec<_>>().join(", ");
+            return Err(bad_input!(
+                "no device matches {:?}; give --device one of {known}",
+                wanted.unwrap_or("")
+            )
+            .at("device"));
+        }
+        Ok(fitting[local_rank % fitting.len()].1.clone())
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use wgpu::{BindGroup, Buffer, ComputePipeline};
+use wgpu::{BindGroupLayout, Buffer, ComputePipeline};
 
 use super::{
     abi,
@@ -10,7 +10,7 @@ use super::{
     plan::{Plan, Shard},
     source,
 };
-use crate::backend::{Plane, pieces};
+use crate::{model::Plane, ranges::pieces};
 
 /// Threads in a workgroup of `shaders/transfer.wgsl`, and values that each moves.
 const THREADS: usize = 64;
@@ -18,13 +18,27 @@ const BATCH: usize = 16;
 
 pub struct ShardBuffers {
     pub uniform: Buffer,
-    pub records: Buffer,
+    /// One, or two where passes read one and write the other.
+    pub records: Vec<Buffer>,
+    /// Its bank's.
     pub states: Vec<Buffer>,
     pub partials: Buffer,
 }
 
 impl ShardBuffers {
-    pub fn new(device: &Device, plan: &Plan, shard: &Shard) -> Self {
+    pub fn of_every_shard(device: &Device, plan: &Plan) -> Vec<Self> {
+        let mut all = Vec::new();
+        for bank in &plan.banks {
+            let states: Vec<_> =
+                (0..plan.record.state_copies()).map(|_| device.storage(bank.window.len())).collect();
+            all.extend(
+                plan.shards[bank.shards.clone()].iter().map(|shard| Self::new(device, plan, shard, &states)),
+            );
+        }
+        all
+    }
+
+    fn new(device: &Device, plan: &Plan, shard: &Shard, states: &[Buffer]) -> Self {
         let uniform = abi::Shard {
             first_slot: shard.slots.start as u32,
             slots: shard.slots.len() as u32,
@@ -33,8 +47,8 @@ impl ShardBuffers {
         };
         Self {
             uniform: device.uniform(uniform),
-            records: device.storage(plan.record_words(shard)),
-            states: (0..plan.record.state_copies()).map(|_| device.storage(shard.window.len())).collect(),
+            records: vec![device.storage(plan.record_words(shard))],
+            states: states.to_vec(),
             partials: device.storage(plan.partial_words(shard)),
         }
     }
@@ -45,16 +59,23 @@ pub struct Transfers {
     buffer: Buffer,
     scatter: ComputePipeline,
     gather: ComputePipeline,
-    /// For each shard: one for each state, then one for the records.
-    bindings: Vec<Vec<BindGroup>>,
+    layout: BindGroupLayout,
+    shard_uniforms: Vec<Buffer>,
 }
 
-/// Some cells of a plane. `copy` says which of the states is current.
+/// The buffers that hold a plane. It may lie between others, position by position.
+pub struct Lane<'a> {
+    /// One for each shard.
+    pub buffers: Vec<&'a Buffer>,
+    pub spacing: usize,
+    pub index: usize,
+}
+
+/// Some cells of a plane.
 #[derive(Clone)]
 pub struct Region {
     pub plane: Plane,
     pub cells: Range<usize>,
-    pub copy: usize,
 }
 
 impl Region {
@@ -70,24 +91,20 @@ impl Transfers {
         let layout = device.layout(&[Access::Uniform, Access::Uniform, Access::Write, Access::Write]);
         let (uniform, buffer) =
             (device.uniform(abi::Transfer::default()), device.storage(plan.transfer_words()));
-        let bind = |shard: &ShardBuffers| {
-            let stores = shard.states.iter().chain([&shard.records]);
-            stores.map(|stored| device.bind(&layout, &[&uniform, &shard.uniform, &buffer, stored])).collect()
-        };
-        let bindings = shards.iter().map(bind).collect();
         let [scatter, gather] =
             ["scatter", "gather"].map(|entry| device.pipeline(&layout, &source::transfer(plan), entry));
-        Self { uniform, buffer, scatter, gather, bindings }
+        let shard_uniforms = shards.iter().map(|shard| shard.uniform.clone()).collect();
+        Self { uniform, buffer, scatter, gather, layout, shard_uniforms }
     }
 
-    pub fn upload(&self, device: &Device, plan: &Plan, piece: &Region, values: &[f32]) {
+    pub fn upload(&self, device: &Device, plan: &Plan, piece: &Region, lane: &Lane<'_>, values: &[f32]) {
         device.write(&self.buffer, 0, values);
-        device.submit(self.encode(device, plan, piece, &self.scatter));
+        device.submit(self.encode(device, plan, piece, lane, &self.scatter));
     }
 
-    pub fn download(&self, device: &Device, plan: &Plan, piece: &Region) -> Ticket {
+    pub fn download(&self, device: &Device, plan: &Plan, piece: &Region, lane: &Lane<'_>) -> Ticket {
         let bytes = 4 * piece.cells.len() * plan.spec.width(piece.plane);
-        device.submit_and_read(self.encode(device, plan, piece, &self.gather), &self.buffer, bytes)
+        device.submit_and_read(self.encode(device, plan, piece, lane, &self.gather), &self.buffer, bytes)
     }
 
     fn encode(
@@ -95,6 +112,7 @@ impl Transfers {
         device: &Device,
         plan: &Plan,
         piece: &Region,
+        lane: &Lane<'_>,
         pipeline: &ComputePipeline,
     ) -> wgpu::CommandEncoder {
         let (field, width, cells) =
@@ -104,6 +122,9 @@ impl Transfers {
             cells: cells.len() as u32,
             width: width as u32,
             field: field.map_or(u32::MAX, |field| field as u32),
+            spacing: lane.spacing as u32,
+            lane: lane.index as u32,
+            padding: [0; 2],
         };
         device.write(&self.uniform, 0, &[transfer]);
         let mut owners: Vec<usize> = Vec::new();
@@ -112,10 +133,15 @@ impl Transfers {
             let unseen = owners.last().map_or(0, |last| last + 1);
             owners.extend(owner(run.columns.start).max(unseen)..=owner(run.columns.end - 1));
         }
-        let store = if field.is_some() { plan.record.state_copies() } else { piece.copy };
         let workgroups = (cells.len() * width.div_ceil(BATCH)).div_ceil(THREADS);
+        let bindings = |owner: usize| {
+            device.bind(
+                &self.layout,
+                &[&self.uniform, &self.shard_uniforms[owner], &self.buffer, lane.buffers[owner]],
+            )
+        };
         device.encode(|pass| {
-            owners.iter().for_each(|&owner| pass.dispatch(pipeline, &self.bindings[owner][store], workgroups))
+            owners.iter().for_each(|&owner| pass.dispatch(pipeline, &bindings(owner), workgroups))
         })
     }
 }

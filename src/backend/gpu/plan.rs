@@ -1,19 +1,20 @@
 //! Cuts a lattice into *shards* that each fit the device's bindings.
 //!
 //! A shard is any range of record blocks, so it may be thinner than the radius, or a part of one row. Its
-//! states cover a window that reaches one neighbourhood past its first and last cell.
+//! states cover a window that reaches one neighbourhood past its first and last cell. States are small beside
+//! weights, so as many shards as fit share one window, and need no copying between them. They form a *bank*.
 
 use std::ops::Range;
 
-use super::{abi, kernel::Scheme};
+use super::{abi, factored::Grouping, kernel::Task, scheme::Scheme};
 use crate::{
     backend::{
         Spec,
         layout::{Layout, Record},
-        pieces,
     },
     error::{Result, require},
     memory::show_bytes,
+    ranges::pieces,
 };
 
 /// The most cells that a thread takes.
@@ -33,6 +34,13 @@ pub struct Shard {
 }
 
 #[derive(Clone, Debug)]
+pub struct Bank {
+    pub shards: Range<usize>,
+    pub slots: Range<usize>,
+    pub window: Range<usize>,
+}
+
+#[derive(Clone, Debug)]
 pub struct Plan {
     pub spec: Spec,
     pub scheme: Scheme,
@@ -40,20 +48,55 @@ pub struct Plan {
     pub record: Record,
     pub block: usize,
     pub shards: Vec<Shard>,
+    pub banks: Vec<Bank>,
     /// The most 32-bit words in one buffer.
     pub buffer_words: usize,
+    /// How the terms of factored weights are held.
+    pub grouping: Option<Grouping>,
 }
 
 /// A floor under [`Plan::bytes`] that is quick for any size. `None` if positions overflow a shader's indices.
 pub fn least_bytes(spec: &Spec, scheme: Scheme) -> Option<u128> {
     let layout = Layout::new(&spec.model, ALIGN);
-    (layout.positions < 1 << 31).then(|| layout.bytes(&Record::new(spec, scheme == Scheme::Deferred)))
+    (layout.positions < 1 << 31).then(|| layout.bytes(&Record::new(spec, scheme.keeps_gains())))
+}
+
+/// The size of the shaders' `Partials` for so many workgroups.
+pub fn partial_words(workgroups: usize) -> usize {
+    abi::ROUND * (1 + 4 * workgroups)
+}
+
+fn require_few_shards(count: usize, buffer_bytes: usize) -> Result<()> {
+    require!(
+        count <= MAX_SHARDS, at "max_buffer",
+        "buffers of {} would cut this job into over {MAX_SHARDS} pieces; raise --max-buffer",
+        show_bytes(buffer_bytes as u128)
+    );
+    Ok(())
+}
+
+/// Joins shards while their windows together stay within so many words, and gives each its bank's window.
+fn join_in_banks(shards: &mut [Shard], words: usize) -> Vec<Bank> {
+    let mut banks = Vec::<Bank>::new();
+    for (index, Shard { slots, window }) in shards.iter().cloned().enumerate() {
+        match banks.last_mut().filter(|bank| window.end - bank.window.start <= words) {
+            Some(bank) => {
+                bank.shards.end += 1;
+                bank.slots.end = slots.end;
+                bank.window.end = window.end;
+            }
+            None => banks.push(Bank { shards: index..index + 1, slots, window }),
+        }
+    }
+    for bank in &banks {
+        shards[bank.shards.clone()].iter_mut().for_each(|shard| shard.window = bank.window.clone());
+    }
+    banks
 }
 
 impl Plan {
     pub fn new(spec: &Spec, scheme: Scheme, buffer_bytes: usize) -> Result<Self> {
-        let (layout, record) =
-            (Layout::new(&spec.model, ALIGN), Record::new(spec, scheme == Scheme::Deferred));
+        let (layout, record) = (Layout::new(&spec.model, ALIGN), Record::new(spec, scheme.keeps_gains()));
         let (words, slots) = (buffer_bytes / 4, layout.slots());
         let window = |slots: &Range<usize>| {
             layout.position(slots.start) - layout.origin..layout.position(slots.end - 1) + 1 + layout.origin
@@ -61,42 +104,65 @@ impl Plan {
         let fixed_words = (2 * spec.model.neighbors()).max(size_of::<abi::Control>() / 4);
         let least = fixed_words.max(ALIGN * record.len).max(2 * layout.origin + ALIGN);
         require!(
-            words >= least,
+            words >= least, at "max_buffer",
             "this job needs GPU buffers of {} bytes but is limited to {buffer_bytes}; raise --max-buffer, or use \
              a smaller radius or --backend cpu",
             4 * least
         );
         let cut = |size: usize| pieces(0..slots, size).map(|slots| Shard { window: window(&slots), slots });
+        let in_shards = |size: usize, block: usize, grouping: Option<Grouping>| {
+            let mut shards: Vec<Shard> = cut(size).collect();
+            // The terms of factored weights are as long as a window, so theirs stay short.
+            let banks = join_in_banks(&mut shards, if grouping.is_some() { 0 } else { words });
+            let (spec, layout) = (spec.clone(), layout.clone());
+            Self { spec, scheme, layout, record, block, shards, banks, buffer_words: words, grouping }
+        };
+        if scheme == Scheme::Factored {
+            let (grouping, size) = Grouping::within(&spec.model, &layout, words)?;
+            require_few_shards(slots.div_ceil(size), buffer_bytes)?;
+            return Ok(in_shards(size, ALIGN, Some(grouping)));
+        }
         let mut most =
             (words / record.len.max(1)).min(words - 2 * layout.origin).min(slots.next_multiple_of(BLOCK));
         loop {
             let block = if most >= BLOCK { BLOCK } else { ALIGN };
             let count = slots.div_ceil(most / block * block);
-            require!(
-                count <= MAX_SHARDS,
-                "buffers of {} would cut this job into over {MAX_SHARDS} pieces; raise --max-buffer",
-                show_bytes(buffer_bytes as u128)
-            );
+            require_few_shards(count, buffer_bytes)?;
             let size = slots.div_ceil(count).next_multiple_of(block);
             if cut(size).all(|shard| shard.window.len() <= words) {
-                let shards = cut(size).collect();
-                return Ok(Self {
-                    spec: spec.clone(),
-                    scheme,
-                    layout,
-                    record,
-                    block,
-                    shards,
-                    buffer_words: words,
-                });
+                return Ok(in_shards(size, block, None));
             }
             // The padding between rows made a window too long.
             most = (most * 3 / 4).max(ALIGN);
         }
     }
 
+    /// What the engine is opened for.
+    pub fn main_task(&self) -> Task {
+        if self.spec.learner.is_some() { Task::Learn } else { Task::Relax }
+    }
+
+    /// The bytes of device memory that the one-step kernel reads and writes, if each state is read once.
+    pub fn traffic(&self, task: Task) -> f64 {
+        let model = &self.spec.model;
+        let pending = usize::from(self.record.pending.is_some());
+        let learned =
+            if task == Task::Relax { 0 } else { model.neighbors() + usize::from(model.bias) + pending };
+        let read_again = if self.scheme == Scheme::Naive { learned } else { 0 };
+        let states = match task {
+            Task::Learn => 2 + pending,
+            Task::Relax => 2,
+            Task::Settle => 1,
+        };
+        4.0 * (self.layout.slots() * (self.record.len + learned + read_again + states)) as f64
+    }
+
     pub fn owner(&self, slot: usize) -> usize {
         slot / self.shards[0].slots.len()
+    }
+
+    pub fn bank_of(&self, slot: usize) -> usize {
+        self.banks.partition_point(|bank| bank.slots.end <= slot)
     }
 
     pub fn record_words(&self, shard: &Shard) -> usize {
@@ -104,7 +170,7 @@ impl Plan {
     }
 
     pub fn partial_words(&self, shard: &Shard) -> usize {
-        4 * shard.slots.len().div_ceil(LEAST_GROUP)
+        partial_words(shard.slots.len().div_ceil(LEAST_GROUP))
     }
 
     /// Holds at least one cell, and stays small beside the lattice.
@@ -113,16 +179,20 @@ impl Plan {
         share.clamp(256, TRANSFER_WORDS).min(self.buffer_words).max(self.spec.model.neighbors())
     }
 
+    /// Memory to leave free beside the job, because transfers may be staged on the device.
+    pub fn spare_bytes(&self) -> usize {
+        (self.bytes() / 8).min(128 << 20) as usize
+    }
+
     /// An upper bound on the device memory in use.
     pub fn bytes(&self) -> u128 {
-        let own = |shard: &Shard| {
-            self.record_words(shard)
-                + self.partial_words(shard)
-                + self.record.state_copies() * shard.window.len()
-        };
-        let windows: usize = self.shards.iter().map(|shard| shard.window.len()).sum();
+        let own = |shard: &Shard| self.record_words(shard) + self.partial_words(shard);
+        let windows: usize = self.banks.iter().map(|bank| bank.window.len()).sum();
+        let states = self.record.state_copies() * windows;
         let halo_tables = 2 * (windows - self.spec.model.cells());
         let tables = halo_tables + 2 * self.spec.model.neighbors() + size_of::<abi::Control>() / 4;
-        4 * (self.shards.iter().map(own).sum::<usize>() + tables + self.transfer_words()) as u128
+        let terms = self.grouping.as_ref().map_or(0, |grouping| grouping.bytes(self));
+        4 * (self.shards.iter().map(own).sum::<usize>() + states + tables + self.transfer_words()) as u128
+            + terms
     }
 }

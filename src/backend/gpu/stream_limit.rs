@@ -1,5 +1,7 @@
 //! The streaming limit: how fast the device can read and write each weight once, and do nothing else.
 
+use std::ops::Range;
+
 use wgpu::{BindGroup, ComputePipeline};
 
 use super::{
@@ -7,7 +9,10 @@ use super::{
     device::{Access, Device},
     source,
 };
-use crate::{backend::pieces, error::Result};
+use crate::{
+    error::{Result, bad_input},
+    ranges::pieces,
+};
 
 /// Vectors that a thread may take. The limit is the best of them.
 pub const SHAPES: [usize; 2] = [4, 32];
@@ -23,15 +28,19 @@ pub struct Streamer {
 
 impl Streamer {
     pub fn new(weights: usize, setup: &Setup) -> Result<Self> {
-        let device = Device::new(&setup.adapter)?;
+        let device = Device::new(&setup.connection);
         let layout = device.layout(&[Access::Write]);
         let unit = ROUND * SHAPES[1];
         // Few enough workgroups for a one-dimensional grid.
         let most =
             (setup.buffer_bytes() / 4).clamp(unit, ROUND * SHAPES[0] * usize::from(u16::MAX)) / unit * unit;
-        let buffers = pieces(0..weights.next_multiple_of(unit), most)
-            .map(|piece| (device.bind(&layout, &[&device.storage(piece.len())]), piece.len()))
-            .collect();
+        let buffer =
+            |piece: Range<usize>| (device.bind(&layout, &[&device.storage(piece.len())]), piece.len());
+        let buffers = device
+            .try_allocating(0, || pieces(0..weights.next_multiple_of(unit), most).map(buffer).collect())?;
+        let buffers = buffers.ok_or_else(|| {
+            bad_input!("the GPU cannot hold this job beside its streaming limit; use a smaller lattice")
+        })?;
         let pipelines = SHAPES.map(|vectors| device.pipeline(&layout, &source::stream(vectors), "main"));
         Ok(Self { device, pipelines, buffers })
     }

@@ -5,26 +5,33 @@
 
 use std::ops::Range;
 
-use super::{Batch, Gpu, Setup, device::Ticket};
+use super::{
+    Gpu, Setup,
+    device::Ticket,
+    stepping::Batch,
+    window::{Window, host_bytes},
+};
 use crate::{
-    backend::{
-        Engine, Mode, Placement, Plane, Spec, Stats, Stop, overlap, pieces,
-        slab::{Slab, depth_within, window_spec},
-    },
-    error::{Result, bad_input},
-    memory::{ensure_room, show_bytes},
+    backend::{Engine, Learner, Mode, Placement, Spec, Stats, Stop, engine::out_of_room, slab::Slab},
+    error::{ErrorKind, Result},
+    model::Plane,
+    ranges::overlap,
 };
 
-/// Longer windows save little more on ghosts, and the host stages about three of them.
-const LARGEST_WINDOW: u64 = 2 << 30;
-
 pub struct Streaming {
+    host: Host,
+    setup: Setup,
+    /// Factored weights outgrow their window, and a narrower one is opened when a step needs it.
+    window: Option<Window>,
+    placement: Placement,
+    outside: Option<f64>,
+}
+
+/// The whole lattice.
+struct Host {
     spec: Spec,
-    planes: [Vec<f32>; 6],
-    window: Gpu,
-    slabs: Vec<Slab>,
-    /// Steps for each visit.
-    pub depth: usize,
+    /// By [`Plane::index`].
+    planes: Vec<Vec<f32>>,
     counted: Range<usize>,
 }
 
@@ -35,58 +42,23 @@ struct Visit {
     results: Vec<(Plane, Vec<(Ticket, usize)>)>,
 }
 
-/// The most rows, short of the whole lattice, that fit the device.
-fn rows_that_fit(spec: &Spec, setup: &Setup) -> Result<usize> {
-    let (mut fits, mut too_many) = (0, spec.model.shape[0]);
-    while too_many - fits > 1 {
-        let rows = fits.midpoint(too_many);
-        *if setup.plan(&window_spec(spec, rows))?.is_some() { &mut fits } else { &mut too_many } = rows;
+impl Host {
+    fn new(spec: &Spec) -> Self {
+        let mut host = Self { spec: spec.clone(), planes: Vec::new(), counted: 0..spec.model.shape[0] };
+        spec.cell_planes().for_each(|plane| host.add(plane));
+        host
     }
-    Ok(fits)
-}
 
-impl Streaming {
-    pub fn new(spec: &Spec, setup: &Setup) -> Result<Self> {
-        let (model, all_rows) = (&spec.model, spec.model.shape[0]);
-        let mut budget = setup.max_memory.map_or(LARGEST_WINDOW, |cap| cap.min(LARGEST_WINDOW));
-        let host_bytes = 4 * model.cells() as u128 * spec.values_per_cell() as u128;
-        let staged = 3 * host_bytes.min(budget.into());
-        ensure_room(
-            host_bytes + staged,
-            "this job",
-            "use a smaller lattice or radius, or several machines with mpirun",
-        )?;
-        loop {
-            let setup = Setup { max_memory: Some(budget), ..setup.clone() };
-            let most = rows_that_fit(spec, &setup)?;
-            let depth = depth_within(model, most / 8);
-            let ghosts = 2 * depth * model.stencil.reach()[0];
-            if most <= ghosts {
-                return Err(bad_input!(
-                    "{} of GPU memory cannot hold even one slab of this lattice; raise --max-memory, put the \
-                     longest axis first, or use --backend cpu",
-                    show_bytes(budget.into())
-                ));
-            }
-            let own = all_rows.div_ceil(all_rows.div_ceil(most - ghosts));
-            let Some(window) = Gpu::for_part(&window_spec(spec, own + ghosts), &setup, model.work())? else {
-                budget = budget / 4 * 3;
-                continue;
-            };
-            let slabs = pieces(0..all_rows, own)
-                .map(|rows| Slab::new(model, rows, depth).widened(model, own + ghosts));
-            let mut planes: [Vec<f32>; 6] = Default::default();
-            spec.cell_planes()
-                .for_each(|plane| planes[plane as usize] = vec![0.0; model.cells() * spec.width(plane)]);
-            return Ok(Self {
-                spec: spec.clone(),
-                planes,
-                window,
-                slabs: slabs.collect(),
-                depth,
-                counted: 0..all_rows,
-            });
-        }
+    fn add(&mut self, plane: Plane) {
+        self.planes.resize(self.planes.len().max(plane.index() + 1), Vec::new());
+        self.planes[plane.index()] = vec![0.0; self.spec.model.cells() * self.spec.width(plane)];
+    }
+
+    /// The planes that a step adds.
+    fn new_planes(&self, mode: Mode) -> impl Iterator<Item = Plane> + use<> {
+        let rank = self.spec.model.factors.rank;
+        let grows = mode != Mode::Frozen && self.spec.model.form.is_factored();
+        [Plane::Gains(rank), Plane::Inputs(rank)].into_iter().filter(move |_| grows)
     }
 
     fn values_in(&self, plane: Plane, rows: &Range<usize>) -> Range<usize> {
@@ -94,97 +66,191 @@ impl Streaming {
         rows.start * row_values..rows.end * row_values
     }
 
-    fn queue_visit(&mut self, slab: &Slab, mode: Mode, steps: usize) -> Visit {
+    fn queue_visit(&self, gpu: &mut Gpu, slab: &Slab, mode: Mode, steps: usize) -> Visit {
         let row_cells = self.spec.model.row_cells();
-        for plane in self.spec.cell_planes() {
+        gpu.plan.spec.model.factors = self.spec.model.factors;
+        gpu.plan.spec.first_row = self.spec.first_row + slab.window.start;
+        for plane in gpu.spec().cell_planes() {
             for (at, rows) in slab.parts(self.spec.model.shape[0]) {
-                let values = &self.planes[plane as usize][self.values_in(plane, &rows)];
-                self.window.queue_write(plane, at * row_cells, values);
+                let values = &self.planes[plane.index()][self.values_in(plane, &rows)];
+                gpu.queue_write(plane, at * row_cells, values);
             }
         }
-        self.window.count_rows(slab.in_window(overlap(&slab.own, &self.counted)));
-        self.window.begin(mode, Stop::NEVER, steps);
-        let batches = pieces(0..steps, self.window.steps_per_submission)
-            .map(|steps| self.window.submit(mode, steps))
-            .collect();
+        gpu.count_rows(slab.in_window(overlap(&slab.own, &self.counted)));
+        let never = Stop::never();
+        gpu.begin(mode, &never, steps);
+        let batches = gpu.pacing.submissions(steps, &never).map(|rounds| gpu.submit(mode, &rounds)).collect();
         let first = slab.in_window(slab.own.clone()).start * row_cells;
-        let changing = self.spec.changing_planes(mode);
+        let changing = self.spec.changing_planes(mode).chain(self.new_planes(mode));
         let read = |plane| {
             let count = self.values_in(plane, &slab.own).len();
-            (plane, self.window.queue_read(plane, first, count))
+            (plane, gpu.queue_read(plane, first, count))
         };
         Visit { own: slab.own.clone(), batches, results: changing.map(read).collect() }
     }
 
-    fn store(&mut self, visit: Visit, total: &mut [Stats]) -> Result<()> {
+    fn store(&mut self, gpu: &Gpu, visit: Visit, total: &mut [Stats]) -> Result<()> {
         let mut stats = Vec::new();
-        visit.batches.into_iter().try_for_each(|batch| self.window.collect(batch, &mut stats).map(drop))?;
+        visit.batches.into_iter().try_for_each(|batch| gpu.collect(batch, &mut stats).map(drop))?;
         stats.resize(total.len(), Stats::BLOWN_UP);
         Stats::merge_steps(total, &stats);
         visit.results.into_iter().try_for_each(|(plane, tickets)| {
             let values = self.values_in(plane, &visit.own);
-            self.window.redeem(tickets, &mut self.planes[plane as usize][values])
+            gpu.redeem(tickets, &mut self.planes[plane.index()][values])
         })
     }
 
     /// Takes every slab through one visit.
-    fn round(&mut self, mode: Mode, total: &mut [Stats]) -> Result<()> {
-        let (slabs, mut open) = (self.slabs.clone(), Vec::<Visit>::new());
+    fn round(
+        &mut self,
+        Window { gpu, slabs, .. }: &mut Window,
+        mode: Mode,
+        total: &mut [Stats],
+    ) -> Result<()> {
+        self.new_planes(mode).for_each(|plane| self.add(plane));
+        let mut open = Vec::<Visit>::new();
         for (index, slab) in slabs.iter().enumerate() {
-            let visit = self.queue_visit(slab, mode, total.len());
+            let visit = self.queue_visit(gpu, slab, mode, total.len());
             // Rows keep their old values until every window that needs them is staged. Windows move one way,
             // so only the next and, across a wrap, the last can still need them.
             let to_come = slabs[index + 1..].first().into_iter().chain(slabs[index + 1..].last());
             let needed: Vec<_> = to_come.flat_map(|slab| slab.parts(self.spec.model.shape[0])).collect();
             let is_free =
                 |visit: &mut Visit| needed.iter().all(|(_, rows)| overlap(rows, &visit.own).is_empty());
-            open.extract_if(.., is_free).try_for_each(|visit| self.store(visit, total))?;
+            open.extract_if(.., is_free).try_for_each(|visit| self.store(gpu, visit, total))?;
             open.push(visit);
         }
-        open.into_iter().try_for_each(|visit| self.store(visit, total))
+        open.into_iter().try_for_each(|visit| self.store(gpu, visit, total))?;
+        let new_terms = self.new_planes(mode).count() / 2;
+        self.spec.model.factors.grow(new_terms, gpu.outside);
+        gpu.plan.spec.model.factors = self.spec.model.factors;
+        Ok(())
+    }
+}
+
+impl Streaming {
+    pub fn new(spec: &Spec, setup: &Setup) -> Result<Self> {
+        setup.room.ensure(host_bytes(spec, setup))?;
+        let window = Window::open(spec, setup)?;
+        let placement = Placement { streamed_slabs: Some(window.slabs.len()), ..window.gpu.placement() };
+        Ok(Self {
+            host: Host::new(spec),
+            setup: setup.clone(),
+            window: Some(window),
+            placement,
+            outside: None,
+        })
+    }
+
+    /// Copies the lattice of an engine, which should be dropped before the next step.
+    pub(super) fn taking_over(gpu: &mut Gpu) -> Result<Self> {
+        let (spec, setup) = (gpu.spec().clone(), gpu.setup.clone());
+        setup.room.ensure(host_bytes(&spec, &setup))?;
+        let mut host = Host { counted: gpu.counted.clone(), ..Host::new(&spec) };
+        spec.cell_planes().try_for_each(|plane| gpu.read(plane, 0, &mut host.planes[plane.index()]))?;
+        Ok(Self { host, setup, window: None, placement: gpu.placement(), outside: gpu.outside })
+    }
+
+    /// Takes the window, or opens one. It must be put back.
+    fn take_window(&mut self, learner: Option<Learner>) -> Result<Window> {
+        if let Some(window) = self.window.take() {
+            return Ok(window);
+        }
+        let mut window = Window::open(&Spec { learner, ..self.host.spec.clone() }, &self.setup)?;
+        window.gpu.override_boundary(self.outside)?;
+        self.placement.streamed_slabs = Some(window.slabs.len());
+        Ok(window)
+    }
+
+    /// The engine that holds a plane, if the host does not.
+    fn holder_of(&mut self, plane: Plane) -> Option<&mut Gpu> {
+        self.window.as_mut().filter(|_| self.host.spec.is_shared(plane)).map(|window| &mut window.gpu)
     }
 }
 
 impl Engine for Streaming {
     fn spec(&self) -> &Spec {
-        &self.spec
+        &self.host.spec
     }
 
     fn placement(&self) -> Placement {
-        Placement { streamed_slabs: Some(self.slabs.len()), ..self.window.placement() }
+        // Ghost rows are stepped too.
+        let counted = self.window.as_ref().and_then(|Window { gpu, slabs, .. }| {
+            let stepped = slabs.len() * gpu.spec().model.shape[0];
+            Some(gpu.bytes_per_update()? * stepped as f64 / self.spec().model.shape[0] as f64)
+        });
+        Placement { bytes_per_update: counted, ..self.placement.clone() }
     }
 
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
-        if self.spec.is_shared(plane) {
-            return self.window.write(plane, first, values);
+        if let Some(gpu) = self.holder_of(plane) {
+            return gpu.write(plane, first, values);
         }
-        self.planes[plane as usize][first * self.spec.width(plane)..][..values.len()].copy_from_slice(values);
+        let first = first * self.spec().width(plane);
+        self.host.planes[plane.index()][first..][..values.len()].copy_from_slice(values);
         Ok(())
     }
 
     fn read(&mut self, plane: Plane, first: usize, out: &mut [f32]) -> Result<()> {
-        if self.spec.is_shared(plane) {
-            return self.window.read(plane, first, out);
+        if let Some(gpu) = self.holder_of(plane) {
+            return gpu.read(plane, first, out);
         }
-        out.copy_from_slice(&self.planes[plane as usize][first * self.spec.width(plane)..][..out.len()]);
+        out.copy_from_slice(
+            &self.host.planes[plane.index()][first * self.spec().width(plane)..][..out.len()],
+        );
         Ok(())
     }
 
     fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
         let mut all = vec![Stats::EMPTY; steps];
-        all.chunks_mut(self.depth).try_for_each(|total| self.round(mode, total))?;
+        for total in all.chunks_mut(self.stride()) {
+            if mode != Mode::Frozen && self.make_room(1)? == 0 {
+                return Err(out_of_room(self.spec()));
+            }
+            let mut window = self.take_window(None)?;
+            let outcome = self.host.round(&mut window, mode, total);
+            self.window = Some(window);
+            outcome?;
+        }
         Ok(all)
     }
 
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {
-        self.window.override_boundary(value)
+        self.outside = value;
+        self.window.iter_mut().try_for_each(|window| window.gpu.override_boundary(value))
     }
 
     fn count_rows(&mut self, rows: Range<usize>) {
-        self.counted = rows;
+        self.host.counted = rows;
     }
 
     fn stride(&self) -> usize {
-        self.depth
+        self.window.as_ref().map_or(1, |window| window.depth)
+    }
+
+    fn make_room(&mut self, steps: usize) -> Result<usize> {
+        let spec = self.spec().clone();
+        if !spec.model.form.is_factored() {
+            return Ok(steps);
+        }
+        if !self.setup.room.allows_growth(host_bytes(&spec, &self.setup), 8 * spec.model.cells() as u128) {
+            return Ok(0);
+        }
+        if let Some(Window { gpu, .. }) = &mut self.window
+            && (gpu.spec().learner.is_none() || gpu.make_room(1)? == 0)
+        {
+            self.window = None;
+        }
+        match self.take_window(spec.learner) {
+            Ok(window) => self.window = Some(window),
+            Err(error) if error.kind() == ErrorKind::Input => return Ok(0),
+            Err(error) => return Err(error),
+        }
+        Ok(steps.min(1))
+    }
+
+    fn vacate_device(&mut self) -> Result<()> {
+        self.window.take_if(|_| self.host.spec.model.form.is_factored());
+        Ok(())
     }
 }
