@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use wgpu::{BindGroup, BindGroupLayout, ComputePipeline};
+use wgpu::{BindGroup, BindGroupLayout, Buffer, ComputePipeline};
 
 use super::{
     device::{Access, Device, Pass},
     memory::ShardBuffers,
-    plan::Plan,
+    plan::{Bank, Plan},
     source::HALO,
 };
 use crate::model::Site;
@@ -16,7 +16,8 @@ const THREADS: usize = 64;
 /// Two words an entry, and few enough entries for a one-dimensional grid.
 const TABLE_WORDS: usize = 1 << 22;
 
-struct Table {
+struct Stage {
+    entries: Buffer,
     pipeline: ComputePipeline,
     /// One for each state.
     bindings: Vec<BindGroup>,
@@ -27,41 +28,62 @@ pub struct Halo {
     layout: BindGroupLayout,
     /// Compiled when first needed.
     pipelines: BTreeMap<&'static str, ComputePipeline>,
-    copies: Vec<Table>,
+    copies: Vec<Stage>,
+    fills: Vec<Stage>,
+}
+
+/// Each position of a bank's fixed boundary with the bits of its value, which `outside` overrides.
+fn fixed_entries(plan: &Plan, bank: &Bank, outside: Option<f64>) -> Vec<u32> {
+    let mut entries = Vec::new();
+    let list = |position: usize, site: Site| {
+        if let Site::Fixed(value) = site {
+            entries.push((position - bank.window.start) as u32);
+            entries.push((outside.unwrap_or(value) as f32).to_bits());
+        }
+    };
+    plan.layout.for_each_halo(&plan.spec.model, bank.window.clone(), bank.slots.clone(), list);
+    entries
+}
+
+fn table_words(plan: &Plan) -> usize {
+    TABLE_WORDS.min(plan.buffer_words / 2 * 2)
 }
 
 impl Halo {
     pub fn new(device: &Device, plan: &Plan, shards: &[ShardBuffers]) -> Self {
         let layout = device.layout(&[Access::Read, Access::Read, Access::Write]);
-        let mut halo = Self { layout, pipelines: BTreeMap::new(), copies: Vec::new() };
-        for (index, shard) in plan.shards.iter().enumerate() {
+        let mut halo = Self { layout, pipelines: BTreeMap::new(), copies: Vec::new(), fills: Vec::new() };
+        for (index, bank) in plan.banks.iter().enumerate() {
+            let own = &shards[bank.shards.start];
             let mut by_owner: BTreeMap<usize, Vec<u32>> = BTreeMap::new();
             plan.layout.for_each_halo(
                 &plan.spec.model,
-                shard.window.clone(),
-                shard.slots.clone(),
+                bank.window.clone(),
+                bank.slots.clone(),
                 |position, site| {
                     let Site::Cell(cell) = site else { return };
                     let slot = plan.layout.slot(cell);
-                    let owner = plan.owner(slot);
-                    let source = plan.layout.position(slot) - plan.shards[owner].window.start;
+                    let owner = plan.bank_of(slot);
+                    let source = plan.layout.position(slot) - plan.banks[owner].window.start;
                     by_owner
                         .entry(owner)
                         .or_default()
-                        .extend([(position - shard.window.start) as u32, source as u32]);
+                        .extend([(position - bank.window.start) as u32, source as u32]);
                 },
             );
             for (owner, entries) in by_owner {
-                let other = (owner != index).then(|| &shards[owner]);
+                let other = (owner != index).then(|| &shards[plan.banks[owner].shards.start]);
                 let entry = if other.is_some() { "copy_between" } else { "copy_within" };
-                let tables = halo.tables(device, plan, entry, &entries, other, &shards[index]);
-                halo.copies.extend(tables);
+                let stages = halo.stages(device, plan, entry, &entries, other, own);
+                halo.copies.extend(stages);
             }
+            let stages = halo.stages(device, plan, "fill", &fixed_entries(plan, bank, None), None, own);
+            halo.fills.extend(stages);
         }
         halo
     }
 
-    fn tables(
+    fn stages(
         &mut self,
         device: &Device,
         plan: &Plan,
@@ -69,8 +91,8 @@ impl Halo {
         entries: &[u32],
         other: Option<&ShardBuffers>,
         own: &ShardBuffers,
-    ) -> Vec<Table> {
-        let table = |entries: &[u32]| {
+    ) -> Vec<Stage> {
+        let stage = |entries: &[u32]| {
             let pipeline =
                 self.pipelines.entry(entry).or_insert_with(|| device.pipeline(&self.layout, HALO, entry));
             let buffer = device.table(entries);
@@ -81,50 +103,45 @@ impl Halo {
                 )
             };
             let bindings = (0..own.states.len()).map(bind).collect();
-            Table { pipeline: pipeline.clone(), bindings, workgroups: (entries.len() / 2).div_ceil(THREADS) }
+            Stage {
+                entries: buffer,
+                pipeline: pipeline.clone(),
+                bindings,
+                workgroups: (entries.len() / 2).div_ceil(THREADS),
+            }
         };
-        entries.chunks(TABLE_WORDS.min(plan.buffer_words / 2 * 2)).map(table).collect()
+        entries.chunks(table_words(plan)).map(stage).collect()
+    }
+
+    /// Gives the fixed boundary this value from the next [`Self::fill_boundary`] on, or with `None` its own.
+    pub fn override_boundary(&self, device: &Device, plan: &Plan, outside: Option<f64>) {
+        let mut stages = self.fills.iter();
+        for bank in &plan.banks {
+            for (entries, stage) in
+                fixed_entries(plan, bank, outside).chunks(table_words(plan)).zip(&mut stages)
+            {
+                device.write(&stage.entries, 0, entries);
+            }
+        }
     }
 
     /// Writes the fixed boundary into every state. Steps leave it alone.
-    pub fn fill_boundary(
-        &mut self,
-        device: &Device,
-        plan: &Plan,
-        shards: &[ShardBuffers],
-        outside: Option<f64>,
-    ) {
-        for (shard, buffers) in plan.shards.iter().zip(shards) {
-            let mut entries = Vec::new();
-            plan.layout.for_each_halo(
-                &plan.spec.model,
-                shard.window.clone(),
-                shard.slots.clone(),
-                |position, site| {
-                    if let Site::Fixed(value) = site {
-                        entries.extend([
-                            (position - shard.window.start) as u32,
-                            (outside.unwrap_or(value) as f32).to_bits(),
-                        ]);
-                    }
-                },
-            );
-            for table in self.tables(device, plan, "fill", &entries, None, buffers) {
-                device.submit(device.encode(|pass| {
-                    table
-                        .bindings
-                        .iter()
-                        .for_each(|state| pass.dispatch(&table.pipeline, state, table.workgroups));
-                }));
+    pub fn fill_boundary(&self, device: &Device) {
+        device.submit(device.encode(|pass| {
+            for stage in &self.fills {
+                stage
+                    .bindings
+                    .iter()
+                    .for_each(|state| pass.dispatch(&stage.pipeline, state, stage.workgroups));
             }
-        }
+        }));
     }
 
     /// Copies cells to their images in one of the states.
     pub fn refresh(&self, pass: &mut Pass<'_>, copy: usize) {
         self.copies
             .iter()
-            .for_each(|table| pass.dispatch(&table.pipeline, &table.bindings[copy], table.workgroups));
+            .for_each(|stage| pass.dispatch(&stage.pipeline, &stage.bindings[copy], stage.workgroups));
     }
 
     pub fn dispatches(&self) -> usize {

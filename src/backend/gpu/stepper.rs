@@ -1,148 +1,114 @@
-//! The step and reduction stages, bound to a lattice's buffers.
+//! The kernel that takes one step, and the reduction that ends a round of them.
 
-use std::{collections::HashMap, time::Instant};
+use std::{collections::HashMap, ops::Range};
 
-use wgpu::{BindGroup, BindGroupLayout, Buffer, ComputePipeline};
+use wgpu::{Buffer, ComputePipeline};
 
 use super::{
-    abi,
+    Gpu, abi,
+    bindings::{Binder, Clock, Launch},
     device::{
         Access::{Read, Uniform, Write},
         Device, Pass,
     },
     kernel::{Task, Variant},
-    memory::ShardBuffers,
     plan::Plan,
     source,
+    stepping::Cursor,
 };
-use crate::error::Result;
-
-/// A timing grows until it takes this long.
-const TRIAL_SECONDS: f64 = 0.01;
 
 pub struct Stepper {
     pub variant: Variant,
     pub run: Buffer,
     pub control: Buffer,
     pub table: Buffer,
-    step_layout: BindGroupLayout,
-    reduce_layout: BindGroupLayout,
-    /// For each shard, and each state that may be current.
-    step_bindings: Vec<Vec<BindGroup>>,
-    reduce_bindings: Vec<BindGroup>,
+    pub clock: Clock,
+    step_binder: Binder,
+    reduce_binder: Binder,
     /// Compiled when first needed.
-    steps: HashMap<Task, ComputePipeline>,
-    reduce: Option<ComputePipeline>,
+    pub steps: HashMap<Task, ComputePipeline>,
+    reduce: ComputePipeline,
+}
+
+/// The work of one dispatch.
+#[derive(Clone)]
+pub struct Share {
+    pub task: Task,
+    pub shard: usize,
+    /// Counted from the start of the run.
+    pub steps: Range<usize>,
+    pub workgroups: usize,
 }
 
 impl Stepper {
-    pub fn new(device: &Device, plan: &Plan, shards: &[ShardBuffers], variant: Variant) -> Self {
+    pub fn new(device: &Device, plan: &Plan, variant: Variant) -> Self {
         let model = &plan.spec.model;
         let mut words: Vec<u32> =
             plan.layout.offsets(model).into_iter().map(|offset| offset as u32).collect();
-        words.resize(words.len() * (1 + usize::from(model.shared)), 0);
-        let (run, table) = (device.uniform(abi::Run::default()), device.table(&words));
-        let control = device.storage(size_of::<abi::Control>() / 4);
-        let step_layout = device.layout(&[Uniform, Uniform, Read, Read, Read, Read, Write, Write, Write]);
-        let reduce_layout = device.layout(&[Uniform, Uniform, Read, Write]);
-        let bind_step = |shard: &ShardBuffers, current: usize| {
-            let [previous, current, next] = plan.record.rotation(current).map(|copy| &shard.states[copy]);
-            let buffers = [
-                &run,
-                &shard.uniform,
-                &table,
-                &control,
-                previous,
-                current,
-                next,
-                &shard.records,
-                &shard.partials,
-            ];
-            device.bind(&step_layout, &buffers)
-        };
-        let step_bindings = shards
-            .iter()
-            .map(|shard| (0..shard.states.len()).map(|copy| bind_step(shard, copy)).collect())
-            .collect();
-        let reduce_bindings = shards
-            .iter()
-            .map(|shard| device.bind(&reduce_layout, &[&run, &shard.uniform, &shard.partials, &control]))
-            .collect();
-        let (steps, reduce) = (HashMap::new(), None);
+        words.resize(words.len() * (1 + usize::from(model.form.is_shared())), 0);
+        let clock = Clock::new(device);
+        let reduce_binder = Binder::new(device, &clock, &[Uniform, Uniform, Read, Write]);
         Self {
             variant,
-            run,
-            control,
-            table,
-            step_layout,
-            reduce_layout,
-            step_bindings,
-            reduce_bindings,
-            steps,
-            reduce,
+            run: device.uniform(abi::Run::default()),
+            control: device.storage(size_of::<abi::Control>() / 4),
+            table: device.table(&words),
+            step_binder: Binder::new(
+                device,
+                &clock,
+                &[Uniform, Uniform, Read, Read, Read, Read, Write, Write, Write],
+            ),
+            steps: HashMap::new(),
+            reduce: reduce_binder.pipeline(device, &source::reduce(plan)),
+            reduce_binder,
+            clock,
         }
     }
 
-    /// Compiles what `task` needs.
     pub fn prepare(&mut self, device: &Device, plan: &Plan, task: Task) {
-        let compile = |layout, source: String| device.pipeline(layout, &source, "main");
-        self.steps
-            .entry(task)
-            .or_insert_with(|| compile(&self.step_layout, source::step(plan, self.variant, task)));
-        self.reduce.get_or_insert_with(|| compile(&self.reduce_layout, source::reduce(plan, self.variant)));
+        let compile = || self.step_binder.pipeline(device, &source::step(plan, self.variant, task));
+        self.steps.entry(task).or_insert_with(compile);
     }
 
-    /// Records a prepared task, with `copy` as the current state.
-    pub fn record(&self, pass: &mut Pass<'_>, plan: &Plan, task: Task, copy: usize) {
-        for (shard, bindings) in plan.shards.iter().zip(&self.step_bindings) {
-            pass.dispatch(
-                &self.steps[&task],
-                &bindings[copy],
-                shard.slots.len().div_ceil(self.variant.slots_per_group()),
-            );
-        }
-        if let Some(reduce) = self.reduce.as_ref().filter(|_| task != Task::Settle) {
-            self.reduce_bindings.iter().for_each(|bindings| pass.dispatch(reduce, bindings, 1));
-        }
+    pub fn forget_bindings(&mut self) {
+        self.step_binder.forget();
+        self.reduce_binder.forget();
+    }
+}
+
+impl Gpu {
+    /// Records a prepared task for one shard.
+    pub(super) fn record_shard(&self, pass: &mut Pass<'_>, cursor: &Cursor, share: Share) {
+        let Share { task, shard, steps, workgroups } = share;
+        let Stepper { run, control, table, .. } = &self.stepper;
+        let own = &self.shards[shard];
+        let [previous, current, next] = self.plan.record.rotation(cursor.turn).map(|copy| &own.states[copy]);
+        // The sums of factored weights take the place of the previous state.
+        let previous = self.terms.as_ref().map_or(previous, |terms| &terms.sums);
+        let records = &own.records[cursor.side];
+        let buffers = [run, &own.uniform, table, control, previous, current, next, records, &own.partials];
+        let launch = Launch { pipeline: &self.stepper.steps[&task], buffers: &buffers, steps, workgroups };
+        self.stepper.step_binder.dispatch(&self.device, pass, launch);
     }
 
-    /// Times each variant on the first shard, which must not hold data yet, and keeps the fastest.
-    pub fn tune(&mut self, device: &Device, plan: &Plan, first: &ShardBuffers) -> Result<()> {
-        let candidates = Variant::candidates(plan);
-        if candidates.len() == 1 {
-            return Ok(());
+    /// All of a shard, in one step.
+    pub(super) fn whole_share(&self, task: Task, shard: usize, step: usize) -> Share {
+        let workgroups = self.plan.shards[shard].slots.len().div_ceil(self.stepper.variant.slots_per_group());
+        Share { task, shard, steps: step..step + 1, workgroups }
+    }
+
+    /// Records the end of a round, which left these `partials` for each shard.
+    pub(super) fn record_reduction<'a>(
+        &self,
+        pass: &mut Pass<'_>,
+        round: Range<usize>,
+        partials: impl Iterator<Item = &'a Buffer>,
+    ) {
+        let Stepper { run, control, reduce_binder, reduce, .. } = &self.stepper;
+        for (shard, partials) in self.shards.iter().zip(partials) {
+            let buffers = &[run, &shard.uniform, partials, control];
+            let launch = Launch { pipeline: reduce, buffers, steps: round.clone(), workgroups: round.len() };
+            reduce_binder.dispatch(&self.device, pass, launch);
         }
-        let task = if plan.spec.learner.is_some() { Task::Learn } else { Task::Relax };
-        let mut best = f64::INFINITY;
-        for variant in candidates {
-            let pipeline = device.pipeline(&self.step_layout, &source::step(plan, variant, task), "main");
-            let all = plan.shards[0].slots.len().div_ceil(variant.slots_per_group());
-            let time = |workgroups: usize| {
-                let start = Instant::now();
-                device.submit(device.encode(|pass| {
-                    (0..workgroups.div_ceil(all)).for_each(|_| {
-                        pass.dispatch(&pipeline, &self.step_bindings[0][0], workgroups.min(all))
-                    });
-                }));
-                device.wait().map(|()| start.elapsed().as_secs_f64())
-            };
-            // Drivers may finish compiling at the first dispatch.
-            time(1)?;
-            let mut workgroups = (all / 64).max(1);
-            while time(workgroups)? < TRIAL_SECONDS && workgroups < 64 * all {
-                workgroups = if workgroups < all { all.min(2 * workgroups) } else { 2 * workgroups };
-            }
-            let seconds =
-                time(workgroups)?.min(time(workgroups)?) / (workgroups * variant.slots_per_group()) as f64;
-            log::debug!("{variant:?} takes {seconds:.3e} s a cell");
-            if seconds < best {
-                (best, self.variant) = (seconds, variant);
-                self.steps.insert(task, pipeline);
-            }
-        }
-        let mut encoder = device.encode(|_| ());
-        encoder.clear_buffer(&first.records, 0, None);
-        device.submit(encoder);
-        Ok(())
     }
 }

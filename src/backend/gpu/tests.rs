@@ -1,24 +1,35 @@
 use std::mem::offset_of;
 
-use super::{streaming::Streaming, *};
+use proptest::{collection::vec, prelude::*, sample::select};
+
+use super::{kernel::Task, passes::Capacity, streaming::Streaming, *};
 use crate::{
     backend::{
-        conformance::{Case, STEPS, TOLERANCE, cases, check_driver, exercise, exercise_gpu, truth},
-        tests::many_cases,
+        Compute, Learner,
+        conformance::{Case, STEPS, TOLERANCE, cases, exercise, exercise_gpu, factored_cases, truth},
+        tests::{any_boundary, many_cases, many_factored_cases, seeded},
     },
-    model::{Boundary, Source},
+    model::{Array, Boundary, Neighborhood, Stream},
 };
+
+pub const CARD: Capacity = Capacity { threads: 1024, workgroup_bytes: 32 << 10, is_software: false };
+/// The least that WebGPU promises.
+pub const SMALL_CARD: Capacity = Capacity { threads: 256, workgroup_bytes: 16 << 10, is_software: false };
 
 /// `None` only where GPU tests are switched off.
 pub fn setup() -> Option<Setup> {
     if std::env::var("CAW_SKIP_GPU").is_ok_and(|value| value == "1") {
         return None;
     }
-    let adapter = adapter::choose(None, 0).expect("run ./test.sh to install lavapipe, or set CAW_SKIP_GPU=1");
-    Some(Setup::new(adapter, &Compute::default()))
+    let adapter = adapter::Adapters::find()
+        .choose(None, 0)
+        .expect("run ./test.sh to install lavapipe, or set CAW_SKIP_GPU=1");
+    let setup = Setup::new(Connection::open(adapter).unwrap(), &Compute::default());
+    // A card's tiles are the ones that matter, and they compile sooner.
+    Some(Setup { capacity: Capacity { is_software: false, ..setup.capacity }, ..setup })
 }
 
-fn plan(spec: &Spec) -> Plan {
+pub fn plan(spec: &Spec) -> Plan {
     Plan::new(spec, Scheme::best(spec), 1 << 27).unwrap()
 }
 
@@ -42,6 +53,53 @@ fn the_gpu_matches_the_reference_whatever_the_buffers() {
 }
 
 #[test]
+fn factored_weights_match_the_dense_reference_whatever_the_buffers() {
+    let Some(setup) = setup() else { return };
+    let mut sharded = 0;
+    for case in many_factored_cases(16) {
+        let spec = case.spec().unwrap();
+        let whole = exercise_gpu(&spec, &setup, STEPS).unwrap();
+        let distance = whole.distance(&truth(&spec, STEPS).unwrap());
+        assert!(distance <= TOLERANCE, "{distance} off: {case:?}");
+        let tight = |bytes| Plan::new(&spec, Scheme::Factored, bytes).ok().map(|plan| (bytes, plan));
+        let (bytes, plan) = (2..).find_map(|kib| tight(kib << 10)).unwrap();
+        sharded += usize::from(plan.shards.len() > 1);
+        let setup = Setup { max_buffer: Some(bytes as u64), checks: true, ..setup.clone() };
+        let cut = exercise_gpu(&spec, &setup, STEPS).unwrap();
+        assert!(cut.arrays == whole.arrays && cut.distance(&whole) < 1e-5, "{bytes} bytes: {case:?}");
+    }
+    assert!(sharded >= 8, "only {sharded} cases had several shards");
+}
+
+#[test]
+fn factored_weights_give_the_same_bits_when_they_stream_or_spill() {
+    for boundary in [Boundary::Fixed(0.5), Boundary::Periodic, Boundary::Reflect, Boundary::Edge] {
+        for (case, start) in
+            [(Case::new(&[3001], &[7]), 0.0), (Case { bias: true, ..Case::new(&[203, 9], &[2, 1]) }, 0.5)]
+        {
+            let Some(setup) = setup() else { return };
+            let spec =
+                Case { factored_from: Some(start), ..case.with(&[boundary], &["sigmoid"]) }.spec().unwrap();
+            let whole = exercise_gpu(&spec, &setup, STEPS).unwrap();
+            // The second is enough for the first group of terms alone.
+            for (bytes, starts_resident) in [(plan(&spec).bytes() / 2, false), (plan(&spec).bytes(), true)] {
+                // Synchronisation validation slows down with each submission that a device has seen.
+                let tight = Setup { max_memory: Some(bytes as u64), ..self::setup().unwrap() };
+                let mut engine = crate::backend::open_gpu(&spec, &tight).unwrap();
+                assert_eq!(engine.placement().streamed_slabs.is_none(), starts_resident);
+                let streamed = exercise(engine.as_mut(), STEPS).unwrap();
+                assert!(engine.placement().streamed_slabs.is_some());
+                assert!(
+                    streamed.arrays == whole.arrays && streamed.distance(&whole) < 1e-5,
+                    "{boundary} {:?} in {bytes} bytes",
+                    spec.model.shape
+                );
+            }
+        }
+    }
+}
+
+#[test]
 fn every_variant_gives_the_same_bits() {
     let Some(setup) = setup() else { return };
     let transposed = Case::new(&[32, 3], &[6, 3]).with(&[Boundary::Periodic], &["sigmoid"]);
@@ -58,6 +116,57 @@ fn every_variant_gives_the_same_bits() {
     }
 }
 
+/// Lattices of up to three axes, half of them a whole number of vectors long.
+fn any_geometry() -> impl Strategy<Value = (Vec<usize>, Vec<usize>, Vec<Boundary>)> {
+    select(vec![(1, 700usize, 45usize), (2, 41, 7), (3, 12, 2)]).prop_flat_map(|(dims, longest, widest)| {
+        let extent = prop_oneof![1..longest, (1..=longest / 8).prop_map(|vectors| 8 * vectors)];
+        (vec(extent, dims), vec(0..=widest, dims), vec(any_boundary(), dims))
+    })
+}
+
+pub fn any_case() -> impl Strategy<Value = Case> {
+    let functions = select(vec![
+        &["sigmoid"][..],
+        &["tanh"],
+        &["linear"],
+        &["softsign"],
+        &["x/4 + sigmoid(s)"],
+        &["softplus", "sin(s)/2"],
+    ]);
+    let parts = (any_geometry(), functions, 0..4u8, any::<[bool; 3]>(), 0..5u8, any::<u64>());
+    parts.prop_map(
+        |((shape, radius, boundary), functions, kind, [bias, normalized, diagnostics], task, bits)| {
+            let sides: Vec<usize> = radius.iter().map(|reach| 2 * reach + 1).collect();
+            let marks = (0..sides.iter().product()).map(|at: usize| ((bits | 1) >> (at % 64) & 1) as f32);
+            let neighborhood = match kind {
+                0 => Neighborhood::VonNeumann,
+                1 => Neighborhood::Mask(Array::new(&sides, marks.collect()).unwrap()),
+                _ => Neighborhood::Moore,
+            };
+            let learner = Learner { normalized: normalized && functions == ["sigmoid"], diagnostics };
+            let case = Case::new(&shape, &radius).with(&boundary, functions);
+            Case { neighborhood, bias, learner: (task > 0).then_some(learner), ..case }
+        },
+    )
+}
+
+proptest! {
+    #![proptest_config(seeded(16))]
+
+    #[test]
+    fn every_variant_matches_the_reference_and_passes_the_driver_check(case in any_case(), kib in 1..200usize) {
+        let Some(setup) = setup() else { return Ok(()) };
+        let spec = case.spec().unwrap();
+        let bytes = (kib..).map(|kib| kib << 10).find(|&bytes| Plan::new(&spec, Scheme::best(&spec), bytes).is_ok());
+        let setup = Setup { max_buffer: bytes.map(|bytes| bytes as u64), checks: true, ..setup };
+        let truth = truth(&spec, 6).unwrap();
+        for setup in setup.variants(&spec).unwrap() {
+            let distance = exercise_gpu(&spec, &setup, 6).unwrap().distance(&truth);
+            prop_assert!(distance <= TOLERANCE, "{distance} off with {:?}", setup.variant);
+        }
+    }
+}
+
 #[test]
 fn wide_neighbourhoods_are_right_or_refused_by_name() {
     let Some(setup) = setup() else { return };
@@ -69,7 +178,7 @@ fn wide_neighbourhoods_are_right_or_refused_by_name() {
             exercise_gpu(&spec, &setup, 4).unwrap().distance(&truth(&spec, 4).unwrap()) <= TOLERANCE,
             "{case:?}"
         );
-        check_driver(&spec, &setup).unwrap();
+        assert!(Gpu::new(&spec, &Setup { checks: true, ..setup.clone() }).unwrap().is_some());
     }
     let refusal = Gpu::new(&Case::new(&[3], &[300_000]).spec().unwrap(), &setup).err().unwrap();
     assert!(refusal.to_string().contains("600001 neighbours"));
@@ -79,7 +188,7 @@ fn wide_neighbourhoods_are_right_or_refused_by_name() {
 fn grids_past_65535_workgroups_cover_every_cell() {
     let Some(setup) = setup() else { return };
     let cells = 8_500_003;
-    let spec = Spec::frozen(&Case { learner: None, ..Case::new(&[cells], &[0]) }.model().unwrap(), false);
+    let spec = Case { learner: None, ..Case::new(&[cells], &[0]) }.spec().unwrap();
     let variant = Some(Variant { width: 1, workgroup: 128 });
     let mut gpu = Gpu::new(&spec, &Setup { variant, ..setup }).unwrap().unwrap();
     gpu.load(Plane::State, &Source::Constant(0.2)).unwrap();
@@ -109,10 +218,43 @@ fn streaming_gives_the_same_bits() {
 }
 
 #[test]
+fn the_device_draws_the_bits_that_the_host_does() {
+    let Some(setup) = setup() else { return };
+    let setup = Setup { max_buffer: Some(16 << 10), ..setup };
+    let sources = [
+        Source::random(-0.3, 0.7, 9, Stream::Weights),
+        Source::random(0.0, 1e9, u64::MAX, Stream::State),
+        Source::Constant(0.1),
+    ];
+    for case in [Case::new(&[1031], &[20]), Case::new(&[5, 32, 3], &[1, 1, 0]), Case::new(&[13, 29], &[3])] {
+        let mut gpu = Gpu::new(&case.spec().unwrap(), &setup).unwrap().unwrap();
+        for plane in [Plane::State, Plane::Weights, Plane::Target] {
+            for source in &sources {
+                assert!(gpu.draw(plane, source).unwrap());
+                let found = (&mut gpu as &mut dyn Engine).read_all(plane).unwrap();
+                assert_eq!(found, source.to_array(&[found.len()]).unwrap().values(), "{plane:?} of {case:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_device_that_rounds_otherwise_gets_its_numbers_from_the_host() {
+    let Some(mut setup) = setup() else { return };
+    setup.connection.tamper = |source| source.replace("^ draw.zero", "^ 1u");
+    let mut gpu = Gpu::new(&Case::new(&[WORTH_DRAWING], &[0]).spec().unwrap(), &setup).unwrap().unwrap();
+    let source = Source::random(0.0, 1.0, 3, Stream::State);
+    assert!(!gpu.draw(Plane::State, &source).unwrap());
+    gpu.load(Plane::State, &source).unwrap();
+    let found = (&mut gpu as &mut dyn Engine).read_all(Plane::State).unwrap();
+    assert!(found == source.to_array(&[WORTH_DRAWING]).unwrap().values());
+}
+
+#[test]
 fn a_lost_device_is_an_error() {
     let Some(setup) = setup() else { return };
     let mut gpu = Gpu::new(&Case::new(&[50], &[1]).spec().unwrap(), &setup).unwrap().unwrap();
-    gpu.device.raw.destroy();
+    gpu.device.connection.device.destroy();
     let error = gpu.step(Mode::Learn { eta: 1.0 }, 200).unwrap_err();
     assert_eq!(error.kind(), crate::ErrorKind::Failed);
     assert!(error.to_string().contains("lost"), "{error}");
@@ -122,11 +264,21 @@ fn a_lost_device_is_an_error() {
 #[test]
 fn every_shader_translates_to_msl_hlsl_and_spirv() {
     let mut sources = vec![source::HALO.to_owned(), source::stream(4)];
-    for case in cases() {
+    for case in cases().into_iter().chain(factored_cases()) {
         let plan = plan(&case.spec().unwrap());
-        sources.push(source::transfer(&plan));
+        if let Some(grouping) = &plan.grouping {
+            sources.push(factored::source::terms(&plan, grouping));
+            sources
+                .extend((0..grouping.axes.len()).map(|pass| factored::source::boxes(&plan, grouping, pass)));
+        }
+        sources.extend([source::transfer(&plan), source::reduce(&plan), drawing::source(&plan)]);
+        if let Ok(coverage) = passes::Coverage::best(&plan, SMALL_CARD, Some(4)) {
+            sources.push(passes::source::gather(&plan, &coverage));
+            sources.extend(
+                [plan.main_task(), Task::Relax].map(|task| passes::source::pass(&plan, &coverage, task)),
+            );
+        }
         for variant in Variant::candidates(&plan) {
-            sources.push(source::reduce(&plan, variant));
             let tasks = [
                 (Task::Relax, true),
                 (Task::Learn, case.learner.is_some()),
@@ -159,20 +311,23 @@ fn every_shader_translates_to_msl_hlsl_and_spirv() {
 
 #[test]
 fn rust_and_wgsl_lay_out_their_structs_alike() {
-    let module = naga::front::wgsl::parse_str(&source::transfer(&plan(&cases()[0].spec().unwrap()))).unwrap();
+    let plan = plan(&cases()[0].spec().unwrap());
+    let modules = [source::transfer(&plan), drawing::source(&plan)]
+        .map(|source| naga::front::wgsl::parse_str(&source).unwrap());
     macro_rules! agree {
         ($name:ident: $($field:ident)+) => {
-            let found = module.types.iter().find(|(_, ty)| ty.name.as_deref() == Some(stringify!($name))).unwrap();
+            let found = modules.iter().flat_map(|module| module.types.iter()).find(|(_, ty)| ty.name.as_deref() == Some(stringify!($name))).unwrap();
             let naga::TypeInner::Struct { members, span } = &found.1.inner else { panic!("not a struct") };
             let members: Vec<_> = members.iter().map(|member| (member.name.as_deref().unwrap(), member.offset as usize)).collect();
             assert_eq!(members, [$((stringify!($field), offset_of!(abi::$name, $field))),+]);
             assert_eq!(*span as usize, size_of::<abi::$name>());
         };
     }
-    agree!(Run: eta threshold every phase frozen counted_start counted_end unused);
+    agree!(Run: eta threshold every phase frozen counted_start counted_end rank block_phase overrides outside);
     agree!(Shard: first_slot slots window is_last);
-    agree!(Control: stopped taken running history);
-    agree!(Transfer: first_cell cells width field);
+    agree!(Control: stopped taken history);
+    agree!(Draw: key low scale width field zero);
+    agree!(Transfer: first_cell cells width field spacing lane);
 }
 
 #[test]
