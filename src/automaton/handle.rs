@@ -1,73 +1,44 @@
-//! An automaton on a back end, which learns and relaxes.
+//! A rule on a back end.
 
-use std::time::Instant;
+use std::{fmt, path::Path, sync::Arc};
 
-use serde::Serialize;
-
-use super::target;
-use crate::learn::{Learning, Method, Notes, Rule};
-use crate::model::learning::SMALL_JOB;
+use super::{resident::Resident, target};
 use crate::{
-    backend::{Backend, Compute, Engine, Mode, Plane, Stats, Stop, chunks},
-    error::{Result, bad_input, failed},
-    model::{Array, Field, Model, Source, Stream},
+    backend::{Backend, Compute, Engine, Learner, Opened, Placement, Session},
+    error::Result,
+    model::{Array, Job, Model, Notes, Plane, Rule, Source},
+    ranges::chunks,
 };
 
-/// A frozen rule has settled once no state moves by more than this, a few `f32` ulps.
-const SETTLED: f64 = 1e-6;
-
-/// Why learning ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Status {
-    /// E fell to epsilon.
-    Converged,
-    /// The steps ran out first.
-    StepLimit,
-    /// The user stopped the program.
-    Interrupted,
-}
-
-/// How learning went.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Learned {
-    /// Why it ended.
-    pub status: Status,
-    /// Updates since the start of learning.
-    pub steps: usize,
-    /// E, half the sum of squared errors.
-    pub error: f64,
-    /// The root mean square error of a cell.
-    pub rms: f64,
-    /// The largest error of a cell.
-    pub max_error: f64,
-    /// Time spent stepping.
-    pub seconds: f64,
-}
-
-/// Where a frozen rule ended up.
-#[derive(Clone, Copy, Debug, Default)]
-#[non_exhaustive]
-pub struct Relaxed {
-    /// Steps taken.
-    pub steps: usize,
-    /// Whether the last step left the state as it was.
-    pub settled: bool,
-    /// The largest distance of a cell from the target, if there is one.
-    pub max_error: Option<f64>,
-}
+/// The steps in which a learned rule usually settles.
+pub const STEPS_TO_SETTLE: usize = 64;
 
 /// A lattice with its weights, resident on a back end.
 pub struct Automaton {
-    pub(crate) engine: Box<dyn Engine>,
+    pub(crate) resident: Arc<Resident>,
+    pub(crate) model: Model,
     pub(crate) notes: Notes,
-    seconds: f64,
+    /// The state that learning left, kept while the engine holds a replay's.
+    pub(super) learned_state: Option<Array>,
+    /// Time spent learning.
+    pub(super) seconds: f64,
+    /// False once dense weights have been found not to fit.
+    pub(super) can_fold: bool,
+    backend_reason: String,
+    /// The target, if it is made sooner than it is read back from the engine.
+    formula_of_target: Option<Source>,
 }
 
-impl std::fmt::Debug for Automaton {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+/// How far the states are from the target.
+#[derive(Clone, Copy, Default)]
+pub struct Misses {
+    pub largest: f64,
+    /// E.
+    pub error: f64,
+}
+
+impl fmt::Debug for Automaton {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.debug_struct("Automaton")
             .field("shape", &self.shape())
             .field("device", &self.device())
@@ -75,185 +46,162 @@ impl std::fmt::Debug for Automaton {
     }
 }
 
+impl Job {
+    /// Checks the job and puts it on a back end, ready to [learn](Automaton::learn).
+    pub fn start(&self, compute: &Compute) -> Result<Automaton> {
+        Session::new(compute)?.task(|session| Automaton::learning(session.rule_of(self)?, session))
+    }
+}
+
 impl Automaton {
-    pub(crate) fn frozen(rule: Rule, compute: &Compute) -> Result<Self> {
-        Ok(Self { engine: rule.load(None, compute)?, notes: rule.notes, seconds: 0.0 })
+    /// The rule goes, so that its files are closed before any output replaces them.
+    fn new(rule: Rule, learner: Option<Learner>, steps: usize, session: &Session) -> Result<Self> {
+        let opened = rule.load(learner, steps, session)?;
+        Self::holding(rule, opened, session)
     }
 
-    pub(crate) fn learning(mut rule: Rule, learning: Learning, compute: &Compute) -> Result<Self> {
-        let learner = learning.learner();
-        if learner.is_some() {
+    /// Takes over an engine that has been filled from the rule.
+    pub(crate) fn holding(rule: Rule, opened: Opened, session: &Session) -> Result<Self> {
+        if let Some(slabs) = opened.engine.placement().streamed_slabs {
+            log::warn!(
+                "the lattice exceeds the GPU's memory, so it stays on the host and is streamed through in {slabs} slabs"
+            );
+        }
+        session.cancel.check()?;
+        let is_formula = |target: &&Source| matches!(target, Source::Constant(_) | Source::Random { .. });
+        Ok(Self {
+            model: opened.engine.spec().model.clone(),
+            resident: Resident::new(opened.engine, session),
+            formula_of_target: rule.sources.get(&Plane::Target).filter(is_formula).cloned(),
+            notes: rule.notes,
+            learned_state: None,
+            seconds: 0.0,
+            can_fold: true,
+            backend_reason: opened.reason,
+        })
+    }
+
+    /// For about so many steps.
+    pub(crate) fn frozen(rule: Rule, steps: usize, session: &Session) -> Result<Self> {
+        Self::new(rule.around_missing_cells()?, None, steps, session)
+    }
+
+    /// Ready to learn as the rule's notes say.
+    pub(crate) fn learning(rule: Rule, session: &Session) -> Result<Self> {
+        let learning = rule.notes.learning.as_ref();
+        let learner = learning.and_then(|learning| learning.learner());
+        let steps = learning.map_or(0, |learning| learning.expected_steps());
+        if let (Some(learning), Some(_)) = (learning, learner) {
             target::check(&rule, learning.method)?;
         }
-        rule.notes.learning = Some(learning);
-        Ok(Self { engine: rule.load(learner, compute)?, notes: rule.notes, seconds: 0.0 })
+        Self::new(rule, learner, steps, session)
     }
 
-    pub(crate) fn model(&self) -> &Model {
-        &self.engine.spec().model
+    /// Opens a rule file with its weights frozen, ready to [relax](Self::relax).
+    pub fn open(path: impl AsRef<Path>, compute: &Compute) -> Result<Self> {
+        let rule = Rule::open(path)?;
+        Session::new(compute)?.task(|session| Self::frozen(rule, STEPS_TO_SETTLE, session))
+    }
+
+    /// Writes a rule file, which replaces any old one whole or not at all. It holds the learned state, whatever
+    /// has been replayed since.
+    pub fn save(&mut self, path: impl AsRef<Path>) -> Result<()> {
+        self.rule().save(path)
+    }
+
+    /// The rule as it was learned, for other tasks to take. Nothing is copied.
+    pub fn into_rule(self) -> Result<Rule> {
+        self.resident.read(|engine| engine.finish())?;
+        Ok(self.rule())
+    }
+
+    /// Reads from the engine until that changes.
+    pub(crate) fn rule(&self) -> Rule {
+        let planes =
+            self.resident.read(|engine| engine.spec().planes()).filter(|&plane| plane != Plane::Goal);
+        let mut rule = Rule {
+            model: self.model.clone(),
+            sources: planes.map(|plane| (plane, self.resident.source(plane))).collect(),
+            notes: self.notes.clone(),
+        };
+        rule.sources.extend(self.learned_state.clone().map(|state| (Plane::State, Source::Array(state))));
+        rule.expanded()
     }
 
     /// The extent of each axis.
     pub fn shape(&self) -> &[usize] {
-        &self.model().shape
+        &self.model.shape
     }
 
     /// The back end in use; never [`Backend::Auto`].
     pub fn backend(&self) -> Backend {
-        self.engine.placement().backend
+        self.placement().backend
     }
 
     /// The processor or adapter in use.
     pub fn device(&self) -> String {
-        self.engine.placement().device
+        self.placement().device
+    }
+
+    pub(crate) fn placement(&self) -> Placement {
+        Placement {
+            backend_reason: self.backend_reason.clone(),
+            ..self.resident.read(|engine| engine.placement())
+        }
     }
 
     /// E after each update of learning.
     pub fn errors(&self) -> &[f64] {
-        self.notes.learning.as_ref().map_or(&[], |learning| &learning.errors)
+        self.notes.errors()
     }
 
-    /// A copy of the states.
+    /// A copy of the states as they are now, after any replay.
     pub fn state(&mut self) -> Result<Array> {
-        let values = self.engine.read_all(Plane::State)?;
-        Array::new(self.shape(), values)
+        let mut states = self.resident.read(|engine| engine.read_all(Plane::State))?;
+        self.notes.show_states(0, &mut states);
+        Array::new(self.shape(), states)
     }
 
     /// A copy of the weights, shaped `[*shape, K]`, or `[K]` when all cells share them.
     pub fn weights(&mut self) -> Result<Array> {
-        let values = self.engine.read_all(Plane::Weights)?;
-        Array::new(&self.model().weights_shape(), values)
+        self.rule().weights()
     }
 
-    /// Corrects the weights until E falls to epsilon or the steps run out.
-    pub fn learn(&mut self) -> Result<Learned> {
-        loop {
-            if let Some(status) = self.learn_for(self.engine.stride())? {
-                return self.conclude(status);
-            }
-        }
+    pub(crate) fn is_cancelled(&self) -> bool {
+        self.resident.session.cancel.is_cancelled()
     }
 
-    /// Takes up to `steps` updates, and says why if learning has ended.
-    pub(crate) fn learn_for(&mut self, steps: usize) -> Result<Option<Status>> {
-        let engine = self.engine.as_mut();
-        let can_learn =
-            |learning: &&mut Learning| engine.spec().learner.is_some() || learning.step_limit == 0;
-        let learning = self.notes.learning.as_mut().filter(can_learn);
-        let learning =
-            learning.ok_or_else(|| bad_input!("this automaton is frozen; start one from a Job to learn"))?;
-        if let Some(status) = status(learning) {
-            return Ok(Some(status));
-        }
-        let (start, mode) = (Instant::now(), Mode::Learn { eta: learning.eta });
-        let taken = match learning.initial_boundary {
-            _ if learning.method == Method::Direct => vec![solve_directly(engine)?],
-            Some(value) if learning.steps() == 0 => {
-                engine.override_boundary(Some(value))?;
-                let first = engine.step(mode, 1)?;
-                engine.override_boundary(None).map(|()| first)?
-            }
-            _ => engine.advance(mode, steps.min(learning.step_limit - learning.steps()), learning.stop())?,
-        };
-        self.seconds += start.elapsed().as_secs_f64();
-        for stats in taken {
-            if stats.blew_up() {
-                return Err(failed!(
-                    "learning blew up at step {}: a sum or the error is not finite; lower --eta (it was {}), or \
-                     use a bounded --function",
-                    learning.steps() + 1,
-                    learning.eta
-                ));
-            }
-            learning.errors.push(stats.error);
-            if learning.diagnostics {
-                learning.a_min = Some(learning.a_min.map_or(stats.least, |least| least.min(stats.least)));
-                learning.c_max = Some(learning.c_max.map_or(stats.greatest, |most| most.max(stats.greatest)));
-            }
-        }
-        let ended = if learning.is_within_epsilon() { Status::Converged } else { Status::StepLimit };
-        Ok(if learning.method == Method::Direct { Some(ended) } else { status(learning) })
+    /// `None` without a target.
+    pub(crate) fn misses(&self) -> Result<Option<Misses>> {
+        self.resident.read(|engine| {
+            engine.spec().target.then(|| measure(engine, self.formula_of_target.as_ref())).transpose()
+        })
     }
 
-    pub(crate) fn conclude(&mut self, status: Status) -> Result<Learned> {
-        let start = Instant::now();
-        self.engine.finish()?;
-        self.seconds += start.elapsed().as_secs_f64();
-        let (max_error, measured) = self.misses()?.unwrap_or_default();
-        let error = self.errors().last().copied().unwrap_or(measured);
-        let rms = (2.0 * error / self.model().cells() as f64).sqrt();
-        Ok(Learned { status, steps: self.errors().len(), error, rms, max_error, seconds: self.seconds })
-    }
-
-    /// The largest error of a cell and E, if there is a target.
-    pub(crate) fn misses(&mut self) -> Result<Option<(f64, f64)>> {
-        if !self.engine.spec().target {
-            return Ok(None);
-        }
-        let (mut worst, mut squares, mut pair) = (0.0f64, 0.0, [Vec::new(), Vec::new()]);
-        for chunk in chunks(0..self.model().cells(), 4) {
-            for (plane, values) in [Plane::State, Plane::Target].into_iter().zip(&mut pair) {
-                values.resize(chunk.len(), 0.0);
-                self.engine.read(plane, chunk.start, values)?;
-            }
-            for miss in
-                pair[0].iter().zip(&pair[1]).map(|(&state, &target)| f64::from(state) - f64::from(target))
-            {
-                (worst, squares) = (worst.max(miss.abs()), squares + miss * miss);
-            }
-        }
-        Ok(Some((worst, squares / 2.0)))
-    }
-
-    /// Replaces the state with `init`, then steps with frozen weights until it settles, at most `steps` times.
-    pub fn relax(&mut self, init: &Field, steps: usize) -> Result<Relaxed> {
-        self.engine.load(Plane::State, &Source::new(init, self.shape(), self.notes.seed, Stream::Replay)?)?;
-        let mut relaxed = Relaxed::default();
-        while relaxed.steps < steps && !relaxed.settled {
-            let stride = self.engine.stride().min(steps - relaxed.steps);
-            self.relax_for(&mut relaxed, stride, true)?;
-        }
-        Ok(Relaxed { max_error: self.misses()?.map(|misses| misses.0), ..relaxed })
-    }
-
-    /// Adds up to `steps` frozen steps to `so_far`, fewer if it `stops` once settled. Returns their statistics.
-    pub(crate) fn relax_for(
-        &mut self,
-        so_far: &mut Relaxed,
-        steps: usize,
-        stops: bool,
-    ) -> Result<Vec<Stats>> {
-        // Testing every few steps lets a large lattice keep its time tiling.
-        let every = if self.model().work() <= SMALL_JOB { 1 } else { 8 };
-        let stop = Stop { threshold: SETTLED, every: if stops { every } else { 0 }, done: so_far.steps };
-        let taken = self.engine.advance(Mode::Frozen, steps, stop)?;
-        if let Some(step) = taken.iter().position(Stats::blew_up) {
-            return Err(failed!(
-                "the frozen rule blew up at step {}: a sum or a state is not finite; use a bounded --function, \
-                 smaller weights or fewer steps",
-                so_far.steps + step + 1
-            ));
-        }
-        so_far.steps += taken.len();
-        so_far.settled = taken.last().is_some_and(|last| last.greatest <= SETTLED);
-        Ok(taken)
+    /// The root mean square error of a cell, for this E.
+    pub(crate) fn rms(&self, error: f64) -> f64 {
+        (2.0 * error / self.model.cells() as f64).sqrt()
     }
 }
 
-fn status(learning: &Learning) -> Option<Status> {
-    let is_last = learning.steps() >= learning.step_limit;
-    if learning.is_within_epsilon() && (is_last || learning.steps().is_multiple_of(learning.check_every)) {
-        return Some(Status::Converged);
+fn measure(engine: &mut dyn Engine, formula_of_target: Option<&Source>) -> Result<Misses> {
+    let mut largest = 0.0f64;
+    let mut squares = 0.0;
+    let mut states = Vec::new();
+    let mut targets = Vec::new();
+    for cells in chunks(0..engine.spec().model.cells(), 4) {
+        states.resize(cells.len(), 0.0);
+        targets.resize(cells.len(), 0.0);
+        engine.read(Plane::State, cells.start, &mut states)?;
+        match formula_of_target {
+            Some(target) => target.fill(cells.start, &mut targets)?,
+            None => engine.read(Plane::Target, cells.start, &mut targets)?,
+        }
+        for (&state, &target) in states.iter().zip(&targets) {
+            let miss = f64::from(state) - f64::from(target);
+            largest = largest.max(miss.abs());
+            squares += miss * miss;
+        }
     }
-    is_last.then_some(Status::StepLimit)
-}
-
-/// One normalised step from the target with a factor of 1 is the direct solution. A frozen step then gives E.
-fn solve_directly(engine: &mut dyn Engine) -> Result<Stats> {
-    let mut from_target = |mode| {
-        engine.copy(Plane::Target, Plane::State)?;
-        engine.step(mode, 1).map(|taken| taken[0])
-    };
-    let learned = from_target(Mode::Learn { eta: 1.0 })?;
-    Ok(if learned.blew_up() { learned } else { Stats { error: from_target(Mode::Frozen)?.error, ..learned } })
+    Ok(Misses { largest, error: squares / 2.0 })
 }

@@ -1,5 +1,17 @@
-//! A rule on a back end.
+//! A rule on a back end: the loops of learning and relaxing, which the tasks share.
 
-pub mod handle;
-pub mod target;
-pub mod trend;
+mod folding;
+mod handle;
+mod learning;
+mod observer;
+mod relaxing;
+mod resident;
+mod target;
+mod trend;
+
+pub use handle::Automaton;
+pub use learning::{Learned, Status};
+pub use observer::{Moment, Observer, Progress, Snapshot};
+pub use relaxing::{Duration, Ending, REPLAY_STEPS, Relaxed, Stepped};
+pub use target::DARK;
+pub use trend::{Conditions, Trend, classify};

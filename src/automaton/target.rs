@@ -1,10 +1,9 @@
 //! Checks that a target is one that the transition function can reach and hold.
 
-use crate::learn::{Method, Rule};
 use crate::{
-    backend::chunks,
     error::{Result, bad_input, require},
-    model::Source,
+    model::{Method, Plane, Rule, Source},
+    ranges::chunks,
 };
 
 /// Below this state, every sigmoid rule that fixes a uniform region lets it flicker.
@@ -33,18 +32,19 @@ fn survey(target: &Source, cells: usize) -> Result<(f32, f32, f64)> {
 pub fn check(rule: &Rule, method: Method) -> Result<()> {
     let (model, transition) = (&rule.model, &rule.model.transition);
     let target = rule
-        .target()
+        .sources
+        .get(&Plane::Target)
         .ok_or_else(|| bad_input!("this rule has no target to learn; use `relax` to step it"))?;
     let (low, high, dark) = survey(target, model.cells())?;
     let (floor, ceiling) = transition.range();
     let remedy = "rescale it with --levels 0.3:0.9, or choose another --function";
     require!(
-        floor as f32 <= low && high <= ceiling as f32,
+        floor as f32 <= low && high <= ceiling as f32, at "target",
         "the target runs from {low} to {high}, outside the function's range of {floor:.3} to {ceiling:.3}; {remedy}"
     );
     if let Some(inverse) = transition.inverse().filter(|_| method != Method::Delta) {
         require!(
-            inverse(low.into()).is_finite() && inverse(high.into()).is_finite(),
+            inverse(low.into()).is_finite() && inverse(high.into()).is_finite(), at "target",
             "the target runs from {low} to {high}, and --method {method} needs it strictly inside the \
              function's range; {remedy}"
         );

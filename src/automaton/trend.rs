@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::learn::Learning;
+use crate::model::Learning;
 
 /// E may rise during the first updates, while the states leave their starting values.
 const TRANSIENT: usize = 10;
@@ -13,11 +13,16 @@ const RISE: f64 = 1e-6;
 /// E for each cell below which `f32` rounding moves the curve.
 const NOISE: f64 = 1e-12;
 
+/// The shape of an error curve.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Trend {
+    /// It falls.
     Convergent,
+    /// It rises now and then, and ends low.
     Oscillating,
+    /// Anything else.
     Divergent,
 }
 
@@ -49,9 +54,13 @@ pub fn classify(errors: &[f64], cells: usize) -> Trend {
 
 /// The paper's sufficient conditions, and its bound on the factor by which an update shrinks E.
 #[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Conditions {
+    /// Whether the paper's condition 34 holds.
     pub condition_34: bool,
+    /// Whether the paper's condition 36 holds.
     pub condition_36: bool,
+    /// Whether the paper's condition 37 holds.
     pub condition_37: bool,
     /// Equation 27. It promises convergence only between 0 and 1.
     pub g: f64,
@@ -60,7 +69,7 @@ pub struct Conditions {
 }
 
 impl Conditions {
-    pub fn new(learning: &Learning, cells: usize) -> Option<Self> {
+    pub(crate) fn new(learning: &Learning, cells: usize) -> Option<Self> {
         let (eta, a, c) = (learning.eta, learning.a_min?, learning.c_max?);
         let (pull, stable) = (2.0 * eta * a, c <= 2.0 / eta);
         let clear = learning.errors.iter().take_while(|&&error| error > NOISE * cells as f64).count();

@@ -1,7 +1,133 @@
-//! Finding rules: the learning loop for a fixed pattern, and fitting to observed frames.
+//! Learns a rule for a target, or goes on learning a saved one, and then replays it.
 
-pub use crate::automaton::handle::{Automaton, Learned, Relaxed, Status};
-pub use crate::automaton::target::DARK;
-pub use crate::model::job::Job;
-pub use crate::model::learning::{Learning, Method, Wishes};
-pub use crate::model::rule::{Notes, Rule};
+mod advice;
+mod report;
+mod resume;
+
+pub use report::Report;
+pub use resume::Resume;
+
+use crate::{
+    automaton::{Automaton, Observer, REPLAY_STEPS, Relaxed},
+    backend::Session,
+    error::{Reason, Result},
+    model::{Field, Job, Outcome, Rule},
+};
+
+/// What to learn.
+#[derive(Clone, Debug)]
+pub struct Request {
+    start: Start,
+    /// The most steps of the frozen replay from a fresh random state, by default 100. 0 skips it.
+    pub relax_steps: usize,
+}
+
+#[derive(Clone, Debug)]
+enum Start {
+    New(Box<Job>),
+    Saved(Box<(Rule, Resume)>),
+}
+
+impl Request {
+    /// Learns from the start.
+    pub fn new(job: Job) -> Self {
+        Self { start: Start::New(Box::new(job)), relax_steps: REPLAY_STEPS }
+    }
+
+    /// Goes on from a rule, bit for bit as if it had never stopped.
+    ///
+    /// ```
+    /// use caw_gpu::{Compute, Job, Session, learn};
+    ///
+    /// let session = Session::new(&Compute::default())?;
+    /// let mut job = Job::new(&[1000]);
+    /// job.steps = 10;
+    /// let begun = learn::run(learn::Request::new(job), &session, &mut ())?;
+    ///
+    /// let mut resume = learn::Resume::default();
+    /// resume.settings.steps = Some(25);
+    /// let resumed = learn::run(learn::Request::resume(begun.rule, resume), &session, &mut ())?;
+    /// assert_eq!(resumed.rule.errors().len(), 25);
+    /// # Ok::<(), caw_gpu::Error>(())
+    /// ```
+    pub fn resume(rule: Rule, resume: Resume) -> Self {
+        Self { start: Start::Saved(Box::new((rule, resume))), relax_steps: REPLAY_STEPS }
+    }
+}
+
+/// Learns. The observer sees the learning, and only hears the progress of the replay.
+///
+/// ```
+/// use caw_gpu::{Compute, Job, Session, Status, learn};
+///
+/// let session = Session::new(&Compute::default())?;
+/// let learned = learn::run(learn::Request::new(Job::new(&[64, 64])), &session, &mut ())?;
+/// assert_eq!(learned.report.status, Status::Converged);
+/// assert_eq!(learned.rule.weights()?.shape(), [64, 64, 9]);
+/// # Ok::<(), caw_gpu::Error>(())
+/// ```
+pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> Result<Outcome<Report>> {
+    let (automaton, report) = session.task(|session| learn(request, true, session, observer))?;
+    Ok(Outcome { rule: automaton.rule(), report })
+}
+
+/// As [`run`], for an observer that takes all it needs. The learned state is then not copied aside for the replay.
+///
+/// ```
+/// use caw_gpu::{Compute, Job, Session, learn};
+///
+/// let session = Session::new(&Compute::default())?;
+/// let report = learn::report(learn::Request::new(Job::new(&[1000])), &session, &mut ())?;
+/// assert!(report.relaxed_max_error.is_some_and(|error| error < 0.02));
+/// # Ok::<(), caw_gpu::Error>(())
+/// ```
+pub fn report(request: Request, session: &Session, observer: &mut dyn Observer) -> Result<Report> {
+    session.task(|session| learn(request, false, session, observer).map(|(_, report)| report))
+}
+
+fn learn(
+    request: Request,
+    keeps_rule: bool,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<(Automaton, Report)> {
+    let mut slow_start = None;
+    let rule = match request.start {
+        Start::New(job) => {
+            let rule = session.rule_of(&job)?;
+            slow_start = advice::suggest_factors(&job, &rule);
+            rule
+        }
+        Start::Saved(saved) => {
+            let (rule, resume) = *saved;
+            resume.apply(rule)?
+        }
+    };
+    observer.prepare(&rule)?;
+    let first_step = rule.errors().len();
+    let mut automaton = Automaton::learning(rule, session)?;
+    slow_start.into_iter().for_each(|advice| log::warn!("{advice}"));
+    let was_factored = automaton.model.form.is_factored();
+    let learned = automaton.learn_observed(observer)?;
+    let mut relaxed = None;
+    if request.relax_steps > 0 && !automaton.is_cancelled() {
+        if keeps_rule {
+            automaton.keep_learned_state()?;
+        }
+        relaxed = replay(&mut automaton, request.relax_steps, observer)?;
+    }
+    let report = Report::new(&automaton, learned, first_step, was_factored, relaxed)?;
+    advice::give(&report);
+    Ok((automaton, report))
+}
+
+/// `None` if it was cancelled or blew up. The rule is learned by now, so that is a finding about it.
+fn replay(automaton: &mut Automaton, steps: usize, observer: &mut dyn Observer) -> Result<Option<Relaxed>> {
+    match automaton.replay(&Field::Noise, steps, observer) {
+        Err(error) if error.reason() == Reason::BlowUp => {
+            log::warn!("{error}");
+            Ok(None)
+        }
+        outcome => Ok(Some(outcome?).filter(|_| !automaton.is_cancelled())),
+    }
+}
