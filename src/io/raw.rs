@@ -8,7 +8,7 @@ use std::{
 };
 
 use crate::{
-    error::{Result, failed},
+    error::{Reason, Result, failed},
     model::Stored,
 };
 
@@ -58,7 +58,7 @@ fn long_double(bits: u128) -> f32 {
     (if top >> 15 == 1 { -size } else { size }) as f32
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct RawArray {
     pub path: PathBuf,
     /// Stays open, so that replacing the file under its name does no harm.
@@ -74,6 +74,7 @@ impl RawArray {
         let read = file.seek(SeekFrom::Start(self.start + skipped as u64)).and_then(|_| file.read_exact(out));
         read.map_err(|error| {
             failed!("cannot read {} ({error}); keep it unchanged while it is in use", self.name())
+                .because(Reason::File)
         })
     }
 }

@@ -17,32 +17,56 @@ use super::{
     raw::{Number, RawArray},
 };
 use crate::{
-    backend::{Compute, Engine, Plane, Spec, chunks},
     error::{Error, Result, bad_input, require},
-    learn::{Automaton, Learning, Notes, Rule},
     memory::ensure_room,
-    model::{Model, Source, Stencil, join},
+    model::{
+        Array, Factors, Forecaster, Form, Learning, Model, Notes, Plane, Rule, Source, Stencil, is_usable,
+        join,
+    },
 };
 
-pub const VERSION: u32 = 1;
+/// The newest version that this program reads.
+const VERSION: u32 = 2;
 const MAX_HEADER: u64 = 1 << 20;
 /// Eight hexadecimal digits follow. They count as zeros in their own sum.
 const CHECKSUM_MARK: &str = "\"checksum\":\"crc32:";
-const TENSORS: [(Plane, &str); 5] = [
-    (Plane::Weights, "weights"),
-    (Plane::State, "state"),
-    (Plane::Target, "target"),
-    (Plane::Bias, "bias"),
-    (Plane::Choice, "function_map"),
-];
 
-fn tensors(spec: &Spec) -> impl Iterator<Item = (Plane, &'static str, Vec<usize>)> {
-    let shape =
-        |plane| if plane == Plane::Weights { spec.model.weights_shape() } else { spec.model.shape.clone() };
-    TENSORS
+/// An array of `f32` in a rule file.
+struct Tensor {
+    name: &'static str,
+    shape: Vec<usize>,
+    /// What it holds, one after another.
+    planes: Vec<Plane>,
+}
+
+/// The tensors that a rule of this model has, in the order of the file.
+fn tensors(model: &Model, has_target: bool) -> Vec<Tensor> {
+    let one =
+        |name: &'static str, plane: Plane| Tensor { name, shape: model.shape_of(plane), planes: vec![plane] };
+    let rank = model.factors.rank;
+    let stack = |name: &'static str, plane: fn(usize) -> Plane| Tensor {
+        name,
+        shape: [&[rank], &model.shape[..]].concat(),
+        planes: (0..rank).map(plane).collect(),
+    };
+    let all = [
+        (!model.form.is_factored(), one("weights", Plane::Weights)),
+        (rank > 0, stack("gains", Plane::Gains)),
+        (rank > 0, stack("inputs", Plane::Inputs)),
+        (true, one("state", Plane::State)),
+        (has_target, one("target", Plane::Target)),
+        (model.bias, one("bias", Plane::Bias)),
+        (model.transition.varies_by_cell(), one("function_map", Plane::Choice)),
+    ];
+    all.into_iter().filter_map(|(is_held, tensor)| is_held.then_some(tensor)).collect()
+}
+
+/// The tensors that follow those of the model. A program that does not know them passes over them.
+fn noted_arrays(notes: &Notes) -> impl Iterator<Item = (&'static str, &Array)> {
+    let normal = notes.forecaster.as_ref().and_then(|forecaster| forecaster.normal.as_ref());
+    [("missing", notes.missing.as_ref()), ("normal", normal)]
         .into_iter()
-        .filter(|(plane, _)| spec.planes().any(|held| held == *plane))
-        .map(move |(plane, name)| (plane, name, shape(plane)))
+        .filter_map(|(name, array)| Some((name, array?)))
 }
 
 fn checksum_at(header: &[u8]) -> Option<usize> {
@@ -52,11 +76,11 @@ fn checksum_at(header: &[u8]) -> Option<usize> {
 }
 
 /// The length field and the JSON that it measures.
-fn header(spec: &Spec, notes: &Notes, steps: usize) -> Vec<u8> {
-    let model = &spec.model;
+fn header(rule: &Rule) -> Vec<u8> {
+    let Rule { model, notes, .. } = rule;
     let mut metadata = BTreeMap::from([
         ("format", "caw-gpu".to_owned()),
-        ("format_version", VERSION.to_string()),
+        ("format_version", model.form.format_version().to_string()),
         ("checksum", "crc32:00000000".to_owned()),
         ("neighborhood", model.stencil.name.clone()),
         ("boundary", join(&model.boundary, ",")),
@@ -66,14 +90,19 @@ fn header(spec: &Spec, notes: &Notes, steps: usize) -> Vec<u8> {
     metadata.extend(notes.levels.map(|levels| ("levels", json!(levels).to_string())));
     metadata.extend(notes.learning.as_ref().map(|learning| ("learning", json!(learning).to_string())));
     metadata.extend(notes.system.clone().map(|system| ("system", system)));
+    metadata.extend(model.form.is_factored().then(|| ("factors", json!(model.factors).to_string())));
+    metadata.extend(notes.forecaster.as_ref().map(|forecaster| ("forecast", json!(forecaster).to_string())));
     let small = [
-        ("errors", "F64", 8, vec![steps]),
+        ("errors", "F64", 8, vec![rule.errors().len()]),
         ("offsets", "I32", 4, vec![model.neighbors(), model.shape.len()]),
     ];
     let (mut entries, mut end) = (json!({ "__metadata__": metadata }), 0);
-    for (name, dtype, bytes, shape) in
-        small.into_iter().chain(tensors(spec).map(|(_, name, shape)| (name, "F32", 4, shape)))
-    {
+    for (name, dtype, bytes, shape) in small.into_iter().chain(
+        tensors(model, rule.has(Plane::Target))
+            .into_iter()
+            .map(|tensor| (tensor.name, "F32", 4, tensor.shape))
+            .chain(noted_arrays(notes).map(|(name, array)| (name, "F32", 4, array.shape().to_vec()))),
+    ) {
         let start = end;
         end += bytes * shape.iter().product::<usize>();
         if end > start {
@@ -85,44 +114,37 @@ fn header(spec: &Spec, notes: &Notes, steps: usize) -> Vec<u8> {
     [&(text.len() as u64).to_le_bytes()[..], &text].concat()
 }
 
-/// `read` fills a plane's values from a cell on.
-fn write(
-    path: &Path,
-    spec: &Spec,
-    notes: &Notes,
-    mut read: impl FnMut(Plane, usize, &mut [f32]) -> Result<()>,
-) -> Result<()> {
-    let errors = notes.learning.as_ref().map_or(&[][..], |learning| &learning.errors);
-    let (header, mut out, mut sum) =
-        (header(spec, notes, errors.len()), Output::create(path)?, crc32fast::Hasher::new());
-    let mut put = |bytes: &[u8]| {
-        sum.update(bytes);
-        out.put(bytes)
-    };
-    put(&header)?;
-    put(bytemuck::cast_slice(errors))?;
-    put(bytemuck::cast_slice(spec.model.stencil.table()))?;
-    let mut values = Vec::new();
-    for (plane, ..) in tensors(spec) {
-        for chunk in chunks(0..spec.cells(plane), spec.width(plane)) {
-            values.resize(chunk.len() * spec.width(plane), 0.0);
-            read(plane, chunk.start, &mut values)?;
-            put(bytemuck::cast_slice(&values))?;
-        }
+impl Rule {
+    /// Opens a rule file, after checking that it is whole. The arrays stay on disk until they are needed.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Reader::open(path).and_then(|reader| reader.rule()).map_err(|error| error.about(path.display()))
     }
-    out.patch(checksum_at(&header).unwrap_or_default(), format!("{:08x}", sum.finalize()).as_bytes())?;
-    out.commit()
-}
 
-pub fn save(path: &Path, engine: &mut dyn Engine, notes: &Notes) -> Result<()> {
-    write(path, &engine.spec().clone(), notes, |plane, first, out| engine.read(plane, first, out))
-}
-
-pub fn save_rule(path: &Path, rule: &Rule) -> Result<()> {
-    let spec = rule.spec(None);
-    write(path, &spec, &rule.notes, |plane, first, out| {
-        rule.sources[&plane].fill(first * spec.width(plane), out)
-    })
+    /// Writes a rule file, which replaces any old one whole or not at all.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let header = header(self);
+        let mut out = Output::create(path.as_ref())?;
+        let mut checksum = crc32fast::Hasher::new();
+        let mut put = |bytes: &[u8]| {
+            checksum.update(bytes);
+            out.put(bytes)
+        };
+        put(&header)?;
+        put(bytemuck::cast_slice(self.errors()))?;
+        put(bytemuck::cast_slice(self.model.stencil.table()))?;
+        for plane in
+            tensors(&self.model, self.has(Plane::Target)).into_iter().flat_map(|tensor| tensor.planes)
+        {
+            self.scan(plane, |values| put(bytemuck::cast_slice(values)))?;
+        }
+        noted_arrays(&self.notes).try_for_each(|(_, array)| put(bytemuck::cast_slice(array.values())))?;
+        out.patch(
+            checksum_at(&header).unwrap_or_default(),
+            format!("{:08x}", checksum.finalize()).as_bytes(),
+        )?;
+        out.commit()
+    }
 }
 
 fn damaged(how: impl std::fmt::Display) -> Error {
@@ -134,6 +156,7 @@ struct Reader<'a> {
     file: Arc<Mutex<File>>,
     contents: Metadata,
     data_start: u64,
+    version: u32,
 }
 
 impl<'a> Reader<'a> {
@@ -180,7 +203,7 @@ impl<'a> Reader<'a> {
         if format!("{:08x}", sum.finalize()).as_bytes() != stated {
             return Err(damaged("its checksum does not match"));
         }
-        Ok(Self { path, file: Arc::new(Mutex::new(file)), contents, data_start: 8 + size })
+        Ok(Self { path, file: Arc::new(Mutex::new(file)), contents, data_start: 8 + size, version })
     }
 
     fn text(&self, key: &str) -> Option<&str> {
@@ -238,46 +261,82 @@ impl<'a> Reader<'a> {
             &boundary,
             &self.json::<Vec<String>>("functions")?.unwrap_or_default(),
         )?;
-        let shared = self.tensor("weights", Dtype::F32)?.shape.len() == 1;
-        Ok(Model { shared, bias: self.contents.info("bias").is_some(), ..model })
+        let model = Model { bias: self.contents.info("bias").is_some(), ..model };
+        if self.version == Form::Factored.format_version() {
+            return self.with_factors(model);
+        }
+        let is_shared = self.tensor("weights", Dtype::F32)?.shape.len() == 1;
+        Ok(Model { form: if is_shared { Form::Shared } else { Form::Dense }, ..model })
+    }
+
+    fn with_factors(&self, model: Model) -> Result<Model> {
+        let factors: Factors =
+            self.json("factors")?.ok_or_else(|| damaged("it has version 2 but no factors"))?;
+        let stored_rank = self.contents.info("gains").and_then(|gains| gains.shape.first().copied());
+        let is_sound = factors.rank == stored_rank.unwrap_or(0)
+            && factors.rank <= self.contents.data_len()
+            && factors.first_boundary.into_iter().chain([factors.start_weight.into()]).all(is_usable)
+            && model.obstacle_to_factors().is_none();
+        if !is_sound {
+            return Err(damaged("its factors do not suit its tensors or its neighbourhood"));
+        }
+        Ok(Model { form: Form::Factored, factors, ..model })
+    }
+
+    fn array(&self, name: &str, shape: &[usize]) -> Result<Array> {
+        Array::new(shape, self.whole(name, Dtype::F32)?)
+            .map_err(|_| damaged(format!("{name} has the wrong shape")))
+    }
+
+    fn forecaster(&self, model: &Model) -> Result<Option<Forecaster>> {
+        let Some(facts) = self.json::<serde_json::Value>("forecast")? else { return Ok(None) };
+        require!(
+            facts["version"].as_u64() <= Some(Forecaster::VERSION.into()),
+            "it forecasts in a way that is newer than this program; upgrade caw-gpu"
+        );
+        let forecaster: Forecaster = serde_json::from_value(facts).map_err(damaged)?;
+        let is_sound = model.shape.len() > 1
+            && model.shape[0] == forecaster.tuning.lags
+            && forecaster.basis.harmonics <= self.contents.data_len()
+            && forecaster.basis.frames > 0
+            && (0.0..1.0).contains(&forecaster.basis.drift)
+            && forecaster.basis.period.into_iter().chain([forecaster.scale]).all(|value| value > 0.0);
+        if !is_sound {
+            return Err(damaged("its forecast does not suit its lattice"));
+        }
+        let normal = self.array("normal", &[&model.shape[1..], &[forecaster.basis.terms()]].concat())?;
+        Ok(Some(Forecaster { normal: Some(normal), ..forecaster }))
     }
 
     fn rule(&self) -> Result<Rule> {
-        let spec = Spec::frozen(&self.model()?, self.contents.info("target").is_some());
+        let model = self.model()?;
         let mut sources = BTreeMap::new();
-        for (plane, name, shape) in tensors(&spec) {
-            let tensor = self.tensor(name, Dtype::F32)?;
+        for Tensor { name, shape, planes } in tensors(&model, self.contents.info("target").is_some()) {
+            let mut tensor = self.tensor(name, Dtype::F32)?;
             if tensor.shape != shape {
                 return Err(damaged(format!("{name} has the wrong shape")));
             }
-            sources.insert(plane, Source::Stored(Arc::new(tensor)));
+            for plane in planes {
+                tensor.shape = model.shape_of(plane);
+                sources.insert(plane, Source::Stored(Arc::new(tensor.clone())));
+                tensor.start += 4 * tensor.shape.iter().product::<usize>() as u64;
+            }
         }
         let mut learning: Option<Learning> = self.json("learning")?;
         if let Some(learning) = learning.as_mut().filter(|_| self.contents.info("errors").is_some()) {
-            learning.errors = self.whole("errors", Dtype::F64)?;
+            learning.errors = Arc::new(self.whole("errors", Dtype::F64)?);
         }
         let (seed, system) = (self.json("seed")?.unwrap_or(0), self.text("system").map(str::to_owned));
-        Ok(Rule {
-            model: spec.model,
-            sources,
-            notes: Notes { seed, levels: self.json("levels")?, learning, system },
-        })
-    }
-}
-
-/// The arrays stay on disk until they are needed.
-pub fn read(path: &Path) -> Result<Rule> {
-    Reader::open(path).and_then(|reader| reader.rule()).map_err(|error| error.about(path.display()))
-}
-
-impl Automaton {
-    /// Writes a rule file, which replaces any old one whole or not at all.
-    pub fn save(&mut self, path: impl AsRef<Path>) -> Result<()> {
-        save(path.as_ref(), self.engine.as_mut(), &self.notes)
-    }
-
-    /// Opens a rule file with its weights frozen, ready to [relax](Self::relax).
-    pub fn open(path: impl AsRef<Path>, compute: &Compute) -> Result<Self> {
-        Self::frozen(read(path.as_ref())?, compute)
+        let missing = self.contents.info("missing").map(|_| self.array("missing", &model.shape));
+        let notes = Notes {
+            seed,
+            levels: self.json("levels")?,
+            learning,
+            system,
+            missing: missing.transpose()?,
+            forecaster: self.forecaster(&model)?,
+            is_unbounded: false,
+        };
+        Ok(Rule { model, sources, notes }.expanded())
     }
 }
