@@ -1,6 +1,7 @@
 //! NumPy's `.npy` files.
 
 use std::{
+    fs::File,
     io::Read,
     path::Path,
     sync::{Arc, Mutex},
@@ -66,11 +67,19 @@ fn header_end(start: &[u8]) -> Result<usize> {
     Ok(first + length)
 }
 
-pub fn open(path: &Path) -> Result<Arc<dyn Stored>> {
-    let (mut file, length) = super::open(path)?;
+/// What a header says.
+pub struct Header {
+    pub shape: Vec<usize>,
+    number: Number,
+    order: Order,
+    /// Where the values start.
+    end: usize,
+}
+
+pub fn read_header(file: impl Read) -> Result<Header> {
     let mut start = Vec::new();
     let damaged = |_| bad_input!("its header cannot be read; {RESAVE}");
-    file.by_ref().take(MAX_HEADER as u64 + 12).read_to_end(&mut start).map_err(damaged)?;
+    file.take(MAX_HEADER as u64 + 12).read_to_end(&mut start).map_err(damaged)?;
     let end = header_end(&start)?;
     let header = NpyHeader::from_reader(&start[..end]).map_err(damaged)?;
     let number = match header.dtype() {
@@ -85,6 +94,17 @@ pub fn open(path: &Path) -> Result<Arc<dyn Stored>> {
     })?;
     let mut shape: Vec<usize> = header.shape().iter().map(|&extent| extent as usize).collect();
     shape.resize(shape.len().max(1), 1);
+    Ok(Header { shape, number, order: header.order(), end })
+}
+
+pub fn open(path: &Path) -> Result<Arc<dyn Stored>> {
+    let (file, length) = super::open(path)?;
+    from_file(path, file, length)
+}
+
+/// `file` must stand at its start.
+pub fn from_file(path: &Path, file: File, length: u64) -> Result<Arc<dyn Stored>> {
+    let Header { shape, number, order, end } = read_header(&file)?;
     let (count, shown) = (shape.iter().product::<usize>(), show_shape(&shape));
     require!(count > 0, "its shape {shown} holds no values; give an array with data in it");
     let (needed, found) = (count as u128 * number.bytes as u128, length - end as u64);
@@ -99,7 +119,7 @@ pub fn open(path: &Path) -> Result<Arc<dyn Stored>> {
         number,
         shape,
     };
-    if header.order() == Order::C {
+    if order == Order::C {
         return Ok(Arc::new(raw));
     }
     ensure_room(4 * count as u128, "this Fortran-order array", "save it with numpy.ascontiguousarray")?;

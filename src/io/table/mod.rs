@@ -1,210 +1,222 @@
 //! Reads CSV, TSV and whitespace text, one row at a time.
 
-use std::{
-    collections::VecDeque,
-    fs::File,
-    io::{BufRead, BufReader, Read},
-    path::Path,
-};
-
+mod clock;
 mod dialect;
+pub mod headings;
+mod layout;
+mod lines;
+mod numbers;
+#[cfg(test)]
+mod tests;
+
+use std::{collections::HashSet, fmt, path::Path};
+
+pub use clock::Clock;
+use dialect::{Dialect, last_data};
+pub use layout::Layout;
+use lines::{Line, Lines};
+use numbers::{Notation, is_word};
 
 use crate::{
-    error::{Result, bad_input, require},
+    error::{Error, Result, bad_input, require},
     memory::ensure_room,
-    model::Array,
+    model::{Array, Dataset, Origin},
 };
-use dialect::{Dialect, Line, is_comment, number};
 
-/// The dialect is judged from this many lines, or from fewer if they are very long.
-const SAMPLE_LINES: usize = 1000;
-const SAMPLE_BYTES: usize = 1 << 20;
-
-/// The file as UTF-8. UTF-16 shows by its byte-order mark, or by its zero bytes.
-pub fn decoded(file: File) -> Result<impl Read> {
-    let mut file = BufReader::new(file);
-    let encoding =
-        match file.fill_buf().map_err(|error| bad_input!("cannot read it ({error}); check the file"))? {
-            [0, 1..=255, ..] => encoding_rs::UTF_16BE,
-            [1..=255, 0, ..] => encoding_rs::UTF_16LE,
-            _ => encoding_rs::UTF_8,
-        };
-    Ok(encoding_rs_io::DecodeReaderBytesBuilder::new()
-        .encoding(Some(encoding))
-        .bom_override(true)
-        .strip_bom(true)
-        .build(file))
+pub struct Row {
+    line: usize,
+    pub fields: Vec<String>,
+    /// How many of the fields stood in quotes, and whether the first did.
+    quoted: usize,
+    starts_quoted: bool,
+    pub follows_empty_row: bool,
 }
 
-struct Lines {
-    text: Box<dyn BufRead + Send>,
-    read: usize,
-    waiting: VecDeque<Line>,
+/// A row and a column of the file, counted from 1.
+#[derive(Clone, Copy)]
+pub struct Place(usize, usize);
+
+impl fmt::Display for Place {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "row {}, column {}", self.0, self.1)
+    }
 }
 
-impl Lines {
-    /// Adds at least one line to those waiting, unless the file has ended. Returns the bytes read.
-    fn fetch(&mut self) -> Result<usize> {
-        let (before, mut bytes) = (self.waiting.len(), 0);
-        while self.waiting.len() == before {
-            let mut text = String::new();
-            match self
-                .text
-                .read_line(&mut text)
-                .map_err(|error| bad_input!("cannot read it ({error}); check the file"))?
-            {
-                0 => break,
-                count => bytes += count,
-            }
-            for line in text.trim_end_matches(['\n', '\r']).split('\r') {
-                self.read += 1;
-                let is_blank = line.chars().all(|c| c.is_whitespace() || ",;\u{1a}".contains(c));
-                self.waiting.extend((!is_blank && !is_comment(line)).then(|| (self.read, line.to_owned())));
-            }
+impl Row {
+    fn new(line: &Line, dialect: Dialect) -> Self {
+        Self {
+            line: line.number,
+            fields: dialect.split(&line.text),
+            quoted: line.text.matches('"').count() / 2,
+            starts_quoted: line.text.starts_with('"'),
+            follows_empty_row: line.follows_empty_row,
         }
-        Ok(bytes)
+    }
+
+    pub fn place(&self, column: usize) -> Place {
+        Place(self.line, column + 1)
+    }
+
+    fn places<'a>(&'a self, columns: &'a [usize]) -> impl Iterator<Item = (Place, &'a str)> {
+        columns.iter().filter_map(|&column| Some((self.place(column), self.fields.get(column)?.as_str())))
+    }
+
+    fn refusal(&self, column: usize) -> Error {
+        let shown: String = self.fields[column].chars().take(24).collect();
+        bad_input!("{}: {shown:?} is not a finite number below 1e30; replace it with one", self.place(column))
     }
 }
 
 pub struct Table {
     lines: Lines,
     dialect: Dialect,
-    allows_missing: bool,
+    notation: Notation,
+    /// Whether the first field of a row is a word.
+    has_named_rows: bool,
+    pub layout: Layout,
+    /// The first rows of data, which are still to be read.
+    pub sample: Vec<Row>,
 }
 
 impl Table {
-    pub fn open(path: &Path, allows_missing: bool) -> Result<Self> {
-        let text = Box::new(BufReader::new(decoded(super::open(path)?.0)?));
-        let (mut lines, mut bytes) = (Lines { text, read: 0, waiting: VecDeque::new() }, 0);
-        while lines.waiting.len() < SAMPLE_LINES && (bytes < SAMPLE_BYTES || lines.waiting.len() < 6) {
-            match lines.fetch()? {
-                0 => break,
-                count => bytes += count,
-            }
-        }
-        let dialect = Dialect::new(lines.waiting.make_contiguous())?;
-        lines.waiting.drain(..dialect.skipped);
-        Ok(Self { lines, dialect, allows_missing })
+    pub fn open(path: &Path) -> Result<Self> {
+        let mut lines = Lines::open(path)?;
+        let first_lines = lines.sample()?;
+        let dialect = Dialect::of(first_lines);
+        let last = dialect.split(last_data(first_lines));
+        let has_named_rows = last.first().is_some_and(|field| is_word(field));
+        let is_comment = |line: &&Line| dialect.is_comment(&line.text, last.len(), has_named_rows);
+        let remark = first_lines.iter().take_while(is_comment).last();
+        let remark = remark.map(|line| dialect.split(line.text.trim_start_matches(['#', ' '])));
+        let mut sample: Vec<Row> =
+            first_lines.iter().filter(|line| !is_comment(line)).map(|line| Row::new(line, dialect)).collect();
+        let layout = Layout::of(&mut sample, &last, remark)?;
+        sample.drain(..layout.skipped);
+        check_commas(&sample, dialect)?;
+        let notation = Notation::of(&sample, &layout.data, dialect.delimiter)?;
+        Ok(Self { lines, dialect, notation, has_named_rows, layout, sample })
     }
 
+    /// The columns of data.
     pub fn columns(&self) -> usize {
-        self.dialect.width - usize::from(self.dialect.has_index)
+        self.layout.data.len()
     }
 
-    /// Appends the next row's values, unless the table has ended.
-    pub fn read_row(&mut self, out: &mut Vec<f32>) -> Result<bool> {
-        if self.lines.waiting.is_empty() {
-            self.lines.fetch()?;
+    pub fn next_row(&mut self) -> Result<Option<Row>> {
+        let width = self.layout.width;
+        while let Some(line) = self.lines.next()? {
+            if line.number < self.sample[0].line
+                || self.dialect.is_comment(&line.text, width, self.has_named_rows)
+            {
+                continue;
+            }
+            let mut row = Row::new(&line, self.dialect);
+            while row.fields.len() > width && row.fields.last().is_some_and(String::is_empty) {
+                row.fields.pop();
+            }
+            require!(
+                row.fields.len() == width,
+                "{}: this row has {} fields but the first has {width}; make the rows equally long",
+                row.place(row.fields.len().min(width)),
+                row.fields.len()
+            );
+            return Ok(Some(row));
         }
-        let Some((row, text)) = self.lines.waiting.pop_front() else { return Ok(false) };
-        let (mut fields, width) = (self.dialect.split(&text), self.dialect.width);
-        while fields.len() > width && fields.last().is_some_and(String::is_empty) {
-            fields.pop();
-        }
-        require!(
-            fields.len() == width,
-            "row {row}, column {}: this row has {} fields but the first has {width}; make the rows equally long",
-            fields.len().min(width) + 1,
-            fields.len()
-        );
-        for (column, field) in (1..).zip(&fields).skip(self.dialect.has_index.into()) {
-            let value =
-                number(field).filter(|value| value.abs() < 1e30 || value.is_nan() && self.allows_missing);
-            out.push(value.ok_or_else(|| {
-                let shown: String = field.chars().take(24).collect();
-                bad_input!("row {row}, column {column}: {shown:?} is not a finite number below 1e30; replace it with one")
-            })?);
-        }
-        Ok(true)
+        Ok(None)
     }
+
+    /// NaN if it is missing.
+    pub fn value(&self, row: &Row, column: usize) -> Result<f32> {
+        self.number(&row.fields[column]).map(|value| value as f32).ok_or_else(|| row.refusal(column))
+    }
+
+    pub fn number(&self, field: &str) -> Option<f64> {
+        self.notation.read(field)
+    }
+
+    /// Appends a row's data.
+    pub fn read_values(&self, row: &Row, out: &mut Vec<f32>) -> Result<()> {
+        for &column in &self.layout.data {
+            out.push(self.value(row, column)?);
+        }
+        Ok(())
+    }
+
+    /// Says what is not read as data, for a caller that takes the table as a grid.
+    pub fn warn_of_labels(&self) {
+        for &column in &self.layout.labels {
+            let fields: Vec<&str> =
+                self.sample.iter().filter_map(|row| Some(row.fields.get(column)?.as_str())).collect();
+            let name = self.layout.names.get(column).filter(|name| !name.is_empty());
+            let heading = name.map_or(String::new(), |name| format!(" headed {name:?}"));
+            log::warn!(
+                "{}: taking the column{heading} ({}) for row labels; rename it if it is data",
+                self.sample[0].place(column),
+                headings::first_few(&fields)
+            );
+        }
+        if self.lists_coordinates() {
+            log::warn!(
+                "the first columns look like coordinates, with one row for each cell, but are read as a grid; pivot \
+                 the table, or for a series head them t, y and x"
+            );
+        }
+    }
+
+    /// Whether the first two or three columns run through a grid of places.
+    fn lists_coordinates(&self) -> bool {
+        let (rows, width) = (&self.sample, self.layout.width);
+        let distinct = |columns: std::ops::Range<usize>| {
+            rows.iter().map(|row| row.fields.get(columns.clone())).collect::<HashSet<_>>().len()
+        };
+        let is_grid = |axes: usize| {
+            let extents: Vec<usize> = (0..axes).map(|axis| distinct(axis..axis + 1)).collect();
+            extents.iter().any(|&extent| extent > 2)
+                && extents.iter().all(|&extent| 2 * extent <= rows.len())
+                && extents.iter().product::<usize>() <= 2 * rows.len()
+                && distinct(0..axes) == rows.len()
+        };
+        rows.len() >= 9 && width <= 8 && (2..width.min(5)).any(is_grid)
+    }
+}
+
+/// Refuses lines such as `0,75`, which could be read two ways.
+fn check_commas(rows: &[Row], dialect: Dialect) -> Result<()> {
+    let is_digits = |field: &str| !field.is_empty() && field.bytes().all(|byte| byte.is_ascii_digit());
+    let is_pair =
+        |row: &Row| matches!(&row.fields[..], [a, b] if is_digits(a.trim_start_matches('-')) && is_digits(b));
+    if dialect.delimiter != Some(',') || !rows.iter().all(is_pair) {
+        return Ok(());
+    }
+    let pairs = || rows.iter().map(|row| (&row.fields[0], &row.fields[1]));
+    let look_like_fractions = pairs().any(|(_, b)| b.len() > 1 && b.starts_with('0'))
+        || pairs().all(|(a, _)| a.ends_with('0') && a.len() < 3)
+            && pairs().any(|(_, b)| b != "0" && b != "1");
+    require!(
+        !look_like_fractions,
+        "{}: \"{}\" may be two numbers or one with a decimal comma; use decimal points, or end each row with a \
+         semicolon",
+        rows[0].place(0),
+        rows[0].fields.join(",")
+    );
+    Ok(())
 }
 
 /// A single row or column is a one-dimensional array.
-pub fn read(path: &Path) -> Result<Array> {
+pub fn read(path: &Path) -> Result<Dataset> {
     ensure_room(2 * u128::from(super::open(path)?.1), "this table", "save it as .npy")?;
-    let (mut table, mut values) = (Table::open(path, false)?, Vec::new());
-    while table.read_row(&mut values)? {}
+    let mut table = Table::open(path)?;
+    let mut values = Vec::new();
+    let mut refusal = None;
+    while let Some(row) = table.next_row()? {
+        let known = values.len();
+        table.read_values(&row, &mut values)?;
+        let unusable = values[known..].iter().position(|value| value.is_nan() || value.abs() >= 1e30);
+        refusal = refusal.or_else(|| Some(row.refusal(table.layout.data[unusable?])));
+    }
+    table.warn_of_labels();
     let shape = [values.len() / table.columns(), table.columns()];
-    if shape.contains(&1) { Array::new(&[values.len()], values) } else { Array::new(&shape, values) }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn parse(bytes: &[u8]) -> Result<Array> {
-        let file = tempfile::NamedTempFile::new().unwrap();
-        std::fs::write(&file, bytes).unwrap();
-        read(file.path())
-    }
-
-    #[test]
-    fn real_world_tables_equal_the_clean_one() {
-        let clean = Array::new(&[3, 3], vec![0.5, 0.25, 1.0, -2.0, 0.75, 0.125, 3.5, 0.0, 0.001]).unwrap();
-        let plain = "0.5,0.25,1\n-2,0.75,0.125\n3.5,0,1e-3\n";
-        let german = plain.replace(',', ";").replace('.', ",");
-        let indexed = |labels: [&str; 3]| {
-            plain.lines().zip(labels).map(|(line, label)| format!("{label},{line}\n")).collect::<String>()
-        };
-        for text in [
-            plain.to_owned(),
-            format!("\u{feff}{}", plain.replace('\n', "\r\n")),
-            plain.replace('\n', "\r"),
-            plain.replace('\n', ",\n\n,,,\n"),
-            plain.replace(',', "\t"),
-            plain.replace(',', "   "),
-            plain.replace(',', ", "),
-            format!("sep=;\n{german}"),
-            german.replace(';', " "),
-            german.lines().map(|line| format!("\"{}\"\n", line.replace(';', "\",\""))).collect(),
-            format!("Plate 7, run 2\n\n# a comment\na,b,c\n{plain}"),
-            format!("0,1,2\n{plain}"),
-            format!(",0,1,2\n{}", indexed(["0", "1", "2"])),
-            format!(",0,1,2\n{}", indexed(["0", "1", "2"])).replace('\n', ",\n"),
-            format!(",0.0,1.0,2.0\n{}", indexed(["0.0", "1.0", "2.0"])),
-            format!("#####\n### 3 rows\n#NOTE! 1,2\n#0.1,0.2,0.3\n{plain}"),
-            format!(",0,1,2\n{}", indexed(["0", "1", "2"])).replace(',', "  "),
-            format!(",a,b,c\n{}", indexed(["7", "9", "11"])),
-            format!("\"V1\",\"V2\",\"V3\"\n{}", indexed(["\"1\"", "\"2\"", "\"3\""])),
-            indexed(["0", "1", "2"]),
-            format!("day,a,b,c\n{}", indexed(["2024-01-01", "2024-01-02", "2024-01-03"])),
-        ] {
-            assert_eq!(parse(text.as_bytes()).as_ref().map_err(ToString::to_string), Ok(&clean), "{text}");
-            let wide = |bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
-            assert_eq!(parse(&wide(u16::to_le_bytes)).unwrap(), clean, "{text}");
-            assert_eq!(parse(&wide(u16::to_be_bytes)).unwrap(), clean, "{text}");
-        }
-        assert_eq!(parse(b",0\n0,0.5\n1,0.7\n").unwrap().values(), [0.5, 0.7]);
-        assert_eq!(parse(b"a,0\nb,0.5\nc,0.7\n").unwrap().values(), [0.0, 0.5, 0.7]);
-        assert_eq!(parse(b"0,5;\n0,7;\n").unwrap().values(), [0.5, 0.7]);
-        assert_eq!(parse(b"0,1\n1,0\n0,0\n").unwrap().shape(), [3, 2]);
-    }
-
-    #[test]
-    fn doubt_is_an_error_with_its_row_and_column() {
-        for (text, place) in [
-            ("0.5,abc,0.7\n0.1,0.2,0.3\n", "row 1, column 2"),
-            ("abc,0.5,0.7\n0.1,0.2,0.3\n", "row 1, column 1"),
-            ("0.5x\n0.1\n", "row 1, column 1"),
-            ("0.1,0.2\n\n0.3\n0.4,0.5\n", "row 3, column 2"),
-            ("0.1,0.2,0.3\n0.3,,0.4\n", "row 2, column 2"),
-            ("a,b\n0.1,nan\n", "row 2, column 2"),
-            ("0,5\n0,75\n", "row 1, column 1"),
-            ("0.5;1,234\n0.1;0.2\n", "row 1, column 2"),
-            ("0\n0.5\n0.7\n", "row 1, column 1"),
-            ("0.1,0.2\n#DIV/0!,0.5\n0.3,0.4\n", "row 2, column 1"),
-            ("#WERT!;0,5\n0,3;0,4\n", "row 1, column 1"),
-            ("0,1\n5,6,7\n3,4,5\n", "row 2, column 3"),
-            ("0.1 0.2\n#DIV/0! 0.5\n0.3 0.4\n", "row 2, column 1"),
-            ("0.1 0.2\n#### 0.5\n0.3 0.4\n", "row 2, column 1"),
-            ("#NAME?\n0.3\n0.4\n", "row 1, column 1"),
-            ("0.1\t0.2\n#####\t0.5\n", "row 2, column 1"),
-            ("Err:502\n0.3\n0.4\n", "row 1, column 1"),
-            ("\u{ff10}.5\n0.3\n0.4\n", "row 1, column 1"),
-            ("0.1,0.2\n0.3,0.4\nend\n", "row 3, column 2"),
-        ] {
-            let error = parse(text.as_bytes()).unwrap_err().to_string();
-            assert!(error.starts_with(place), "{text}: {error}");
-        }
-    }
+    let array =
+        if shape.contains(&1) { Array::new(&[values.len()], values) } else { Array::new(&shape, values) };
+    Ok(Dataset { refusal, ..Dataset::in_memory(path.display().to_string(), Origin::Table, array?) })
 }
