@@ -1,101 +1,151 @@
 //! Finds the weights with which each observed frame predicts the next. `docs/fit.md` gives the methods.
+//!
+//! The data flow one way: frames, samples, equations, weights, scores.
 
 mod equations;
+mod growth;
+mod masking;
+mod report;
+mod request;
 mod samples;
 mod scores;
 mod weights;
 
-pub use samples::{Observations, Series, Visit};
+pub use report::{Candidate, Report};
+pub use request::{Request, Solver};
+use samples::Samples;
 pub use scores::Score;
-use weights::delta;
-pub use weights::votes as discrete;
+use weights::{Solved, votes};
 
-use crate::learn::Rule;
 use crate::{
-    backend::{Compute, Plane},
-    error::{Result, require},
-    memory,
-    model::{Array, Model, Source, is_usable},
+    automaton::{Observer, Progress},
+    backend::Session,
+    error::Result,
+    model::{Boundary, Description, Frames, Levels, Model, Outcome, Plane, Rule, Source},
 };
 
-/// With more unknowns a cell, the normal equations cost more than many passes of the delta rule.
-const MOST_UNKNOWNS: usize = 128;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-pub enum Solver {
-    /// Regularised least squares on the weighted sums; needs an invertible function
-    LeastSquares,
-    /// The delta rule, with the observed frames as its inputs
-    Delta,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Settings {
-    /// `None` takes least squares where it applies and fits in memory.
-    pub solver: Option<Solver>,
-    pub ridge: f64,
-    pub eta: Option<f64>,
-    pub epochs: usize,
-    pub seed: u64,
-}
-
-pub struct Fitted {
-    pub rule: Rule,
-    pub solver: Solver,
-    /// Cells whose weights the data do not pin down. With shared weights, all or none.
-    pub undetermined: usize,
-}
-
-/// Weights and biases in row-major order.
-struct Solution {
-    weights: Vec<f32>,
-    biases: Vec<f32>,
-    undetermined: usize,
-}
-
-fn unknowns(model: &Model) -> usize {
-    model.neighbors() + usize::from(model.bias)
-}
-
-pub fn fit(
-    model: &Model,
-    observations: &Observations<'_>,
-    settings: Settings,
-    compute: &Compute,
-) -> Result<Fitted> {
-    let Settings { ridge, eta, epochs, .. } = settings;
-    require!(
-        ridge >= 0.0 && is_usable(ridge),
-        "--ridge is {ridge}; give a finite number that is not negative"
-    );
-    require!(
-        eta.is_none_or(|eta| eta > 0.0 && is_usable(eta)),
-        "--eta is not a positive number; give one, such as 0.5"
-    );
-    require!(epochs > 0, "--epochs is 0; give 1 or more");
-    model.transition.check_learnable()?;
-    observations.check_range(model)?;
-    let inverse = model.transition.inverse();
-    let suits = inverse.is_some()
-        && unknowns(model) <= MOST_UNKNOWNS
-        && equations::bytes_needed(model) <= memory::available();
-    let solver = settings.solver.unwrap_or(if suits { Solver::LeastSquares } else { Solver::Delta });
-    require!(
-        solver == Solver::Delta || inverse.is_some(),
-        "least squares needs one named function with an inverse, such as sigmoid or linear; use one, or --method delta"
-    );
-    let solution = match inverse.filter(|_| solver == Solver::LeastSquares) {
-        Some(inverse) => equations::solve(model, observations, inverse, ridge)?,
-        None => delta::solve(model, observations, settings, compute)?,
+/// Fits a rule, whose state is each cell's last observation.
+///
+/// ```
+/// use caw_gpu::{Array, Compute, Form, Frames, Session, fit};
+///
+/// // Each frame is the last one moved left by a cell.
+/// let values = (0..10).flat_map(|step| (0..30).map(move |cell| ((cell + step) % 30 * 7 % 11) as f32));
+/// let frames = Frames::from_array(&Array::new(&[10, 30], values.collect())?, &Default::default())?;
+///
+/// let mut request = fit::Request::default();
+/// request.structure.functions = vec!["linear".to_owned()];
+/// request.structure.boundary = Some(vec![caw_gpu::Boundary::Periodic]);
+/// request.structure.form = Some(Form::Shared);
+/// let fitted = fit::run(&frames, &request, &Session::new(&Compute::default())?, &mut ())?;
+/// assert!((fitted.rule.weights()?.values()[2] - 1.0).abs() < 1e-5);
+/// # Ok::<(), caw_gpu::Error>(())
+/// ```
+pub fn run(
+    frames: &Frames,
+    request: &Request,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<Outcome<Report>> {
+    request.check()?;
+    let frames = match &request.structure.shape {
+        Some(shape) => frames.clone().reshaped(shape)?,
+        None => frames.clone(),
     };
-    let weights = Array::new(&model.weights_shape(), solution.weights)?;
-    weights
-        .check_finite()
-        .map_err(|_| crate::error::failed!("the fit blew up; lower --eta, or raise --ridge"))?;
-    let mut rule = Rule::new(model.clone(), settings.seed).with(Plane::Weights, Source::Array(weights));
-    if model.bias {
-        rule = rule.with(Plane::Bias, Source::Array(Array::new(&[solution.biases.len()], solution.biases)?));
+    let is_brightness = frames.white.is_some() && !request.discrete;
+    let models = request.models(&frames.shape, is_brightness && frames.shape.len() == 3)?;
+    observer.prepare(&Rule::new(models[0].clone(), request.seed))?;
+    let levels = match request.structure.levels {
+        // Brightness runs from 0 to 1 whatever the frames happen to hold.
+        given if is_brightness => Some(given.unwrap_or(Levels::DEFAULT).for_data(0.0, 1.0)),
+        given => given,
+    };
+    session.alone().task(|session| {
+        let samples = Samples::new(&frames, levels, request.holdout, &session.cancel)?;
+        let Outcome { mut rule, report } = match request.discrete {
+            true => fit_table(&samples, request, session)?,
+            false => fit_weights(&models, &samples, request, session, observer)?,
+        };
+        if is_brightness {
+            rule.notes.levels = rule.notes.levels.map(|levels| Levels { data: None, ..levels });
+        }
+        rule.notes.missing = samples.missing_cells()?;
+        report.warn(&rule.model);
+        if let cells @ 1.. = samples.stale_cells {
+            log::warn!(
+                "the last frame lacks {cells} cell(s), so the rule's state takes them from an earlier frame"
+            );
+        }
+        Ok(Outcome { rule: rule.with(Plane::State, Source::Array(samples.last_state)), report })
+    })
+}
+
+/// What every fit reports.
+fn report_of(rule: &Rule, score: Score, samples: &Samples<'_>) -> Report {
+    Report {
+        automaton: Description::of(&rule.model),
+        score,
+        missing_values: samples.missing_values,
+        cells_never_observed: samples.cells_never_seen(),
+        rule: None,
+        unobserved: None,
+        contradicted: None,
+        growth: None,
+        method: None,
+        undetermined_cells: None,
+        radii: Vec::new(),
     }
-    Ok(Fitted { rule: observations.at_last_frame(rule), solver, undetermined: solution.undetermined })
+}
+
+fn fit_table(samples: &Samples<'_>, request: &Request, session: &Session) -> Result<Outcome<Report>> {
+    let boundary = request.structure.boundary.as_deref().unwrap_or(&[Boundary::Periodic]);
+    let found = votes::recover(samples, boundary, request.seed)?;
+    let score = Score::new(&found.rule, samples, session)?;
+    let report = Report {
+        rule: Some(found.table.to_string()),
+        unobserved: Some(found.unobserved),
+        contradicted: Some(found.contradicted),
+        ..report_of(&found.rule, score, samples)
+    };
+    Ok(Outcome { rule: found.rule, report })
+}
+
+/// Keeps the best of the models.
+fn fit_weights(
+    models: &[Model],
+    samples: &Samples<'_>,
+    request: &Request,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<Outcome<Report>> {
+    let mut radii = Vec::new();
+    let mut attempt = |model: &Model| -> Result<(Solved, Score)> {
+        observer.progress(Progress::new("fitting", radii.len(), models.len()));
+        let solved = weights::solve(model, samples, request, session)?;
+        let score = Score::new(&solved.rule, samples, session)?;
+        radii.push(Candidate {
+            radius: model.stencil.reach().to_vec(),
+            train_rms: score.train_rms,
+            test_rms: score.test_rms,
+            undetermined_cells: solved.undetermined,
+        });
+        Ok((solved, score))
+    };
+    let (mut best, mut best_score) = attempt(&models[0])?;
+    for model in &models[1..] {
+        let (solved, score) = attempt(model)?;
+        if score.best_guide() < best_score.best_guide() {
+            (best, best_score) = (solved, score);
+        }
+    }
+    observer.progress(Progress::new("fitting", models.len(), models.len()));
+    best.rule.notes.levels = samples.levels;
+    let report = Report {
+        growth: Some(growth::measure(&best.rule, samples, session)?),
+        method: Some(best.solver),
+        undetermined_cells: Some(best.undetermined),
+        radii,
+        ..report_of(&best.rule, best_score, samples)
+    };
+    Ok(Outcome { rule: best.rule, report })
 }

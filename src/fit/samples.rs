@@ -1,22 +1,29 @@
-//! Observed frames as pairs of a state and the next, split into training and held-out ones.
+//! From frames to samples: pairs of a state and the next, split into those that train and those held out.
 
 use crate::{
-    backend::{NO_TARGET, Plane, padded::Padding},
+    cancel::Cancel,
     error::{Result, require},
-    learn::Rule,
-    model::{Array, Levels, Model, Site, Source, coordinates},
+    model::{Array, Frames, Levels, Model, Reader, Site},
 };
 
-/// Receives a frame, which it may change or take.
-pub type Visit<'a> = &'a mut dyn FnMut(&mut Vec<f32>) -> Result<()>;
-
-/// Frames that can be read in order, any number of times. NaN is a missing observation.
-pub trait Series: Sync {
-    fn shape(&self) -> &[usize];
-    fn runs(&self) -> usize;
-    /// Frames in a run.
-    fn length(&self) -> usize;
-    fn each_frame(&self, visit: Visit<'_>) -> Result<()>;
+/// A *sample* is one cell in one pair of frames.
+pub struct Samples<'a> {
+    pub frames: &'a Frames,
+    /// Turns the frames' values into states.
+    pub levels: Option<Levels>,
+    /// The least and the greatest state.
+    pub extremes: (f32, f32),
+    pub missing_values: usize,
+    /// Pairs of frames, of which the first so many train.
+    pub pair_count: usize,
+    pub training_pairs: usize,
+    /// Each cell's last observation, as a state.
+    pub last_state: Array,
+    /// The cells that the last frame lacks and an earlier one has.
+    pub stale_cells: usize,
+    /// Empty if nothing is missing.
+    never_seen: Vec<bool>,
+    cancel: &'a Cancel,
 }
 
 pub struct Pair<'a> {
@@ -25,67 +32,97 @@ pub struct Pair<'a> {
     pub is_held_out: bool,
 }
 
-pub struct Observations<'a> {
-    pub series: &'a dyn Series,
-    /// Turns the series' values into states.
-    pub levels: Option<Levels>,
-    /// The least and the greatest state.
-    pub extremes: (f32, f32),
-    pub missing_values: usize,
-    /// Pairs of frames, of which the first so many train.
-    pub pairs: usize,
-    pub training_pairs: usize,
-    /// Empty if nothing is missing.
-    never_seen: Vec<bool>,
-    last: Array,
+/// What one pass over the frames finds in each cell.
+struct Survey {
+    lows: Vec<f32>,
+    highs: Vec<f32>,
+    last: Vec<f32>,
+    missing_values: usize,
+    /// Those of the last frame.
+    missing_at_end: usize,
 }
 
-impl<'a> Observations<'a> {
-    /// `levels` without a data range rescale the series from its own extremes.
-    pub fn survey(series: &'a dyn Series, mut levels: Option<Levels>, holdout: f64) -> Result<Self> {
+impl Survey {
+    fn of(frames: &Frames, cancel: &Cancel) -> Result<Self> {
+        let cells = frames.shape.iter().product();
+        let mut survey = Self {
+            lows: vec![f32::MAX; cells],
+            highs: vec![f32::MIN; cells],
+            last: vec![f32::NAN; cells],
+            missing_values: 0,
+            missing_at_end: 0,
+        };
+        frames.scan(|index, frame| {
+            cancel.check()?;
+            if survey.add(frame) { Ok(()) } else { frames.check_values(index, frame) }
+        })?;
+        Ok(survey)
+    }
+
+    /// May take the frame's values. Says whether they are all usable.
+    fn add(&mut self, frame: &mut Vec<f32>) -> bool {
+        // Whole-array passes without branches vectorise. NaN loses every comparison.
+        for (low, &value) in self.lows.iter_mut().zip(&*frame) {
+            *low = if value < *low { value } else { *low };
+        }
+        for (high, &value) in self.highs.iter_mut().zip(&*frame) {
+            *high = if value > *high { value } else { *high };
+        }
+        let unusable = frame.iter().filter(|value| value.is_nan() | (value.abs() >= 1e30)).count();
+        self.missing_at_end = unusable;
+        if unusable == 0 {
+            std::mem::swap(&mut self.last, frame);
+            return true;
+        }
+        self.missing_values += unusable;
+        for (last, &value) in self.last.iter_mut().zip(&*frame).filter(|(_, value)| !value.is_nan()) {
+            *last = value;
+        }
+        false
+    }
+}
+
+impl<'a> Samples<'a> {
+    /// `levels` without a data range rescale the frames from their own extremes.
+    pub fn new(frames: &'a Frames, levels: Option<Levels>, holdout: f64, cancel: &'a Cancel) -> Result<Self> {
         require!(
             (0.0..1.0).contains(&holdout),
             "--holdout is {holdout}; give a share from 0 up to, but not including, 1"
         );
-        let (cells, mut index) = (series.shape().iter().product(), 0);
-        let (mut lows, mut highs, mut last, mut missing_values) =
-            (vec![f32::MAX; cells], vec![f32::MIN; cells], vec![0.0; cells], 0);
-        series.each_frame(&mut |frame| {
-            // Whole-array passes without branches vectorise. NaN loses every comparison.
-            lows.iter_mut().zip(&*frame).for_each(|(low, &value)| *low = if value < *low { value } else { *low });
-            highs.iter_mut().zip(&*frame).for_each(|(high, &value)| *high = if value > *high { value } else { *high });
-            let unusable = frame.iter().filter(|value| value.is_nan() | (value.abs() >= 1e30)).count();
-            if unusable == 0 {
-                std::mem::swap(&mut last, frame);
-            } else if let Some(cell) = frame.iter().position(|value| value.abs() >= 1e30) {
-                let place = coordinates(cell, series.shape());
-                require!(false, "frame {index} has {:e} at {place:?}; use a finite value below 1e30, or NaN if it is missing", frame[cell]);
-            } else {
-                last.iter_mut().zip(&*frame).filter(|(_, value)| !value.is_nan()).for_each(|(last, &value)| *last = value);
-            }
-            (index, missing_values) = (index + 1, missing_values + unusable);
-            Ok(())
-        })?;
-        let (low, high) =
-            (lows.iter().copied().fold(f32::MAX, f32::min), highs.iter().copied().fold(f32::MIN, f32::max));
-        require!(low <= high, "every value in the frames is missing; give frames with observations in them");
-        levels = levels.map(|levels| if levels.data.is_some() { levels } else { levels.for_data(low, high) });
-        let state = |value| levels.map_or(value, |levels| levels.state_of_datum(value));
-        let never_seen =
-            if missing_values > 0 { lows.iter().map(|&low| low == f32::MAX).collect() } else { Vec::new() };
+        let survey = Survey::of(frames, cancel)?;
+        let low = survey.lows.iter().copied().fold(f32::MAX, f32::min);
+        let high = survey.highs.iter().copied().fold(f32::MIN, f32::max);
+        require!(low <= high, at "frames", "every value in the frames is missing; give frames with observations in them");
+        let levels =
+            levels.map(|levels| if levels.data.is_some() { levels } else { levels.for_data(low, high) });
+        let state = |value: f32| levels.map_or(value, |levels| levels.state_of_datum(value));
+        frames.warn_of_fill_value((low, high))?;
         // Whole runs are held out where there are several, else the last frames.
-        let (units, unit) =
-            if series.runs() > 1 { (series.runs(), series.length() - 1) } else { (series.length() - 1, 1) };
+        let pairs_in = |runs: &[usize]| runs.iter().map(|length| length - 1).sum::<usize>();
+        let pair_count = pairs_in(&frames.runs);
+        let has_runs = frames.runs.len() > 1;
+        let units = if has_runs { frames.runs.len() } else { pair_count };
         let held_out = ((units as f64 * holdout).round() as usize).max((holdout > 0.0).into()).min(units - 1);
+        let never_seen = survey.last.iter().filter(|value| value.is_nan()).count();
         Ok(Self {
-            extremes: (state(low).min(state(high)), state(low).max(state(high))),
-            last: Array::new(series.shape(), last)?.map(state),
-            pairs: units * unit,
-            training_pairs: (units - held_out) * unit,
-            series,
+            frames,
             levels,
-            missing_values,
-            never_seen,
+            extremes: (state(low).min(state(high)), state(low).max(state(high))),
+            missing_values: survey.missing_values,
+            pair_count,
+            training_pairs: if has_runs {
+                pairs_in(&frames.runs[..units - held_out])
+            } else {
+                units - held_out
+            },
+            stale_cells: survey.missing_at_end - never_seen,
+            last_state: Array::new(&frames.shape, survey.last)?
+                .map(|value| state(if value.is_nan() { low } else { value })),
+            never_seen: match survey.missing_values {
+                0 => Vec::new(),
+                _ => survey.lows.iter().map(|&low| low == f32::MAX).collect(),
+            },
+            cancel,
         })
     }
 
@@ -95,42 +132,47 @@ impl<'a> Observations<'a> {
         let margin =
             0.2 * if (ceiling - floor).is_finite() { ceiling - floor } else { f64::from(high - low) };
         require!(
-            floor - margin <= low.into() && f64::from(high) <= ceiling + margin,
+            floor - margin <= low.into() && f64::from(high) <= ceiling + margin, at "frames",
             "the frames run from {low} to {high}, outside the function's range of {floor:.3} to {ceiling:.3}; use \
-             --function linear, or rescale them with --levels 0.3:0.9"
+             --function linear, or rescale them with --levels 0.3:0.9, or to predict real data use `forecast`"
         );
         Ok(())
     }
 
-    pub fn each_pair(&self, mut visit: impl FnMut(Pair<'_>) -> Result<()>) -> Result<()> {
-        let (mut before, mut frames, mut pairs) = (Vec::new(), 0usize, 0);
-        self.series.each_frame(&mut |after| {
-            if let Some(levels) = self.levels {
-                after.iter_mut().for_each(|value| *value = levels.state_of_datum(*value));
-            }
-            if !frames.is_multiple_of(self.series.length()) {
-                visit(Pair { before: &before, after, is_held_out: pairs >= self.training_pairs })?;
-                pairs += 1;
-            }
-            frames += 1;
-            std::mem::swap(&mut before, after);
-            Ok(())
+    /// Every pair, as input to a rule of this model.
+    pub fn pairs(&self, model: &Model) -> Result<Pairs<'_>> {
+        Ok(Pairs {
+            samples: self,
+            reader: self.frames.series.reader()?,
+            // A cell that is never seen, such as sea on a land map, is no neighbour at all where weights are for
+            // each cell, so that the coast can still be fitted.
+            absent: if model.form.is_shared() { &[] } else { &self.never_seen },
+            before: Vec::new(),
+            after: Vec::new(),
+            runs: self.frames.runs.iter(),
+            left_in_run: 0,
+            given: 0,
+            end: self.pair_count,
         })
+    }
+
+    /// The pairs that are not held out.
+    pub fn training(&self, model: &Model) -> Result<Pairs<'_>> {
+        Ok(Pairs { end: self.training_pairs, ..self.pairs(model)? })
     }
 
     pub fn is_never_seen(&self, cell: usize) -> bool {
         self.never_seen.get(cell) == Some(&true)
     }
 
-    pub fn cells_never_seen(&self) -> usize {
-        self.never_seen.iter().filter(|&&never| never).count()
+    /// 1 in the cells that are never seen, if there are any.
+    pub fn missing_cells(&self) -> Result<Option<Array>> {
+        let marks = || self.never_seen.iter().map(|&never| f32::from(never)).collect();
+        self.never_seen.contains(&true).then(|| Array::new(&self.frames.shape, marks())).transpose()
     }
 
-    /// A cell's state as an input. A cell that is never seen, such as sea on a land map, is no neighbour at
-    /// all where weights are per cell, so that the coast can still be fitted.
-    #[inline]
-    pub fn input(&self, model: &Model, frame: &[f32], cell: usize) -> f32 {
-        if !model.shared && self.is_never_seen(cell) { 0.0 } else { frame[cell] }
+    pub fn cells_never_seen(&self) -> usize {
+        self.never_seen.iter().filter(|&&never| never).count()
     }
 
     /// How many of a cell's unknowns any data could tell apart: a boundary repeats cells and constants.
@@ -145,45 +187,52 @@ impl<'a> Observations<'a> {
         inputs.dedup();
         inputs.len()
     }
-
-    /// Sets the state to each cell's last observation, from which `relax` forecasts.
-    pub fn at_last_frame(&self, rule: Rule) -> Rule {
-        rule.with(Plane::State, Source::Array(self.last.clone()))
-    }
 }
 
-/// Rewrites pairs for a back end, which cannot take NaN: spoiled samples lose their target.
-pub struct Masker<'a> {
-    model: &'a Model,
-    observations: &'a Observations<'a>,
-    padding: Option<Padding>,
-    buffers: [Vec<f32>; 3],
+/// Reads the pairs in order, holding two frames.
+pub struct Pairs<'a> {
+    samples: &'a Samples<'a>,
+    reader: Reader<'a>,
+    /// The cells that count as 0 where they are an input.
+    absent: &'a [bool],
+    before: Vec<f32>,
+    after: Vec<f32>,
+    runs: std::slice::Iter<'a, usize>,
+    left_in_run: usize,
+    given: usize,
+    end: usize,
 }
 
-impl<'a> Masker<'a> {
-    pub fn new(model: &'a Model, observations: &'a Observations<'a>) -> Self {
-        Self {
-            model,
-            observations,
-            padding: (observations.missing_values > 0).then(|| Padding::new(model, 1)),
-            buffers: Default::default(),
+impl Pairs<'_> {
+    pub fn next(&mut self) -> Result<Option<Pair<'_>>> {
+        if self.given == self.end {
+            return Ok(None);
         }
+        if self.left_in_run == 0 {
+            self.left_in_run = self.runs.next().map_or(1, |length| length - 1);
+            self.read_after()?;
+        }
+        self.left_in_run -= 1;
+        std::mem::swap(&mut self.before, &mut self.after);
+        self.read_after()?;
+        for (input, _) in self.before.iter_mut().zip(self.absent).filter(|(_, is_absent)| **is_absent) {
+            *input = 0.0;
+        }
+        self.given += 1;
+        Ok(Some(Pair {
+            before: &self.before,
+            after: &self.after,
+            is_held_out: self.given > self.samples.training_pairs,
+        }))
     }
 
-    /// The state and the target.
-    pub fn apply<'b>(&'b mut self, pair: &Pair<'b>) -> [&'b [f32]; 2] {
-        let Some(padding) = &self.padding else { return [pair.before, pair.after] };
-        let [padded, state, target] = &mut self.buffers;
-        padded.resize(padding.layout.positions, 0.0);
-        padding.pad(|cell| self.observations.input(self.model, pair.before, cell), |_| 0.0, padded);
-        *state = pair.before.iter().map(|&value| if value.is_nan() { 0.0 } else { value }).collect();
-        let spoiled = |cell: usize| {
-            let near = &padded[padding.corner(cell)..];
-            pair.after[cell].is_nan() || padding.offsets.iter().any(|&offset| near[offset].is_nan())
-        };
-        *target = (0..pair.after.len())
-            .map(|cell| if spoiled(cell) { NO_TARGET } else { pair.after[cell] })
-            .collect();
-        [state, target]
+    fn read_after(&mut self) -> Result<()> {
+        let Samples { frames, levels, cancel, .. } = self.samples;
+        cancel.check()?;
+        frames.read_next(&mut self.reader, &mut self.after)?;
+        if let Some(levels) = levels {
+            self.after.iter_mut().for_each(|value| *value = levels.state_of_datum(*value));
+        }
+        Ok(())
     }
 }

@@ -2,27 +2,90 @@
 
 use serde::Serialize;
 
-use super::samples::{Masker, Observations};
+use super::{
+    masking::Masker,
+    samples::{Pair, Samples},
+};
 use crate::{
-    backend::{Compute, Mode, NO_TARGET, Plane},
+    backend::{Mode, NO_TARGET, Session},
     error::{Result, require},
-    learn::Rule,
-    model::Source,
+    model::{Plane, Rule, Source},
 };
 
+/// How well a rule predicts each next frame. Errors are in states.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Score {
+    /// On the samples that it was fitted to.
     pub train_rms: f64,
-    /// `None` if nothing was held out.
+    /// On those held out, if there are any.
     pub test_rms: Option<f64>,
     /// The error of predicting no change, on the held-out samples if there are any.
     pub persistence_rms: f64,
+    /// How many trained.
     pub train_samples: usize,
+    /// How many were held out.
     pub test_samples: usize,
     /// Samples left out because the next state or a neighbour was missing.
     pub missing_samples: usize,
     #[serde(skip)]
-    pub anything_changes: bool,
+    pub(super) anything_changes: bool,
+    /// The share of the squared changes that the changes before them explain.
+    #[serde(skip)]
+    momentum: f64,
+}
+
+/// Compares each change with the one before it, in some of the cells.
+#[derive(Default)]
+struct Momentum {
+    last: Vec<f32>,
+    /// Of the earlier change squared, of their product, and of the later one squared.
+    sums: [f64; 3],
+}
+
+impl Momentum {
+    const CELLS: usize = 2048;
+
+    fn add(&mut self, pair: &Pair<'_>) {
+        let stride = pair.after.len().div_ceil(Self::CELLS) | 1;
+        let changes: Vec<f32> = pair
+            .after
+            .iter()
+            .zip(pair.before)
+            .step_by(stride)
+            .map(|(after, before)| after - before)
+            .collect();
+        for (&earlier, &later) in
+            self.last.iter().zip(&changes).filter(|(earlier, later)| !(*earlier + *later).is_nan())
+        {
+            let (earlier, later) = (f64::from(earlier), f64::from(later));
+            self.sums = [
+                self.sums[0] + earlier * earlier,
+                self.sums[1] + earlier * later,
+                self.sums[2] + later * later,
+            ];
+        }
+        self.last = changes;
+    }
+
+    /// Noise makes changes undo each other, which is no momentum.
+    fn share(&self) -> f64 {
+        if self.sums[1] > 0.0 { self.sums[1].powi(2) / (self.sums[0] * self.sums[2]) } else { 0.0 }
+    }
+}
+
+/// Sums over the training samples, or the held-out ones.
+#[derive(Clone, Copy, Default)]
+struct Totals {
+    samples: usize,
+    squared_misses: f64,
+    squared_changes: f64,
+}
+
+impl Totals {
+    fn rms(self, squares: f64) -> f64 {
+        (squares / self.samples as f64).sqrt()
+    }
 }
 
 /// The usable samples, and the sum of their squared changes.
@@ -42,40 +105,53 @@ fn changes(state: &[f32], target: &[f32]) -> (usize, f64) {
 }
 
 impl Score {
-    pub fn new(rule: &Rule, observations: &Observations<'_>, compute: &Compute) -> Result<Self> {
-        let mut engine = rule.clone().with(Plane::Target, Source::Constant(0.0)).load(None, compute)?;
-        let mut masker = Masker::new(&rule.model, observations);
-        let (mut samples, mut missed, mut moved) = ([0; 2], [0.0; 2], [0.0; 2]);
-        observations.each_pair(|pair| {
-            let (part, [state, target]) = (usize::from(pair.is_held_out), masker.apply(&pair));
+    pub(super) fn new(rule: &Rule, samples: &Samples<'_>, session: &Session) -> Result<Self> {
+        let with_target = rule.clone().with(Plane::Target, Source::Constant(0.0));
+        let mut engine = with_target.load(None, samples.pair_count, session)?.engine;
+        let mut masker = Masker::new(&rule.model, samples);
+        let mut train = Totals::default();
+        let mut test = Totals::default();
+        let mut pairs = samples.pairs(&rule.model)?;
+        let mut momentum = Momentum::default();
+        while let Some(pair) = pairs.next()? {
+            momentum.add(&pair);
+            let [state, target] = masker.apply(&pair);
             let predict = || {
                 engine.write(Plane::State, 0, state)?;
                 engine.write(Plane::Target, 0, target)?;
                 engine.step(Mode::Frozen, 1)
             };
             let (stats, (count, squares)) = rayon::join(predict, || changes(state, target));
-            missed[part] += 2.0 * stats?[0].error;
-            (samples[part], moved[part]) = (samples[part] + count, moved[part] + squares);
-            Ok(())
-        })?;
+            let totals = if pair.is_held_out { &mut test } else { &mut train };
+            totals.samples += count;
+            totals.squared_misses += 2.0 * stats?[0].error;
+            totals.squared_changes += squares;
+        }
         require!(
-            samples[0] > 0,
+            train.samples > 0, at "frames",
             "every training sample has a missing value in it; use a smaller --radius, or fuller frames"
         );
-        let rms = |squares: [f64; 2], part: usize| (squares[part] / samples[part] as f64).sqrt();
+        let judged = if test.samples > 0 { test } else { train };
         Ok(Self {
-            train_rms: rms(missed, 0),
-            test_rms: (samples[1] > 0).then(|| rms(missed, 1)),
-            persistence_rms: rms(moved, usize::from(samples[1] > 0)),
-            train_samples: samples[0],
-            test_samples: samples[1],
-            missing_samples: observations.pairs * rule.model.cells() - samples[0] - samples[1],
-            anything_changes: moved != [0.0; 2],
+            train_rms: train.rms(train.squared_misses),
+            test_rms: (test.samples > 0).then(|| test.rms(test.squared_misses)),
+            persistence_rms: judged.rms(judged.squared_changes),
+            train_samples: train.samples,
+            test_samples: test.samples,
+            missing_samples: samples.pair_count * rule.model.cells() - train.samples - test.samples,
+            anything_changes: train.squared_changes + test.squared_changes > 0.0,
+            momentum: momentum.share(),
         })
     }
 
+    /// Whether each cell's last change, scaled by one number, would clearly beat the rule.
+    pub(super) fn misses_momentum(&self) -> bool {
+        self.momentum > 0.2
+            && self.persistence_rms * (1.0 - self.momentum).max(1e-4).sqrt() < 0.9 * self.best_guide()
+    }
+
     /// What rules are compared by.
-    pub fn best_guide(&self) -> f64 {
+    pub(super) fn best_guide(&self) -> f64 {
         self.test_rms.unwrap_or(self.train_rms)
     }
 }

@@ -10,16 +10,16 @@ use memmap2::MmapMut;
 
 use crate::{backend::cpu::buffer::map_touched, error::Result};
 
-pub struct Table<T>(MmapMut, PhantomData<T>);
+pub struct Aligned<T>(MmapMut, PhantomData<T>);
 
-impl<T> Table<T> {
+impl<T> Aligned<T> {
     pub fn new(len: usize) -> Result<Self> {
         let memory = map_touched(len * size_of::<T>() / size_of::<f32>())?;
         Ok(Self(memory, PhantomData))
     }
 }
 
-impl<T: Pod> Deref for Table<T> {
+impl<T: Pod> Deref for Aligned<T> {
     type Target = [T];
 
     #[inline(always)]
@@ -28,7 +28,7 @@ impl<T: Pod> Deref for Table<T> {
     }
 }
 
-impl<T: Pod> DerefMut for Table<T> {
+impl<T: Pod> DerefMut for Aligned<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         bytemuck::cast_slice_mut(&mut self.0)
     }

@@ -3,16 +3,14 @@
 use fearless_simd::{Level, dispatch, f32x8, f32x16, f64x8, prelude::*};
 use rayon::prelude::*;
 
-use super::{
-    super::{Observations, samples::Pair},
-    aligned::Table,
-};
+use super::aligned::Aligned;
 use crate::{
     backend::{
         cpu::{math, prefetch},
         padded::Padding,
     },
     error::Result,
+    fit::samples::Pair,
     model::Model,
 };
 
@@ -25,9 +23,9 @@ const INSET: f64 = 1e-6;
 pub type Lanes = [f64; LANES];
 
 pub struct Batch {
-    inputs: Table<f32>,
+    inputs: Aligned<f32>,
     /// NaN where the next state does not tell.
-    goals: Table<f32>,
+    goals: Aligned<f32>,
     stride: usize,
     pub pairs: usize,
 }
@@ -43,24 +41,18 @@ impl Batch {
     pub fn new(positions: usize) -> Result<Self> {
         // An odd number of cache lines starts each pair in another cache set.
         let stride = (positions.div_ceil(math::LANES) | 1) * math::LANES;
-        Ok(Self { inputs: Table::new(BATCH * stride)?, goals: Table::new(BATCH * stride)?, stride, pairs: 0 })
+        Ok(Self {
+            inputs: Aligned::new(BATCH * stride)?,
+            goals: Aligned::new(BATCH * stride)?,
+            stride,
+            pairs: 0,
+        })
     }
 
-    pub fn push(
-        &mut self,
-        model: &Model,
-        padding: &Padding,
-        observations: &Observations<'_>,
-        pair: &Pair<'_>,
-    ) {
+    pub fn push(&mut self, padding: &Padding, pair: &Pair<'_>) {
         let own = self.pairs * self.stride..(self.pairs + 1) * self.stride;
         let (inputs, goals) = (&mut self.inputs[own.clone()], &mut self.goals[own]);
-        let fill_inputs = || match observations.missing_values {
-            0 => padding.pad(|cell| pair.before[cell], |value| value as f32, inputs),
-            _ => {
-                padding.pad(|cell| observations.input(model, pair.before, cell), |value| value as f32, inputs)
-            }
-        };
+        let fill_inputs = || padding.pad(|cell| pair.before[cell], |value| value as f32, inputs);
         rayon::join(fill_inputs, || {
             goals.fill(f32::NAN);
             padding.place(|cell| pair.after[cell], goals);

@@ -4,11 +4,9 @@ use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use rayon::prelude::*;
 
 use super::{
-    super::unknowns,
-    Sums,
-    aligned::Table,
+    aligned::Aligned,
     batch::{BATCH, Batch, LANES, Lanes},
-    entries,
+    sums::{Sums, entries},
 };
 use crate::{
     backend::{cpu::prefetch, padded::Padding},
@@ -25,19 +23,19 @@ const SHARED_GROUP: usize = 512;
 struct Column([Lanes; BATCH]);
 
 pub fn group_size(model: &Model) -> usize {
-    if model.shared { SHARED_GROUP } else { 1 }
+    if model.form.is_shared() { SHARED_GROUP } else { 1 }
 }
 
 pub struct CellSums<'a> {
     model: &'a Model,
     padding: &'a Padding,
-    table: Table<Lanes>,
+    table: Aligned<Lanes>,
 }
 
 impl<'a> CellSums<'a> {
     pub fn new(model: &'a Model, padding: &'a Padding) -> Result<Self> {
         let groups = (padding.layout.slots() / LANES).div_ceil(group_size(model));
-        Ok(Self { model, padding, table: Table::new(groups * entries(model))? })
+        Ok(Self { model, padding, table: Aligned::new(groups * entries(model))? })
     }
 }
 
@@ -47,7 +45,7 @@ impl Sums for CellSums<'_> {
     }
 
     fn add(&mut self, batch: &Batch) {
-        let (padding, size, n) = (self.padding, group_size(self.model), unknowns(self.model));
+        let (padding, size, n) = (self.padding, group_size(self.model), self.model.unknowns());
         let blocks = padding.layout.slots() / LANES;
         let scratch = || vec![Column([[0.0; LANES]; BATCH]); n + 2];
         let groups = self.table.par_chunks_mut(entries(self.model)).enumerate();
@@ -63,7 +61,7 @@ impl Sums for CellSums<'_> {
     fn read(&self, slot: usize, out: &mut [f64]) {
         let (sums, entries) = (&*self.table, out.len());
         for (entry, out) in out.iter_mut().enumerate() {
-            *out = match self.model.shared {
+            *out = match self.model.form.is_shared() {
                 true => sums[entry..].iter().step_by(entries).flatten().sum(),
                 false => sums[slot / LANES * entries + entry][slot % LANES],
             };

@@ -7,10 +7,9 @@ use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use rayon::prelude::*;
 
 use super::{
-    Sums,
-    aligned::Table,
+    aligned::Aligned,
     batch::{BATCH, Batch, LANES, Lanes},
-    entries,
+    sums::{Sums, entries},
 };
 use crate::{backend::padded::Padding, error::Result, model::Model};
 
@@ -24,7 +23,7 @@ pub struct LagSums<'a> {
     lags: Vec<usize>,
     /// For each entry of a cell's equations, a distance from its corner and a sum there. `None` counts samples.
     sources: Vec<Option<(usize, usize)>>,
-    table: Table<Lanes>,
+    table: Aligned<Lanes>,
     pairs: usize,
 }
 
@@ -45,10 +44,10 @@ impl<'a> LagSums<'a> {
             // A bias is an input of 1.
             (a, b) => a.or(b).map(|&offset| (offset, alone)),
         };
-        let n = super::unknowns(model);
+        let n = model.unknowns();
         let sources = (0..n).flat_map(|row| (0..=row).map(move |column| product(row, column)));
         let sources = sources.chain((0..n).map(|k| Some((0, alone + 1 + k)))).chain([None]).collect();
-        let table = Table::new(layout.positions.div_ceil(LANES) * width)?;
+        let table = Aligned::new(layout.positions.div_ceil(LANES) * width)?;
         Ok(Some(Self { padding, lags, sources, table, pairs: 0 }))
     }
 

@@ -8,12 +8,12 @@ const LEAST_RIDGE: f64 = 1e-11;
 const DEPENDENT: f64 = 1e-9;
 
 /// Solves one cell after another in the same storage.
-pub struct Solver {
+pub struct CellSolver {
     matrix: DMatrix<f64>,
     goals: DVector<f64>,
 }
 
-impl Solver {
+impl CellSolver {
     pub fn new(n: usize) -> Self {
         Self { matrix: DMatrix::zeros(n, n), goals: DVector::zeros(n) }
     }

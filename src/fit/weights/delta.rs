@@ -1,11 +1,11 @@
 //! The delta rule with observed frames as inputs and targets, on any back end.
 
-use crate::fit::{Observations, Settings, Solution, samples::Masker, unknowns};
+use super::solution::Solution;
 use crate::{
-    backend::{Compute, Engine, Learner, Mode, NO_TARGET, Plane},
-    error::{Result, failed},
-    learn::Rule,
-    model::{Array, Model, Source},
+    backend::{Engine, Learner, Mode, NO_TARGET, Session},
+    error::{Reason, Result, failed},
+    fit::{masking::Masker, samples::Samples},
+    model::{Array, Form, Model, Plane, Rule, Source},
 };
 
 /// Passes end once one improves E by less than this share.
@@ -22,77 +22,100 @@ fn share(engine: &mut dyn Engine, plane: Plane) -> Result<Vec<f32>> {
     engine.load(plane, &Source::Array(Array::new(&[means.len()], means.clone())?)).map(|()| means)
 }
 
+/// The rule from which the passes start.
+fn start(model: &Model) -> Rule {
+    // Zero weights stay zero on an input that is always 0, which a missing neighbour needs. But a function that is
+    // flat at 0 would never leave it.
+    let is_flat = model.transition.program(1).evaluate(|_| 0.0, &mut Vec::new())[1] == 0.0;
+    let weight = if is_flat { 0.1 / model.neighbors() as f64 } else { 0.0 };
+    Rule::new(Model { form: Form::Dense, ..model.clone() }, 0)
+        .with(Plane::Weights, Source::Constant(weight))
+        .with(Plane::Target, Source::Constant(0.0))
+}
+
+/// A stable factor for states of the samples' size.
+fn default_eta(model: &Model, samples: &Samples<'_>) -> f64 {
+    let (low, high) = samples.extremes;
+    let largest = f64::from(low.abs().max(high.abs())).max(if model.bias { 1.0 } else { 1e-6 });
+    model.transition.default_eta(model.unknowns()) / (largest * largest)
+}
+
+/// Counts the samples that bring each cell something new.
+struct Novelty {
+    last_inputs: Vec<f32>,
+    counts: Vec<usize>,
+}
+
+impl Novelty {
+    fn add(&mut self, state: &[f32], target: &[f32]) {
+        for cell in (0..state.len()).filter(|&cell| target[cell] < NO_TARGET) {
+            self.counts[cell] +=
+                usize::from(state[cell] != self.last_inputs[cell] || state[cell] != target[cell]);
+            self.last_inputs[cell] = state[cell];
+        }
+    }
+
+    fn undetermined_cells(&self, model: &Model, samples: &Samples<'_>) -> usize {
+        if model.form.is_shared() {
+            return if self.counts.iter().sum::<usize>() < model.unknowns() { model.cells() } else { 0 };
+        }
+        let is_starved = |&(cell, &count): &(usize, &usize)| {
+            count < model.unknowns()
+                && !samples.is_never_seen(cell)
+                && count < samples.distinguishable(model, cell)
+        };
+        self.counts.iter().enumerate().filter(is_starved).count()
+    }
+}
+
 pub fn solve(
     model: &Model,
-    observations: &Observations<'_>,
-    settings: Settings,
-    compute: &Compute,
+    samples: &Samples<'_>,
+    eta: Option<f64>,
+    epochs: usize,
+    session: &Session,
 ) -> Result<Solution> {
-    // Zero weights stay zero on an input that is always 0, which a missing neighbour needs.
-    let rule = Rule::new(Model { shared: false, ..model.clone() }, settings.seed)
-        .with(Plane::Weights, Source::Constant(0.0));
-    let mut rule = rule.with(Plane::Target, Source::Constant(0.0));
-    if model.transition.program(1).evaluate(|_| 0.0, &mut Vec::new())[1] == 0.0 {
-        // A function that is flat at 0 would never leave it.
-        rule = rule.with(Plane::Weights, Source::Constant(0.1 / model.neighbors() as f64));
-    }
-    let mut engine = rule.load(Some(Learner::default()), compute)?;
-    let largest = f64::from(observations.extremes.0.abs().max(observations.extremes.1.abs()))
-        .max(if model.bias { 1.0 } else { 1e-6 });
-    let mode = Mode::Learn {
-        eta: settings.eta.unwrap_or(model.transition.default_eta(unknowns(model)) / (largest * largest)),
-    };
+    let steps = samples.training_pairs.saturating_mul(epochs);
+    let mut engine = start(model).load(Some(Learner::default()), steps, session)?.engine;
+    let mode = Mode::Learn { eta: eta.unwrap_or_else(|| default_eta(model, samples)) };
+    let is_shared = model.form.is_shared();
     let learned: Vec<Plane> =
         engine.spec().changing_planes(mode).filter(|&plane| plane != Plane::State).collect();
-
-    let (mut masker, mut best) = (Masker::new(model, observations), f64::INFINITY);
-    // For each cell: its last input, and how many samples brought a new one.
-    let mut novelty = vec![(f32::NAN, 0usize); model.cells()];
-    for epoch in 0..settings.epochs {
+    let mut masker = Masker::new(model, samples);
+    let mut novelty = Novelty { last_inputs: vec![f32::NAN; model.cells()], counts: vec![0; model.cells()] };
+    let mut best = f64::INFINITY;
+    for epoch in 1..=epochs {
         let mut error = 0.0;
-        observations.each_pair(|pair| {
-            if pair.is_held_out {
-                return Ok(());
-            }
+        let mut pairs = samples.training(model)?;
+        while let Some(pair) = pairs.next()? {
             let [state, target] = masker.apply(&pair);
-            if epoch == 0 {
-                let usable =
-                    novelty.iter_mut().zip(state).zip(target).filter(|(_, target)| **target < NO_TARGET);
-                usable.for_each(|((seen, &state), &target)| {
-                    *seen = (state, seen.1 + usize::from(state != seen.0 || state != target))
-                });
+            if epoch == 1 {
+                novelty.add(state, target);
             }
             engine.write(Plane::State, 0, state)?;
             engine.write(Plane::Target, 0, target)?;
             let stats = engine.step(mode, 1)?[0];
             if stats.blew_up() {
-                return Err(failed!("the fit blew up in pass {}; lower --eta", epoch + 1));
+                return Err(failed!("the fit blew up in pass {epoch}; lower --eta")
+                    .because(Reason::BlowUp)
+                    .at("eta"));
             }
             error += stats.error;
-            learned
-                .iter()
-                .filter(|_| model.shared)
-                .try_for_each(|&plane| share(engine.as_mut(), plane).map(drop))
-        })?;
-        log::info!("pass {}: E = {error:e}", epoch + 1);
+            for &plane in learned.iter().filter(|_| is_shared) {
+                share(engine.as_mut(), plane)?;
+            }
+        }
+        log::info!("pass {epoch}: E = {error:e}");
         if error >= best * (1.0 - STALL) {
             break;
         }
         best = error;
     }
-
-    let mut read = |plane| if model.shared { share(engine.as_mut(), plane) } else { engine.read_all(plane) };
-    let (weights, biases) = (read(Plane::Weights)?, if model.bias { read(Plane::Bias)? } else { Vec::new() });
-    let is_starved = |&cell: &usize| {
-        let samples = novelty[cell].1;
-        samples < unknowns(model)
-            && !observations.is_never_seen(cell)
-            && samples < observations.distinguishable(model, cell)
-    };
-    let undetermined = match model.shared {
-        true if novelty.iter().map(|seen| seen.1).sum::<usize>() < unknowns(model) => model.cells(),
-        true => 0,
-        false => (0..model.cells()).filter(is_starved).count(),
-    };
-    Ok(Solution { weights, biases, undetermined })
+    let mut read =
+        |plane: Plane| if is_shared { share(engine.as_mut(), plane) } else { engine.read_all(plane) };
+    Ok(Solution {
+        weights: read(Plane::Weights)?,
+        biases: if model.bias { read(Plane::Bias)? } else { Vec::new() },
+        undetermined: novelty.undetermined_cells(model, samples),
+    })
 }
