@@ -1,10 +1,10 @@
 //! Searches for a starting state from which a frozen rule never stays near its target.
 
 use crate::{
-    backend::{Compute, Engine, Mode, Plane, Stats, Stop},
+    backend::{Engine, Mode, Session, Stats, Stop},
+    cancel::Cancel,
     error::Result,
-    learn::Rule,
-    model::{Source, Stream},
+    model::{Plane, Rule, Source, Stream},
 };
 
 /// Steps in which a trajectory must come back to itself. Every period up to 6 divides it.
@@ -40,13 +40,21 @@ fn starts(rule: &Rule, target: &Source, seed: u64) -> Vec<(String, Source)> {
 }
 
 /// The distances over the cycle in which the trajectory ends, if it ends in one within `limit` steps.
-fn follow(engine: &mut dyn Engine, target: &[f32], tolerance: f64, limit: usize) -> Result<Option<Vec<f64>>> {
-    let taken = engine.advance(Mode::Frozen, limit, Stop { threshold: 0.0, every: 16, done: 0 })?;
+fn follow(
+    engine: &mut dyn Engine,
+    target: &[f32],
+    tolerance: f64,
+    limit: usize,
+    cancel: &Cancel,
+) -> Result<Option<Vec<f64>>> {
+    let taken =
+        engine.advance(Mode::Frozen, limit, &Stop { every: 16, cancel: cancel.clone(), ..Stop::never() })?;
     if taken.iter().any(Stats::blew_up) {
         return Ok(Some(vec![f64::INFINITY; target.len()]));
     }
     let (first, mut distances) = (engine.read_all(Plane::State)?, vec![0.0f64; target.len()]);
     for step in 1..=CYCLE {
+        cancel.check()?;
         engine.step(Mode::Frozen, 1)?;
         let state = engine.read_all(Plane::State)?;
         for (distance, (state, target)) in distances.iter_mut().zip(state.iter().zip(target)) {
@@ -65,12 +73,12 @@ pub fn search(
     tolerance: f64,
     limit: usize,
     seed: u64,
-    compute: &Compute,
+    session: &Session,
 ) -> Result<Option<Counterexample>> {
-    let mut engine = rule.load(None, compute)?;
+    let mut engine = rule.load(None, limit, session)?.engine;
     for (description, start) in starts(rule, &rule.sources[&Plane::Target], seed) {
         engine.load(Plane::State, &start)?;
-        if let Some(distances) = follow(engine.as_mut(), target, tolerance, limit)? {
+        if let Some(distances) = follow(engine.as_mut(), target, tolerance, limit, &session.cancel)? {
             return Ok(Some(Counterexample { description, start, distances }));
         }
     }
