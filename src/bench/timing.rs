@@ -1,69 +1,33 @@
-//! Times a back end beside the streaming limit of its own device. `docs/performance.md` gives the method.
+//! Times a back end, beside the streaming limit of its own device. `docs/performance.md` gives the method.
 
 use std::time::Instant;
 
-use serde::Serialize;
-
+use super::measurement::{Entrant, Measurement, Rates, Sampling};
 use crate::{
     backend::{
-        self, Backend, Compute, Engine, Mode, Spec,
-        conformance::{STEPS, TOLERANCE, exercise, exercise_gpu, miniature, truth},
-        cpu,
+        self, Backend, Engine, Mode, Session, Spec, check, cpu,
         gpu::{self, Gpu, Scheme, Setup, adapter},
     },
     error::{Result, failed},
-    learn::{Learning, Rule},
     memory::ensure_room,
+    model::{Learning, Rule},
 };
 
-/// A weight is read and written once.
-const BYTES_PER_UPDATE: f64 = 8.0;
-/// Unless the steps are given, a sample is about this long, and sampling ends early after the second figure.
+/// Unless the steps are given, a sample is about this long.
 const SAMPLE_SECONDS: f64 = 0.25;
-const PATIENCE_SECONDS: f64 = 5.0;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Sampling {
-    pub steps: Option<usize>,
-    pub repeats: usize,
-}
-
-#[derive(Clone, Debug, Serialize)]
-pub struct Measurement {
-    pub backend: Backend,
-    /// `tuned`, or `naive` for the GPU's baseline.
-    pub kernel: &'static str,
-    pub device: String,
-    pub shape: Vec<usize>,
-    pub radius: Vec<usize>,
-    pub cells: usize,
-    pub neighbors: usize,
-    pub steps: usize,
-    pub repeats: usize,
-    /// The largest difference from the reference on a small lattice of the same kind.
-    pub reference_distance: f64,
-    /// The median.
-    pub weight_updates_per_second: f64,
-    /// The fastest sample less the slowest, as a share of the median.
-    pub spread: f64,
-    pub cell_updates_per_second: f64,
-    pub effective_gb_per_second: f64,
-    /// In weight updates a second.
-    pub streaming_limit: f64,
-    pub share_of_streaming_limit: f64,
-}
 
 /// Something that can take steps over all the weights, and the rates at which it has.
 struct Contender<'a> {
     run: Box<dyn FnMut(usize) -> Result<()> + 'a>,
     steps: usize,
-    rates: Vec<f64>,
+    rates: Rates,
 }
 
 impl<'a> Contender<'a> {
-    /// Warms up, and finds how many steps make a sample.
-    fn new(steps: Option<usize>, run: impl FnMut(usize) -> Result<()> + 'a) -> Result<Self> {
-        let mut contender = Self { run: Box::new(run), steps: 1, rates: Vec::new() };
+    /// Warms up, and finds how many steps make a sample: `least` times a power of two.
+    fn new(steps: Option<usize>, least: usize, run: impl FnMut(usize) -> Result<()> + 'a) -> Result<Self> {
+        let mut contender =
+            Self { run: Box::new(run), steps: least.min(steps.unwrap_or(least)), rates: Rates::default() };
         contender.time()?;
         match steps {
             Some(steps) => contender.steps = steps,
@@ -80,132 +44,153 @@ impl<'a> Contender<'a> {
         let start = Instant::now();
         (self.run)(self.steps).map(|()| start.elapsed().as_secs_f64())
     }
+}
 
-    fn median(&self) -> f64 {
-        self.rates[(self.rates.len() - 1) / 2].midpoint(self.rates[self.rates.len() / 2])
+fn learn(engine: &mut dyn Engine, learning: &Learning, steps: usize) -> Result<()> {
+    match engine.step(Mode::Learn { eta: learning.eta }, steps)?.iter().any(|stats| stats.blew_up()) {
+        true => Err(failed!("learning blew up while it was timed; lower --eta")),
+        false => Ok(()),
     }
 }
 
-/// A kernel that has matched the reference, with the job loaded.
-struct Entrant {
-    kernel: &'static str,
-    engine: Box<dyn Engine>,
-    distance: f64,
+/// A GPU engine checks itself.
+fn checked_on_gpu(kernel: &'static str, engine: Box<dyn Engine>) -> Entrant {
+    Entrant { kernel, distance: engine.placement().distance.unwrap_or_default(), engine }
 }
 
-fn entrants(rule: &Rule, spec: &Spec, compute: &Compute, setup: Option<&Setup>) -> Result<Vec<Entrant>> {
-    let (engine, small) = (backend::open(spec, compute)?, miniature(spec));
-    let truth = truth(&small, STEPS)?;
-    let tuned = match setup {
-        Some(setup) => exercise_gpu(
-            &small,
-            &Setup { variant: engine.placement().variant, max_memory: None, ..setup.clone() },
-            STEPS,
-        )?,
-        None => exercise(backend::open(&small, compute)?.as_mut(), STEPS)?,
-    };
-    let mut entrants = vec![Entrant { kernel: "tuned", engine, distance: tuned.distance(&truth) }];
-    if let Some(setup) = setup.filter(|_| spec.model.neighbors() <= Scheme::Naive.max_neighbors()) {
-        let naive = Setup { scheme: Some(Scheme::Naive), ..setup.clone() };
-        if let Some(gpu) = Gpu::new(spec, &naive)? {
-            entrants.push(Entrant {
-                kernel: "naive",
-                engine: Box::new(gpu),
-                distance: exercise_gpu(&small, &naive, STEPS)?.distance(&truth),
-            });
+/// The engine that `run` would take, still empty.
+fn tuned(spec: &Spec, session: &Session, setup: Option<&Setup>) -> Result<Entrant> {
+    if let Some(setup) = setup {
+        return Ok(checked_on_gpu("tuned", backend::open_gpu(spec, setup)?));
+    }
+    let open = |spec: &Spec| backend::open(spec, usize::MAX, session).map(|opened| opened.engine);
+    let mut tried = spec.clone();
+    if spec.model.form.is_factored() {
+        tried.model.factors.rank = check::TRIAL_RANK;
+    }
+    let distance = check::examine(open(&tried)?.as_mut(), &[])?.map_err(|flaw| {
+        failed!("the {} kernel was not timed, because {flaw}; please report this", session.compute.backend)
+    })?;
+    Ok(Entrant { kernel: "tuned", engine: open(spec)?, distance })
+}
+
+/// A job, and the session of a back end other than `auto`.
+pub struct Timing<'a> {
+    rule: &'a Rule,
+    learning: &'a Learning,
+    session: &'a Session,
+    spec: Spec,
+    /// On the GPU.
+    setup: Option<Setup>,
+}
+
+impl<'a> Timing<'a> {
+    pub fn new(rule: &'a Rule, learning: &'a Learning, session: &'a Session) -> Result<Self> {
+        let open = || {
+            session.gpu(session.adapter(0)?).map(|setup| Setup {
+                checks: true,
+                expected_steps: usize::MAX,
+                ..setup
+            })
+        };
+        let setup = (session.compute.backend == Backend::Gpu).then(open).transpose()?;
+        Ok(Self { rule, learning, session, spec: rule.spec(learning.learner()), setup })
+    }
+
+    pub fn measure(&self, sampling: Sampling) -> Result<Vec<Measurement>> {
+        match self.spec.model.form.is_factored() {
+            true => self.measure_from_the_start(sampling).map(|measurement| vec![measurement]),
+            false => self.measure_beside_the_limit(sampling),
         }
     }
-    for Entrant { kernel, engine, distance } in &mut entrants {
-        if *distance > TOLERANCE {
-            let device = engine.placement().device;
-            return Err(failed!(
-                "the {kernel} kernel on {device} is {distance:.1e} from the reference, so it was not timed; run `devices --check`"
-            ));
-        }
-        rule.fill(engine.as_mut())?;
-    }
-    Ok(entrants)
-}
 
-/// `compute` names a back end other than `auto`.
-pub fn measure(
-    rule: &Rule,
-    learning: &Learning,
-    compute: &Compute,
-    sampling: Sampling,
-) -> Result<Vec<Measurement>> {
-    let (spec, model, mode) = (rule.spec(learning.learner()), &rule.model, Mode::Learn { eta: learning.eta });
-    let adapter = (compute.backend == Backend::Gpu)
-        .then(|| adapter::choose(compute.device.as_deref(), 0))
-        .transpose()?;
-    let setup = adapter.map(|adapter| Setup::new(adapter, compute));
-    if !setup.as_ref().is_some_and(|setup| adapter::has_own_memory(&setup.adapter)) {
-        let copies = if setup.is_some() { 3 } else { 2 };
-        ensure_room(
-            4 * copies * model.work() as u128,
-            "timing this job beside its streaming limit",
-            "use a smaller lattice",
-        )?;
+    fn filled(&self, mut entrant: Entrant) -> Result<Entrant> {
+        self.rule.fill(entrant.engine.as_mut(), &self.session.cancel).map(|()| entrant)
     }
-    let mut entrants = entrants(rule, &spec, compute, setup.as_ref())?;
-    let gpu_streamer =
-        setup.as_ref().map(|setup| gpu::stream_limit::Streamer::new(model.work(), setup)).transpose()?;
-    let mut contenders = Vec::new();
-    for Entrant { engine, .. } in &mut entrants {
-        contenders.push(Contender::new(sampling.steps, |steps| {
-            match engine.step(mode, steps)?.iter().any(|stats| stats.blew_up()) {
-                true => Err(failed!("learning blew up while it was timed; lower --eta")),
-                false => Ok(()),
+
+    fn rate(&self, steps: usize, seconds: f64) -> f64 {
+        self.spec.model.work() as f64 * steps as f64 / seconds
+    }
+
+    /// Each step of factored weights costs more than the last, so every sample is a run of its own.
+    fn measure_from_the_start(&self, sampling: Sampling) -> Result<Measurement> {
+        let steps = sampling.steps.unwrap_or(self.learning.method.usual_steps());
+        let mut rates = Rates::default();
+        let mut turns = sampling.turns().skip(1);
+        loop {
+            let mut entrant = self.filled(tuned(&self.spec, self.session, self.setup.as_ref())?)?;
+            entrant.engine.finish()?;
+            let start = Instant::now();
+            for _ in 0..steps {
+                self.session.cancel.check()?;
+                learn(entrant.engine.as_mut(), self.learning, 1)?;
             }
-        })?);
-    }
-    let kernels = contenders.len();
-    if let Some(streamer) = &gpu_streamer {
-        for shape in 0..gpu::stream_limit::SHAPES.len() {
-            contenders.push(Contender::new(None, move |passes| streamer.pass(shape, passes))?);
+            rates.add(self.rate(steps, start.elapsed().as_secs_f64()));
+            if turns.next().is_none() {
+                return Ok(entrant.measurement(steps, &rates, None));
+            }
         }
-    } else {
-        let mut streamer = cpu::stream_limit::Streamer::new(model.work())?;
-        contenders.push(Contender::new(None, move |passes| {
-            streamer.pass(passes);
-            Ok(())
-        })?);
     }
 
-    // Taking turns lets noise fall on all alike.
-    let start = Instant::now();
-    for repeat in 0..sampling.repeats {
-        if repeat >= 3 && sampling.steps.is_none() && start.elapsed().as_secs_f64() > PATIENCE_SECONDS {
-            break;
+    fn entrants(&self) -> Result<Vec<Entrant>> {
+        let mut entrants = vec![tuned(&self.spec, self.session, self.setup.as_ref())?];
+        if let Some(setup) = &self.setup
+            && self.spec.model.neighbors() <= Scheme::Naive.max_neighbors()
+        {
+            let naive = Gpu::new(
+                &self.spec,
+                &Setup { scheme: Some(Scheme::Naive), steps_per_pass: Some(1), ..setup.clone() },
+            )?;
+            entrants.extend(naive.map(|gpu| checked_on_gpu("naive", Box::new(gpu))));
         }
-        for contender in &mut contenders {
-            let seconds = contender.time()?;
-            contender.rates.push(model.work() as f64 * contender.steps as f64 / seconds);
-            contender.rates.sort_by(f64::total_cmp);
-        }
+        entrants.into_iter().map(|entrant| self.filled(entrant)).collect()
     }
-    let limit = contenders[kernels..].iter().map(Contender::median).fold(0.0, f64::max);
-    let timed: Vec<_> = contenders
-        .into_iter()
-        .map(|contender| (contender.median(), contender.steps, contender.rates))
-        .collect();
-    let measurement = |(entrant, (rate, steps, rates)): (&Entrant, (f64, usize, Vec<f64>))| Measurement {
-        backend: compute.backend,
-        kernel: entrant.kernel,
-        device: entrant.engine.placement().device,
-        shape: model.shape.clone(),
-        radius: model.stencil.reach().to_vec(),
-        cells: model.cells(),
-        neighbors: model.neighbors(),
-        steps,
-        repeats: rates.len(),
-        reference_distance: entrant.distance,
-        weight_updates_per_second: rate,
-        spread: (rates[rates.len() - 1] - rates[0]) / rate,
-        cell_updates_per_second: rate / model.neighbors() as f64,
-        effective_gb_per_second: rate * BYTES_PER_UPDATE / 1e9,
-        streaming_limit: limit,
-        share_of_streaming_limit: rate / limit,
-    };
-    Ok(entrants.iter().zip(timed).map(measurement).collect())
+
+    fn measure_beside_the_limit(&self, sampling: Sampling) -> Result<Vec<Measurement>> {
+        let weights = self.spec.model.work();
+        let setup = self.setup.as_ref();
+        if !setup.is_some_and(|setup| adapter::has_own_memory(setup.adapter())) {
+            let copies = if setup.is_some() { 3 } else { 2 };
+            ensure_room(
+                4 * copies * weights as u128,
+                "timing this job beside its streaming limit",
+                "use a smaller lattice",
+            )?;
+        }
+        let mut entrants = self.entrants()?;
+        let gpu_streamer = setup.map(|setup| gpu::stream_limit::Streamer::new(weights, setup)).transpose()?;
+        let mut contenders = Vec::new();
+        for Entrant { engine, .. } in &mut entrants {
+            let least = engine.placement().steps_per_pass.unwrap_or(1);
+            contenders.push(Contender::new(sampling.steps, least, |steps| {
+                learn(engine.as_mut(), self.learning, steps)
+            })?);
+        }
+        let kernels = contenders.len();
+        if let Some(streamer) = &gpu_streamer {
+            for shape in 0..gpu::stream_limit::SHAPES.len() {
+                contenders.push(Contender::new(None, 1, move |passes| streamer.pass(shape, passes))?);
+            }
+        } else {
+            let mut streamer = cpu::stream_limit::Streamer::new(weights)?;
+            contenders.push(Contender::new(None, 1, move |passes| {
+                streamer.pass(passes);
+                Ok(())
+            })?);
+        }
+
+        // Taking turns lets noise fall on all alike.
+        for _ in sampling.turns() {
+            for contender in &mut contenders {
+                self.session.cancel.check()?;
+                let seconds = contender.time()?;
+                contender.rates.add(self.rate(contender.steps, seconds));
+            }
+        }
+        let limit = contenders[kernels..].iter().map(|streamer| streamer.rates.median()).fold(0.0, f64::max);
+        let timed: Vec<_> =
+            contenders.into_iter().map(|contender| (contender.steps, contender.rates)).collect();
+        let timed = entrants.iter().zip(timed);
+        Ok(timed.map(|(entrant, (steps, rates))| entrant.measurement(steps, &rates, Some(limit))).collect())
+    }
 }

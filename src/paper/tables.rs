@@ -1,13 +1,14 @@
 //! Recomputes the experiments of Kou et al., arXiv 2209.12434, section 4. `docs/paper.md` gives the conventions.
 
+use std::fmt;
+
 use serde::Serialize;
 
-use crate::automaton::trend::{Trend, classify};
 use crate::{
-    backend::{Backend, Compute},
+    automaton::{Automaton, Trend, classify},
+    backend::{Backend, Session},
     error::Result,
-    learn::{Automaton, Job, Learning},
-    model::{Boundary, Field},
+    model::{Boundary, Field, Form, Job, Learning},
 };
 
 /// Half of the last printed digit, and a little for `f32`.
@@ -50,17 +51,36 @@ const TABLE_3: [Table3Row; 5] = [
     (32.0, [ZERO, DIVERGES, DIVERGES, DIVERGES], [0.0019, 0.0, 0.0, 0.0], [0.1224, 2.8698, 8.9998, 12.75]),
 ];
 
+/// What a table holds in one place.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
+#[non_exhaustive]
 pub enum Value {
+    /// An error, `a_min` or C.
     Number(f64),
+    /// A run that did not simply converge.
     Trend(Trend),
 }
 
+impl fmt::Display for Value {
+    /// A precision applies to numbers, which are otherwise exact.
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => fmt::Debug::fmt(number, out),
+            Self::Trend(Trend::Oscillating) => write!(out, "oscillating"),
+            Self::Trend(trend) => write!(out, "{trend}"),
+        }
+    }
+}
+
+/// How a computed value compares with the published one.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Agreement {
+    /// To the printed digits.
     Match,
+    /// They differ.
     Mismatch,
     /// The digits of the one chaotic run, which `f32` need not reproduce.
     Chaotic,
@@ -68,14 +88,34 @@ pub enum Agreement {
     KnownDiscrepancy,
 }
 
+impl fmt::Display for Agreement {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(match self {
+            Self::Match => "ok",
+            Self::Mismatch => "DIFFERS",
+            Self::Chaotic => "chaotic",
+            Self::KnownDiscrepancy => "known",
+        })
+    }
+}
+
+/// One published value.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Entry {
+    /// Where it stands, and what it is.
     pub table: &'static str,
+    /// The run's learning factor.
     pub eta: f64,
+    /// The run's radius.
     pub radius: usize,
+    /// Counted as the paper does, from 1 for the initial state.
     pub step: usize,
+    /// Found here.
     pub computed: Value,
+    /// Printed there.
     pub published: Value,
+    /// How the two compare.
     pub agreement: Agreement,
 }
 
@@ -127,19 +167,20 @@ pub fn figure_4() -> Job {
     experiment(3, 2.0, 0.0, 1.0, 49)
 }
 
-fn run(job: &Job, diagnostics: bool, compute: &Compute) -> Result<Learning> {
-    let (rule, learning) = job.prepare(diagnostics)?;
-    let mut automaton = Automaton::learning(rule, learning.clone(), compute)?;
+fn run(job: &Job, diagnostics: bool, form: Option<Form>, session: &Session) -> Result<Learning> {
+    let mut automaton =
+        Automaton::learning(session.rule_of(&Job { diagnostics, form, ..job.clone() })?, session)?;
     automaton.learn()?;
-    Ok(automaton.notes.learning.unwrap_or(learning))
+    session.cancel.check()?;
+    automaton.settings().cloned()
 }
 
-pub fn entries(compute: &Compute) -> Result<Vec<Entry>> {
+pub fn entries(form: Option<Form>, session: &Session) -> Result<Vec<Entry>> {
     use Value::Number;
     let mut entries = Vec::new();
     for (eta, row) in TABLE_2 {
         for (radius, published) in TABLE_2_RADII.into_iter().zip(row) {
-            let errors = run(&experiment(radius, eta, 0.0, 1.0, UPDATES), false, compute)?.errors;
+            let errors = run(&experiment(radius, eta, 0.0, 1.0, UPDATES), false, form, session)?.errors;
             entries.push(Entry::new(
                 "Table 2: E",
                 (eta, radius, 200),
@@ -148,7 +189,7 @@ pub fn entries(compute: &Compute) -> Result<Vec<Entry>> {
             ));
         }
     }
-    let errors = run(&figure_4(), false, compute)?.errors;
+    let errors = run(&figure_4(), false, form, session)?.errors;
     entries.extend(FIGURE_4.map(|(step, error)| {
         Entry::new("Figure 4: E", (2.0, 3, step), Number(errors[step - 2]), Number(error))
     }));
@@ -156,7 +197,7 @@ pub fn entries(compute: &Compute) -> Result<Vec<Entry>> {
     for (eta, outcomes, a_mins, cs) in TABLE_3 {
         for (column, radius) in TABLE_3_RADII.into_iter().enumerate() {
             let (job, at) = (experiment(radius, eta, 0.1, 0.5, UPDATES), (eta, radius, 200));
-            let learning = run(&job, true, compute)?;
+            let learning = run(&job, true, form, session)?;
             let outcome = match classify(&learning.errors, job.shape[0]) {
                 Trend::Convergent => Number(learning.errors[UPDATES - 1]),
                 other => Value::Trend(other),
@@ -165,7 +206,7 @@ pub fn entries(compute: &Compute) -> Result<Vec<Entry>> {
             let mut a_min = Entry::new("Table 3: a_min", at, a_min, Number(a_mins[column]));
             if a_min.agreement == Agreement::Mismatch
                 && outcomes[column] == OSCILLATES
-                && compute.backend != Backend::Reference
+                && session.compute.backend != Backend::Reference
             {
                 a_min.agreement = Agreement::Chaotic;
             }

@@ -3,10 +3,7 @@
 use std::path::Path;
 
 use super::film::Film;
-use crate::{
-    error::{Result, require},
-    io::{self, atomic},
-};
+use crate::{error::Result, io::atomic};
 
 /// Small lattices are enlarged by a whole factor, up to this many pixels a side.
 const SIDE: usize = 256;
@@ -14,11 +11,6 @@ const SIDE: usize = 256;
 const PAUSE: u16 = 120;
 /// A growing space-time diagram takes about this many frames.
 const LINE_FRAMES: usize = 64;
-
-pub fn check_path(path: &Path) -> Result<()> {
-    require!(io::extension(path) == "gif", "{}: an animation is a GIF; end its name in .gif", path.display());
-    atomic::check(path)
-}
 
 fn enlarged(shades: &[u8], width: usize, channels: usize, zoom: usize) -> Vec<u8> {
     let widened = |row: &[u8]| {

@@ -12,7 +12,7 @@ use plotters::{
 
 use super::thumbnail::Palette;
 use crate::{
-    error::{Result, failed, require},
+    error::{Result, failed},
     io::{self, atomic},
 };
 
@@ -39,6 +39,8 @@ pub struct Axis {
 pub enum Content {
     /// Values for the steps of the horizontal axis, on a logarithmic scale.
     Curve(Vec<f64>),
+    /// Named curves on a linear scale.
+    Lines(Vec<Line>),
     Map {
         picture: RgbImage,
         palette: Option<Palette>,
@@ -47,6 +49,12 @@ pub enum Content {
     },
     /// States from 0 to 1, a column a step, and the target in a last column.
     Dots(Vec<Vec<f32>>),
+}
+
+pub struct Line {
+    pub name: String,
+    /// NaN breaks it.
+    pub points: Vec<(f64, f64)>,
 }
 
 pub struct Panel {
@@ -64,6 +72,12 @@ impl Axis {
         Self { label: label.to_owned(), range, names: Vec::new() }
     }
 
+    /// For the `side` places around a cell.
+    pub fn offsets(label: &str, side: usize) -> Self {
+        let names = (0..side as isize).map(|at| (at - side as isize / 2).to_string()).collect();
+        Self { names, ..Self::new(label, 0..side) }
+    }
+
     fn tick(&self, at: f64) -> String {
         match at.abs() as usize {
             _ if at.fract() != 0.0 => String::new(),
@@ -76,17 +90,12 @@ impl Axis {
     }
 
     fn ticks(&self) -> usize {
-        if self.names.is_empty() { if self.range.end > 99_999 { 4 } else { 7 } } else { self.names.len() + 1 }
+        match self.names.len() {
+            0 if self.range.end > 99_999 => 4,
+            count @ 1..=24 => count + 1,
+            _ => 7,
+        }
     }
-}
-
-pub fn check_path(path: &Path) -> Result<()> {
-    require!(
-        matches!(io::extension(path).as_str(), "png" | "svg"),
-        "{}: a plot is PNG or SVG; end its name in .png or .svg",
-        path.display()
-    );
-    atomic::check(path)
 }
 
 fn png(picture: &RgbImage) -> image::ImageResult<Vec<u8>> {
@@ -154,6 +163,7 @@ fn draw_all<B: DrawingBackend<ErrorType: 'static>>(
         area.draw_text(&panel.title, &(FONT, 18).into_text_style(area), (MARGINS[0] as i32, 8))?;
         match &panel.content {
             Content::Curve(values) => draw_curve(area, panel, values)?,
+            Content::Lines(lines) => draw_lines(area, panel, lines)?,
             _ => draw_cells(area, panel, insets)?,
         }
     }
@@ -206,6 +216,40 @@ fn draw_curve<B: DrawingBackend<ErrorType: 'static>>(
     });
     let dots = if values.len() < 30 { 3 } else { 0 };
     chart.draw_series(LineSeries::new(points, INK.filled().stroke_width(2)).point_size(dots))?;
+    Ok(())
+}
+
+fn draw_lines<B: DrawingBackend<ErrorType: 'static>>(
+    area: &DrawingArea<B, Shift>,
+    panel: &Panel,
+    lines: &[Line],
+) -> Drawn {
+    let range = Palette::spanning(lines.iter().flat_map(|line| &line.points).map(|point| point.1 as f32));
+    let (low, high) = (f64::from(range.low), f64::from(range.high));
+    // The room above is for the legend.
+    let values = low - 0.05 * (high - low)..high + 0.25 * (high - low);
+    let mut chart = chart(area, (0, 0)).build_cartesian_2d(panel.across.span(), values)?;
+    chart
+        .configure_mesh()
+        .max_light_lines(0)
+        .label_style((FONT, 14))
+        .x_labels(panel.across.ticks())
+        .x_label_formatter(&|&at| panel.across.tick(at))
+        .x_desc(&panel.across.label)
+        .y_desc(&panel.down.label)
+        .draw()?;
+    for (line, color) in lines.iter().zip([INK, DOT, RGBColor(120, 120, 120)]) {
+        let style = color.filled().stroke_width(2);
+        let dots = if line.points.len() < 30 { 3 } else { 0 };
+        for (index, stretch) in line.points.split(|point| !point.1.is_finite()).enumerate() {
+            let drawn =
+                chart.draw_series(LineSeries::new(stretch.iter().copied(), style).point_size(dots))?;
+            if index == 0 {
+                drawn.label(&line.name).legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
+            }
+        }
+    }
+    chart.configure_series_labels().position(SeriesLabelPosition::UpperLeft).label_font((FONT, 14)).draw()?;
     Ok(())
 }
 
@@ -291,7 +335,7 @@ fn draw_cells<B: DrawingBackend<ErrorType: 'static>>(
                 }
             }
         }
-        Content::Curve(_) => {}
+        Content::Curve(_) | Content::Lines(_) => {}
     }
     Ok(())
 }

@@ -1,7 +1,13 @@
 //! Keeps evenly spaced frames of a run of any length, in bounded memory.
 
-use super::thumbnail::{Palette, Pooling, Thumbnail, View};
-use crate::{backend::Plane, error::Result, learn::Automaton, simulate::show_output};
+use super::{
+    read_ahead::ReadAhead,
+    thumbnail::{Palette, Pooling, Thumbnail, View},
+};
+use crate::{
+    error::Result,
+    model::{Plane, Rule},
+};
 
 /// Once there are more, every second frame goes.
 const MOST_LINES: usize = 512;
@@ -18,32 +24,33 @@ pub struct Film {
 }
 
 /// A plane as the user would see it.
-pub fn thumbnail(automaton: &mut Automaton, view: &View, plane: Plane) -> Result<Thumbnail> {
-    let mut reader = super::views::Ahead::new(automaton.model().cells());
+pub fn thumbnail(rule: &Rule, view: &View, plane: Plane) -> Result<Thumbnail> {
+    let mut reader = ReadAhead::new(rule.model.cells());
     view.sample(Pooling::Mean, |first, out| {
-        reader.read(first, out, |first, out| automaton.engine.read(plane, first, out))?;
-        show_output(&automaton.notes, out);
+        reader.read(first, out, |first, out| rule.sources[&plane].fill(first, out))?;
+        rule.notes.show_output(first, out);
         Ok(())
     })
 }
 
 impl Film {
     /// The colours are fixed at the start: a picture's own, else over the function's range or the first values.
-    pub fn new(automaton: &mut Automaton) -> Result<Self> {
-        let view = View::new(automaton.shape());
-        let mut first = thumbnail(automaton, &view, Plane::State)?;
-        let palette = match (automaton.notes.levels, automaton.model().transition.range()) {
+    pub fn new(rule: &Rule) -> Result<Self> {
+        let view = View::new(rule.shape());
+        let mut first = thumbnail(rule, &view, Plane::State)?;
+        let palette = match (rule.notes.levels, rule.model.transition.range()) {
             (Some(levels), _) if levels.data.is_none() => {
-                Palette { low: levels.black, high: levels.white, gradient: None }
+                Palette { low: levels.black, high: levels.white, gradient: None, has_gaps: false }
             }
             (_, (low, high)) if (high - low).is_finite() => Palette::spanning([low as f32, high as f32]),
             _ => {
-                if automaton.engine.spec().target {
-                    first.values.extend(thumbnail(automaton, &view, Plane::Target)?.values);
+                if rule.has(Plane::Target) {
+                    first.values.extend(thumbnail(rule, &view, Plane::Target)?.values);
                 }
                 Palette::spanning(first.values)
             }
         };
+        let palette = Palette { has_gaps: rule.notes.missing.is_some(), ..palette };
         Ok(Self { view, palette, width: first.width, frames: Vec::new(), spacing: 1 })
     }
 
@@ -56,7 +63,7 @@ impl Film {
         self.frames.last().map_or(0, |(last, _)| (last + self.spacing).saturating_sub(step))
     }
 
-    pub fn record(&mut self, automaton: &mut Automaton, step: usize) -> Result<()> {
+    pub fn record(&mut self, rule: &Rule, step: usize) -> Result<()> {
         if self.frames.last().is_some_and(|(last, _)| *last == step) {
             return Ok(());
         }
@@ -64,7 +71,7 @@ impl Film {
             self.frames = std::mem::take(&mut self.frames).into_iter().step_by(2).collect();
             self.spacing *= 2;
         }
-        self.frames.push((step, thumbnail(automaton, &self.view, Plane::State)?.shades(&self.palette)));
+        self.frames.push((step, thumbnail(rule, &self.view, Plane::State)?.shades(&self.palette)));
         Ok(())
     }
 

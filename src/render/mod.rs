@@ -3,5 +3,6 @@
 pub mod animation;
 pub mod figure;
 pub mod film;
+mod read_ahead;
 pub mod thumbnail;
 pub mod views;

@@ -3,7 +3,7 @@
 use colorous::Gradient;
 use image::{Rgb, RgbImage};
 
-use crate::{backend::chunks, error::Result, model::join};
+use crate::{error::Result, model::join, ranges::chunks};
 
 /// The most pixels on a side.
 pub const SIDE: usize = 512;
@@ -71,7 +71,9 @@ impl View {
                     for (pixel, &value) in
                         line[column * width / self.columns * self.channels..].iter_mut().zip(cell)
                     {
-                        *pixel = if pooling == Pooling::Max {
+                        *pixel = if value.is_nan() {
+                            *pixel
+                        } else if pooling == Pooling::Max {
                             (pixel.0.max(value.into()), 1)
                         } else {
                             (pixel.0 + f64::from(value), pixel.1 + 1)
@@ -97,25 +99,41 @@ pub struct Palette {
     pub high: f32,
     /// `None` runs from black to white.
     pub gradient: Option<Gradient>,
+    /// Keeps the last shade for missing cells.
+    pub has_gaps: bool,
 }
+
+/// No gradient here has this colour.
+const GAP: [u8; 3] = [205, 190, 175];
 
 impl Palette {
     /// Perceptually uniform, over the range of the values.
     pub fn spanning(values: impl IntoIterator<Item = f32>) -> Self {
-        let finite = values.into_iter().filter(|value| value.is_finite());
+        let values: Vec<f32> = values.into_iter().collect();
+        let finite = values.iter().copied().filter(|value| value.is_finite());
         let (low, high) =
             finite.fold((f32::MAX, f32::MIN), |(low, high), value| (low.min(value), high.max(value)));
+        let has_gaps = values.iter().any(|value| value.is_nan());
         let (low, high) = if low > high { (0.0, 1.0) } else { (low, high) };
         let margin = if high - low > 1e-5 * high.abs() { 0.0 } else { 0.05 * high.abs().max(1e-6) };
-        Self { low: low - margin, high: high + margin, gradient: Some(colorous::VIRIDIS) }
+        Self { low: low - margin, high: high + margin, gradient: Some(colorous::VIRIDIS), has_gaps }
     }
 
     pub fn shade(&self, value: f32) -> u8 {
-        ((value - self.low) / (self.high - self.low) * 255.0).round() as u8
+        let shade = ((value - self.low) / (self.high - self.low) * 255.0).round() as u8;
+        match self.has_gaps {
+            true if value.is_nan() => u8::MAX,
+            true => shade.min(u8::MAX - 1),
+            false => shade,
+        }
     }
 
     pub fn color(&self, shade: u8) -> [u8; 3] {
-        self.gradient.map_or([shade; 3], |gradient| gradient.eval_rational(shade.into(), 256).into_array())
+        match self.gradient {
+            _ if self.has_gaps && shade == u8::MAX => GAP,
+            Some(gradient) => gradient.eval_rational(shade.into(), 256).into_array(),
+            None => [shade; 3],
+        }
     }
 
     /// `shades` has one or three for each pixel.

@@ -3,52 +3,23 @@
 use super::{
     figure::{Axis, Content, Panel},
     film::{Film, thumbnail},
+    read_ahead::ReadAhead,
     thumbnail::{Palette, Pooling, Thumbnail, View},
 };
 use crate::{
-    backend::{Plane, chunks},
     error::Result,
-    learn::{Automaton, Rule},
-    model::join,
+    model::{Plane, Rule, join},
 };
 
 /// The most offsets whose weights get a map each.
 const MOST_MAPS: usize = 9;
-
-/// Turns many short reads in rising order into few long ones, which a GPU needs.
-pub struct Ahead {
-    cells: usize,
-    first: usize,
-    values: Vec<f32>,
-}
-
-impl Ahead {
-    pub fn new(cells: usize) -> Self {
-        Self { cells, first: 0, values: Vec::new() }
-    }
-
-    pub fn read(
-        &mut self,
-        first: usize,
-        out: &mut [f32],
-        fetch: impl FnOnce(usize, &mut [f32]) -> Result<()>,
-    ) -> Result<()> {
-        if first + out.len() > self.first + self.values.len() {
-            self.first = first;
-            self.values.resize(out.len().max(1 << 18).min(self.cells - first), 0.0);
-            fetch(first, &mut self.values)?;
-        }
-        out.copy_from_slice(&self.values[first - self.first..][..out.len()]);
-        Ok(())
-    }
-}
 
 pub fn curve(title: &str, label: &str, first_step: usize, values: &[f64]) -> Panel {
     let (across, down) = (Axis::new("step", first_step..first_step + values.len()), Axis::new(label, 0..0));
     Panel { title: title.to_owned(), across, down, content: Content::Curve(values.to_vec()) }
 }
 
-fn map(title: &str, view: &View, thumbnail: &Thumbnail, palette: Palette) -> Panel {
+pub fn map(title: &str, view: &View, thumbnail: &Thumbnail, palette: Palette) -> Panel {
     let content = Content::Map {
         picture: thumbnail.paint(&palette),
         palette: (thumbnail.channels == 1).then_some(palette),
@@ -64,7 +35,7 @@ fn map(title: &str, view: &View, thumbnail: &Thumbnail, palette: Palette) -> Pan
 }
 
 /// The space-time diagram of a 1-D run; otherwise the state beside the target and the error, or the first state.
-pub fn states(automaton: &mut Automaton, film: &Film) -> Result<Vec<Panel>> {
+pub fn states(rule: &Rule, film: &Film) -> Result<Vec<Panel>> {
     let (view, palette) = (&film.view, film.palette);
     let steps = film.frames[0].0..film.frames[film.frames.len() - 1].0 + 1;
     if film.is_line() {
@@ -78,24 +49,24 @@ pub fn states(automaton: &mut Automaton, film: &Film) -> Result<Vec<Panel>> {
             content,
         }]);
     }
-    let state = thumbnail(automaton, view, Plane::State)?;
+    let state = thumbnail(rule, view, Plane::State)?;
     let last = map(&format!("State at step {}", steps.end - 1), view, &state, palette);
-    if !automaton.engine.spec().target {
-        let values = film.frames[0]
-            .1
-            .iter()
-            .map(|&shade| palette.low + (palette.high - palette.low) * f32::from(shade) / 255.0);
+    if !rule.has(Plane::Target) {
+        let values = film.frames[0].1.iter().zip(&state.values).map(|(&shade, last)| match last.is_nan() {
+            true => f32::NAN,
+            false => palette.low + (palette.high - palette.low) * f32::from(shade) / 255.0,
+        });
         return Ok(vec![
             map("First state", view, &Thumbnail { values: values.collect(), ..state }, palette),
             last,
         ]);
     }
-    let (mut reader, mut target) = (Ahead::new(automaton.model().cells()), Vec::new());
+    let (mut reader, mut target) = (ReadAhead::new(rule.model.cells()), Vec::new());
     let mut errors = view.sample(Pooling::Max, |first, out| {
         reader.read(first, out, |first, out| {
             target.resize(out.len(), 0.0);
-            automaton.engine.read(Plane::State, first, out)?;
-            automaton.engine.read(Plane::Target, first, &mut target)?;
+            rule.sources[&Plane::State].fill(first, out)?;
+            rule.sources[&Plane::Target].fill(first, &mut target)?;
             out.iter_mut().zip(&target).for_each(|(state, target)| *state = (*state - target).abs());
             Ok(())
         })
@@ -112,7 +83,7 @@ pub fn states(automaton: &mut Automaton, film: &Film) -> Result<Vec<Panel>> {
         ..Palette::spanning(errors.values.iter().copied())
     };
     Ok(vec![
-        map("Target", view, &thumbnail(automaton, view, Plane::Target)?, palette),
+        map("Target", view, &thumbnail(rule, view, Plane::Target)?, palette),
         last,
         map("|state - target|", view, &errors, heat),
     ])
@@ -122,14 +93,17 @@ pub fn states(automaton: &mut Automaton, film: &Film) -> Result<Vec<Panel>> {
 pub fn weights(rule: &Rule) -> Result<Vec<Panel>> {
     let (model, source, k) = (&rule.model, &rule.sources[&Plane::Weights], rule.model.neighbors());
     let offsets: Vec<&[i32]> = model.stencil.offsets().collect();
-    if model.shared || model.shape.len() == 1 {
+    if model.form.is_shared() || model.shape.len() == 1 {
         let sides: Vec<usize> = model.stencil.reach().iter().map(|reach| 2 * reach + 1).collect();
-        let is_box = model.shared && sides.len() == 2 && sides[0] * sides[1] == k;
-        let view =
-            View::new(&if is_box { sides.clone() } else { vec![rule.spec(None).cells(Plane::Weights), k] });
+        let is_box = model.form.is_shared() && sides.len() == 2 && sides[0] * sides[1] == k;
+        let view = View::new(&if is_box {
+            sides.clone()
+        } else {
+            vec![if model.form.is_shared() { 1 } else { model.cells() }, k]
+        });
         let all = view.sample(Pooling::Mean, |first, out| source.fill(first, out))?;
         let mut panel = map(
-            if model.shared { "Shared weights" } else { "Weights" },
+            if model.form.is_shared() { "Shared weights" } else { "Weights" },
             &view,
             &all,
             Palette::spanning(all.values.iter().copied()),
@@ -154,22 +128,21 @@ pub fn weights(rule: &Rule) -> Result<Vec<Panel>> {
     nearest.sort_by_key(|&index| offsets[index].iter().map(|&by| i64::from(by).pow(2)).sum::<i64>());
     nearest.truncate(MOST_MAPS);
     nearest.sort_unstable();
-    let (view, mut all) = (View::new(&model.shape), Vec::new());
+    let view = View::new(&model.shape);
+    let gaps = rule.notes.missing.as_ref().map(|_| thumbnail(rule, &view, Plane::State)).transpose()?;
     let panel = |index: usize| {
-        let mut weights = view.sample(Pooling::Mean, |first, out| {
-            chunks(0..out.len(), k).try_for_each(|cells| {
-                all.resize(cells.len() * k, 0.0);
-                source.fill((first + cells.start) * k, &mut all)?;
-                out[cells].iter_mut().zip(all.chunks(k)).for_each(|(out, cell)| *out = cell[index]);
-                Ok(())
-            })
-        })?;
+        let mut weights =
+            view.sample(Pooling::Mean, |first, out| source.fill_column(k, index, first, out))?;
         weights.values = weights
             .values
             .chunks(weights.channels)
             .map(|pixel| pixel.iter().sum::<f32>() / pixel.len() as f32)
             .collect();
         weights.channels = 1;
+        if let (Some(gaps), 1) = (&gaps, view.channels) {
+            let marked = weights.values.iter_mut().zip(&gaps.values).filter(|(_, state)| state.is_nan());
+            marked.for_each(|(weight, _)| *weight = f32::NAN);
+        }
         Ok(map(
             &format!("Weight at ({})", join(offsets[index], ", ")),
             &view,

@@ -5,10 +5,11 @@
 use serde::Deserialize;
 
 use crate::{
-    backend::{Backend, Compute, Mode, Plane},
+    backend::{Backend, Mode, Session},
     error::{Result, bad_input, require},
-    learn::Rule,
-    model::{Array, Boundary, Levels, Model, Neighborhood, Source, Stencil, is_usable, join},
+    model::{
+        Array, Boundary, Form, Levels, Model, Neighborhood, Plane, Rule, Source, Stencil, is_usable, join,
+    },
 };
 
 /// Black is +1.
@@ -26,7 +27,7 @@ const BUILT_IN: [(&str, &str); 6] = [
     ("shadow", r#"{"A": [[0,2,2]], "B": [[2]], "bias": 0, "start": 1}"#),
 ];
 
-#[derive(Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Template {
     #[serde(rename = "A", alias = "a")]
@@ -37,8 +38,28 @@ pub struct Template {
     bias: f32,
     #[serde(default, alias = "init")]
     start: f64,
+    /// For both the input and the states. By default white.
+    boundary: Option<Edge>,
     #[serde(default, rename = "name", alias = "description")]
     _name: String,
+}
+
+/// A fixed value, or a boundary's name.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(untagged)]
+enum Edge {
+    Value(f64),
+    Named(String),
+}
+
+impl Edge {
+    fn boundary(&self) -> Result<Boundary> {
+        match self {
+            Self::Value(value) => Ok(Boundary::Fixed(*value)),
+            Self::Named(name) if ["zero-flux", "zeroflux"].contains(&name.as_str()) => "edge".parse(),
+            Self::Named(name) => name.parse(),
+        }
+    }
 }
 
 pub fn built_in(name: &str) -> Result<&'static str> {
@@ -52,6 +73,7 @@ pub fn built_in(name: &str) -> Result<&'static str> {
 /// A rule whose shared weights are `matrix`.
 fn correlation(
     shape: &[usize],
+    boundary: &[Boundary],
     name: &str,
     matrix: &[Vec<f32>],
     function: impl Fn(&Stencil, &[f32]) -> String,
@@ -63,10 +85,10 @@ fn correlation(
         "the template's {name} is not a rectangle with odd sides of at most {MAX_SIDE}; write it like [[0,1,0],[1,3,1],[0,1,0]]"
     );
     let stencil = Stencil::new(&Neighborhood::Moore, &sides.map(|side| side / 2), 2)?;
-    let model = Model::new(shape, stencil.clone(), &[WHITE], &[function(&stencil, &weights)])?;
+    let model = Model::new(shape, stencil.clone(), boundary, &[function(&stencil, &weights)])?;
     let weights = Array::new(&[weights.len()], weights)?;
     weights.check_finite().map_err(|error| error.about(name))?;
-    Ok(Rule::new(Model { shared: true, ..model }, 0).with(Plane::Weights, Source::Array(weights)))
+    Ok(Rule::new(Model { form: Form::Shared, ..model }, 0).with(Plane::Weights, Source::Array(weights)))
 }
 
 impl Template {
@@ -81,7 +103,20 @@ impl Template {
         Ok(template)
     }
 
-    pub fn rule(&self, name: &str, input: &Array, dt: f64) -> Result<Rule> {
+    pub fn rule(
+        &self,
+        name: &str,
+        input: &Array,
+        dt: f64,
+        boundary: Option<&[Boundary]>,
+        session: &Session,
+    ) -> Result<Rule> {
+        let own = [self
+            .boundary
+            .as_ref()
+            .map_or(Ok(WHITE), Edge::boundary)
+            .map_err(|error| error.about("the template's boundary"))?];
+        let boundary = boundary.unwrap_or(&own);
         let (shape, (low, high)) = (input.shape(), input.extremes());
         require!((1e-3..=1.0).contains(&dt), "--dt is {dt}; give a time step from 0.001 to 1");
         require!(shape.len() == 2, "--input has {} axes; give a picture or a 2-D array", shape.len());
@@ -89,13 +124,15 @@ impl Template {
             low >= -1.0 && high <= 1.0,
             "--input runs from {low} to {high}; scale it from -1 (white) to +1 (black)"
         );
-        let drive = correlation(shape, "B", &self.control, |_, _| format!("s + {:?}", self.bias))?;
-        let mut engine =
-            drive.with(Plane::State, Source::Array(input.clone())).load(None, &Compute::on(Backend::Cpu))?;
+        let drive = correlation(shape, boundary, "B", &self.control, |_, _| format!("s + {:?}", self.bias))?;
+        let mut engine = drive
+            .with(Plane::State, Source::Array(input.clone()))
+            .load(None, 1, &session.on(Backend::Cpu))?
+            .engine;
         engine.step(Mode::Frozen, 1)?;
         let biases = Array::new(shape, engine.read_all(Plane::State)?)?;
 
-        let mut rule = correlation(shape, "A", &self.feedback, |stencil, weights| {
+        let mut rule = correlation(shape, boundary, "A", &self.feedback, |stencil, weights| {
             let coupled = stencil.offsets().zip(weights).filter(|(_, weight)| **weight != 0.0);
             let feedback: String =
                 coupled.map(|(offset, _)| format!(" + w[{0}]*clamp(x[{0}])", join(offset, ","))).collect();

@@ -3,10 +3,8 @@
 use std::sync::Arc;
 
 use crate::{
-    backend::Plane,
     error::{Result, require},
-    learn::Rule,
-    model::{Array, Boundary, Levels, Model, Site, Source, Stencil, Stored, coordinates},
+    model::{Array, Boundary, Levels, Model, Plane, Rule, Site, Source, Stencil, Stored, coordinates},
 };
 
 /// Weights that are worked out as they are loaded. Without the usual 1/N they are whole, so sums are exact.

@@ -1,22 +1,202 @@
-//! Known systems, each written as an ordinary rule. `docs/systems.md` describes them.
+//! Runs a discrete automaton such as Life, a Hopfield network or a cellular neural network as an ordinary rule.
 
-pub mod cnn;
-pub mod hopfield;
+mod asynchronous;
+mod cnn;
+mod discrete;
+mod hopfield;
+mod system;
 
-use crate::learn::Notes;
+use discrete::Setting;
+use serde::Serialize;
+use system::Kind;
+pub use system::System;
 
-/// The two states of a system that has only two, the one for "off" first.
-pub fn two_states(notes: &Notes) -> Option<[f32; 2]> {
-    match notes.system.as_deref()?.split(':').next()? {
-        "eca" | "life" => Some([0.0, 1.0]),
-        "hopfield" => Some([-1.0, 1.0]),
-        _ => None,
+use crate::{
+    automaton::{Automaton, Duration, Observer, Stepped},
+    backend::Session,
+    error::{Result, bad_input, require},
+    model::{Array, Boundary, Field, Init, Outcome, Plane, Rule, Stream, show_shape},
+};
+
+const DEFAULT_STEPS: usize = 100;
+const DEFAULT_DT: f64 = 0.2;
+const MOST_EULER_STEPS: usize = 100_000;
+
+/// A system, and where it starts.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Request {
+    /// What to run.
+    pub system: System,
+    /// By default the centre for an elementary automaton, a template's own start, and otherwise noise.
+    pub init: Option<Init>,
+    /// Steps to take; for a cellular neural network the most. By default 100, and networks stop once settled.
+    pub steps: Option<usize>,
+    /// The lattice of a discrete automaton. By default that of the first state; a pattern gets all the room it needs.
+    pub shape: Option<Vec<usize>>,
+    /// Its boundary. By default periodic, or for a cellular neural network its template's.
+    pub boundary: Option<Vec<Boundary>>,
+    /// The picture that a cellular neural network works on. In an array, black is +1 and white -1.
+    pub input: Option<Field>,
+    /// That network's Euler step. By default 0.2.
+    pub dt: Option<f64>,
+    /// Changes one cell of a Hopfield network at a time, in a random order.
+    pub asynchronous: bool,
+    /// Decides any noise.
+    pub seed: u64,
+}
+
+impl Request {
+    /// The defaults for a system.
+    pub fn new(system: System) -> Self {
+        Self {
+            system,
+            init: None,
+            steps: None,
+            shape: None,
+            boundary: None,
+            input: None,
+            dt: None,
+            asynchronous: false,
+            seed: 0,
+        }
+    }
+
+    fn duration(&self) -> Duration {
+        match (&self.system.0, self.steps) {
+            (Kind::Cnn { .. }, steps) => Duration::UntilSettled(steps.unwrap_or(MOST_EULER_STEPS)),
+            (Kind::Hopfield(_), None) => Duration::UntilSettled(DEFAULT_STEPS),
+            (_, steps) => Duration::Exactly(steps.unwrap_or(DEFAULT_STEPS)),
+        }
+    }
+
+    fn first_state(&self) -> Init {
+        self.init.clone().unwrap_or(match &self.system.0 {
+            Kind::Discrete(system, _) if system.dims() == 1 => Init::Center,
+            Kind::Cnn { .. } => Init::Stored,
+            _ => Init::Field(Field::Noise),
+        })
+    }
+
+    /// The system as a rule, in its first state.
+    fn rule(&self, session: &Session) -> Result<Rule> {
+        let kind = &self.system.0;
+        require!(
+            matches!(kind, Kind::Cnn { .. }) || self.input.is_none() && self.dt.is_none(),
+            "--input and --dt belong to cnn rules; use --init for this one"
+        );
+        let is_hopfield = matches!(kind, Kind::Hopfield(_));
+        require!(!is_hopfield || self.boundary.is_none(), at "boundary", "a network has its own boundary; drop --boundary");
+        require!(is_hopfield || !self.asynchronous, "--asynchronous belongs to hopfield rules; drop it");
+        let init = self.first_state();
+        let setting = Setting {
+            init: &init,
+            shape: self.shape.as_deref(),
+            boundary: self.boundary.as_deref(),
+            steps: self.duration().expected_steps(),
+            seed: self.seed,
+        };
+        let rule = match kind {
+            Kind::Discrete(system, grid) => return setting.rule(Some((system.clone(), *grid)), session),
+            Kind::LifeAsStated => return setting.rule(None, session),
+            Kind::Hopfield(patterns) => hopfield::rule(patterns, self.seed)?,
+            Kind::Cnn { name, template } => template.rule(
+                name,
+                &self.input()?,
+                self.dt.unwrap_or(DEFAULT_DT),
+                setting.boundary,
+                session,
+            )?,
+        };
+        require!(
+            self.shape.as_ref().is_none_or(|given| given == rule.shape()), at "shape",
+            "this system's lattice is {}; drop --n and --shape",
+            show_shape(rule.shape())
+        );
+        let state = init.source(&rule, self.seed, Stream::State)?;
+        Ok(rule.with(Plane::State, state))
+    }
+
+    fn input(&self) -> Result<Array> {
+        let input = self.input.as_ref().and_then(Field::dataset);
+        let input =
+            input.ok_or_else(|| bad_input!("a cnn works on a picture; give --input FILE").at("input"))?;
+        match input.is_picture() {
+            true => {
+                Ok(input.picture_for(&input.shape()[..2])?.map(|brightness| cnn::LEVELS.state(brightness)))
+            }
+            false => input.to_array(),
+        }
     }
 }
 
-/// Turns states into what the system shows, which only a cellular neural network tells apart.
-pub fn show_output(notes: &Notes, states: &mut [f32]) {
-    if notes.system.as_deref().is_some_and(|system| system.starts_with("cnn:")) {
-        states.iter_mut().for_each(|state| *state = state.clamp(-1.0, 1.0));
-    }
+/// How a simulation went.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The stepping.
+    #[serde(flatten)]
+    pub stepped: Stepped,
+    /// The system, such as `life:B3/S23`.
+    pub rule: String,
+    /// The cells of a discrete automaton that are not in state 0.
+    pub population: Option<usize>,
+    /// The stored pattern that a Hopfield network ended closest to, or farthest from.
+    pub pattern: Option<usize>,
+    /// Their overlap, from -1 to 1.
+    pub overlap: Option<f32>,
+}
+
+/// Simulates, and gives the system as a rule in its last state.
+///
+/// ```
+/// use caw_gpu::{Compute, Session, simulate};
+///
+/// let mut request = simulate::Request::new(simulate::System::named("eca:90")?);
+/// request.shape = Some(vec![101]);
+/// request.steps = Some(31);
+/// let triangle = simulate::run(request, &Session::new(&Compute::default())?, &mut ())?;
+/// assert_eq!(triangle.report.population, Some(32));
+/// # Ok::<(), caw_gpu::Error>(())
+/// ```
+pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> Result<Outcome<Report>> {
+    session.task(|session| {
+        let rule = request.rule(session)?;
+        let duration = request.duration();
+        let is_asynchronous = request.asynchronous;
+        // The file of the first state closes with the request, so that an output can replace it.
+        let System(kind) = { request }.system;
+        observer.prepare(&rule)?;
+        let mut automaton = match &kind {
+            Kind::Hopfield(patterns) if is_asynchronous => {
+                let opened = asynchronous::open(&rule, patterns, session)?;
+                Automaton::holding(rule, opened, session)?
+            }
+            _ => Automaton::frozen(rule, duration.expected_steps(), session)?,
+        };
+        let stepped = automaton.run_frozen(duration, observer)?;
+        let rule = automaton.rule();
+        let recall = match &kind {
+            Kind::Hopfield(patterns) => Some(hopfield::nearest(patterns, rule.state()?.values())),
+            _ => None,
+        };
+        let is_discrete = matches!(kind, Kind::Discrete(..) | Kind::LifeAsStated);
+        let report = Report {
+            stepped,
+            rule: rule.notes.system.clone().unwrap_or_default(),
+            population: is_discrete.then(|| population(&rule)).transpose()?,
+            pattern: recall.map(|(pattern, _)| pattern),
+            overlap: recall.map(|(_, overlap)| overlap),
+        };
+        Ok(Outcome { rule, report })
+    })
+}
+
+fn population(rule: &Rule) -> Result<usize> {
+    let mut population = 0;
+    rule.scan(Plane::State, |states| {
+        population += states.iter().filter(|&&state| state != 0.0).count();
+        Ok(())
+    })?;
+    Ok(population)
 }
