@@ -1,24 +1,13 @@
 //! The flags that describe an automaton.
 
-use std::path::Path;
-
+use caw_gpu::{Boundary, Dataset, Field, Files, Form, Job, Levels, Neighborhood, Role, Settings, Structure};
 use clap::Args;
 
 use super::{
-    Shape, count,
-    field::{FieldFlag, Opened},
-    line, shape,
+    form::FormFlag,
+    values::{FieldFlag, Shape, count, field, line, neighborhood, shape},
 };
-use crate::{
-    backend::Plane,
-    error::{Result, bad_input, require},
-    io::{self, Loaded},
-    learn::{Job, Rule},
-    memory::ensure_room,
-    model::{
-        Boundary, Field, Levels, Model, Neighborhood, Source, Stencil, Stream, coordinates, count_cells,
-    },
-};
+use crate::cli::failure::{Result, require};
 
 #[derive(Args, Clone, Default)]
 #[command(next_help_heading = "Lattice")]
@@ -63,197 +52,93 @@ pub struct ModelFlags {
 #[command(next_help_heading = "Fields")]
 pub struct FieldFlags {
     /// The pattern to learn [default: random:0.3:0.9]
-    #[arg(long, value_name = "FIELD", allow_hyphen_values = true)]
+    #[arg(long, value_name = "FIELD", value_parser = field, allow_hyphen_values = true)]
     pub target: Option<FieldFlag>,
     /// The first state [default: random:0:1]
-    #[arg(long, value_name = "FIELD", allow_hyphen_values = true)]
+    #[arg(long, value_name = "FIELD", value_parser = field, allow_hyphen_values = true)]
     pub init: Option<FieldFlag>,
-    /// The first weights; a file is shaped [*shape, K], or [K] [default: random in +-1/K]
-    #[arg(long, value_name = "FIELD", allow_hyphen_values = true)]
+    /// The first weights; a file is shaped [*shape, K], [K], or like the neighbourhood [default: random in +-1/K]
+    #[arg(long, value_name = "FIELD", value_parser = field, allow_hyphen_values = true)]
     pub weights: Option<FieldFlag>,
     /// Which --function each cell uses, counted from 0; a picture's greys count from black to white
-    #[arg(long, value_name = "FIELD")]
+    #[arg(long, value_name = "FIELD", value_parser = field)]
     pub function_map: Option<FieldFlag>,
 }
 
 impl LatticeFlags {
-    pub fn shape(&self) -> Option<&[usize]> {
-        self.n.as_ref().or(self.shape.as_ref()).map(|shape| &shape.0[..])
-    }
-
-    pub fn boundary_or(&self, default: Boundary) -> Vec<Boundary> {
-        self.boundary.clone().unwrap_or_else(|| vec![default])
+    pub fn shape(&self) -> Option<Vec<usize>> {
+        self.n.clone().or(self.shape.clone()).map(|shape| shape.0)
     }
 }
 
 impl ModelFlags {
-    fn neighborhood(&self, dims: usize) -> Result<Neighborhood> {
-        let text = self.neighborhood.as_deref().unwrap_or("moore");
-        Ok(match text.to_lowercase().replace(['_', '-'], "").as_str() {
-            "moore" => Neighborhood::Moore,
-            "vonneumann" => Neighborhood::VonNeumann,
-            _ => {
-                require!(
-                    text.contains('.'),
-                    "--neighborhood {text:?} is not known; use moore, von-neumann or a mask file"
-                );
-                require!(self.radius.is_none(), "a mask file sets its own reach; drop --radius");
-                let mask = io::read(Path::new(text))?.to_array()?;
-                let flat = &mask.shape()[mask
-                    .shape()
-                    .iter()
-                    .take(mask.shape().len().saturating_sub(dims))
-                    .take_while(|&&extent| extent == 1)
-                    .count()..];
-                require!(
-                    flat.len() >= dims.min(2),
-                    "the mask {text} is a line, which could lie along either axis; give a 2-D mask as .npy"
-                );
-                Neighborhood::Mask(mask.clone().reshaped(flat)?)
-            }
-        })
+    pub fn files(&self) -> Files {
+        Files::default().reading(self.neighborhood.as_ref().filter(|text| text.contains('.')), Role::Data)
     }
 
-    /// In a colour picture the channels stay uncoupled, so flags for two axes do for three.
-    pub fn model(&self, shape: &[usize], is_color: bool) -> Result<Model> {
-        count_cells(shape)?;
-        let (mut radius, mut boundary) =
-            (self.radius.clone().unwrap_or(vec![1]), self.lattice.boundary_or(Boundary::Fixed(0.0)));
-        if is_color && radius.len() < 3 {
-            radius = vec![radius[0], radius[radius.len() - 1], 0];
+    fn neighborhood(&self, text: &str) -> Result<Neighborhood> {
+        if let Some(named) = neighborhood(text) {
+            return Ok(named);
         }
-        if is_color && boundary.len() == 2 {
-            boundary.push(boundary[1]);
-        }
-        let functions = if self.function.is_empty() { &["sigmoid".to_owned()][..] } else { &self.function };
-        let stencil = Stencil::new(&self.neighborhood(shape.len())?, &radius, shape.len())?;
-        Ok(Model {
-            bias: self.bias,
-            shared: self.shared,
-            ..Model::new(shape, stencil, &boundary, functions)?
-        })
+        require(
+            text.contains('.'),
+            &format!("--neighborhood {text:?} is not known; use moore, von-neumann or a mask file"),
+        )?;
+        require(self.radius.is_none(), "a mask file sets its own reach; drop --radius")?;
+        Ok(Neighborhood::MaskFile(Dataset::read(text)?))
     }
 
-    /// The flags that are given and differ from a stored model.
-    pub fn conflicts_with(&self, stored: &Model, is_color: bool) -> Result<Vec<&'static str>> {
-        let is_mask = self.neighborhood.as_ref().is_some_and(|text| text.contains('.'));
-        let neighborhood = self
-            .neighborhood
-            .clone()
-            .or_else(|| (stored.stencil.name == "von-neumann").then(|| stored.stencil.name.clone()));
-        let radius = self.radius.clone().or_else(|| (!is_mask).then(|| stored.stencil.reach().to_vec()));
-        let given = Self { neighborhood, radius, ..self.clone() }.model(&stored.shape, is_color)?;
-        let differences = [
-            (
-                "--shape",
-                self.lattice
-                    .shape()
-                    .is_some_and(|shape| shape != stored.shape && !(is_color && shape == &stored.shape[..2])),
-            ),
-            (
-                "--radius or --neighborhood",
-                (self.radius.is_some() || self.neighborhood.is_some())
-                    && given.stencil.table() != stored.stencil.table(),
-            ),
-            ("--boundary", self.lattice.boundary.is_some() && given.boundary != stored.boundary),
-            ("--function", !self.function.is_empty() && self.function != stored.transition.texts),
-            ("--bias", self.bias && !stored.bias),
-            ("--shared", self.shared && !stored.shared),
-        ];
-        Ok(differences.into_iter().filter_map(|(flag, differs)| differs.then_some(flag)).collect())
+    pub fn structure(&self) -> Result<Structure> {
+        let mut structure = Structure::default();
+        structure.shape = self.lattice.shape();
+        structure.radius = self.radius.clone();
+        structure.neighborhood =
+            self.neighborhood.as_deref().map(|text| self.neighborhood(text)).transpose()?;
+        structure.boundary = self.lattice.boundary.clone();
+        structure.functions = self.function.clone();
+        structure.bias = self.bias;
+        structure.form = self.shared.then_some(Form::Shared);
+        structure.levels = self.levels;
+        Ok(structure)
     }
 }
 
 impl FieldFlags {
-    pub fn rule(&self, flags: &ModelFlags, seed: u64) -> Result<Rule> {
-        let open = |field: &Option<FieldFlag>| field.as_ref().map_or(Ok(Opened::Random), FieldFlag::open);
-        let (target, init, weights, map) =
-            (open(&self.target)?, open(&self.init)?, open(&self.weights)?, open(&self.function_map)?);
-        let shaper = target.file().or(init.file()).or(map.file());
-        let per_cell =
-            weights.file().map(|file| &file.shape[..file.shape.len() - 1]).filter(|shape| !shape.is_empty());
-        let color =
-            shaper.filter(|file| file.is_picture() && file.shape.len() == 3).map(|file| &file.shape[..]);
-        let shape = flags.lattice.shape().filter(|&given| color.is_none_or(|color| given != &color[..2]));
-        let shape = shape.or(shaper.map(|file| &file.shape[..])).or(per_cell);
-        let shape = shape
-            .ok_or_else(|| bad_input!("the lattice has no size; give --n, --shape, or a file as --target"))?;
+    pub fn files(&self, files: Files) -> Files {
+        files
+            .reading(self.target.as_ref().and_then(FieldFlag::path), Role::Data)
+            .reading(self.init.as_ref().and_then(FieldFlag::path), Role::State)
+            .reading(self.weights.as_ref().and_then(FieldFlag::path), Role::Weights)
+            .reading(self.function_map.as_ref().and_then(FieldFlag::path), Role::Data)
+    }
+}
 
-        let mut rule = Rule::new(flags.model(shape, color == Some(shape))?, seed);
-        rule.notes.levels =
-            levels_for(flags.levels, target.file().or(init.file().filter(|file| file.is_picture())))?;
-        let (levels, model) = (rule.notes.levels.unwrap_or(Levels::DEFAULT), rule.model.clone());
-        let spread = 1.0 / model.neighbors() as f64;
-        let weights_shape = Source::weights_shape(&model, weights.file().map_or(&[], |file| &file.shape));
-        let sources = [
-            (
-                Plane::Target,
-                "--target",
-                target.source(shape, levels, &Job::DEFAULT_TARGET, seed, Stream::Target),
-            ),
-            (Plane::State, "--init", init.state(shape, &rule.notes, seed, Stream::State)),
-            (
-                Plane::Weights,
-                "--weights",
-                weights.source(
-                    &weights_shape,
-                    Levels { data: None, ..levels },
-                    &Field::Random(-spread, spread),
-                    seed,
-                    Stream::Weights,
-                ),
-            ),
-        ];
-        for (plane, flag, source) in sources {
-            rule = rule.with(plane, source.map_err(|error| error.about(flag))?);
-        }
-        require!(
-            model.transition.varies_by_cell() == self.function_map.is_some(),
-            "several functions and an index map go together; give --function twice or more and --function-map, or neither"
-        );
-        match self.function_map {
-            Some(_) => Ok(rule.with(
-                Plane::Choice,
-                function_map(&map, &model, seed).map_err(|error| error.about("--function-map"))?,
-            )),
-            None => Ok(rule),
+pub fn open(flag: Option<&FieldFlag>) -> Result<Option<Field>> {
+    match flag {
+        None => Ok(None),
+        Some(FieldFlag::Given(field)) => Ok(Some(field.clone())),
+        Some(FieldFlag::File(path)) => {
+            let complaint =
+                format!("{:?} is not a FIELD; give a number, random, random:LO:HI or a file", path.display());
+            require(path.extension().is_some(), &complaint)?;
+            Ok(Some(Field::read(path)?))
         }
     }
 }
 
-/// Pictures always have levels. An array has them only on request, and is then rescaled.
-fn levels_for(given: Option<Levels>, file: Option<&Loaded>) -> Result<Option<Levels>> {
-    Ok(match (given, file) {
-        (_, Some(file)) if file.is_picture() => {
-            Some(Levels { deep: file.deep, ..given.unwrap_or(Levels::DEFAULT) })
-        }
-        (Some(levels), Some(file)) => {
-            let (low, high) = file.to_array()?.extremes();
-            Some(levels.for_data(low, high))
-        }
-        _ => given,
-    })
-}
-
-fn function_map(map: &Opened, model: &Model, seed: u64) -> Result<Source> {
-    ensure_room(4 * model.cells() as u128, "this lattice", "use a smaller one")?;
-    let last = (model.transition.texts.len() - 1) as f32;
-    let source = map.source(
-        &model.shape,
-        Levels::new(0.0, last),
-        &Field::Random(-0.499, f64::from(last) + 0.499),
-        seed,
-        Stream::Choice,
-    )?;
-    let rounds = matches!(source, Source::Random { .. }) || map.file().is_some_and(Loaded::is_picture);
-    let indices =
-        source.to_array(&model.shape)?.map(|index| if rounds { index.round() + 0.0 } else { index });
-    match indices.values().iter().position(|index| index.fract() != 0.0 || !(0.0..=last).contains(index)) {
-        Some(cell) => Err(bad_input!(
-            "the value at {:?} is {}; use whole numbers from 0 to {last}",
-            coordinates(cell, &model.shape),
-            indices.values()[cell]
-        )),
-        None => Ok(Source::Array(indices)),
-    }
+pub fn job(
+    model: &ModelFlags,
+    form: &FormFlag,
+    fields: &FieldFlags,
+    settings: Settings,
+    seed: u64,
+) -> Result<Job> {
+    let mut job = Job::described(model.structure()?, settings);
+    job.form = form.beside(job.form)?;
+    job.target = open(fields.target.as_ref())?.unwrap_or(job.target);
+    job.init = open(fields.init.as_ref())?.unwrap_or(job.init);
+    job.weights = open(fields.weights.as_ref())?;
+    job.function_map = open(fields.function_map.as_ref())?;
+    job.seed = seed;
+    Ok(job)
 }

@@ -1,9 +1,9 @@
 //! The flags that say how to learn, apart from the learning factor, of which `sweep` takes several.
 
+use caw_gpu::{Method, Settings};
 use clap::Args;
 
-use super::count;
-use crate::learn::{Method, Wishes};
+use super::values::count;
 
 #[derive(Args, Clone)]
 #[command(next_help_heading = "Learning")]
@@ -32,8 +32,15 @@ pub struct LearningFlags {
 }
 
 impl LearningFlags {
-    pub fn wishes(&self, eta: Option<f64>) -> Wishes {
-        let Self { method, steps, epsilon, check_every, initial_boundary, diagnostics, .. } = *self;
-        Wishes { method, eta, steps, epsilon, check_every, initial_boundary, diagnostics }
+    pub fn settings(&self, eta: Option<f64>) -> Settings {
+        let mut settings = Settings::default();
+        settings.method = self.method;
+        settings.eta = eta;
+        settings.steps = self.steps;
+        settings.epsilon = self.epsilon;
+        settings.check_every = self.check_every;
+        settings.initial_boundary = self.initial_boundary;
+        settings.diagnostics = self.diagnostics;
+        settings
     }
 }
