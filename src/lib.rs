@@ -17,26 +17,67 @@
 //! assert!(relaxed.max_error.is_some_and(|error| error < 0.02));
 //! # Ok::<(), caw_gpu::Error>(())
 //! ```
+//!
+//! # Tasks
+//!
+//! Each command of the program is a module here, with a `Request` that has the command's defaults, a function `run`,
+//! and a report that serialises to the command's JSON. Tasks take and give a [`Rule`].
+//!
+//! | Module | Task |
+//! | --- | --- |
+//! | [`learn`] | Learns or resumes a rule for a target, and replays it |
+//! | [`relax`] | Steps a frozen rule |
+//! | [`verify`] | Proves that a rule relaxes from every state |
+//! | [`fit`] | Finds the rule behind observed [`Frames`] |
+//! | [`simulate`] | Runs a known system |
+//! | [`sweep`], [`bench`](mod@bench), [`paper`] | Runs a grid of jobs, times the back ends, recomputes the paper |
+//! | [`inspect`], [`devices`] | Describes a rule, or the machine |
+//!
+//! A [`Session`] says where they run and holds the token that [cancels](Cancel) them. An [`Observer`] hears their
+//! progress and sees their frames, and a [`Recorder`] writes those to files. Warnings go to the `log` crate. The library
+//! has no process-wide state, and installs no handler.
+//!
+//! The default feature `cli` builds the program. A library's user can turn it off.
 
 mod automaton;
 mod backend;
-mod bench;
-mod cli;
+pub mod bench;
+mod cancel;
+pub mod devices;
 mod error;
-mod fit;
-mod interrupt;
+mod export;
+pub mod fit;
+pub mod inspect;
 mod io;
-mod learn;
+pub mod learn;
 mod memory;
 mod model;
-mod paper;
+pub mod paper;
+mod ranges;
+pub mod relax;
 mod render;
-mod simulate;
-mod verify;
+pub mod simulate;
+pub mod sweep;
+mod system;
+pub mod verify;
 
-pub use backend::{Backend, Compute};
-#[doc(hidden)]
-pub use cli::main as program_main;
-pub use error::{Error, ErrorKind, Result};
-pub use learn::{Automaton, Job, Learned, Method, Relaxed, Status};
-pub use model::{Array, Boundary, Field, Neighborhood};
+pub use automaton::{
+    Automaton, Conditions, Ending, Learned, Moment, Observer, Progress, Relaxed, Snapshot, Status, Stepped,
+    Trend,
+};
+pub use backend::{Backend, Compute, Launch, Placement, Session, Simd};
+pub use cancel::Cancel;
+pub use error::{Error, ErrorKind, Reason, Result, worded};
+pub use export::{Outputs, Recorder};
+pub use io::guard::{Files, Role};
+pub use model::{
+    Array, Boundary, Dataset, Description, Field, Form, FrameOptions, Frames, Init, Job, Learning, Levels,
+    Method, Neighborhood, Outcome, Pattern, Rule, Settings, Structure, Times,
+};
+
+/// Property tests take the same cases every time.
+#[cfg(test)]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}

@@ -1,5 +1,7 @@
 //! The `caw-gpu` program.
 
+mod cli;
+
 use std::{env, process::ExitCode};
 
 fn main() -> ExitCode {
@@ -11,5 +13,5 @@ fn main() -> ExitCode {
             env::set_var("NODEVICE_SELECT", "1");
         }
     }
-    caw_gpu::program_main()
+    cli::main(env::args_os().collect()).into()
 }

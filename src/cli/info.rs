@@ -2,20 +2,13 @@
 
 use std::path::PathBuf;
 
+use caw_gpu::{Files, Role, Rule, inspect};
 use clap::Args;
-use serde_json::json;
 
 use super::{
-    Report,
-    flags::outputs::{Kind, Paths, WEIGHT_LEVELS, write_source},
-    summary::printable,
-};
-use crate::{
-    backend::{Plane, chunks},
-    error::Result,
-    io::rule_file,
-    memory::show_bytes,
-    render::{figure, views},
+    command::{Command, Context},
+    failure::Result,
+    summary::{Summary, bytes, printable},
 };
 
 /// Describe a rule file, after checking that it is whole
@@ -32,53 +25,36 @@ pub struct Flags {
     out_weights: Option<PathBuf>,
 }
 
-pub fn execute(flags: &Flags) -> Result<Report> {
-    let rule = rule_file::read(&flags.rule)?;
-    let (model, notes, weights, shape) =
-        (&rule.model, &rule.notes, &rule.sources[&Plane::Weights], rule.model.weights_shape());
-    Paths::sparing([flags.rule.as_path()])
-        .check(&flags.plot, Kind::Plot)?
-        .check(&flags.out_weights, Kind::Array(&shape))?;
-    let (count, mut low, mut high, mut values) =
-        (shape.iter().product::<usize>(), f32::MAX, f32::MIN, Vec::new());
-    for chunk in chunks(0..count, 1) {
-        values.resize(chunk.len(), 0.0);
-        weights.fill(chunk.start, &mut values)?;
-        (low, high) =
-            values.iter().fold((low, high), |(low, high), &value| (low.min(value), high.max(value)));
+impl Command for Flags {
+    fn files(&self) -> Files {
+        Files::default()
+            .reading(Some(&self.rule), Role::Rule)
+            .writing(self.plot.as_ref(), Role::Plot)
+            .writing(self.out_weights.as_ref(), Role::Weights)
     }
-    flags.plot.iter().try_for_each(|path| figure::write(path, &views::weights(&rule)?))?;
-    flags.out_weights.iter().try_for_each(|path| write_source(path, &shape, WEIGHT_LEVELS, weights))?;
 
-    let (mut report, errors) =
-        (Report::new(), notes.learning.as_ref().map_or(&[][..], |learning| &learning.errors));
-    report.line("format", format!("version {}, checksum verified", rule_file::VERSION));
-    report.model(model);
-    report.add(json!({
-        "format_version": rule_file::VERSION, "radius": model.stencil.reach(), "neighborhood": model.stencil.name,
-        "boundary": model.boundary.iter().map(ToString::to_string).collect::<Vec<_>>(), "functions": model.transition.texts,
-        "bias": model.bias, "shared": model.shared, "has_target": rule.target().is_some(), "seed": notes.seed,
-        "levels": notes.levels, "system": notes.system, "learning": notes.learning, "steps": errors.len(),
-        "error": errors.last(), "weights_min": low, "weights_max": high,
-    }));
-    report
-        .line("weights", format!("{count} ({}), from {low:.4} to {high:.4}", show_bytes(4 * count as u128)));
-    notes.system.iter().for_each(|system| report.line("system", printable(system)));
-    notes
-        .levels
-        .iter()
-        .for_each(|levels| report.line("levels", format!("{}:{}", levels.black, levels.white)));
-    if let (Some(learning), Some(error)) = (&notes.learning, errors.last()) {
-        report.line(
-            "learning",
-            format!(
-                "{} steps ({}, eta {:.4}, seed {}), E = {error:.4e}",
-                errors.len(),
-                learning.method,
-                learning.eta,
-                notes.seed
-            ),
-        );
+    fn execute(&self, context: &Context<'_>) -> Result<Summary> {
+        let rule = Rule::open(&self.rule)?;
+        let report = inspect::run(&rule, &context.session)?;
+        self.out_weights.iter().try_for_each(|path| rule.write_weights(path))?;
+        self.plot.iter().try_for_each(|path| rule.plot_weights(path))?;
+
+        let inspect::Report { automaton, weights_min, weights_max, steps, seed, .. } = &report;
+        let mut summary = Summary::of(&report);
+        summary.line("format", format!("version {}, checksum verified", report.format_version));
+        summary.automaton(automaton);
+        let count = automaton.neighbors * if report.shared { 1 } else { automaton.cells };
+        let held = bytes(4 * automaton.rank.map_or(count, |rank| 2 * rank * automaton.cells) as u64);
+        summary.line("weights", format!("{count} ({held}), from {weights_min:.4} to {weights_max:.4}"));
+        report.system.iter().for_each(|system| summary.line("system", printable(system)));
+        report
+            .levels
+            .iter()
+            .for_each(|levels| summary.line("levels", format!("{}:{}", levels.black, levels.white)));
+        if let (Some(learning), Some(error)) = (&report.learning, report.error) {
+            let settings = format!("{}, eta {:.4}, seed {seed}", learning.method, learning.eta);
+            summary.line("learning", format!("{steps} steps ({settings}), E = {error:.4e}"));
+        }
+        Ok(summary)
     }
-    Ok(report)
 }

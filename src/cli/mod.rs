@@ -1,31 +1,31 @@
 //! The command line: one file a command, each going from flags to a library call to a report.
 
 mod bench;
+mod command;
 mod devices;
+mod failure;
 mod fit;
-mod flags;
+pub mod flags;
 mod info;
-mod launch;
 mod paper;
-mod recorder;
 mod relax;
 mod run;
+mod signals;
 mod simulate;
 mod summary;
 mod sweep;
 mod verify;
+mod watcher;
 
-use std::{io::Write, process::ExitCode};
+use std::{ffi::OsString, io::Write};
 
-use clap::{CommandFactory, Parser, Subcommand, error::ErrorKind as Usage};
+use caw_gpu::{ErrorKind, Launch, Reason};
+use clap::{Args, CommandFactory, Parser, Subcommand, error::ErrorKind as Usage};
+use command::{Command, Context};
+use failure::{Failure, Result, require};
 use flags::Common;
-use launch::Launch;
-use summary::Report;
-
-use crate::{
-    error::{Error, ErrorKind, Result, bad_input},
-    interrupt,
-};
+use signals::Signals;
+use summary::Summary;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -42,13 +42,13 @@ Exit status: 0 done, 1 failed while running, 2 bad usage or input, 3 a check did
 #[command(name = "caw-gpu", version, after_help = EXAMPLES, args_override_self = true)]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: Chosen,
     #[command(flatten)]
     common: Common,
 }
 
 #[derive(Subcommand)]
-enum Command {
+enum Chosen {
     Run(run::Flags),
     Relax(relax::Flags),
     Info(info::Flags),
@@ -59,34 +59,43 @@ enum Command {
     Fit(fit::Flags),
     Bench(bench::Flags),
     Devices(devices::Flags),
-    /// Print a script that completes commands and flags in a shell
-    #[command(after_help = "Examples:\n  source <(caw-gpu completions bash)")]
-    Completions {
-        /// The shell to write it for
-        shell: clap_complete::Shell,
-    },
+    Completions(Completions),
 }
 
-impl Command {
-    fn execute(&self, common: &Common) -> Result<Report> {
+impl Chosen {
+    fn command(&self) -> &dyn Command {
         match self {
-            Self::Run(flags) => run::execute(flags, common),
-            Self::Relax(flags) => relax::execute(flags, common),
-            Self::Info(flags) => info::execute(flags),
-            Self::Verify(flags) => verify::execute(flags, common),
-            Self::Sweep(flags) => sweep::execute(flags, common),
-            Self::Paper(flags) => paper::execute(flags, common),
-            Self::Simulate(flags) => simulate::execute(flags, common),
-            Self::Fit(flags) => fit::execute(flags, common),
-            Self::Bench(flags) => bench::execute(flags, common),
-            Self::Devices(flags) => devices::execute(flags, common),
-            Self::Completions { shell } => {
-                let mut script = Vec::new();
-                clap_complete::generate(*shell, &mut Cli::command(), "caw-gpu", &mut script);
-                let text = String::from_utf8_lossy(&script).into_owned();
-                Ok(Report { json: serde_json::json!({ "script": text }), text, holds: true })
-            }
+            Self::Run(flags) => flags,
+            Self::Relax(flags) => flags,
+            Self::Info(flags) => flags,
+            Self::Verify(flags) => flags,
+            Self::Sweep(flags) => flags,
+            Self::Paper(flags) => flags,
+            Self::Simulate(flags) => flags,
+            Self::Fit(flags) => flags,
+            Self::Bench(flags) => flags,
+            Self::Devices(flags) => flags,
+            Self::Completions(flags) => flags,
         }
+    }
+}
+
+/// Print a script that completes commands and flags in a shell
+#[derive(Args)]
+#[command(after_help = "Examples:\n  source <(caw-gpu completions bash)")]
+struct Completions {
+    /// The shell to write it for
+    shell: clap_complete::Shell,
+}
+
+impl Command for Completions {
+    fn execute(&self, _context: &Context<'_>) -> Result<Summary> {
+        let mut script = Vec::new();
+        clap_complete::generate(self.shell, &mut Cli::command(), "caw-gpu", &mut script);
+        let script = String::from_utf8_lossy(&script).into_owned();
+        let mut summary = Summary::of(&serde_json::json!({ "script": script }));
+        summary.text = script;
+        Ok(summary)
     }
 }
 
@@ -105,46 +114,69 @@ fn start_logging() {
 }
 
 /// Puts clap's complaint on one line, without its usage block.
-fn usage_error(error: &clap::Error) -> Error {
+fn usage_error(error: &clap::Error) -> Failure {
     let text = error.to_string();
     let complaint =
         text.lines().take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"));
     let complaint: Vec<&str> = complaint.map(str::trim).filter(|line| !line.is_empty()).collect();
-    bad_input!("{}; see --help", complaint.join(" ").trim_start_matches("error: "))
+    Failure::Usage(format!("{}; see --help", complaint.join(" ").trim_start_matches("error: ")))
 }
 
-fn execute(parsed: std::result::Result<Cli, clap::Error>, launch: &Launch) -> Result<u8> {
-    let cli = match parsed {
+/// Gives the exit status.
+fn execute(arguments: Vec<OsString>, launch: &Launch, signals: &Signals) -> Result<u8> {
+    let cli = match Cli::try_parse_from(arguments) {
         Ok(cli) => cli,
-        Err(error)
-            if matches!(
+        Err(error) => {
+            let is_help = matches!(
                 error.kind(),
                 Usage::DisplayHelp | Usage::DisplayVersion | Usage::DisplayHelpOnMissingArgumentOrSubcommand
-            ) =>
-        {
+            );
+            if !is_help {
+                return Err(usage_error(&error));
+            }
             let _ = error.print();
             return Ok(error.exit_code() as u8);
         }
-        Err(error) => return Err(usage_error(&error)),
     };
-    launch.check(matches!(cli.command, Command::Run(_) | Command::Relax(_) | Command::Simulate(_)))?;
-    let report = cli.command.execute(&cli.common)?;
-    report.print(&cli.common)?;
-    Ok(interrupt::signal().map_or(if report.holds { 0 } else { 3 }, |signal| 128 + signal))
+    require(
+        launch.ranks() == 1 || matches!(cli.command, Chosen::Run(_) | Chosen::Relax(_) | Chosen::Simulate(_)),
+        "only run, relax and simulate use several ranks; start this command without mpirun",
+    )?;
+    let session = launch.session(&cli.common.compute())?.cancelled_by(&signals.cancel);
+    let command = cli.command.command();
+    let files = command.files();
+    files.check()?;
+    signals.listen(Some(files));
+    let summary = command.execute(&Context { common: &cli.common, session, signals })?;
+    summary.print(&cli.common).map_err(Failure::Output)?;
+    Ok(signals.status().unwrap_or(if summary.holds { 0 } else { 3 }))
 }
 
-/// The whole program.
-pub fn main() -> ExitCode {
+fn status_of(failure: &Failure, signals: &Signals) -> u8 {
+    match failure {
+        Failure::Task(error) if error.reason() == Reason::Cancelled => signals.status().unwrap_or(1),
+        Failure::Task(error) if error.kind() == ErrorKind::Input => 2,
+        Failure::Usage(_) => 2,
+        Failure::Task(_) | Failure::Output(_) => 1,
+    }
+}
+
+/// The whole program, whose name is the first argument. Gives the exit status.
+pub fn main(arguments: Vec<OsString>) -> u8 {
     start_logging();
-    let (launch, parsed) = (Launch::join(), Cli::try_parse());
-    let threads = parsed.as_ref().map_or(Ok(()), |cli| launch.start_threads(&cli.common.compute()));
-    let outcome = if launch.reports() { threads.and_then(|()| execute(parsed, &launch)) } else { Ok(0) };
-    let status = outcome.unwrap_or_else(|error| {
-        let _ = writeln!(std::io::stderr(), "error: {error}");
-        if error.kind() == ErrorKind::Input { 2 } else { 1 }
-    });
-    launch.finish();
-    status.into()
+    let launch = Launch::join();
+    let signals = Signals::default();
+    let mut status = 0;
+    if launch.is_first() {
+        status = execute(arguments, &launch, &signals).unwrap_or_else(|failure| {
+            let _ = writeln!(std::io::stderr(), "error: {failure}");
+            status_of(&failure, &signals)
+        });
+    } else {
+        signals.listen(None);
+    }
+    launch.finish(&signals.cancel);
+    status
 }
 
 #[test]

@@ -1,40 +1,22 @@
 //! `run`: learn a rule, then replay it.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
+use caw_gpu::{Files, Outputs, Role, Rule, Status, learn};
 use clap::Args;
-use serde_json::json;
 
 use super::{
-    Common, Report,
-    flags::{
-        automaton::{FieldFlags, ModelFlags},
-        count,
-        field::FieldFlag,
-        learning::LearningFlags,
-        outputs::{Kind, Paths, StateOutputs, WEIGHT_LEVELS, levels_of, write_csv},
-    },
-    recorder::Recorder,
-    summary::rate,
+    command::{Command, Context},
+    failure::Result,
+    flags::{FieldFlags, FormFlag, LearningFlags, ModelFlags, StateOutputs, job, open, values::count},
+    summary::{Summary, rate},
 };
-use crate::{
-    automaton::trend::{Conditions, Trend, classify},
-    backend::Plane,
-    error::{Result, require},
-    interrupt,
-    io::{self, rule_file},
-    learn::{Automaton, DARK, Job, Learned, Learning, Method, Relaxed, Rule, Status},
-    model::{Field, Stream},
-    render::views,
-};
-
-/// A replay that ends farther than this from the target has missed it.
-const MISS: f64 = 0.02;
 
 /// Learn a rule that relaxes to a target, then replay it from a random state
 #[derive(Args)]
 #[command(after_help = "Examples:
   caw-gpu run --n 1000000 --radius 20
+  caw-gpu run --shape 4096x4096 --radius 20 --weights 0
   caw-gpu run --target photo.jpg --out rule.safetensors --plot run.png
   caw-gpu run --shape 2048x2048 --out rule.safetensors --checkpoint-every 16
   caw-gpu run --resume rule.safetensors --steps 2000 --out rule.safetensors")]
@@ -60,6 +42,8 @@ pub struct Flags {
     #[command(flatten)]
     model: ModelFlags,
     #[command(flatten)]
+    form: FormFlag,
+    #[command(flatten)]
     fields: FieldFlags,
     #[command(flatten)]
     learning: LearningFlags,
@@ -67,206 +51,98 @@ pub struct Flags {
     outputs: StateOutputs,
 }
 
-/// The command that started a run may be repeated with `--resume`, but not contradicted.
-fn resumed(path: &Path, flags: &Flags, common: &Common) -> Result<Rule> {
-    let mut rule = rule_file::read(path)?;
-    let (shape, levels) = (&rule.model.shape, levels_of(&rule.notes));
-    let mut conflicts = flags
-        .model
-        .conflicts_with(&rule.model, rule.notes.levels.is_some() && matches!(shape[..], [_, _, 3]))?;
-    conflicts.extend(
-        flags
-            .model
-            .levels
-            .filter(|given| (given.black, given.white) != (levels.black, levels.white))
-            .map(|_| "--levels"),
-    );
-    rule.notes.seed = common.seed.unwrap_or(rule.notes.seed);
-    if let (Some(given), Some(stored)) = (&flags.fields.target, rule.target()) {
-        let given =
-            given.open()?.source(shape, levels, &Job::DEFAULT_TARGET, rule.notes.seed, Stream::Target)?;
-        conflicts.extend((given.to_array(shape)? != stored.to_array(shape)?).then_some("--target"));
+impl Flags {
+    fn outputs(&self) -> Outputs {
+        let mut outputs = self.outputs.outputs();
+        outputs.rule = self.out.clone();
+        outputs.checkpoint_every = self.checkpoint_every;
+        outputs.weights = self.out_weights.clone();
+        outputs.errors = self.errors.clone();
+        outputs
     }
-    require!(
-        conflicts.is_empty(),
-        "{} differs from the run in {}; drop it, or start a new run without --resume",
-        conflicts.join(" and "),
-        path.display()
-    );
-    if flags.fields.init.is_some() || flags.fields.weights.is_some() || flags.fields.function_map.is_some() {
-        log::warn!("--init, --weights and --function-map are not used, because the rule file holds them");
+
+    /// The command that started a run may be repeated with `--resume`, but not contradicted.
+    fn request(&self, context: &Context<'_>) -> Result<learn::Request> {
+        let settings = self.learning.settings(self.eta);
+        let Some(path) = &self.resume else {
+            return Ok(learn::Request::new(job(
+                &self.model,
+                &self.form,
+                &self.fields,
+                settings,
+                context.seed(),
+            )?));
+        };
+        if self.fields.init.is_some() || self.fields.weights.is_some() || self.fields.function_map.is_some() {
+            log::warn!("--init, --weights and --function-map are not used, because the rule file holds them");
+        }
+        let mut resume = learn::Resume::default();
+        resume.settings = settings;
+        resume.seed = context.common.seed;
+        resume.structure = self.model.structure()?;
+        resume.structure.form = self.form.beside(resume.structure.form)?;
+        resume.target = open(self.fields.target.as_ref())?;
+        Ok(learn::Request::resume(Rule::open(path)?, resume))
     }
-    Ok(rule)
 }
 
-pub fn execute(flags: &Flags, common: &Common) -> Result<Report> {
-    require!(flags.checkpoint_every != Some(0), "--checkpoint-every is 0; give 1 or more, or drop it");
-    let mut rule = match &flags.resume {
-        Some(path) => resumed(path, flags, common)?,
-        None => flags.fields.rule(&flags.model, common.seed())?,
-    };
-    let learning = Learning::new(&rule.model, flags.learning.wishes(flags.eta), rule.notes.learning.take())?;
-    let (model, first_step, limit) = (rule.model.clone(), learning.steps(), learning.step_limit);
-    let mut paths = Paths::sparing(flags.fields.target.as_ref().and_then(FieldFlag::path));
-    flags
-        .outputs
-        .check(&mut paths, &model.shape)?
-        .check(&flags.out, Kind::Rule)?
-        .check(&flags.errors, Kind::Csv)?;
-    paths.check(&flags.out_weights, Kind::Array(&model.weights_shape()))?;
+impl Command for Flags {
+    fn files(&self) -> Files {
+        self.outputs().beside(self.fields.files(self.model.files()).reading(self.resume.as_ref(), Role::Rule))
+    }
 
-    let mut automaton = Automaton::learning(rule, learning, &common.compute())?;
-    interrupt::listen();
-    let mut recorder = Recorder::start(&flags.outputs, &mut automaton, first_step)?;
-    let bar = common.progress("learning", first_step, limit);
-    let status = loop {
-        let step = automaton.errors().len();
-        let to_checkpoint = flags.checkpoint_every.map_or(usize::MAX, |every| every - step % every);
-        let status =
-            automaton.learn_for(automaton.engine.stride().min(recorder.patience(step)).min(to_checkpoint))?;
-        let (now, error) = (automaton.errors().len(), automaton.errors().last().copied().unwrap_or(0.0));
-        recorder.observe(&mut automaton, now)?;
-        bar.set_position(now as u64);
-        bar.set_message(format!("E = {error:.3e}"));
-        match (status.or(interrupt::signal().map(|_| Status::Interrupted)), &flags.out) {
-            (Some(status), _) => break status,
-            (None, Some(path)) if now - step == to_checkpoint => automaton.save(path)?,
+    fn execute(&self, context: &Context<'_>) -> Result<Summary> {
+        let mut request = self.request(context)?;
+        request.relax_steps = self.learning.relax_steps;
+        let report = learn::report(request, &context.session, &mut context.watcher(self.outputs()))?;
+        match (report.status, &self.out) {
+            (Status::Interrupted, Some(path)) => {
+                log::warn!("interrupted; go on with --resume {}", path.display())
+            }
+            (Status::Interrupted, None) => {
+                log::warn!("interrupted, and no rule was saved; give --out to keep one")
+            }
             _ => {}
         }
-    };
-    drop(bar);
-    let learned = automaton.conclude(status)?;
-    write_outputs(flags, &mut automaton, recorder)?;
-
-    let replays = flags.learning.relax_steps > 0 && interrupt::signal().is_none();
-    let relaxed =
-        replays.then(|| automaton.relax(&Field::Random(0.0, 1.0), flags.learning.relax_steps)).transpose();
-    // The rule is saved by now, so a replay that blows up is a finding about it.
-    let relaxed =
-        relaxed.or_else(|error| automaton.engine.finish().map(|()| log::warn!("{error}")).map(|()| None))?;
-    Ok(report(&automaton, learned, first_step, relaxed, flags.out.as_deref()))
+        let mut summary = summarise(&report);
+        self.out.iter().for_each(|path| summary.line("rule", path.display()));
+        Ok(summary)
+    }
 }
 
-fn write_outputs(flags: &Flags, automaton: &mut Automaton, recorder: Recorder<'_>) -> Result<()> {
-    flags.out.iter().try_for_each(|path| automaton.save(path))?;
-    if let Some(path) = &flags.out_weights {
-        io::write(path, &automaton.model().weights_shape(), WEIGHT_LEVELS, |sink| {
-            automaton.engine.scan(Plane::Weights, |_, values| sink(values))
-        })?;
-    }
-    if let Some(path) = &flags.errors {
-        write_csv(
-            path,
-            &["step", "error"],
-            (1usize..).zip(automaton.errors()).map(|(step, error)| [step.to_string(), format!("{error:?}")]),
-        )?;
-    }
-    let curve = flags.outputs.plot.as_ref().map(|_| views::curve("Error", "E", 1, automaton.errors()));
-    recorder.finish(automaton, curve)
-}
-
-fn report(
-    automaton: &Automaton,
-    learned: Learned,
-    first_step: usize,
-    relaxed: Option<Relaxed>,
-    out: Option<&Path>,
-) -> Report {
-    let (model, mut report) = (automaton.model(), Report::new());
-    let Learned { status, steps, error, rms, max_error, seconds } = learned;
-    let speed =
-        if steps > first_step { model.work() as f64 * (steps - first_step) as f64 / seconds } else { 0.0 };
-    let (trend, missed) =
-        (classify(automaton.errors(), model.cells()), relaxed.and_then(|relaxed| relaxed.max_error));
-    report.placement(&automaton.engine.placement());
-    report.model(model);
-    report.add(json!({
-        "seed": automaton.notes.seed, "steps": steps, "status": status, "error": error, "rms": rms, "max_error": max_error,
-        "learn_seconds": seconds, "weight_updates_per_second": speed, "outcome": trend,
-        "relaxed_max_error": missed, "relaxed_steps": relaxed.map(|relaxed| relaxed.steps),
-    }));
-    let Some(learning) = &automaton.notes.learning else { return report };
-    report.add(json!({ "method": learning.method, "eta": learning.eta, "epsilon": learning.epsilon, "a_min": learning.a_min, "c_max": learning.c_max }));
-    let ending = match status {
+fn summarise(report: &learn::Report) -> Summary {
+    let learn::Report { steps, method, eta, error, rms, max_error, learn_seconds, .. } = report;
+    let mut summary = Summary::of(report);
+    summary.placement(&report.placement);
+    summary.automaton(&report.automaton);
+    let ending = match report.status {
         Status::Converged => "converged",
         Status::StepLimit => "reached the step limit",
-        Status::Interrupted => "interrupted",
+        Status::MemoryLimit => "ran out of memory",
+        _ => "interrupted",
     };
-    report.line(
-        "learning",
-        format!("{ending} after {steps} steps ({}, eta {:.4})", learning.method, learning.eta),
-    );
-    report.line("error", format!("E = {error:.4e}, RMS {rms:.2e}, largest {max_error:.2e}"));
-    report.line("speed", format!("{} weight updates/s ({seconds:.3} s)", rate(speed)));
-    if let (Some(relaxed), Some(missed)) = (relaxed, missed) {
-        report.line(
-            "replay",
-            format!(
-                "the frozen rule came within {missed:.2e} of the target in {} steps from a random state",
-                relaxed.steps
-            ),
+    summary.line("learning", format!("{ending} after {steps} steps ({method}, eta {eta:.4})"));
+    summary.line("error", format!("E = {error:.4e}, RMS {rms:.2e}, largest {max_error:.2e}"));
+    let speed = rate(report.weight_updates_per_second);
+    let equivalent = if report.equivalent_rate { " equivalent" } else { "" };
+    summary.line("speed", format!("{speed}{equivalent} weight updates/s ({learn_seconds:.3} s)"));
+    if let (Some(steps), Some(missed)) = (report.relaxed_steps, report.relaxed_max_error) {
+        let replay = format!(
+            "the frozen rule came within {missed:.2e} of the target in {steps} steps from a random state"
         );
+        summary.line("replay", replay);
     }
-    if let (Some(conditions), Some(a_min), Some(c_max)) =
-        (Conditions::new(learning, model.cells()), learning.a_min, learning.c_max)
-    {
-        report.add(json!(conditions));
-        let holds = |holds| if holds { "holds" } else { "does not hold" };
-        report.line("outcome", trend);
-        report.line(
-            "diagnostics",
-            format!("a_min = {a_min:.4e}, C = {c_max:.4e}, 2/eta = {:.4e}", 2.0 / learning.eta),
-        );
-        let Conditions { condition_34, condition_36, condition_37, g, observed_rate } = conditions;
-        report.line(
-            "conditions",
-            format!(
-                "(34) {}; (36) {}; (37) {}",
-                holds(condition_34),
-                holds(condition_36),
-                holds(condition_37)
-            ),
-        );
-        report.line(
-            "rate",
-            format!(
-                "bound g(eta) = {g:.6}, observed {}",
-                observed_rate.map_or("none".to_owned(), |rate| format!("{rate:.6}"))
-            ),
-        );
+    if let (Some(conditions), Some(a_min), Some(c_max)) = (report.conditions, report.a_min, report.c_max) {
+        let verdicts =
+            [(34, conditions.condition_34), (36, conditions.condition_36), (37, conditions.condition_37)];
+        let verdicts = verdicts
+            .map(|(number, holds)| format!("({number}) {}", if holds { "holds" } else { "does not hold" }));
+        let observed = conditions.observed_rate.map_or("none".to_owned(), |rate| format!("{rate:.6}"));
+        summary.line("outcome", report.outcome);
+        summary
+            .line("diagnostics", format!("a_min = {a_min:.4e}, C = {c_max:.4e}, 2/eta = {:.4e}", 2.0 / eta));
+        summary.line("conditions", verdicts.join("; "));
+        summary.line("rate", format!("bound g(eta) = {:.6}, observed {observed}", conditions.g));
     }
-    out.iter().for_each(|path| report.line("rule", path.display()));
-    advise(learning, status, trend, missed, out);
-    report
-}
-
-fn advise(learning: &Learning, status: Status, trend: Trend, missed: Option<f64>, out: Option<&Path>) {
-    match (status, trend) {
-        _ if learning.steps() == 0 => return,
-        (Status::Interrupted, _) => match out {
-            Some(path) => log::warn!("interrupted; go on with --resume {}", path.display()),
-            None => log::warn!("interrupted, and no rule was saved; give --out to keep one"),
-        },
-        (Status::StepLimit, Trend::Divergent) if learning.eta > 0.0 => log::warn!(
-            "learning is divergent: the error oscillates or grows; try a lower --eta, such as {:.3}",
-            learning.eta / 4.0
-        ),
-        (_, Trend::Oscillating) => log::warn!(
-            "the error oscillated on its way down; try a lower --eta, such as {:.3}",
-            learning.eta / 2.0
-        ),
-        _ => {}
-    }
-    if status == Status::StepLimit && learning.epsilon > 0.0 && learning.method != Method::Direct {
-        log::warn!(
-            "the step limit came before E fell to {:.3e}; try more --steps, --method normalized or direct, --bias, or a target well inside the function's range",
-            learning.epsilon
-        );
-    }
-    if let Some(missed) = missed.filter(|&missed| missed > MISS) {
-        log::warn!(
-            "the frozen rule misses the target by {missed:.3} from a random state; try more --steps or --relax-steps, --bias, or \
-             --levels 0.3:0.9 to keep the target above {DARK}; `verify` shows the cells at fault"
-        );
-    }
+    summary
 }

@@ -1,98 +1,108 @@
 //! What a command has to say, as text and as JSON.
 
-use std::io::Write;
-
-use serde_json::{Value, json};
-
-use super::Common;
-use crate::{
-    backend::Placement,
-    error::{Result, failed},
-    model::{Model, join, show_shape},
+use std::{
+    fmt::Display,
+    io::{self, Write},
 };
 
-pub struct Report {
-    pub json: Value,
+use caw_gpu::{Description, Ending, Form, Placement, Stepped};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::flags::Common;
+
+pub struct Summary {
+    json: Value,
     pub text: String,
     /// Whether the checks that the user asked for held.
     pub holds: bool,
 }
 
-impl Report {
-    pub fn new() -> Self {
-        Self { json: json!({}), text: String::new(), holds: true }
+impl Summary {
+    pub fn of(report: &impl Serialize) -> Self {
+        Self { json: json!(report), text: String::new(), holds: true }
     }
 
-    /// Adds an object's keys.
-    pub fn add(&mut self, keys: Value) {
-        if let (Some(all), Value::Object(keys)) = (self.json.as_object_mut(), keys) {
-            all.extend(keys);
-        }
-    }
-
-    pub fn line(&mut self, label: &str, text: impl std::fmt::Display) {
+    pub fn line(&mut self, label: &str, text: impl Display) {
         self.text += &format!("{label:<11} {text}\n");
     }
 
     /// Columns are aligned to the right, the first to the left.
-    pub fn table(&mut self, rows: &[Vec<String>]) {
-        let width = |column: usize| {
-            rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
-        };
-        let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
-        for row in rows {
-            let cell = |(column, (cell, width)): (usize, (&String, &usize))| {
-                if column == 0 { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
-            };
-            self.text += &format!(
-                "{}\n",
-                row.iter().zip(&widths).enumerate().map(cell).collect::<Vec<_>>().join("  ").trim_end()
-            );
+    pub fn table(&mut self, header: &[impl ToString], rows: impl IntoIterator<Item = Vec<String>>) {
+        let header = header.iter().map(ToString::to_string).collect();
+        let rows: Vec<Vec<String>> = [header].into_iter().chain(rows).collect();
+        let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+        let widths: Vec<usize> = (0..rows[0].len()).map(width).collect();
+        for row in &rows {
+            let mut line = format!("{:<1$}", row[0], widths[0]);
+            line.extend(row.iter().zip(&widths).skip(1).map(|(cell, width)| format!("  {cell:>width$}")));
+            self.text += &format!("{}\n", line.trim_end());
         }
     }
 
     pub fn placement(&mut self, placement: &Placement) {
-        let Placement { backend, device, streamed_slabs, ranks, .. } = placement;
-        self.add(
-            json!({ "backend": backend, "device": device, "ranks": ranks, "streamed_slabs": streamed_slabs }),
-        );
+        let Placement { backend, backend_reason, device, ranks, .. } = placement;
         let on_ranks = if *ranks > 1 { format!(", on the first of {ranks} ranks") } else { String::new() };
         self.line("device", format!("{device}{on_ranks} [{backend}]"));
+        self.line("because", backend_reason);
+        if let (Some(steps), Some(bytes)) = (placement.steps_per_pass, placement.bytes_per_update) {
+            self.line("kernel", format!("{steps} step(s) a pass, {bytes:.2} bytes a weight update"));
+        }
     }
 
-    pub fn model(&mut self, model: &Model) {
-        self.add(json!({ "shape": model.shape, "cells": model.cells(), "neighbors": model.neighbors() }));
-        let (stencil, functions) = (&model.stencil, model.transition.texts.join("; "));
+    pub fn automaton(&mut self, automaton: &Description) {
         let plural = |count: usize| if count == 1 { "" } else { "s" };
-        let mut text = format!(
-            "{} cell{}, {} neighbour{} ({}, radius {})",
-            show_shape(&model.shape),
-            plural(model.cells()),
-            model.neighbors(),
-            plural(model.neighbors()),
-            printable(&stencil.name),
-            once(stencil.reach())
+        let lattice = format!(
+            "{} cell{}, {} neighbour{} ({}, radius {}), boundary {}{}",
+            joined(&automaton.shape, "x"),
+            plural(automaton.cells),
+            automaton.neighbors,
+            plural(automaton.neighbors),
+            printable(&automaton.neighborhood),
+            once(&automaton.radius),
+            once(&automaton.boundary),
+            if automaton.form == Form::Shared { ", shared weights" } else { "" }
         );
-        text += &format!(", boundary {}", once(&model.boundary));
-        text += if model.shared { ", shared weights" } else { "" };
-        self.line("lattice", text);
-        self.line("function", printable(&functions) + if model.bias { ", with a bias" } else { "" });
+        self.line("lattice", lattice);
+        automaton.rank.iter().for_each(|rank| self.line("form", format!("factored, rank {rank}")));
+        let bias = if automaton.bias { ", with a bias" } else { "" };
+        self.line("function", printable(&automaton.functions.join("; ")) + bias);
     }
 
-    pub fn print(&self, common: &Common) -> Result<()> {
-        let mut out = std::io::stdout().lock();
+    pub fn stepped(&mut self, stepped: &Stepped) {
+        self.placement(&stepped.placement);
+        self.automaton(&stepped.automaton);
+        let ending = match stepped.status {
+            Ending::Settled => "settled",
+            Ending::Interrupted => "interrupted",
+            _ => "still changing",
+        };
+        self.line("steps", format!("{} ({ending})", stepped.steps));
+        if let (Some(largest), Some(rms)) = (stepped.max_error, stepped.rms) {
+            self.line("error", format!("RMS {rms:.2e}, largest {largest:.2e}"));
+        }
+    }
+
+    pub fn print(&self, common: &Common) -> io::Result<()> {
+        let mut out = io::stdout().lock();
         let written = match common {
             Common { json: true, .. } => writeln!(out, "{}", self.json),
             Common { quiet: true, .. } => Ok(()),
             _ => write!(out, "{}", self.text),
         };
         match written.and_then(|()| out.flush()) {
-            Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-                Err(failed!("cannot print the report ({error}); check where it goes"))
-            }
-            _ => Ok(()),
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            outcome => outcome,
         }
     }
+}
+
+pub fn joined(items: &[impl ToString], separator: &str) -> String {
+    items.iter().map(ToString::to_string).collect::<Vec<_>>().join(separator)
+}
+
+pub fn bytes(count: u64) -> String {
+    bytesize::ByteSize(count).display().iec().to_string()
 }
 
 /// Text from a file must not steer the terminal.
@@ -102,7 +112,7 @@ pub fn printable(text: &str) -> String {
 
 /// One value if all axes agree, else one an axis.
 pub fn once<T: PartialEq + ToString>(values: &[T]) -> String {
-    join(if values.iter().all(|value| *value == values[0]) { &values[..1] } else { values }, ",")
+    joined(if values.iter().all(|value| *value == values[0]) { &values[..1] } else { values }, ",")
 }
 
 pub fn rate(per_second: f64) -> String {

@@ -2,29 +2,18 @@
 
 use std::path::PathBuf;
 
+use caw_gpu::{
+    Files, Outputs, Role, Rule,
+    verify::{self, Verdict},
+};
 use clap::Args;
-use rayon::prelude::*;
-use serde_json::json;
 
 use super::{
-    Common, Report,
-    flags::{
-        count,
-        outputs::{Kind, Paths, levels_of, write_source},
-    },
+    command::{Command, Context},
+    failure::{Result, require},
+    flags::values::count,
+    summary::Summary,
 };
-use crate::{
-    backend::Plane,
-    error::{Result, require},
-    io::{self, Format, rule_file},
-    model::{Levels, coordinates},
-    verify::{
-        proof::{Enclosure, values_of},
-        refutation,
-    },
-};
-
-const CELLS_LISTED: usize = 10;
 
 /// Prove that a rule relaxes to its target from every initial state, or find a state that fails
 #[derive(Args)]
@@ -49,78 +38,86 @@ pub struct Flags {
     out_faults: Option<PathBuf>,
 }
 
-pub fn execute(flags: &Flags, common: &Common) -> Result<Report> {
-    let tolerance = flags.tolerance;
-    require!(
-        tolerance > 0.0 && tolerance.is_finite(),
-        "--tolerance is {tolerance}; give a positive distance, such as 0.02"
-    );
-    let rule = rule_file::read(&flags.rule)?;
-    let shape = &rule.model.shape;
-    require!(
-        rule.target().is_some(),
-        "{} has no target to relax to; verify a rule from `run --out`",
-        flags.rule.display()
-    );
-    require!(
-        !flags.out_state.as_ref().is_some_and(|path| matches!(Format::of(path), Ok(Format::Picture(_)))),
-        "a picture cannot hold a failing state exactly; end the name of --out-state in .npy"
-    );
-    Paths::sparing([flags.rule.as_path()])
-        .check(&flags.out_state, Kind::Array(shape))?
-        .check(&flags.out_faults, Kind::Array(shape))?;
+impl Command for Flags {
+    fn files(&self) -> Files {
+        Files::default()
+            .reading(Some(&self.rule), Role::Rule)
+            .writing(self.out_state.as_ref(), Role::State)
+            .writing(self.out_faults.as_ref(), Role::Data)
+    }
 
-    let (mut enclosure, target) = (Enclosure::new(&rule)?, values_of(&rule, Plane::Target)?);
-    let (bound, mut report) = (enclosure.tighten(&target, tolerance, flags.steps), Report::new());
-    let (steps, mut distances): (_, Vec<f64>) = (enclosure.steps, enclosure.distances(&target).collect());
-    drop(enclosure);
-    report.holds = bound <= tolerance;
-    let search =
-        || refutation::search(&rule, &target, tolerance, flags.steps, common.seed(), &common.compute());
-    let failure = if report.holds { None } else { search()? };
-    let verdict = if report.holds {
-        "proved"
-    } else if failure.is_some() {
-        "refuted"
-    } else {
-        "unknown"
-    };
-    let start = failure.as_ref().map(|failure| failure.description.clone());
-    match failure {
-        Some(failure) => {
-            flags.out_state.iter().try_for_each(|path| write_source(path, shape, levels_of(&rule.notes), &failure.start))?;
-            report.line(verdict, format!("from {}, the rule never stays within {tolerance} of the target", failure.description));
-            let save = "--out-state FILE.npy saves that state, and `relax --init` replays it".to_owned();
-            report.line("replay", flags.out_state.as_ref().map_or(save, |path| format!("caw-gpu relax {} --init {}", flags.rule.display(), path.display())));
-            distances = failure.distances;
+    fn execute(&self, context: &Context<'_>) -> Result<Summary> {
+        require(
+            !self.out_state.as_ref().is_some_and(Files::is_picture),
+            "a picture cannot hold a failing state exactly; end the name of --out-state in .npy",
+        )?;
+        let mut request = verify::Request::default();
+        request.tolerance = self.tolerance;
+        request.steps = self.steps;
+        request.seed = context.seed();
+        // The map of faults has the shape of a state, which its format must be able to hold.
+        let mut outputs = Outputs::default();
+        outputs.state = self.out_faults.clone();
+        let report =
+            verify::run(&Rule::open(&self.rule)?, &request, &context.session, &mut context.watcher(outputs))?;
+        if let (Some(path), Some(rule)) = (&self.out_state, &report.counterexample) {
+            rule.write_state(path)?;
         }
-        None if report.holds => report.line(verdict, format!("from every state, all cells are within {bound:.3e} of the target after {steps} steps, and stay there")),
-        None => report.line(verdict, format!("the bound is still {bound:.3e} after {steps} steps, and no start was found that fails; try a larger --tolerance, or more --steps")),
+        self.out_faults.iter().try_for_each(|path| report.faults.write(path))?;
+        Ok(self.summarise(&report))
     }
+}
 
-    let mut faults: Vec<usize> = (0..distances.len()).filter(|&cell| distances[cell] > tolerance).collect();
-    faults.par_sort_by(|&a, &b| distances[b].total_cmp(&distances[a]));
-    let worst: Vec<Vec<usize>> =
-        faults.iter().take(CELLS_LISTED).map(|&cell| coordinates(cell, shape)).collect();
-    if let Some(&first) = faults.first() {
-        report.line(
-            "at fault",
-            format!(
-                "{} of {} cells, by up to {:.3e}; the worst are {worst:?}",
-                faults.len(),
-                distances.len(),
-                distances[first]
-            ),
-        );
+impl Flags {
+    fn summarise(&self, report: &verify::Report) -> Summary {
+        let verify::Report { bound, steps, tolerance, cells_at_fault, worst_cells, .. } = report;
+        let mut summary = Summary::of(report);
+        summary.holds = report.verdict == Verdict::Proved;
+        match (&report.failing_start, report.largest_start) {
+            (Some(start), _) => {
+                summary.line(
+                    "refuted",
+                    format!("from {start}, the rule never stays within {tolerance} of the target"),
+                );
+                summary.line(
+                    "replay",
+                    match &self.out_state {
+                        Some(path) => {
+                            format!("caw-gpu relax {} --init {}", self.rule.display(), path.display())
+                        }
+                        None => {
+                            "--out-state FILE.npy saves that state, and `relax --init` replays it".to_owned()
+                        }
+                    },
+                );
+            }
+            (None, Some(size)) if summary.holds => {
+                let starts = if size < 1e30 {
+                    format!("every state up to {size:e} in size")
+                } else {
+                    "every state".to_owned()
+                };
+                let claim = format!(
+                    "all cells are within {bound:.3e} of the target after {steps} steps, and stay there"
+                );
+                summary.line("proved", format!("from {starts}, {claim}"));
+            }
+            (None, Some(_)) => {
+                let finding = format!(
+                    "the bound is still {bound:.3e} after {steps} steps, and no start was found that fails"
+                );
+                summary.line("unknown", format!("{finding}; try a larger --tolerance, or more --steps"));
+            }
+            (None, None) => {
+                let finding = "the function is unbounded, or a value within it may overflow or be undefined";
+                summary.line("unknown", format!("{finding}, and no start was found that fails"));
+            }
+        }
+        if let Some(distance) = report.worst_distance {
+            let count = format!("{cells_at_fault} of {} cells", report.faults.values().len());
+            summary
+                .line("at fault", format!("{count}, by up to {distance:.3e}; the worst are {worst_cells:?}"));
+        }
+        summary
     }
-    if let Some(path) = &flags.out_faults {
-        io::write(path, shape, Levels::UNIT, |sink| {
-            sink(&distances.iter().map(|&distance| (distance > tolerance).into()).collect::<Vec<f32>>())
-        })?;
-    }
-    report.add(json!({
-        "verdict": verdict, "bound": bound, "steps": steps, "tolerance": tolerance, "failing_start": start,
-        "cells_at_fault": faults.len(), "worst_cells": worst,
-    }));
-    Ok(report)
 }

@@ -108,3 +108,16 @@ fn levels_are_undone_on_output() {
     desk.json("run --target deep.png --method direct --out-state back.png");
     assert_eq!(image::open(desk.path("back.png")).unwrap(), deep.into());
 }
+
+#[test]
+fn one_cells_weights_serve_every_cell_from_any_file() {
+    let (desk, weights) = (Desk::new(), [0.25, 0.5, -0.125]);
+    desk.write("k.csv", "0.25,0.5,-0.125\n");
+    desk.save("k.npy", &[3], &weights);
+    desk.save("row.npy", &[1, 3], &weights);
+    desk.write("column.npy", npy("<f8", true, &[3, 1], bytemuck::cast_slice(&weights.map(f64::from))));
+    for name in ["k.csv", "k.npy", "row.npy", "column.npy"] {
+        desk.json(&format!("run --n 400000 --weights {name} --steps 0 --relax-steps 0 --out-weights w.npy"));
+        assert!(desk.load("w.npy") == weights.repeat(400_000), "{name}");
+    }
+}

@@ -7,6 +7,34 @@ fn a_build_without_mpi_refuses_to_run_copies() {
     assert!(output.status.code() == Some(2) && stderr(&output).contains("--features mpi"));
 }
 
+#[test]
+fn srun_may_not_run_copies_unless_they_are_meant() {
+    let mut cases = vec![
+        ("SLURM_STEP_NUM_TASKS=4 SLURM_PROCID=0", 2),
+        ("SLURM_STEP_ID=0 SLURM_NTASKS=4 SLURM_PROCID=0", 2),
+        ("SLURM_PROCID=3", 2),
+        ("SLURM_STEP_NUM_TASKS=4 CAW_INDEPENDENT=1", 0),
+        // A batch script, `srun -n 1` within it, and the shell of `salloc`.
+        ("SLURM_NTASKS=4 SLURM_PROCID=0", 0),
+        ("SLURM_NTASKS=4 SLURM_STEP_ID=1 SLURM_STEP_NUM_TASKS=1", 0),
+        ("SLURM_NTASKS=4 SLURM_STEP_ID=4294967290 SLURM_PROCID=0", 0),
+    ];
+    if !cfg!(feature = "mpi") {
+        cases.extend([
+            ("PMIX_RANK=1", 2),
+            ("PMIX_RANK=0 SLURM_NTASKS=2", 2),
+            ("PMI_SIZE=2", 2),
+            ("PMIX_RANK=0", 0),
+        ]);
+    }
+    for (variables, status) in cases {
+        let desk = Desk::new();
+        let output = desk.command(&format!("{variables} run --n 9 --out r.safetensors")).output().unwrap();
+        assert_eq!(output.status.code(), Some(status), "{variables}: {}", stderr(&output));
+        assert_eq!((stderr(&output).contains("copies"), desk.files() == 0), (status == 2, status == 2));
+    }
+}
+
 #[cfg(feature = "mpi")]
 mod ranks {
     use std::process::{Command, Stdio};
@@ -37,6 +65,8 @@ mod ranks {
             "--shape 3x5x9 --method normalized",
             "--n 11 --radius 13",
             "--shape 211x9",
+            "--shape 47x70 --radius 3,5 --weights 0 --form factored --bias",
+            "--n 1009 --radius 9 --weights 0.01 --form factored --method normalized",
         ];
         let boundaries = ["fixed:0.4 --initial-boundary 1", "periodic", "reflect", "edge"];
         for (turn, backend) in backends()[1..].iter().enumerate() {
@@ -88,6 +118,21 @@ mod ranks {
                 "{line}: {}",
                 stderr(&output)
             );
+        }
+    }
+
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn the_ranks_of_a_machine_must_fit_its_memory_together() {
+        let desk = Desk::new();
+        desk.write("proc/self/cgroup", "0::/\n");
+        desk.write("sys/fs/cgroup/memory.max", "100000000");
+        for backend in backends().into_iter().chain(["auto"]) {
+            // Any one of the four slabs fits.
+            let line = format!("run --n 800000 --radius 20 --steps 1 --backend {backend}");
+            let output = mpirun(&desk, 4, &line).env("CAW_SYSTEM_ROOT", desk.path("")).output().unwrap();
+            let refusals = stderr(&output).matches("4 ranks on this machine need").count();
+            assert_eq!((output.status.code(), refusals), (Some(2), 1), "{backend}: {}", stderr(&output));
         }
     }
 

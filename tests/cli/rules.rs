@@ -6,6 +6,8 @@ use crate::support::*;
 
 const VERSION_1: &[u8] = include_bytes!("../fixtures/version-1.safetensors");
 
+const VERSION_2: &[u8] = include_bytes!("../fixtures/version-2.safetensors");
+
 fn tensor(file: &[u8], name: &str) -> Vec<f32> {
     bytemuck::pod_collect_to_vec(SafeTensors::deserialize(file).unwrap().tensor(name).unwrap().data())
 }
@@ -51,6 +53,29 @@ fn a_version_1_file_opens_whole_and_steps_as_documented() {
 }
 
 #[test]
+fn a_version_2_file_opens_whole_and_has_the_documented_weights() {
+    let desk = Desk::new();
+    desk.write("r.safetensors", VERSION_2);
+    let info = desk.json("info r.safetensors");
+    assert_eq!((&info["form"], &info["rank"], &info["seed"]), (&"factored".into(), &3.into(), &7.into()));
+
+    // 4x5 cells at radius 1, periodic and fixed:0.5, from weights of 0.125, with a first boundary of 1.
+    let [gains, inputs] = ["gains", "inputs"].map(|name| tensor(VERSION_2, name));
+    let weight = |at: usize| {
+        let (cell, k) = (at / 9, at % 9);
+        let input = |term: usize| match ((cell / 5 + k / 3 + 3) % 4, (cell % 5 + k % 3).wrapping_sub(1)) {
+            (row, column @ 0..5) => inputs[term * 20 + row * 5 + column],
+            _ if term == 0 => 1.0,
+            _ => 0.5,
+        };
+        0.125 + (0..3).map(|term| gains[term * 20 + cell] * input(term)).sum::<f32>()
+    };
+    desk.json("run --resume r.safetensors --out again.safetensors --out-weights w.npy");
+    assert!(distance(&desk.load("w.npy"), &(0..180).map(weight).collect::<Vec<_>>()) < 1e-6);
+    assert!(desk.bytes("again.safetensors") == VERSION_2);
+}
+
+#[test]
 fn a_resumed_run_equals_a_straight_one_bit_for_bit() {
     let desk = Desk::new();
     for backend in &backends()[1..] {
@@ -85,19 +110,21 @@ fn every_flipped_byte_and_every_cut_is_refused() {
             .map(drop)
             .map_err(|error| error.kind())
     };
-    assert_eq!(open(VERSION_1), Ok(()));
-    for at in 0..VERSION_1.len() {
-        let mut flipped = VERSION_1.to_vec();
-        flipped[at] ^= 1 << (at % 8);
-        assert_eq!(
-            [open(&flipped), open(&VERSION_1[..at])],
-            [Err(caw_gpu::ErrorKind::Input); 2],
-            "byte {at}"
-        );
+    for whole in [VERSION_1, VERSION_2] {
+        assert_eq!(open(whole), Ok(()));
+        for at in 0..whole.len() {
+            let mut flipped = whole.to_vec();
+            flipped[at] ^= 1 << (at % 8);
+            assert_eq!(
+                [open(&flipped), open(&whole[..at])],
+                [Err(caw_gpu::ErrorKind::Input); 2],
+                "byte {at}"
+            );
+        }
     }
     let mut newer = VERSION_1.to_vec();
     let mark = b"\"format_version\":\"";
-    newer[VERSION_1.windows(mark.len()).position(|text| text == mark).unwrap() + mark.len()] = b'2';
+    newer[VERSION_1.windows(mark.len()).position(|text| text == mark).unwrap() + mark.len()] = b'3';
     desk.write("r.safetensors", newer);
     desk.fails(2, "info r.safetensors", "upgrade");
 }
@@ -146,4 +173,43 @@ fn damage_replaces_exactly_its_region() {
     desk.json("relax r.safetensors --damage 1:3,3: --steps 0 --out-state x.npy");
     let damaged: Vec<usize> = (0..40).filter(|&cell| desk.load("x.npy")[cell] != 2.0).collect();
     assert_eq!(damaged, [16, 17, 18, 19, 26, 27, 28, 29]);
+}
+
+#[test]
+fn every_saved_setting_holds_unless_a_flag_changes_it() {
+    let desk = Desk::new();
+    let settings =
+        "--method normalized --eta 0.25 --epsilon 1e-20 --check-every 3 --initial-boundary 1 --diagnostics";
+    for steps in [0, 7, 1200] {
+        desk.json(&format!(
+            "run --n 40 {settings} --seed 9 --levels 0.2:0.7 --steps {steps} --out a.safetensors"
+        ));
+        let (report, warnings) = desk.ends(0, "run --resume a.safetensors --out b.safetensors");
+        assert!(report["steps"] == steps && warnings.contains("larger --steps"), "{warnings}");
+        assert!(desk.bytes("a.safetensors") == desk.bytes("b.safetensors"));
+    }
+    let mut expected = desk.json("info a.safetensors")["learning"].clone();
+    expected["eta"] = 0.5.into();
+    desk.json("run --resume a.safetensors --eta 0.5 --out b.safetensors");
+    assert_eq!(desk.json("info b.safetensors")["learning"], expected);
+}
+
+/// Windows cannot replace a file that is open or mapped.
+#[test]
+#[cfg(target_os = "linux")]
+fn a_resumed_rule_is_let_go_before_it_is_replaced() {
+    let desk = Desk::new();
+    desk.json("run --n 30000 --steps 1 --out r.safetensors");
+    let before = desk.bytes("r.safetensors");
+    let line =
+        "run --resume r.safetensors --steps 99999999 --epsilon 0 --out r.safetensors --checkpoint-every 50";
+    let mut child = desk.command(line).spawn().unwrap();
+    wait_until(|| desk.bytes("r.safetensors") != before);
+    let open = std::fs::read_dir(format!("/proc/{}/fd", child.id())).unwrap().flatten();
+    let mut held: String =
+        open.filter_map(|entry| Some(format!("{:?}", entry.path().read_link().ok()?))).collect();
+    held += &std::fs::read_to_string(format!("/proc/{}/maps", child.id())).unwrap();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert!(!held.contains("r.safetensors (deleted)"), "{held}");
 }

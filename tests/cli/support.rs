@@ -10,7 +10,10 @@ use serde_json::Value;
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_caw-gpu");
 
 /// A folder in which to run commands. Their arguments are split at blanks.
-pub struct Desk(tempfile::TempDir);
+pub struct Desk {
+    folder: tempfile::TempDir,
+    pub variables: Vec<(&'static str, String)>,
+}
 
 pub fn has_gpu() -> bool {
     !std::env::var("CAW_SKIP_GPU").is_ok_and(|value| value == "1")
@@ -73,21 +76,26 @@ pub fn npy(descr: &str, fortran: bool, shape: &[usize], data: &[u8]) -> Vec<u8> 
 
 impl Desk {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self { folder: tempfile::tempdir().unwrap(), variables: Vec::new() }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.folder.path().join(name)
     }
 
     pub fn start(&self, program: &str, line: &str) -> Command {
         let mut command = Command::new(program);
-        command.current_dir(self.0.path()).args(line.split_whitespace());
+        command.current_dir(self.folder.path()).args(line.split_whitespace()).envs(self.variables.clone());
         command
     }
 
+    /// As in a shell, the line may start with variables.
     pub fn command(&self, line: &str) -> Command {
-        self.start(PROGRAM, line)
+        let words: Vec<&str> = line.split_whitespace().collect();
+        let variables: Vec<(&str, &str)> = words.iter().map_while(|word| word.split_once('=')).collect();
+        let mut command = self.start(PROGRAM, &words[variables.len()..].join(" "));
+        command.envs(variables);
+        command
     }
 
     /// The JSON report and the warnings of a command that must end with `status`.
@@ -114,6 +122,7 @@ impl Desk {
     }
 
     pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         std::fs::write(self.path(name), bytes).unwrap();
     }
 
@@ -134,6 +143,6 @@ impl Desk {
     }
 
     pub fn files(&self) -> usize {
-        std::fs::read_dir(self.0.path()).unwrap().count()
+        std::fs::read_dir(self.folder.path()).unwrap().count()
     }
 }

@@ -5,12 +5,7 @@ fn every_back_end_reproduces_the_paper() {
     let desk = Desk::new();
     for backend in backends() {
         let report = desk.json(&format!("paper --backend {backend} --out-dir out"));
-        let least = if backend == "reference" { 72.0 } else { 71.0 };
-        assert!(
-            report["total"] == 72 && number(&report, "matched") >= least,
-            "{backend}: {}",
-            report["matched"]
-        );
+        assert_eq!((&report["matched"], &report["total"]), (&72.into(), &72.into()), "{backend}");
         let mut entries = report["entries"].as_array().unwrap().iter();
         let c = entries.find(|entry| entry["table"] == "Table 3: C").unwrap();
         assert!((number(c, "computed") - 0.0533).abs() < 6e-5 && c["published"] == 0.1337);
@@ -98,4 +93,20 @@ fn a_sweep_equals_its_single_runs() {
     assert!(results.len() == 8 && results[4..].iter().all(|result| result["outcome"] == "divergent"));
     assert_eq!(String::from_utf8(desk.bytes("s.csv")).unwrap().lines().count(), 9);
     assert_eq!(String::from_utf8(desk.bytes("s.svg")).unwrap().matches("blew up").count(), 4);
+}
+
+#[test]
+fn a_proof_covers_every_value_within_the_function() {
+    let desk = Desk::new();
+    let verify = |function: &str, status| {
+        desk.json(&format!("run --n 9 --function {function} --weights 0.01 --target 0.5 --steps 0 --relax-steps 0 --out r.safetensors"));
+        desk.ends(status, "verify r.safetensors").0
+    };
+    assert_eq!(verify("sigmoid(s)*1e25*1e25/1e25/1e25", 3)["verdict"], "refuted");
+    // Each is bounded as a whole, and spoiled on the way from some state.
+    for spoiled in ["sigmoid(s)*1e25*1e25-x*1e25*1e25", "log(s)", "sqrt(s)", "1/s", "s^8-s^9"] {
+        assert!(verify(&format!("0.5+tanh({spoiled})/1000"), 3)["largest_start"].is_null(), "{spoiled}");
+    }
+    assert_eq!(verify("sigmoid(s)*1e15*1e15/1e15/1e15", 0)["largest_start"], 1e30);
+    assert_eq!(verify("0.5+tanh(sqrt(s*s))/1000", 0)["largest_start"], 1e18);
 }
