@@ -1,0 +1,132 @@
+//! What to forecast, and what not to leave to validation.
+
+use crate::{
+    error::{Result, require},
+    model::{Frames, Rule, is_usable, join},
+};
+
+const DEFAULT_LEADS: [usize; 4] = [1, 3, 6, 12];
+/// Validation needs some to fit, and some to forecast.
+const LEAST_TRAINING_FRAMES: usize = 8;
+
+/// What to forecast. Whatever is left open is chosen by validation inside the training frames.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Request {
+    /// Frames to forecast after the last one given. By default 12.
+    pub steps: usize,
+    /// Frames in one cycle, or 0 for none. By default from the frames' times, if they have any.
+    pub period: Option<f64>,
+    /// The last share of the frames, used for the scores alone. By default 0.25, and 0 skips them.
+    pub holdout: f64,
+    /// The leads to score. By default those of 1, 3, 6 and 12 that the held-out frames allow.
+    pub leads: Option<Vec<usize>>,
+    /// The farthest neighbour that a cell listens to.
+    pub radius: Option<usize>,
+    /// The frames that a cell remembers.
+    pub lags: Option<usize>,
+    /// The penalty on squared weights, as a share of an input's mean square.
+    pub ridge: Option<f64>,
+    /// The model of an earlier forecast, to use without fitting.
+    pub model: Option<Rule>,
+    /// With a model, the place of the first frame, counted from its first training frame. By default from the
+    /// frames' times, or else 0.
+    pub first_frame: Option<i64>,
+}
+
+impl Default for Request {
+    fn default() -> Self {
+        Self {
+            steps: 12,
+            period: None,
+            holdout: 0.25,
+            leads: None,
+            radius: None,
+            lags: None,
+            ridge: None,
+            model: None,
+            first_frame: None,
+        }
+    }
+}
+
+impl Request {
+    pub(super) fn check(&self) -> Result<()> {
+        let Self { steps, period, holdout, ridge, .. } = *self;
+        require!(steps > 0, "--steps is 0; give 1 or more");
+        require!(
+            (0.0..1.0).contains(&holdout),
+            "--holdout is {holdout}; give a share from 0 up to, but not including, 1"
+        );
+        require!(
+            period.is_none_or(|period| period == 0.0 || period >= 2.0),
+            "--period is not a cycle; give 2 frames or more, or 0 for none"
+        );
+        require!(
+            ridge.is_none_or(|ridge| ridge >= 0.0 && is_usable(ridge)),
+            "--ridge is not usable; give a finite number that is not negative"
+        );
+        require!(self.lags != Some(0), "--lags is 0; give 1 or more");
+        require!(
+            self.sorted_leads().first() > Some(&0),
+            "--leads has no lead, or one of 0; give some such as 1,3,6"
+        );
+        require!(
+            self.model.is_some() || self.first_frame.is_none(),
+            "--first-frame places frames for a saved model; give --model, or drop it"
+        );
+        require!(
+            self.first_frame.is_none_or(|first| first.unsigned_abs() < 1 << 48),
+            "--first-frame is too large; count it in frames"
+        );
+        require!(
+            self.model.is_none() || self.radius.is_none() && self.lags.is_none() && ridge.is_none(),
+            "--model is used as it is; drop --radius, --lags and --ridge"
+        );
+        Ok(())
+    }
+
+    pub(super) fn sorted_leads(&self) -> Vec<usize> {
+        let mut leads = self.leads.clone().unwrap_or(DEFAULT_LEADS.to_vec());
+        leads.sort_unstable();
+        leads.dedup();
+        leads
+    }
+
+    /// How many of the frames train, and the leads that the rest can score.
+    pub(super) fn split(&self, frames: usize) -> Result<(usize, Vec<usize>)> {
+        let training = (frames as f64 * (1.0 - self.holdout) + 1e-9) as usize;
+        require!(
+            training >= LEAST_TRAINING_FRAMES, at "frames",
+            "{frames} frames are too few, since {training} of them would train; give enough for {LEAST_TRAINING_FRAMES}{}",
+            if frames >= LEAST_TRAINING_FRAMES { ", or a smaller --holdout" } else { "" }
+        );
+        if self.holdout == 0.0 {
+            return Ok((training, Vec::new()));
+        }
+        let held_out = frames - training;
+        let (leads, too_long): (Vec<usize>, Vec<usize>) =
+            self.sorted_leads().into_iter().partition(|&lead| lead < held_out);
+        require!(
+            too_long.is_empty() || self.leads.is_none() && !leads.is_empty(), at "leads",
+            "{held_out} held-out frame(s) are too few to score a lead of {}; give shorter --leads, a larger --holdout, or --holdout 0",
+            join(&too_long, ", ")
+        );
+        Ok((training, leads))
+    }
+
+    /// One that the times suggest counts only if the training frames show a whole cycle with some to spare.
+    pub(super) fn period_of(&self, frames: &Frames, training: usize) -> Result<Option<f64>> {
+        let Some(period) = self.period else {
+            return Ok(frames
+                .time
+                .and_then(|time| time.period())
+                .filter(|&period| period <= (3 * training / 4) as f64));
+        };
+        require!(
+            period <= training as f64,
+            "--period {period} is longer than the {training} frames that train; give more frames, or drop it"
+        );
+        Ok(Some(period).filter(|&period| period > 0.0))
+    }
+}
