@@ -29,6 +29,7 @@
 //! | [`relax`] | Steps a frozen rule |
 //! | [`verify`] | Proves that a rule relaxes from every state |
 //! | [`fit`] | Finds the rule behind observed [`Frames`] |
+//! | [`forecast`] | Forecasts [`Frames`] of real data |
 //! | [`simulate`] | Runs a known system |
 //! | [`sweep`], [`bench`](mod@bench), [`paper`] | Runs a grid of jobs, times the back ends, recomputes the paper |
 //! | [`inspect`], [`devices`] | Describes a rule, or the machine |
@@ -47,6 +48,7 @@ pub mod devices;
 mod error;
 mod export;
 pub mod fit;
+pub mod forecast;
 pub mod inspect;
 mod io;
 pub mod learn;

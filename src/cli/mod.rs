@@ -6,6 +6,7 @@ mod devices;
 mod failure;
 mod fit;
 pub mod flags;
+mod forecast;
 mod info;
 mod paper;
 mod relax;
@@ -33,6 +34,7 @@ Examples:
   caw-gpu run --target photo.jpg --out rule.safetensors
   caw-gpu relax rule.safetensors --init random --out-state back.png
   caw-gpu verify rule.safetensors
+  caw-gpu forecast sst.nc --frames next.npy
 
 A FIELD is a number, `random`, `random:LO:HI` or a file.
 Exit status: 0 done, 1 failed while running, 2 bad usage or input, 3 a check did not hold.";
@@ -57,6 +59,7 @@ enum Chosen {
     Paper(paper::Flags),
     Simulate(simulate::Flags),
     Fit(fit::Flags),
+    Forecast(forecast::Flags),
     Bench(bench::Flags),
     Devices(devices::Flags),
     Completions(Completions),
@@ -73,6 +76,7 @@ impl Chosen {
             Self::Paper(flags) => flags,
             Self::Simulate(flags) => flags,
             Self::Fit(flags) => flags,
+            Self::Forecast(flags) => flags,
             Self::Bench(flags) => flags,
             Self::Devices(flags) => flags,
             Self::Completions(flags) => flags,

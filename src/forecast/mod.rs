@@ -1,0 +1,249 @@
+//! Forecasts a series of real frames with a learned local rule. `docs/forecast.md` gives the method and its scores.
+//!
+//! The data flow one way: a record of the frames, departures from what is normal, equations, weights, a rule.
+
+mod automaton;
+mod equations;
+mod fold;
+mod normal;
+mod plan;
+mod plot;
+mod record;
+mod request;
+mod rollout;
+mod scores;
+mod search;
+mod wiring;
+
+use automaton::Continuation;
+use normal::{Departures, Normal};
+use record::Record;
+pub use request::Request;
+use scores::Example;
+pub use scores::Scores;
+use search::Search;
+use serde::Serialize;
+
+pub use crate::model::{Edges, Tuning};
+use crate::{
+    automaton::{Observer, Progress},
+    backend::{Placement, Session},
+    error::{Result, bad_input, require},
+    model::{Array, Basis, Forecaster, Frames, Rule, show_shape},
+};
+
+/// The frames to come, and the model that gave them. It serialises as its report.
+#[derive(Clone, Debug, Serialize)]
+#[serde(transparent)]
+#[non_exhaustive]
+pub struct Forecast {
+    /// `[steps, *shape]`, in the data's units, and NaN where the data always are.
+    #[serde(skip)]
+    pub frames: Array,
+    /// Fitted to all the frames. Save it, and give it as [`Request::model`] with newer ones.
+    #[serde(skip)]
+    pub model: Rule,
+    /// The facts that the command prints.
+    pub report: Report,
+    #[serde(skip)]
+    example: Option<Example>,
+}
+
+/// How a forecast was made, and how good such forecasts are.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// Where the forecast was stepped.
+    #[serde(flatten)]
+    pub placement: Placement,
+    /// The shape of a frame.
+    pub shape: Vec<usize>,
+    /// The frames that were given, with any that fill gaps in time.
+    pub frames: usize,
+    /// The frames that were forecast.
+    pub steps: usize,
+    /// Their times, as ISO 8601 dates or as numbers, if those of the given frames are known.
+    pub times: Option<Vec<String>>,
+    /// The variable that was read, if its file names it.
+    pub variable: Option<String>,
+    /// The data's units, if its file names them.
+    pub units: Option<String>,
+    /// The cells that are missing in every frame, and so in the forecast.
+    pub cells_never_observed: usize,
+    /// Frames in a cycle.
+    pub period: Option<f64>,
+    /// How many of its harmonics are part of what is normal for a cell.
+    pub harmonics: usize,
+    /// Whether a trend is.
+    pub trend: bool,
+    /// Whether each cell's level follows a running mean of its data.
+    pub drift: bool,
+    /// The model's other settings.
+    #[serde(flatten)]
+    pub tuning: Tuning,
+    /// The errors of a model with these settings that never saw the held-out frames.
+    #[serde(flatten)]
+    pub scores: Scores,
+}
+
+/// Forecasts the frames that follow.
+///
+/// ```
+/// use caw_gpu::{Array, Compute, Frames, Session, forecast};
+///
+/// // A wave that travels a cell a frame.
+/// let wave = |frame: usize, cell: usize| (0.3 * (frame + cell) as f32).sin();
+/// let values = (0..80).flat_map(|frame| (0..50).map(move |cell| wave(frame, cell)));
+/// let frames = Frames::from_array(&Array::new(&[80, 50], values.collect())?, &Default::default())?;
+///
+/// let forecast = forecast::run(&frames, &forecast::Request::default(), &Session::new(&Compute::default())?, &mut ())?;
+/// assert!((forecast.frames.values()[20] - wave(80, 20)).abs() < 0.02);
+/// assert!(forecast.report.scores.has_skill[0]);
+/// # Ok::<(), caw_gpu::Error>(())
+/// ```
+pub fn run(
+    frames: &Frames,
+    request: &Request,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<Forecast> {
+    request.check()?;
+    session.alone().task(|session| match &request.model {
+        Some(model) => with_model(model, frames, request, session, observer),
+        None => with_new_model(frames, request, session, observer),
+    })
+}
+
+fn with_new_model(
+    frames: &Frames,
+    request: &Request,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<Forecast> {
+    let cancel = &session.cancel;
+    let (training, leads) = request.split(frames.count())?;
+    let period = request.period_of(frames, training)?;
+    let mut stages = 0..;
+    let mut stage =
+        || observer.progress(Progress::new("fitting", stages.next().unwrap_or(0), search::STAGES + 3));
+    stage();
+    let record = Record::read(frames, 0, cancel)?;
+    require!(
+        record.moves(training), at "frames",
+        "the series is constant in the {training} frames that train, so there is nothing to learn; give frames that change"
+    );
+    let plan = Search::new(&record, training, period, request, cancel).run(&mut stage)?;
+    stage();
+    let scored = (!leads.is_empty()).then(|| scores::held_out(&record, training, &plan, &leads, cancel));
+    let (scores, example) = scored.transpose()?.unzip();
+    stage();
+    let basis = Basis { frames: record.length, ..plan.basis };
+    let departures = Departures::fitted(&record, record.length, basis);
+    let fitted = plan.fit(&departures, &record.shape, cancel)?;
+    let Departures { normal, scale, .. } = departures;
+    let mut model = automaton::rule(&fitted, &normal)?;
+    model.notes.forecaster = Some(Forecaster {
+        version: Forecaster::VERSION,
+        tuning: fitted.tuning,
+        basis,
+        scale,
+        time: frames.time,
+        units: frames.units.clone(),
+        normal: Some(Array::new(&[&record.shape[..], &[basis.terms()]].concat(), normal.coefficients)?),
+    });
+    stage();
+    let mut forecast = continued(&model, frames, (&record, 0), request.steps, session, observer)?;
+    forecast.report.scores = scores.unwrap_or_default();
+    forecast.report.scores.warn();
+    Ok(Forecast { example, ..forecast })
+}
+
+fn parts_of(model: &Rule) -> Result<(&Forecaster, Normal)> {
+    let parts = model
+        .notes
+        .forecaster
+        .as_ref()
+        .and_then(|forecaster| Some((forecaster, forecaster.normal.as_ref()?)));
+    let (forecaster, normal) = parts.ok_or_else(|| {
+        bad_input!("--model is a rule, but not a forecast's; give the model that a forecast saved")
+    })?;
+    Ok((forecaster, Normal { basis: forecaster.basis, coefficients: normal.values().to_vec() }))
+}
+
+fn with_model(
+    model: &Rule,
+    frames: &Frames,
+    request: &Request,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<Forecast> {
+    let (forecaster, _) = parts_of(model)?;
+    require!(
+        frames.shape == model.shape()[1..],
+        "--model is for frames of shape {}, and these have {}; give frames of its shape, or fit a new model",
+        show_shape(&model.shape()[1..]),
+        show_shape(&frames.shape)
+    );
+    require!(
+        request.period.is_none_or(|period| period == forecaster.basis.period.unwrap_or(0.0)),
+        "--period differs from the one that the model was fitted with; drop it"
+    );
+    if let Some((own, theirs)) =
+        forecaster.units.as_ref().zip(frames.units.as_ref()).filter(|(own, theirs)| own != theirs)
+    {
+        log::warn!(
+            "the model was fitted in {own:?}, and the frames are in {theirs:?}; convert them if those differ"
+        );
+    }
+    let lags = forecaster.tuning.lags;
+    if frames.count() < lags {
+        log::warn!("the model remembers {lags} frames, so the first is repeated; give {lags} or more");
+    }
+    let first = match (request.first_frame, forecaster.time.zip(frames.time)) {
+        (Some(first), _) => first,
+        (None, Some((own, theirs))) => {
+            own.place_of(theirs).filter(|place| place.unsigned_abs() < 1 << 48).ok_or_else(|| {
+                bad_input!(
+                    "the frames' times do not keep the model's pace; resample them, or give --first-frame"
+                )
+                .at("frames")
+            })?
+        }
+        (None, None) => 0,
+    };
+    let skipped = frames.count().saturating_sub(automaton::memory(forecaster));
+    let record = Record::read(frames, skipped, &session.cancel)?;
+    continued(model, frames, (&record, first + skipped as i64), request.steps, session, observer)
+}
+
+fn continued(
+    model: &Rule,
+    frames: &Frames,
+    recent: (&Record, i64),
+    steps: usize,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<Forecast> {
+    let (forecaster, normal) = parts_of(model)?;
+    let cells_never_observed = (0..recent.0.cells()).filter(|&cell| !normal.is_known(cell)).count();
+    let Continuation { rule, frames: ahead, placement } =
+        automaton::continue_from((model, forecaster, normal), recent, steps, session, observer)?;
+    let count = frames.count();
+    let report = Report {
+        placement,
+        shape: frames.shape.clone(),
+        frames: count,
+        steps,
+        times: frames.time.map(|time| (count..count + steps).map(|frame| time.label(frame as i64)).collect()),
+        variable: frames.variable.clone(),
+        units: frames.units.clone().or(forecaster.units.clone()),
+        cells_never_observed,
+        period: forecaster.basis.period,
+        harmonics: forecaster.basis.harmonics,
+        trend: forecaster.basis.has_trend,
+        drift: forecaster.basis.drift > 0.0,
+        tuning: forecaster.tuning,
+        scores: Scores::default(),
+    };
+    Ok(Forecast { frames: ahead, model: rule, report, example: None })
+}
