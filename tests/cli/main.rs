@@ -1,6 +1,7 @@
 //! Tests of the program as its users run it. They form one binary, which links once.
 
 mod bad_input;
+mod card;
 mod files;
 mod fit;
 mod mpi;

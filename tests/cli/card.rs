@@ -1,0 +1,269 @@
+//! The branches that only hardware reaches, on the mock card of `tests/mock/card.c`.
+
+#![cfg(target_os = "linux")]
+
+use std::{path::Path, process::Command, sync::LazyLock};
+
+use serde_json::Value;
+
+use crate::support::*;
+
+const KINDS: [&str; 2] = ["MOCK_TYPE=2", "MOCK_TYPE=1"];
+
+/// The driver files of two cards.
+static CARDS: LazyLock<[String; 2]> = LazyLock::new(|| {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR"));
+    [0, 1].map(|card| {
+        let (library, manifest) =
+            (folder.join(format!("card{card}.so")), folder.join(format!("card{card}.json")));
+        // Other test processes may be loading the finished files.
+        let unfinished = folder.join(format!("card{card}.{}", std::process::id()));
+        let mut compiler = Command::new("cc");
+        compiler.args([
+            "-Wall",
+            "-shared",
+            "-fPIC",
+            &format!("-DCARD={card}"),
+            "tests/mock/card.c",
+            "-ldl",
+            "-o",
+        ]);
+        let is_built = compiler.arg(&unfinished).status().is_ok_and(|status| status.success());
+        assert!(is_built, "run ./test.sh to install libvulkan-dev, or set CAW_SKIP_GPU=1");
+        std::fs::rename(&unfinished, &library).unwrap();
+        let driver = serde_json::json!({ "api_version": "1.1.230", "library_path": library });
+        std::fs::write(&unfinished, format!(r#"{{"file_format_version": "1.0.0", "ICD": {driver}}}"#))
+            .unwrap();
+        std::fs::rename(&unfinished, &manifest).unwrap();
+        manifest.display().to_string()
+    })
+});
+
+/// `None` only where GPU tests are switched off.
+fn desk_with_cards(count: usize) -> Option<Desk> {
+    let mut desk = has_gpu().then(Desk::new)?;
+    let drivers = CARDS[..count].join(":");
+    desk.variables = vec![("VK_ICD_FILENAMES", drivers.clone()), ("VK_DRIVER_FILES", drivers)];
+    Some(desk)
+}
+
+/// The report, what the card counted, and the warnings.
+fn counted(desk: &Desk, line: &str) -> (Value, Value, String) {
+    let (report, warnings) = desk.ends(0, &format!("MOCK_STATS=1 {line}"));
+    let (warnings, counts) = warnings.split_once("mock: ").expect("no device was opened");
+    (report, serde_json::from_str(counts.lines().next().unwrap()).unwrap(), warnings.to_owned())
+}
+
+#[test]
+fn the_headline_job_takes_the_card_and_opens_it_once() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    let (report, counts, warnings) = counted(&desk, "run --n 1000000 --radius 20");
+    assert_eq!((&report["backend"], &report["status"]), (&"gpu".into(), &"converged".into()));
+    assert!(number(&report, "relaxed_max_error") < 0.002 && counts["devices"] == 1 && warnings.is_empty());
+}
+
+#[test]
+fn the_headline_job_makes_few_dispatches_and_copies_little() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    let (report, counts, _) = counted(&desk, "run --n 1000000 --radius 20 --steps-per-pass 8");
+    assert!(number(&report, "bytes_per_update") <= 2.5, "{report}");
+    assert!(number(&counts, "dispatches") < 300.0 && number(&counts, "copied_bytes") < 20e6, "{counts}");
+}
+
+#[test]
+fn a_sound_card_is_never_refused() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    for kind in KINDS {
+        for job in [
+            "--shape 304x304 --radius 5",
+            "--shape 160x176 --radius 13",
+            "--shape 40x40x128 --radius 4",
+            "--n 999 --function sin(40*x)+s",
+            "--n 999 --function 1/s --weights 1 --eta 1e-9",
+            "--n 999 --function log(s-100) --weights 400 --init 1 --eta 0.01",
+        ] {
+            let (report, warnings) =
+                desk.ends(0, &format!("{kind} run {job} --backend gpu --steps 1 --relax-steps 0"));
+            assert!(
+                report["device"] == "Mock GPU 0 (vulkan)" && !warnings.contains("check"),
+                "{job}: {warnings}"
+            );
+        }
+    }
+}
+
+#[test]
+fn bench_runs_on_large_moore_lattices() {
+    let Some(card) = desk_with_cards(1) else { return };
+    for (desk, radius) in [(&Desk::new(), 5), (&card, 1), (&card, 3), (&card, 5), (&card, 10)] {
+        let report = desk
+            .json(&format!("bench --shape 304x304 --radius {radius} --backend gpu --steps 1 --repeats 1"));
+        let results = report["results"].as_array().unwrap();
+        assert!(
+            results.len() == 2 && results.iter().all(|result| number(result, "reference_distance") < 1e-4)
+        );
+    }
+}
+
+#[test]
+fn a_wrong_kernel_is_refused() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    for kind in KINDS {
+        for command in [
+            "run --shape 304x304 --radius 5",
+            "run --n 999 --function sin(40*x)+s",
+            "run --n 999 --function log(s-100)",
+            "run --n 99999 --max-memory 1MiB",
+            "simulate --shape 64x64",
+            "bench --n 999",
+        ] {
+            desk.fails(1, &format!("{kind} MOCK_MISCOMPILE=1 {command} --backend gpu"), "fails the check");
+        }
+    }
+    let (report, warnings) = desk.ends(0, "MOCK_MISCOMPILE=1 run --n 1000000 --radius 20");
+    assert!(report["backend"] == "cpu" && warnings.contains("fails the check"));
+    desk.ends(3, "MOCK_MISCOMPILE=1 devices --check");
+}
+
+#[test]
+fn a_job_runs_or_streams_however_full_the_card_is() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    let job = "run --n 500000 --radius 3 --backend gpu --steps 3 --initial-boundary 1 --relax-steps 1 --out-weights w.npy";
+    desk.json(job);
+    let truth = desk.bytes("w.npy");
+    for card in ["MOCK_TYPE=2", "MOCK_TYPE=1", "MOCK_OVERCOMMIT=1", "MOCK_OVERCOMMIT=1 MOCK_BAR=1"] {
+        let mut streamed = Vec::new();
+        for megabytes in [22, 30, 36, 42, 50, 90] {
+            let (report, counts, _) = counted(&desk, &format!("{card} MOCK_VRAM={megabytes} {job}"));
+            assert!(desk.bytes("w.npy") == truth && counts["devices"] == 1, "{card} {megabytes}");
+            // The allocator rounds up to its blocks, which the budget learns of only afterwards.
+            assert!(
+                number(&counts, "peak_bytes") <= f64::from((megabytes + 16) << 20),
+                "{card} {megabytes}: {counts}"
+            );
+            streamed.push(!report["streamed_slabs"].is_null());
+        }
+        assert!(streamed[0] && !streamed[5], "{card}: {streamed:?}");
+    }
+}
+
+#[test]
+fn a_budget_of_nothing_does_not_rule_a_device_out() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    for kind in KINDS {
+        let (_, warnings) =
+            desk.ends(0, &format!("{kind} MOCK_OVERCOMMIT=1 MOCK_BUDGET=0 run --n 999 --backend gpu"));
+        assert_eq!(warnings.contains("no free memory"), kind == KINDS[0], "{warnings}");
+    }
+}
+
+#[test]
+fn a_device_lost_at_any_point_gives_one_message_and_spares_the_checkpoint() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    let steps = "--steps 6 --epsilon 0 --relax-steps 2 --backend gpu";
+    desk.json(&format!("run --n 3000 {steps} --out straight.safetensors"));
+    let run = format!("run --n 3000 {steps} --out r.safetensors --checkpoint-every 2");
+    let jobs = [
+        (run.clone(), 1),
+        (format!("MOCK_TYPE=1 {run} --max-memory 48KiB"), 7),
+        (format!("sweep --n 50 --eta 1,2 {steps}"), 3),
+        ("relax straight.safetensors --steps 2 --frames f.npy --device mock".to_owned(), 3),
+    ];
+    let mut checkpoints = 0;
+    for (job, spacing) in jobs {
+        let (_, counts, _) = counted(&desk, &job);
+        for (setting, count) in [("MOCK_LOSE_SUBMIT", "submits"), ("MOCK_LOSE_WAIT", "waits")] {
+            // How steps are batched depends on the clock, so the very last calls may not be made.
+            for after in (0..number(&counts, count) as usize - 2).step_by(spacing) {
+                let _ = std::fs::remove_file(desk.path("r.safetensors"));
+                let output = desk.command(&format!("{setting}={after} {job}")).output().unwrap();
+                let message = stderr(&output);
+                let lines: Vec<&str> =
+                    message.lines().filter(|line| !line.starts_with("warning: ")).collect();
+                assert_eq!(output.status.code(), Some(1), "{setting}={after} {job}: {message}");
+                assert!(
+                    lines.len() == 1 && lines[0].contains("lost") && output.stdout.is_empty(),
+                    "{setting}={after} {job}: {message}"
+                );
+                if spacing == 1 && desk.path("r.safetensors").exists() {
+                    desk.json("run --resume r.safetensors --out r.safetensors --backend gpu --relax-steps 0");
+                    assert!(
+                        desk.bytes("r.safetensors") == desk.bytes("straight.safetensors"),
+                        "{setting}={after}"
+                    );
+                    checkpoints += 1;
+                }
+            }
+        }
+    }
+    assert!(checkpoints > 20, "{checkpoints}");
+    for command in [
+        "run --n 1000000 --radius 20",
+        "devices --check",
+        "paper --backend gpu",
+        "bench --n 99 --backend gpu",
+    ] {
+        desk.fails(1, &format!("MOCK_LOSE_WAIT=30 {command}"), "lost");
+    }
+}
+
+#[test]
+fn auto_weighs_the_steps_and_says_why() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    for (line, backend, reason) in [
+        ("run --n 1000000 --radius 20 --steps 3", "cpu", "3 step(s)"),
+        ("run --n 1000000 --radius 20 --method direct", "cpu", "2 step(s)"),
+        ("run --n 100000 --radius 20", "cpu", "would not repay starting"),
+        ("run --n 1000 --steps 1e9", "cpu", "too few"),
+        ("MOCK_TYPE=1 run --n 1000000 --radius 20", "cpu", "memory bus"),
+        ("MOCK_TYPE=1 run --n 9 --device mock", "gpu", "asked for"),
+        // It would take all its steps, so only its blow-up keeps the test short.
+        ("run --n 100000 --radius 20 --steps 1e6 --epsilon 0 --function linear --eta 50", "", "blew up"),
+    ] {
+        if backend.is_empty() {
+            let output = desk.command(&format!("MOCK_STATS=1 {line}")).output().unwrap();
+            assert!(stderr(&output).contains(reason) && stderr(&output).contains(r#""devices": 1"#));
+            continue;
+        }
+        let report = desk.json(&format!("{line} --relax-steps 0"));
+        assert!(
+            report["backend"] == backend && report["backend_reason"].as_str().unwrap().contains(reason),
+            "{report}"
+        );
+    }
+}
+
+#[test]
+fn a_job_keeps_to_the_cards_that_it_was_given() {
+    let Some(desk) = desk_with_cards(2) else { return };
+    for (node, card) in [1, 0].into_iter().enumerate() {
+        let properties = format!("location_id {}\n", (0x10 + card) << 8);
+        desk.write(&format!("sys/class/kfd/kfd/topology/nodes/{node}/properties"), properties);
+    }
+    let (nvidia, amd) =
+        ("MOCK_VENDOR=4318 CUDA_VISIBLE_DEVICES", "MOCK_VENDOR=4098 CAW_SYSTEM_ROOT=. ROCR_VISIBLE_DEVICES");
+    let run = "run --n 9 --backend gpu";
+    for (variable, list, card) in
+        [(nvidia, "0", 0), (nvidia, "1", 1), (nvidia, "1,0", 1), (amd, "0", 1), (amd, "1", 0)]
+    {
+        let (report, warnings) = desk.ends(0, &format!("{variable}={list} {run}"));
+        assert!(
+            report["device"] == format!("Mock GPU {card} (vulkan)") && warnings.is_empty(),
+            "{variable}={list}"
+        );
+    }
+    assert!(desk.ends(0, &format!("{nvidia}=MIG-1 {run}")).1.contains("another job's card"));
+    desk.fails(2, &format!("{nvidia}= {run}"), "CUDA_VISIBLE_DEVICES gives this job no GPU");
+    assert_eq!(desk.json(&format!("{nvidia}= run --n 1000000 --radius 20"))["backend"], "cpu");
+}
+
+#[test]
+fn a_card_without_a_vulkan_device_is_pointed_out() {
+    let desk = Desk::new();
+    desk.write("dev/nvidia0", "");
+    let container = "CAW_SYSTEM_ROOT=. NVIDIA_DRIVER_CAPABILITIES=compute,utility VK_ICD_FILENAMES=none VK_DRIVER_FILES=none";
+    let (report, warnings) = desk.ends(0, &format!("{container} run --n 1000000 --radius 20"));
+    assert!(report["backend"] == "cpu" && warnings.contains("compute,utility,graphics"), "{warnings}");
+    desk.fails(2, &format!("{container} run --n 9 --backend gpu"), "compute,utility,graphics");
+    assert!(desk.json(&format!("{container} devices"))["unseen"].is_string());
+}
