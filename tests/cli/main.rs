@@ -5,6 +5,7 @@ mod card;
 mod files;
 mod fit;
 mod mpi;
+mod paths;
 mod pictures;
 mod rules;
 mod run;
