@@ -9,6 +9,7 @@ mod paths;
 mod pictures;
 mod rules;
 mod run;
+mod signals;
 mod support;
 mod systems;
 mod trust;
