@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod card;
+mod factored;
 mod files;
 mod fit;
 mod mpi;
