@@ -5,6 +5,7 @@ mod card;
 mod factored;
 mod files;
 mod fit;
+mod kernels;
 mod mpi;
 mod paths;
 mod pictures;
