@@ -11,6 +11,7 @@ mod paths;
 mod pictures;
 mod rules;
 mod run;
+mod samples;
 mod signals;
 mod support;
 mod systems;
