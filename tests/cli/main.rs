@@ -1,5 +1,6 @@
 //! Tests of the program as its users run it. They form one binary, which links once.
 
+mod automata;
 mod bad_input;
 mod card;
 mod factored;

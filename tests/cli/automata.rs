@@ -1,0 +1,128 @@
+//! Automata of a few states, held to steppers that are written from their definitions.
+
+use crate::support::*;
+
+fn colors(seed: u64, count: usize, colors: u8) -> Vec<f32> {
+    uniform(seed, count, 0.0, colors.into()).into_iter().map(f32::floor).collect()
+}
+
+/// Runs `rule` for five steps on each back end, and compares it with `next`, which gives a cell's next state.
+fn assert_follows(rule: &str, shape: &[usize], start: &[f32], next: impl Fn(&[f32], usize) -> f32) {
+    let desk = Desk::new();
+    desk.save("x.npy", shape, start);
+    let step = |states: Vec<f32>, _| (0..states.len()).map(|cell| next(&states, cell)).collect();
+    let expected = (0..5).fold(start.to_vec(), step);
+    assert!(expected.iter().any(|&state| state != expected[0]), "{rule} dies out");
+    for backend in backends() {
+        desk.json(&format!("simulate --rule {rule} --init x.npy --steps 3 --out r --backend {backend}"));
+        desk.json(&format!("relax r --steps 2 --out-state y.npy --backend {backend}"));
+        assert!(desk.load("y.npy") == expected, "{rule} on {backend}");
+    }
+}
+
+#[test]
+fn a_line_follows_its_wolfram_code() {
+    for (rule, code, base, radius) in [
+        ("eca:1436965290,r=2", 1_436_965_290u64, 2u8, 2),
+        ("eca:679458123456,k=3", 679_458_123_456, 3, 1),
+        ("totalistic:777,k=3", 777, 3, 1),
+        ("totalistic:52,k=2,r=2", 52, 2, 2),
+    ] {
+        let carry = if rule.starts_with("eca") { base.into() } else { 1 };
+        assert_follows(rule, &[61], &colors(1, 61, base), |states, cell| {
+            let neighbors = (0..=2 * radius).map(|place| states[(cell + 61 + place - radius) % 61] as u32);
+            let case = neighbors.fold(0, |case, state| case * carry + state);
+            (code / u64::from(base).pow(case) % u64::from(base)) as f32
+        });
+    }
+}
+
+const SIDE: i32 = 30;
+
+/// The living cells at those offsets, up to 3, that `is_neighbor` takes.
+fn living_around(states: &[f32], cell: usize, is_neighbor: impl Fn(i32, i32) -> bool) -> usize {
+    let (row, column) = (cell as i32 / SIDE, cell as i32 % SIDE);
+    let at =
+        |y: i32, x: i32| states[((row + y).rem_euclid(SIDE) * SIDE + (column + x).rem_euclid(SIDE)) as usize];
+    let offsets = (-3..=3).flat_map(|y| (-3..=3).map(move |x| (y, x)));
+    offsets.filter(|&(y, x)| is_neighbor(y, x) && at(y, x) == 1.0).count()
+}
+
+#[test]
+fn dying_cells_of_a_generations_rule_age_and_do_not_count() {
+    assert_follows("generations:B2/S345/C4", &[30, 30], &colors(2, 900, 4), |states, cell| {
+        let count = living_around(states, cell, |y, x| y.abs().max(x.abs()) == 1);
+        match (states[cell] as u8, count) {
+            (0, 2) | (1, 3..=5) => 1.0,
+            (0 | 3, _) => 0.0,
+            (state, _) => f32::from(state + 1),
+        }
+    });
+}
+
+#[test]
+fn larger_than_life_counts_its_square_or_diamond() {
+    assert_follows("ltl:R3,C0,M1,S14..23,B14..18,NM", &[30, 30], &bits(3, 900, 0.35), |states, cell| {
+        let count = living_around(states, cell, |_, _| true);
+        matches!((states[cell] as u8, count), (0, 14..=18) | (1, 14..=23)).into()
+    });
+    assert_follows("ltl:R2,C0,M0,S3..6,B4..5,NN", &[30, 30], &bits(4, 900, 0.35), |states, cell| {
+        let count = living_around(states, cell, |y, x| (1..=2).contains(&(y.abs() + x.abs())));
+        matches!((states[cell] as u8, count), (0, 4..=5) | (1, 3..=6)).into()
+    });
+}
+
+#[test]
+fn a_pattern_gets_room_to_grow_or_a_warning() {
+    let desk = Desk::new();
+    desk.write("r.rle", "x = 3, y = 3\nb2o$2ob$bo!");
+    let (report, warnings) = desk.ends(0, "simulate --init r.rle --steps 1103");
+    assert!(report["population"] == 116 && warnings.is_empty(), "{warnings}");
+    assert!(desk.ends(0, "simulate --init r.rle --steps 300 --shape 64x64").1.contains("reaches the edge"));
+    desk.write("klein.rle", "x = 3, y = 3, rule = B3/S23:K20*,20\nb2o$2ob$bo!");
+    desk.fails(2, "simulate --init klein.rle", "Klein bottle");
+}
+
+#[test]
+fn a_run_goes_on_from_the_pattern_that_it_wrote() {
+    let desk = Desk::new();
+    desk.save("x.npy", &[20, 31], &colors(5, 620, 3));
+    desk.json("simulate --rule generations:B2/S/C3 --init x.npy --steps 4 --out-state half.rle");
+    desk.json("simulate --init half.rle --steps 4 --out-state resumed.npy");
+    desk.json("simulate --rule generations:B2/S/C3 --init x.npy --steps 8 --out-state straight.npy");
+    assert!(desk.bytes("resumed.npy") == desk.bytes("straight.npy"));
+}
+
+#[test]
+fn asynchronous_recall_settles_where_synchronous_recall_blinks() {
+    let desk = Desk::new();
+    desk.save("p.npy", &[1, 2], &[1.0, -1.0]);
+    desk.save("x.npy", &[2], &[1.0, 1.0]);
+    let recall = "simulate --rule hopfield:p.npy --init x.npy";
+    assert_ne!(desk.json(recall)["status"], "settled");
+    let report = desk.json(&format!("{recall} --asynchronous"));
+    assert!(report["status"] == "settled" && number(&report, "overlap").abs() == 1.0, "{report}");
+}
+
+#[test]
+fn a_template_sets_its_own_boundary() {
+    let desk = Desk::new();
+    desk.save("u.npy", &[1, 3], &[1.0, -1.0, -1.0]);
+    for (boundary, last) in [("\"periodic\"", 1.0), ("\"zero-flux\"", -1.0), ("1", 1.0), ("-1", -1.0)] {
+        desk.write(
+            "t.json",
+            format!(r#"{{"A": [[1]], "B": [[0, 0, 1]], "bias": 0, "boundary": {boundary}}}"#),
+        );
+        desk.json("simulate --rule cnn:t.json --input u.npy --out-state y.npy");
+        assert_eq!(desk.load("y.npy"), [-1.0, -1.0, last], "{boundary}");
+    }
+}
+
+#[test]
+fn the_rule_of_an_animation_is_found_again() {
+    let desk = Desk::new();
+    for (rule, lattice) in [("eca:110", "--n 64"), ("life:B36/S23", "--shape 48x40")] {
+        desk.json(&format!("simulate --rule {rule} {lattice} --init random --steps 20 --animate run.gif"));
+        assert_eq!(desk.json("fit run.gif --discrete")["rule"], rule);
+    }
+}
