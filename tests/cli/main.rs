@@ -6,6 +6,7 @@ mod card;
 mod factored;
 mod files;
 mod fit;
+mod forecast;
 mod kernels;
 mod mpi;
 mod paths;
