@@ -20,7 +20,9 @@ from typing import Any
 from peers import PEERS, STATE, TARGET
 
 HERE = Path(__file__).parent
-JOBS = {"A": ("1000000", 20), "B": ("2048x2048", 1), "C": ("1024x1024", 3)}
+JOBS = {"A": ("1000000", 20), "B": ("2048x2048", 1), "C": ("1024x1024", 3), "D": ("1024x1024", 20)}
+# Job D runs in the factored form, for the steps of an ordinary run, and beside this peer alone.
+FACTORED_JOB, FACTORED_PEER, FACTORED_STEPS = "D", "numba-factored", 64
 E_TOLERANCE = 0.002
 # A peer that is this many times slower than the fastest peer is timed only once.
 FAR_BEHIND = 3
@@ -33,21 +35,24 @@ def report(command: list[str]) -> Any:
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def product(program: str, backend: str, shape: str, radius: int, steps: int) -> Any:
+def product(program: str, backend: str, shape: str, radius: int, steps: int, *, factored: bool) -> Any:
     k = (2 * radius + 1) ** len(shape.split("x"))
-    job = f"--shape {shape} --radius {radius} --init {STATE} --target {TARGET} --weights {1 / k} --eta {16 / k}"
+    job = f"--shape {shape} --radius {radius} --init {STATE} --target {TARGET} --eta {16 / k}"
+    job += " --form factored --weights 0" if factored else f" --form dense --weights {1 / k}"
     run = f"--steps {steps} --epsilon 0 --relax-steps 0 --backend {backend} --json"
     return report([program, "run", *job.split(), *run.split()])
 
 
 def compare(args: argparse.Namespace, peers: list[str], shape: str, radius: int) -> bool:
     """Prints one job's table, and says whether every peer's E agreed."""
-    truth = product(args.program, args.backend, shape, radius, 3)["error"]
+    factored = peers == [FACTORED_PEER]
+    steps = FACTORED_STEPS if factored else args.steps
+    truth = product(args.program, args.backend, shape, radius, 3, factored=factored)["error"]
     rates: dict[str, list[float]] = {name: [] for name in ["caw-gpu", *peers]}
     errors = {"caw-gpu": truth}
-    job = f"--shape {shape} --radius {radius} --steps {args.steps}".split()
+    job = f"--shape {shape} --radius {radius} --steps {steps}".split()
     for _ in range(args.rounds):
-        own = product(args.program, args.backend, shape, radius, args.steps)
+        own = product(args.program, args.backend, shape, radius, steps, factored=factored)
         rates["caw-gpu"].append(own["weight_updates_per_second"])
         fastest = max(rates[peer][0] if rates[peer] else 0 for peer in peers)
         for peer in peers:
@@ -61,7 +66,7 @@ def compare(args: argparse.Namespace, peers: list[str], shape: str, radius: int)
         median = statistics.median(samples)
         ratio = statistics.median(rates["caw-gpu"]) / median
         verdict = "agrees" if agrees[name] else "DISAGREES"
-        print(f"  {name:<13}{median / 1e9:7.2f} G/s  caw-gpu is {ratio:5.1f}x  E3 = {errors[name]:.5g} {verdict}")
+        print(f"  {name:<15}{median / 1e9:6.2f} G/s  caw-gpu is {ratio:5.1f}x  E3 = {errors[name]:.5g} {verdict}")
     return all(agrees.values())
 
 
@@ -85,8 +90,10 @@ def main() -> None:
     agreed = True
     for name in jobs:
         shape, radius = JOBS[name]
-        print(f"{name}: {shape}, radius {radius}", flush=True)
-        agreed &= compare(args, peers, shape, radius)
+        rivals = [peer for peer in peers if (peer == FACTORED_PEER) == (name == FACTORED_JOB)]
+        if rivals:
+            print(f"{name}: {shape}, radius {radius}", flush=True)
+            agreed &= compare(args, rivals, shape, radius)
     sys.exit(0 if agreed else 3)
 
 

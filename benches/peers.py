@@ -5,7 +5,8 @@
     peers.py numba --shape 1000000 --radius 20 --steps 100
 
 Every peer runs the same job in f32: Moore neighbourhood, sigmoid, boundary fixed at 0, state 0.5,
-target 0.7, weights 1/K, eta 16/K, and E summed at every step. Set-up and JIT time are left out.
+target 0.7, weights 1/K (0 for numba-factored), eta 16/K, and E summed at every step. Set-up and JIT
+time are left out.
 It prints one JSON line. `e_third` is E after the third update: equal values show equal work.
 """
 
@@ -71,19 +72,9 @@ def numpy_peer(job: Job) -> Runner:
     return run
 
 
-def numba_peer(job: Job, *, series: bool) -> Runner:
-    """Fused, threaded, cache-tiled and vectorised: an expert's version, not a first attempt.
-
-    Without Intel's SVML, Numba calls `exp` one value at a time. With `series` it is a polynomial, which vectorises.
-    """
+def numba_exp(*, series: bool) -> Callable[[F], F]:
+    """Without Intel's SVML, Numba calls `exp` one value at a time. With `series` it is a vectorised polynomial."""
     import numba
-
-    rows, cols, pitch, centre, shifts = job.flat()
-    tile = 256
-    per_row = -(-cols // tile)
-    w = np.full((rows * per_row, job.k, tile), 1 / job.k, F)
-    d = np.full(job.cells, TARGET, F)
-    xs = [job.padded().ravel(), job.padded().ravel()]
 
     @numba.njit(inline="always", fastmath=True)
     def exp(x: F) -> F:
@@ -94,6 +85,22 @@ def numba_peer(job: Job, *, series: bool) -> Runner:
         r = x - n * F(math.log(2))
         tail = F(1 / 6) + r * (F(1 / 24) + r * (F(1 / 120) + r * F(1 / 720)))
         return (F(1) + r * (F(1) + r * (F(0.5) + r * tail))) * np.int32((np.int32(n) + 127) << 23).view(np.float32)
+
+    return exp
+
+
+def numba_peer(job: Job, *, series: bool) -> Runner:
+    """Fused, threaded, cache-tiled and vectorised: an expert's version, not a first attempt."""
+    import numba
+
+    rows, cols, pitch, centre, shifts = job.flat()
+    tile = 256
+    per_row = -(-cols // tile)
+    w = np.full((rows * per_row, job.k, tile), 1 / job.k, F)
+    d = np.full(job.cells, TARGET, F)
+    xs = [job.padded().ravel(), job.padded().ravel()]
+
+    exp = numba_exp(series=series)
 
     @numba.njit(parallel=True, fastmath=True, error_model="numpy")
     def step(w: Floats, x: Floats, out: Floats, d: Floats, shifts: Shifts, eta: F) -> float:
@@ -123,6 +130,78 @@ def numba_peer(job: Job, *, series: bool) -> Runner:
         for _ in range(steps):
             e = step(w, xs[0], xs[1], d, shifts, job.eta)
             xs.reverse()
+        return float(e)
+
+    return run
+
+
+def numba_factored_peer(job: Job) -> Runner:
+    """The factored form in two dimensions, from weights of 0: threaded, tiled in bands of rows, and vectorised.
+
+    Columns are running sums. A running sum along a row would not vectorise, so a row is summed in runs of 8.
+    """
+    import numba
+
+    rows, cols, pitch, _, _ = job.flat()
+    r, side = job.r, 2 * job.r + 1
+    runs = side // 8
+    band = max(128, rows // (2 * numba.get_num_threads()))
+    d = np.full(job.shape, TARGET, F)
+    exp = numba_exp(series=True)
+
+    @numba.njit(inline="always", fastmath=True)
+    def add_row(s: Floats, g: Floats, column: Floats, eights: Floats) -> None:
+        for i in range(pitch - 7 if runs else 0):
+            total = F(0)
+            for tap in range(8):
+                total += column[i + tap]
+            eights[i] = total
+        for i in range(cols):
+            total = F(0)
+            for run in range(runs):
+                total += eights[i + 8 * run]
+            for tap in range(8 * runs, side):
+                total += column[i + tap]
+            s[i] += g[i] * total
+
+    @numba.njit(parallel=True, fastmath=True, error_model="numpy")
+    def step(states: Floats, gains: Floats, rank: int, d: Floats, eta: F) -> float:
+        e: Any = 0.0
+        x = states[rank]
+        for t in numba.prange(-(-rows // band)):
+            first, end = t * band, min(rows, (t + 1) * band)
+            column, eights = np.empty(pitch, F), np.empty(pitch, F)
+            for term in range(rank):
+                xj = states[term]
+                column[:] = 0
+                for row in range(first, first + side):
+                    a, b = xj[row], x[row]
+                    for i in range(pitch):
+                        column[i] += a[i] * b[i]
+                for row in range(first, end):
+                    add_row(gains[rank, row], gains[term, row], column, eights)
+                    if row + 1 < end:
+                        a, b, old_a, old_b = xj[row + side], x[row + side], xj[row], x[row]
+                        for i in range(pitch):
+                            column[i] += a[i] * b[i] - old_a[i] * old_b[i]
+            for row in range(first, end):
+                s, dt, out, part = gains[rank, row], d[row], states[rank + 1, row + r, r:], F(0)
+                for i in range(cols):
+                    y = F(1) / (F(1) + exp(-s[i]))
+                    miss = dt[i] - y
+                    out[i], s[i] = y, eta * miss * y * (F(1) - y)
+                    part += miss * miss
+                e += 0.5 * part
+        return float(e)
+
+    def run(steps: int) -> float:
+        """Each call starts from rank 0, because a step costs more with each one taken."""
+        # Pages cost nothing until they are written.
+        states = np.zeros((steps + 1, rows + 2 * r, pitch), F)
+        gains = np.zeros((steps, rows, cols), F)
+        states[0] = job.padded()
+        for rank in range(steps):
+            e = step(states, gains, rank, d, job.eta)
         return float(e)
 
     return run
@@ -231,6 +310,7 @@ PEERS: dict[str, Callable[[Job], Runner]] = {
     "jax": jax_peer,
     "devito": devito_peer,
     "taichi": taichi_peer,
+    "numba-factored": numba_factored_peer,
 }
 
 
@@ -242,6 +322,8 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=50)
     args = parser.parse_args()
     job = Job(tuple(map(int, args.shape.split("x"))), args.radius)
+    if args.peer == "numba-factored" and len(job.shape) != 2:
+        parser.error("numba-factored needs two axes; give --shape ROWSxCOLS")
     run = PEERS[args.peer](job)
     e_third = float(run(3))
     start = time.perf_counter()
