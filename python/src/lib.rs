@@ -1,0 +1,37 @@
+//! `caw_gpu._core`: from keywords to the library's requests, and from its results to NumPy.
+
+mod arrays;
+mod call;
+#[path = "../../src/cli/mod.rs"]
+mod cli;
+mod errors;
+mod fork;
+mod keywords;
+mod requests;
+mod rule;
+mod tasks;
+mod warnings;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _core {
+    use std::ffi::OsString;
+
+    use pyo3::prelude::*;
+
+    #[pymodule_export]
+    use super::{
+        rule::{Model, Predicted},
+        tasks::{devices, fit, forecast, learn, load, relax, simulate, sweep, verify},
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// The whole program. Gives its exit status.
+    #[pyfunction]
+    fn main(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+        py.detach(|| super::cli::main(arguments))
+    }
+}
