@@ -1,0 +1,34 @@
+"""Cellular automata with weights: learn, prove and replay their rules, and forecast gridded data.
+
+>>> import caw_gpu as caw
+>>> rule = caw.learn(shape=(1000,), radius=3)
+>>> rule.verify()["verdict"]
+'proved'
+
+Keywords are the flags of the `caw-gpu` program, with underscores. Anything that takes an array also takes a path.
+Bad input raises `ValueError`, a job too large `MemoryError`, a file problem `OSError`, and a failure while running
+`RunError`.
+"""
+
+from . import _core
+from ._errors import CawWarning, RunError
+from ._progress import Progress
+from ._results import Forecast, Rule, load
+from ._tasks import devices, fit, forecast, learn, resume, simulate, sweep
+
+__version__: str = _core.VERSION
+__all__ = [
+    "CawWarning",
+    "Forecast",
+    "Progress",
+    "Rule",
+    "RunError",
+    "devices",
+    "fit",
+    "forecast",
+    "learn",
+    "load",
+    "resume",
+    "simulate",
+    "sweep",
+]

@@ -1,0 +1,24 @@
+"""From whatever holds numbers to what the engine reads. It is imported on first use, as NumPy is slow to load."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._errors import KeywordError
+
+
+def as_floats(name: str, given: ArrayLike) -> NDArray[np.float32]:
+    """A masked value becomes NaN. An array that is already of this type is not copied."""
+    advice = "give an array of real numbers, or a file's path"
+    try:
+        has_masks = isinstance(given, list | tuple) and any(np.ma.isMaskedArray(part) for part in given)
+        array = np.ma.asarray(given) if has_masks else np.asanyarray(given)
+    except (TypeError, ValueError) as error:
+        raise KeywordError(f"{name} is not an array ({error}); {advice}") from None
+    if array.dtype.kind not in "biuf":
+        kind = array.dtype if hasattr(given, "dtype") else type(given).__name__
+        raise KeywordError(f"{name} cannot be of type {kind}; {advice}")
+    if array.size == 0 or array.ndim > 16:
+        raise ValueError(f"{name} has the shape {array.shape}; give an array with values, and a few axes")
+    with np.errstate(over="ignore"):
+        floats = array.astype(np.float32, copy=False)
+    return np.require(np.ma.filled(floats, np.nan), requirements=["ALIGNED", "ENSUREARRAY"])

@@ -1,0 +1,172 @@
+"""What tasks give: rules and forecasts."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from . import _core, _files
+from ._labels import Labels
+from ._progress import watched
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+    from typing_extensions import Unpack
+
+    from ._keywords import Field, Path, Relax, Seeded
+
+
+class Rule:
+    """An automaton with its weights and state. `learn`, `fit` and `load` give one, and it pickles.
+
+    Its arrays stay where they were made, on the CPU, on the GPU or in a file. Each use of `weights`, `state` or
+    `target` fetches a fresh copy, so keep one that you need often.
+    """
+
+    def __init__(self, model: _core.Model, report: dict[str, Any] | None, labels: Labels | None = None) -> None:
+        self._model = model
+        self._report = report
+        self._labels = labels
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """The JSON of the command that makes such a rule, or of `caw-gpu info` if it was loaded."""
+        if self._report is None:
+            self._report = json.loads(self._model.describe())
+        return self._report
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The extent of each axis of the lattice."""
+        return tuple(self._model.shape())
+
+    @property
+    def weights(self) -> NDArray[np.float32]:
+        """`[*shape, K]`, or `[K]` if all cells share them."""
+        return self._model.weights()
+
+    @property
+    def offsets(self) -> NDArray[np.int32]:
+        """`[K, axes]`: where each neighbour lies, in the order of a cell's weights."""
+        import numpy as np
+
+        return np.array(self._model.offsets(), dtype=np.int32)
+
+    @property
+    def state(self) -> NDArray[np.float32]:
+        """The state that learning left, or a fit's last frame. A cell that was never observed is NaN."""
+        return self._model.state()
+
+    @property
+    def target(self) -> NDArray[np.float32] | None:
+        """The pattern that was learned, if there is one."""
+        return self._model.target()
+
+    @property
+    def errors(self) -> NDArray[np.float64]:
+        """E after each update of learning."""
+        import numpy as np
+
+        return np.array(self._model.errors(), dtype=np.float64)
+
+    def relax(self, init: Field | None = None, steps: int | None = None, **keywords: Unpack[Relax]) -> Any:
+        """Steps with frozen weights, and gives the last state, or with `frames=True` all as `[steps + 1, *shape]`.
+
+        `init` may also be "target" or "stored". By default it is noise, or the stored state if there is no target.
+        Without `steps` it goes on until the state settles. `damage` fills a share of the first state, or a slice for
+        each axis, with noise. The result is an xarray if `init` is one, or if the rule came from one.
+        """
+        if self._labels is not None:
+            init = self._labels.aligned(init)
+        with watched(keywords, init=init, steps=steps) as passed:
+            states = _core.relax(self._model, passed)
+        labels = Labels.of(init) or (None if hasattr(init, "shape") else self._labels)
+        return states if labels is None else labels.on(states)
+
+    def verify(
+        self, tolerance: float = 0.02, steps: int = 1000, *, arrays: bool = False, **keywords: Unpack[Seeded]
+    ) -> dict[str, Any]:
+        """Proves that every state relaxes to within `tolerance` of the target, or looks for one that does not.
+
+        The key "verdict" is "proved", "refuted" or "unknown". With `arrays=True`, "faults" marks the cells at fault,
+        and "counterexample" is a state that fails, or None.
+        """
+        with watched(keywords, tolerance=tolerance, steps=steps) as passed:
+            report, faults, start = _core.verify(self._model, passed)
+        return {**json.loads(report), **({"faults": faults, "counterexample": start} if arrays else {})}
+
+    def save(self, path: Path) -> None:
+        """Writes a rule file, which `load` and the program read. It replaces an old one whole or not at all."""
+        self._model.save(_files.checked(path))
+
+    def plot(self, path: Path) -> None:
+        """Draws the weights as PNG or SVG."""
+        self._model.plot(_files.checked(path))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (_files.bytes_of(self.save, "rule.safetensors"), self._report, self._labels)
+
+    def __repr__(self) -> str:
+        report = self.report
+        cells = "x".join(map(str, self.shape))
+        ending = f", {report['status']} after {report['steps']} steps" if "status" in report else ""
+        return f"<Rule: {cells} cells, {report['neighbors']} neighbours, {report['form']} weights{ending}>"
+
+    def _repr_html_(self) -> str:
+        return _files.card(repr(self), self.plot)
+
+
+def load(path: Path) -> Rule:
+    """Opens a rule file, or a forecast's model, after checking that it is whole."""
+    return Rule(_core.load(_files.checked(path)), None)
+
+
+def _unpickle(contents: bytes, report: dict[str, Any] | None, labels: Labels | None) -> Rule:
+    # The rule keeps its file open, which outlasts the file's name.
+    with _files.temporary("rule.safetensors") as path:
+        with open(path, "wb") as file:
+            file.write(contents)
+        return Rule(_core.load(path), report, labels)
+
+
+class Forecast:
+    """The frames to come, with how they were made. It pickles."""
+
+    frames: Any
+    """`[steps, *shape]` in the data's units: an xarray whose times continue the input's if that was one."""
+    report: dict[str, Any]
+    """The JSON of `caw-gpu forecast`, with the held-out errors at each lead."""
+    model: Rule
+    """Fitted to all the frames. Give it as `model` to forecast from newer ones."""
+
+    def __init__(self, frames: Any, report: dict[str, Any], model: Rule, drawer: _core.Predicted | None) -> None:
+        self.frames = frames
+        self.report = report
+        self.model = model
+        self._drawer = drawer
+
+    def save(self, path: Path) -> None:
+        """Writes the model."""
+        self.model.save(path)
+
+    def plot(self, path: Path) -> None:
+        """Draws the skill, a held-out forecast beside the truth, and the weights. Once pickled, only the weights."""
+        (self._drawer or self.model).plot(_files.checked(path))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Forecast, (self.frames, self.report, self.model, None)
+
+    def __repr__(self) -> str:
+        report = self.report
+        cells = "x".join(map(str, report["shape"]))
+        lines = [f"<Forecast: {report['steps']} frames of {cells}, radius {report['radius']}, {report['lags']} lag(s)>"]
+        columns = (report[key] for key in ("leads", "rms", "persistence_rms", "climatology_rms", "has_skill"))
+        for lead, *errors, has_skill in zip(*columns, strict=True):
+            model, persistence, climatology = ("none" if error is None else f"{error:.4g}" for error in errors)
+            verdict = "" if has_skill else " (no skill)"
+            lines.append(f"lead {lead}: RMS {model}, persistence {persistence}, climatology {climatology}{verdict}")
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return _files.card(repr(self), self.plot)

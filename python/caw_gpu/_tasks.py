@@ -1,0 +1,97 @@
+"""The tasks. Each passes its keywords to the engine, and wraps what comes back."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from . import _core
+from ._labels import Labels, Series
+from ._progress import watched
+from ._results import Forecast, Rule
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from ._keywords import Compute, Field, Fit, Learn, Path, Predict, Simulate, Sweep
+
+
+def _unwrapped(rule: object) -> object:
+    rule = rule.model if isinstance(rule, Forecast) else rule
+    return rule._model if isinstance(rule, Rule) else rule
+
+
+def learn(target: Field | None = None, *, resume: Rule | Path | None = None, **keywords: Unpack[Learn]) -> Rule:
+    """Learns a rule that relaxes to `target`, then replays it from noise, as `caw-gpu run` does.
+
+    Give a `target`, or a `shape` for a random one. The usual keywords are `radius`, `boundary`, `function`, `eta`,
+    `steps`, `weights` (0 lets a wide radius be factored), `seed` and `backend`. `out` saves the rule, also on Ctrl-C.
+
+    Every task takes a `callback`, which is called with a `Progress` and may raise to stop the work, and
+    `progress=False` to hide the bar.
+    """
+    labels = Labels.of(target) or (resume._labels if isinstance(resume, Rule) else None)
+    with watched(keywords, target=target, resume=_unwrapped(resume)) as passed:
+        if labels is not None and "init" in passed:
+            passed["init"] = labels.aligned(passed["init"])
+        model, report = _core.learn(passed)
+    return Rule(model, json.loads(report), labels)
+
+
+def resume(rule: Rule | Path, **keywords: Unpack[Learn]) -> Rule:
+    """Goes on learning, bit for bit as if it had never stopped. `steps` counts from the very start."""
+    return learn(resume=rule, **keywords)
+
+
+def simulate(
+    rule: str = "life", init: Field | None = None, steps: int | None = None, **keywords: Unpack[Simulate]
+) -> Any:
+    """Runs a known system, and gives the last state, or with `frames=True` all as `[steps + 1, *shape]`.
+
+    `rule` is such as "life:B3/S23", "eca:30", "totalistic:777,k=3", "generations:B2/S/C3", "cnn:edge" with an `input`,
+    or "hopfield" with `patterns`. `init` may also be a Golly pattern's path, or "center". An xarray gives an xarray.
+    """
+    with watched(keywords, rule=rule, init=init, steps=steps) as passed:
+        states = _core.simulate(passed)
+    labels = Labels.of(init) or Labels.of(keywords.get("input"))
+    return states if labels is None else labels.on(states)
+
+
+def fit(frames: Field, **keywords: Unpack[Fit]) -> Rule:
+    """Finds the weights with which each of the frames `[T, *shape]` predicts the next. NaN or a mask is missing.
+
+    The usual keywords are `radius`, `function`, `boundary`, `shared` and `discrete`. With `runs=True`, the frames are
+    `[runs, T, *shape]`, or a list of runs of any lengths.
+    """
+    with watched(keywords) as passed:
+        series = Series(frames, passed)
+        model, report = _core.fit(series.frames, passed)
+    return Rule(model, json.loads(report), series.labels)
+
+
+def forecast(
+    frames: Field, steps: int = 12, *, model: Forecast | Rule | Path | None = None, **keywords: Unpack[Predict]
+) -> Forecast:
+    """Forecasts the `steps` frames that follow `[T, *shape]`, and scores the method on the last quarter.
+
+    `period` is the frames in a cycle, by default from an xarray's or a file's times. All else is chosen by validation.
+    An earlier `model` is used without fitting.
+    """
+    with watched(keywords, steps=steps, model=_unwrapped(model)) as passed:
+        series = Series(frames, passed)
+        predicted, text = _core.forecast(series.frames, passed)
+    report = json.loads(text)
+    ahead = series.continued(predicted.frames(), report["times"])
+    return Forecast(ahead, report, Rule(predicted.model(), None), predicted)
+
+
+def sweep(target: Field | None = None, **keywords: Unpack[Sweep]) -> list[dict[str, Any]]:
+    """Learns once for each combination of `eta`, `radius` and `seeds`, and gives a dict a run, which pandas takes."""
+    with watched(keywords, target=target) as passed:
+        return list(json.loads(_core.sweep(passed)))
+
+
+def devices(check: bool = False, **keywords: Unpack[Compute]) -> dict[str, Any]:
+    """Describes the processor, and under "devices" each GPU. `check` compares each with the reference."""
+    with watched(keywords, check=check) as passed:
+        return dict(json.loads(_core.devices(passed)))
