@@ -1,0 +1,57 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _in_a_fresh_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def program():
+    """Runs a line of the `caw-gpu` on the path, and gives its report."""
+
+    def run(line):
+        done = subprocess.run(["caw-gpu", *line.split(), "--json"], capture_output=True, text=True, timeout=120)
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    return run
+
+
+@pytest.fixture
+def script(tmp_path):
+    """Runs Python source in a process of its own, which must not hang, and gives what it printed."""
+
+    def run(source):
+        (tmp_path / "script.py").write_text(source)
+        done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=120)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip()
+
+    return run
+
+
+@pytest.fixture
+def kernel():
+    """It is lopsided, so a flip or a wrong order of frames shows."""
+    return np.array([0.02, 0.1, 0.0, 0.3, 0.4, 0.05, 0.03, 0.0, 0.1])
+
+
+@pytest.fixture
+def evolve(kernel):
+    """Frames of 12x16 on a torus that follow the kernel, with some fresh noise in each."""
+
+    def frames(count, noise=0.0):
+        random = np.random.default_rng(0)
+        states = [random.uniform(-1, 1, (12, 16))]
+        while len(states) < count:
+            around = [np.roll(states[-1], (-y, -x), (0, 1)) for y in (-1, 0, 1) for x in (-1, 0, 1)]
+            states.append(np.tensordot(kernel, around, 1) + noise * random.normal(size=(12, 16)))
+        return np.array(states, dtype=np.float32)
+
+    return frames
