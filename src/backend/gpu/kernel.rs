@@ -15,6 +15,8 @@ pub const UNROLLED: usize = 64;
 const LONG_SUM: usize = 4096;
 /// Weights that a thread loads before it stores any. A store may alias the next load, which then has to wait.
 const LOADS_IN_FLIGHT: usize = 8;
+/// The most weights that a card's thread holds for their correction. AMD's compiler spills at 72 on RDNA 3.
+const HELD_BY_A_THREAD: usize = 48;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Task {
@@ -38,6 +40,15 @@ impl Variant {
         let all = [(4, 64), (8, 64), (1, 128)].map(|(width, workgroup)| Self { width, workgroup });
         let vectors = period(plan, &plan.layout.offsets(&plan.spec.model), 4).is_some();
         all.into_iter().filter(|variant| vectors || variant.width == 1).collect()
+    }
+
+    /// The candidates that tuning times. A CPU spills registers cheaply, and a card does not.
+    pub fn worth_timing(plan: &Plan, is_software: bool) -> Vec<Self> {
+        let holds_weights = plan.scheme == Scheme::Held && plan.main_task() == Task::Learn;
+        let held_by_a_cell = if holds_weights { plan.spec.model.neighbors() } else { 0 };
+        let mut variants = Self::candidates(plan);
+        variants.retain(|variant| is_software || variant.width * held_by_a_cell <= HELD_BY_A_THREAD);
+        variants
     }
 
     /// Cells in one load.

@@ -69,7 +69,7 @@ impl Setup {
         })
     }
 
-    /// One setup for each kernel that tuning might choose.
+    /// One setup for each kernel that tuning might choose, on any device.
     pub fn variants(&self, spec: &Spec) -> Result<Vec<Self>> {
         let plan = Plan::new(spec, self.scheme_for(spec), self.buffer_bytes())?;
         let single = |variant| Self { variant: Some(variant), steps_per_pass: Some(1), ..self.clone() };

@@ -38,7 +38,7 @@ impl Gpu {
     pub(super) fn tune_variant(&mut self) -> Result<f64> {
         let task = self.plan.main_task();
         let mut best = (f64::INFINITY, self.stepper.variant, Default::default());
-        for variant in Variant::candidates(&self.plan) {
+        for variant in Variant::worth_timing(&self.plan, self.setup.capacity.is_software) {
             self.stepper.variant = variant;
             self.stepper.prepare(&self.device, &self.plan, task);
             let whole = self.whole_share(task, 0, 0);
