@@ -45,6 +45,11 @@ impl Rule {
         Self { model, sources, notes: Notes { seed, ..Notes::default() } }
     }
 
+    /// A random state, and these weights for all cells.
+    pub(crate) fn shared(model: Model, weights: Array, seed: u64) -> Self {
+        Self::new(Model { form: Form::Shared, ..model }, seed).with(Plane::Weights, Source::Array(weights))
+    }
+
     pub(crate) fn with(mut self, plane: Plane, source: Source) -> Self {
         self.sources.insert(plane, source);
         self

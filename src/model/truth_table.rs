@@ -2,9 +2,7 @@
 
 use std::fmt;
 
-use super::{
-    Array, Boundary, Form, Levels, Model, Neighborhood, Plane, Rule, Source, Stencil, join, show_shape,
-};
+use super::{Array, Boundary, Levels, Model, Neighborhood, Rule, Stencil, join, show_shape};
 use crate::error::{Result, bad_input, require};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -102,8 +100,7 @@ impl TruthTable {
         let model =
             Model::new(shape, Stencil::new(&Neighborhood::Moore, &[1], dims)?, boundary, &[function])?;
         let weights = Array::new(&[model.neighbors()], self.family.weights().to_vec())?;
-        let mut rule = Rule::new(Model { form: Form::Shared, ..model }, seed)
-            .with(Plane::Weights, Source::Array(weights));
+        let mut rule = Rule::shared(model, weights, seed);
         (rule.notes.system, rule.notes.levels) = (Some(self.to_string()), Some(Levels::UNIT));
         Ok(rule)
     }

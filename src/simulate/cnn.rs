@@ -7,9 +7,7 @@ use serde::Deserialize;
 use crate::{
     backend::{Backend, Mode, Session},
     error::{Result, bad_input, require},
-    model::{
-        Array, Boundary, Form, Levels, Model, Neighborhood, Plane, Rule, Source, Stencil, is_usable, join,
-    },
+    model::{Array, Boundary, Levels, Model, Neighborhood, Plane, Rule, Source, Stencil, is_usable, join},
 };
 
 /// Black is +1.
@@ -88,7 +86,7 @@ fn correlation(
     let model = Model::new(shape, stencil.clone(), boundary, &[function(&stencil, &weights)])?;
     let weights = Array::new(&[weights.len()], weights)?;
     weights.check_finite().map_err(|error| error.about(name))?;
-    Ok(Rule::new(Model { form: Form::Shared, ..model }, 0).with(Plane::Weights, Source::Array(weights)))
+    Ok(Rule::shared(model, weights, 0))
 }
 
 impl Template {

@@ -15,8 +15,7 @@ use lookup::Lookup;
 use crate::{
     error::{Result, bad_input, require},
     model::{
-        Array, Boundary, Family, Form, Levels, Model, Neighborhood, Plane, Rule, Source, States, Stencil,
-        TruthTable, show_shape,
+        Array, Boundary, Family, Levels, Model, Neighborhood, Rule, States, Stencil, TruthTable, show_shape,
     },
 };
 
@@ -111,8 +110,8 @@ impl Discrete {
         let boundary: Vec<Boundary> = boundary.iter().map(held).collect::<Result<_>>()?;
         let stencil = Stencil::new(&Neighborhood::Moore, &[recipe.radius], shape.len())?;
         let model = Model::new(shape, stencil, &boundary, &[recipe.function])?;
-        let weights = Source::Array(Array::new(&[model.neighbors()], recipe.weights)?);
-        let mut rule = Rule::new(Model { form: Form::Shared, ..model }, seed).with(Plane::Weights, weights);
+        let weights = Array::new(&[model.neighbors()], recipe.weights)?;
+        let mut rule = Rule::shared(model, weights, seed);
         rule.notes.system = Some(system);
         rule.notes.levels = Some(Levels::new(0.0, states.ends()[1]));
         Ok(rule)
