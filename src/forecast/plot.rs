@@ -108,7 +108,7 @@ impl Forecast {
     /// The mean cell's weights on the newest frame, and each cell's weight on its own newest value.
     fn weights(&self, frame: &Array) -> Result<Vec<Panel>> {
         let model = &self.model.model;
-        let sides: Vec<usize> = model.stencil.reach()[1..].iter().map(|reach| 2 * reach + 1).collect();
+        let sides = &model.stencil.sides()[1..];
         let count: usize = sides.iter().product();
         let first = model.neighbors() - count * self.report.tuning.lags;
         let known = frame.values().iter().filter(|value| !value.is_nan()).count();
@@ -120,7 +120,7 @@ impl Forecast {
             means.iter_mut().zip(&weights).for_each(|(mean, weight)| *mean += weight / known as f32);
             *own = weights[count / 2];
         }
-        let kernel = match sides[..] {
+        let kernel = match *sides {
             [.., rows, columns] => {
                 let middle = (count - rows * columns) / 2;
                 let small = Thumbnail {

@@ -27,8 +27,7 @@ pub fn weights_of(field: &Field, model: &Model, usage: Usage<'_>) -> Result<Sour
 
 /// The weights of a kernel in the neighbourhood's own shape, or `None` if the array is no kernel.
 fn kernel_weights(kernel: &Dataset, model: &Model, levels: Levels) -> Result<Option<Array>> {
-    let reach = model.stencil.reach();
-    let sides: Vec<usize> = reach.iter().map(|reach| 2 * reach + 1).collect();
+    let sides = model.stencil.sides();
     if Source::check_shape(kernel.shape(), &sides).is_err() {
         let radii: Vec<usize> = kernel.shape().iter().map(|side| side / 2).collect();
         let is_kernel = radii.len() == sides.len() && kernel.shape().iter().all(|side| side % 2 == 1);

@@ -125,13 +125,18 @@ impl Stencil {
 
     /// Whether it holds every offset within its reach, as Moore's does, in the usual order.
     pub fn is_box(&self) -> bool {
-        let volume = self.reach.iter().try_fold(1usize, |volume, reach| volume.checked_mul(2 * reach + 1));
+        let volume = self.sides().into_iter().try_fold(1, usize::checked_mul);
         volume == Some(self.len()) && self.offsets().is_sorted_by(|a, b| a < b)
     }
 
     /// The farthest neighbour along each axis.
     pub fn reach(&self) -> &[usize] {
         &self.reach
+    }
+
+    /// The extents of the box that holds it.
+    pub fn sides(&self) -> Vec<usize> {
+        self.reach.iter().map(|reach| 2 * reach + 1).collect()
     }
 }
 

@@ -94,7 +94,7 @@ pub fn weights(rule: &Rule) -> Result<Vec<Panel>> {
     let (model, source, k) = (&rule.model, &rule.sources[&Plane::Weights], rule.model.neighbors());
     let offsets: Vec<&[i32]> = model.stencil.offsets().collect();
     if model.form.is_shared() || model.shape.len() == 1 {
-        let sides: Vec<usize> = model.stencil.reach().iter().map(|reach| 2 * reach + 1).collect();
+        let sides = model.stencil.sides();
         let is_box = model.form.is_shared() && sides.len() == 2 && sides[0] * sides[1] == k;
         let view = View::new(&if is_box {
             sides.clone()

@@ -73,7 +73,7 @@ fn factored_roundings(rule: &Rule) -> Result<Vec<f32>> {
         }
     }
     // A value passes one addition for each place of each side at most, and one for each term. So does a formed weight.
-    let sides: usize = model.stencil.reach().iter().map(|reach| 2 * reach + 1).sum();
+    let sides: usize = model.stencil.sides().iter().sum();
     let share = rounding_share(sides + 2 * factors.rank + 8) * model.neighbors() as f64;
     Ok(scales.into_iter().map(|scale| (scale * share) as f32).collect())
 }
