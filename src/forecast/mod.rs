@@ -158,16 +158,15 @@ fn with_new_model(
     Ok(Forecast { example, ..forecast })
 }
 
-fn parts_of(model: &Rule) -> Result<(&Forecaster, Normal)> {
+fn parts_of(model: &Rule) -> Result<(&Forecaster, &Array)> {
     let parts = model
         .notes
         .forecaster
         .as_ref()
         .and_then(|forecaster| Some((forecaster, forecaster.normal.as_ref()?)));
-    let (forecaster, normal) = parts.ok_or_else(|| {
+    parts.ok_or_else(|| {
         bad_input!("--model is a rule, but not a forecast's; give the model that a forecast saved")
-    })?;
-    Ok((forecaster, Normal { basis: forecaster.basis, coefficients: normal.values().to_vec() }))
+    })
 }
 
 fn with_model(
@@ -224,7 +223,8 @@ fn continued(
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<Forecast> {
-    let (forecaster, normal) = parts_of(model)?;
+    let (forecaster, coefficients) = parts_of(model)?;
+    let normal = Normal { basis: forecaster.basis, coefficients: coefficients.values().to_vec() };
     let cells_never_observed = (0..recent.0.cells()).filter(|&cell| !normal.is_known(cell)).count();
     let Continuation { rule, frames: ahead, placement } =
         automaton::continue_from((model, forecaster, normal), recent, steps, session, observer)?;
