@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::rle::LETTERS;
 use crate::{
-    error::{Result, bad_input, require},
+    error::{Result, bad_input},
     io::atomic::Output,
     model::{Array, Boundary, Rule, coordinates, show_shape},
 };
@@ -54,11 +54,10 @@ pub(super) fn text(states: &Array, rule: Option<&str>) -> Result<String> {
         states.values().iter().position(|state| state.fract() != 0.0 || !(0.0..256.0).contains(state))
     {
         let place = coordinates(cell, states.shape());
-        require!(
-            false,
+        return Err(bad_input!(
             "RLE holds whole states from 0 to 255, not {} at {place:?}; write it as .npy",
             states.values()[cell]
-        );
+        ));
     }
     let has_two_states = states.extremes().1 <= 1.0;
     let mut lines = vec![format!(

@@ -20,7 +20,7 @@ use numbers::{Notation, is_word};
 use crate::{
     error::{Error, Result, bad_input, require},
     memory::ensure_room,
-    model::{Array, Dataset, Origin},
+    model::{Array, Dataset, Origin, is_usable},
 };
 
 pub struct Row {
@@ -211,7 +211,7 @@ pub fn read(path: &Path) -> Result<Dataset> {
     while let Some(row) = table.next_row()? {
         let known = values.len();
         table.read_values(&row, &mut values)?;
-        let unusable = values[known..].iter().position(|value| value.is_nan() || value.abs() >= 1e30);
+        let unusable = values[known..].iter().position(|&value| !is_usable(value.into()));
         refusal = refusal.or_else(|| Some(row.refusal(table.layout.data[unusable?])));
     }
     table.warn_of_labels();
