@@ -2,7 +2,7 @@
 
 use std::{io::Write, path::Path};
 
-use super::{Format, atomic, contents::Contents, npy, pattern, raster};
+use super::{Format, atomic, contents::Contents, esri, netcdf, npy, npz, pattern, raster, table};
 use crate::{
     error::{Result, require},
     model::{Array, Dataset, Field, FrameOptions, Levels, MAX_DIMS, Plane, Rule},
@@ -10,6 +10,20 @@ use crate::{
 
 /// Weights have no natural black and white, so a picture of them spans -1 to 1.
 const WEIGHT_LEVELS: Levels = Levels::new(-1.0, 1.0);
+
+impl Contents {
+    pub fn read(path: &Path, options: &FrameOptions) -> Result<Self> {
+        match Format::of(path)? {
+            Format::Npy => npy::open(path).map(|stored| Dataset::stored(stored).into()),
+            Format::Npz => npz::Archive::open(path)?.contents(options),
+            Format::NetCdf => netcdf::read(path, options),
+            Format::Rle => pattern::read_as_array(path).map(Self::from),
+            Format::Table(_) if esri::is_grid(path) => esri::read(path).map(Self::from),
+            Format::Table(_) => table::read(path).map(Self::from),
+            Format::Picture(_) => raster::read(path),
+        }
+    }
+}
 
 impl Dataset {
     /// Opens an array, a table, a grid or a picture. `docs/files.md` lists the formats.

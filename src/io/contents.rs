@@ -1,11 +1,8 @@
 //! What a file of one array holds, with what it says about it.
 
-use std::path::Path;
-
-use super::{Format, esri, netcdf, npy, npz, pattern, raster, table};
 use crate::{
     error::{Result, bad_input},
-    model::{Dataset, FrameOptions, Times},
+    model::{Dataset, Times},
 };
 
 pub struct Contents {
@@ -22,20 +19,6 @@ pub struct Contents {
 impl From<Dataset> for Contents {
     fn from(dataset: Dataset) -> Self {
         Self { dataset, white: None, is_in_order: false, times: None, units: None, variable: None }
-    }
-}
-
-impl Contents {
-    pub fn read(path: &Path, options: &FrameOptions) -> Result<Self> {
-        match Format::of(path)? {
-            Format::Npy => npy::open(path).map(|stored| Dataset::stored(stored).into()),
-            Format::Npz => npz::Archive::open(path)?.contents(options),
-            Format::NetCdf => netcdf::read(path, options),
-            Format::Rle => pattern::read_as_array(path).map(Self::from),
-            Format::Table(_) if esri::is_grid(path) => esri::read(path).map(Self::from),
-            Format::Table(_) => table::read(path).map(Self::from),
-            Format::Picture(_) => raster::read(path),
-        }
     }
 }
 
