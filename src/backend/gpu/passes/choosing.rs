@@ -51,12 +51,11 @@ impl Gpu {
     }
 
     fn seconds_a_step(&self, passes: &Passes, steps: usize) -> Result<f64> {
-        let workgroups = |shard| passes.coverage.workgroups(&self.plan, shard, steps);
         let whole = passes.whole_share(&self.plan, self.plan.main_task(), 0, 0..steps);
         let each = self.seconds_per_workgroup(&whole, |pass, share| {
             passes.record_shard(self, pass, &Cursor::START, share)
         })?;
-        Ok(each * self.plan.shards.iter().map(workgroups).sum::<usize>() as f64 / steps as f64)
+        Ok(each * passes.coverage.all_workgroups(&self.plan, steps) as f64 / steps as f64)
     }
 
     /// The inner error says why there are none.

@@ -73,7 +73,7 @@ impl Coverage {
 
     /// For a step, in bytes of device memory.
     fn cost(&self, plan: &Plan, capacity: Capacity) -> f64 {
-        let tiles: usize = plan.shards.iter().map(|shard| self.workgroups(plan, shard, self.depth)).sum();
+        let tiles = self.all_workgroups(plan, self.depth);
         let words = tiles * self.tile.workgroup() * (self.tile.states_of_patch() + area(self.tile.patch) + 2);
         let price = if capacity.is_software { 4.0 } else { 4.0 * WORKGROUP_WORD };
         self.traffic(plan, plan.main_task(), self.depth) / self.depth as f64 + price * words as f64
@@ -90,6 +90,10 @@ impl Coverage {
         };
         let kept = self.tile.kept(steps);
         columns.div_ceil(kept[0]) * rows.div_ceil(kept[1])
+    }
+
+    pub fn all_workgroups(&self, plan: &Plan, steps: usize) -> usize {
+        plan.shards.iter().map(|shard| self.workgroups(plan, shard, steps)).sum()
     }
 
     pub fn partial_words(&self, plan: &Plan, shard: &Shard) -> usize {
@@ -133,7 +137,7 @@ impl Coverage {
 
     /// The bytes of device memory that one pass reads and writes.
     pub fn traffic(&self, plan: &Plan, task: Task, steps: usize) -> f64 {
-        let tiles: usize = plan.shards.iter().map(|shard| self.workgroups(plan, shard, steps)).sum();
+        let tiles = self.all_workgroups(plan, steps);
         let fields = plan.record.pending.unwrap_or(plan.record.len);
         let read = tiles * (area(self.tile.size()) * fields + area(self.tile.plane()));
         let written = plan.spec.model.cells() * (1 + if task == Task::Learn { fields } else { 0 });
