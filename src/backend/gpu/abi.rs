@@ -6,6 +6,8 @@ use bytemuck::{Pod, Zeroable};
 pub const HISTORY: usize = 64;
 /// The most steps in a *round*, whose statistics are finished together.
 pub const ROUND: usize = 16;
+/// The most cells that a thread takes.
+pub const ALIGN: usize = 8;
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]

@@ -7,6 +7,7 @@ use std::{collections::HashSet, ops::Range};
 use super::{
     plan::Plan,
     scheme::{Scheme, TABLE_GROUP},
+    task::Task,
 };
 
 /// The most neighbours written out in a row.
@@ -17,14 +18,6 @@ const LONG_SUM: usize = 4096;
 const LOADS_IN_FLIGHT: usize = 8;
 /// The most weights that a card's thread holds for their correction. AMD's compiler spills at 72 on RDNA 3.
 const HELD_BY_A_THREAD: usize = 48;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Task {
-    Learn,
-    Relax,
-    /// Applies a deferred correction without taking a step.
-    Settle,
-}
 
 /// The shape of a kernel. Which is fastest depends on the device.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -23,6 +23,7 @@ mod stepper;
 mod stepping;
 pub mod stream_limit;
 pub mod streaming;
+mod task;
 #[cfg(test)]
 pub mod tests;
 mod tuning;

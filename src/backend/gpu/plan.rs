@@ -6,7 +6,12 @@
 
 use std::ops::Range;
 
-use super::{abi, factored::Grouping, kernel::Task, scheme::Scheme};
+use super::{
+    abi::{self, ALIGN},
+    factored::Grouping,
+    scheme::Scheme,
+    task::Task,
+};
 use crate::{
     backend::{
         Spec,
@@ -17,8 +22,6 @@ use crate::{
     ranges::pieces,
 };
 
-/// The most cells that a thread takes.
-pub const ALIGN: usize = 8;
 /// Slots in a block of records: 512 contiguous bytes for each field.
 const BLOCK: usize = 128;
 /// The fewest slots that a workgroup takes.
@@ -184,6 +187,11 @@ impl Plan {
         (self.bytes() / 8).min(128 << 20) as usize
     }
 
+    /// One for each shard.
+    pub fn window_lengths(&self) -> Vec<usize> {
+        self.shards.iter().map(|shard| shard.window.len()).collect()
+    }
+
     /// An upper bound on the device memory in use.
     pub fn bytes(&self) -> u128 {
         let own = |shard: &Shard| self.record_words(shard) + self.partial_words(shard);
@@ -191,7 +199,8 @@ impl Plan {
         let states = self.record.state_copies() * windows;
         let halo_tables = 2 * (windows - self.spec.model.cells());
         let tables = halo_tables + 2 * self.spec.model.neighbors() + size_of::<abi::Control>() / 4;
-        let terms = self.grouping.as_ref().map_or(0, |grouping| grouping.bytes(self));
+        let terms =
+            self.grouping.as_ref().map_or(0, |grouping| grouping.bytes(&self.spec, &self.window_lengths()));
         4 * (self.shards.iter().map(own).sum::<usize>() + states + tables + self.transfer_words()) as u128
             + terms
     }

@@ -5,9 +5,10 @@
 use super::{
     abi::{HISTORY, ROUND},
     factored,
-    kernel::{self, Task, Variant, shifted},
+    kernel::{self, Variant, shifted},
     plan::Plan,
     scheme::Scheme,
+    task::Task,
 };
 use crate::{
     backend::{BLOW_UP, LARGEST_SUM, NO_TARGET, TINY},

@@ -11,10 +11,11 @@ use super::{
         Access::{Read, Uniform, Write},
         Device, Pass,
     },
-    kernel::{Task, Variant},
+    kernel::Variant,
     plan::Plan,
     source,
     stepping::Cursor,
+    task::Task,
 };
 
 pub struct Stepper {

@@ -7,9 +7,9 @@ use bytemuck::Zeroable;
 use super::{
     Gpu, Scheme, abi,
     device::{Pass, Ticket},
-    kernel::Task,
     pacing::Pacing,
     plan::Plan,
+    task::Task,
 };
 use crate::{
     backend::{Engine, Mode, Stats, Stop},

@@ -2,7 +2,7 @@ use std::mem::offset_of;
 
 use proptest::{collection::vec, prelude::*, sample::select};
 
-use super::{kernel::Task, passes::Capacity, streaming::Streaming, *};
+use super::{passes::Capacity, streaming::Streaming, task::Task, *};
 use crate::{
     backend::{
         Compute, Learner,

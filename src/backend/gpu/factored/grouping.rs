@@ -3,10 +3,7 @@
 use crate::{
     backend::{
         Spec,
-        gpu::{
-            plan::{ALIGN, Plan},
-            scheme::MAX_TURNS,
-        },
+        gpu::{abi::ALIGN, scheme::MAX_TURNS},
         layout::Layout,
     },
     error::{Result, bad_input, require},
@@ -85,21 +82,18 @@ impl Grouping {
         (self.axes.len() - 1).min(2)
     }
 
-    /// The words of the buffer of sums, and of a relay. Shards take turns with them.
-    pub fn shared_words(&self, plan: &Plan) -> (usize, usize) {
-        let positions = plan.shards[0].window.len();
-        (SUM_WORDS * positions, self.lanes() * positions)
+    /// The words of the buffer of sums, and of a relay. Shards, whose `windows` are so long, take turns with them.
+    pub fn shared_words(&self, windows: &[usize]) -> (usize, usize) {
+        (SUM_WORDS * windows[0], self.lanes() * windows[0])
     }
 
     /// The gains and inputs of one group, over all shards.
-    pub fn group_bytes(&self, plan: &Plan) -> u128 {
-        let positions: usize = plan.shards.iter().map(|shard| shard.window.len()).sum();
-        4 * (2 * self.lanes() * positions) as u128
+    pub fn group_bytes(&self, windows: &[usize]) -> u128 {
+        4 * (2 * self.lanes() * windows.iter().sum::<usize>()) as u128
     }
 
-    pub fn bytes(&self, plan: &Plan) -> u128 {
-        let (sums, relay) = self.shared_words(plan);
-        4 * (sums + self.relays() * relay) as u128
-            + self.groups_for(&plan.spec) as u128 * self.group_bytes(plan)
+    pub fn bytes(&self, spec: &Spec, windows: &[usize]) -> u128 {
+        let (sums, relay) = self.shared_words(windows);
+        4 * (sums + self.relays() * relay) as u128 + self.groups_for(spec) as u128 * self.group_bytes(windows)
     }
 }

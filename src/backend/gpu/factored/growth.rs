@@ -3,7 +3,7 @@
 use crate::{
     backend::{
         Engine,
-        gpu::{Gpu, abi, adapter, device::Pass, kernel::Task, stepping::Cursor},
+        gpu::{Gpu, abi, adapter, device::Pass, stepping::Cursor, task::Task},
     },
     error::Result,
 };
@@ -12,7 +12,7 @@ impl Gpu {
     /// Takes the memory for so many terms, and says whether it could.
     pub(in crate::backend::gpu) fn reserve(&mut self, count: usize) -> Result<bool> {
         let Some(terms) = &mut self.terms else { return Ok(true) };
-        let more = terms.grouping.group_bytes(&self.plan);
+        let more = terms.grouping.group_bytes(&self.plan.window_lengths());
         let others = self.plan.bytes() - terms.grouping.groups_for(&self.plan.spec) as u128 * more;
         while terms.capacity() < count {
             let held = others + terms.groups.len() as u128 * more;

@@ -48,7 +48,7 @@ pub struct Terms {
 impl Terms {
     /// Without any group yet.
     pub fn new(device: &Device, plan: &Plan, grouping: &Grouping) -> Self {
-        let (sum_words, relay_words) = grouping.shared_words(plan);
+        let (sum_words, relay_words) = grouping.shared_words(&plan.window_lengths());
         let box_layout = device.layout(&[Uniform, Uniform, Uniform, Read, Read, Read, Read, Write, Write]);
         let term_layout = device.layout(&[Uniform, Uniform, Read, Read, Write, Write, Write]);
         let compile_pass = |pass| device.pipeline(&box_layout, &source::boxes(plan, grouping, pass), "main");
@@ -102,7 +102,7 @@ impl Terms {
             let term_bindings = shard.states.iter().map(bind_term).collect();
             Part { inputs, gains, box_bindings, term_bindings }
         };
-        Group(shards.iter().zip(plan.shards.iter().map(|shard| shard.window.len())).map(part).collect())
+        Group(shards.iter().zip(plan.window_lengths()).map(part).collect())
     }
 
     /// The terms that the groups have room for.

@@ -7,8 +7,8 @@ use crate::{
     backend::gpu::{
         Scheme,
         abi::ROUND,
-        kernel::Task,
         plan::{Plan, Shard, partial_words},
+        task::Task,
     },
     model::Boundary,
 };

@@ -18,11 +18,11 @@ use crate::backend::gpu::{
         Access::{Read, Uniform, Write},
         Device, Pass,
     },
-    kernel::Task,
     pacing::even_share,
     plan::Plan,
     stepper::Share,
     stepping::Cursor,
+    task::Task,
 };
 
 pub struct Passes {

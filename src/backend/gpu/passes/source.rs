@@ -10,9 +10,10 @@ use super::{
 };
 use crate::{
     backend::gpu::{
-        kernel::{Task, Variant},
+        kernel::Variant,
         plan::Plan,
         source::{cell, common, counts, flags, float, transition},
+        task::Task,
     },
     model::{Boundary, expr::Input},
 };

@@ -5,9 +5,9 @@ use crate::{
         conformance::{Case, exercise, exercise_gpu},
         gpu::{
             Gpu, Scheme, Setup,
-            kernel::Task,
             plan::Plan,
             streaming::Streaming,
+            task::Task,
             tests::{CARD, SMALL_CARD, plan, setup},
         },
     },
