@@ -44,6 +44,7 @@ mod automaton;
 mod backend;
 pub mod bench;
 mod cancel;
+mod data;
 pub mod devices;
 mod error;
 mod export;
@@ -58,9 +59,11 @@ pub mod paper;
 mod ranges;
 pub mod relax;
 mod render;
+mod series;
 pub mod simulate;
 pub mod sweep;
 mod system;
+mod time;
 pub mod verify;
 
 pub use automaton::{
@@ -69,13 +72,16 @@ pub use automaton::{
 };
 pub use backend::{Backend, Compute, Launch, Placement, Session, Simd};
 pub use cancel::Cancel;
+pub use data::{Array, Dataset, Levels, Pattern};
 pub use error::{Error, ErrorKind, Reason, Result, worded};
 pub use export::{Outputs, Recorder};
 pub use io::guard::{Files, Role};
 pub use model::{
-    Array, Boundary, Dataset, Description, Field, Form, FrameOptions, Frames, Init, Job, Learning, Levels,
-    Method, Neighborhood, Outcome, Pattern, Rule, Settings, Structure, Times,
+    Boundary, Description, Field, Form, Init, Job, Learning, Method, Neighborhood, Outcome, Rule, Settings,
+    Structure,
 };
+pub use series::{FrameOptions, Frames};
+pub use time::Times;
 
 /// Property tests take the same cases every time.
 #[cfg(test)]

@@ -5,8 +5,9 @@ use std::{fmt, path::Path, sync::Arc};
 use super::{resident::Resident, target};
 use crate::{
     backend::{Backend, Compute, Engine, Learner, Opened, Placement, Session},
+    data::{Array, Source},
     error::Result,
-    model::{Array, Job, Model, Notes, Plane, Rule, Source},
+    model::{Job, Model, Notes, Plane, Rule},
     ranges::chunks,
 };
 

@@ -11,8 +11,9 @@ use super::{
 use crate::{
     backend::{Engine, Mode, Stats, Stop},
     cancel::Cancel,
+    data::Source,
     error::{Reason, Result, bad_input, failed},
-    model::{Learning, Method, Plane, Source},
+    model::{Learning, Method, Plane},
 };
 
 /// Why learning ended.

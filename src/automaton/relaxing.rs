@@ -8,8 +8,9 @@ use super::{
 };
 use crate::{
     backend::{Mode, Placement, Stats, Stop},
+    data::{Levels, Stream},
     error::{Reason, Result, failed},
-    model::{Description, Field, Levels, Notes, Plane, SMALL_JOB, States, Stream},
+    model::{Description, Field, Notes, Plane, SMALL_JOB, States},
 };
 
 /// A frozen rule has settled once no state moves by more than this, a few `f32` ulps.

@@ -8,8 +8,9 @@ use std::{
 
 use crate::{
     backend::{Engine, Session},
+    data::{Source, Stored, in_whole_cells},
     error::{Result, require},
-    model::{Plane, Source, Stored, in_whole_cells},
+    model::Plane,
 };
 
 pub struct Resident {

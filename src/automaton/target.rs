@@ -1,8 +1,9 @@
 //! Checks that a target is one that the transition function can reach and hold.
 
 use crate::{
+    data::Source,
     error::{Result, bad_input, require},
-    model::{Method, Plane, Rule, Source},
+    model::{Method, Plane, Rule},
     ranges::chunks,
 };
 

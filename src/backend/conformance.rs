@@ -6,11 +6,9 @@ use super::{
     reference::Reference,
 };
 use crate::{
+    data::{Array, Source, Stream, join, show_shape},
     error::{Result, failed},
-    model::{
-        Array, Boundary, Factors, Form, Model, Neighborhood, Plane, Rule, Source, Stencil, Stream, join,
-        show_shape,
-    },
+    model::{Boundary, Factors, Form, Model, Neighborhood, Plane, Rule, Stencil},
 };
 
 pub const TOLERANCE: f64 = 1e-4;

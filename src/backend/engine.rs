@@ -11,8 +11,9 @@ use super::{
 };
 use crate::{
     cancel::Cancel,
+    data::Source,
     error::{Error, Reason, Result, failed},
-    model::{Plane, Source},
+    model::Plane,
     ranges::{chunks, pieces},
 };
 

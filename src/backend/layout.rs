@@ -8,7 +8,10 @@
 use std::ops::Range;
 
 use super::Spec;
-use crate::model::{MAX_DIMS, Model, Plane, Site};
+use crate::{
+    data::MAX_DIMS,
+    model::{Model, Plane, Site},
+};
 
 /// The field at which each part of a cell's record starts. Weights start at 0.
 #[derive(Clone, Copy, Debug)]

@@ -3,8 +3,9 @@
 use super::{Backend, Engine, Learner, Opened, Session, Spec, open};
 use crate::{
     cancel::Cancel,
+    data::Source,
     error::{Error, Reason, Result, bad_input, require},
-    model::{Form, Job, Learning, Method, Plane, Rule, Source},
+    model::{Form, Job, Learning, Method, Plane, Rule},
 };
 
 impl Rule {

@@ -5,8 +5,9 @@ use std::ops::Range;
 use super::{Backend, Engine, Mode, NO_TARGET, Placement, Spec, Stats, TINY, engine::copy_plane};
 use crate::{
     cancel::Cancel,
+    data::Source,
     error::Result,
-    model::{Plane, Site, Source, expr::Input},
+    model::{Plane, Site, expr::Input},
 };
 
 pub struct Reference {

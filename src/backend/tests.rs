@@ -11,8 +11,9 @@ use super::{
     *,
 };
 use crate::{
+    data::{Array, Source},
     memory::Room,
-    model::{Array, Boundary, Neighborhood, Plane, Source, TruthTable},
+    model::{Boundary, Neighborhood, Plane, TruthTable},
 };
 
 /// Property tests draw the same cases in every run.

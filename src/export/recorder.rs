@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use crate::{
     automaton::{Moment, Observer, Snapshot},
+    data::Array,
     error::{Reason, Result, require},
     io::{
         atomic::Output,
@@ -12,7 +13,7 @@ use crate::{
         npy,
     },
     memory::ensure_room,
-    model::{Array, Plane, Rule},
+    model::{Plane, Rule},
     render::{animation, figure, film::Film, views},
 };
 

@@ -3,8 +3,9 @@
 use super::samples::Samples;
 use crate::{
     backend::{Backend, Mode, Session},
+    data::{Source, Stream},
     error::Result,
-    model::{Plane, Rule, Source, Stream},
+    model::{Plane, Rule},
 };
 
 /// The size of a disturbance, as a share of the states' range.

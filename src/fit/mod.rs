@@ -20,8 +20,10 @@ use weights::{Solved, votes};
 use crate::{
     automaton::{Observer, Progress},
     backend::Session,
+    data::{Levels, Source},
     error::Result,
-    model::{Boundary, Description, Frames, Levels, Model, Outcome, Plane, Rule, Source},
+    model::{Boundary, Description, Model, Outcome, Plane, Rule},
+    series::Frames,
 };
 
 /// Fits a rule, whose state is each cell's last observation.

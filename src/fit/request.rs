@@ -3,8 +3,9 @@
 use serde::Serialize;
 
 use crate::{
+    data::is_usable,
     error::{Result, require},
-    model::{Form, Model, Structure, is_usable},
+    model::{Form, Model, Structure},
 };
 
 /// How weights are found.

@@ -2,8 +2,10 @@
 
 use crate::{
     cancel::Cancel,
+    data::{Array, Levels},
     error::{Result, require},
-    model::{Array, Frames, Levels, Model, Reader, Site},
+    model::{Model, Site},
+    series::{Frames, Reader},
 };
 
 /// A *sample* is one cell in one pair of frames.

@@ -8,8 +8,9 @@ use super::{
 };
 use crate::{
     backend::{Mode, NO_TARGET, Session},
+    data::Source,
     error::{Result, require},
-    model::{Plane, Rule, Source},
+    model::{Plane, Rule},
 };
 
 /// How well a rule predicts each next frame. Errors are in states.

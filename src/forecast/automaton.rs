@@ -12,9 +12,10 @@ use super::{
 use crate::{
     automaton::{Observer, Progress},
     backend::{Mode, Placement, Session},
+    data::{Array, Source, coordinates},
     error::{Reason, Result, failed},
     memory::ensure_room,
-    model::{Array, Boundary, Forecaster, Model, Plane, Rule, Source, Stencil, coordinates},
+    model::{Boundary, Forecaster, Model, Plane, Rule, Stencil},
 };
 
 /// The first plane is the weighted sum of all, and each other takes over the states of the one before it.

@@ -28,8 +28,10 @@ pub use crate::model::{Edges, Tuning};
 use crate::{
     automaton::{Observer, Progress},
     backend::{Placement, Session},
+    data::{Array, show_shape},
     error::{Result, bad_input, require},
-    model::{Array, Basis, Forecaster, Frames, Rule, show_shape},
+    model::{Basis, Forecaster, Rule},
+    series::Frames,
 };
 
 /// The frames to come, and the model that gave them. It serialises as its report.

@@ -147,7 +147,10 @@ fn damp_local_growth(
 #[cfg(test)]
 mod tests {
     use super::{super::record::Record, *};
-    use crate::model::{Frames, Source, Stream};
+    use crate::{
+        data::{Source, Stream},
+        series::Frames,
+    };
 
     #[test]
     fn growth_in_one_cell_is_damped_there_alone_and_growth_in_all_is_left_to_the_ridge() {

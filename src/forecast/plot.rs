@@ -4,9 +4,10 @@ use std::path::Path;
 
 use super::Forecast;
 use crate::{
+    data::Array,
     error::Result,
     io::guard::{Role, check_name},
-    model::{Array, Plane},
+    model::Plane,
     render::{
         figure::{self, Axis, Content, Line, Panel},
         thumbnail::{Palette, Pooling, Thumbnail, View},

@@ -2,9 +2,10 @@
 
 use crate::{
     cancel::Cancel,
+    data::{MAX_DIMS, extremes},
     error::{Result, require},
     memory::ensure_room,
-    model::{Frames, MAX_DIMS, extremes},
+    series::Frames,
 };
 
 /// Frames that are turned on their side together, so that each cell's series is written in stretches.

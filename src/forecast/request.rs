@@ -1,8 +1,10 @@
 //! What to forecast, and what not to leave to validation.
 
 use crate::{
+    data::{is_usable, join},
     error::{Result, require},
-    model::{Frames, Rule, is_usable, join},
+    model::Rule,
+    series::Frames,
 };
 
 const DEFAULT_LEADS: [usize; 4] = [1, 3, 6, 12];

@@ -8,8 +8,8 @@ use rayon::prelude::*;
 use super::{equations::Weights, normal::Departures, wiring::Wiring};
 use crate::{
     cancel::Cancel,
+    data::{Source, Stream},
     error::Result,
-    model::{Source, Stream},
 };
 
 pub const LANES: usize = 16;

@@ -10,8 +10,9 @@ use super::{
 };
 use crate::{
     cancel::Cancel,
+    data::{Array, join},
     error::Result,
-    model::{Array, Basis, join},
+    model::Basis,
 };
 
 /// A model has skill where its error is below this share of both baselines'.

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::normal::Normal;
-use crate::model::{Edges, coordinates};
+use crate::{data::coordinates, model::Edges};
 
 /// A cell's inputs are its neighbours in the newest frame, then in the one before, and so on.
 #[derive(Clone, Copy, Debug, PartialEq)]

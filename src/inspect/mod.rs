@@ -4,8 +4,9 @@ use serde::Serialize;
 
 use crate::{
     backend::Session,
+    data::Levels,
     error::Result,
-    model::{Description, Learning, Levels, Plane, Rule},
+    model::{Description, Learning, Plane, Rule},
 };
 
 /// What a rule is, and how it came about.

@@ -4,8 +4,10 @@ use std::{io::Write, path::Path};
 
 use super::{Format, atomic, contents::Contents, esri, netcdf, npy, npz, pattern, raster, table};
 use crate::{
+    data::{Array, Dataset, Levels, MAX_DIMS},
     error::{Result, require},
-    model::{Array, Dataset, Field, FrameOptions, Levels, MAX_DIMS, Plane, Rule},
+    model::{Field, Plane, Rule},
+    series::FrameOptions,
 };
 
 /// Weights have no natural black and white, so a picture of them spans -1 to 1.

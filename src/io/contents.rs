@@ -1,8 +1,9 @@
 //! What a file of one array holds, with what it says about it.
 
 use crate::{
+    data::Dataset,
     error::{Result, bad_input},
-    model::{Dataset, Times},
+    time::Times,
 };
 
 pub struct Contents {

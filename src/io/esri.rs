@@ -4,9 +4,9 @@ use std::{io::Read, path::Path};
 
 use super::text::{decoded, read_text};
 use crate::{
+    data::{Array, Dataset, Origin},
     error::{Result, bad_input, require},
     memory::ensure_room,
-    model::{Array, Dataset, Origin},
 };
 
 pub fn is_grid(path: &Path) -> bool {
@@ -67,7 +67,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::model::join;
+    use crate::data::join;
 
     proptest! {
         #![proptest_config(crate::seeded(200))]

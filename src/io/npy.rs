@@ -14,9 +14,9 @@ use super::{
     raw::{Number, RawArray},
 };
 use crate::{
+    data::{Levels, Stored, coordinates, show_shape},
     error::{Result, bad_input, require},
     memory::ensure_room,
-    model::{Levels, Stored, coordinates, show_shape},
 };
 
 const MAX_HEADER: usize = 10_000;

@@ -15,8 +15,10 @@ use super::{
     table::headings::Heading,
 };
 use crate::{
+    data::Dataset,
     error::{Error, Result, bad_input},
-    model::{Dataset, FrameOptions, Times},
+    series::FrameOptions,
+    time::Times,
 };
 
 pub struct Archive<'a> {

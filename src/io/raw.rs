@@ -8,8 +8,8 @@ use std::{
 };
 
 use crate::{
+    data::Stored,
     error::{Reason, Result, failed},
-    model::Stored,
 };
 
 #[derive(Clone, Copy, Debug)]

@@ -17,12 +17,10 @@ use super::{
     raw::{Number, RawArray},
 };
 use crate::{
+    data::{Array, Source, is_usable, join},
     error::{Error, Result, bad_input, require},
     memory::ensure_room,
-    model::{
-        Array, Factors, Forecaster, Form, Learning, Model, Notes, Plane, Rule, Source, Stencil, is_usable,
-        join,
-    },
+    model::{Factors, Forecaster, Form, Learning, Model, Notes, Plane, Rule, Stencil},
 };
 
 /// The newest version that this program reads.

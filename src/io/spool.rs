@@ -9,9 +9,9 @@ use std::{
 
 use super::raw::{Number, RawArray};
 use crate::{
+    data::{Dataset, Source},
     error::{Error, Reason, Result, failed, require},
     memory::show_bytes,
-    model::{Dataset, Source},
     ranges::pieces,
 };
 

@@ -1,8 +1,9 @@
 //! Going on from a saved rule.
 
 use crate::{
+    data::Stream,
     error::{Result, require},
-    model::{Field, Form, Learning, Plane, Rule, Settings, Stream, Structure, TARGET_NOISE, Usage},
+    model::{Field, Form, Learning, Plane, Rule, Settings, Structure, TARGET_NOISE, Usage},
 };
 
 /// How to go on from a rule. By default, exactly as it was set to.

@@ -2,8 +2,10 @@
 
 use std::{fmt, str::FromStr};
 
-use super::{is_usable, parse_number};
-use crate::error::{Error, Result, bad_input, require};
+use crate::{
+    data::{is_usable, parse_number},
+    error::{Error, Result, bad_input, require},
+};
 
 /// The states outside the lattice along one axis. Each follows a mode of `numpy.pad`.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,9 +1,10 @@
 //! What an automaton is.
 
-use super::{
-    Boundary, Factors, Form, Plane, Site, Stencil, Transition, coordinates, count_cells, per_axis, show_shape,
+use super::{Boundary, Factors, Form, Plane, Site, Stencil, Transition};
+use crate::{
+    data::{coordinates, count_cells, per_axis, show_shape},
+    error::{Result, require},
 };
-use crate::error::{Result, require};
 
 /// Everything about an automaton except its numbers.
 #[derive(Clone, Debug)]

@@ -10,8 +10,12 @@ use std::{
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use rayon::prelude::*;
 
-use super::{Grid, Model, Plane, Site, Source, Stored};
-use crate::{error::Result, memory::ensure_room};
+use super::{Grid, Model, Plane, Site};
+use crate::{
+    data::{Source, Stored},
+    error::Result,
+    memory::ensure_room,
+};
 
 const LANES: usize = 16;
 /// Neighbours that share each load of the gains.
@@ -197,7 +201,7 @@ impl Stored for Expansion {
     }
 
     fn read(&self, first: usize, out: &mut [f32]) -> Result<()> {
-        super::source::in_whole_cells(self.offsets.len(), first, out, |cell, out| {
+        crate::data::in_whole_cells(self.offsets.len(), first, out, |cell, out| {
             self.form(&self.offsets, cell, out)
         })
     }

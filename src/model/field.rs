@@ -1,7 +1,9 @@
 //! The ways to give a value to every cell, or to every weight.
 
-use super::{Array, Dataset, Levels, Origin, Pattern, Source, Stream, is_usable};
-use crate::error::{Result, require};
+use crate::{
+    data::{Array, Dataset, Levels, Origin, Pattern, Source, Stream, is_usable},
+    error::{Result, require},
+};
 
 /// Values for every cell, or for every weight.
 #[derive(Clone, Debug)]

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Array, time::TimeAxis};
+use crate::{data::Array, time::TimeAxis};
 
 /// The terms of what is normal for a cell: a constant, harmonics of a period, and a trend.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

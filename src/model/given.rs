@@ -1,7 +1,8 @@
 //! Weights and function maps as users give them.
 
-use super::{Array, Dataset, Field, Levels, Model, Source, Stream, Usage, coordinates, join, show_shape};
+use super::{Field, Model, Usage};
 use crate::{
+    data::{Array, Dataset, Levels, Source, Stream, coordinates, join, show_shape},
     error::{Result, bad_input, require},
     memory::ensure_room,
 };

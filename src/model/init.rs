@@ -1,7 +1,8 @@
 //! The state from which a rule starts.
 
-use super::{Array, Field, Model, Notes, Plane, Rule, Source, States, Stream, Usage, coordinates};
+use super::{Field, Model, Notes, Plane, Rule, States, Usage};
 use crate::{
+    data::{Array, Source, Stream, coordinates},
     error::{Result, bad_input},
     memory::ensure_room,
 };

@@ -1,12 +1,15 @@
 //! The library's description of a learning job.
 
 use super::{
-    Boundary, Dataset, Factors, Field, Form, Learning, Levels, Method, Model, Neighborhood, Plane, Rule,
-    Settings, Source, Stream, Structure, Usage,
+    Boundary, Factors, Field, Form, Learning, Method, Model, Neighborhood, Plane, Rule, Settings, Structure,
+    Usage,
     given::{choices_of, weights_of},
     learning::DEFAULT_STEPS,
 };
-use crate::error::{Error, Result, bad_input, require};
+use crate::{
+    data::{Dataset, Levels, Source, Stream},
+    error::{Error, Result, bad_input, require},
+};
 
 /// The range of a random target.
 pub const TARGET_NOISE: (f64, f64) = (0.3, 0.9);

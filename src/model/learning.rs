@@ -4,8 +4,11 @@ use std::{fmt, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Boundary, Model, is_usable};
-use crate::error::{Result, require};
+use super::{Boundary, Model};
+use crate::{
+    data::is_usable,
+    error::{Result, require},
+};
 
 pub const DEFAULT_STEPS: usize = 1000;
 /// E for each cell at an RMS error of 1e-4.

@@ -2,8 +2,11 @@
 
 use std::{panic::AssertUnwindSafe, sync::Arc};
 
-use super::{Array, Form, Model, Plane, Rule, Site, Source, Stored, in_whole_cells};
-use crate::error::Result;
+use super::{Form, Model, Plane, Rule, Site};
+use crate::{
+    data::{Array, Source, Stored, in_whole_cells},
+    error::Result,
+};
 
 /// Weights for each cell, with none on a missing neighbour.
 #[derive(Debug)]

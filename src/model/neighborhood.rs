@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Array, Dataset, MAX_DIMS, coordinates, join, per_axis, show_shape};
-use crate::error::{Result, require};
+use crate::{
+    data::{Array, Dataset, MAX_DIMS, coordinates, join, per_axis, show_shape},
+    error::{Result, require},
+};
 
 pub const MAX_NEIGHBORS: usize = 1 << 22;
 

@@ -1,6 +1,7 @@
 //! What is known about an automaton besides its model and its arrays.
 
-use super::{ALIVE, Array, Forecaster, Learning, Levels, States};
+use super::{ALIVE, Forecaster, Learning, States};
+use crate::data::{Array, Levels};
 
 #[derive(Clone, Debug, Default)]
 pub struct Notes {

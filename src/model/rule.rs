@@ -4,8 +4,13 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use serde::Serialize;
 
-use super::{Array, Expansion, Factors, Form, Model, Notes, Plane, Source, Stream};
-use crate::{error::Result, memory::ensure_room, ranges::chunks};
+use super::{Expansion, Factors, Form, Model, Notes, Plane};
+use crate::{
+    data::{Array, Source, Stream},
+    error::Result,
+    memory::ensure_room,
+    ranges::chunks,
+};
 
 /// An automaton with its weights and state, and how it was learned. Tasks take and give rules.
 ///

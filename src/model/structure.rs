@@ -1,7 +1,10 @@
 //! An automaton as a user describes it, with whatever they leave out left open.
 
-use super::{Boundary, Form, Levels, Model, Neighborhood, Stencil, count_cells};
-use crate::error::Result;
+use super::{Boundary, Form, Model, Neighborhood, Stencil};
+use crate::{
+    data::{Levels, count_cells},
+    error::Result,
+};
 
 /// What is said about an automaton apart from its numbers. The rest comes from the data, a saved rule or the defaults.
 #[derive(Clone, Debug, Default)]

@@ -2,8 +2,11 @@
 
 use std::fmt;
 
-use super::{Array, Boundary, Levels, Model, Neighborhood, Rule, Stencil, join, show_shape};
-use crate::error::{Result, bad_input, require};
+use super::{Boundary, Model, Neighborhood, Rule, Stencil};
+use crate::{
+    data::{Array, Levels, join, show_shape},
+    error::{Result, bad_input, require},
+};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Family {

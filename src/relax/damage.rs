@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use crate::{
     backend::Engine,
+    data::{Source, coordinates, show_shape},
     error::{Result, require},
-    model::{Plane, Source, coordinates, show_shape},
+    model::Plane,
 };
 
 /// A part of the lattice.

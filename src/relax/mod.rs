@@ -7,8 +7,9 @@ pub use damage::Damage;
 use crate::{
     automaton::{Automaton, Duration, Observer, Stepped},
     backend::Session,
+    data::Stream,
     error::Result,
-    model::{Description, Field, Init, Outcome, Plane, Rule, Stream},
+    model::{Description, Field, Init, Outcome, Plane, Rule},
 };
 
 const MOST_STEPS: usize = 1000;

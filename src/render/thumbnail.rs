@@ -3,7 +3,7 @@
 use colorous::Gradient;
 use image::{Rgb, RgbImage};
 
-use crate::{error::Result, model::join, ranges::chunks};
+use crate::{data::join, error::Result, ranges::chunks};
 
 /// The most pixels on a side.
 pub const SIDE: usize = 512;

@@ -7,8 +7,9 @@ use super::{
     thumbnail::{Palette, Pooling, Thumbnail, View},
 };
 use crate::{
+    data::join,
     error::Result,
-    model::{Plane, Rule, join},
+    model::{Plane, Rule},
 };
 
 /// The most offsets whose weights get a map each.

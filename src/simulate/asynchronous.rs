@@ -6,8 +6,9 @@ use rand::{SeedableRng, rngs::Xoshiro256PlusPlus, seq::SliceRandom};
 
 use crate::{
     backend::{Backend, Engine, Mode, Opened, Placement, Session, Spec, Stats},
+    data::{Array, Source},
     error::{Result, require},
-    model::{Array, Plane, Rule, Source},
+    model::{Plane, Rule},
 };
 
 /// A step visits every cell once, in a random order.

@@ -6,8 +6,9 @@ use serde::Deserialize;
 
 use crate::{
     backend::{Backend, Mode, Session},
+    data::{Array, Levels, Source, is_usable, join},
     error::{Result, bad_input, require},
-    model::{Array, Boundary, Levels, Model, Neighborhood, Plane, Rule, Source, Stencil, is_usable, join},
+    model::{Boundary, Model, Neighborhood, Plane, Rule, Stencil},
 };
 
 /// Black is +1.

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use crate::{
+    data::{Array, Levels, Source, Stored, coordinates},
     error::{Result, require},
-    model::{Array, Boundary, Levels, Model, Plane, Rule, Site, Source, Stencil, Stored, coordinates},
+    model::{Boundary, Model, Plane, Rule, Site, Stencil},
 };
 
 /// Weights that are worked out as they are loaded. Without the usual 1/N they are whole, so sums are exact.

@@ -14,8 +14,9 @@ pub use system::System;
 use crate::{
     automaton::{Automaton, Duration, Observer, Stepped},
     backend::Session,
+    data::{Array, Stream, show_shape},
     error::{Result, bad_input, require},
-    model::{Array, Boundary, Field, Init, Outcome, Plane, Rule, Stream, show_shape},
+    model::{Boundary, Field, Init, Outcome, Plane, Rule},
 };
 
 const DEFAULT_STEPS: usize = 100;

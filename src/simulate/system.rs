@@ -7,9 +7,9 @@ use super::{
     discrete::{Discrete, Grid},
 };
 use crate::{
+    data::{Array, Dataset},
     error::{Result, bad_input, require},
     io,
-    model::{Array, Dataset},
 };
 
 /// A known system. `docs/systems.md` describes them.

@@ -10,8 +10,9 @@ use serde::Serialize;
 use crate::{
     automaton::{Observer, Progress},
     backend::Session,
+    data::{Array, coordinates},
     error::{Result, bad_input, require},
-    model::{Array, Plane, Rule, coordinates},
+    model::{Plane, Rule},
 };
 
 const CELLS_LISTED: usize = 10;

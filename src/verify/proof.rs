@@ -5,10 +5,11 @@ use rayon::prelude::*;
 use crate::{
     backend::{BLOW_UP, LARGEST_SUM, padded::Padding},
     cancel::Cancel,
+    data::Source,
     error::Result,
     memory::ensure_room,
     model::{
-        Boundary, Form, Model, Plane, Rule, Source,
+        Boundary, Form, Model, Plane, Rule,
         expr::{Arithmetic, Input, Interval, Program, ULP},
     },
     ranges::pieces,
@@ -303,7 +304,8 @@ mod tests {
     use super::*;
     use crate::{
         backend::{Backend, Compute, Mode, Session, conformance::Case},
-        model::{Stream, expr::tests::random_expression},
+        data::Stream,
+        model::expr::tests::random_expression,
     };
 
     #[test]

@@ -3,8 +3,9 @@
 use crate::{
     backend::{Engine, Mode, Session, Stats, Stop},
     cancel::Cancel,
+    data::{Source, Stream},
     error::Result,
-    model::{Plane, Rule, Source, Stream},
+    model::{Plane, Rule},
 };
 
 /// Steps in which a trajectory must come back to itself. Every period up to 6 divides it.

@@ -17,8 +17,9 @@ use trial::Trial;
 
 use super::{Engine, Mode, Spec, Stats, copy_in};
 use crate::{
+    data::{Source, coordinates},
     error::Result,
-    model::{Model, Plane, Site, Source, coordinates, expr::Interval},
+    model::{Model, Plane, Site, expr::Interval},
     ranges::chunks,
 };
 

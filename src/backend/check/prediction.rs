@@ -3,9 +3,10 @@
 use super::trial::Trial;
 use crate::{
     backend::{Mode, Spec, TINY},
+    data::Source,
     error::Result,
     model::{
-        Model, Plane, Site, Source,
+        Model, Plane, Site,
         expr::{
             Arithmetic,
             Binary::{Add, Divide, Multiply, Subtract},

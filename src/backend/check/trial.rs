@@ -2,8 +2,9 @@
 
 use crate::{
     backend::{Mode, Spec},
+    data::{Source, Stream},
     error::Result,
-    model::{Plane, Source, Stream},
+    model::Plane,
 };
 
 /// The ranges of states to try, and the sums to aim at, the most ordinary first.

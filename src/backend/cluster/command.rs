@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::world::{abort, world};
 use crate::{
     backend::{Compute, Learner, Mode, Spec, select::Demand},
+    data::Source,
     error::{Result, failed},
-    model::{Factors, Form, Model, Plane, Source, Stencil},
+    model::{Factors, Form, Model, Plane, Stencil},
 };
 
 #[derive(Serialize, Deserialize)]

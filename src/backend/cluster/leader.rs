@@ -15,8 +15,9 @@ use super::{
 use crate::{
     backend::{Engine, Mode, Opened, Placement, Session, Spec, Stats, engine::copy_plane, select::Demand},
     cancel::Cancel,
+    data::Source,
     error::Result,
-    model::{Plane, Source},
+    model::Plane,
     ranges::chunks,
 };
 

@@ -16,9 +16,10 @@ use crate::{
         slab::window_spec,
     },
     cancel::Cancel,
+    data::Source,
     error::{Error, ErrorKind, Result, bad_input},
     memory::{self, Room, Sharing},
-    model::{Factors, Plane, Source},
+    model::{Factors, Plane},
     ranges::{chunks, overlap},
 };
 

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use super::caches::Caches;
-use crate::model::MAX_DIMS;
+use crate::data::MAX_DIMS;
 
 /// The share that a tile must keep from step to step to be worth it, in the near cache and in the far one.
 const WORTHWHILE: [f64; 2] = [0.9, 0.2];

@@ -20,7 +20,7 @@ use super::{
 };
 use crate::{
     backend::{Mode, Stats, layout::Run},
-    model::MAX_DIMS,
+    data::MAX_DIMS,
 };
 
 impl Lattice {

@@ -10,8 +10,9 @@ use super::{
 };
 use crate::{
     backend::Engine,
+    data::{Source, random_scale},
     error::Result,
-    model::{Plane, Source, random_scale},
+    model::Plane,
 };
 
 /// Fewer values are sent sooner than the shader is compiled.

@@ -47,12 +47,7 @@ use super::{
     Backend, Engine, Mode, Placement, Spec, Stats, Stop,
     engine::{copy_plane, out_of_room},
 };
-use crate::{
-    cancel::Cancel,
-    error::Result,
-    model::{Plane, Source},
-    ranges::chunks,
-};
+use crate::{cancel::Cancel, data::Source, error::Result, model::Plane, ranges::chunks};
 
 pub use connection::Connection;
 pub use factored::Spilling;

@@ -9,7 +9,8 @@ use crate::{
         conformance::{Case, STEPS, TOLERANCE, cases, exercise, exercise_gpu, factored_cases, truth},
         tests::{any_boundary, many_cases, many_factored_cases, seeded},
     },
-    model::{Array, Boundary, Neighborhood, Stream},
+    data::{Array, Stream},
+    model::{Boundary, Neighborhood},
 };
 
 pub const CARD: Capacity = Capacity { threads: 1024, workgroup_bytes: 32 << 10, is_software: false };

@@ -3,9 +3,10 @@
 use super::solution::Solution;
 use crate::{
     backend::{Engine, Learner, Mode, NO_TARGET, Session},
+    data::{Array, Source},
     error::{Reason, Result, failed},
     fit::{masking::Masker, samples::Samples},
-    model::{Array, Form, Model, Plane, Rule, Source},
+    model::{Form, Model, Plane, Rule},
 };
 
 /// Passes end once one improves E by less than this share.

@@ -13,9 +13,10 @@ use super::{
 };
 use crate::{
     backend::Session,
+    data::{Array, Source},
     error::{Reason, Result, bad_input, failed},
     memory,
-    model::{Array, Model, Plane, Rule, Source},
+    model::{Model, Plane, Rule},
 };
 
 /// With more unknowns a cell, the normal equations cost more than many passes of the delta rule.

@@ -2,9 +2,10 @@
 
 use crate::{
     backend::padded::Padding,
+    data::coordinates,
     error::{Result, bad_input},
     fit::samples::{Pair, Samples},
-    model::{Boundary, Family, Rule, TruthTable, coordinates},
+    model::{Boundary, Family, Rule, TruthTable},
 };
 
 pub struct Recovered {

@@ -15,9 +15,11 @@ use super::{
     table::headings::Heading,
 };
 use crate::{
+    data::{Dataset, MAX_DIMS},
     error::{Error, Result, bad_input, require},
     memory::ensure_room,
-    model::{Dataset, FrameOptions, MAX_DIMS, Times},
+    series::FrameOptions,
+    time::Times,
 };
 
 /// A chunk of a file spans several frames, so those of so many frames stay unpacked.

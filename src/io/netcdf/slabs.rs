@@ -6,8 +6,8 @@ use netcdf_reader::{NcFile, NcSliceInfo, NcSliceInfoElem};
 
 use super::{unreadable, values::Decoding};
 use crate::{
+    data::{Stored, coordinates},
     error::{Result, require},
-    model::{Stored, coordinates},
 };
 
 /// The most values in a box, unless a row has more.

@@ -12,8 +12,8 @@ pub use writing::{rule_line, sides, write};
 
 use super::extension;
 use crate::{
+    data::{Dataset, Origin, Pattern, Run},
     error::{Result, bad_input, require},
-    model::{Dataset, Origin, Pattern, Run},
 };
 
 const MAX_FILE: u64 = 1 << 28;

@@ -1,8 +1,8 @@
 //! Patterns that are drawn or listed cell by cell.
 
 use crate::{
+    data::Pattern,
     error::{Result, bad_input},
-    model::Pattern,
 };
 
 /// The columns of a drawn row's cells, and whether each is alive.

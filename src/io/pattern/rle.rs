@@ -2,8 +2,8 @@
 
 use super::MAX_SIDE;
 use crate::{
+    data::Pattern,
     error::{Result, bad_input, require},
-    model::Pattern,
 };
 
 /// States have the letters A to X, and beyond those a prefix from p to y.

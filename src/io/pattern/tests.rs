@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::model::Array;
+use crate::data::Array;
 
 #[test]
 fn every_format_gives_the_same_cells() {

@@ -4,9 +4,10 @@ use std::path::Path;
 
 use super::rle::LETTERS;
 use crate::{
+    data::{Array, coordinates, show_shape},
     error::{Result, bad_input},
     io::atomic::Output,
-    model::{Array, Boundary, Rule, coordinates, show_shape},
+    model::{Boundary, Rule},
 };
 
 const LINE: usize = 70;

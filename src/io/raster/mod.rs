@@ -17,8 +17,8 @@ pub use writing::{dimensions, write};
 
 use super::contents::Contents;
 use crate::{
+    data::{Dataset, Origin},
     error::Result,
-    model::{Dataset, Origin},
 };
 
 pub type Pictures<'a> = Box<dyn Iterator<Item = Result<Picture>> + 'a>;

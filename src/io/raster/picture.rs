@@ -2,7 +2,7 @@
 
 use image::DynamicImage;
 
-use crate::{error::Result, model::Array};
+use crate::{data::Array, error::Result};
 
 #[derive(Debug)]
 pub struct Picture {

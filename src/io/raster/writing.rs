@@ -4,9 +4,9 @@ use image::{ExtendedColorType, ImageFormat, codecs::jpeg::JpegEncoder};
 
 use super::limits::MAX_PIXELS;
 use crate::{
+    data::show_shape,
     error::{Result, bad_input, require},
     io::atomic::Output,
-    model::show_shape,
 };
 
 /// Width, height and channels.

@@ -6,7 +6,7 @@ use super::{from_contents, names};
 use crate::{
     error::Result,
     io::{npz::Archive, spool::Spool},
-    model::{FrameOptions, Frames},
+    series::{FrameOptions, Frames},
 };
 
 /// Fewer arrays than this with numbered names are more likely different quantities than frames.

@@ -1,6 +1,6 @@
 //! Finds the cells in black and white pictures of an automaton.
 
-use crate::model::Array;
+use crate::data::Array;
 
 /// What the pictures seen so far have in common.
 #[derive(Default)]

@@ -10,9 +10,11 @@ use image::ImageFormat;
 
 use super::{names, pictures};
 use crate::{
+    data::show_shape,
     error::{Result, bad_input, require},
     io::{Format, contents::Contents, extension, spool::Spool},
-    model::{FrameOptions, Frames, Times, show_shape},
+    series::{FrameOptions, Frames},
+    time::Times,
 };
 
 fn name_of(path: &Path) -> String {

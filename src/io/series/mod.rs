@@ -15,7 +15,7 @@ pub use folder::files_of;
 use super::{Format, contents::Contents, esri, spool, table::Table};
 use crate::{
     error::{Result, bad_input, require},
-    model::{FrameOptions, Frames},
+    series::{FrameOptions, Frames},
 };
 
 impl Frames {

@@ -1,6 +1,6 @@
 //! The order and the times that the names of frames give.
 
-use crate::model::{Times, time::Date};
+use crate::time::{Date, Times};
 
 /// A name as its runs of digits, and the text before each and after the last.
 struct Split<'a> {

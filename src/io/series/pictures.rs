@@ -4,13 +4,14 @@ use std::path::{Path, PathBuf};
 
 use super::{cells::Layout, from_contents};
 use crate::{
+    data::{Array, luminance},
     error::{Result, require},
     io::{
         contents::Contents,
         raster::{Pages, Picture},
         spool::Spool,
     },
-    model::{Array, FrameOptions, Frames, Reader, Series, luminance},
+    series::{FrameOptions, Frames, Reader, Series},
 };
 
 enum Store {

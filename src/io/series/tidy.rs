@@ -12,8 +12,9 @@ use crate::{
             headings::{Heading, axis_rank},
         },
     },
-    model::{FrameOptions, time::even_places},
     ranges::chunks,
+    series::FrameOptions,
+    time::even_places,
 };
 
 /// The most entries of the grid for each row of the table. A sparser one holds scattered points.

@@ -1,10 +1,7 @@
 //! The columns of a table that say when each row was taken.
 
 use super::{Row, Table, headings::Heading};
-use crate::model::{
-    Times,
-    time::{Calendar, Date},
-};
+use crate::time::{Calendar, Date, Times};
 
 pub enum Clock {
     Numbers(usize),

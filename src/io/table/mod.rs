@@ -18,9 +18,9 @@ use lines::{Line, Lines};
 use numbers::{Notation, is_word};
 
 use crate::{
+    data::{Array, Dataset, Origin, is_usable},
     error::{Error, Result, bad_input, require},
     memory::ensure_room,
-    model::{Array, Dataset, Origin, is_usable},
 };
 
 pub struct Row {

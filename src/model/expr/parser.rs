@@ -5,8 +5,9 @@ use super::{
     Graph, Id, Input, Unary,
 };
 use crate::{
+    data::is_usable,
     error::{Error, Result, bad_input, require},
-    model::{Stencil, function::find_named, is_usable},
+    model::{Stencil, function::find_named},
 };
 
 pub const MAX_LENGTH: usize = 4096;

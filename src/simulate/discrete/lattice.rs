@@ -3,8 +3,9 @@
 use super::{Discrete, scout::Scout};
 use crate::{
     backend::Session,
+    data::{Pattern, Stream},
     error::{Result, bad_input},
-    model::{Boundary, Field, Init, Pattern, Plane, Rule, Stream, TruthTable},
+    model::{Boundary, Field, Init, Plane, Rule, TruthTable},
 };
 
 /// The least number of empty cells around a pattern when no shape is given.

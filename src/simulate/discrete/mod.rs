@@ -13,10 +13,9 @@ pub use lattice::{Grid, Setting};
 use lookup::Lookup;
 
 use crate::{
+    data::{Array, Levels, show_shape},
     error::{Result, bad_input, require},
-    model::{
-        Array, Boundary, Family, Levels, Model, Neighborhood, Rule, States, Stencil, TruthTable, show_shape,
-    },
+    model::{Boundary, Family, Model, Neighborhood, Rule, States, Stencil, TruthTable},
 };
 
 #[derive(Clone, Debug, PartialEq)]

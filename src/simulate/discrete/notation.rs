@@ -49,7 +49,7 @@ fn generations(text: &str) -> Option<Counting> {
         Some(digits)
     };
     let (born, survives) = (digits(born, 'B')?, digits(survives, 'S')?);
-    let [b, s] = [&born, &survives].map(|digits| crate::model::join(digits, ""));
+    let [b, s] = [&born, &survives].map(|digits| crate::data::join(digits, ""));
     let name = if states == 2 {
         format!("life:B{b}/S{s}{suffix}")
     } else {

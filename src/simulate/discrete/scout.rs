@@ -5,9 +5,10 @@ use std::ops::Range;
 use super::Discrete;
 use crate::{
     backend::{Backend, Mode, Session},
+    data::{Array, Stream},
     error::Result,
     memory::ensure_room,
-    model::{Array, Boundary, Field, Init, Plane, Stream},
+    model::{Boundary, Field, Init, Plane},
 };
 
 /// The farthest that a pattern may spread before its box is fitted again.

@@ -9,8 +9,9 @@ use crate::{
         gpu::{Gpu, streaming::Streaming},
     },
     cancel::Cancel,
+    data::Source,
     error::{ErrorKind, Result},
-    model::{Plane, Source},
+    model::Plane,
 };
 
 pub enum Spilling {

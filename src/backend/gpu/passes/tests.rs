@@ -11,9 +11,10 @@ use crate::{
             tests::{CARD, SMALL_CARD, plan, setup},
         },
     },
+    data::{Source, Stream},
     model::{
         Boundary::{self, Edge, Fixed, Periodic, Reflect},
-        Neighborhood, Plane, Source, Stream,
+        Neighborhood, Plane,
     },
 };
 

@@ -10,13 +10,13 @@ use super::{
     pages::{PALETTE, RGB},
 };
 use crate::{
+    data::{Array, extremes},
     error::Result,
     io::raster::{
         Picture,
         limits::{check_pages, check_size, undecodable},
     },
     memory::ensure_room,
-    model::{Array, extremes},
 };
 
 /// What the first sample beyond the colours may be.

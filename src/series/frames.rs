@@ -1,18 +1,13 @@
 //! Observed frames, which are read one at a time.
 
-mod arrangements;
-
 use std::{fmt, sync::Arc};
 
-use arrangements::{Joined, Stack, WithNodata};
-
-use super::{
-    Array, Source, Times, count_cells, show_shape,
-    time::{TimeAxis, Timeline},
-};
+use super::arrangements::{self, Joined, Stack, WithNodata};
 use crate::{
+    data::{Array, Source, coordinates, count_cells, show_shape, warn_of_fill_value},
     error::{Result, bad_input, require},
     memory::ensure_room,
+    time::{TimeAxis, Timeline, Times},
 };
 
 /// Puts the next frame in the buffer, or says that there is none.
@@ -189,7 +184,7 @@ impl Frames {
         let error = bad_input!(
             "frame {index} has {0:e} at {1:?}; use a finite value below 1e30, or if it is a fill value, --nodata {0:e}",
             frame[cell],
-            super::coordinates(cell, &self.shape)
+            coordinates(cell, &self.shape)
         );
         Err(error.at("frames"))
     }
@@ -197,7 +192,7 @@ impl Frames {
     /// `extremes` are those of all the frames.
     pub(crate) fn warn_of_fill_value(&self, extremes: (f32, f32)) -> Result<()> {
         let fix = |value: &str| format!("give --nodata {value} if it stands for no data");
-        super::warn_of_fill_value(extremes, fix, |visit| {
+        warn_of_fill_value(extremes, fix, |visit| {
             self.scan(|_, frame| {
                 visit(frame);
                 Ok(())

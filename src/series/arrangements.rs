@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::{Frames, Reader, Series};
 use crate::{
+    data::{Array, Source},
     error::Result,
-    model::{Array, Source},
 };
 
 /// Small frames are read so many values at a time.

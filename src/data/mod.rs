@@ -1,0 +1,19 @@
+//! Numbers with a shape, wherever they are kept. Nothing here knows of an automaton.
+
+mod array;
+mod dataset;
+mod fill_value;
+mod levels;
+mod number;
+mod pattern;
+mod shape;
+mod source;
+
+pub use array::{Array, extremes};
+pub use dataset::{Dataset, Origin, luminance};
+pub use fill_value::warn_of_fill_value;
+pub use levels::Levels;
+pub use number::{is_usable, parse_number};
+pub use pattern::{Pattern, Run};
+pub use shape::{MAX_DIMS, coordinates, count_cells, join, per_axis, show_shape};
+pub use source::{Source, Stored, Stream, in_whole_cells, random_scale};
