@@ -81,7 +81,7 @@ pub use model::{
     Structure,
 };
 pub use series::{FrameOptions, Frames};
-pub use time::Times;
+pub use time::{DateOrder, Times};
 
 /// Property tests take the same cases every time.
 #[cfg(test)]

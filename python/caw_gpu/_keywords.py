@@ -100,6 +100,7 @@ class Reading(TypedDict, total=False):
     variable: str
     nodata: float
     time_axis: int | str
+    date_order: Literal["dmy", "mdy", "ymd"]
     holdout: float
     ridge: float
     out: Path

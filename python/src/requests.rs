@@ -158,6 +158,7 @@ pub fn frames(
     options.variable = keywords.get("variable")?;
     options.nodata = keywords.get("nodata")?;
     options.time_axis = keywords.get("time_axis")?;
+    options.date_order = keywords.choice("date_order")?;
     if let Some(times) = keywords.take("_times") {
         let (values, units, calendar): (Vec<f64>, Option<String>, String) = times.extract()?;
         let dated =

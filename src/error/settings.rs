@@ -6,6 +6,7 @@ use std::ops::Range;
 const SETTINGS: &[(&str, &[&str])] = &[
     ("backend", &["auto", "cpu", "gpu", "reference"]),
     ("boundary", &["fixed", "fixed:0"]),
+    ("date_order", &["dmy", "mdy", "ymd"]),
     ("form", &["auto", "dense", "factored"]),
     ("function", &["linear"]),
     ("init", &["stored"]),

@@ -145,7 +145,7 @@ fn with_new_model(
     let Departures { normal, scale, .. } = departures;
     let mut model = automaton::rule(&fitted, &normal)?;
     model.notes.forecaster = Some(Forecaster {
-        version: Forecaster::VERSION,
+        version: Forecaster::version_for(frames.time),
         tuning: fitted.tuning,
         basis,
         scale,
@@ -200,21 +200,30 @@ fn with_model(
     if frames.count() < lags {
         log::warn!("the model remembers {lags} frames, so the first is repeated; give {lags} or more");
     }
-    let first = match (request.first_frame, forecaster.time.zip(frames.time)) {
-        (Some(first), _) => first,
-        (None, Some((own, theirs))) => {
-            own.place_of(theirs).filter(|place| place.unsigned_abs() < 1 << 48).ok_or_else(|| {
-                bad_input!(
-                    "the frames' times do not keep the model's pace; resample them, or give --first-frame"
-                )
-                .at("frames")
-            })?
-        }
-        (None, None) => 0,
-    };
+    let first = request.first_frame.map_or_else(|| place_in_time(forecaster, frames), Ok)?;
     let skipped = frames.count().saturating_sub(automaton::memory(forecaster));
     let record = Record::read(frames, skipped, &session.cancel)?;
     continued(model, frames, (&record, first + skipped as i64), request.steps, session, observer)
+}
+
+/// The place of the first frame, counted from the model's first training frame.
+fn place_in_time(forecaster: &Forecaster, frames: &Frames) -> Result<i64> {
+    if let Some((own, theirs)) = forecaster.time.zip(frames.times.as_ref()) {
+        return own.place_of(theirs).ok_or_else(|| {
+            bad_input!("the frames' times do not keep the model's pace; resample them, or give --first-frame")
+                .at("frames")
+        });
+    }
+    let Basis { harmonics, has_trend, .. } = forecaster.basis;
+    if harmonics > 0 || has_trend {
+        let unknown = if harmonics > 0 { "the season" } else { "how far its trend has come" };
+        let lacking = if frames.times.is_none() { "these frames" } else { "its training frames" };
+        log::warn!(
+            "the model cannot tell {unknown}, since {lacking} have no even times, so it takes the first frame for its \
+             first training frame; give --first-frame"
+        );
+    }
+    Ok(0)
 }
 
 fn continued(

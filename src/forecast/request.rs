@@ -5,6 +5,7 @@ use crate::{
     error::{Result, require},
     model::Rule,
     series::Frames,
+    time::Times,
 };
 
 const DEFAULT_LEADS: [usize; 4] = [1, 3, 6, 12];
@@ -129,6 +130,12 @@ impl Request {
             period <= training as f64,
             "--period {period} is longer than the {training} frames that train; give more frames, or drop it"
         );
-        Ok(Some(period).filter(|&period| period > 0.0))
+        let is_broken = |times: &Times| times.values.iter().any(|time| time.is_nan());
+        if period > 0.0 && frames.time.is_none() && frames.times.as_ref().is_some_and(is_broken) {
+            log::warn!(
+                "the season is lost across a long gap in uneven times; resample the frames to even ones"
+            );
+        }
+        Ok((period > 0.0).then_some(period))
     }
 }

@@ -109,5 +109,11 @@ pub struct Forecaster {
 }
 
 impl Forecaster {
-    pub const VERSION: u32 = 1;
+    /// The newest that this program reads.
+    pub const VERSION: u32 = 2;
+
+    /// The oldest version that can hold a model with these times.
+    pub fn version_for(time: Option<TimeAxis>) -> u32 {
+        if time.is_none_or(TimeAxis::is_of_first_version) { 1 } else { 2 }
+    }
 }

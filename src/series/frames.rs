@@ -7,7 +7,7 @@ use crate::{
     data::{Array, Source, coordinates, count_cells, show_shape, warn_of_fill_value},
     error::{Result, bad_input, require},
     memory::ensure_room,
-    time::{TimeAxis, Timeline, Times},
+    time::{DateOrder, TimeAxis, Timeline, Times},
 };
 
 /// Puts the next frame in the buffer, or says that there is none.
@@ -34,6 +34,8 @@ pub struct FrameOptions {
     pub time_axis: Option<isize>,
     /// When an array's frames were taken, if its file does not say.
     pub times: Option<Times>,
+    /// The order of the parts in dates such as `01/02/03`. By default it is found from all the dates together.
+    pub date_order: Option<DateOrder>,
 }
 
 impl FrameOptions {
@@ -61,6 +63,7 @@ pub struct Frames {
     /// If they are pictures, the stored value of white. The values are then brightnesses from 0 to 1.
     pub(crate) white: Option<f32>,
     pub(crate) time: Option<TimeAxis>,
+    pub(crate) times: Option<Times>,
     pub(crate) units: Option<String>,
     pub(crate) variable: Option<String>,
 }
@@ -78,7 +81,16 @@ impl Frames {
         require!(shortest >= 2, at "frames", "it has {shortest} frame(s) a run; give at least 2");
         ensure_room(32 * count_cells(shape)? as u128, "reading these frames", "use smaller ones")?;
         let series = Arc::new(series);
-        Ok(Self { series, shape: shape.to_vec(), runs, white: None, time: None, units: None, variable: None })
+        Ok(Self {
+            series,
+            shape: shape.to_vec(),
+            runs,
+            white: None,
+            time: None,
+            times: None,
+            units: None,
+            variable: None,
+        })
     }
 
     /// From an array `[T, *shape]`, unless the options say otherwise.
@@ -122,9 +134,10 @@ impl Frames {
         let (length, shape) = (whole[leading - 1], &whole[leading..]);
         let cells = count_cells(shape)?;
         let time = timeline.as_ref().and_then(|timeline| timeline.axis);
+        let times = timeline.as_ref().and_then(|timeline| timeline.times.clone());
         let slots = timeline.map(|timeline| timeline.slots);
         let lengths = vec![slots.as_ref().map_or(length, Vec::len); runs];
-        Ok(Self { time, ..Self::new(Stack { values, cells, runs, length, slots }, shape, lengths)? })
+        Ok(Self { time, times, ..Self::new(Stack { values, cells, runs, length, slots }, shape, lengths)? })
     }
 
     /// Several runs of one system, which may differ in length.
@@ -140,7 +153,7 @@ impl Frames {
             );
         }
         let runs = parts.iter().flat_map(|part| part.runs.clone()).collect();
-        Ok(Self { series: Arc::new(Joined(parts)), runs, time: None, ..first })
+        Ok(Self { series: Arc::new(Joined(parts)), runs, time: None, times: None, ..first })
     }
 
     /// Takes a value for missing.

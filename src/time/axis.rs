@@ -2,7 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::calendar::{Calendar, DAY, Date};
+use super::{
+    calendar::{Calendar, DAY, Date},
+    times::Times,
+};
+
+/// A time may be off its beat by this share of a step.
+pub const JITTER: f64 = 0.25;
+/// So many of the last frames must keep a model's pace. The earlier ones hardly bear on its forecast.
+const FRAMES_IN_PACE: usize = 64;
 
 /// The times of evenly spaced frames.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -21,6 +29,86 @@ pub enum Unit {
     Seconds(Calendar),
     /// Since year 0 began. A frame is stamped `into` seconds after its month starts, or if negative, before it ends.
     Months { calendar: Calendar, into: f64 },
+    /// Since year 0 began.
+    Parts(Parts),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Cycle {
+    Month,
+    Year,
+}
+
+/// Steps that start afresh in each month or year, so that the last is longer or shorter than the others.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Parts {
+    pub calendar: Calendar,
+    pub cycle: Cycle,
+    /// How many a cycle has.
+    pub count: f64,
+    /// Seconds from one to the next, and from the start of the cycle to the first.
+    pub step: f64,
+    pub into: f64,
+    /// Whether the last is stamped on the cycle's last day.
+    pub closes_cycle: bool,
+}
+
+impl Cycle {
+    fn months(self) -> i64 {
+        match self {
+            Self::Month => 1,
+            Self::Year => 12,
+        }
+    }
+
+    pub fn days(self, calendar: Calendar) -> f64 {
+        calendar.days_a_year() * self.months() as f64 / 12.0
+    }
+
+    /// The seconds at which a cycle starts, counting cycles from year 0.
+    fn start(self, index: i64, calendar: Calendar) -> f64 {
+        calendar.seconds(Date::start_of_month(index * self.months())).unwrap_or_default()
+    }
+
+    fn index_of(self, date: Date) -> i64 {
+        date.months().div_euclid(self.months())
+    }
+
+    pub fn seconds_into(self, date: Date, calendar: Calendar) -> f64 {
+        calendar.seconds(date).unwrap_or(f64::NAN) - self.start(self.index_of(date), calendar)
+    }
+}
+
+impl Parts {
+    fn time_of(self, date: Date) -> f64 {
+        let part = (self.cycle.seconds_into(date, self.calendar) - self.into) / self.step;
+        let is_last = self.closes_cycle && date.day == self.calendar.days_in(date.year, date.month);
+        self.cycle.index_of(date) as f64 * self.count + if is_last { self.count - 1.0 } else { part }
+    }
+
+    fn seconds_at(self, time: f64) -> f64 {
+        let index = time.round().div_euclid(self.count).clamp(-1e9, 1e9) as i64;
+        let part = time.round().rem_euclid(self.count);
+        if self.closes_cycle && part + 1.0 == self.count {
+            return self.cycle.start(index + 1, self.calendar) - DAY + self.into % DAY;
+        }
+        self.cycle.start(index, self.calendar) + self.into + part * self.step
+    }
+}
+
+impl Unit {
+    /// A time in this unit. `None` if one of the two is a date and the other is not, or there is no such date.
+    pub fn time_of(self, time: f64, given_in: Option<Calendar>) -> Option<f64> {
+        let Some(given_in) = given_in else { return (self == Self::Plain).then_some(time) };
+        match self {
+            Self::Plain => None,
+            Self::Seconds(calendar) if calendar == given_in => Some(time),
+            Self::Seconds(calendar) => calendar.seconds(given_in.date(time)),
+            Self::Months { .. } => Some(given_in.date(time).months() as f64),
+            Self::Parts(parts) => Some(parts.time_of(given_in.date(time))),
+        }
+    }
 }
 
 impl TimeAxis {
@@ -31,6 +119,7 @@ impl TimeAxis {
             Unit::Seconds(_) if self.step < 0.9 * DAY => DAY,
             Unit::Seconds(calendar) => calendar.days_a_year() * DAY,
             Unit::Months { .. } => 12.0,
+            Unit::Parts(parts) => parts.count * (12 / parts.cycle.months()) as f64,
         };
         let period = cycle / self.step;
         // Times stored as `f32` are a little off.
@@ -44,22 +133,30 @@ impl TimeAxis {
         match self.unit {
             // Sums of decimal steps leave a trace in the last digits.
             Unit::Plain => format!("{time:.12e}").parse::<f64>().unwrap_or(time).to_string(),
+            Unit::Seconds(calendar) if self.step < 0.1 => calendar.exact_date(time).to_string(),
             Unit::Seconds(calendar) => calendar.date(time).to_string(),
             Unit::Months { calendar, into } => {
                 let month = Date::start_of_month(time.clamp(-1e9, 1e9) as i64 + i64::from(into < 0.0));
                 calendar.date(calendar.seconds(month).unwrap_or_default() + into).to_string()
             }
+            Unit::Parts(parts) => parts.calendar.date(parts.seconds_at(time)).to_string(),
         }
     }
 
-    /// Which of these frames is the first of `other`, if the two keep one pace.
-    pub fn place_of(self, other: Self) -> Option<i64> {
-        let is_same_unit = match (self.unit, other.unit) {
-            (Unit::Months { .. }, Unit::Months { .. }) => true,
-            (own, theirs) => own == theirs,
+    /// Which of these frames is the first of some others, if they keep this pace. NaN stands for a missing frame.
+    pub fn place_of(self, others: &Times) -> Option<i64> {
+        let known = others.values.iter().enumerate().rev().filter(|(_, time)| !time.is_nan());
+        let place_of_first = |(frame, &time): (usize, &f64)| {
+            Some((self.unit.time_of(time, others.calendar)? - self.first) / self.step - frame as f64)
         };
-        let place = (other.first - self.first) / self.step;
-        let keeps_pace = (other.step / self.step - 1.0).abs() < 0.05 && (place - place.round()).abs() < 0.25;
-        (is_same_unit && keeps_pace).then_some(place.round() as i64)
+        let places: Vec<f64> = known.take(FRAMES_IN_PACE).map(place_of_first).collect::<Option<_>>()?;
+        let first = places.first()?.round();
+        let keeps_pace = places.iter().all(|place| (place - first).abs() <= JITTER);
+        (keeps_pace && first.abs() < 1e14).then_some(first as i64)
+    }
+
+    /// Whether the first version of a forecast's model can hold it.
+    pub fn is_of_first_version(self) -> bool {
+        !matches!(self.unit, Unit::Parts(_))
     }
 }

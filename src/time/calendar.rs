@@ -31,9 +31,9 @@ impl Calendar {
         Some(match name.trim().to_lowercase().as_str() {
             "" | "standard" | "gregorian" | "proleptic_gregorian" | "utc" | "tai" => Self::Gregorian,
             "julian" => Self::Julian,
-            "noleap" | "no_leap" | "365_day" => Self::NoLeap,
-            "all_leap" | "366_day" => Self::AllLeap,
-            "360_day" => Self::Days360,
+            "noleap" | "no_leap" | "365_day" | "365_days" | "365" => Self::NoLeap,
+            "all_leap" | "366_day" | "366_days" | "366" => Self::AllLeap,
+            "360_day" | "360_days" | "360" => Self::Days360,
             _ => return None,
         })
     }
@@ -75,8 +75,13 @@ impl Calendar {
         })
     }
 
+    /// To the millisecond, which hides the rounding of times that were stored as fractions of a day.
     pub fn date(self, seconds: f64) -> Date {
-        let seconds = (seconds.clamp(-1e16, 1e16) * 1e3).round() / 1e3;
+        self.exact_date((seconds * 1e3).round() / 1e3)
+    }
+
+    pub fn exact_date(self, seconds: f64) -> Date {
+        let seconds = seconds.clamp(-1e16, 1e16);
         let days = seconds.div_euclid(DAY) as i64 + self.days_before(EPOCH_YEAR);
         let mut year = (days as f64 / self.days_a_year()).floor() as i64 + 1;
         while self.days_before(year) > days {
@@ -93,34 +98,8 @@ impl Calendar {
 }
 
 impl Date {
-    /// From a year, a month and so on down to a second, as far as they are given.
-    pub fn from_parts(parts: &[i64]) -> Option<Self> {
-        let part = |index: usize, default: i64| parts.get(index).copied().unwrap_or(default);
-        let [hour, minute, second] = [3, 4, 5].map(|index| part(index, 0));
-        let is_time = (0..=24).contains(&hour) && (0..60).contains(&minute) && (0..=60).contains(&second);
-        let second = is_time.then(|| (3600 * hour + 60 * minute + second) as f64)?;
-        Some(Self { year: *parts.first()?, month: part(1, 1), day: part(2, 1), second })
-    }
-
-    /// Reads `2024-01-31`, `2024/1`, `31.01.2024` and the like, with any time of day and time zone.
-    pub fn parse(text: &str) -> Option<Self> {
-        let text = text.trim().trim_end_matches("UTC").trim_end_matches('Z').trim_end();
-        let (day, time) = text.split_once([' ', 'T', '_']).unwrap_or((text, ""));
-        let mut parts: Vec<i64> =
-            day.split(['-', '/', '.']).map(|part| part.parse().ok()).collect::<Option<_>>()?;
-        let is_day_first = day.contains('.') && parts.len() == 3 && parts[2] > 999;
-        if is_day_first {
-            parts.reverse();
-        }
-        let is_clear = matches!(parts.len(), 2 | 3)
-            && (is_day_first || !day.contains('.'))
-            && (parts[0] > 999 || !day.contains('/'));
-        let (time, zone) = time.split_at(time.find(['+', '-']).unwrap_or(time.len()));
-        let east = match zone.strip_prefix('-') {
-            Some(west) => -seconds_in_zone(west)?,
-            None => seconds_in_zone(zone.trim_start_matches('+'))?,
-        };
-        Some(Self { second: seconds_in(time)? - east, ..Self::from_parts(&parts).filter(|_| is_clear)? })
+    pub fn new(year: i64, month: i64, day: i64) -> Self {
+        Self { year, month, day, second: 0.0 }
     }
 
     /// Months since year 0 began.
@@ -133,23 +112,11 @@ impl Date {
     }
 }
 
-/// Reads `12`, `12:30` or `12:30:05.5`.
-fn seconds_in(time: &str) -> Option<f64> {
-    let parts = time.trim().split(':').filter(|part| !part.is_empty()).zip([3600.0, 60.0, 1.0]);
-    parts.map(|(part, scale)| Some(part.parse::<f64>().ok().filter(|part| part.is_finite())? * scale)).sum()
-}
-
-fn seconds_in_zone(zone: &str) -> Option<f64> {
-    match zone.split_at_checked(2).filter(|_| zone.len() == 4 && !zone.contains(':')) {
-        Some((hours, minutes)) => seconds_in(&format!("{hours}:{minutes}")),
-        None => seconds_in(zone),
-    }
-}
-
 impl fmt::Display for Date {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { year, month, day, second } = *self;
-        let whole = second as i64;
+        let microseconds = (second * 1e6).round() as i64;
+        let whole = microseconds / 1_000_000;
         write!(
             out,
             "{year:04}-{month:02}-{day:02}T{:02}:{:02}:{:02}",
@@ -157,9 +124,10 @@ impl fmt::Display for Date {
             whole / 60 % 60,
             whole % 60
         )?;
-        match (second.fract() * 1e3).round() as i64 {
+        match microseconds % 1_000_000 {
             0 => Ok(()),
-            thousandths => write!(out, ".{thousandths:03}"),
+            rest if rest % 1000 == 0 => write!(out, ".{:03}", rest / 1000),
+            rest => write!(out, ".{rest:06}"),
         }
     }
 }
@@ -169,24 +137,16 @@ mod tests {
     use proptest::prelude::*;
 
     use super::{Calendar::*, *};
+    use crate::time::spelling::{Layout, Written};
+
+    fn parse(text: &str) -> Option<Date> {
+        Written::read(text)?.universal(Layout::YearFirst)
+    }
 
     #[test]
-    fn dates_give_their_unix_times() {
-        for (text, seconds) in [
-            ("1970-1-1 0:0:0", 0.0),
-            ("2000-03-01T00:00:00Z", 951_868_800.0),
-            ("01.03.2000 02:00+02:00", 951_868_800.0),
-            ("2038-01-19 03:14:08", 2_147_483_648.0),
-            ("1900/01", -2_208_988_800.0),
-        ] {
-            assert_eq!(Gregorian.seconds(Date::parse(text).unwrap()), Some(seconds), "{text}");
-        }
-        assert!(["1.5", "03/04/2020", "12", "site-3"].iter().all(|text| Date::parse(text).is_none()));
-        let leap_day = Date::parse("1900-02-29").unwrap();
-        assert_eq!(
-            [Gregorian, Julian, NoLeap, AllLeap].map(|calendar| calendar.seconds(leap_day).is_some()),
-            [false, true, false, true]
-        );
+    fn only_some_calendars_have_a_leap_day_in_1900() {
+        let exists = |calendar: Calendar| calendar.seconds(Date::new(1900, 2, 29)).is_some();
+        assert_eq!([Gregorian, Julian, NoLeap, AllLeap].map(exists), [false, true, false, true]);
     }
 
     proptest! {
@@ -196,13 +156,15 @@ mod tests {
         fn what_is_written_is_read_back(seconds in -30_000_000_000i64..90_000_000_000, calendar in 0usize..5) {
             let calendar = [Gregorian, Julian, NoLeap, AllLeap, Days360][calendar];
             let text = calendar.date(seconds as f64).to_string();
-            prop_assert_eq!(calendar.seconds(Date::parse(&text).unwrap()), Some(seconds as f64));
+            prop_assert_eq!(calendar.seconds(parse(&text).unwrap()), Some(seconds as f64));
         }
 
         #[test]
-        fn damaged_dates_never_panic(text in "([0-9]{1,19}[-/.: Té+]?){0,7}") {
-            let seconds = Date::parse(&text).and_then(|date| Gregorian.seconds(date));
-            prop_assert!(seconds.is_none_or(f64::is_finite));
+        fn damaged_dates_never_panic(text in "([0-9]{1,19}[-/.: TéWQ+]?|dec|pm){0,7}") {
+            for layout in Layout::ALL {
+                let date = Written::read(&text).and_then(|written| written.universal(layout));
+                prop_assert!(date.and_then(|date| Gregorian.seconds(date)).is_none_or(f64::is_finite));
+            }
         }
     }
 }

@@ -1,9 +1,16 @@
-//! When frames were taken.
+//! When frames were taken. Tables, file names, NetCDF and Python all read their dates through this.
 
 mod axis;
 mod calendar;
+mod cf;
+mod column;
+mod pace;
+mod spelling;
+mod timeline;
 mod times;
 
 pub use axis::TimeAxis;
-pub use calendar::{Calendar, Date};
-pub use times::{Timeline, Times, even_places};
+pub use column::{DateOrder, Dates};
+pub use spelling::{is_date, month_named};
+pub use timeline::{Timeline, even_places};
+pub use times::Times;

@@ -1,6 +1,6 @@
 //! The flags of every command that reads a series of frames.
 
-use caw_gpu::FrameOptions;
+use caw_gpu::{DateOrder, FrameOptions};
 use clap::Args;
 
 #[derive(Args)]
@@ -15,6 +15,9 @@ pub struct SeriesFlags {
     /// Which axis of an array is time; -1 is the last [default: the file's own, else 0]
     #[arg(long, value_name = "I", allow_hyphen_values = true)]
     time_axis: Option<isize>,
+    /// The order of the parts in dates such as 01/02/03 [default: found from all the dates together]
+    #[arg(long, value_enum, value_name = "ORDER")]
+    date_order: Option<DateOrder>,
 }
 
 impl SeriesFlags {
@@ -23,6 +26,7 @@ impl SeriesFlags {
         options.variable = self.variable.clone();
         options.nodata = self.nodata;
         options.time_axis = self.time_axis;
+        options.date_order = self.date_order;
         options
     }
 }

@@ -19,7 +19,7 @@ use crate::{
     error::{Error, Result, bad_input, require},
     memory::ensure_room,
     series::FrameOptions,
-    time::Times,
+    time::{DateOrder, Times},
 };
 
 /// A chunk of a file spans several frames, so those of so many frames stay unpacked.
@@ -95,7 +95,7 @@ impl<'a> Catalogue<'a> {
         let dimension = axis.map(|axis| &data.dimensions[axis]);
         let is_clock = |variable: &NcVariable| {
             let is_own = dimension.is_some_and(|dimension| dimension.name == variable.name);
-            let is_dated = text(variable, "units").is_some_and(|units| units.contains(" since "));
+            let is_dated = text(variable, "units").is_some_and(|units| Times::are_dates_in(&units));
             let is_named =
                 Heading::of(&variable.name).tells_time() || text(variable, "axis").as_deref() == Some("T");
             variable.dimensions.iter().eq(dimension)
@@ -114,18 +114,23 @@ impl<'a> Catalogue<'a> {
         (0..data.dimensions.len()).filter(is_time).min_by_key(|&axis| data.dimensions[axis].size == 1)
     }
 
-    fn times(&self, data: &NcVariable, axis: Option<usize>) -> Result<Option<Times>> {
+    fn times(
+        &self,
+        data: &NcVariable,
+        axis: Option<usize>,
+        order: Option<DateOrder>,
+    ) -> Result<Option<Times>> {
         let Some((path, clock)) = self.clock(data, axis) else { return Ok(None) };
         self.check_size(clock)?;
         let mut values = self.file.read_variable_as_f64(path).map_err(unreadable)?;
         let decoding = Decoding::of(clock);
         values.mapv_inplace(|stored| decoding.value(stored));
         let values: Vec<f64> = values.into_iter().collect();
-        let units = text(clock, "units").filter(|units| units.contains(" since "));
+        let units = text(clock, "units").filter(|units| Times::are_dates_in(units));
         let dated =
             units.map(|units| Times::since(&values, &units, &text(clock, "calendar").unwrap_or_default()));
         let dated = dated.and_then(|dated| dated.inspect_err(|error| log::warn!("{error}")).ok());
-        Ok(Some(dated.unwrap_or_else(|| Times::plain(&values))))
+        dated.map_or_else(|| Times::numbered(&values, order), Ok).map(Some)
     }
 
     fn check_size(&self, variable: &NcVariable) -> Result<()> {
@@ -180,7 +185,7 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
     };
     Ok(Contents {
         is_in_order: true,
-        times: catalogue.times(data, time_axis)?,
+        times: catalogue.times(data, time_axis, options.date_order)?,
         units: text(data, "units").filter(|units| !units.is_empty()),
         variable: Some(name),
         ..Dataset::stored(Arc::new(slabs)).into()

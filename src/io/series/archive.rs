@@ -35,5 +35,10 @@ pub fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
         spool.push(archive.dataset(member)?.with_gaps()?.values())?;
     }
     let shape = [&[names.len()], &archive.members[0].shape[..]].concat();
-    Frames::stacked(spool.finish(path, &shape)?, &shape, false, names::times(&names).as_ref())
+    Frames::stacked(
+        spool.finish(path, &shape)?,
+        &shape,
+        false,
+        names::times(&names, options.date_order)?.as_ref(),
+    )
 }

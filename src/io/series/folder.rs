@@ -110,7 +110,7 @@ pub fn open(folder: &Path, options: &FrameOptions) -> Result<Frames> {
     let files = series_among(files)?;
     require!(!files.is_empty(), at "frames", "it has 0 frame(s) a run; give at least 2");
     let stems: Vec<String> = files.iter().map(|path| stem_of(path)).collect();
-    let times = (files.len() > 1).then(|| names::times(&stems)).flatten();
+    let times = if files.len() > 1 { names::times(&stems, options.date_order)? } else { None };
     if times.is_none() && files.len() > 1 && !matches!(Format::of(&files[0]), Ok(Format::NetCdf)) {
         log::warn!(
             "no one number or date tells the frames' names apart, so they are taken in the order of the names"
@@ -126,9 +126,10 @@ pub fn open(folder: &Path, options: &FrameOptions) -> Result<Frames> {
     let timeline =
         times.map(|times| times.timeline(|frame| format!("{:?}", name_of(&files[frame])))).transpose()?;
     let time = timeline.as_ref().and_then(|timeline| timeline.axis);
+    let times = timeline.as_ref().and_then(|timeline| timeline.times.clone());
     let slots = timeline.map_or_else(|| (0..files.len()).map(Some).collect(), |timeline| timeline.slots);
     let paths = slots.into_iter().map(|slot| slot.map(|frame| files[frame].clone())).collect();
-    Ok(Frames { time, ..pictures::in_files(paths, options)? })
+    Ok(Frames { time, times, ..pictures::in_files(paths, options)? })
 }
 
 /// Each file is a frame, unless it has a time axis of its own.
@@ -166,8 +167,9 @@ fn of_arrays(
         own_times.extend(contents.times.clone());
         first.get_or_insert(contents);
     }
-    let values: Vec<f64> = own_times.iter().flat_map(|times| times.values.clone()).collect();
-    let own = own_times.first().map(|first| Times { values, calendar: first.calendar });
+    let own = own_times
+        .split_first()
+        .and_then(|(first, later)| later.iter().try_fold(first.clone(), Times::followed_by));
     let is_usable = |times: &Times| times.values.len() == owners.len();
     let times = own.filter(|own| is_usable(own) && (own.are_distinct() || owners.len() > files.len()));
     let times = times.or(named_times.filter(is_usable));

@@ -45,7 +45,7 @@ fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
         Ok(Format::Picture(_)) => pictures::in_one_file(path, options),
         Ok(Format::Table(_)) if !esri::is_grid(path) => {
             let tidy = tidy::read(path, &Table::open(path)?, options)?;
-            from_contents(path, tidy.map_or_else(|| wide::read(path), Ok)?, options)
+            from_contents(path, tidy.map_or_else(|| wide::read(path, options), Ok)?, options)
         }
         _ => Err(bad_input!(
             "it is not a series of frames; give a .npy, .npz or NetCDF file, a TIFF stack, a GIF, a CSV or a folder"

@@ -1,6 +1,9 @@
 //! The order and the times that the names of frames give.
 
-use crate::time::{Date, Times};
+use crate::{
+    error::Result,
+    time::{DateOrder, Dates, Times, month_named},
+};
 
 /// A name as its runs of digits, and the text before each and after the last.
 struct Split<'a> {
@@ -23,18 +26,39 @@ fn split(name: &str) -> Split<'_> {
     parts
 }
 
-/// Turns the month in `28Dec2023` or `2023-Dec-28` into its number.
+/// Writes a date such as `28Dec2023`, `Dec_28_2023` or `2023-December` with its year first and its month as a number.
 pub fn with_month_as_number(name: &str) -> String {
-    const MONTHS: [&str; 12] =
-        ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
     let Split { texts, digits } = split(name);
-    let text = |index: usize| {
-        let word = texts[index].trim_matches(['-', '_', ' ', '.']).to_lowercase();
-        let month =
-            MONTHS.iter().position(|month| *month == word).filter(|_| index > 0 && index < digits.len());
-        month.map_or(texts[index].to_owned(), |month| format!("-{:02}-", month + 1))
-    };
-    (0..texts.len()).map(|index| text(index) + digits.get(index).unwrap_or(&"")).collect()
+    let joined =
+        |runs: std::ops::Range<usize>| runs.flat_map(|run| [texts[run], digits[run]]).collect::<String>();
+    let after = |run: usize| joined(run..digits.len()) + texts[digits.len()];
+    for (at, text) in texts.iter().enumerate() {
+        let mut words = text.split(|sign: char| !sign.is_alphabetic()).filter(|word| !word.is_empty());
+        let Some((word, month)) = words.find_map(|word| Some((word, month_named(word)?))) else { continue };
+        let (prefix, suffix) = text.split_once(word).unwrap_or_default();
+        let is_bare = |part: &str| !part.contains(char::is_alphabetic);
+        let before = at.checked_sub(1).filter(|_| is_bare(prefix)).map(|run| digits[run]);
+        let following = if is_bare(suffix) { &digits[at..] } else { &[] };
+        let is_year = |run: &str| run.len() == 4;
+        let start = |at: usize| joined(0..at) + texts[at];
+        let (start, year, day, rest) = match (before, following) {
+            (Some(year), &[day, ..]) if is_year(year) => (start(at - 1), year, day, after(at + 1)),
+            (Some(day), &[year, ..]) if day.len() <= 2 && is_year(year) => {
+                (start(at - 1), year, day, after(at + 1))
+            }
+            (_, &[year, ..]) if is_year(year) => (joined(0..at) + prefix, year, "01", after(at + 1)),
+            (_, &[day, year, ..]) if is_year(year) => (joined(0..at) + prefix, year, day, after(at + 2)),
+            (Some(year), _) if is_year(year) => {
+                (start(at - 1), year, "01", after(at)[text.len() - suffix.len()..].to_owned())
+            }
+            (Some(_), &[_, ..]) => {
+                return format!("{}-{month:02}-{}", joined(0..at), &after(at)[text.len()..]);
+            }
+            _ => continue,
+        };
+        return format!("{start}{year}-{month:02}-{day}{rest}");
+    }
+    name.to_owned()
 }
 
 /// What the names of one series have in common: their letters.
@@ -109,52 +133,18 @@ fn numbers(names: &[String]) -> Option<Times> {
     Some(Times::plain(&parts.iter().map(number).collect::<Option<Vec<_>>>()?))
 }
 
-/// The numbers from the year down to the second, from digits such as `20240131` or `2024`, `01`, `31`.
-fn date_parts(digits: &[&str]) -> Option<Vec<i64>> {
-    let (year, rest) = digits.first()?.split_at_checked(4)?;
-    let pairs = |run: &str| {
-        run.as_bytes().chunks(2).map(|pair| str::from_utf8(pair).ok()?.parse().ok()).collect::<Vec<_>>()
-    };
-    let later = std::iter::once(rest).chain(digits[1..].iter().copied());
-    let is_even = later.clone().all(|run| run.len() <= 2 || run.len() % 2 == 0) && rest.len() != 1;
-    let parts: Vec<i64> =
-        std::iter::once(year.parse().ok()).chain(later.flat_map(pairs)).collect::<Option<_>>()?;
-    (is_even && (1600..2400).contains(&parts[0]) && parts.len() >= 2).then_some(parts)
-}
-
-fn year_first(digits: &[&str]) -> Option<Date> {
-    Date::from_parts(&date_parts(digits)?)
-}
-
-/// As satellites count, such as `2024031` for the last day of January.
-fn day_of_year(digits: &[&str]) -> Option<Date> {
-    let joined = if digits[0].len() == 4 { digits.get(..2)?.concat() } else { digits[0].to_owned() };
-    let (year, day) = joined.split_at_checked(4).filter(|_| joined.len() == 7)?;
-    let (year, day): (i64, i64) = (year.parse().ok()?, day.parse().ok()?);
-    let is_likely = (1600..2400).contains(&year) && (1..=366).contains(&day);
-    is_likely.then_some(Date { year, month: 1, day: 1, second: (day - 1) as f64 * 86_400.0 })
-}
-
-fn year_last(digits: &[&str], [day, month]: [usize; 2]) -> Option<Date> {
-    let date =
-        digits.get(..3).filter(|date| date[0].len() <= 2 && date[1].len() <= 2 && date[2].len() == 4)?;
-    year_first(&[&[date[2], date[month], date[day]], &digits[3..]].concat())
-}
-
-/// Every way in which all the names can be read as distinct dates.
-fn dates(names: &[String]) -> Vec<Times> {
-    type Reading = fn(&[&str]) -> Option<Date>;
-    let readings: [Reading; 4] =
-        [year_first, day_of_year, |digits| year_last(digits, [0, 1]), |digits| year_last(digits, [1, 0])];
+/// Every stretch of the names that can be read as distinct dates.
+fn dates(names: &[String], order: Option<DateOrder>) -> Vec<Dates> {
     let splits: Vec<Split<'_>> = names.iter().map(|name| split(name)).collect();
     let runs = splits.iter().map(|split| split.digits.len()).min().unwrap_or(0);
     // Versions and the like may stand before and after a date.
     let spans = (0..runs).flat_map(|start| (start + 1..=runs).rev().map(move |end| start..end));
-    let attempts = spans.flat_map(|span| readings.map(|reading| (span.clone(), reading)));
-    let found = attempts.filter_map(|(span, reading)| {
-        Times::of_dates(splits.iter().map(|split| reading(&split.digits[span.clone()])))
+    let found = spans.filter_map(|span| {
+        let has_points = splits[0].texts[span.start + 1..span.end].starts_with(&[".", "."]);
+        let text = |split: &Split<'_>| split.digits[span.clone()].join(if has_points { "." } else { "-" });
+        Dates::in_digits(&splits.iter().map(text).collect::<Vec<_>>(), order)
     });
-    found.filter(Times::are_distinct).collect()
+    found.filter(|dates| dates.likeliest().are_distinct()).collect()
 }
 
 /// A counter among other numbers, or one after a point, as in `scan.9` and `scan.10`.
@@ -175,11 +165,19 @@ fn counters(names: &[String]) -> Vec<Times> {
 }
 
 /// The reading of the names that leaves no gap, or else the likeliest.
-pub fn times(names: &[String]) -> Option<Times> {
-    let readings: Vec<Times> =
-        dates(names).into_iter().chain(numbers(names)).chain(counters(names)).collect();
-    let best = readings.iter().find(|times| times.are_unbroken());
-    best.or_else(|| readings.iter().find(|times| times.are_distinct())).or(readings.first()).cloned()
+pub fn times(names: &[String], order: Option<DateOrder>) -> Result<Option<Times>> {
+    let mut dates = dates(names, order);
+    if let Some(unbroken) = dates.iter().position(|dates| dates.likeliest().are_unbroken()) {
+        return dates.swap_remove(unbroken).settled().map(Some);
+    }
+    let counts: Vec<Times> = numbers(names).into_iter().chain(counters(names)).collect();
+    if let Some(unbroken) = counts.iter().find(|times| times.are_unbroken()) {
+        return Ok(Some(unbroken.clone()));
+    }
+    match dates.into_iter().next() {
+        Some(dates) => dates.settled().map(Some),
+        None => Ok(counts.iter().find(|times| times.are_distinct()).or(counts.first()).cloned()),
+    }
 }
 
 #[cfg(test)]
@@ -189,8 +187,8 @@ mod tests {
     use super::*;
 
     fn slots(names: &str) -> Vec<Option<usize>> {
-        let names: Vec<String> = names.split(' ').map(str::to_owned).collect();
-        times(&names).unwrap().timeline(|_| String::new()).unwrap().slots
+        let names: Vec<String> = names.split(' ').map(with_month_as_number).collect();
+        times(&names, None).unwrap().unwrap().timeline(|_| String::new()).unwrap().slots
     }
 
     #[test]
@@ -207,6 +205,12 @@ mod tests {
             "02.01.2024 31.12.2023 01.01.2024",
             "A2024002 A2023365 A2024001",
             "m202402 m202312 m202401",
+            "sst_Feb2024 sst_Dec2023 sst_January2024",
+            "a_Jan_02_2024 a_Dec_31_2023 a_Jan_01_2024",
+            "02Jan24 31Dec23 01Jan24",
+            "2024_feb_v2 2023_dec_v2 2024_jan_v2",
+            "r240102 r231231 r240101",
+            "r01022024 r12312023 r01012024",
             "é3ü é1ü é2ü",
         ] {
             assert_eq!(slots(names), [Some(1), Some(2), Some(0)], "{names}");
@@ -220,7 +224,7 @@ mod tests {
         #[test]
         fn any_names_are_ordered_or_refused(names in prop::collection::vec("(2024|[0-9]|[-._eéè])*", 2..5)) {
             prop_assert_eq!(natural_order(&names).len(), names.len());
-            if let Some(Ok(timeline)) = times(&names).map(|times| times.timeline(|_| String::new())) {
+            if let Some(Ok(timeline)) = times(&names, None).ok().flatten().map(|times| times.timeline(|_| String::new())) {
                 prop_assert_eq!(timeline.slots.iter().flatten().count(), names.len());
             }
         }

@@ -8,7 +8,7 @@ use crate::{
         contents::{Contents, choose},
         spool::{Spool, check_unpacked},
         table::{
-            Clock, Row, Table,
+            Clock, Table,
             headings::{Heading, axis_rank},
         },
     },
@@ -50,13 +50,6 @@ impl Axis {
     }
 }
 
-fn time_of(clock: &Clock, table: &Table, row: &Row) -> Result<u64> {
-    let unclear =
-        || bad_input!("{}: this is no time; write it like the others", row.place(clock.columns()[0]));
-    // Adding 0 turns -0 into 0.
-    clock.time(table, row).map(|time| (time + 0.0).to_bits()).ok_or_else(unclear)
-}
-
 /// `None` if the table is of another kind.
 pub fn read(path: &Path, table: &Table, options: &FrameOptions) -> Result<Option<Contents>> {
     let names = &table.layout.names;
@@ -79,23 +72,23 @@ pub fn read(path: &Path, table: &Table, options: &FrameOptions) -> Result<Option
 
     let mut axes: Vec<Axis> = coordinates.iter().map(|_| Axis::default()).collect();
     let mut steps = HashMap::new();
-    let mut times = Vec::new();
+    let mut stamps = Vec::new();
     let mut rows = 0;
     let mut reading = Table::open(path)?;
     while let Some(row) = reading.next_row()? {
-        steps.entry(time_of(&clock, table, &row)?).or_insert_with_key(|&time| {
-            times.push(f64::from_bits(time));
-            times.len() - 1
+        steps.entry(clock.text(table, &row)?).or_insert_with_key(|stamp| {
+            stamps.push(stamp.clone());
+            stamps.len() - 1
         });
         axes.iter_mut().zip(&coordinates).for_each(|(axis, &column)| axis.see(&row.fields[column]));
         rows += 1;
     }
-    if times.len() == rows {
+    if stamps.len() == rows {
         return Ok(None);
     }
     axes.iter_mut().for_each(|axis| axis.arrange(table));
     let entries =
-        axes.iter().fold(times.len() as u128, |entries, axis| entries.saturating_mul(axis.extent as u128));
+        axes.iter().fold(stamps.len() as u128, |entries, axis| entries.saturating_mul(axis.extent as u128));
     require!(
         entries <= MOST_ENTRIES_A_ROW * rows as u128,
         "its coordinates are scattered, and lie on no grid; bin or interpolate them to one"
@@ -110,7 +103,7 @@ pub fn read(path: &Path, table: &Table, options: &FrameOptions) -> Result<Option
     let mut reading = Table::open(path)?;
     while let Some(row) = reading.next_row()? {
         let changed = || bad_input!("it changed while it was read; try again");
-        let mut entry = *steps.get(&time_of(&clock, table, &row)?).ok_or_else(changed)?;
+        let mut entry = *steps.get(&clock.text(table, &row)?).ok_or_else(changed)?;
         for (axis, &column) in axes.iter().zip(&coordinates) {
             entry = entry * axis.extent + axis.places.get(&row.fields[column]).ok_or_else(changed)?;
         }
@@ -124,11 +117,11 @@ pub fn read(path: &Path, table: &Table, options: &FrameOptions) -> Result<Option
         spool.put(entry, &[table.value(&row, column)?])?;
     }
     let extents = axes.iter().map(|axis| axis.extent).filter(|&extent| extent > 1);
-    let mut shape: Vec<usize> = std::iter::once(times.len()).chain(extents).collect();
+    let mut shape: Vec<usize> = std::iter::once(stamps.len()).chain(extents).collect();
     shape.resize(shape.len().max(2), 1);
     Ok(Some(Contents {
         is_in_order: true,
-        times: Some(clock.times(times)),
+        times: Some(clock.times(&stamps, options.date_order)?),
         variable: Some(names[column].clone()),
         ..spool.into_dataset(path, &shape)?.into()
     }))

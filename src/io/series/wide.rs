@@ -7,15 +7,17 @@ use crate::{
     io::{
         contents::Contents,
         spool::Spool,
-        table::{Clock, Table},
+        table::{Clock, Table, headings::Heading},
     },
+    series::FrameOptions,
+    time::Times,
 };
 
-pub fn read(path: &Path) -> Result<Contents> {
+pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
     let mut table = Table::open(path)?;
     let clock = Clock::find(&table, &table.layout.labels);
     let mut spool = Spool::new()?;
-    let mut times = Some(Vec::new());
+    let mut stamps = Vec::new();
     let mut values = Vec::new();
     let mut rows = 0;
     let mut after_empty_rows = Vec::new();
@@ -23,25 +25,43 @@ pub fn read(path: &Path) -> Result<Contents> {
         values.clear();
         table.read_values(&row, &mut values)?;
         spool.push(&values)?;
-        match (&mut times, clock.as_ref().and_then(|clock| clock.time(&table, &row))) {
-            (Some(times), Some(time)) => times.push(time),
-            _ => times = None,
-        }
+        stamps.extend(clock.as_ref().map(|clock| clock.text(&table, &row)).transpose()?);
         after_empty_rows.extend((row.follows_empty_row && rows > 0).then(|| row.place(0)));
         rows += 1;
     }
     table.warn_of_labels();
     // Some Windows programs leave an empty row after every row.
     if let Some(place) =
-        after_empty_rows.first().filter(|_| after_empty_rows.len() + 1 < rows && times.is_none())
+        after_empty_rows.first().filter(|_| after_empty_rows.len() + 1 < rows && clock.is_none())
     {
         log::warn!(
             "{place}: empty rows are skipped and every other row is one step; if they part 2-D frames, give each a \
              file, and if they stand for missing steps, write NaN"
         );
     }
-    let times = clock.zip(times).map(|(clock, times)| clock.times(times));
-    // A column such as the month or the hour comes round again, and is then only a label.
-    let times = times.filter(|times| times.calendar.is_some() || times.are_distinct());
+    let times = clock.map(|clock| clock.times(&stamps, options.date_order)).transpose()?;
+    warn_of_unused_times(&table, times.as_ref());
+    let times = times.filter(|times| !comes_round(times));
     Ok(Contents { times, ..spool.into_dataset(path, &[rows, table.columns()])?.into() })
+}
+
+/// A column such as the month or the hour comes round again, and is then only a label.
+fn comes_round(times: &Times) -> bool {
+    times.calendar.is_none() && !times.are_distinct()
+}
+
+/// Without times the rows count as they stand, which may be backwards.
+fn warn_of_unused_times(table: &Table, times: Option<&Times>) {
+    let falls = |times: &Times| {
+        let count = |test: fn(&[f64]) -> bool| times.values.windows(2).filter(|pair| test(pair)).count();
+        count(|pair| pair[0] > pair[1]) > count(|pair| pair[0] < pair[1])
+    };
+    let names = table.layout.labels.iter().filter_map(|&column| table.layout.names.get(column));
+    let Some(name) = names.into_iter().find(|name| Heading::of(name).tells_time()) else { return };
+    if times.is_none_or(|times| comes_round(times) && falls(times)) {
+        log::warn!(
+            "the column {name:?} gives no time for each row, so the first row is taken for the oldest; write dates \
+             like 2024-01-31 06:00"
+        );
+    }
 }

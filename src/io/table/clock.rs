@@ -1,30 +1,56 @@
 //! The columns of a table that say when each row was taken.
 
-use super::{Row, Table, headings::Heading};
-use crate::time::{Calendar, Date, Times};
+use super::{
+    Row, Table,
+    headings::{Heading, Part},
+};
+use crate::{
+    error::{Result, bad_input},
+    time::{DateOrder, Times, is_date, month_named},
+};
 
 pub enum Clock {
     Numbers(usize),
     /// A column of dates, and perhaps one for the time of day.
     Dates(Vec<usize>),
-    /// Columns for the year, the month and so on.
+    /// Columns for the year and for ever finer parts of it.
     Parts(Vec<usize>),
 }
 
+fn heading(table: &Table, column: usize) -> Heading {
+    table.layout.names.get(column).map_or(Heading::Blank, |name| Heading::of(name))
+}
+
+/// The columns that together spell a date, if there are any.
+fn parts_among(table: &Table, among: &[usize]) -> Option<Vec<usize>> {
+    use Part::{Day, DayOfYear, Hour, Minute, Month, Quarter, Week, Year};
+    let column_of = |part: Part| {
+        among.iter().copied().find(|&column| heading(table, column) == Heading::PartOfDate(part))
+    };
+    let spellings: [&[Part]; 5] = [
+        &[Year, Month, Day, Hour, Minute],
+        &[Year, DayOfYear, Hour, Minute],
+        &[Year, Day, Hour, Minute],
+        &[Year, Week],
+        &[Year, Quarter],
+    ];
+    let columns =
+        spellings.map(|parts| parts.iter().map_while(|&part| column_of(part)).collect::<Vec<usize>>());
+    columns.into_iter().find(|columns| columns.len() > 1)
+}
+
 impl Clock {
-    /// Looks among these columns.
+    /// Looks among these columns. A few odd rows do not hide a clock, so that reading it can refuse them.
     pub fn find(table: &Table, among: &[usize]) -> Option<Self> {
         let columns = || among.iter().copied();
-        let heading =
-            |column: usize| table.layout.names.get(column).map_or(Heading::Blank, |name| Heading::of(name));
-        let part = |part: usize| columns().find(|&column| heading(column) == Heading::PartOfDate(part));
-        let parts: Vec<usize> = (0..5).map_while(part).collect();
         let dates = columns().flat_map(|column| [vec![column, column + 1], vec![column]]);
         let dates = dates.filter(|dates| dates.iter().all(|column| among.contains(column))).map(Self::Dates);
-        let numbers = columns().filter(|&column| heading(column).tells_time()).map(Self::Numbers);
-        let mut clocks =
-            (parts.len() > 1).then_some(Self::Parts(parts)).into_iter().chain(dates).chain(numbers);
-        clocks.find(|clock| table.sample.iter().all(|row| clock.time(table, row).is_some()))
+        let numbers = columns().filter(|&column| heading(table, column).tells_time()).map(Self::Numbers);
+        let mut clocks = parts_among(table, among).map(Self::Parts).into_iter().chain(dates).chain(numbers);
+        clocks.find(|clock| {
+            let is_told = |row: &&Row| clock.spelled(table, row).is_some_and(|text| clock.is_time(&text));
+            10 * table.sample.iter().filter(is_told).count() >= 9 * table.sample.len()
+        })
     }
 
     pub fn columns(&self) -> &[usize] {
@@ -34,30 +60,57 @@ impl Clock {
         }
     }
 
-    pub fn time(&self, table: &Table, row: &Row) -> Option<f64> {
-        let fields: Vec<&str> = self
-            .columns()
-            .iter()
-            .map(|&column| Some(row.fields.get(column)?.as_str()))
-            .collect::<Option<_>>()?;
-        let number = |field: &str| table.number(field).filter(|number| number.is_finite());
-        let date = match self {
-            Self::Numbers(_) => return number(fields[0]),
-            // `1e-3` and `3-4` are no dates, and `7` is no time of day.
-            Self::Dates(_)
-                if number(fields[0]).is_some() || fields.get(1).is_some_and(|time| !time.contains(':')) =>
-            {
-                None
-            }
-            Self::Dates(_) => Date::parse(&fields.join(" ")),
-            Self::Parts(_) => Date::from_parts(
-                &fields.iter().map(|field| Some(number(field)? as i64)).collect::<Option<Vec<_>>>()?,
-            ),
-        };
-        Calendar::Gregorian.seconds(date?)
+    fn is_time(&self, text: &str) -> bool {
+        matches!(self, Self::Numbers(_)) || is_date(text)
     }
 
-    pub fn times(&self, values: Vec<f64>) -> Times {
-        Times { values, calendar: (!matches!(self, Self::Numbers(_))).then_some(Calendar::Gregorian) }
+    /// A row's time as one text, which [`Self::times`] reads.
+    pub fn text(&self, table: &Table, row: &Row) -> Result<String> {
+        self.spelled(table, row).ok_or_else(|| {
+            bad_input!("{}: this is no time; write it like the others", row.place(self.columns()[0]))
+        })
     }
+
+    fn spelled(&self, table: &Table, row: &Row) -> Option<String> {
+        let field = |&column: &usize| row.fields.get(column).map(String::as_str);
+        let fields: Vec<&str> = self.columns().iter().map(field).collect::<Option<_>>()?;
+        let number = |field: &str| table.number(field).filter(|number| number.is_finite());
+        match (self, &fields[..]) {
+            // Adding 0 turns -0 into 0.
+            (Self::Numbers(_), _) => Some((number(fields[0])? + 0.0).to_string()),
+            (Self::Dates(_), ["", ..]) => None,
+            (Self::Dates(columns), [date, time]) => {
+                let is_hour = heading(table, columns[1]) == Heading::PartOfDate(Part::Hour);
+                (is_hour || time.contains(':')).then(|| format!("{date} {time}"))
+            }
+            (Self::Dates(_), _) => Some(fields[0].to_owned()),
+            (Self::Parts(columns), _) => {
+                let whole = |field: &&str| month_named(field).or_else(|| Some(number(field)? as i64));
+                let numbers: Vec<i64> = fields.iter().map(whole).collect::<Option<_>>()?;
+                Some(joined_parts(heading(table, columns[1]), &numbers))
+            }
+        }
+    }
+
+    pub fn times(&self, texts: &[String], order: Option<DateOrder>) -> Result<Times> {
+        if !matches!(self, Self::Numbers(_)) {
+            return Times::written(texts, order);
+        }
+        let numbers: Vec<f64> = texts.iter().map(|text| text.parse().unwrap_or(f64::NAN)).collect();
+        Times::numbered(&numbers, order)
+    }
+}
+
+/// `second` heads the column that follows the year.
+fn joined_parts(second: Heading, numbers: &[i64]) -> String {
+    let (year, within) = (numbers[0], numbers[1]);
+    let start = match second {
+        Heading::PartOfDate(Part::Month) => format!("{year:04}-{within:02}"),
+        Heading::PartOfDate(Part::Week) => format!("{year:04}-W{within:02}"),
+        Heading::PartOfDate(Part::Quarter) => format!("{year:04}-Q{within}"),
+        _ => format!("{year:04}-{within:03}"),
+    };
+    // Loggers write half past nine as 930.
+    let finer = |number: &i64| if *number < 100 { format!("-{number:02}") } else { format!("-{number:04}") };
+    start + &numbers[2..].iter().map(finer).collect::<String>()
 }

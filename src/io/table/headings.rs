@@ -1,7 +1,7 @@
 //! What a column's heading says about it.
 
 const INDEXES: [&str; 8] = ["unnamed", "index", "idx", "id", "row", "no", "nr", "#"];
-const TIMES: [&str; 16] = [
+const TIMES: [&str; 18] = [
     "t",
     "time",
     "times",
@@ -14,16 +14,25 @@ const TIMES: [&str; 16] = [
     "valid",
     "generation",
     "iteration",
-    "week",
+    "yyyymm",
+    "yyyymmdd",
+    "yearmonth",
     "zeit",
     "datum",
     "temps",
 ];
 const SUMMARIES: [&str; 9] =
     ["total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt", "moyenne"];
-/// From the year to the minute.
-const DATE_PARTS: [&[&str]; 5] =
-    [&["year", "yr", "jahr", "année", "año"], &["month", "monat"], &["day"], &["hour"], &["minute"]];
+const DATE_PARTS: [(Part, &[&str]); 8] = [
+    (Part::Year, &["year", "yr", "jahr", "année", "año"]),
+    (Part::Quarter, &["quarter"]),
+    (Part::Month, &["month", "monat"]),
+    (Part::Week, &["week"]),
+    (Part::DayOfYear, &["doy", "yday", "jday", "dayofyear"]),
+    (Part::Day, &["day"]),
+    (Part::Hour, &["hour"]),
+    (Part::Minute, &["minute"]),
+];
 /// From the slowest axis to the fastest.
 const AXES: [&[&str]; 4] = [
     &["z", "level", "depth", "height"],
@@ -50,9 +59,20 @@ pub enum Heading {
     Blank,
     Index,
     Time,
-    /// 0 for the year, 1 for the month, and so on.
-    PartOfDate(usize),
+    PartOfDate(Part),
     Other,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Part {
+    Year,
+    Quarter,
+    Month,
+    Week,
+    DayOfYear,
+    Day,
+    Hour,
+    Minute,
 }
 
 /// The heading without its units, as in `Time (s)` or `time_s`.
@@ -65,8 +85,8 @@ fn key(name: &str) -> String {
 impl Heading {
     pub fn of(name: &str) -> Self {
         let key = key(name);
-        match DATE_PARTS.iter().position(|names| names.contains(&key.as_str())) {
-            Some(part) => Self::PartOfDate(part),
+        match DATE_PARTS.iter().find(|(_, names)| names.contains(&key.as_str())) {
+            Some(&(part, _)) => Self::PartOfDate(part),
             None if name.is_empty() => Self::Blank,
             None if INDEXES.contains(&key.as_str()) => Self::Index,
             None if TIMES.contains(&key.as_str()) => Self::Time,
