@@ -53,6 +53,7 @@ pub mod forecast;
 pub mod inspect;
 mod io;
 pub mod learn;
+mod meaning;
 mod memory;
 mod model;
 pub mod paper;
@@ -76,6 +77,7 @@ pub use data::{Array, Dataset, Levels, Pattern};
 pub use error::{Error, ErrorKind, Reason, Result, worded};
 pub use export::{Outputs, Recorder};
 pub use io::guard::{Files, Role};
+pub use meaning::{Alignment, Meaning};
 pub use model::{
     Boundary, Description, Field, Form, Init, Job, Learning, Method, Neighborhood, Outcome, Rule, Settings,
     Structure,

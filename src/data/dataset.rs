@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{Array, Levels, Source, Stored, warn_of_fill_value};
 use crate::{
     error::{Error, Result},
+    meaning::{Meaning, Standard, Use},
     memory::ensure_room,
 };
 
@@ -19,6 +20,7 @@ pub struct Dataset {
     pub(crate) origin: Origin,
     pub(crate) shape: Vec<usize>,
     pub(crate) source: Source,
+    pub(crate) meaning: Box<Meaning>,
     /// Says, in the file's own terms, where its first missing value is.
     pub(crate) refusal: Option<Error>,
 }
@@ -36,15 +38,55 @@ pub enum Origin {
 
 impl Dataset {
     pub(crate) fn in_memory(name: String, origin: Origin, array: Array) -> Self {
-        Self { name, origin, shape: array.shape().to_vec(), source: Source::Array(array), refusal: None }
+        let shape = array.shape().to_vec();
+        Self { origin, ..Self::of_source(name, Source::Array(array), &shape) }
     }
 
     pub(crate) fn of_source(name: String, source: Source, shape: &[usize]) -> Self {
-        Self { name, origin: Origin::Array, shape: shape.to_vec(), source, refusal: None }
+        Self {
+            name,
+            origin: Origin::Array,
+            shape: shape.to_vec(),
+            source,
+            meaning: Box::default(),
+            refusal: None,
+        }
     }
 
     pub(crate) fn stored(stored: Arc<dyn Stored>) -> Self {
         Self::of_source(stored.name(), Source::Stored(stored.clone()), stored.shape())
+    }
+
+    /// An array with what its numbers stand for. A rule remembers that of its target, and aligns first states to it.
+    pub fn labelled(array: Array, meaning: Meaning) -> Result<Self> {
+        Self::in_memory("the array".to_owned(), Origin::Array, array).with_meaning(meaning)
+    }
+
+    /// What its numbers stand for, as far as its file says.
+    pub fn meaning(&self) -> &Meaning {
+        &self.meaning
+    }
+
+    pub(crate) fn with_meaning(self, meaning: Meaning) -> Result<Self> {
+        let count = if meaning.wants_level() { self.shape.iter().product::<usize>().min(1 << 16) } else { 0 };
+        let mut first_values = vec![0.0; count];
+        if count > 0 {
+            self.source.fill_with_gaps(0, &mut first_values)?;
+        }
+        let meaning = meaning.suiting(&self.shape).with_level_of(first_values.into_iter());
+        Ok(Self { meaning: Box::new(meaning), ..self })
+    }
+
+    /// In the order and the units of a rule's own data.
+    pub(crate) fn aligned_to(self, standard: &Meaning) -> Result<Self> {
+        let mut standard = Standard::new(standard.clone(), "the rule's data", Use::Example);
+        let alignment = standard.align(&self.meaning, &self.shape, &self.name)?;
+        if alignment.changes_nothing() {
+            return Ok(self);
+        }
+        let mut values = self.with_gaps()?.into_values();
+        alignment.apply(&mut values);
+        Ok(Self::in_memory(self.name, self.origin, Array::new(&alignment.shape(), values)?))
     }
 
     /// The extent of each axis. A colour picture is `[rows, columns, 3]`.

@@ -54,6 +54,7 @@ pub fn run(
         Some(shape) => frames.clone().reshaped(shape)?,
         None => frames.clone(),
     };
+    frames.meaning.warn_of_odd_axes();
     let is_brightness = frames.white.is_some() && !request.discrete;
     let models = request.models(&frames.shape, is_brightness && frames.shape.len() == 3)?;
     observer.prepare(&Rule::new(models[0].clone(), request.seed))?;
@@ -71,6 +72,7 @@ pub fn run(
         if is_brightness {
             rule.notes.levels = rule.notes.levels.map(|levels| Levels { data: None, ..levels });
         }
+        rule.notes.meaning = frames.meaning.clone();
         rule.notes.missing = samples.missing_cells()?;
         report.warn(&rule.model);
         if let cells @ 1.. = samples.stale_cells {

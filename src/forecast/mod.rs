@@ -30,6 +30,7 @@ use crate::{
     backend::{Placement, Session},
     data::{Array, show_shape},
     error::{Result, bad_input, require},
+    meaning::{Meaning, Standard, Use},
     model::{Basis, Forecaster, Rule},
     series::Frames,
 };
@@ -125,6 +126,7 @@ fn with_new_model(
     let cancel = &session.cancel;
     let (training, leads) = request.split(frames.count())?;
     let period = request.period_of(frames, training)?;
+    frames.meaning.warn_of_odd_axes();
     let mut stages = 0..;
     let mut stage =
         || observer.progress(Progress::new("fitting", stages.next().unwrap_or(0), search::STAGES + 3));
@@ -144,13 +146,14 @@ fn with_new_model(
     let fitted = plan.fit(&departures, &record.shape, cancel)?;
     let Departures { normal, scale, .. } = departures;
     let mut model = automaton::rule(&fitted, &normal)?;
+    model.notes.meaning = frames.meaning.clone();
     model.notes.forecaster = Some(Forecaster {
-        version: Forecaster::version_for(frames.time),
+        version: Forecaster::version_for(frames.meaning.pace),
         tuning: fitted.tuning,
         basis,
         scale,
-        time: frames.time,
-        units: frames.units.clone(),
+        time: frames.meaning.pace,
+        units: frames.meaning.units.clone(),
         normal: Some(Array::new(&[&record.shape[..], &[basis.terms()]].concat(), normal.coefficients)?),
     });
     stage();
@@ -178,9 +181,18 @@ fn with_model(
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<Forecast> {
-    let (forecaster, _) = parts_of(model)?;
+    let (forecaster, normal) = parts_of(model)?;
+    // The first models stored their units alone.
+    let means = normal.values().iter().copied().step_by(forecaster.basis.terms());
+    let known =
+        Meaning { units: forecaster.units.clone(), ..model.notes.meaning.clone() }.with_level_of(means);
+    let alignment = Standard::new(known.clone(), "the model", Use::Model).align(
+        &frames.meaning,
+        &frames.shape,
+        "the frames",
+    )?;
     require!(
-        frames.shape == model.shape()[1..],
+        alignment.shape() == model.shape()[1..],
         "--model is for frames of shape {}, and these have {}; give frames of its shape, or fit a new model",
         show_shape(&model.shape()[1..]),
         show_shape(&frames.shape)
@@ -189,26 +201,25 @@ fn with_model(
         request.period.is_none_or(|period| period == forecaster.basis.period.unwrap_or(0.0)),
         "--period differs from the one that the model was fitted with; drop it"
     );
-    if let Some((own, theirs)) =
-        forecaster.units.as_ref().zip(frames.units.as_ref()).filter(|(own, theirs)| own != theirs)
-    {
-        log::warn!(
-            "the model was fitted in {own:?}, and the frames are in {theirs:?}; convert them if those differ"
-        );
-    }
     let lags = forecaster.tuning.lags;
     if frames.count() < lags {
         log::warn!("the model remembers {lags} frames, so the first is repeated; give {lags} or more");
     }
     let first = request.first_frame.map_or_else(|| place_in_time(forecaster, frames), Ok)?;
     let skipped = frames.count().saturating_sub(automaton::memory(forecaster));
-    let record = Record::read(frames, skipped, &session.cancel)?;
-    continued(model, frames, (&record, first + skipped as i64), request.steps, session, observer)
+    let way_back = alignment.inverse();
+    let record = Record::read(&frames.clone().aligned(alignment, &known), skipped, &session.cancel)?;
+    let forecast =
+        continued(model, frames, (&record, first + skipped as i64), request.steps, session, observer)?;
+    let mut values = forecast.frames.into_values();
+    values.chunks_mut(record.cells()).for_each(|frame| way_back.apply(frame));
+    let shape = [&[request.steps], &frames.shape[..]].concat();
+    Ok(Forecast { frames: Array::new(&shape, values)?, ..forecast })
 }
 
 /// The place of the first frame, counted from the model's first training frame.
 fn place_in_time(forecaster: &Forecaster, frames: &Frames) -> Result<i64> {
-    if let Some((own, theirs)) = forecaster.time.zip(frames.times.as_ref()) {
+    if let Some((own, theirs)) = forecaster.time.zip(frames.meaning.times.as_ref()) {
         return own.place_of(theirs).ok_or_else(|| {
             bad_input!("the frames' times do not keep the model's pace; resample them, or give --first-frame")
                 .at("frames")
@@ -217,7 +228,7 @@ fn place_in_time(forecaster: &Forecaster, frames: &Frames) -> Result<i64> {
     let Basis { harmonics, has_trend, .. } = forecaster.basis;
     if harmonics > 0 || has_trend {
         let unknown = if harmonics > 0 { "the season" } else { "how far its trend has come" };
-        let lacking = if frames.times.is_none() { "these frames" } else { "its training frames" };
+        let lacking = if frames.meaning.times.is_none() { "these frames" } else { "its training frames" };
         log::warn!(
             "the model cannot tell {unknown}, since {lacking} have no even times, so it takes the first frame for its \
              first training frame; give --first-frame"
@@ -245,9 +256,12 @@ fn continued(
         shape: frames.shape.clone(),
         frames: count,
         steps,
-        times: frames.time.map(|time| (count..count + steps).map(|frame| time.label(frame as i64)).collect()),
-        variable: frames.variable.clone(),
-        units: frames.units.clone().or(forecaster.units.clone()),
+        times: frames
+            .meaning
+            .pace
+            .map(|time| (count..count + steps).map(|frame| time.label(frame as i64)).collect()),
+        variable: frames.meaning.variable.clone(),
+        units: frames.meaning.units.clone().or(forecaster.units.clone()),
         cells_never_observed,
         period: forecaster.basis.period,
         harmonics: forecaster.basis.harmonics,

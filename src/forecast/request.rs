@@ -122,7 +122,8 @@ impl Request {
     pub(super) fn period_of(&self, frames: &Frames, training: usize) -> Result<Option<f64>> {
         let Some(period) = self.period else {
             return Ok(frames
-                .time
+                .meaning
+                .pace
                 .and_then(|time| time.period())
                 .filter(|&period| period <= (3 * training / 4) as f64));
         };
@@ -131,7 +132,10 @@ impl Request {
             "--period {period} is longer than the {training} frames that train; give more frames, or drop it"
         );
         let is_broken = |times: &Times| times.values.iter().any(|time| time.is_nan());
-        if period > 0.0 && frames.time.is_none() && frames.times.as_ref().is_some_and(is_broken) {
+        if period > 0.0
+            && frames.meaning.pace.is_none()
+            && frames.meaning.times.as_ref().is_some_and(is_broken)
+        {
             log::warn!(
                 "the season is lost across a long gap in uneven times; resample the frames to even ones"
             );

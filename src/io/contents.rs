@@ -13,13 +13,11 @@ pub struct Contents {
     /// Whether the reader has seen to it that time is the first axis after any runs.
     pub is_in_order: bool,
     pub times: Option<Times>,
-    pub units: Option<String>,
-    pub variable: Option<String>,
 }
 
 impl From<Dataset> for Contents {
     fn from(dataset: Dataset) -> Self {
-        Self { dataset, white: None, is_in_order: false, times: None, units: None, variable: None }
+        Self { dataset, white: None, is_in_order: false, times: None }
     }
 }
 

@@ -1,11 +1,12 @@
 //! ESRI ASCII grids: a few named numbers, then the values from the north-west corner on.
 
-use std::{io::Read, path::Path};
+use std::{collections::HashMap, io::Read, path::Path};
 
 use super::text::{decoded, read_text};
 use crate::{
     data::{Array, Dataset, Origin},
     error::{Result, bad_input, require},
+    meaning::Meaning,
     memory::ensure_room,
 };
 
@@ -21,16 +22,17 @@ pub fn is_grid(path: &Path) -> bool {
 pub fn read(path: &Path) -> Result<Dataset> {
     let length = super::open(path)?.1;
     ensure_room(6 * u128::from(length), "this grid", "save it as GeoTIFF")?;
-    let array = parse(&read_text(path, length)?)?;
-    Ok(Dataset::in_memory(path.display().to_string(), Origin::Array, array))
+    let (array, meaning) = parse(&read_text(path, length)?)?;
+    Dataset::in_memory(path.display().to_string(), Origin::Array, array).with_meaning(meaning)
 }
 
-fn parse(text: &str) -> Result<Array> {
+fn parse(text: &str) -> Result<(Array, Meaning)> {
     // Programs on some European systems write decimal commas.
     let number = |word: &str| word.replace(',', ".").parse::<f64>().ok();
     let mut words = text.split_whitespace().peekable();
     let mut shape = [0; 2];
     let mut nodata = None;
+    let mut placing = HashMap::new();
     while let Some(key) =
         words.next_if(|word| word.starts_with(char::is_alphabetic) && number(word).is_none())
     {
@@ -41,7 +43,7 @@ fn parse(text: &str) -> Result<Array> {
             "nrows" => shape[0] = value as usize,
             "ncols" => shape[1] = value as usize,
             "nodata_value" | "nodata" => nodata = Some(value as f32),
-            _ => {}
+            other => drop(placing.insert(other.to_owned(), value)),
         }
     }
     let mut values = Vec::new();
@@ -59,7 +61,24 @@ fn parse(text: &str) -> Result<Array> {
         shape[1],
         values.len()
     );
-    Array::new(&shape, values)
+    Ok((Array::new(&shape, values)?, meaning_of(&placing, shape)))
+}
+
+/// The header gives the south-west cell's corner or its centre.
+fn meaning_of(header: &HashMap<String, f64>, [rows, columns]: [usize; 2]) -> Meaning {
+    let centres = |axis: &str, count: usize| {
+        let size = header.get("cellsize").or(header.get(&format!("d{axis}")))?;
+        let from_corner = || Some(header.get(&format!("{axis}llcorner"))? + size / 2.0);
+        let first = header.get(&format!("{axis}llcenter")).copied().or_else(from_corner)?;
+        Some((0..count).map(|index| first + size * index as f64).collect::<Vec<f64>>())
+    };
+    let mut northings = centres("y", rows).unwrap_or_default();
+    northings.reverse();
+    Meaning::new(None, None, &[("y", rows), ("x", columns)]).with_numbers("y", &[0], &northings).with_numbers(
+        "x",
+        &[1],
+        &centres("x", columns).unwrap_or_default(),
+    )
 }
 
 #[cfg(test)]
@@ -76,14 +95,14 @@ mod tests {
         fn what_is_written_is_read_back(columns in 1..6usize, values in prop::collection::vec(-1e6..1e6f32, 30)) {
             let values = &values[..30 / columns * columns];
             let text = format!("NCOLS {columns}\nnrows\t{}\ncellsize 0,5\nNODATA_value {}\n{}", 30 / columns, values[0], join(values, " "));
-            let grid = parse(&text).unwrap();
+            let grid = parse(&text).unwrap().0;
             prop_assert_eq!(grid.shape(), [30 / columns, columns]);
             prop_assert!(grid.values()[0].is_nan() && grid.values()[1..] == values[1..]);
         }
 
         #[test]
         fn damaged_text_is_read_or_refused(text in "(ncols |nrows |nodata_value |[0-3] |1e99 |-|x|\n){0,12}") {
-            prop_assert!(parse(&text).map_or_else(|error| error.to_string().contains("; "), |grid| !grid.values().is_empty()));
+            prop_assert!(parse(&text).map_or_else(|error| error.to_string().contains("; "), |(grid, _)| !grid.values().is_empty()));
         }
     }
 }

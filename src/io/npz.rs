@@ -12,11 +12,12 @@ use super::{
     contents::{Contents, choose},
     npy,
     spool::{check_unpacked, no_room},
-    table::headings::Heading,
+    table::headings::{Heading, axis_rank},
 };
 use crate::{
     data::Dataset,
     error::{Error, Result, bad_input},
+    meaning::Meaning,
     series::FrameOptions,
     time::Times,
 };
@@ -29,6 +30,7 @@ pub struct Archive<'a> {
     pub members: Vec<Member>,
 }
 
+#[derive(Clone)]
 pub struct Member {
     index: usize,
     pub name: String,
@@ -87,13 +89,35 @@ impl<'a> Archive<'a> {
         let times = times
             .transpose()?
             .map(|times| times.values().iter().map(|&time| time.into()).collect::<Vec<_>>());
+        let meaning = self.meaning_of(chosen)?;
         Ok(Contents {
             // Large numbers lose their differences as `f32`.
             times: times
                 .filter(|times| times.iter().all(|time: &f64| time.abs() < 1e6))
                 .map(|times| Times::plain(&times)),
-            variable: Some(self.members[chosen].name.clone()),
-            ..self.dataset(chosen)?.into()
+            ..self.dataset(chosen)?.with_meaning(meaning)?.into()
         })
+    }
+
+    /// A member such as `lat` gives the places along the only axis that is as long as it.
+    fn meaning_of(&mut self, data: usize) -> Result<Meaning> {
+        let Member { name, shape, .. } = self.members[data].clone();
+        let coordinate_of = |&extent: &usize| {
+            let is_clear = shape.iter().filter(|&&other| other == extent).count() == 1 && shape.len() > 1;
+            let is_coordinate =
+                |member: &Member| member.shape == [extent] && axis_rank(&member.name).is_some();
+            self.members.iter().position(is_coordinate).filter(|_| is_clear)
+        };
+        let coordinates: Vec<Option<usize>> = shape.iter().map(coordinate_of).collect();
+        let name_of = |coordinate: &Option<usize>| coordinate.map_or("", |member| &self.members[member].name);
+        let axes: Vec<(&str, usize)> = coordinates.iter().map(name_of).zip(shape).collect();
+        let mut meaning = Meaning::new(Some(&name), None, &axes);
+        for (axis, member) in coordinates.into_iter().enumerate() {
+            let Some(member) = member else { continue };
+            let places: Vec<f64> =
+                self.dataset(member)?.with_gaps()?.values().iter().map(|&place| place.into()).collect();
+            meaning = meaning.with_numbers(&self.members[member].name, &[axis], &places);
+        }
+        Ok(meaning)
     }
 }

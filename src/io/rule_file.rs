@@ -19,6 +19,7 @@ use super::{
 use crate::{
     data::{Array, Source, is_usable, join},
     error::{Error, Result, bad_input, require},
+    meaning::Meaning,
     memory::ensure_room,
     model::{Factors, Forecaster, Form, Learning, Model, Notes, Plane, Rule, Stencil},
 };
@@ -67,6 +68,11 @@ fn noted_arrays(notes: &Notes) -> impl Iterator<Item = (&'static str, &Array)> {
         .filter_map(|(name, array)| Some((name, array?)))
 }
 
+/// As JSON. It is a tensor, since coordinates may be far longer than a header.
+fn meaning_bytes(notes: &Notes) -> Vec<u8> {
+    if notes.meaning.is_empty() { Vec::new() } else { json!(notes.meaning).to_string().into_bytes() }
+}
+
 fn checksum_at(header: &[u8]) -> Option<usize> {
     let mark =
         header.windows(CHECKSUM_MARK.len() + 8).position(|text| text.starts_with(CHECKSUM_MARK.as_bytes()));
@@ -99,7 +105,8 @@ fn header(rule: &Rule) -> Vec<u8> {
         tensors(model, rule.has(Plane::Target))
             .into_iter()
             .map(|tensor| (tensor.name, "F32", 4, tensor.shape))
-            .chain(noted_arrays(notes).map(|(name, array)| (name, "F32", 4, array.shape().to_vec()))),
+            .chain(noted_arrays(notes).map(|(name, array)| (name, "F32", 4, array.shape().to_vec())))
+            .chain([("meaning", "U8", 1, vec![meaning_bytes(notes).len()])]),
     ) {
         let start = end;
         end += bytes * shape.iter().product::<usize>();
@@ -137,6 +144,7 @@ impl Rule {
             self.scan(plane, |values| put(bytemuck::cast_slice(values)))?;
         }
         noted_arrays(&self.notes).try_for_each(|(_, array)| put(bytemuck::cast_slice(array.values())))?;
+        put(&meaning_bytes(&self.notes))?;
         out.patch(
             checksum_at(&header).unwrap_or_default(),
             format!("{:08x}", checksum.finalize()).as_bytes(),
@@ -306,6 +314,18 @@ impl<'a> Reader<'a> {
         Ok(Some(Forecaster { normal: Some(normal), ..forecaster }))
     }
 
+    fn meaning(&self, shape: &[usize]) -> Result<Meaning> {
+        if self.contents.info("meaning").is_none() {
+            return Ok(Meaning::default());
+        }
+        let meaning: Meaning =
+            serde_json::from_slice(&self.whole::<u8>("meaning", Dtype::U8)?).map_err(damaged)?;
+        match meaning.is_sound_for(shape) {
+            true => Ok(meaning),
+            false => Err(damaged("its coordinates do not suit its lattice")),
+        }
+    }
+
     fn rule(&self) -> Result<Rule> {
         let model = self.model()?;
         let mut sources = BTreeMap::new();
@@ -326,13 +346,16 @@ impl<'a> Reader<'a> {
         }
         let (seed, system) = (self.json("seed")?.unwrap_or(0), self.text("system").map(str::to_owned));
         let missing = self.contents.info("missing").map(|_| self.array("missing", &model.shape));
+        let forecaster = self.forecaster(&model)?;
+        let frame = &model.shape[usize::from(forecaster.is_some())..];
         let notes = Notes {
             seed,
             levels: self.json("levels")?,
             learning,
             system,
             missing: missing.transpose()?,
-            forecaster: self.forecaster(&model)?,
+            forecaster,
+            meaning: self.meaning(frame)?,
             is_unbounded: false,
         };
         Ok(Rule { model, sources, notes }.expanded())

@@ -50,9 +50,11 @@ impl Field {
     /// A state, in the terms of the rule's system if it has one.
     pub(crate) fn state(&self, model: &Model, notes: &Notes, seed: u64, stream: Stream) -> Result<Source> {
         let usage = Usage { shape: &model.shape, levels: notes.levels(), noise: (0.0, 1.0), seed, stream };
-        let field = match (self.dataset(), &notes.missing) {
+        let dataset = self.dataset().map(|dataset| dataset.aligned_to(&notes.meaning)).transpose()?;
+        let field = match (dataset, &notes.missing) {
             (Some(dataset), Some(missing)) => &Self::Data(dataset.filled_at(missing, notes.levels())?),
-            _ => self,
+            (Some(dataset), None) => &Self::Data(dataset),
+            (None, _) => self,
         };
         match notes.states() {
             Some(states) => field.among(states, usage),

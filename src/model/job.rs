@@ -122,6 +122,9 @@ impl Job {
             Some(data) => data.levels(self.levels)?,
             None => self.levels,
         };
+        if let Some(data) = self.target.dataset().or(self.init.dataset()) {
+            rule.notes.meaning = data.meaning.suiting(&rule.model.shape);
+        }
         let model = &rule.model;
         let usage = Usage {
             shape: &model.shape,

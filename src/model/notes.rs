@@ -1,7 +1,10 @@
 //! What is known about an automaton besides its model and its arrays.
 
 use super::{ALIVE, Forecaster, Learning, States};
-use crate::data::{Array, Levels};
+use crate::{
+    data::{Array, Levels},
+    meaning::Meaning,
+};
 
 #[derive(Clone, Debug, Default)]
 pub struct Notes {
@@ -14,6 +17,8 @@ pub struct Notes {
     /// 1 in the cells that were never observed, if there are any. A back end holds some finite number there.
     pub missing: Option<Array>,
     pub forecaster: Option<Forecaster>,
+    /// That of the target, or of a frame that it was fitted to.
+    pub meaning: Meaning,
     /// The lattice stands for an unbounded plane. Files do not keep this, since later steps may reach the edge.
     pub is_unbounded: bool,
 }

@@ -8,6 +8,7 @@ use super::{Expansion, Factors, Form, Model, Notes, Plane};
 use crate::{
     data::{Array, Source, Stream},
     error::Result,
+    meaning::Meaning,
     memory::ensure_room,
     ranges::chunks,
 };
@@ -68,6 +69,11 @@ impl Rule {
     /// Where each neighbour lies, in the order of a cell's weights.
     pub fn offsets(&self) -> Vec<&[i32]> {
         self.model.stencil.offsets().collect()
+    }
+
+    /// What the data that it was learned from stand for.
+    pub fn meaning(&self) -> &Meaning {
+        &self.notes.meaning
     }
 
     /// E after each update of learning.

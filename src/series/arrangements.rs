@@ -6,6 +6,7 @@ use super::{Frames, Reader, Series};
 use crate::{
     data::{Array, Source},
     error::Result,
+    meaning::Alignment,
 };
 
 /// Small frames are read so many values at a time.
@@ -69,6 +70,25 @@ impl Series for Joined {
     }
 }
 
+pub struct Aligned {
+    pub series: Arc<dyn Series>,
+    pub alignment: Alignment,
+}
+
+impl Series for Aligned {
+    fn reader(&self) -> Result<Reader<'_>> {
+        let mut reader = self.series.reader()?;
+        let cells: usize = self.alignment.shape().iter().product();
+        Ok(Box::new(move |frame| {
+            let is_read = reader(frame)?;
+            if is_read && frame.len() == cells {
+                self.alignment.apply(frame);
+            }
+            Ok(is_read)
+        }))
+    }
+}
+
 pub struct WithNodata {
     pub series: Arc<dyn Series>,
     pub nodata: f32,
@@ -77,15 +97,21 @@ pub struct WithNodata {
 impl Series for WithNodata {
     fn reader(&self) -> Result<Reader<'_>> {
         let mut reader = self.series.reader()?;
-        // People quote such values to about six digits.
-        let tolerance = 2e-6 * self.nodata.abs().min(f32::MAX);
         Ok(Box::new(move |frame| {
             let is_read = reader(frame)?;
-            let is_marker = |value: f32| value == self.nodata || (value - self.nodata).abs() <= tolerance;
-            frame.iter_mut().filter(|value| is_marker(**value)).for_each(|value| *value = f32::NAN);
+            mark_missing(frame, Some(self.nodata));
             Ok(is_read)
         }))
     }
+}
+
+/// Turns the value that stands for "missing", if there is one, into NaN.
+pub fn mark_missing(values: &mut [f32], nodata: Option<f32>) {
+    let Some(nodata) = nodata else { return };
+    // People quote such values to about six digits.
+    let tolerance = 2e-6 * nodata.abs().min(f32::MAX);
+    let is_marker = |value: f32| value == nodata || (value - nodata).abs() <= tolerance;
+    values.iter_mut().filter(|value| is_marker(**value)).for_each(|value| *value = f32::NAN);
 }
 
 /// Brings an axis forward, from place `from` to place `to`.

@@ -2,12 +2,13 @@
 
 use std::{fmt, sync::Arc};
 
-use super::arrangements::{self, Joined, Stack, WithNodata};
+use super::arrangements::{self, Aligned, Joined, Stack, WithNodata};
 use crate::{
     data::{Array, Source, coordinates, count_cells, show_shape, warn_of_fill_value},
     error::{Result, bad_input, require},
+    meaning::{Alignment, Meaning, Standard, Use},
     memory::ensure_room,
-    time::{DateOrder, TimeAxis, Timeline, Times},
+    time::{DateOrder, Timeline, Times},
 };
 
 /// Puts the next frame in the buffer, or says that there is none.
@@ -36,6 +37,8 @@ pub struct FrameOptions {
     pub times: Option<Times>,
     /// The order of the parts in dates such as `01/02/03`. By default it is found from all the dates together.
     pub date_order: Option<DateOrder>,
+    /// What an array in memory stands for, with an axis for each of its own.
+    pub meaning: Option<Meaning>,
 }
 
 impl FrameOptions {
@@ -62,10 +65,8 @@ pub struct Frames {
     pub(crate) runs: Vec<usize>,
     /// If they are pictures, the stored value of white. The values are then brightnesses from 0 to 1.
     pub(crate) white: Option<f32>,
-    pub(crate) time: Option<TimeAxis>,
-    pub(crate) times: Option<Times>,
-    pub(crate) units: Option<String>,
-    pub(crate) variable: Option<String>,
+    /// That of one frame, with the times of all.
+    pub(crate) meaning: Meaning,
 }
 
 impl fmt::Debug for Frames {
@@ -81,28 +82,41 @@ impl Frames {
         require!(shortest >= 2, at "frames", "it has {shortest} frame(s) a run; give at least 2");
         ensure_room(32 * count_cells(shape)? as u128, "reading these frames", "use smaller ones")?;
         let series = Arc::new(series);
-        Ok(Self {
-            series,
-            shape: shape.to_vec(),
-            runs,
-            white: None,
-            time: None,
-            times: None,
-            units: None,
-            variable: None,
-        })
+        Ok(Self { series, shape: shape.to_vec(), runs, white: None, meaning: Meaning::default() })
     }
 
     /// From an array `[T, *shape]`, unless the options say otherwise.
     pub fn from_array(array: &Array, options: &FrameOptions) -> Result<Self> {
         let first = usize::from(options.runs);
-        let array = match options.time_axis(array.shape().len())? {
-            Some(axis) if axis != first => arrangements::with_axis_moved(array, axis, first)?,
-            _ => array.clone(),
-        };
+        let axis = options.time_axis(array.shape().len())?.unwrap_or(first);
+        let meaning = options.meaning.clone().unwrap_or_default().suiting(array.shape());
+        let meaning = meaning.with_level_of(array.values().iter().copied());
+        let array =
+            if axis == first { array.clone() } else { arrangements::with_axis_moved(array, axis, first)? };
         let frames =
             Self::stacked(Source::Array(array.clone()), array.shape(), options.runs, options.times.as_ref())?;
-        Ok(frames.without(options.nodata))
+        Ok(frames.meaning_of_array(meaning, options.runs, axis).without(options.nodata))
+    }
+
+    /// Takes a frame's meaning from that of the array in which the frames lie.
+    pub(crate) fn meaning_of_array(self, meaning: Meaning, has_runs: bool, time_axis: usize) -> Self {
+        self.with_meaning(meaning.without_axes(&[time_axis, if has_runs { 0 } else { time_axis }]))
+    }
+
+    /// Keeps the times.
+    pub(crate) fn with_meaning(self, meaning: Meaning) -> Self {
+        let Meaning { pace, times, .. } = self.meaning;
+        Self { meaning: Meaning { pace, times, ..meaning.suiting(&self.shape) }, ..self }
+    }
+
+    /// Rearranged, as frames with this meaning.
+    pub(crate) fn aligned(self, alignment: Alignment, meaning: &Meaning) -> Self {
+        if alignment.changes_nothing() {
+            return self;
+        }
+        let shape = alignment.shape();
+        let series = Arc::new(Aligned { series: self.series.clone(), alignment });
+        Self { series, shape, ..self }.with_meaning(meaning.clone())
     }
 
     /// From values `[T, *shape]`, or with `has_runs`, `[runs, T, *shape]`.
@@ -133,27 +147,31 @@ impl Frames {
         let runs = if has_runs { whole[0] } else { 1 };
         let (length, shape) = (whole[leading - 1], &whole[leading..]);
         let cells = count_cells(shape)?;
-        let time = timeline.as_ref().and_then(|timeline| timeline.axis);
-        let times = timeline.as_ref().and_then(|timeline| timeline.times.clone());
+        let meaning = Meaning::default().with_timeline(timeline.as_ref());
         let slots = timeline.map(|timeline| timeline.slots);
         let lengths = vec![slots.as_ref().map_or(length, Vec::len); runs];
-        Ok(Self { time, times, ..Self::new(Stack { values, cells, runs, length, slots }, shape, lengths)? })
+        Ok(Self { meaning, ..Self::new(Stack { values, cells, runs, length, slots }, shape, lengths)? })
     }
 
-    /// Several runs of one system, which may differ in length.
+    /// Several runs of one system, which may differ in length. They are aligned to the first by their coordinates.
     pub fn joined(parts: Vec<Self>) -> Result<Self> {
         let first = parts.first().cloned();
         let first = first.ok_or_else(|| bad_input!("it has no runs; give at least 1").at("frames"))?;
-        for (run, part) in parts.iter().enumerate() {
+        let mut standard = Standard::new(first.meaning.clone(), "run 0", Use::Example);
+        let mut aligned = Vec::new();
+        for (run, part) in parts.into_iter().enumerate() {
+            let alignment = standard.align(&part.meaning, &part.shape, format!("run {run}"))?;
             require!(
-                part.shape == first.shape && part.white == first.white, at "frames",
+                alignment.shape() == first.shape && part.white == first.white, at "frames",
                 "run {run} has frames of {}, and the first of {}; give them all one size and kind",
                 show_shape(&part.shape),
                 show_shape(&first.shape)
             );
+            aligned.push(part.aligned(alignment, &standard.meaning));
         }
-        let runs = parts.iter().flat_map(|part| part.runs.clone()).collect();
-        Ok(Self { series: Arc::new(Joined(parts)), runs, time: None, times: None, ..first })
+        let runs = aligned.iter().flat_map(|part| part.runs.clone()).collect();
+        let meaning = standard.meaning.with_timeline(None);
+        Ok(Self { series: Arc::new(Joined(aligned)), runs, meaning, ..first })
     }
 
     /// Takes a value for missing.
@@ -218,7 +236,7 @@ impl Frames {
         if self.shape != [count_cells(shape)?] {
             Source::check_shape(&self.shape, shape).map_err(|error| error.about("each frame").at("shape"))?;
         }
-        Ok(Self { shape: shape.to_vec(), ..self })
+        Ok(Self { shape: shape.to_vec(), meaning: self.meaning.suiting(shape), ..self })
     }
 }
 

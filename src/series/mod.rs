@@ -3,4 +3,5 @@
 mod arrangements;
 mod frames;
 
+pub use arrangements::mark_missing;
 pub use frames::{FrameOptions, Frames, Reader, Series};

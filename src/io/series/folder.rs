@@ -13,7 +13,8 @@ use crate::{
     data::show_shape,
     error::{Result, bad_input, require},
     io::{Format, contents::Contents, extension, spool::Spool},
-    series::{FrameOptions, Frames},
+    meaning::{Meaning, Standard, Use},
+    series::{FrameOptions, Frames, mark_missing},
     time::Times,
 };
 
@@ -125,11 +126,12 @@ pub fn open(folder: &Path, options: &FrameOptions) -> Result<Frames> {
     );
     let timeline =
         times.map(|times| times.timeline(|frame| format!("{:?}", name_of(&files[frame])))).transpose()?;
-    let time = timeline.as_ref().and_then(|timeline| timeline.axis);
-    let times = timeline.as_ref().and_then(|timeline| timeline.times.clone());
+    let timed = Meaning::default().with_timeline(timeline.as_ref());
     let slots = timeline.map_or_else(|| (0..files.len()).map(Some).collect(), |timeline| timeline.slots);
     let paths = slots.into_iter().map(|slot| slot.map(|frame| files[frame].clone())).collect();
-    Ok(Frames { time, times, ..pictures::in_files(paths, options)? })
+    let frames = pictures::in_files(paths, options)?;
+    let places = frames.meaning.clone();
+    Ok(Frames { meaning: timed, ..frames }.with_meaning(places))
 }
 
 /// Each file is a frame, unless it has a time axis of its own.
@@ -139,44 +141,74 @@ fn of_arrays(
     named_times: Option<Times>,
     options: &FrameOptions,
 ) -> Result<Frames> {
+    let quoted = |path: &Path| format!("{:?}", name_of(path));
     let mut spool = Spool::new()?;
-    let mut first: Option<Contents> = None;
-    let mut shape = Vec::new();
-    let mut own_times: Vec<Times> = Vec::new();
+    let mut first: Option<(Standard, Vec<usize>)> = None;
+    let mut own_times = Vec::new();
     let mut owners = Vec::new();
-    for path in files {
-        let contents = Contents::read(path, options).map_err(|error| error.about(name_of(path)))?;
-        let count = contents.times.as_ref().map_or(1, |times| times.values.len());
-        let frame = &contents.dataset.shape[usize::from(count > 1)..];
-        if first.is_none() {
-            shape = frame.to_vec();
-        }
+    for (file, path) in files.iter().enumerate() {
+        let Contents { dataset, times, .. } =
+            Contents::read(path, options).map_err(|error| error.about(name_of(path)))?;
+        let count = times.as_ref().map_or(1, |times| times.values.len());
+        let time_axes = if count > 1 { &[0][..] } else { &[] };
+        let frame = &dataset.shape[time_axes.len()..];
+        let meaning = dataset.meaning.without_axes(time_axes);
+        let (standard, shape) = first.get_or_insert_with(|| {
+            (Standard::new(meaning.clone(), quoted(path), Use::Series), frame.to_vec())
+        });
+        let alignment = standard.align(&meaning, frame, quoted(path))?;
         require!(
-            frame == shape,
-            "{:?} is {}, and the first {}; give them all one size",
-            name_of(path),
+            alignment.shape() == *shape,
+            "{} is {}, and the first {}; give them all one size",
+            quoted(path),
             show_shape(frame),
-            show_shape(&shape)
+            show_shape(shape)
         );
         let mut values = vec![0.0; frame.iter().product()];
         for index in 0..count {
-            contents.dataset.source.fill_with_gaps(index * values.len(), &mut values)?;
+            dataset.source.fill_with_gaps(index * values.len(), &mut values)?;
+            if alignment.shift() != 0.0 {
+                // A marker is no temperature, and must keep its value.
+                mark_missing(&mut values, options.nodata.map(|nodata| nodata as f32));
+            }
+            alignment.apply(&mut values);
             spool.push(&values)?;
-            owners.push(path);
+            owners.push(file);
         }
-        own_times.extend(contents.times.clone());
-        first.get_or_insert(contents);
+        own_times.push(times);
     }
-    let own = own_times
-        .split_first()
-        .and_then(|(first, later)| later.iter().try_fold(first.clone(), Times::followed_by));
-    let is_usable = |times: &Times| times.values.len() == owners.len();
-    let times = own.filter(|own| is_usable(own) && (own.are_distinct() || owners.len() > files.len()));
-    let times = times.or(named_times.filter(is_usable));
-    let timeline =
-        times.map(|times| times.timeline(|frame| format!("{:?}", name_of(owners[frame])))).transpose()?;
+    let times = times_of_frames(&own_times, named_times, &owners);
+    let timeline = times.map(|times| times.timeline(|frame| quoted(&files[owners[frame]]))).transpose()?;
+    let (meaning, shape) = first.map(|(standard, shape)| (standard.meaning, shape)).unwrap_or_default();
     let whole = [&[owners.len()], &shape[..]].concat();
-    let frames = Frames::along(spool.finish(folder, &whole)?, &whole, false, timeline)?;
-    let (units, variable) = first.map_or((None, None), |first| (first.units, first.variable));
-    Ok(Frames { units, variable, ..frames })
+    Ok(Frames::along(spool.finish(folder, &whole)?, &whole, false, timeline)?.with_meaning(meaning))
+}
+
+/// From the files' own times where they have them, and else from their names. `owners` gives each frame's file.
+fn times_of_frames(own: &[Option<Times>], named: Option<Times>, owners: &[usize]) -> Option<Times> {
+    let has_stacks = owners.len() > own.len();
+    let mut each = own.iter().map(Option::as_ref);
+    let joined =
+        each.next()?.cloned().and_then(|first| each.try_fold(first, |all, later| all.followed_by(later?)));
+    // Dates that come twice are refused later. Plain numbers may count the days of each month.
+    if let Some(joined) =
+        joined.filter(|times| times.are_distinct() || has_stacks && times.calendar.is_some())
+    {
+        return Some(joined);
+    }
+    if !has_stacks {
+        return named;
+    }
+    log::warn!(
+        "the files' times start afresh or are not of one kind, so their frames follow each other in the order of \
+         the files' names; give every file dates in one calendar to be sure"
+    );
+    let files = named.map_or_else(|| (0..own.len()).collect(), |named| named.order());
+    let mut ranks = vec![0.0; owners.len()];
+    let in_order = files.into_iter().flat_map(|file| {
+        let start = owners.partition_point(|&owner| owner < file);
+        own[file].as_ref().map_or(vec![0], Times::order).into_iter().map(move |frame| start + frame)
+    });
+    in_order.enumerate().for_each(|(rank, frame)| ranks[frame] = rank as f64);
+    Some(Times::plain(&ranks).as_order())
 }

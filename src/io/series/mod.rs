@@ -24,7 +24,7 @@ impl Frames {
         let path = path.as_ref();
         let frames = open(path, options).map_err(|error| error.about(path.display()))?;
         require!(
-            options.variable.is_none() || frames.variable.is_some(),
+            options.variable.is_none() || frames.meaning.variable.is_some(),
             "--variable has nothing to choose in {}; drop it",
             path.display()
         );
@@ -54,7 +54,7 @@ fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
 }
 
 fn from_contents(path: &Path, contents: Contents, options: &FrameOptions) -> Result<Frames> {
-    let Contents { dataset, white, is_in_order, times, units, variable } = contents;
+    let Contents { dataset, white, is_in_order, times } = contents;
     let mut shape = dataset.shape;
     let first = usize::from(options.runs);
     let axis = if is_in_order { None } else { options.time_axis(shape.len())? };
@@ -68,5 +68,6 @@ fn from_contents(path: &Path, contents: Contents, options: &FrameOptions) -> Res
         "it has 1 frame(s) a run; give at least 2, or the folder that holds them all"
     );
     let times = times.filter(|times| shape.get(first) == Some(&times.values.len()));
-    Ok(Frames { white, units, variable, ..Frames::stacked(values, &shape, options.runs, times.as_ref())? })
+    let frames = Frames::stacked(values, &shape, options.runs, times.as_ref())?;
+    Ok(Frames { white, ..frames.meaning_of_array(*dataset.meaning, options.runs, axis.unwrap_or(first)) })
 }

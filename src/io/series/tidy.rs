@@ -12,6 +12,7 @@ use crate::{
             headings::{Heading, axis_rank},
         },
     },
+    meaning::Meaning,
     ranges::chunks,
     series::FrameOptions,
     time::even_places,
@@ -26,6 +27,8 @@ struct Axis {
     /// In the order in which they come.
     places: HashMap<String, usize>,
     extent: usize,
+    /// The number at each place, if the labels are numbers.
+    numbers: Vec<f64>,
 }
 
 impl Axis {
@@ -44,9 +47,27 @@ impl Axis {
         sorted.dedup();
         let places = even_places(&sorted).unwrap_or_else(|| (0..sorted.len()).collect());
         self.extent = places[places.len() - 1] + 1;
+        let step = (sorted[sorted.len() - 1] - sorted[0]) / (self.extent - 1).max(1) as f64;
+        self.numbers = (0..self.extent).map(|place| sorted[0] + step * place as f64).collect();
+        places.iter().zip(&sorted).for_each(|(&place, &number)| self.numbers[place] = number);
         for (label, place) in &mut self.places {
             *place = places[sorted.partition_point(|&other| Some(other) < number(label))];
         }
+    }
+
+    /// Adds its places to an account in which it is axis `axis`.
+    fn describe(&self, name: &str, axis: usize, meaning: Meaning) -> Meaning {
+        if !self.numbers.is_empty() {
+            return meaning.with_numbers(name, &[axis], &self.numbers);
+        }
+        let mut names = vec![String::new(); self.extent];
+        // Of several spellings of one place, the first in the alphabet names it.
+        for (label, &place) in &self.places {
+            if names[place].is_empty() || *label < names[place] {
+                names[place].clone_from(label);
+            }
+        }
+        meaning.with_names(name, Some(axis), &names)
     }
 }
 
@@ -116,13 +137,23 @@ pub fn read(path: &Path, table: &Table, options: &FrameOptions) -> Result<Option
         is_taken[entry / 64] |= bit;
         spool.put(entry, &[table.value(&row, column)?])?;
     }
-    let extents = axes.iter().map(|axis| axis.extent).filter(|&extent| extent > 1);
-    let mut shape: Vec<usize> = std::iter::once(stamps.len()).chain(extents).collect();
+    let places = coordinates.iter().map(|&column| names[column].as_str()).zip(&axes);
+    let meaning = meaning_of(&names[column], stamps.len(), &places.collect::<Vec<_>>());
+    let mut shape = meaning.shape();
     shape.resize(shape.len().max(2), 1);
     Ok(Some(Contents {
         is_in_order: true,
         times: Some(clock.times(&stamps, options.date_order)?),
-        variable: Some(names[column].clone()),
-        ..spool.into_dataset(path, &shape)?.into()
+        ..spool.into_dataset(path, &shape)?.with_meaning(meaning)?.into()
     }))
+}
+
+/// Time comes first, and axes with one place are left out.
+fn meaning_of(variable: &str, steps: usize, axes: &[(&str, &Axis)]) -> Meaning {
+    let extents = axes.iter().map(|(name, axis)| (*name, axis.extent));
+    let extents: Vec<(&str, usize)> = std::iter::once(("", steps)).chain(extents).collect();
+    let short: Vec<usize> = (1..extents.len()).filter(|&axis| extents[axis].1 == 1).collect();
+    let describe =
+        |meaning, (index, (name, axis)): (usize, &(&str, &Axis))| axis.describe(name, index + 1, meaning);
+    axes.iter().enumerate().fold(Meaning::new(Some(variable), None, &extents), describe).without_axes(&short)
 }

@@ -42,7 +42,9 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
     let times = clock.map(|clock| clock.times(&stamps, options.date_order)).transpose()?;
     warn_of_unused_times(&table, times.as_ref());
     let times = times.filter(|times| !comes_round(times));
-    Ok(Contents { times, ..spool.into_dataset(path, &[rows, table.columns()])?.into() })
+    let dataset =
+        spool.into_dataset(path, &[rows, table.columns()])?.with_meaning(table.meaning(rows, &[]))?;
+    Ok(Contents { times, ..dataset.into() })
 }
 
 /// A column such as the month or the hour comes round again, and is then only a label.

@@ -13,6 +13,7 @@ use std::{collections::HashSet, fmt, path::Path};
 
 pub use clock::Clock;
 use dialect::{Dialect, last_data};
+use headings::Heading;
 pub use layout::Layout;
 use lines::{Line, Lines};
 use numbers::{Notation, is_word};
@@ -20,7 +21,9 @@ use numbers::{Notation, is_word};
 use crate::{
     data::{Array, Dataset, Origin, is_usable},
     error::{Error, Result, bad_input, require},
+    meaning::Meaning,
     memory::ensure_room,
+    time::is_date,
 };
 
 pub struct Row {
@@ -100,6 +103,28 @@ impl Table {
     /// The columns of data.
     pub fn columns(&self) -> usize {
         self.layout.data.len()
+    }
+
+    /// That of its data as a grid, from the headings and from any names of its rows.
+    pub fn meaning(&self, rows: usize, row_names: &[String]) -> Meaning {
+        let heading =
+            |&column: &usize| self.layout.names.get(column).filter(|name| !name.is_empty()).cloned();
+        let headings: Option<Vec<String>> = self.layout.data.iter().map(heading).collect();
+        let grid = Meaning::new(None, None, &[("", rows), ("", self.columns())]);
+        // Dates tell when, not where, and a single label tells no cells apart.
+        let tell_places = |names: &&[String]| names.len() > 1 && !is_date(&names[0]);
+        let labels = [Some(row_names), headings.as_deref()].map(|names| names.filter(tell_places));
+        let add = |grid: Meaning, (axis, names): (usize, Option<&[String]>)| {
+            grid.with_names("", Some(axis), names.unwrap_or_default())
+        };
+        labels.into_iter().enumerate().fold(grid, add)
+    }
+
+    /// The first column of labels, unless it holds times.
+    fn column_of_row_names(&self) -> Option<usize> {
+        let tells_time =
+            |column: usize| self.layout.names.get(column).is_some_and(|name| Heading::of(name).tells_time());
+        self.layout.labels.first().copied().filter(|&column| !tells_time(column))
     }
 
     pub fn next_row(&mut self) -> Result<Option<Row>> {
@@ -208,9 +233,11 @@ pub fn read(path: &Path) -> Result<Dataset> {
     let mut table = Table::open(path)?;
     let mut values = Vec::new();
     let mut refusal = None;
+    let mut row_names = Vec::new();
     while let Some(row) = table.next_row()? {
         let known = values.len();
         table.read_values(&row, &mut values)?;
+        row_names.extend(table.column_of_row_names().map(|column| row.fields[column].clone()));
         let unusable = values[known..].iter().position(|&value| !is_usable(value.into()));
         refusal = refusal.or_else(|| Some(row.refusal(table.layout.data[unusable?])));
     }
@@ -218,5 +245,8 @@ pub fn read(path: &Path) -> Result<Dataset> {
     let shape = [values.len() / table.columns(), table.columns()];
     let array =
         if shape.contains(&1) { Array::new(&[values.len()], values) } else { Array::new(&shape, values) };
-    Ok(Dataset { refusal, ..Dataset::in_memory(path.display().to_string(), Origin::Table, array?) })
+    let short_axes: Vec<usize> = shape.iter().position(|&extent| extent == 1).into_iter().collect();
+    let meaning = table.meaning(shape[0], &row_names).without_axes(&short_axes);
+    Dataset { refusal, ..Dataset::in_memory(path.display().to_string(), Origin::Table, array?) }
+        .with_meaning(meaning)
 }

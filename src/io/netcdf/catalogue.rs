@@ -1,0 +1,150 @@
+//! The variables of a file, and which of them describe which.
+
+use std::collections::HashSet;
+
+use netcdf_reader::{NcFile, NcGroup, NcType, NcVariable};
+
+use super::unreadable;
+use crate::{
+    data::MAX_DIMS,
+    error::{Result, require},
+    io::{contents::choose, spool::check_unpacked},
+};
+
+/// Attributes that name variables which describe others.
+const REFERENCES: [&str; 7] = [
+    "coordinates",
+    "bounds",
+    "climatology",
+    "cell_measures",
+    "grid_mapping",
+    "ancillary_variables",
+    "formula_terms",
+];
+
+#[derive(Clone)]
+pub struct Entry<'a> {
+    /// From the root, such as `daily/sst`.
+    pub path: String,
+    pub variable: &'a NcVariable,
+}
+
+impl Entry<'_> {
+    pub fn text(&self, attribute: &str) -> Option<String> {
+        let text = self.variable.attribute(attribute)?.value.as_string()?;
+        Some(text.trim_matches(['\0', ' ']).to_owned())
+    }
+
+    pub fn is_numeric(&self) -> bool {
+        use NcType::{Byte, Double, Float, Int, Int64, Short, UByte, UInt, UInt64, UShort};
+        matches!(
+            self.variable.dtype,
+            Byte | UByte | Short | UShort | Int | UInt | Int64 | UInt64 | Float | Double
+        )
+    }
+
+    pub fn extents(&self) -> Vec<usize> {
+        self.variable.dimensions.iter().map(|dimension| dimension.size as usize).collect()
+    }
+
+    pub fn long_axes(&self) -> Vec<usize> {
+        let extents = self.extents();
+        (0..extents.len()).filter(|&axis| extents[axis] != 1).collect()
+    }
+
+    /// Which of the data's axes it runs along. `None` if it has others, apart from that of a text's letters.
+    pub fn axes_in(&self, data: &Self) -> Option<Vec<usize>> {
+        let own = &self.variable.dimensions;
+        let own = if self.variable.dtype == NcType::Char { own.split_last()?.1 } else { own };
+        own.iter()
+            .map(|dimension| data.variable.dimensions.iter().position(|other| other == dimension))
+            .collect()
+    }
+
+    /// Whether it is named after its only axis.
+    pub fn is_coordinate(&self) -> bool {
+        self.variable.dimensions.first().is_some_and(|first| first.name == self.variable.name)
+            && self.variable.dimensions.len() <= 1 + usize::from(self.variable.dtype == NcType::Char)
+    }
+
+    pub fn is_listed_by(&self, data: &Self) -> bool {
+        let listed = data.text("coordinates").unwrap_or_default();
+        listed.split_whitespace().any(|path| path.rsplit('/').next() == Some(&self.variable.name))
+    }
+
+    /// The path of its group, with the slash that follows.
+    fn group(&self) -> &str {
+        &self.path[..self.path.len() - self.variable.name.len()]
+    }
+}
+
+fn entries_of<'a>(group: &'a NcGroup, prefix: &str) -> Vec<Entry<'a>> {
+    let own =
+        group.variables.iter().map(|variable| Entry { path: format!("{prefix}{}", variable.name), variable });
+    let inner = group.groups.iter().flat_map(|inner| entries_of(inner, &format!("{prefix}{}/", inner.name)));
+    own.chain(inner).collect()
+}
+
+pub struct Catalogue<'a> {
+    pub file: &'a NcFile,
+    length: u64,
+    entries: Vec<Entry<'a>>,
+}
+
+impl<'a> Catalogue<'a> {
+    pub fn new(file: &'a NcFile, length: u64) -> Result<Self> {
+        Ok(Self { file, length, entries: entries_of(file.root_group().map_err(unreadable)?, "") })
+    }
+
+    /// Coordinates, bounds and cell areas count only if they are asked for.
+    pub fn data(&self, wanted: Option<&str>) -> Result<Entry<'a>> {
+        let references = self.entries.iter().flat_map(|entry| REFERENCES.map(|key| entry.text(key)));
+        let references: Vec<String> = references.flatten().collect();
+        let describing: HashSet<&str> =
+            references.iter().flat_map(|names| names.split_whitespace()).collect();
+        let is_data = |entry: &&Entry<'_>| {
+            let name = &entry.variable.name;
+            let is_bounds = ["_bnds", "_bounds"].iter().any(|end| name.ends_with(end));
+            let describes = entry.is_coordinate() || is_bounds || describing.contains(name.as_str());
+            entry.is_numeric() && (Some(entry.path.as_str()) == wanted || !describes)
+        };
+        let data: Vec<_> = self.entries.iter().filter(is_data).collect();
+        let arrays: Vec<_> =
+            data.iter().map(|entry| (entry.path.as_str(), entry.long_axes().len())).collect();
+        Ok(data[choose(&arrays, wanted)?].clone())
+    }
+
+    /// The variables that the data's group sees: its own, then those of the groups above it that these do not hide.
+    ///
+    /// One in any other group counts only if no second has its name.
+    pub fn around(&self, data: &Entry<'_>) -> Vec<&Entry<'a>> {
+        let is_above = |entry: &Entry<'_>| data.group().starts_with(entry.group());
+        let is_alone = |entry: &Entry<'_>| {
+            self.entries.iter().filter(|other| other.variable.name == entry.variable.name).count() == 1
+        };
+        let has_axis_of_name = |entry: &Entry<'_>| {
+            let axis = &entry.variable.name;
+            let group = self.file.group(data.group().trim_end_matches('/'));
+            group.is_ok_and(|group| group.dimensions.iter().any(|dimension| dimension.name == *axis))
+        };
+        let is_seen = |entry: &&Entry<'_>| {
+            let is_hidden =
+                entry.group() != data.group() && !data.group().is_empty() && has_axis_of_name(entry);
+            entry.path != data.path && !is_hidden && (is_above(entry) || is_alone(entry))
+        };
+        let mut seen: Vec<&Entry<'a>> = self.entries.iter().filter(is_seen).collect();
+        seen.sort_by_key(|entry| std::cmp::Reverse(entry.group().len()));
+        let mut names = HashSet::new();
+        seen.retain(|entry| names.insert(&entry.variable.name));
+        seen
+    }
+
+    pub fn check_size(&self, entry: &Entry<'_>) -> Result<()> {
+        let NcVariable { name, dimensions, .. } = entry.variable;
+        let count =
+            dimensions.iter().map(|dimension| u128::from(dimension.size)).fold(1, u128::saturating_mul);
+        require!(count > 0, "{name:?} holds no values; give a file with data in it");
+        require!(dimensions.len() <= MAX_DIMS + 2, "{name:?} has too many axes; drop some");
+        check_unpacked(count.saturating_mul(if dimensions.len() > 1 { 2 } else { 32 }), self.length)
+    }
+}

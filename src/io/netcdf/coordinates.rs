@@ -1,0 +1,140 @@
+//! When and where a variable's values lie.
+
+use netcdf_reader::{NcSliceInfo, NcSliceInfoElem};
+
+use super::{
+    catalogue::{Catalogue, Entry},
+    unreadable,
+    values::Decoding,
+};
+use crate::{
+    error::Result,
+    io::table::headings::Heading,
+    meaning::Meaning,
+    memory::ensure_room,
+    time::{DateOrder, Times},
+};
+
+impl<'a> Catalogue<'a> {
+    /// The variable that gives the times along an axis, or with `None` the one time of all the data.
+    fn clock(&self, data: &Entry<'_>, axis: Option<usize>) -> Option<&Entry<'a>> {
+        let is_dated =
+            |entry: &Entry<'_>| entry.text("units").is_some_and(|units| Times::are_dates_in(&units));
+        let is_clock = |entry: &&Entry<'_>| {
+            let is_named =
+                Heading::of(&entry.variable.name).tells_time() || entry.text("axis").as_deref() == Some("T");
+            let belongs = match entry.is_coordinate() {
+                true => is_named || is_dated(entry),
+                // WRF writes its times as text, and lists them nowhere.
+                false => {
+                    is_dated(entry) && entry.is_listed_by(data)
+                        || is_named && !entry.is_numeric() && axis.is_some()
+                }
+            };
+            belongs && entry.axes_in(data).is_some_and(|axes| axes.iter().eq(&axis))
+        };
+        let clocks = self.around(data).into_iter().filter(is_clock);
+        clocks.min_by_key(|entry| {
+            let name = &entry.variable.name;
+            (!is_dated(entry), entry.is_numeric() && !is_dated(entry), name.contains("reference"), name.len())
+        })
+    }
+
+    /// The axis that the file marks as time. A long one comes before one of length 1, and a dated one before others.
+    pub fn time_axis(&self, data: &Entry<'_>) -> Option<usize> {
+        let dimensions = &data.variable.dimensions;
+        let is_time = |&axis: &usize| {
+            self.clock(data, Some(axis)).is_some() || Heading::of(&dimensions[axis].name).tells_time()
+        };
+        let has_dates = |axis: usize| {
+            self.clock(data, Some(axis))
+                .and_then(|clock| clock.text("units"))
+                .is_some_and(|units| Times::are_dates_in(&units))
+        };
+        (0..dimensions.len())
+            .filter(is_time)
+            .min_by_key(|&axis| (dimensions[axis].size == 1, !has_dates(axis)))
+    }
+
+    pub fn times(
+        &self,
+        data: &Entry<'_>,
+        axis: Option<usize>,
+        order: Option<DateOrder>,
+    ) -> Result<Option<Times>> {
+        let Some(clock) = self.clock(data, axis) else { return Ok(None) };
+        self.check_size(clock)?;
+        let or_warn = |times: Result<Times>| times.inspect_err(|error| log::warn!("{error}")).ok();
+        if !clock.is_numeric() {
+            return Ok(or_warn(Times::written(&self.texts(clock)?, order)));
+        }
+        let values = self.numbers(clock, None)?;
+        let units = clock.text("units").filter(|units| Times::are_dates_in(units));
+        let calendar = clock.text("calendar").unwrap_or_default();
+        let dated = units.and_then(|units| or_warn(Times::since(&values, &units, &calendar)));
+        dated.map_or_else(|| Times::numbered(&values, order), Ok).map(Some)
+    }
+
+    fn texts(&self, entry: &Entry<'_>) -> Result<Vec<String>> {
+        let texts = self.file.read_variable_as_strings(&entry.path).map_err(unreadable)?;
+        Ok(texts.iter().map(|text| text.trim_matches(['\0', ' ']).to_owned()).collect())
+    }
+
+    /// All its values, or those at the start of one of its axes.
+    fn numbers(&self, entry: &Entry<'_>, cut: Option<usize>) -> Result<Vec<f64>> {
+        let mut extents = entry.extents();
+        cut.into_iter().for_each(|axis| extents[axis] = 1);
+        ensure_room(
+            24 * extents.iter().product::<usize>() as u128,
+            "a coordinate of this file",
+            "use a smaller one",
+        )?;
+        let whole = |&extent: &usize| NcSliceInfoElem::Slice { start: 0, end: extent as u64, step: 1 };
+        let stored = match cut {
+            None => self.file.read_variable_as_f64(&entry.path),
+            Some(_) => {
+                let selections = extents.iter().map(whole).collect();
+                self.file.read_variable_slice_as_f64(&entry.path, &NcSliceInfo { selections })
+            }
+        };
+        let decoding = Decoding::of(entry.variable);
+        Ok(stored.map_err(unreadable)?.into_iter().map(|stored| decoding.value(stored)).collect())
+    }
+
+    /// That of the data with only these of its axes, in this order.
+    pub fn meaning(&self, data: &Entry<'_>, kept: &[usize], time_axis: Option<usize>) -> Result<Meaning> {
+        let dimensions = &data.variable.dimensions;
+        let axes: Vec<(&str, usize)> = kept
+            .iter()
+            .map(|&axis| (dimensions[axis].name.as_str(), dimensions[axis].size as usize))
+            .collect();
+        let mut meaning = Meaning::new(Some(&data.path), data.text("units").as_deref(), &axes);
+        for entry in self.around(data) {
+            let is_label = entry.text("cf_role").is_some()
+                || !entry.is_numeric() && entry.variable.name.contains("name");
+            let describes = entry.is_coordinate() || entry.is_listed_by(data) || is_label;
+            let is_date = entry.text("units").is_some_and(|units| Times::are_dates_in(&units));
+            let Some(along) = entry.axes_in(data).filter(|_| describes && !is_date) else { continue };
+            let cut = along.iter().position(|&axis| Some(axis) == time_axis);
+            let is_place = |axis: &&usize| Some(**axis) != time_axis;
+            let own: Vec<usize> = along
+                .iter()
+                .filter(is_place)
+                .filter_map(|axis| kept.iter().position(|other| other == axis))
+                .collect();
+            // Of those that change with time, only a curved grid tells where the cells are.
+            if cut.is_some() && own.len() != 2 || own.len() > 2 || self.check_size(entry).is_err() {
+                continue;
+            }
+            let name = &entry.variable.name;
+            meaning = match entry.is_numeric() {
+                true => meaning.with_numbers(name, &own, &self.numbers(entry, cut)?),
+                // Such a variable may be of a type that holds no text.
+                false => {
+                    meaning.with_names(name, own.first().copied(), &self.texts(entry).unwrap_or_default())
+                }
+            };
+        }
+        Ok(meaning)
+    }
+}

@@ -1,0 +1,86 @@
+//! Rearranges an array's cells, and shifts its values.
+
+/// How to bring an array into the order and the units of another.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Alignment {
+    pub(super) axes: Vec<usize>,
+    pub(super) orders: Vec<Vec<usize>>,
+    pub(super) shift: f64,
+}
+
+fn inverted(order: &[usize]) -> Vec<usize> {
+    let mut inverse = vec![0; order.len()];
+    order.iter().enumerate().for_each(|(place, &index)| inverse[index] = place);
+    inverse
+}
+
+pub(super) fn is_in_order(order: &[usize]) -> bool {
+    order.is_sorted()
+}
+
+impl Alignment {
+    /// For each axis of the result, the array's axis that it is.
+    pub fn axes(&self) -> &[usize] {
+        &self.axes
+    }
+
+    /// For each axis of the result, the array's index at each of its places.
+    pub fn orders(&self) -> &[Vec<usize>] {
+        &self.orders
+    }
+
+    /// What is added to each value, such as 273.15 from degrees Celsius to kelvin.
+    pub fn shift(&self) -> f64 {
+        self.shift
+    }
+
+    /// That of the result.
+    pub(crate) fn shape(&self) -> Vec<usize> {
+        self.orders.iter().map(Vec::len).collect()
+    }
+
+    fn keeps_places(&self) -> bool {
+        is_in_order(&self.axes) && self.orders.iter().all(|order| is_in_order(order))
+    }
+
+    pub(crate) fn changes_nothing(&self) -> bool {
+        self.keeps_places() && self.shift == 0.0
+    }
+
+    /// The way back.
+    pub(crate) fn inverse(&self) -> Self {
+        let axes = inverted(&self.axes);
+        let orders = axes.iter().map(|&axis| inverted(&self.orders[axis])).collect();
+        Self { axes, orders, shift: -self.shift }
+    }
+
+    /// `values` are those of one whole array.
+    pub(crate) fn apply(&self, values: &mut [f32]) {
+        if !self.keeps_places() {
+            let given_shape = self.inverse().shape();
+            let offsets_along = |(&axis, order): (&usize, &Vec<usize>)| {
+                let stride: usize = given_shape[axis + 1..].iter().product();
+                order.iter().map(|index| index * stride).collect()
+            };
+            let offsets: Vec<Vec<usize>> = self.axes.iter().zip(&self.orders).map(offsets_along).collect();
+            let given = values.to_vec();
+            gather(&given, &offsets, values);
+        }
+        if self.shift != 0.0 {
+            values.iter_mut().for_each(|value| *value = (f64::from(*value) + self.shift) as f32);
+        }
+    }
+}
+
+/// `offsets` say, for each axis of `out`, how far into `given` each of its places leads.
+fn gather(given: &[f32], offsets: &[Vec<usize>], out: &mut [f32]) {
+    match offsets {
+        [] => {}
+        [last] => out.iter_mut().zip(last).for_each(|(out, &offset)| *out = given[offset]),
+        [first, rest @ ..] => {
+            for (part, &offset) in out.chunks_mut(out.len() / first.len()).zip(first) {
+                gather(&given[offset..], rest, part);
+            }
+        }
+    }
+}
