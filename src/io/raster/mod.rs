@@ -88,6 +88,7 @@ pub fn read(path: &Path) -> Result<Contents> {
         Some(white) if picture.bands().is_none() => Origin::Picture { is_deep: white != 255.0 },
         _ => Origin::Array,
     };
-    let dataset = Dataset::in_memory(path.display().to_string(), origin, picture.array);
+    let dataset = Dataset::in_memory(path.display().to_string(), origin, picture.array)
+        .with_meaning(picture.meaning)?;
     Ok(Contents { white: picture.white, ..dataset.into() })
 }

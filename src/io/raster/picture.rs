@@ -2,7 +2,7 @@
 
 use image::DynamicImage;
 
-use crate::{data::Array, error::Result};
+use crate::{data::Array, error::Result, meaning::Meaning};
 
 #[derive(Debug)]
 pub struct Picture {
@@ -12,6 +12,7 @@ pub struct Picture {
     pub white: Option<f32>,
     /// Whether the last axis has measured bands, and not colours.
     pub has_bands: bool,
+    pub meaning: Meaning,
 }
 
 impl Picture {
@@ -25,13 +26,36 @@ impl Picture {
         let over_white = pixels
             .iter()
             .flat_map(|pixel| pixel[..channels].iter().map(|value| value * pixel[3] + (1.0 - pixel[3])));
-        Ok(Self { array: Array::new(shape, over_white.collect())?, white: Some(white), has_bands: false })
+        Ok(Self {
+            array: Array::new(shape, over_white.collect())?,
+            white: Some(white),
+            has_bands: false,
+            meaning: Meaning::default(),
+        })
     }
 
     pub fn from_image(image: &DynamicImage) -> Result<Self> {
         let is_deep = image.color().bytes_per_pixel() > image.color().channel_count();
         let sides = [image.height() as usize, image.width() as usize];
         Self::from_pixels(sides, image.to_rgba32f().as_chunks().0, if is_deep { 65_535.0 } else { 255.0 })
+    }
+
+    /// Missing where the mask is 0. A colour picture is left whole, since a target may lack nothing.
+    pub fn masked(self, mask: &[f32]) -> Result<Self> {
+        let shape = self.array.shape().to_vec();
+        let is_color = shape.len() == 3 && !self.has_bands;
+        if is_color || mask.len() != shape[0] * shape[1] {
+            if mask.contains(&0.0) {
+                log::warn!(
+                    "the picture's mask band is not applied to colours, or at another size; save one band with a no-data value"
+                );
+            }
+            return Ok(self);
+        }
+        let mut values = self.array.into_values();
+        let pixels = values.chunks_mut(shape[2..].iter().product()).zip(mask);
+        pixels.filter(|(_, mark)| **mark == 0.0).for_each(|(pixel, _)| pixel.fill(f32::NAN));
+        Ok(Self { array: Array::new(&shape, values)?, ..self })
     }
 
     pub fn bands(&self) -> Option<usize> {

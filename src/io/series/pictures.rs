@@ -1,6 +1,9 @@
 //! Series of pictures: the pages of one file, or a file for each.
 
-use std::path::{Path, PathBuf};
+use std::{
+    collections::HashMap,
+    path::{Path, PathBuf},
+};
 
 use super::{cells::Layout, from_contents};
 use crate::{
@@ -11,6 +14,7 @@ use crate::{
         raster::{Pages, Picture},
         spool::Spool,
     },
+    meaning::{Alignment, Standard, Use},
     series::{FrameOptions, Frames, Reader, Series},
 };
 
@@ -23,6 +27,16 @@ enum Store {
 type Each<'a> = Box<dyn Iterator<Item = Result<Option<Picture>>> + 'a>;
 
 impl Store {
+    /// What a message calls a picture.
+    fn name(&self, index: usize) -> String {
+        match self {
+            Self::Files(paths) => {
+                format!("{:?}", paths[index].as_deref().and_then(Path::file_name).unwrap_or_default())
+            }
+            Self::Pages(_) => format!("page {}", index + 1),
+        }
+    }
+
     fn pictures(&self) -> Result<Each<'_>> {
         let only_page = |path: &PathBuf| {
             let pages = Pages::open(path)?;
@@ -62,16 +76,29 @@ struct Pictures {
     per_frame: usize,
     /// How cells were drawn, if the pictures are rounded to black and white.
     layout: Option<Layout>,
+    /// For the pictures that do not lie as the first does, by their index.
+    alignments: HashMap<usize, Alignment>,
+}
+
+fn aligned(picture: Picture, alignment: Option<&Alignment>) -> Result<Picture> {
+    let Some(alignment) = alignment.filter(|alignment| alignment.shape() == picture.array.shape()) else {
+        return Ok(picture);
+    };
+    let mut values = picture.array.into_values();
+    alignment.apply(&mut values);
+    Ok(Picture { array: Array::new(&alignment.shape(), values)?, ..picture })
 }
 
 impl Series for Pictures {
     fn reader(&self) -> Result<Reader<'_>> {
-        let mut pictures = self.store.pictures()?;
+        let mut pictures = self.store.pictures()?.enumerate();
         let size: usize = self.shape.iter().product();
         Ok(Box::new(move |frame| {
             frame.clear();
-            for picture in pictures.by_ref().take(self.per_frame) {
-                match (picture?, &self.layout) {
+            for (index, picture) in pictures.by_ref().take(self.per_frame) {
+                let picture =
+                    picture?.map(|picture| aligned(picture, self.alignments.get(&index))).transpose()?;
+                match (picture, &self.layout) {
                     (None, _) => frame.resize(frame.len() + size, f32::NAN),
                     (Some(picture), Some(layout)) => frame.extend(layout.cells(&two_tone(picture)?)),
                     // A grey frame among coloured ones.
@@ -94,6 +121,8 @@ fn measured(store: Store, per_frame: usize, options: &FrameOptions) -> Result<Fr
     let mut are_brightnesses = true;
     let mut count = 0;
     let mut last = None;
+    let mut standard = None;
+    let mut alignments = HashMap::new();
     for picture in store.pictures()? {
         count += 1;
         let Some(picture) = picture? else { continue };
@@ -103,6 +132,11 @@ fn measured(store: Store, per_frame: usize, options: &FrameOptions) -> Result<Fr
             *sides == own_kind.0 && *bands == own_kind.2,
             "frame {count} has another size than the first; give them all one size"
         );
+        let name = store.name(count - 1);
+        let standard =
+            standard.get_or_insert_with(|| Standard::new(picture.meaning.clone(), &name, Use::Series));
+        let alignment = standard.align(&picture.meaning, picture.array.shape(), name)?;
+        alignments.extend((!alignment.changes_nothing()).then_some((count - 1, alignment)));
         are_brightnesses &= picture.white.is_some();
         require!(
             are_brightnesses || *white == 1.0 && own_kind.1 == 1.0,
@@ -129,10 +163,12 @@ fn measured(store: Store, per_frame: usize, options: &FrameOptions) -> Result<Fr
         }
     }
     let frame = if per_frame > 1 { [&[per_frame], &shape[..]].concat() } else { shape.clone() };
-    Ok(Frames {
-        white,
-        ..Frames::new(Pictures { store, shape, per_frame, layout }, &frame, vec![count / per_frame])?
-    })
+    let frames = Frames::new(
+        Pictures { store, shape, per_frame, layout, alignments },
+        &frame,
+        vec![count / per_frame],
+    )?;
+    Ok(Frames { white, ..frames.with_meaning(standard.map(|standard| standard.meaning).unwrap_or_default()) })
 }
 
 pub fn in_files(paths: Vec<Option<PathBuf>>, options: &FrameOptions) -> Result<Frames> {
@@ -168,7 +204,7 @@ fn along_an_axis(path: &Path, picture: Picture, options: &FrameOptions) -> Resul
         "{} is one picture, not a series of frames; give its folder, or --time-axis 0 if each row is a step",
         path.file_name().unwrap_or_default().display()
     );
-    let options = FrameOptions { time_axis, ..options.clone() };
+    let options = FrameOptions { time_axis, meaning: Some(picture.meaning.clone()), ..options.clone() };
     let white = picture.white;
     let array = if options.two_tone { two_tone(picture)? } else { picture.array };
     Ok(Frames { white, ..Frames::from_array(&array, &FrameOptions { nodata: None, ..options })? })

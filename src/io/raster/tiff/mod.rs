@@ -1,5 +1,6 @@
 //! TIFF in its many kinds. The `tiff` crate decodes the samples, and this says what they mean.
 
+mod geo;
 mod pages;
 mod samples;
 mod stack;
@@ -12,6 +13,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use geo::Declared;
 use image::ImageFormat;
 use pages::{PALETTE, Page, Patched};
 use samples::Samples;
@@ -32,6 +34,9 @@ pub struct Tiff {
     path: PathBuf,
     length: u64,
     pages: Vec<Page>,
+    /// What is declared beside the file, and then on its first page, which may speak for all.
+    beside: Declared,
+    on_first_page: Declared,
 }
 
 impl Tiff {
@@ -41,8 +46,12 @@ impl Tiff {
         if pages.is_empty() {
             return Err(undecodable("it has no page"));
         }
-        let tiff = Self { path: path.to_owned(), length, pages };
-        let (width, height) = tiff.decoder(0)?.dimensions().map_err(undecodable)?;
+        let beside = Declared::beside(path)?;
+        let mut tiff =
+            Self { path: path.to_owned(), length, pages, beside, on_first_page: Declared::default() };
+        let mut decoder = tiff.decoder(tiff.pages[0])?;
+        tiff.on_first_page = Declared::in_tags(&mut decoder)?;
+        let (width, height) = decoder.dimensions().map_err(undecodable)?;
         check_pages(tiff.pages() - 1, u64::from(width) * u64::from(height), length).map(|()| tiff)
     }
 
@@ -50,30 +59,48 @@ impl Tiff {
         self.pages.len()
     }
 
-    fn showing(&self, page: usize, plain: bool) -> Result<Patched<BufReader<File>>> {
-        self.pages[page].first_in(BufReader::new(open(&self.path)?.0), plain).map_err(undecodable)
+    fn showing(&self, page: Page, plain: bool) -> Result<Patched<BufReader<File>>> {
+        page.first_in(BufReader::new(open(&self.path)?.0), plain).map_err(undecodable)
     }
 
-    fn decoder(&self, page: usize) -> Result<PageDecoder> {
+    fn decoder(&self, page: Page) -> Result<PageDecoder> {
         Decoder::new(self.showing(page, true)?).map_err(undecodable)
     }
 
     pub fn pages_a_frame(&self) -> Result<usize> {
-        let description = self.decoder(0)?.get_tag_ascii_string(Tag::ImageDescription);
+        let description = self.decoder(self.pages[0])?.get_tag_ascii_string(Tag::ImageDescription);
         stack::pages_a_frame(&description.unwrap_or_default(), self.pages())
     }
 
-    pub fn picture(&self, page: usize) -> Result<Picture> {
-        let meaning = self.pages[page].meaning;
+    pub fn picture(&self, index: usize) -> Result<Picture> {
+        let page = self.pages[index];
         let mut decoder = self.decoder(page)?;
+        let declared = self.beside.clone().or(&Declared::in_tags(&mut decoder)?).or(&self.on_first_page);
         let compression = decoder.find_tag_unsigned(Tag::Compression).map_err(undecodable)?;
-        if meaning > PALETTE || compression.is_some_and(|compression| JPEG.contains(&compression)) {
-            return common::decode(
-                BufReader::new(self.showing(page, false)?),
-                self.length,
-                ImageFormat::Tiff,
-            );
+        let is_jpeg = compression.is_some_and(|compression| JPEG.contains(&compression));
+        let mut picture = if page.meaning > PALETTE || is_jpeg {
+            common::decode(BufReader::new(self.showing(page, false)?), self.length, ImageFormat::Tiff)?
+        } else {
+            let is_map = geo::is_georeferenced(&mut decoder);
+            let samples = Samples::read(self.decoder(page)?, self.length, declared.nodata())?;
+            samples.into_picture(page.meaning, &declared, is_map)?
+        };
+        if let Some(mask) = self.mask(page)? {
+            picture = picture.masked(&mask)?;
         }
-        Samples::read(decoder, self.length)?.picture(meaning)
+        let meaning = geo::meaning(&mut decoder, &declared, picture.array.shape());
+        Ok(Picture { meaning: meaning.with_level_of(picture.array.values().iter().copied()), ..picture })
+    }
+
+    /// GDAL's mask band, within the file or beside it. It is 0 where nothing was measured.
+    fn mask(&self, page: Page) -> Result<Option<Vec<f32>>> {
+        let read = |tiff: &Self, page: Page| {
+            Samples::read(tiff.decoder(page)?, tiff.length, None).map(Samples::into_values)
+        };
+        if let Some(mask) = page.mask() {
+            return read(self, mask).map(Some);
+        }
+        let beside = geo::sidecar(&self.path, "msk").map(|path| Self::open(&path)).transpose()?;
+        beside.map(|tiff| read(&tiff, tiff.pages[0])).transpose()
     }
 }

@@ -11,8 +11,10 @@ use tiff::tags::Tag;
 pub const BLACK_IS_ZERO: u16 = 1;
 pub const RGB: u16 = 2;
 pub const PALETTE: u16 = 3;
-/// Bits of a page's kind that mark a smaller copy, and a mask.
-const IS_NO_PAGE: u64 = 0b101;
+const TRANSPARENCY: u16 = 4;
+/// Bits of a page's kind.
+const IS_SMALLER_COPY: u64 = 0b001;
+const IS_MASK: u64 = 0b100;
 
 #[derive(Clone, Copy)]
 pub struct Page {
@@ -23,9 +25,16 @@ pub struct Page {
     /// What its samples mean, and where the file says so.
     pub meaning: u16,
     meaning_at: Option<u64>,
+    /// The same three facts of its mask band.
+    mask: Option<(u64, u16, Option<u64>)>,
 }
 
 impl Page {
+    pub fn mask(self) -> Option<Self> {
+        let (directory, meaning, meaning_at) = self.mask?;
+        Some(Self { directory, meaning, meaning_at, mask: None, ..self })
+    }
+
     fn number(self, bytes: &[u8]) -> u64 {
         let push = |number: u64, &byte: &u8| number << 8 | u64::from(byte);
         if self.is_big_endian { bytes.iter().fold(0, push) } else { bytes.iter().rfold(0, push) }
@@ -66,7 +75,7 @@ impl Page {
             false => number.to_le_bytes()[..length].to_vec(),
         };
         let mut patches = vec![(self.word as u64, bytes(self.directory, self.word))];
-        let is_relabelled = plain && matches!(self.meaning, RGB | PALETTE);
+        let is_relabelled = plain && matches!(self.meaning, RGB | PALETTE | TRANSPARENCY);
         patches
             .extend(self.meaning_at.filter(|_| is_relabelled).map(|at| (at, bytes(BLACK_IS_ZERO.into(), 2))));
         file.rewind()?;
@@ -85,14 +94,19 @@ pub fn list(file: &mut (impl Read + Seek)) -> io::Result<Vec<Page>> {
         directory: 0,
         meaning: BLACK_IS_ZERO,
         meaning_at: None,
+        mask: None,
     };
     let mut directory = blank.number(&header[word..2 * word]);
     let mut seen = HashSet::new();
-    let mut pages = Vec::new();
+    let mut pages: Vec<Page> = Vec::new();
     while directory != 0 && seen.insert(directory) {
         let mut page = Page { directory, ..blank };
         let (kind, next) = page.read(file)?;
-        pages.extend((kind & IS_NO_PAGE == 0).then_some(page));
+        match (kind & (IS_SMALLER_COPY | IS_MASK), pages.last_mut()) {
+            (0, _) => pages.push(page),
+            (IS_MASK, Some(owner)) => owner.mask = Some((page.directory, page.meaning, page.meaning_at)),
+            _ => {}
+        }
         directory = next;
     }
     Ok(pages)

@@ -7,6 +7,7 @@ use tiff::{
 
 use super::{
     PageDecoder,
+    geo::Declared,
     pages::{PALETTE, RGB},
 };
 use crate::{
@@ -16,6 +17,7 @@ use crate::{
         Picture,
         limits::{check_pages, check_size, undecodable},
     },
+    meaning::Meaning,
     memory::ensure_room,
 };
 
@@ -74,7 +76,7 @@ fn widened(stored: DecodingResult, bits: usize, row: usize, nodata: Option<f64>)
 }
 
 impl Samples {
-    pub fn read(mut decoder: PageDecoder, file_bytes: u64) -> Result<Self> {
+    pub fn read(mut decoder: PageDecoder, file_bytes: u64, nodata: Option<f64>) -> Result<Self> {
         let (width, height) = decoder.dimensions().map_err(undecodable)?;
         let sides = [height as usize, width as usize];
         let per_pixel = usize::from(first_of(&mut decoder, Tag::SamplesPerPixel)?.unwrap_or(1));
@@ -90,8 +92,6 @@ impl Samples {
         let orientation = first_of(&mut decoder, Tag::Orientation)?.unwrap_or(1);
         let extra = first_of(&mut decoder, Tag::ExtraSamples)?;
         let palette = decoder.find_tag_unsigned_vec(Tag::ColorMap).map_err(undecodable)?.unwrap_or_default();
-        let nodata = decoder.get_tag_ascii_string(Tag::GdalNodata).ok();
-        let nodata = nodata.and_then(|text| text.trim_matches(['\0', ' ']).parse().ok());
         let mut limits = Limits::default();
         limits.decoding_buffer_size = limits.decoding_buffer_size.max(8 * count);
         limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(8 * count);
@@ -128,7 +128,27 @@ impl Samples {
         Self { values: (0..self.values.len()).map(stored).collect(), sides, ..self }
     }
 
-    pub fn picture(self, meaning: u16) -> Result<Picture> {
+    pub fn into_values(self) -> Vec<f32> {
+        self.values
+    }
+
+    /// A scale makes measurements of any samples. In those, and in a map, a transparent pixel is a missing one.
+    pub fn into_picture(mut self, meaning: u16, declared: &Declared, is_map: bool) -> Result<Picture> {
+        let scales = declared.scales(self.per_pixel)?;
+        let is_measured = scales.is_some() || is_map || self.white.is_none();
+        if is_measured && self.per_pixel == 2 && self.extra == Some(ALPHA) {
+            let known = |&[value, alpha]: &[f32; 2]| if alpha == 0.0 { f32::NAN } else { value };
+            self.values = self.values.as_chunks().0.iter().map(known).collect();
+            (self.per_pixel, self.extra) = (1, None);
+        }
+        let Some(scales) = scales else { return self.picture(meaning) };
+        for (value, (scale, offset)) in self.values.iter_mut().zip(scales[..self.per_pixel].iter().cycle()) {
+            *value = (f64::from(*value) * scale + offset) as f32;
+        }
+        Self { white: None, ..self }.into_bands()
+    }
+
+    fn picture(self, meaning: u16) -> Result<Picture> {
         if meaning == PALETTE {
             return self.through_palette();
         }
@@ -155,7 +175,7 @@ impl Samples {
         let has_bands = self.per_pixel > 1;
         let shape = &[self.sides[0], self.sides[1], self.per_pixel][..2 + usize::from(has_bands)];
         let array = Array::new(shape, self.values)?.map(|value| value / self.white.unwrap_or(1.0));
-        Ok(Picture { array, white: self.white, has_bands })
+        Ok(Picture { array, white: self.white, has_bands, meaning: Meaning::default() })
     }
 
     fn through_palette(self) -> Result<Picture> {

@@ -1,0 +1,173 @@
+//! What GeoTIFF's and GDAL's tags declare: where the pixels lie, and how stored numbers become values.
+
+use std::path::{Path, PathBuf};
+
+use roxmltree::{Document, Node};
+use tiff::tags::Tag;
+
+use super::PageDecoder;
+use crate::{
+    error::{Result, bad_input},
+    io::read_text,
+    meaning::Meaning,
+};
+
+const GDAL_METADATA: Tag = Tag::Unknown(42_112);
+const MAX_SIDECAR: u64 = 1 << 26;
+/// Keys of the GeoTIFF directory, and values of theirs.
+const MODEL_TYPE: u16 = 1024;
+const GEOGRAPHIC: u16 = 2;
+const RASTER_TYPE: u16 = 1025;
+const PIXEL_IS_POINT: u16 = 2;
+const GEOGRAPHIC_SYSTEM: u16 = 2048;
+const PROJECTED_SYSTEM: u16 = 3072;
+
+/// What is declared about one band, or with `None` about all.
+#[derive(Clone, Debug)]
+struct Item {
+    band: Option<usize>,
+    /// In lower case, such as `scale`.
+    role: String,
+    text: String,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Declared(Vec<Item>);
+
+/// The file that GDAL keeps beside a raster, such as `a.tif.aux.xml`, if there is one.
+pub fn sidecar(path: &Path, ending: &str) -> Option<PathBuf> {
+    Some(path.with_added_extension(ending)).filter(|sidecar| sidecar.is_file())
+}
+
+fn parsed(text: &str) -> Result<Document<'_>> {
+    Document::parse(text.trim_matches(['\0', ' ', '\n'])).map_err(|error| {
+        bad_input!("GDAL's metadata, which may hold a scale, cannot be read ({error}); write the file again")
+    })
+}
+
+fn item(node: Node<'_, '_>, band: Option<usize>, role: &str) -> Item {
+    Item { band, role: role.to_lowercase(), text: node.text().unwrap_or_default().trim().to_owned() }
+}
+
+impl Declared {
+    pub fn in_tags(decoder: &mut PageDecoder) -> Result<Self> {
+        let mut items = Vec::new();
+        if let Ok(text) = decoder.get_tag_ascii_string(Tag::GdalNodata) {
+            let text = text.trim_matches(['\0', ' ']).to_owned();
+            items.push(Item { band: None, role: "nodatavalue".to_owned(), text });
+        }
+        let text = decoder.get_tag_ascii_string(GDAL_METADATA).unwrap_or_default();
+        if text.contains("<Item") {
+            for node in parsed(&text)?.descendants().filter(|node| node.has_tag_name("Item")) {
+                let band = node.attribute("sample").and_then(|band| band.parse().ok());
+                items.push(item(
+                    node,
+                    band,
+                    node.attribute("role").or(node.attribute("name")).unwrap_or_default(),
+                ));
+            }
+        }
+        Ok(Self(items))
+    }
+
+    pub fn beside(path: &Path) -> Result<Self> {
+        let Some(sidecar) = sidecar(path, "aux.xml") else { return Ok(Self::default()) };
+        let text = read_text(&sidecar, MAX_SIDECAR).map_err(|error| error.about(sidecar.display()))?;
+        let document = parsed(&text).map_err(|error| error.about(sidecar.display()))?;
+        let mut items = Vec::new();
+        for band in document.descendants().filter(|node| node.has_tag_name("PAMRasterBand")) {
+            let index =
+                band.attribute("band").and_then(|number| number.parse::<usize>().ok()?.checked_sub(1));
+            items.extend(band.children().map(|node| item(node, index, node.tag_name().name())));
+        }
+        Ok(Self(items))
+    }
+
+    /// With what another declares, where this is silent.
+    pub fn or(mut self, other: &Self) -> Self {
+        self.0.extend(other.0.iter().cloned());
+        self
+    }
+
+    /// The first of these roles that the band has.
+    fn text(&self, band: usize, roles: &[&str]) -> Option<&str> {
+        let of_band = self.0.iter().filter(|item| item.band.is_none_or(|own| own == band));
+        let in_role = |role: &&str| of_band.clone().find(|item| item.role == *role);
+        Some(&roles.iter().find_map(in_role)?.text)
+    }
+
+    pub fn nodata(&self) -> Option<f64> {
+        self.text(0, &["nodatavalue"])?.parse().ok()
+    }
+
+    /// Each band's scale and offset, unless they leave every value as it is.
+    pub fn scales(&self, bands: usize) -> Result<Option<Vec<(f64, f64)>>> {
+        let number = |band: usize, roles: &[&str], default: f64| {
+            let Some(text) = self.text(band, roles) else { return Ok(default) };
+            let number = text.parse::<f64>().ok().filter(|number| number.is_finite());
+            number.ok_or_else(|| {
+                bad_input!("its {} is {text:?}, which is no number; write the file again", roles[0])
+            })
+        };
+        let of_band = |band: usize| Ok((number(band, &["scale"], 1.0)?, number(band, &["offset"], 0.0)?));
+        let scales: Vec<(f64, f64)> = (0..bands).map(of_band).collect::<Result<_>>()?;
+        if scales.iter().any(|&scale| scale != (1.0, 0.0)) {
+            return Ok(Some(scales));
+        }
+        // These may be left over from values that have been unpacked since.
+        let is_left_over =
+            |role: &str, neutral: f64| number(0, &[role], neutral).is_ok_and(|number| number != neutral);
+        if is_left_over("scale_factor", 1.0) || is_left_over("add_offset", 0.0) {
+            log::warn!(
+                "the raster's metadata name a scale_factor or add_offset that is not set as its scale, so it is not \
+                 applied; if it should be, set it with gdal_edit -scale and -offset"
+            );
+        }
+        Ok(None)
+    }
+
+    pub fn units(&self) -> Option<&str> {
+        self.text(0, &["unittype", "units"])
+    }
+}
+
+/// The place of the first pixel's corner and the size of a pixel, down and across.
+fn placing(decoder: &mut PageDecoder) -> Option<[(f64, f64); 2]> {
+    let mut numbers = |tag: Tag| decoder.get_tag_f64_vec(tag).unwrap_or_default();
+    let tags =
+        [Tag::ModelPixelScaleTag, Tag::ModelTiepointTag, Tag::ModelTransformationTag].map(&mut numbers);
+    match tags.each_ref().map(Vec::as_slice) {
+        [&[width, height, ..], &[column, row, _, x, y, _], _] => {
+            Some([(y + row * height, -height), (x - column * width, width)])
+        }
+        [_, _, &[width, _, _, x, _, height, _, y, ..]] => Some([(y, height), (x, width)]),
+        _ => None,
+    }
+}
+
+/// That of a page of this shape, which may have a last axis of bands.
+pub fn meaning(decoder: &mut PageDecoder, declared: &Declared, shape: &[usize]) -> Meaning {
+    let Some(placing) = placing(decoder) else { return Meaning::new(None, declared.units(), &[]) };
+    let directory = decoder.get_tag_u16_vec(Tag::GeoKeyDirectoryTag).unwrap_or_default();
+    let key = |wanted: u16| {
+        let entries = directory.as_chunks::<4>().0.iter().skip(1);
+        entries.filter(|&&[key, elsewhere, ..]| key == wanted && elsewhere == 0).map(|entry| entry[3]).next()
+    };
+    let names = if key(MODEL_TYPE) == Some(GEOGRAPHIC) { ["lat", "lon", ""] } else { ["y", "x", ""] };
+    let axes: Vec<(&str, usize)> = names.into_iter().zip(shape.iter().copied()).collect();
+    let mut meaning = Meaning::new(None, declared.units(), &axes);
+    let to_centre = if key(RASTER_TYPE) == Some(PIXEL_IS_POINT) { 0.0 } else { 0.5 };
+    for (axis, (start, size)) in placing.into_iter().enumerate() {
+        let centres: Vec<f64> =
+            (0..shape[axis]).map(|index| start + size * (index as f64 + to_centre)).collect();
+        meaning = meaning.with_numbers(names[axis], &[axis], &centres);
+    }
+    match key(PROJECTED_SYSTEM).or(key(GEOGRAPHIC_SYSTEM)) {
+        Some(code) => meaning.with_names("coordinate system", None, &[format!("EPSG:{code}")]),
+        None => meaning,
+    }
+}
+
+pub fn is_georeferenced(decoder: &mut PageDecoder) -> bool {
+    placing(decoder).is_some()
+}
