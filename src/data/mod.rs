@@ -5,15 +5,18 @@ mod dataset;
 mod fill_value;
 mod levels;
 mod number;
+mod packing;
 mod pattern;
 mod shape;
 mod source;
+mod versions;
 
 pub use array::{Array, extremes};
 pub use dataset::{Dataset, Origin, luminance};
 pub use fill_value::warn_of_fill_value;
 pub use levels::Levels;
 pub use number::{is_usable, parse_number};
+pub use packing::{Decoding, Packing, SAMPLE};
 pub use pattern::{Pattern, Run};
 pub use shape::{MAX_DIMS, coordinates, count_cells, join, per_axis, show_shape};
 pub use source::{Source, Stored, Stream, in_whole_cells, random_scale};

@@ -5,7 +5,7 @@ use netcdf_reader::{NcSliceInfo, NcSliceInfoElem};
 use super::{
     catalogue::{Catalogue, Entry},
     unreadable,
-    values::Decoding,
+    values::{is_single, packing},
 };
 use crate::{
     error::Result,
@@ -97,7 +97,7 @@ impl<'a> Catalogue<'a> {
                 self.file.read_variable_slice_as_f64(&entry.path, &NcSliceInfo { selections })
             }
         };
-        let decoding = Decoding::of(entry.variable);
+        let decoding = packing(entry.variable).plain_decoding(is_single(entry.variable));
         Ok(stored.map_err(unreadable)?.into_iter().map(|stored| decoding.value(stored)).collect())
     }
 

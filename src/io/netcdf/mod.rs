@@ -1,28 +1,24 @@
 //! NetCDF files, classic and NetCDF-4, read by the CF conventions.
 
+mod blocks;
 mod catalogue;
 mod coordinates;
 mod slabs;
 mod values;
 
-use std::{panic::AssertUnwindSafe, path::Path, sync::Arc};
+use std::{panic::AssertUnwindSafe, path::Path};
 
+use blocks::Variable;
 use catalogue::Catalogue;
 use netcdf_reader::{NcFile, NcOpenOptions};
-use slabs::Slabs;
-use values::Decoding;
+use slabs::{CACHE_BYTES, Slabs};
 
 use super::contents::Contents;
 use crate::{
-    data::Dataset,
     error::{Error, Result, bad_input},
     memory::ensure_room,
     series::FrameOptions,
 };
-
-/// A chunk of a file spans several frames, so those of so many frames stay unpacked.
-const CACHED_FRAMES: usize = 64;
-const LEAST_CACHE: usize = 16 << 20;
 
 fn unreadable(error: netcdf_reader::Error) -> Error {
     let cause = error.to_string();
@@ -34,15 +30,19 @@ fn unreadable(error: netcdf_reader::Error) -> Error {
     }
 }
 
-fn open(path: &Path, chunk_cache_bytes: usize) -> Result<NcFile> {
-    let options = NcOpenOptions { chunk_cache_bytes, chunk_cache_slots: 1 << 14, ..NcOpenOptions::default() };
+fn open(path: &Path) -> Result<NcFile> {
+    let options = NcOpenOptions {
+        chunk_cache_bytes: CACHE_BYTES,
+        chunk_cache_slots: 1 << 14,
+        ..NcOpenOptions::default()
+    };
     NcFile::open_with_options(path, options).map_err(unreadable)
 }
 
 /// The data, without axes of length 1, and with time first after any runs.
 pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
     let length = super::open(path)?.1;
-    let file = open(path, LEAST_CACHE)?;
+    let file = open(path)?;
     let catalogue = Catalogue::new(&file, length)?;
     let data = catalogue.data(options.variable.as_deref())?;
     catalogue.check_size(&data)?;
@@ -57,18 +57,24 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
     let frame: usize = axes.iter().skip(1).map(|&axis| extents[axis]).product();
     ensure_room(32 * frame as u128, "a frame of this file", "use a smaller one")?;
     let meaning = catalogue.meaning(&data, &axes, time_axis)?;
-    let slabs = Slabs {
-        path: path.to_owned(),
-        file: AssertUnwindSafe(open(path, LEAST_CACHE.max(4 * CACHED_FRAMES * frame).min(1 << 30))?),
-        variable: data.path.clone(),
-        decoding: Decoding::of(data.variable),
-        shape: if axes.is_empty() { vec![1] } else { axes.iter().map(|&axis| extents[axis]).collect() },
+    let in_our_order =
+        |all: &[usize]| axes.iter().map(|&axis| all[axis].clamp(1, extents[axis])).collect::<Vec<_>>();
+    let chunk =
+        blocks::chunk_of(path, &data.path).filter(|chunk| chunk.len() >= extents.len() && !axes.is_empty());
+    let variable = Variable {
+        file: AssertUnwindSafe(open(path)?),
+        name: data.path.clone(),
+        shape: if axes.is_empty() { vec![1] } else { in_our_order(&extents) },
+        chunk: chunk.map(|chunk| in_our_order(&chunk)),
         stored_axes: extents.len(),
         axes,
     };
+    let decoding =
+        values::packing(data.variable).decoding(values::is_single(data.variable), || variable.sample())?;
+    let dataset = Slabs { path: path.to_owned(), variable, decoding }.into_dataset()?;
     Ok(Contents {
         is_in_order: true,
         times: catalogue.times(&data, time_axis, options.date_order)?,
-        ..Dataset::stored(Arc::new(slabs)).with_meaning(meaning)?.into()
+        ..dataset.with_meaning(meaning)?.with_versions_joined()?.into()
     })
 }

@@ -1,61 +1,90 @@
-//! Reads any range of a variable's values, with its axes in another order, as a few boxes.
+//! A variable's values in order: read when they are needed, or unpacked once in the order of its chunks.
 
-use std::{fmt, panic::AssertUnwindSafe, path::PathBuf};
+use std::{fmt, path::PathBuf, sync::Arc};
 
-use netcdf_reader::{NcFile, NcSliceInfo, NcSliceInfoElem};
-
-use super::{unreadable, values::Decoding};
+use super::blocks::{Block, Variable};
 use crate::{
-    data::{Stored, coordinates},
-    error::{Result, require},
+    data::{Dataset, Decoding, Stored, coordinates},
+    error::Result,
+    io::spool::Spool,
+    memory::ensure_room,
 };
 
-/// The most values in a box, unless a row has more.
+/// The most values that are read at a time, unless a chunk has more.
 const MOST_VALUES: usize = 1 << 22;
+/// Unpacked chunks stay in memory up to this size.
+pub const CACHE_BYTES: usize = 32 << 20;
+/// Up to this size a variable is unpacked once whatever its chunks, since `fit` reads it several times.
+const ALWAYS_UNPACKED_BYTES: usize = 1 << 30;
 
 pub struct Slabs {
     pub path: PathBuf,
-    /// A panic can leave nothing in doubt but its caches.
-    pub file: AssertUnwindSafe<NcFile>,
-    pub variable: String,
+    pub variable: Variable,
     pub decoding: Decoding,
-    pub shape: Vec<usize>,
-    /// Which of the file's axes each of ours is. The others have length 1.
-    pub axes: Vec<usize>,
-    pub stored_axes: usize,
 }
 
 impl fmt::Debug for Slabs {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "{} in {}", self.variable, self.path.display())
+        write!(out, "{} in {}", self.variable.name, self.path.display())
     }
 }
 
 impl Slabs {
-    /// Reads the largest box that starts at `first` and fits in `out`, and gives its size.
-    fn read_box(&self, first: usize, out: &mut [f32]) -> Result<usize> {
-        let stride = |axis: usize| self.shape[axis + 1..].iter().product::<usize>();
-        let room = out.len().min(MOST_VALUES);
-        let fits = |&axis: &usize| first.is_multiple_of(stride(axis)) && stride(axis) <= room;
-        let cut = (0..self.shape.len()).find(fits).unwrap_or(self.shape.len() - 1);
-        let corner = coordinates(first, &self.shape);
-        let count = (room / stride(cut)).min(self.shape[cut] - corner[cut]);
-        let mut selections = vec![NcSliceInfoElem::Slice { start: 0, end: 1, step: 1 }; self.stored_axes];
-        for (axis, &stored) in self.axes.iter().enumerate() {
-            let length = [1, count, self.shape[axis]][usize::from(axis >= cut) + usize::from(axis > cut)];
-            let start = corner[axis] as u64;
-            selections[stored] = NcSliceInfoElem::Slice { start, end: start + length as u64, step: 1 };
+    pub fn into_dataset(self) -> Result<Dataset> {
+        let Variable { shape, chunk, .. } = &self.variable;
+        let bytes =
+            |extents: &[usize]| extents.iter().fold(8, |bytes: usize, &extent| bytes.saturating_mul(extent));
+        let Some(chunk) = chunk.as_ref().filter(|_| bytes(shape) > CACHE_BYTES) else {
+            return Ok(Dataset::stored(Arc::new(self)));
+        };
+        let block = self.variable.block_extents(MOST_VALUES);
+        ensure_room(
+            4 * bytes(&block) as u128,
+            "a chunk of this file",
+            "make its chunks smaller with nccopy -c",
+        )?;
+        // Unless all the chunks that one frame touches stay in the cache, each frame would unpack them anew.
+        let suits_frames = chunk[0] == 1 || chunk[0].saturating_mul(bytes(&shape[1..])) <= CACHE_BYTES;
+        match suits_frames && bytes(shape) / 2 > ALWAYS_UNPACKED_BYTES {
+            true => Ok(Dataset::stored(Arc::new(self))),
+            false => self.unpacked(block),
         }
-        let values = self.file.read_variable_slice_as_f64(&self.variable, &NcSliceInfo { selections });
-        let values = values.map_err(unreadable)?;
-        require!(
-            values.ndim() == self.stored_axes && values.len() == count * stride(cut),
-            "its axes do not suit its values; convert it with nccopy"
-        );
-        let short = (0..self.stored_axes).filter(|axis| !self.axes.contains(axis));
-        let values = values.permuted_axes(short.chain(self.axes.iter().copied()).collect::<Vec<_>>());
-        out.iter_mut().zip(&values).for_each(|(out, &stored)| *out = self.decoding.value(stored) as f32);
-        Ok(values.len())
+    }
+
+    fn unpacked(&self, extents: Vec<usize>) -> Result<Dataset> {
+        let shape = &self.variable.shape;
+        // A block is written in runs, each as long as the block is unbroken in the whole.
+        let outer_axes = (0..shape.len()).rfind(|&axis| extents[axis] < shape[axis]).unwrap_or(0);
+        let mut spool = Spool::new()?;
+        for block in self.variable.blocks(extents) {
+            let stored = self.variable.read(&block)?;
+            let values: Vec<f32> =
+                stored.into_iter().map(|stored| self.decoding.value(stored) as f32).collect();
+            let sides: Vec<usize> = block.iter().map(ExactSizeIterator::len).collect();
+            let run: usize = sides[outer_axes..].iter().product();
+            for (index, values) in values.chunks(run).enumerate() {
+                let within = coordinates(index * run, &sides);
+                let first = (0..shape.len())
+                    .fold(0, |first, axis| first * shape[axis] + block[axis].start + within[axis]);
+                spool.put(first, values)?;
+            }
+        }
+        spool.into_dataset(&self.path, shape)
+    }
+
+    /// The largest block that starts at `first`, is unbroken, and has at most `room` values.
+    fn block_at(&self, first: usize, room: usize) -> Block {
+        let shape = &self.variable.shape;
+        let stride = |axis: usize| shape[axis + 1..].iter().product::<usize>();
+        let fits = |&axis: &usize| first.is_multiple_of(stride(axis)) && stride(axis) <= room;
+        let cut = (0..shape.len()).find(fits).unwrap_or(shape.len() - 1);
+        let corner = coordinates(first, shape);
+        let along = |axis: usize| match axis.cmp(&cut) {
+            std::cmp::Ordering::Less => corner[axis]..corner[axis] + 1,
+            std::cmp::Ordering::Equal => corner[axis]..shape[axis].min(corner[axis] + room / stride(axis)),
+            std::cmp::Ordering::Greater => 0..shape[axis],
+        };
+        (0..shape.len()).map(along).collect()
     }
 }
 
@@ -65,14 +94,19 @@ impl Stored for Slabs {
     }
 
     fn shape(&self) -> &[usize] {
-        &self.shape
+        &self.variable.shape
     }
 
     fn read(&self, first: usize, out: &mut [f32]) -> Result<()> {
         let mut done = 0;
         while done < out.len() {
-            done +=
-                self.read_box(first + done, &mut out[done..]).map_err(|error| error.about(self.name()))?;
+            let block = self.block_at(first + done, MOST_VALUES.min(out.len() - done));
+            let stored = self.variable.read(&block).map_err(|error| error.about(self.name()))?;
+            out[done..]
+                .iter_mut()
+                .zip(&stored)
+                .for_each(|(out, &stored)| *out = self.decoding.value(stored) as f32);
+            done += stored.len();
         }
         Ok(())
     }

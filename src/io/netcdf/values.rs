@@ -1,21 +1,8 @@
-//! From the numbers that a variable stores to those that it means.
+//! What a variable's type and attributes say about its stored numbers.
 
-use netcdf_reader::{
-    NcAttrValue, NcType, NcVariable,
-    masked::MaskParams,
-    unpack::{SignParams, UnpackParams},
-};
+use netcdf_reader::{NcAttrValue, NcType, NcVariable};
 
-#[derive(Debug)]
-pub struct Decoding {
-    sign: Option<SignParams>,
-    markers: Vec<f64>,
-    valid: (f64, f64),
-    /// Whether `valid` bounds the unpacked values.
-    is_valid_unpacked: bool,
-    scale: f64,
-    offset: f64,
-}
+use crate::data::Packing;
 
 /// What the format writes where nothing else was. Bytes have no such value.
 fn default_fill(kind: &NcType) -> Option<f64> {
@@ -31,38 +18,45 @@ fn default_fill(kind: &NcType) -> Option<f64> {
     })
 }
 
-impl Decoding {
-    pub fn of(variable: &NcVariable) -> Self {
-        let sign = SignParams::from_variable(variable);
-        let mask = MaskParams::from_variable(variable);
-        let packing = UnpackParams::from_variable(variable);
-        let fill = mask.as_ref().and_then(|mask| mask.fill_value);
-        let fill = fill.or_else(|| default_fill(&variable.dtype).filter(|_| sign.is_none()));
-        let bounds = ["valid_range", "valid_min", "valid_max"].map(|name| variable.attribute(name));
-        let has_real_bounds = bounds
-            .iter()
-            .flatten()
-            .any(|bound| matches!(bound.value, NcAttrValue::Floats(_) | NcAttrValue::Doubles(_)));
-        Self {
-            sign,
-            valid: (
-                mask.as_ref().and_then(|mask| mask.valid_min).unwrap_or(f64::NEG_INFINITY),
-                mask.as_ref().and_then(|mask| mask.valid_max).unwrap_or(f64::INFINITY),
-            ),
-            markers: mask.into_iter().flat_map(|mask| mask.missing_values).chain(fill).collect(),
-            // Older reanalyses bound packed whole numbers in their physical units.
-            is_valid_unpacked: has_real_bounds && !matches!(variable.dtype, NcType::Float | NcType::Double),
-            scale: packing.as_ref().map_or(1.0, |packing| packing.scale_factor),
-            offset: packing.as_ref().map_or(0.0, |packing| packing.add_offset),
-        }
+fn whole_bits(kind: &NcType) -> Option<u32> {
+    match kind {
+        NcType::Byte | NcType::UByte => Some(8),
+        NcType::Short | NcType::UShort => Some(16),
+        NcType::Int | NcType::UInt => Some(32),
+        NcType::Int64 | NcType::UInt64 => Some(64),
+        _ => None,
     }
+}
 
-    /// NaN if it is missing.
-    pub fn value(&self, stored: f64) -> f64 {
-        let stored = self.sign.map_or(stored, |sign| sign.reinterpret(stored));
-        let value = stored * self.scale + self.offset;
-        let bounded = if self.is_valid_unpacked { value } else { stored };
-        let is_missing = self.markers.contains(&stored) || bounded < self.valid.0 || bounded > self.valid.1;
-        if is_missing { f64::NAN } else { value }
+/// Some programs write numbers as text, and `_Unsigned` always is one.
+fn numbers(value: &NcAttrValue) -> Option<Vec<f64>> {
+    let Some(text) = value.as_string() else { return value.as_f64_vec() };
+    let number = |word: &str| match word.to_lowercase().as_str() {
+        "true" => Some(1.0),
+        "false" => Some(0.0),
+        word => word.trim_end_matches(['f', 'b', 's']).parse().ok(),
+    };
+    text.split([' ', ',', '\0']).filter(|word| !word.is_empty()).map(number).collect()
+}
+
+pub fn is_single(variable: &NcVariable) -> bool {
+    variable.dtype == NcType::Float
+}
+
+pub fn packing(variable: &NcVariable) -> Packing {
+    let value = |name: &str| Some(&variable.attribute(name)?.value);
+    let attributes =
+        Packing::ATTRIBUTES.iter().filter_map(|&name| Some((name.to_owned(), numbers(value(name)?)?)));
+    let is_real = |name: &&str| matches!(value(name), Some(NcAttrValue::Floats(_) | NcAttrValue::Doubles(_)));
+    let mut packing = Packing {
+        name: variable.name.clone(),
+        attributes: attributes.collect(),
+        whole_bits: whole_bits(&variable.dtype),
+        has_real_range: ["valid_range", "valid_min", "valid_max"].iter().any(is_real),
+        is_scaled: false,
+    };
+    if let Some(fill) = default_fill(&variable.dtype).filter(|_| value("_Unsigned").is_none()) {
+        packing.attributes.entry("_FillValue".to_owned()).or_insert(vec![fill]);
     }
+    packing
 }
