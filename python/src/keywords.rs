@@ -161,7 +161,7 @@ impl<'py> Keywords<'py> {
         };
         match String::read(&given).map_or(Ok(FieldFlag::File(path)), |text| field(&text)) {
             Ok(FieldFlag::Given(field)) => Ok(Some(field)),
-            Ok(FieldFlag::File(path)) if path.extension().is_some() => {
+            Ok(FieldFlag::File(path)) if path.extension().is_some() || path.is_file() => {
                 self.will_read(Some(&path), role);
                 call::plain(self.py(), || Field::read(path)).map(Some)
             }

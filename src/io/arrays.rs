@@ -15,7 +15,7 @@ const WEIGHT_LEVELS: Levels = Levels::new(-1.0, 1.0);
 
 impl Contents {
     pub fn read(path: &Path, options: &FrameOptions) -> Result<Self> {
-        match Format::of(path)? {
+        match Format::of_input(path)? {
             Format::Npy => npy::open(path).map(|stored| Dataset::stored(stored).into()),
             Format::Npz => npz::Archive::open(path)?.contents(options),
             Format::NetCdf => netcdf::read(path, options),
@@ -31,7 +31,7 @@ impl Dataset {
     /// Opens an array, a table, a grid or a picture. `docs/files.md` lists the formats.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        Format::of(path)?;
+        Format::of_input(path)?;
         let contents = Contents::read(path, &FrameOptions::default());
         contents.map(|contents| contents.dataset).map_err(|error| error.about(path.display()))
     }

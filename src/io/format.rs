@@ -1,6 +1,6 @@
-//! What a file's name says that it holds.
+//! What a file holds, by its name or else by its first bytes.
 
-use std::path::Path;
+use std::{io::Read, path::Path};
 
 use image::ImageFormat;
 
@@ -22,7 +22,66 @@ pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
+/// Enough to find an HDF5 file behind its usual preamble, and to tell a table from prose.
+const TELLING_BYTES: u64 = 2048;
+const HDF5: &[u8] = b"\x89HDF\r\n\x1a\n";
+
+fn first_bytes(path: &Path) -> Vec<u8> {
+    let mut start = Vec::new();
+    // Whatever is wrong with the file is for its reader to say.
+    let _ = super::open(path).map(|(file, _)| file.take(TELLING_BYTES).read_to_end(&mut start));
+    start
+}
+
+fn is_mostly_digits(start: &[u8]) -> bool {
+    let count = |test: fn(&u8) -> bool| start.iter().filter(|byte| test(byte)).count();
+    !start.contains(&0) && count(u8::is_ascii_digit) > 2 * count(u8::is_ascii_alphabetic)
+}
+
 impl Format {
+    /// That of a file to be read. Its first bytes decide where its extension says nothing, or only "some data".
+    pub fn of_input(path: &Path) -> Result<Self> {
+        let named = Self::of(path);
+        if !matches!(named, Err(_) | Ok(Self::Table(' '))) {
+            return named;
+        }
+        let start = first_bytes(path);
+        match (Self::marked(&start), named) {
+            (Some(marked), _) => Ok(marked),
+            (None, Ok(named)) => Ok(named),
+            _ if start.starts_with(b"GRIB") => Err(bad_input!(
+                "{}: this is GRIB, which is not read; convert it with grib_to_netcdf, or cdo -f nc copy",
+                path.display()
+            )),
+            _ if is_mostly_digits(&start) && !super::pattern::is_pattern(path) => Ok(Self::Table(' ')),
+            (None, unknown) => unknown,
+        }
+    }
+
+    /// The format whose mark a file starts with, if any.
+    pub fn marked_in(path: &Path) -> Option<Self> {
+        Self::marked(&first_bytes(path))
+    }
+
+    fn marked(start: &[u8]) -> Option<Self> {
+        use ImageFormat::{Gif, Jpeg, Png, Tiff, WebP};
+        let is_hdf5 =
+            [0, 512, 1024].iter().any(|&at| start.get(at..).is_some_and(|rest| rest.starts_with(HDF5)));
+        match start {
+            [b'C', b'D', b'F', 1 | 2 | 5, ..] => Some(Self::NetCdf),
+            _ if is_hdf5 => Some(Self::NetCdf),
+            _ if start.starts_with(b"\x93NUMPY") => Some(Self::Npy),
+            [b'P', b'K', 3, 4, ..] if start.windows(4).any(|word| word == b".npy") => Some(Self::Npz),
+            [b'I', b'I', 43, 0, ..] | [b'M', b'M', 0, 43, ..] => Some(Self::Picture(Tiff)),
+            // The marks of the other pictures are two letters, with which any text may start.
+            _ => image::guess_format(start)
+                .ok()
+                .filter(|format| [Png, Jpeg, Gif, Tiff, WebP].contains(format))
+                .map(Self::Picture),
+        }
+    }
+
+    /// By its name alone.
     pub fn of(path: &Path) -> Result<Self> {
         Ok(match extension(path).as_str() {
             "npy" => Self::Npy,
@@ -39,7 +98,7 @@ impl Format {
             "tif" | "tiff" => Self::Picture(ImageFormat::Tiff),
             "pgm" | "ppm" | "pbm" | "pnm" | "pam" => Self::Picture(ImageFormat::Pnm),
             "webp" => Self::Picture(ImageFormat::WebP),
-            _ => return Err(unknown(path, ".npz, .nc, .asc, .pgm, .webp")),
+            _ => return Err(unknown(path, ".npz, .nc, .asc, .rle, .cells, .lif, .pgm, .webp")),
         })
     }
 

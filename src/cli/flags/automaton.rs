@@ -120,7 +120,7 @@ pub fn open(flag: Option<&FieldFlag>) -> Result<Option<Field>> {
         Some(FieldFlag::File(path)) => {
             let complaint =
                 format!("{:?} is not a FIELD; give a number, random, random:LO:HI or a file", path.display());
-            require(path.extension().is_some(), &complaint)?;
+            require(path.extension().is_some() || path.is_file(), &complaint)?;
             Ok(Some(Field::read(path)?))
         }
     }

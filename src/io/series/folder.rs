@@ -23,7 +23,25 @@ fn name_of(path: &Path) -> String {
 }
 
 fn stem_of(path: &Path) -> String {
-    names::with_month_as_number(&path.file_stem().unwrap_or_default().to_string_lossy())
+    // What follows the last point of `rain.20010131` is no extension.
+    let has_extension = extension(path).starts_with(char::is_alphabetic) || Format::of(path).is_ok();
+    let stem = if has_extension { path.file_stem() } else { path.file_name() };
+    names::with_month_as_number(&stem.unwrap_or_default().to_string_lossy())
+}
+
+/// Copies and companions of a frame's file, which are in its format.
+fn is_sidecar(path: &Path) -> bool {
+    ["aux", "bak", "msk", "orig", "ovr", "part", "tmp", "caw-partial"].contains(&extension(path).as_str())
+        || name_of(path).ends_with('~')
+}
+
+/// A note without an extension is no table, so only a format's mark counts here.
+fn format_of(path: &Path) -> Option<Format> {
+    match Format::of(path) {
+        Ok(_) => Format::of_input(path).ok(),
+        Err(_) if is_sidecar(path) => None,
+        Err(_) => Format::marked_in(path),
+    }
 }
 
 /// Folders and files of known kinds, in natural order.
@@ -31,7 +49,7 @@ fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     let entries =
         std::fs::read_dir(folder).map_err(|error| bad_input!("cannot read it ({error}); check the path"))?;
     let is_known =
-        |path: &PathBuf| (path.is_dir() || Format::of(path).is_ok()) && !name_of(path).starts_with('.');
+        |path: &PathBuf| (path.is_dir() || format_of(path).is_some()) && !name_of(path).starts_with('.');
     let paths: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).filter(is_known).collect();
     let names: Vec<String> = paths.iter().map(|path| name_of(path)).collect();
     Ok(names::natural_order(&names).into_iter().map(|index| paths[index].clone()).collect())
@@ -45,11 +63,11 @@ pub fn files_of(path: &Path) -> Vec<PathBuf> {
 
 /// Where one series comes in several formats, the others are previews of the one that holds the most.
 fn fidelity(path: &Path) -> u8 {
-    match Format::of(path) {
-        Ok(Format::Picture(ImageFormat::Jpeg | ImageFormat::Gif | ImageFormat::WebP)) => 1,
-        Ok(Format::Picture(ImageFormat::Tiff)) => 3,
-        Ok(Format::Picture(_)) => 2,
-        Ok(Format::Table(_)) if extension(path) == "txt" => 0,
+    match format_of(path) {
+        Some(Format::Picture(ImageFormat::Jpeg | ImageFormat::Gif | ImageFormat::WebP)) => 1,
+        Some(Format::Picture(ImageFormat::Tiff)) => 3,
+        Some(Format::Picture(_)) => 2,
+        Some(Format::Table(_)) if extension(path) == "txt" => 0,
         _ => 4,
     }
 }
@@ -58,13 +76,13 @@ fn fidelity(path: &Path) -> u8 {
 fn series_among(files: Vec<PathBuf>) -> Result<Vec<PathBuf>> {
     let mut groups = BTreeMap::<_, Vec<PathBuf>>::new();
     for path in &files {
-        let key = (names::template(&stem_of(path)), fidelity(path), format!("{:?}", Format::of(path).ok()));
+        let key = (names::template(&stem_of(path)), fidelity(path), format!("{:?}", format_of(path)));
         groups.entry(key).or_default().push(path.clone());
     }
     let most = groups.values().map(Vec::len).max().unwrap_or(0);
     if most == 1 {
         // Names such as `a1`, `b2` and `c3` have nothing in common but their order.
-        let is_picture = |path: &PathBuf| matches!(Format::of(path), Ok(Format::Picture(_)));
+        let is_picture = |path: &PathBuf| matches!(format_of(path), Some(Format::Picture(_)));
         let has_pictures = files.iter().any(is_picture);
         return Ok(files.into_iter().filter(|path| is_picture(path) || !has_pictures).collect());
     }
@@ -112,12 +130,12 @@ pub fn open(folder: &Path, options: &FrameOptions) -> Result<Frames> {
     require!(!files.is_empty(), at "frames", "it has 0 frame(s) a run; give at least 2");
     let stems: Vec<String> = files.iter().map(|path| stem_of(path)).collect();
     let times = if files.len() > 1 { names::times(&stems, options.date_order)? } else { None };
-    if times.is_none() && files.len() > 1 && !matches!(Format::of(&files[0]), Ok(Format::NetCdf)) {
+    if times.is_none() && files.len() > 1 && !matches!(format_of(&files[0]), Some(Format::NetCdf)) {
         log::warn!(
             "no one number or date tells the frames' names apart, so they are taken in the order of the names"
         );
     }
-    if !matches!(Format::of(&files[0]), Ok(Format::Picture(_))) {
+    if !matches!(format_of(&files[0]), Some(Format::Picture(_))) {
         return of_arrays(folder, &files, times, options);
     }
     require!(

@@ -36,7 +36,7 @@ fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
     if path.is_dir() {
         return folder::open(path, options);
     }
-    let format = Format::of(path);
+    let format = Format::of_input(path);
     let is_array = matches!(format, Ok(Format::Npy | Format::Npz | Format::NetCdf));
     require!(is_array || !options.runs, at "runs", "only an array or a folder holds several runs; drop --runs");
     match format {
@@ -47,8 +47,9 @@ fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
             let tidy = tidy::read(path, &Table::open(path)?, options)?;
             from_contents(path, tidy.map_or_else(|| wide::read(path, options), Ok)?, options)
         }
+        Err(_) if let Err(error) = super::open(path) => Err(error),
         _ => Err(bad_input!(
-            "it is not a series of frames; give a .npy, .npz or NetCDF file, a TIFF stack, a GIF, a CSV or a folder"
+            "it is not a series of frames; give a .npy, .npz or NetCDF file, a TIFF stack, a GIF, a CSV or a folder, or convert GRIB with grib_to_netcdf"
         )),
     }
 }
