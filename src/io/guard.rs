@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Format, atomic, extension, series};
+use super::{Format, atomic, extension, pattern, series};
 use crate::error::{Reason, Result, bad_input, require};
 
 /// What a file holds.
@@ -124,16 +124,19 @@ pub fn prepare_folder(path: &Path) -> Result<()> {
 
 pub fn check_name(path: &Path, role: Role) -> Result<()> {
     let format = Format::for_output(path);
+    // An output in a format of its own must not pass for, or replace, data that can only be read.
+    let is_data = Format::of(path).is_ok() || pattern::is_pattern(path) || Format::marked_in(path).is_some();
     let (fits, advice) = match role {
         Role::Folder => return Ok(()),
         Role::State | Role::Weights | Role::Data => return format.map(drop),
         Role::Rule => {
-            (format.is_err(), "--out writes a rule file; end its name in .safetensors, or use --out-state")
+            (!is_data, "--out writes a rule file; end its name in .safetensors, or use --out-state")
         }
         Role::Frames => (matches!(format, Ok(Format::Npy)), "frames are one array; end its name in .npy"),
-        Role::Table => {
-            (matches!(format, Err(_) | Ok(Format::Table(_))), "this output is a table; end its name in .csv")
-        }
+        Role::Table => (
+            !is_data || matches!(format, Ok(Format::Table(_))),
+            "this output is a table; end its name in .csv",
+        ),
         Role::Animation => (extension(path) == "gif", "an animation is a GIF; end its name in .gif"),
         Role::Plot => (
             ["png", "svg"].contains(&&*extension(path)),
