@@ -10,6 +10,7 @@ pub mod guard;
 mod input;
 mod netcdf;
 pub mod npy;
+mod npy_times;
 mod npz;
 pub mod pattern;
 mod raster;

@@ -68,33 +68,59 @@ fn header_end(start: &[u8]) -> Result<usize> {
 }
 
 /// What a header says.
-pub struct Header {
-    pub shape: Vec<usize>,
+struct Header {
+    shape: Vec<usize>,
     number: Number,
     order: Order,
     /// Where the values start.
     end: usize,
 }
 
-pub fn read_header(file: impl Read) -> Result<Header> {
+/// The header, and where it ends.
+fn parsed(file: impl Read) -> Result<(NpyHeader, usize)> {
     let mut start = Vec::new();
     let damaged = |_| bad_input!("its header cannot be read; {RESAVE}");
     file.take(MAX_HEADER as u64 + 12).read_to_end(&mut start).map_err(damaged)?;
     let end = header_end(&start)?;
-    let header = NpyHeader::from_reader(&start[..end]).map_err(damaged)?;
-    let number = match header.dtype() {
-        DType::Plain(ty) => {
-            Number::new(ty.type_char().to_str(), ty.size_field() as usize, ty.endianness() == Endianness::Big)
-        }
-        _ => None,
-    };
+    Ok((NpyHeader::from_reader(&start[..end]).map_err(damaged)?, end))
+}
+
+fn number_of(header: &NpyHeader) -> Option<Number> {
+    let DType::Plain(kind) = header.dtype() else { return None };
+    Number::new(kind.type_char().to_str(), kind.size_field() as usize, kind.endianness() == Endianness::Big)
+}
+
+fn shape_of(header: &NpyHeader) -> Vec<usize> {
+    let mut shape: Vec<usize> = header.shape().iter().map(|&extent| extent as usize).collect();
+    shape.resize(shape.len().max(1), 1);
+    shape
+}
+
+/// An array's shape, and whether it holds real numbers. Only a damaged header is refused.
+pub fn outline(file: impl Read) -> Result<(Vec<usize>, bool)> {
+    let mut start = Vec::new();
+    let unreadable = |error| bad_input!("it cannot be read ({error}); {RESAVE}");
+    file.take(MAX_HEADER as u64 + 12).read_to_end(&mut start).map_err(unreadable)?;
+    let has = |text: &[u8]| start[..start.len().min(32)].windows(text.len()).any(|part| part == text);
+    if has(b"'descr': [") || has(b"'descr': '|O'") {
+        return Ok((Vec::new(), false));
+    }
+    parsed(&start[..]).map(|(header, _)| (shape_of(&header), number_of(&header).is_some()))
+}
+
+/// The type as NumPy writes it, such as `<f8`, and the bytes of the values.
+pub fn typed_bytes(whole: &[u8]) -> Result<(String, &[u8])> {
+    parsed(whole).map(|(header, end)| (header.dtype().descr().replace('\'', ""), &whole[end..]))
+}
+
+fn read_header(file: impl Read) -> Result<Header> {
+    let (header, end) = parsed(file)?;
+    let number = number_of(&header);
     let kind = header.dtype().descr();
     let number = number.ok_or_else(|| {
         bad_input!("its type {kind} is not real, integer or bool; convert it with astype(float)")
     })?;
-    let mut shape: Vec<usize> = header.shape().iter().map(|&extent| extent as usize).collect();
-    shape.resize(shape.len().max(1), 1);
-    Ok(Header { shape, number, order: header.order(), end })
+    Ok(Header { shape: shape_of(&header), number, order: header.order(), end })
 }
 
 pub fn open(path: &Path) -> Result<Arc<dyn Stored>> {

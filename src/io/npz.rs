@@ -10,7 +10,7 @@ use zip::ZipArchive;
 
 use super::{
     contents::{Contents, choose},
-    npy,
+    npy, npy_times,
     spool::{check_unpacked, no_room},
     table::headings::{Heading, axis_rank},
 };
@@ -19,7 +19,6 @@ use crate::{
     error::{Error, Result, bad_input},
     meaning::Meaning,
     series::FrameOptions,
-    time::Times,
 };
 
 pub struct Archive<'a> {
@@ -28,6 +27,8 @@ pub struct Archive<'a> {
     zip: ZipArchive<BufReader<File>>,
     /// Those that hold numbers.
     pub members: Vec<Member>,
+    /// Those of one axis that are named as times, whatever they hold.
+    clocks: Vec<Member>,
 }
 
 #[derive(Clone)]
@@ -46,20 +47,40 @@ impl<'a> Archive<'a> {
         let (file, length) = super::open(path)?;
         let mut zip = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
         let mut members = Vec::new();
+        let mut clocks = Vec::new();
+        let mut unread = Vec::new();
         let mut unpacked = 0;
         for index in 0..zip.len() {
             let entry = zip.by_index(index).map_err(damaged)?;
             let name = entry.name().map_err(damaged)?.trim_end_matches(".npy").to_owned();
+            let is_array = entry.name().map_err(damaged)?.ends_with(".npy");
             unpacked += u128::from(entry.size());
             check_unpacked(unpacked, length)?;
-            // Text and dates may lie beside the data.
-            members.extend(npy::read_header(entry).ok().map(|header| Member {
-                index,
-                name,
-                shape: header.shape,
-            }));
+            // Notes and the like may lie beside the arrays.
+            if !is_array {
+                continue;
+            }
+            let about = |error: Error| error.about(format!("its member {name:?}"));
+            let (shape, holds_numbers) = npy::outline(entry).map_err(about)?;
+            let member = Member { index, name, shape };
+            clocks.extend(
+                (member.shape.len() == 1 && Heading::of(&member.name).tells_time()).then(|| member.clone()),
+            );
+            match holds_numbers {
+                true => members.push(member),
+                false => unread.push(member),
+            }
         }
-        Ok(Self { path, length, zip, members })
+        let most_axes = members.iter().map(|member| member.shape.len()).max();
+        for Member { name, .. } in unread
+            .iter()
+            .filter(|member| Some(member.shape.len().max(2)) == most_axes && member.shape.len() > 1)
+        {
+            log::warn!(
+                "leaving out the member {name:?}, which holds no real numbers; convert it with astype(float) if it is data"
+            );
+        }
+        Ok(Self { path, length, zip, members, clocks })
     }
 
     /// Unpacks a member to a temporary file.
@@ -67,7 +88,9 @@ impl<'a> Archive<'a> {
         let entry = self.zip.by_index(self.members[member].index).map_err(damaged)?;
         let mut file = tempfile::tempfile().map_err(no_room)?;
         let claimed = entry.size();
-        let length = io::copy(&mut entry.take(claimed + 1), &mut file).map_err(damaged)?;
+        let about =
+            |error: io::Error| damaged(format!("its member {:?}: {error}", self.members[member].name));
+        let length = io::copy(&mut entry.take(claimed + 1), &mut file).map_err(about)?;
         check_unpacked(length.into(), self.length)?;
         file.rewind().map_err(no_room)?;
         npy::from_file(self.path, file, length).map(Dataset::stored)
@@ -80,23 +103,24 @@ impl<'a> Archive<'a> {
         let chosen = choose(&arrays, options.variable.as_deref())?;
         let shape = &self.members[chosen].shape;
         let axis = options.time_axis(shape.len())?.unwrap_or(options.runs.into());
-        let tells_time = |member: &Member| {
-            Heading::of(&member.name).tells_time()
-                && shape.len() > 1
-                && member.shape.iter().eq(shape.get(axis))
+        let clock =
+            self.clocks.iter().find(|clock| shape.len() > 1 && clock.shape.iter().eq(shape.get(axis)));
+        let times = match clock {
+            Some(clock) => {
+                let entry = self.zip.by_index(clock.index).map_err(damaged)?;
+                let times = npy_times::read(entry, options.date_order);
+                let warn = |error: &Error| {
+                    log::warn!(
+                        "the first frame is taken for the oldest, since {:?} gives no times: {error}",
+                        clock.name
+                    )
+                };
+                times.inspect_err(warn).ok()
+            }
+            None => None,
         };
-        let times = self.members.iter().position(tells_time).map(|member| self.dataset(member)?.with_gaps());
-        let times = times
-            .transpose()?
-            .map(|times| times.values().iter().map(|&time| time.into()).collect::<Vec<_>>());
         let meaning = self.meaning_of(chosen)?;
-        Ok(Contents {
-            // Large numbers lose their differences as `f32`.
-            times: times
-                .filter(|times| times.iter().all(|time: &f64| time.abs() < 1e6))
-                .map(|times| Times::plain(&times)),
-            ..self.dataset(chosen)?.with_meaning(meaning)?.into()
-        })
+        Ok(Contents { times, ..self.dataset(chosen)?.with_meaning(meaning)?.into() })
     }
 
     /// A member such as `lat` gives the places along the only axis that is as long as it.
