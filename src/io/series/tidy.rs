@@ -26,23 +26,60 @@ const MOST_ENTRIES_A_ROW: u128 = 100;
 struct Axis {
     /// In the order in which they come.
     places: HashMap<String, usize>,
+    /// For each label, a bit for each step at which it comes. Only names that differ in case alone need this.
+    steps: Vec<Vec<u64>>,
     extent: usize,
     /// The number at each place, if the labels are numbers.
     numbers: Vec<f64>,
 }
 
 impl Axis {
-    fn see(&mut self, label: &str) {
+    fn see(&mut self, label: &str, step: usize) {
         if !self.places.contains_key(label) {
             self.places.insert(label.to_owned(), self.places.len());
+            self.steps.push(Vec::new());
+        }
+        if label.contains(char::is_alphabetic) {
+            let steps = &mut self.steps[self.places[label]];
+            steps.resize(steps.len().max(step / 64 + 1), 0);
+            steps[step / 64] |= 1 << (step % 64);
+        }
+    }
+
+    /// Names that differ only in case are one place, unless both come at one time.
+    fn join_spellings(&mut self) {
+        let mut labels: Vec<(String, usize)> = self.places.drain().collect();
+        labels.sort_by_key(|&(_, seen)| seen);
+        let mut firsts = HashMap::<String, (String, usize)>::new();
+        self.extent = 0;
+        for (label, seen) in labels {
+            let (first, first_seen) = firsts.entry(label.to_lowercase()).or_insert((label.clone(), seen));
+            let own_steps = self.steps[seen].clone();
+            let steps = &mut self.steps[*first_seen];
+            let meet = steps.iter().zip(&own_steps).any(|(a, b)| a & b != 0);
+            let is_new = *first_seen == seen || meet;
+            if *first_seen != seen {
+                let reading = if meet { "two places, since both come at one time" } else { "one place" };
+                log::warn!(
+                    "{first:?} and {label:?} differ only in case, and are read as {reading}; spell each place in one way"
+                );
+            }
+            if !is_new {
+                steps.resize(steps.len().max(own_steps.len()), 0);
+                steps.iter_mut().zip(own_steps).for_each(|(all, own)| *all |= own);
+            }
+            let place = if is_new { self.extent } else { self.places[first.as_str()] };
+            self.places.insert(label, place);
+            self.extent += usize::from(is_new);
         }
     }
 
     /// Sorts labels that are all numbers, and leaves room for any that an even grid lacks.
     fn arrange(&mut self, table: &Table) {
-        self.extent = self.places.len();
         let number = |label: &String| table.number(label).filter(|number| number.is_finite());
-        let Some(mut sorted) = self.places.keys().map(number).collect::<Option<Vec<f64>>>() else { return };
+        let Some(mut sorted) = self.places.keys().map(number).collect::<Option<Vec<f64>>>() else {
+            return self.join_spellings();
+        };
         sorted.sort_by(f64::total_cmp);
         sorted.dedup();
         let places = even_places(&sorted).unwrap_or_else(|| (0..sorted.len()).collect());
@@ -97,11 +134,11 @@ pub fn read(path: &Path, table: &Table, options: &FrameOptions) -> Result<Option
     let mut rows = 0;
     let mut reading = Table::open(path)?;
     while let Some(row) = reading.next_row()? {
-        steps.entry(clock.text(table, &row)?).or_insert_with_key(|stamp| {
+        let step = *steps.entry(clock.text(table, &row)?).or_insert_with_key(|stamp| {
             stamps.push(stamp.clone());
             stamps.len() - 1
         });
-        axes.iter_mut().zip(&coordinates).for_each(|(axis, &column)| axis.see(&row.fields[column]));
+        axes.iter_mut().zip(&coordinates).for_each(|(axis, &column)| axis.see(&row.fields[column], step));
         rows += 1;
     }
     if stamps.len() == rows {

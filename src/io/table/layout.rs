@@ -7,7 +7,10 @@ use super::{
     headings::{self, Heading},
     numbers::{any_number, is_label, is_word},
 };
-use crate::error::{Result, require};
+use crate::{
+    error::{Result, require},
+    time::is_date,
+};
 
 #[derive(Debug)]
 pub struct Layout {
@@ -55,9 +58,31 @@ fn column(rows: &[Row], index: usize) -> Vec<&str> {
     rows.iter().map(|row| row.fields.get(index).map_or("", String::as_str)).collect()
 }
 
+/// Whether a row has labels like those `below` it, and lacks only its values. It would otherwise pass for a header.
+fn lacks_only_values(row: &[String], below: &[Row], last: &[String]) -> bool {
+    let is_like_last =
+        |(field, usual): (&String, &String)| field.is_empty() || is_label(field) == is_label(usual);
+    let recurs = |index: usize| {
+        is_word(&row[index]) && is_word(&last[index]) && {
+            let is_data = |other: &&Row| {
+                other.fields.len() == row.len() && other.fields.iter().any(|field| values(&[field]).is_some())
+            };
+            below.iter().filter(is_data).any(|other| other.fields[index] == row[index])
+        }
+    };
+    let is_dated = |index: usize| is_date(&row[index]) && is_date(&last[index]);
+    row.len() == last.len()
+        && row.iter().zip(last).all(is_like_last)
+        && row.iter().any(String::is_empty)
+        && (0..row.len()).any(|index| is_dated(index) || recurs(index))
+}
+
 /// Whether a row at the top is a title or a header, judged beside the rows `below` it and the `last` one of data.
 fn is_heading(row: &[String], below: &[Row], last: &[String]) -> bool {
     let Some((first, names)) = row.split_first() else { return true };
+    if lacks_only_values(row, below, last) {
+        return false;
+    }
     let names = names.strip_suffix(&[String::new()]).unwrap_or(names);
     let is_text = |field: &String| field.is_empty() || is_label(field);
     let all_text = row.iter().all(is_text) && (row.iter().any(|field| is_word(field)) || names.len() > 1);
@@ -97,6 +122,19 @@ impl Layout {
     pub fn of(rows: &mut [Row], last: &[String], remark: Option<Vec<String>>) -> Result<Self> {
         let mut skipped =
             (0..rows.len()).take_while(|&at| is_heading(&rows[at].fields, &rows[at + 1..], last)).count();
+        // Below a header, a named row without values is one whose values are missing.
+        let is_named_row = |row: &Row| {
+            let has_name = |(field, usual): (&String, &String)| {
+                is_word(field) == is_word(usual) && field.is_empty() != is_word(usual)
+            };
+            row.fields.len() == last.len() && is_word(&last[0]) && row.fields.iter().zip(last).all(has_name)
+        };
+        let is_header =
+            |row: &Row| row.fields.len() == last.len() && row.fields[1..].iter().all(|name| !name.is_empty());
+        let named_rows = rows[..skipped].iter().rev().take_while(|row| is_named_row(row)).count();
+        if rows[..skipped - named_rows].last().is_some_and(is_header) {
+            skipped -= named_rows;
+        }
         require!(skipped < rows.len(), "it has no row of numbers; give a table with one");
         let (top, data) = rows.split_at_mut(skipped);
         let width = trim_final_delimiters(data, top.last());

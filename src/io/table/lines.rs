@@ -98,6 +98,8 @@ impl Lines {
 
     fn add(&mut self, text: &str) {
         self.read += 1;
+        // This is how pandas writes a missing value in a table of one column.
+        let text = if text == "\"\"" { "NaN" } else { text };
         if text.chars().all(|c| c.is_whitespace() || ",;\"\u{1a}".contains(c)) {
             self.follows_empty_row |= text.contains([',', ';', '\t']);
             return;
