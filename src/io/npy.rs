@@ -55,7 +55,9 @@ fn header_end(start: &[u8]) -> Result<usize> {
     let text = start.get(first..first + length).filter(|_| length <= MAX_HEADER);
     let text =
         text.ok_or_else(|| bad_input!("its header is cut short or over {MAX_HEADER} bytes; {RESAVE}"))?;
-    let nests = text.iter().filter(|byte| b"([{".contains(byte)).count();
+    // The bracket in a type of dates, such as `<M8[ns]`, nests nothing.
+    let units = text.windows(3).filter(|part| part.eq_ignore_ascii_case(b"M8[")).count().min(1);
+    let nests = text.iter().filter(|byte| b"([{".contains(byte)).count() - units;
     require!(nests <= 2, "it holds records, not plain numbers; save one numeric field with numpy.save");
     let numbers = text
         .split(|byte| !byte.is_ascii_digit())

@@ -64,7 +64,7 @@ impl<'a> Archive<'a> {
             let (shape, holds_numbers) = npy::outline(entry).map_err(about)?;
             let member = Member { index, name, shape };
             clocks.extend(
-                (member.shape.len() == 1 && Heading::of(&member.name).tells_time()).then(|| member.clone()),
+                (member.shape.len() <= 1 && Heading::of(&member.name).tells_time()).then(|| member.clone()),
             );
             match holds_numbers {
                 true => members.push(member),
@@ -103,8 +103,9 @@ impl<'a> Archive<'a> {
         let chosen = choose(&arrays, options.variable.as_deref())?;
         let shape = &self.members[chosen].shape;
         let axis = options.time_axis(shape.len())?.unwrap_or(options.runs.into());
-        let clock =
-            self.clocks.iter().find(|clock| shape.len() > 1 && clock.shape.iter().eq(shape.get(axis)));
+        // The length of pickled objects is not known.
+        let suits = |clock: &&Member| clock.shape.is_empty() || clock.shape.iter().eq(shape.get(axis));
+        let clock = self.clocks.iter().find(suits).filter(|_| shape.len() > 1);
         let times = match clock {
             Some(clock) => {
                 let entry = self.zip.by_index(clock.index).map_err(damaged)?;
