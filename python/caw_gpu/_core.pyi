@@ -8,15 +8,19 @@ __all__ = [
     "VERSION",
     "Model",
     "Predicted",
+    "alignment",
     "devices",
     "fit",
     "forecast",
+    "is_date",
     "learn",
     "load",
     "main",
     "relax",
     "simulate",
+    "stacked",
     "sweep",
+    "values",
     "verify",
 ]
 
@@ -50,3 +54,7 @@ def fit(frames: object, given: dict[str, Any]) -> tuple[Model, str]: ...
 def forecast(frames: object, given: dict[str, Any]) -> tuple[Predicted, str]: ...
 def sweep(given: dict[str, Any]) -> str: ...
 def devices(given: dict[str, Any]) -> str: ...
+def alignment(model: Model, given: object) -> tuple[list[int], list[list[int]], float]: ...
+def is_date(text: str) -> bool: ...
+def stacked(frames: list[Any]) -> NDArray[np.float32]: ...
+def values(given: object) -> NDArray[np.float32]: ...

@@ -6,7 +6,7 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from . import _core, _files
-from ._labels import Labels
+from ._labels import Labels, aligned
 from ._progress import watched
 
 if TYPE_CHECKING:
@@ -75,10 +75,10 @@ class Rule:
 
         `init` may also be "target" or "stored". By default it is noise, or the stored state if there is no target.
         Without `steps` it goes on until the state settles. `damage` fills a share of the first state, or a slice for
-        each axis, with noise. The result is an xarray if `init` is one, or if the rule came from one.
+        each axis, with noise. The result is an xarray if `init` is one, or if the rule came from one. It has the order
+        and the units of the rule's own data.
         """
-        if self._labels is not None:
-            init = self._labels.aligned(init)
+        init = aligned(init, self._model)
         with watched(keywords, init=init, steps=steps) as passed:
             states = _core.relax(self._model, passed)
         labels = Labels.of(init) or (None if hasattr(init, "shape") else self._labels)

@@ -6,9 +6,10 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from . import _core
-from ._labels import Labels, Series
+from ._labels import Labels
 from ._progress import watched
 from ._results import Forecast, Rule
+from ._series import Series
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -32,8 +33,6 @@ def learn(target: Field | None = None, *, resume: Rule | Path | None = None, **k
     """
     labels = Labels.of(target) or (resume._labels if isinstance(resume, Rule) else None)
     with watched(keywords, target=target, resume=_unwrapped(resume)) as passed:
-        if labels is not None and "init" in passed:
-            passed["init"] = labels.aligned(passed["init"])
         model, report = _core.learn(passed)
     return Rule(model, json.loads(report), labels)
 

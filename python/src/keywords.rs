@@ -5,7 +5,7 @@ use std::{
     str::FromStr,
 };
 
-use caw_gpu::{Error, Field, Files, Role};
+use caw_gpu::{Dataset, Error, Field, Files, Role};
 use clap::ValueEnum;
 use pyo3::{
     exceptions::PyValueError,
@@ -14,9 +14,10 @@ use pyo3::{
 };
 
 use crate::{
-    arrays, call,
+    call,
     cli::flags::values::{FieldFlag, field, size},
-    errors::{keyword, wrong_value},
+    errors::{exception, keyword, wrong_value},
+    meaning,
 };
 
 pub struct Keywords<'py> {
@@ -155,7 +156,12 @@ impl<'py> Keywords<'py> {
     pub fn field(&mut self, name: &'static str, role: Role) -> PyResult<Option<Field>> {
         let Some(given) = self.take(name) else { return Ok(None) };
         let Some(path) = PathBuf::read(&given) else {
-            let array = arrays::from_python(name, &given)?;
+            let array = meaning::array_of(name, &given)?;
+            if let Some(meaning) = meaning::meaning_of(&given)?.filter(|_| !array.shape().is_empty()) {
+                return Dataset::labelled(array, meaning)
+                    .map(|dataset| Some(Field::Data(dataset)))
+                    .map_err(exception);
+            }
             let number = f64::read(&given).filter(|_| array.shape().is_empty());
             return Ok(Some(number.map_or(Field::Array(array), Field::Constant)));
         };

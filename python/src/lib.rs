@@ -7,6 +7,7 @@ mod cli;
 mod errors;
 mod fork;
 mod keywords;
+mod meaning;
 mod requests;
 mod rule;
 mod tasks;
@@ -22,6 +23,7 @@ mod _core {
 
     #[pymodule_export]
     use super::{
+        meaning::{alignment, is_date, stacked, values},
         rule::{Model, Predicted},
         tasks::{devices, fit, forecast, learn, load, relax, simulate, sweep, verify},
     };

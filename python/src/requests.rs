@@ -3,16 +3,17 @@
 use std::path::PathBuf;
 
 use caw_gpu::{
-    Boundary, Compute, Dataset, Form, FrameOptions, Frames, Job, Levels, Neighborhood, Outputs, Result, Role,
-    Settings, Structure, Times, relax::Damage,
+    Array, Boundary, Compute, Dataset, Form, FrameOptions, Frames, Job, Levels, Meaning, Neighborhood,
+    Outputs, Result, Role, Settings, Structure, relax::Damage,
 };
 use pyo3::{prelude::*, types::PySlice};
 
 use crate::{
     arrays, call,
     cli::flags::values,
-    errors::{exception, wrong_value},
+    errors::wrong_value,
     keywords::{Keywords, Value, list, parsed},
+    meaning::{self, GivenTimes},
 };
 
 pub fn compute(keywords: &mut Keywords<'_>) -> PyResult<Compute> {
@@ -159,12 +160,8 @@ pub fn frames(
     options.nodata = keywords.get("nodata")?;
     options.time_axis = keywords.get("time_axis")?;
     options.date_order = keywords.choice("date_order")?;
-    if let Some(times) = keywords.take("_times") {
-        let (values, units, calendar): (Vec<f64>, Option<String>, String) = times.extract()?;
-        let dated =
-            units.map(|units| Times::since(&values, &units, &calendar)).transpose().map_err(exception)?;
-        options.times = Some(dated.unwrap_or_else(|| Times::plain(&values)));
-    }
+    let times: Vec<Option<GivenTimes>> =
+        keywords.take("_times").map_or(Ok(Vec::new()), |times| times.extract())?;
     if let Some(path) = PathBuf::read(given) {
         keywords.will_read(Some(&path), Role::Frames);
         return Ok(Box::new(move || Frames::open(path, &options)));
@@ -176,16 +173,25 @@ pub fn frames(
             &given.get_type(),
         ));
     }
-    if !options.runs || given.hasattr("shape")? {
-        let array = arrays::from_python("frames", given)?;
-        return Ok(Box::new(move || Frames::from_array(&array, &options)));
-    }
-    options.runs = false;
-    let runs = given
-        .try_iter()
-        .map_err(|_| wrong_value("frames", "an array, a list of arrays, or a path", given))?;
-    let runs = runs.map(|run| arrays::from_python("frames", &run?)).collect::<PyResult<Vec<_>>>()?;
+    let is_one_array = !options.runs || given.hasattr("shape")?;
+    let runs: Vec<Bound<'_, PyAny>> = match is_one_array {
+        true => vec![given.clone()],
+        false => {
+            let refusal = |_| wrong_value("frames", "an array, a list of arrays, or a path", given);
+            given.try_iter().map_err(refusal)?.collect::<PyResult<_>>()?
+        }
+    };
+    options.runs &= is_one_array;
+    let with_meaning = |run| Ok((meaning::array_of("frames", run)?, meaning::meaning_of(run)?));
+    let runs: Vec<(Array, Option<Meaning>)> = runs.iter().map(with_meaning).collect::<PyResult<_>>()?;
     Ok(Box::new(move || {
-        Frames::joined(runs.iter().map(|run| Frames::from_array(run, &options)).collect::<Result<_>>()?)
+        let mut parts = Vec::new();
+        for (run, (array, meaning)) in runs.into_iter().enumerate() {
+            let times = times.get(run).and_then(Option::as_ref);
+            options.times = times.map_or(Ok(None), |times| times.read(options.date_order))?;
+            options.meaning = meaning;
+            parts.push(Frames::from_array(&array, &options)?);
+        }
+        if is_one_array { Ok(parts.remove(0)) } else { Frames::joined(parts) }
     }))
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Array, Levels, Source, Stored, warn_of_fill_value};
 use crate::{
-    error::{Error, Result},
+    error::{Error, Result, bad_input, require},
     meaning::{Meaning, Standard, Use},
     memory::ensure_room,
 };
@@ -75,6 +75,25 @@ impl Dataset {
         }
         let meaning = meaning.suiting(&self.shape).with_level_of(first_values.into_iter());
         Ok(Self { meaning: Box::new(meaning), ..self })
+    }
+
+    /// Frames as `[T, *shape]`, each brought into the order and the units of the first. A missing value is NaN.
+    pub fn stacked(frames: &[Self]) -> Result<Array> {
+        let first =
+            frames.first().ok_or_else(|| bad_input!("there are no frames; give at least 1").at("frames"))?;
+        let mut standard = Standard::new(first.meaning().clone(), "frame 0", Use::Series);
+        let mut all = Vec::new();
+        for (index, frame) in frames.iter().enumerate() {
+            let alignment = standard.align(&frame.meaning, &frame.shape, format!("frame {index}"))?;
+            require!(
+                alignment.shape() == first.shape, at "frames",
+                "frame {index} has another size than the first; give them all one size"
+            );
+            let mut values = frame.with_gaps()?.into_values();
+            alignment.apply(&mut values);
+            all.extend(values);
+        }
+        Array::new(&[&[frames.len()], &first.shape[..]].concat(), all)
     }
 
     /// In the order and the units of a rule's own data.

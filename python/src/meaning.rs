@@ -1,0 +1,128 @@
+//! What xarrays and DataFrames say about their numbers, as the library's types.
+
+use std::collections::BTreeMap;
+
+use caw_gpu::{Array, Dataset, DateOrder, Meaning, Packing, Result, Times};
+use pyo3::prelude::*;
+
+use crate::{
+    arrays::{self, Floats, to_python},
+    call,
+    errors::exception,
+    rule::Model,
+};
+
+/// `caw_gpu._meaning` describes these.
+#[derive(FromPyObject)]
+struct GivenMeaning {
+    variable: Option<String>,
+    units: Option<String>,
+    axes: Vec<(String, usize)>,
+    numbers: Vec<(String, Vec<usize>, Vec<f64>)>,
+    names: Vec<(String, Option<usize>, Vec<String>)>,
+}
+
+#[derive(FromPyObject)]
+struct GivenPacking {
+    name: String,
+    attributes: BTreeMap<String, Vec<f64>>,
+    whole_bits: Option<u32>,
+    has_real_range: bool,
+    is_scaled: bool,
+}
+
+#[derive(FromPyObject)]
+enum Stamps {
+    Numbers(Vec<f64>),
+    Texts(Vec<String>),
+}
+
+/// `caw_gpu._times` describes these.
+#[derive(FromPyObject)]
+pub struct GivenTimes {
+    kind: String,
+    values: Stamps,
+    units: String,
+    calendar: String,
+}
+
+impl GivenTimes {
+    pub fn read(&self, order: Option<DateOrder>) -> Result<Option<Times>> {
+        let times = match (&self.values, self.kind.as_str()) {
+            (Stamps::Numbers(values), "since") => Times::since(values, &self.units, &self.calendar)?,
+            (Stamps::Numbers(values), "numbered") => Times::numbered(values, order)?,
+            (Stamps::Numbers(values), _) => Times::plain(values),
+            (Stamps::Texts(texts), _) if is_date(&texts[0]) => Times::written(texts, order)?,
+            (Stamps::Texts(texts), _) => {
+                log::warn!(
+                    "times such as {:?} are no dates, so the first frame is taken for the oldest",
+                    texts[0]
+                );
+                return Ok(None);
+            }
+        };
+        Ok(Some(times))
+    }
+}
+
+fn ask<'py>(question: &str, given: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    given.py().import("caw_gpu._meaning")?.call_method1(question, (given,))
+}
+
+pub fn meaning_of(given: &Bound<'_, PyAny>) -> PyResult<Option<Meaning>> {
+    let Some(given) = ask("meaning_of", given)?.extract::<Option<GivenMeaning>>()? else { return Ok(None) };
+    let axes: Vec<(&str, usize)> = given.axes.iter().map(|(name, extent)| (name.as_str(), *extent)).collect();
+    let mut meaning = Meaning::new(given.variable.as_deref(), given.units.as_deref(), &axes);
+    for (name, axes, values) in &given.numbers {
+        meaning = meaning.with_numbers(name, axes, values);
+    }
+    for (name, axis, names) in &given.names {
+        meaning = meaning.with_names(name, *axis, names);
+    }
+    Ok(Some(meaning))
+}
+
+/// Its values, with what its attributes declare applied.
+pub fn array_of(name: &str, given: &Bound<'_, PyAny>) -> PyResult<Array> {
+    let stored = arrays::from_python(name, given)?;
+    let Some(declared) = ask("packing_of", given)?.extract::<Option<GivenPacking>>()? else {
+        return Ok(stored);
+    };
+    let mut packing = Packing::default();
+    packing.name = declared.name;
+    packing.attributes = declared.attributes;
+    packing.whole_bits = declared.whole_bits;
+    packing.has_real_range = declared.has_real_range;
+    packing.is_scaled = declared.is_scaled;
+    call::plain(given.py(), move || packing.unpack(stored))
+}
+
+fn dataset_of(name: &str, given: &Bound<'_, PyAny>) -> PyResult<Dataset> {
+    Dataset::labelled(array_of(name, given)?, meaning_of(given)?.unwrap_or_default()).map_err(exception)
+}
+
+#[pyfunction]
+pub fn values<'py>(given: &Bound<'py, PyAny>) -> PyResult<Floats<'py>> {
+    to_python(given.py(), array_of("the array", given)?)
+}
+
+/// How to bring an xarray into line with a rule's data: its axes, the order along each, and what to add.
+#[pyfunction]
+pub fn alignment(model: &Model, given: &Bound<'_, PyAny>) -> PyResult<(Vec<usize>, Vec<Vec<usize>>, f64)> {
+    let alignment = model.rule()?.meaning().alignment_of(dataset_of("init", given)?.meaning());
+    Ok((alignment.axes().to_vec(), alignment.orders().to_vec(), alignment.shift()))
+}
+
+/// Labelled frames as `[T, *shape]`, in the order and the units of the first.
+#[pyfunction]
+pub fn stacked<'py>(py: Python<'py>, frames: Vec<Bound<'py, PyAny>>) -> PyResult<Floats<'py>> {
+    let frames = frames.iter().map(|frame| dataset_of("frames", frame)).collect::<PyResult<Vec<_>>>()?;
+    to_python(py, call::plain(py, move || Dataset::stacked(&frames))?)
+}
+
+#[pyfunction]
+pub fn is_date(text: &str) -> bool {
+    [DateOrder::Ymd, DateOrder::Dmy, DateOrder::Mdy]
+        .iter()
+        .any(|&order| Times::written(&[text], Some(order)).is_ok())
+}
