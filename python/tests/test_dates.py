@@ -1,0 +1,199 @@
+"""However times are written, they give the order, the gaps, the period and the times to come."""
+
+import os
+
+import cftime
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from support import MONTHS, QUICK, assert_forecasts_like, hear, sea, weather
+
+import caw_gpu as caw
+
+DAYS = pd.date_range("2001-11-20", periods=48)
+HOURS = pd.date_range("2023-06-08", periods=72, freq="h")
+
+
+def table_of(values, labels, name="date"):
+    return pd.DataFrame(values[:, 0], pd.Index(labels, name=name), list("abcdef"))
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%m/%d/%Y",
+        "%d/%m/%Y",
+        "%d-%b-%Y",
+        "%d-%m-%Y",
+        "%m/%d/%y",
+        "%B %d, %Y",
+        "%a %d %b %Y",
+        "%Y%m%d",
+        "%Y%j",
+        "%d%b%y",
+    ],
+)
+def test_days_with_the_newest_first(spelling):
+    table_of(weather(period=0), DAYS.strftime(spelling))[::-1].to_csv("x.csv")
+    assert_forecasts_like("x.csv", weather(period=0)[:, 0], 0, "2002-01-07")
+
+
+@pytest.mark.parametrize("spelling", ["%Y%m", "%m/%d/%Y", "%d/%m/%Y", "%b-%y", "%B %Y", "%m/%Y", "%YM%m", "%Y.%m"])
+def test_months_with_the_newest_first(spelling):
+    table_of(weather(), MONTHS.strftime(spelling))[::-1].to_csv("x.csv")
+    assert_forecasts_like("x.csv", weather()[:, 0], then="2005-01-01")
+
+
+@pytest.mark.parametrize("spelling", ["%m/%d/%Y %H:%M", "%m/%d/%Y %I:%M %p", "%Y%m%d%H", "%Y%m%dT%H%M%SZ"])
+def test_hours(spelling):
+    table_of(weather(72, 24), HOURS.strftime(spelling)).to_csv("x.csv")
+    assert_forecasts_like("x.csv", weather(72, 24)[:, 0], 24, "2023-06-11T00")
+
+
+def test_a_tidy_table_with_the_month_first():
+    sea().assign_coords(time=DAYS.strftime("%m/%d/%Y")).to_dataframe().to_csv("x.csv")
+    assert_forecasts_like("x.csv", sea(), 0, "2002-01-07")
+
+
+@pytest.mark.parametrize("parts", [{"year": "%Y", "doy": "%j"}, {"Year": "%Y", "Month": "%b", "Day": "%d"}])
+def test_dates_in_several_columns(parts):
+    labels = pd.MultiIndex.from_arrays([DAYS.strftime(part) for part in parts.values()], names=list(parts))
+    pd.DataFrame(weather()[:, 0], labels, list("abcdef"))[::-1].to_csv("x.csv")
+    assert_forecasts_like("x.csv", weather()[:, 0], 0, "2002-01-07")
+
+
+def test_a_day_that_cannot_be_told_from_its_month_is_left_to_the_user():
+    table_of(weather(12), MONTHS[:12].strftime("%m/%d/%Y")).to_csv("x.csv")
+    undecided, said = hear(caw.forecast, "x.csv", **QUICK)
+    assert 'date_order="dmy"' in said and undecided.report["times"] is None
+    assert_forecasts_like("x.csv", weather(12)[:, 0], 0, "2002-01-01", date_order="mdy")
+    assert_forecasts_like("x.csv", weather(12)[:, 0], 0, "2001-01-13", date_order="dmy")
+
+
+def test_dates_that_are_not_read_are_named():
+    table_of(weather(), [f"{day}. Dezember" for day in range(48)]).to_csv("words.csv")
+    assert "first row is taken for the oldest" in hear(caw.forecast, "words.csv", **QUICK).warnings
+    table_of(weather(), [*DAYS[:30].strftime("%F"), "2001-13-45", *DAYS[31:].strftime("%F")]).to_csv("typo.csv")
+    with pytest.raises(ValueError, match="2001-13-45"):
+        hear(caw.forecast, "typo.csv")
+    np.savez("pickled.npz", sst=weather(), time=MONTHS.date)
+    assert "first frame is taken for the oldest" in hear(caw.forecast, "pickled.npz", **QUICK).warnings
+
+
+@pytest.mark.parametrize(
+    ("times", "attributes"),
+    [
+        (MONTHS.strftime("%Y%m%d").astype(int), {}),
+        (MONTHS.strftime("%Y%m").astype(int), {}),
+        (MONTHS.strftime("%Y%m%d").astype(float), {"units": "day as %Y%m%d.%f"}),
+        (np.arange(48) + 0.5, {"units": "months since 2001-01-01", "calendar": "360"}),
+        (MONTHS.strftime("%Y-%m-%d_%H:%M:%S"), {}),
+    ],
+)
+@pytest.mark.parametrize("reading", ["file", "xarray"])
+def test_months_as_numbers_and_as_text(times, attributes, reading):
+    data = sea().assign_coords(time=("time", np.asarray(times), attributes))[::-1]
+    data.to_netcdf("x.nc")
+    assert not assert_forecasts_like("x.nc" if reading == "file" else data, sea(), then="2005-01")
+
+
+@pytest.mark.parametrize(
+    "units",
+    [
+        "hours since 2001-01-01 00:00:00 0:00",
+        "hours since 2001-01-01 00:00:00 GMT",
+        "Hours Since 2001-01-01",
+        "hours since 0950-01-01",
+        "hrs since 2001-1-1 6:30 -06:00",
+        "h since 1582-10-03T00:00:00Z",
+    ],
+)
+def test_units_give_the_dates_that_cftime_gives(units):
+    with netCDF4.Dataset("x.nc", "w") as file:
+        file.createDimension("time", 72)
+        file.createDimension("x", 6)
+        file.createVariable("time", "f8", "time")[:] = np.arange(72)
+        file["time"].units = units
+        file.createVariable("u", "f4", ("time", "x"))[:] = weather(72, 24)[:, 0]
+    assert_forecasts_like("x.nc", weather(72, 24)[:, 0], 24, cftime.num2date(72, units).isoformat())
+
+
+@pytest.mark.parametrize(
+    ("names", "period", "then"),
+    [
+        ([f"A{2001 + step // 46}{1 + step % 46 * 8:03}" for step in range(138)], 46, "2004-01-01"),
+        ([f"{month:%Y%m}{day:02}" for month in MONTHS[:36] for day in (1, 11, 21)], 36, "2004-01-01"),
+        ([f"{month:%b_%Y}" for month in MONTHS], 12, "2005-01-01"),
+        ([f"{day:%y%m%d}" for day in DAYS], 0, "2002-01-07"),
+        ([f"{2001 + step // 36}_{1 + step % 36:02}" for step in range(72)], 0, None),
+    ],
+)
+def test_names_of_files(names, period, then):
+    os.mkdir("all")
+    values = weather(len(names), period)
+    for name, frame in zip(names, values, strict=True):
+        np.save(f"all/ndvi_{name}.npy", frame)
+    assert_forecasts_like("all", values, period, then)
+
+
+def test_files_whose_times_count_the_days_of_each_month():
+    os.mkdir("all")
+    data = sea().assign_coords(time=DAYS)
+    for month, days in data.groupby(data.time.dt.strftime("%m-%Y")):
+        days.assign_coords(time=days.time.dt.day.values).to_netcdf(f"all/sst_{month}.nc")
+    assert "afresh" in assert_forecasts_like("all", data, 0)
+
+
+@pytest.mark.parametrize("kind", ["datetime64[M]", "datetime64[ns]", "U10", "number"])
+def test_the_times_of_an_archive(kind):
+    times = {"U10": np.array(list(MONTHS.strftime("%F"))), "number": MONTHS.strftime("%Y%m%d").astype(int).values}
+    np.savez("x.npz", sst=weather()[::-1], time=(times[kind] if kind in times else MONTHS.values.astype(kind))[::-1])
+    assert_forecasts_like("x.npz", weather(), then="2005-01-01")
+
+
+@pytest.mark.parametrize("index", [MONTHS, MONTHS.to_period("M"), MONTHS.date, MONTHS.strftime("%d %b %Y")])
+def test_a_dataframe_s_index_gives_order_gaps_and_period(index):
+    table = table_of(weather(), index, name=None)
+    truth = table.to_numpy().copy()
+    truth[30:33] = np.nan
+    assert_forecasts_like(table.drop(table.index[30:33])[::-1], truth, then="2005-01-01")
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.date_range("2020-03-27", periods=60, freq="h", tz="Europe/Oslo"),
+        pd.date_range("2020-02-08", periods=60, freq="D", tz="Europe/Oslo"),
+        pd.period_range("2000-01", periods=60, freq="M"),
+        pd.period_range("2000Q1", periods=60, freq="Q"),
+        pd.date_range("2020-01-01", periods=60, freq="250us"),
+        pd.date_range("2020-01-01", periods=60, freq="40ns"),
+        pd.date_range("2020-01-15", periods=60, freq="SME"),
+        pd.timedelta_range(0, periods=60, freq="90s"),
+        pd.Index(pd.date_range("2001-01-01", periods=60, freq="MS").strftime("%Y%m").astype(int)),
+    ],
+)
+def test_an_xarray_s_times_go_on_in_their_own_kind(times):
+    ahead, said = hear(caw.forecast, xr.DataArray(weather(), {"time": times[:48]}, ("time", "y", "x")), **QUICK)
+    assert list(ahead.frames.indexes["time"]) == list(times[48:]) and not said
+
+
+def test_a_model_places_frames_by_their_dates_though_one_is_stamped_late():
+    model = caw.forecast(sea()[:30], **QUICK)
+    recent = sea()[31:41]
+    late = recent.time.values.copy()
+    late[3] += np.timedelta64(14, "D")
+    expected = caw.forecast(recent.values, model=model, first_frame=31).frames
+    assert_allclose(caw.forecast(recent.assign_coords(time=late), model=model).frames, expected)
+    with pytest.raises(ValueError, match="first_frame"):
+        caw.forecast(recent.assign_coords(time=DAYS[:10]), model=model)
+
+
+def test_a_model_that_cannot_tell_the_season_says_so():
+    model = caw.forecast(weather(), period=12, **QUICK)
+    assert "first_frame" in hear(caw.forecast, weather()[30:37], model=model).warnings
+    assert "first_frame" in hear(caw.forecast, sea()[30:37], model=model).warnings
+    assert not hear(caw.forecast, weather()[30:37], model=model, first_frame=30).warnings
