@@ -3,19 +3,27 @@
 use std::{
     fmt,
     panic::AssertUnwindSafe,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    process,
+    sync::{
+        Arc, Mutex, MutexGuard, PoisonError, TryLockError,
+        atomic::{AtomicU32, Ordering::SeqCst},
+    },
+    thread,
+    time::Duration,
 };
 
 use crate::{
     backend::{Engine, Session},
     data::{Source, Stored, in_whole_cells},
-    error::{Result, require},
+    error::{Result, failed, require},
     model::Plane,
 };
 
 pub struct Resident {
     pub session: Session,
     held: Mutex<Held>,
+    /// The process that took the lock last.
+    locker: AtomicU32,
 }
 
 struct Held {
@@ -26,11 +34,30 @@ struct Held {
 
 impl Resident {
     pub fn new(engine: Box<dyn Engine>, session: &Session) -> Arc<Self> {
-        Arc::new(Self { session: session.clone(), held: Mutex::new(Held { engine, changes: 0 }) })
+        let held = Mutex::new(Held { engine, changes: 0 });
+        Arc::new(Self { session: session.clone(), held, locker: process::id().into() })
     }
 
     fn lock(&self) -> MutexGuard<'_, Held> {
-        self.held.lock().unwrap_or_else(PoisonError::into_inner)
+        let held = self.held.lock().unwrap_or_else(PoisonError::into_inner);
+        self.locker.store(process::id(), SeqCst);
+        held
+    }
+
+    /// A forked child inherits a lock that was taken, but not the thread that would give it back.
+    fn lock_unless_orphaned(&self) -> Result<MutexGuard<'_, Held>> {
+        // A thread of this process may have the lock, and be about to say so.
+        for _ in 0..100 {
+            let is_taken = matches!(self.held.try_lock(), Err(TryLockError::WouldBlock));
+            if !is_taken || self.locker.load(SeqCst) == process::id() {
+                return Ok(self.lock());
+            }
+            thread::sleep(Duration::from_millis(5));
+        }
+        Err(failed!(
+            "this process was forked while another thread was reading the rule; save the rule and load it again, or \
+             fork while it is not in use"
+        ))
     }
 
     /// For work that leaves every value as it is.
@@ -82,7 +109,7 @@ impl Stored for View {
     }
 
     fn read(&self, first: usize, out: &mut [f32]) -> Result<()> {
-        let Held { engine, changes } = &mut *self.resident.lock();
+        let Held { engine, changes } = &mut *self.resident.lock_unless_orphaned()?;
         require!(
             *changes == self.changes,
             "this rule is from a snapshot, and the run has gone on since; read or save it while it is observed"

@@ -7,6 +7,7 @@ pub mod csv;
 mod esri;
 mod format;
 pub mod guard;
+mod held_file;
 mod input;
 mod netcdf;
 pub mod npy;

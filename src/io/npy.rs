@@ -1,16 +1,12 @@
 //! NumPy's `.npy` files.
 
-use std::{
-    fs::File,
-    io::Read,
-    path::Path,
-    sync::{Arc, Mutex},
-};
+use std::{fs::File, io::Read, path::Path, sync::Arc};
 
 use npyz::{DType, Endianness, NpyHeader, Order};
 
 use super::{
     atomic::Output,
+    held_file::HeldFile,
     raw::{Number, RawArray},
 };
 use crate::{
@@ -142,7 +138,7 @@ pub fn from_file(path: &Path, file: File, length: u64) -> Result<Arc<dyn Stored>
     );
     let raw = RawArray {
         path: path.to_owned(),
-        file: Arc::new(Mutex::new(file)),
+        file: Arc::new(HeldFile::Plain(file)),
         start: end as u64,
         number,
         shape,

@@ -1,12 +1,8 @@
 //! An array of plain numbers somewhere in a file, read on demand.
 
-use std::{
-    fs::File,
-    io::{Read, Seek, SeekFrom},
-    path::PathBuf,
-    sync::{Arc, Mutex, PoisonError},
-};
+use std::{path::PathBuf, sync::Arc};
 
+use super::held_file::HeldFile;
 use crate::{
     data::Stored,
     error::{Reason, Result, failed},
@@ -61,8 +57,7 @@ fn long_double(bits: u128) -> f32 {
 #[derive(Clone, Debug)]
 pub struct RawArray {
     pub path: PathBuf,
-    /// Stays open, so that replacing the file under its name does no harm.
-    pub file: Arc<Mutex<File>>,
+    pub file: Arc<HeldFile>,
     pub start: u64,
     pub number: Number,
     pub shape: Vec<usize>,
@@ -70,9 +65,7 @@ pub struct RawArray {
 
 impl RawArray {
     pub fn read_bytes(&self, skipped: usize, out: &mut [u8]) -> Result<()> {
-        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
-        let read = file.seek(SeekFrom::Start(self.start + skipped as u64)).and_then(|_| file.read_exact(out));
-        read.map_err(|error| {
+        self.file.read(self.start + skipped as u64, out).map_err(|error| {
             failed!("cannot read {} ({error}); keep it unchanged while it is in use", self.name())
                 .because(Reason::File)
         })

@@ -1,12 +1,6 @@
 //! Rule files: safetensors, streamed so that no second copy of the weights is held. See `docs/files.md`.
 
-use std::{
-    collections::BTreeMap,
-    fs::File,
-    io::Read,
-    path::Path,
-    sync::{Arc, Mutex},
-};
+use std::{collections::BTreeMap, io::Read, path::Path, sync::Arc};
 
 use safetensors::{Dtype, tensor::Metadata};
 use serde::de::DeserializeOwned;
@@ -14,6 +8,7 @@ use serde_json::json;
 
 use super::{
     atomic::Output,
+    held_file::HeldFile,
     raw::{Number, RawArray},
 };
 use crate::{
@@ -120,7 +115,8 @@ fn header(rule: &Rule) -> Vec<u8> {
 }
 
 impl Rule {
-    /// Opens a rule file, after checking that it is whole. The arrays stay on disk until they are needed.
+    /// Opens a rule file, after checking that it is whole. The arrays of a large one stay on disk until they are
+    /// needed, and reading them fails if the file has been written over since.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         Reader::open(path).and_then(|reader| reader.rule()).map_err(|error| error.about(path.display()))
@@ -159,7 +155,7 @@ fn damaged(how: impl std::fmt::Display) -> Error {
 
 struct Reader<'a> {
     path: &'a Path,
-    file: Arc<Mutex<File>>,
+    file: Arc<HeldFile>,
     contents: Metadata,
     data_start: u64,
     version: u32,
@@ -201,15 +197,17 @@ impl<'a> Reader<'a> {
         }
         let at = checksum_at(&header).ok_or_else(|| damaged("no checksum"))?;
         let stated: Vec<u8> = header.splice(at..at + 8, *b"00000000").collect();
-        let (mut sum, mut piece) = (crc32fast::Hasher::new(), vec![0; 1 << 18]);
+        let mut sum = crc32fast::Hasher::new();
         sum.update(&header);
-        while let count @ 1.. = file.read(&mut piece).map_err(damaged)? {
-            sum.update(&piece[..count]);
-        }
+        let add_data = |start: u64, piece: &[u8]| {
+            let in_header = (8 + size).saturating_sub(start) as usize;
+            sum.update(piece.get(in_header..).unwrap_or_default());
+        };
+        let file = HeldFile::sealed(file, length, add_data).map_err(damaged)?;
         if format!("{:08x}", sum.finalize()).as_bytes() != stated {
             return Err(damaged("its checksum does not match"));
         }
-        Ok(Self { path, file: Arc::new(Mutex::new(file)), contents, data_start: 8 + size, version })
+        Ok(Self { path, file: Arc::new(file), contents, data_start: 8 + size, version })
     }
 
     fn text(&self, key: &str) -> Option<&str> {

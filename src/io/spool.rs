@@ -4,10 +4,13 @@ use std::{
     fs::File,
     io::{self, BufWriter, Seek, SeekFrom, Write},
     path::Path,
-    sync::{Arc, Mutex},
+    sync::Arc,
 };
 
-use super::raw::{Number, RawArray};
+use super::{
+    held_file::HeldFile,
+    raw::{Number, RawArray},
+};
 use crate::{
     data::{Dataset, Source},
     error::{Error, Reason, Result, failed, require},
@@ -71,7 +74,7 @@ impl Spool {
         let file = self.file.into_inner().map_err(|error| no_room(error.into_error()))?;
         Ok(Source::Stored(Arc::new(RawArray {
             path: path.to_owned(),
-            file: Arc::new(Mutex::new(file)),
+            file: Arc::new(HeldFile::Plain(file)),
             start: 0,
             number: Number::F32,
             shape: shape.to_vec(),
