@@ -79,7 +79,9 @@ fn update(cells: Cells, given: Given, weighted: Lanes, neighbor_squares: Lanes, 
     var tally = EMPTY;
     tally.x = sum_of(select(ZERO, select(Lanes(BLOWN_UP), miss * miss, sound), counts));
     if !LEARNS {
-        tally.z = greatest_of(select(ZERO, abs(f.value - given.old), counts));
+        let change = abs(f.value - given.old);
+        let is_finite = (abs(sum) < Lanes(LARGEST_SUM)) & (change < Lanes(LARGEST_CHANGE));
+        tally.z = greatest_of(select(ZERO, select(Lanes(LARGEST), change, is_finite), counts));
     } else if DIAGNOSES {
         let square = f.slope * f.slope;
         tally.y = least_of(select(Lanes(LARGEST), square * lambda, counts));

@@ -30,7 +30,8 @@ fn end_round(last: Tally) {
     control.taken += step_count;
     let measure = select(last.x / 2.0, last.z, run.frozen != 0u);
     let is_due = run.every != 0u && (run.phase + control.taken) % max(run.every, 1u) == 0u;
-    control.stopped = u32(last.x / 2.0 >= BLOW_UP || (is_due && measure <= run.threshold));
+    let has_blown_up = measure >= select(f32(BLOW_UP), f32(LARGEST_CHANGE), run.frozen != 0u);
+    control.stopped = u32(has_blown_up || (is_due && measure <= run.threshold));
 }
 
 @compute @workgroup_size(WORKGROUP)

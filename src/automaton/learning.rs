@@ -155,9 +155,9 @@ fn take_batch(
 }
 
 fn record(learning: &mut Learning, stats: Stats) -> Result<()> {
-    if stats.blew_up() {
+    if stats.blew_up(Mode::Learn { eta: learning.eta }) {
         let error = failed!(
-            "learning blew up at step {}: a sum or the error is not finite; lower --eta (it was {}), or use a \
+            "learning blew up at step {}: a sum is not finite, or E is beyond 1e29; lower --eta (it was {}), or use a \
              bounded --function",
             learning.steps() + 1,
             learning.eta
@@ -186,6 +186,11 @@ fn solve_directly(engine: &mut dyn Engine) -> Result<Stats> {
         engine.copy(Plane::Target, Plane::State)?;
         engine.step(mode, 1).map(|taken| taken[0])
     };
-    let learned = from_target(Mode::Learn { eta: 1.0 })?;
-    Ok(if learned.blew_up() { learned } else { Stats { error: from_target(Mode::Frozen)?.error, ..learned } })
+    let mode = Mode::Learn { eta: 1.0 };
+    let learned = from_target(mode)?;
+    Ok(if learned.blew_up(mode) {
+        learned
+    } else {
+        Stats { error: from_target(Mode::Frozen)?.error, ..learned }
+    })
 }

@@ -159,7 +159,7 @@ impl Automaton {
         loop {
             let steps = observer.steps_to_frame(relaxed.steps).max(1).min(limit - relaxed.steps);
             let taken = self.relax_for(&mut relaxed, steps, stops)?;
-            let errors: Vec<f64> = taken.iter().map(|stats| stats.error).filter(|_| has_target).collect();
+            let errors: Vec<f64> = taken.iter().map(Stats::known_error).filter(|_| has_target).collect();
             let is_over = relaxed.steps == limit || stops && relaxed.settled || self.is_cancelled();
             let moment = if is_over { Moment::End } else { Moment::Midway };
             observer.progress(Progress::new(
@@ -186,9 +186,9 @@ impl Automaton {
         };
         let taken =
             self.resident.change(|engine| engine.advance(Mode::Frozen, steps.min(engine.stride()), &stop))?;
-        if let Some(step) = taken.iter().position(Stats::blew_up) {
+        if let Some(step) = taken.iter().position(|stats| stats.blew_up(Mode::Frozen)) {
             let error = failed!(
-                "the frozen rule blew up at step {}: a sum or a state is not finite; use a bounded --function, \
+                "the frozen rule blew up at step {}: a state is beyond 1e30, or not a number; use a bounded --function, \
                  smaller weights or fewer steps",
                 so_far.steps + step + 1
             );

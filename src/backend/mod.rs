@@ -32,4 +32,4 @@ pub use select::{Opened, open_gpu};
 pub use session::Session;
 use spec::TINY;
 pub use spec::{Learner, Mode, NO_TARGET, Spec};
-pub use stats::{BLOW_UP, LARGEST_SUM, Stats, Stop};
+pub use stats::{BLOW_UP, LARGEST_CHANGE, LARGEST_SUM, Stats, Stop};

@@ -9,6 +9,8 @@ use crate::cancel::Cancel;
 pub const BLOW_UP: f64 = 1e29;
 /// So does a weighted sum this large.
 pub const LARGEST_SUM: f64 = 1e37;
+/// A frozen rule has blown up once a state changes by this much, which no two states within the limits can.
+pub const LARGEST_CHANGE: f64 = 2e30;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Stats {
@@ -23,7 +25,7 @@ pub struct Stats {
 impl Stats {
     pub const EMPTY: Self = Self { error: 0.0, least: f32::MAX as f64, greatest: f32::MIN as f64 };
     /// Stands for the steps that a device skipped after a blow-up.
-    pub const BLOWN_UP: Self = Self { error: 10.0 * BLOW_UP, ..Self::EMPTY };
+    pub const BLOWN_UP: Self = Self { error: 10.0 * BLOW_UP, greatest: f32::MAX as f64, ..Self::EMPTY };
 
     pub fn merge(self, other: Self) -> Self {
         Self {
@@ -38,8 +40,21 @@ impl Stats {
         total.iter_mut().zip(part).for_each(|(total, part)| *total = total.merge(*part));
     }
 
-    pub fn blew_up(&self) -> bool {
+    /// E, or infinity where a device may have cut it short.
+    pub fn known_error(&self) -> f64 {
+        if self.has_overflowed() { f64::INFINITY } else { self.error }
+    }
+
+    pub fn has_overflowed(&self) -> bool {
         self.error.is_nan() || self.error >= BLOW_UP
+    }
+
+    /// A frozen step has no use for E, which overflows long before the states do.
+    pub fn blew_up(&self, mode: Mode) -> bool {
+        match mode {
+            Mode::Frozen => self.error.is_nan() || self.greatest >= LARGEST_CHANGE,
+            Mode::Learn { .. } => self.has_overflowed(),
+        }
     }
 }
 
@@ -69,7 +84,7 @@ impl Stop {
     pub fn is_met(&self, mode: Mode, taken: &[Stats]) -> bool {
         taken.last().is_some_and(|last| {
             let measure = if mode == Mode::Frozen { last.greatest } else { last.error };
-            last.blew_up() || self.steps_to_check(taken.len() - 1) == 1 && measure <= self.threshold
+            last.blew_up(mode) || self.steps_to_check(taken.len() - 1) == 1 && measure <= self.threshold
         })
     }
 }

@@ -47,7 +47,8 @@ impl<'a> Contender<'a> {
 }
 
 fn learn(engine: &mut dyn Engine, learning: &Learning, steps: usize) -> Result<()> {
-    match engine.step(Mode::Learn { eta: learning.eta }, steps)?.iter().any(|stats| stats.blew_up()) {
+    let mode = Mode::Learn { eta: learning.eta };
+    match engine.step(mode, steps)?.iter().any(|stats| stats.blew_up(mode)) {
         true => Err(failed!("learning blew up while it was timed; lower --eta")),
         false => Ok(()),
     }

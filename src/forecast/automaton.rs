@@ -121,7 +121,7 @@ pub fn continue_from(
     let mut levels: Vec<f32> = (0..cells).map(|cell| departures.level(cell, time(0))).collect();
     for lead in 1..=steps {
         session.cancel.check()?;
-        if engine.step(Mode::Frozen, 1)?[0].blew_up() {
+        if engine.step(Mode::Frozen, 1)?[0].blew_up(Mode::Frozen) {
             let error = failed!(
                 "the forecast blew up at step {lead}; check that the frames are in the model's units"
             );

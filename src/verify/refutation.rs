@@ -1,7 +1,7 @@
 //! Searches for a starting state from which a frozen rule never stays near its target.
 
 use crate::{
-    backend::{Engine, Mode, Session, Stats, Stop},
+    backend::{Engine, Mode, Session, Stop},
     cancel::Cancel,
     data::{Source, Stream},
     error::Result,
@@ -50,7 +50,7 @@ fn follow(
 ) -> Result<Option<Vec<f64>>> {
     let taken =
         engine.advance(Mode::Frozen, limit, &Stop { every: 16, cancel: cancel.clone(), ..Stop::never() })?;
-    if taken.iter().any(Stats::blew_up) {
+    if taken.iter().any(|stats| stats.blew_up(Mode::Frozen)) {
         return Ok(Some(vec![f64::INFINITY; target.len()]));
     }
     let (first, mut distances) = (engine.read_all(Plane::State)?, vec![0.0f64; target.len()]);

@@ -164,7 +164,7 @@ impl Exam<'_> {
             self.compare("the state", index, found, allowed);
         }
         // After the first step, the cells that are not probed have weights that nothing is known about.
-        if step == 0 || !stats.blew_up() {
+        if step == 0 || !stats.has_overflowed() {
             self.compare_stats(step, mode, &counted, stats)?;
         }
         Ok(())
@@ -229,7 +229,7 @@ impl Exam<'_> {
                 largest_change = largest_change.max((new - old).abs().into());
             }
         }
-        if (Stats { error: 100.0 * error, ..stats }).blew_up() {
+        if (Stats { error: 100.0 * error, ..stats }).has_overflowed() {
             return Ok(());
         }
         let is_close = |found: f64, exact: f64| (found - exact).abs() <= SUM_TOLERANCE * exact + 1e-30;

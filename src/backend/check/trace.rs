@@ -25,7 +25,7 @@ pub fn trace(engine: &mut dyn Engine, seams: &[usize], steps: usize) -> Result<T
     let mut series = Vec::new();
     for &mode in &modes {
         let stats = engine.step(mode, steps)?;
-        if stats.iter().any(Stats::blew_up) {
+        if stats.iter().any(Stats::has_overflowed) {
             return Ok(Trace(None));
         }
         series.push(stats.iter().map(|stats| stats.error).collect());

@@ -11,7 +11,7 @@ use super::{
     task::Task,
 };
 use crate::{
-    backend::{BLOW_UP, LARGEST_SUM, NO_TARGET, TINY},
+    backend::{BLOW_UP, LARGEST_CHANGE, LARGEST_SUM, NO_TARGET, TINY},
     model::{
         Plane,
         expr::{Binary, EXP_LIMIT, Input, Node, Unary},
@@ -74,7 +74,7 @@ fn tally(workgroup: usize, has_extremes: bool) -> String {
 
 pub fn reduce(plan: &Plan) -> String {
     const WORKGROUP: usize = 128;
-    format!("const BLOW_UP = {};\n", float(BLOW_UP))
+    format!("const BLOW_UP = {};\nconst LARGEST_CHANGE = {};\n", float(BLOW_UP), float(LARGEST_CHANGE))
         + &common(plan)
         + &tally(WORKGROUP, true)
         + include_str!("../../../shaders/reduce.wgsl")
@@ -135,6 +135,7 @@ pub fn cell(plan: &Plan, variant: Variant, task: Task) -> String {
         ("TINY", TINY.into()),
         ("EXP_LIMIT", EXP_LIMIT),
         ("LARGEST_SUM", LARGEST_SUM),
+        ("LARGEST_CHANGE", LARGEST_CHANGE),
     ] {
         code += &format!("const {name} = {};\n", float(value));
     }

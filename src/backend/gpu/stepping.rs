@@ -54,6 +54,7 @@ impl Cursor {
 
 /// Steps that the device has been given.
 pub struct Batch {
+    mode: Mode,
     ticket: Ticket,
     steps: Range<usize>,
     /// Each round's end, where the device may stop.
@@ -144,6 +145,7 @@ impl Gpu {
         });
         self.cursor = cursor;
         Batch {
+            mode,
             ticket: self.device.submit_and_read(encoder, &self.stepper.control, size_of::<abi::Control>()),
             steps: rounds[0].start..rounds[rounds.len() - 1].end,
             ends,
@@ -197,7 +199,7 @@ impl Gpu {
         for step in batch.steps.start..taken {
             let [squares, least, greatest, _] = control[0].history[step % abi::HISTORY].map(f64::from);
             // A device that does not carry NaN may seem to recover within a round.
-            let has_blown_up = all.last().is_some_and(Stats::blew_up);
+            let has_blown_up = all.last().is_some_and(|last| last.blew_up(batch.mode));
             all.push(if has_blown_up {
                 Stats::BLOWN_UP
             } else {

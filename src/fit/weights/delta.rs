@@ -96,7 +96,7 @@ pub fn solve(
             engine.write(Plane::State, 0, state)?;
             engine.write(Plane::Target, 0, target)?;
             let stats = engine.step(mode, 1)?[0];
-            if stats.blew_up() {
+            if stats.blew_up(mode) {
                 return Err(failed!("the fit blew up in pass {epoch}; lower --eta")
                     .because(Reason::BlowUp)
                     .at("eta"));
