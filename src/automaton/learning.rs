@@ -117,7 +117,10 @@ impl Automaton {
         self.resident.read(|engine| engine.finish())?;
         self.seconds += start.elapsed().as_secs_f64();
         let misses = self.misses()?.unwrap_or_default();
-        let error = self.errors().last().copied().unwrap_or(misses.error);
+        // A back end squares each miss in `f32`, where the smallest vanish.
+        let recorded =
+            self.errors().last().copied().filter(|_| misses.largest == 0.0 || misses.largest > 1e-15);
+        let error = recorded.unwrap_or(misses.error);
         Ok(Learned {
             status,
             steps: self.errors().len(),

@@ -8,7 +8,6 @@ use super::{
 };
 use crate::{
     backend::{Mode, NO_TARGET, Session},
-    data::Source,
     error::{Result, require},
     model::{Plane, Rule},
 };
@@ -89,8 +88,8 @@ impl Totals {
     }
 }
 
-/// The usable samples, and the sum of their squared changes.
-fn changes(state: &[f32], target: &[f32]) -> (usize, f64) {
+/// The usable samples, and the sum of their squared distances from the target. In `f32` those could overflow or vanish.
+fn distances(state: &[f32], target: &[f32]) -> (usize, f64) {
     // Separate lanes let the sum vectorise.
     const LANES: usize = 16;
     let square =
@@ -107,8 +106,8 @@ fn changes(state: &[f32], target: &[f32]) -> (usize, f64) {
 
 impl Score {
     pub(super) fn new(rule: &Rule, samples: &Samples<'_>, session: &Session) -> Result<Self> {
-        let with_target = rule.clone().with(Plane::Target, Source::Constant(0.0));
-        let mut engine = with_target.load(None, samples.pair_count, session)?.engine;
+        let mut engine = rule.load(None, samples.pair_count, session)?.engine;
+        let mut predicted = vec![0.0; rule.model.cells()];
         let mut masker = Masker::new(&rule.model, samples);
         let mut train = Totals::default();
         let mut test = Totals::default();
@@ -119,13 +118,13 @@ impl Score {
             let [state, target] = masker.apply(&pair);
             let predict = || {
                 engine.write(Plane::State, 0, state)?;
-                engine.write(Plane::Target, 0, target)?;
-                engine.step(Mode::Frozen, 1)
+                engine.step(Mode::Frozen, 1)?;
+                engine.read(Plane::State, 0, &mut predicted).map(|()| distances(&predicted, target).1)
             };
-            let (stats, (count, squares)) = rayon::join(predict, || changes(state, target));
+            let (misses, (count, squares)) = rayon::join(predict, || distances(state, target));
             let totals = if pair.is_held_out { &mut test } else { &mut train };
             totals.samples += count;
-            totals.squared_misses += 2.0 * stats?[0].error;
+            totals.squared_misses += misses?;
             totals.squared_changes += squares;
         }
         require!(
