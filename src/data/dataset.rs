@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Array, Levels, Source, Stored, warn_of_fill_value};
+use super::{Array, Levels, Source, Stored, warn_of_fill_value, warn_of_lost_digits};
 use crate::{
     error::{Error, Result, bad_input, require},
     meaning::{Meaning, Standard, Use},
@@ -167,6 +167,7 @@ impl Dataset {
         }
         let Some(levels) = given else { return Ok(None) };
         let (low, high) = self.to_array()?.extremes();
+        warn_of_lost_digits([(low, high)]);
         Ok(Some(levels.for_data(low, high)))
     }
 

@@ -89,7 +89,7 @@ impl Report {
         }
         match self.score.test_rms {
             _ if !self.score.anything_changes => log::warn!(
-                "the frames never change, so the rule is undetermined; give frames that show the system moving"
+                "the frames never change as float32, so the rule is undetermined; give frames that show the system moving"
             ),
             None => log::warn!(
                 "nothing was held out, so the error may flatter the rule; give more frames and a --holdout above 0"

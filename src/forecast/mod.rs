@@ -132,10 +132,7 @@ fn with_new_model(
         || observer.progress(Progress::new("fitting", stages.next().unwrap_or(0), search::STAGES + 3));
     stage();
     let record = Record::read(frames, 0, cancel)?;
-    require!(
-        record.moves(training), at "frames",
-        "the series is constant in the {training} frames that train, so there is nothing to learn; give frames that change"
-    );
+    record.check_moves(training)?;
     let plan = Search::new(&record, training, period, request, cancel).run(&mut stage)?;
     stage();
     let scored = (!leads.is_empty()).then(|| scores::held_out(&record, training, &plan, &leads, cancel));

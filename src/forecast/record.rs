@@ -2,8 +2,8 @@
 
 use crate::{
     cancel::Cancel,
-    data::{MAX_DIMS, extremes},
-    error::{Result, require},
+    data::{MAX_DIMS, extremes, warn_of_lost_digits},
+    error::{Result, bad_input, require},
     memory::ensure_room,
     series::Frames,
 };
@@ -58,6 +58,7 @@ impl Record {
         if frames.white.is_none() {
             frames.warn_of_fill_value((low, high))?;
         }
+        warn_of_lost_digits(values.chunks(length).map(extremes));
         Ok(Self { shape: frames.shape.clone(), length, values })
     }
 
@@ -73,8 +74,24 @@ impl Record {
         self.values[index..].iter().step_by(self.length).copied().collect()
     }
 
-    /// Whether any cell changes within so many frames.
-    pub fn moves(&self, frames: usize) -> bool {
-        (0..self.cells()).map(|cell| extremes(&self.series(cell)[..frames])).any(|(low, high)| low < high)
+    /// Refuses frames in whose first so many no cell changes.
+    pub fn check_moves(&self, frames: usize) -> Result<()> {
+        if (0..self.cells()).map(|cell| extremes(&self.series(cell)[..frames])).any(|(low, high)| low < high)
+        {
+            return Ok(());
+        }
+        let (low, high) = extremes(&self.values);
+        let size = low.abs().max(high.abs());
+        let error = match size.next_up() - size {
+            step @ 0.01.. => bad_input!(
+                "no value changes in the {frames} frames that train, once float32 has rounded them to steps of \
+                 {step:e}; subtract an offset from them, or give frames that change"
+            ),
+            _ => bad_input!(
+                "the series is constant in the {frames} frames that train, to the 7 digits of float32, so there is \
+                 nothing to learn; give frames that change"
+            ),
+        };
+        Err(error.at("frames"))
     }
 }

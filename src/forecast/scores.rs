@@ -71,7 +71,10 @@ pub fn held_out(
                 let terms = basis.at(origin as i64, lead);
                 let climate_terms = climate.basis.at(origin as i64, lead);
                 let forecast = |cell: usize| {
-                    departures.normal.value(cell, &terms) + departures.scale * f64::from(states[cell][lane])
+                    let exact = departures.normal.value(cell, &terms)
+                        + departures.scale * f64::from(states[cell][lane]);
+                    // As it is delivered.
+                    exact as f32
                 };
                 for cell in (0..record.cells()).filter(|&cell| departures.seen(cell)[origin + lead]) {
                     let series = record.series(cell);
@@ -80,16 +83,15 @@ pub fn held_out(
                         .iter()
                         .rfind(|value| !value.is_nan())
                         .map_or(usual, |&value| value.into());
-                    let squares = [forecast(cell), last, usual]
+                    let squares = [forecast(cell).into(), last, usual]
                         .map(|guess| (guess - f64::from(series[origin + lead])).powi(2));
                     sums[index][0] += 1.0;
                     sums[index][1..].iter_mut().zip(squares).for_each(|(sum, square)| *sum += square);
                 }
                 if origin == origins[origins.len() - 1] {
-                    example.forecasts.push(Array::new(
-                        &record.shape,
-                        (0..record.cells()).map(|cell| forecast(cell) as f32).collect(),
-                    )?);
+                    example
+                        .forecasts
+                        .push(Array::new(&record.shape, (0..record.cells()).map(forecast).collect())?);
                     example.truths.push(Array::new(&record.shape, record.frame(origin + lead))?);
                 }
             }
