@@ -18,6 +18,9 @@ use crate::{
     model::{Boundary, Forecaster, Model, Plane, Rule, Stencil},
 };
 
+/// A forecast has run away once a departure is so many times the largest in the data, or than three usual ones.
+const RUNAWAY: f32 = 3.0;
+
 /// The first plane is the weighted sum of all, and each other takes over the states of the one before it.
 pub fn rule(fitted: &Fitted, normal: &Normal) -> Result<Rule> {
     let Fitted { wiring, weights, tuning } = fitted;
@@ -78,6 +81,25 @@ pub struct Continuation {
     pub rule: Rule,
     pub frames: Array,
     pub placement: Placement,
+    /// The factor a step by which the forecast itself grew, if it ran away.
+    pub runaway: Option<f64>,
+}
+
+fn largest(states: &[f32]) -> f32 {
+    states.iter().fold(0.0, |most, state| most.max(state.abs()))
+}
+
+/// From the largest departure at each lead. Warns if they pass those of the data by far.
+fn runaway(sizes: &[f32], largest_seen: f32) -> Option<f64> {
+    let usual = largest_seen.max(3.0);
+    let first = sizes.iter().position(|&size| size > RUNAWAY * usual)?;
+    let peak = (first..sizes.len()).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b]))?;
+    log::warn!(
+        "the forecast runs away: from step {} it departs from the normal over {RUNAWAY} times as far as the data do; \
+         use only the earlier steps, or fit with a larger --ridge or a smaller --radius",
+        first + 1
+    );
+    Some(f64::from(sizes[peak] / usual).powf(1.0 / (peak + 1) as f64))
 }
 
 /// The frames that a forecast needs to see.
@@ -119,6 +141,7 @@ pub fn continue_from(
     let start = Array::new(rule.shape(), engine.read_all(Plane::State)?)?;
     let mut frames = Vec::with_capacity(steps * cells);
     let mut levels: Vec<f32> = (0..cells).map(|cell| departures.level(cell, time(0))).collect();
+    let mut sizes = Vec::with_capacity(steps);
     for lead in 1..=steps {
         session.cancel.check()?;
         if engine.step(Mode::Frozen, 1)?[0].blew_up(Mode::Frozen) {
@@ -128,6 +151,7 @@ pub fn continue_from(
             return Err(error.because(Reason::BlowUp));
         }
         engine.read(Plane::State, 0, &mut newest)?;
+        sizes.push(largest(&newest));
         forecaster.basis.add_levels(lead, &mut newest, &mut levels);
         let terms = forecaster.basis.at(first + time(0) as i64, lead);
         frames.extend(newest.iter().enumerate().map(|(cell, &state)| {
@@ -135,7 +159,9 @@ pub fn continue_from(
         }));
         observer.progress(Progress::new("forecasting", lead, steps));
     }
+    let largest_seen = (0..cells).map(|cell| largest(departures.series(cell))).fold(0.0, f32::max);
     Ok(Continuation {
+        runaway: runaway(&sizes, largest_seen),
         rule: rule.with(Plane::State, Source::Array(start)),
         frames: Array::new(&[&[steps], &record.shape[..]].concat(), frames)?,
         placement: Placement { backend_reason: opened.reason, ..engine.placement() },

@@ -245,7 +245,7 @@ fn continued(
     let (forecaster, coefficients) = parts_of(model)?;
     let normal = Normal { basis: forecaster.basis, coefficients: coefficients.values().to_vec() };
     let cells_never_observed = (0..recent.0.cells()).filter(|&cell| !normal.is_known(cell)).count();
-    let Continuation { rule, frames: ahead, placement } =
+    let Continuation { rule, frames: ahead, placement, runaway } =
         automaton::continue_from((model, forecaster, normal), recent, steps, session, observer)?;
     let count = frames.count();
     let report = Report {
@@ -264,7 +264,7 @@ fn continued(
         harmonics: forecaster.basis.harmonics,
         trend: forecaster.basis.has_trend,
         drift: forecaster.basis.drift > 0.0,
-        tuning: forecaster.tuning,
+        tuning: Tuning { growth: runaway.unwrap_or(forecaster.tuning.growth), ..forecaster.tuning },
         scores: Scores::default(),
     };
     Ok(Forecast { frames: ahead, model: rule, report, example: None })

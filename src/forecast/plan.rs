@@ -19,6 +19,9 @@ const DAMPABLE_GROWTH: f64 = 1.02;
 /// Rounds of power iteration for a first look, and for a model that will be used.
 const GLANCE: usize = 10;
 const CLOSE_LOOK: usize = 48;
+/// Modes that grow almost alike take long to part, so the last look goes on for this many products, or rounds.
+const LAST_LOOK_WORK: usize = 1 << 26;
+const LONGEST_LOOK: usize = 2048;
 /// Growth that fills less than this share of the lattice, as at an edge, is damped where it is, so many times.
 const LOCAL_SHARE: f32 = 0.15;
 const MOST_LOCAL_DAMPINGS: usize = 8;
@@ -90,6 +93,11 @@ impl Plan {
                     .for_each(|(_, ridge)| *ridge = RIDGE_FACTOR * ridge.max(LEAST_USEFUL_RIDGE));
                 continue;
             }
+            let affordable = (LAST_LOOK_WORK / (departures.cells() * weights.inputs)).min(LONGEST_LOOK);
+            let growth = match rounds == CLOSE_LOOK && affordable > CLOSE_LOOK {
+                true => Stepper { departures, wiring, weights: &weights }.growth(affordable, cancel)?.factor,
+                false => growth,
+            };
             // A drifting level sums the states, so they must not outlast the series, or it would run far off.
             let fading =
                 if departures.normal.basis.drift > 0.0 { 1.0 / departures.training() as f64 } else { 0.0 };
