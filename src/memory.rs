@@ -1,4 +1,4 @@
-//! How much memory this process may still take, container limits included.
+//! How much memory this process may still take, under the limits of its container and of `ulimit`.
 
 use std::path::Path;
 
@@ -20,7 +20,27 @@ pub fn available() -> u128 {
     let machine = if system.total_memory() == 0 { u64::MAX } else { system.available_memory() };
     let root = crate::system::root();
     let groups = std::fs::read_to_string(root.join("proc/self/cgroup")).unwrap_or_default();
-    container_room(&groups, &root.join("sys/fs/cgroup")).unwrap_or(u64::MAX).min(machine).into()
+    let own = |name: &str| std::fs::read_to_string(Path::new("/proc/self").join(name)).unwrap_or_default();
+    let status = own("status");
+    let resident = number_after("RssAnon:", &status).unwrap_or(0) << 10;
+    let in_container = container_room(&groups, &root.join("sys/fs/cgroup"), resident);
+    let rooms = [in_container, process_room(&own("limits"), &status)];
+    rooms.into_iter().flatten().fold(machine, u64::min).into()
+}
+
+/// The first word after a line's `key`, if it is a number.
+fn number_after(key: &str, text: &str) -> Option<u64> {
+    text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
+}
+
+/// The room under `ulimit -v` and `ulimit -d`. They count what is only reserved too, as for each new thread.
+fn process_room(limits: &str, status: &str) -> Option<u64> {
+    const FOR_THREADS: u64 = 128 << 20;
+    let room = |(limit, used): (&str, &str)| {
+        let used = number_after(used, status).unwrap_or(0) << 10;
+        Some(number_after(limit, limits)?.saturating_sub(used + FOR_THREADS))
+    };
+    [("Max address space", "VmSize:"), ("Max data size", "VmData:")].into_iter().filter_map(room).min()
 }
 
 /// Refuses `what` if it cannot have `bytes` of memory.
@@ -99,8 +119,8 @@ impl Room {
     }
 }
 
-/// The least room under any control group (v1 or v2) that holds this process.
-fn container_room(groups: &str, root: &Path) -> Option<u64> {
+/// The least room under any control group (v1 or v2) that holds this process, which has `resident` bytes.
+fn container_room(groups: &str, root: &Path, resident: u64) -> Option<u64> {
     let rooms = groups.lines().filter_map(|line| {
         let mut parts = line.splitn(3, ':').skip(1);
         let (controllers, group) = (parts.next()?, parts.next()?.trim_start_matches('/'));
@@ -111,12 +131,12 @@ fn container_room(groups: &str, root: &Path) -> Option<u64> {
         } else {
             return None;
         };
-        Path::new(group).ancestors().filter_map(|level| group_room(&mount.join(level), files)).min()
+        Path::new(group).ancestors().filter_map(|level| group_room(&mount.join(level), files, resident)).min()
     });
     rooms.min()
 }
 
-fn group_room(folder: &Path, [limit, usage, stat_prefix]: [&str; 3]) -> Option<u64> {
+fn group_room(folder: &Path, [limit, usage, stat_prefix]: [&str; 3], resident: u64) -> Option<u64> {
     let read = |name: &str| std::fs::read_to_string(folder.join(name)).unwrap_or_default();
     let limit: u64 = read(limit).trim().parse().ok()?;
     let used: u64 = read(usage).trim().parse().unwrap_or(0);
@@ -127,7 +147,7 @@ fn group_room(folder: &Path, [limit, usage, stat_prefix]: [&str; 3]) -> Option<u
         .filter(|(key, _)| ["inactive_file", "active_file"].contains(key))
         .filter_map(|(_, bytes)| bytes.parse::<u64>().ok())
         .sum();
-    Some(limit.saturating_sub(used.saturating_sub(cached)))
+    Some(limit.saturating_sub(used.saturating_sub(cached).max(resident)))
 }
 
 #[cfg(test)]
@@ -149,8 +169,17 @@ mod tests {
             std::fs::create_dir_all(path.parent().unwrap()).unwrap();
             std::fs::write(path, text).unwrap();
         }
-        assert_eq!(container_room("0::/job/task\n", root.path()), Some(700));
-        assert_eq!(container_room("4:memory:/docker/abc\n1:cpu:/\n", root.path()), Some(300));
-        assert_eq!(container_room("0::/\n", root.path()), None);
+        assert_eq!(container_room("0::/job/task\n", root.path(), 0), Some(700));
+        assert_eq!(container_room("4:memory:/docker/abc\n1:cpu:/\n", root.path(), 0), Some(300));
+        assert_eq!(container_room("0::/\n", root.path(), 0), None);
+        assert_eq!(container_room("0::/job/task\n", root.path(), 450), Some(550));
+    }
+
+    #[test]
+    fn a_limit_on_the_address_space_leaves_what_is_not_mapped_yet() {
+        let limits =
+            "Max data size  unlimited  unlimited  bytes\nMax address space  1073741824  unlimited  bytes\n";
+        assert_eq!(process_room(limits, "VmSize:\t  262144 kB\nVmData:\t 1024 kB\n"), Some(640 << 20));
+        assert_eq!(process_room("Max address space  unlimited  unlimited  bytes\n", ""), None);
     }
 }

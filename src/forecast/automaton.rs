@@ -119,7 +119,6 @@ pub fn continue_from(
 ) -> Result<Continuation> {
     let departures = Departures::new(record, record.length, normal, first, Some(forecaster.scale));
     let (cells, lags) = (record.cells(), forecaster.tuning.lags);
-    ensure_room(4 * cells as u128 * steps as u128, "this forecast", "give fewer --steps")?;
     let time = |back: usize| (record.length - 1).saturating_sub(back);
     let has_recent_gaps = |cell: usize| {
         departures.normal.is_known(cell) && departures.seen(cell)[time(lags - 1)..].contains(&false)

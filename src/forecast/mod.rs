@@ -3,6 +3,7 @@
 //! The data flow one way: a record of the frames, departures from what is normal, equations, weights, a rule.
 
 mod automaton;
+mod budget;
 mod equations;
 mod fold;
 mod normal;
@@ -16,6 +17,7 @@ mod search;
 mod wiring;
 
 use automaton::Continuation;
+use budget::Budget;
 use normal::{Departures, Normal};
 use record::Record;
 pub use request::Request;
@@ -23,6 +25,7 @@ use scores::Example;
 pub use scores::Scores;
 use search::Search;
 use serde::Serialize;
+use wiring::Window;
 
 pub use crate::model::{Edges, Tuning};
 use crate::{
@@ -131,17 +134,20 @@ fn with_new_model(
     let mut stage =
         || observer.progress(Progress::new("fitting", stages.next().unwrap_or(0), search::STAGES + 3));
     stage();
+    let budget = Budget { shape: &frames.shape, frames: frames.count(), training, steps: request.steps };
+    budget.check(search::least_window(request, &frames.shape)?)?;
     let record = Record::read(frames, 0, cancel)?;
     record.check_moves(training)?;
-    let plan = Search::new(&record, training, period, request, cancel).run(&mut stage)?;
+    let plan = Search::new(&record, training, period, request, cancel).run(&budget, &mut stage)?;
     stage();
     let scored = (!leads.is_empty()).then(|| scores::held_out(&record, training, &plan, &leads, cancel));
     let (scores, example) = scored.transpose()?.unzip();
     stage();
     let basis = Basis { frames: record.length, ..plan.basis };
-    let departures = Departures::fitted(&record, record.length, basis);
-    let fitted = plan.fit(&departures, &record.shape, cancel)?;
-    let Departures { normal, scale, .. } = departures;
+    let (fitted, normal, scale) = {
+        let departures = Departures::fitted(&record, record.length, basis);
+        (plan.fit(&departures, &record.shape, cancel)?, departures.normal, departures.scale)
+    };
     let mut model = automaton::rule(&fitted, &normal)?;
     model.notes.meaning = frames.meaning.clone();
     model.notes.forecaster = Some(Forecaster {
@@ -204,6 +210,9 @@ fn with_model(
     }
     let first = request.first_frame.map_or_else(|| place_in_time(forecaster, frames), Ok)?;
     let skipped = frames.count().saturating_sub(automaton::memory(forecaster));
+    let budget =
+        Budget { shape: &frames.shape, frames: frames.count() - skipped, training: 0, steps: request.steps };
+    budget.check(Window { radius: forecaster.tuning.radius, lags })?;
     let way_back = alignment.inverse();
     let record = Record::read(&frames.clone().aligned(alignment, &known), skipped, &session.cancel)?;
     let forecast =

@@ -4,7 +4,6 @@ use crate::{
     cancel::Cancel,
     data::{MAX_DIMS, extremes, warn_of_lost_digits},
     error::{Result, bad_input, require},
-    memory::ensure_room,
     series::Frames,
 };
 
@@ -25,11 +24,6 @@ impl Record {
         require!(frames.shape.len() < MAX_DIMS, at "frames", "the frames have {MAX_DIMS} axes; give at most {}", MAX_DIMS - 1);
         let cells: usize = frames.shape.iter().product();
         let length = frames.count() - first;
-        ensure_room(
-            16 * cells as u128 * length as u128,
-            "a forecast from these frames",
-            "use fewer or smaller ones",
-        )?;
         let unit = frames.white.map(|white| {
             move |value: f32| if white > 1.0 { (value * white * 256.0).round() / 256.0 } else { value }
         });

@@ -1,9 +1,12 @@
 //! Chooses the settings by their errors in the last two quarters of the training frames.
 
-use super::{Request, fold::Fold, normal::Departures, plan::Plan, record::Record, wiring::Window};
+use super::{
+    Request, budget::Budget, fold::Fold, normal::Departures, plan::Plan, record::Record, wiring::Window,
+};
 use crate::{
     cancel::Cancel,
     error::{Result, require},
+    memory::{available, show_bytes},
     model::{Basis, Edges},
 };
 
@@ -43,6 +46,19 @@ struct Setting {
     edges: Edges,
 }
 
+/// The smallest window that a request allows.
+pub fn least_window(request: &Request, shape: &[usize]) -> Result<Window> {
+    let longest = shape.iter().max().map_or(0, |extent| extent - 1);
+    let least = Window { radius: request.radius.unwrap_or(0).min(longest), lags: request.lags.unwrap_or(1) };
+    require!(
+        least.inputs(shape) <= MOST_INPUTS,
+        "--radius {} and --lags {} give each cell over {MOST_INPUTS} inputs; lower one of them",
+        least.radius,
+        least.lags
+    );
+    Ok(least)
+}
+
 fn least(errors: &[f64]) -> usize {
     (0..errors.len()).min_by(|&a, &b| errors[a].total_cmp(&errors[b])).unwrap_or(0)
 }
@@ -79,7 +95,7 @@ impl<'a> Search<'a> {
     }
 
     /// From the smallest on.
-    fn windows(&self) -> Result<Vec<Window>> {
+    fn windows(&self, budget: &Budget<'_>) -> Result<Vec<Window>> {
         let shape = &self.record.shape;
         let fitted = self.least_fitted();
         let longest = shape.iter().max().map_or(0, |extent| extent - 1);
@@ -90,13 +106,7 @@ impl<'a> Search<'a> {
             .flat_map(|&lags| radii.iter().map(move |&radius| Window { radius: radius.min(longest), lags }))
             .collect();
         windows.dedup();
-        let least = windows[0];
-        require!(
-            least.inputs(shape) <= MOST_INPUTS,
-            "--radius {} and --lags {} give each cell over {MOST_INPUTS} inputs; lower one of them",
-            least.radius,
-            least.lags
-        );
+        let least = least_window(self.request, shape)?;
         require!(
             least.lags + 2 <= fitted,
             "--lags {} is too many for {} training frames; give at most {}",
@@ -111,6 +121,22 @@ impl<'a> Search<'a> {
                 && window.inputs(shape) * window.lags * self.record.cells() <= MOST_WEIGHTS
         };
         windows.retain(|window| *window == least || is_affordable(window));
+        // Windows are tried, and may be averaged, within the smallest that holds them all.
+        let needed =
+            |windows: &[Window]| budget.beside_record(windows.iter().copied().fold(least, Window::union));
+        let (wanted, room) = (needed(&windows), available());
+        if wanted > room && windows.len() > 1 {
+            while needed(&windows) > room && windows.len() > 1 {
+                let largest = (1..windows.len()).max_by_key(|&index| budget.beside_record(windows[index]));
+                windows.remove(largest.unwrap_or(1));
+            }
+            log::warn!(
+                "trying every radius and lag needs {} of memory but {} is available, so the largest are left out; \
+                 give --radius and --lags to get the same model on any machine",
+                show_bytes(wanted),
+                show_bytes(room)
+            );
+        }
         Ok(windows)
     }
 
@@ -157,14 +183,18 @@ impl<'a> Search<'a> {
             drift: 0.0,
             frames: 0,
         };
-        let mut best = Setting { departures: departures(plain), edges: Edges::Normal };
-        let mut least = error_of(&best.departures, best.edges)?;
-        for edges in [Edges::Nearest, Edges::Cylinder, Edges::Torus] {
-            let error = error_of(&best.departures, edges)?;
+        let mut edges = Edges::Normal;
+        let mut held = departures(plain);
+        let mut least = error_of(&held, edges)?;
+        for other in [Edges::Nearest, Edges::Cylinder, Edges::Torus] {
+            let error = error_of(&held, other)?;
             if error < CLEAR_GAIN * least {
-                (best.edges, least) = (edges, error);
+                (edges, least) = (other, error);
             }
         }
+        // Only one normal's departures are held at a time.
+        held.clear();
+        let mut basis = plain;
         let changes: [&dyn Fn(Basis) -> Basis; 5] = [
             &|basis| Basis { has_trend: true, ..basis },
             &|basis| Basis { drift: DRIFTS[0], ..basis },
@@ -173,22 +203,20 @@ impl<'a> Search<'a> {
             &|basis| Basis { harmonics: 0, ..basis },
         ];
         for change in changes {
-            let basis = best.departures[0].normal.basis;
             if change(basis) != basis {
-                let others = departures(change(basis));
-                let error = error_of(&others, best.edges)?;
+                let error = error_of(&departures(change(basis)), edges)?;
                 if error < CLEAR_GAIN * least {
-                    (best.departures, least) = (others, error);
+                    (basis, least) = (change(basis), error);
                 }
             }
         }
-        Ok(best)
+        Ok(Setting { departures: departures(basis), edges })
     }
 
     /// `stage` hears of each of the [`STAGES`] as it starts.
-    pub fn run(&self, mut stage: impl FnMut()) -> Result<Plan> {
+    pub fn run(&self, budget: &Budget<'_>, mut stage: impl FnMut()) -> Result<Plan> {
         let shape = &self.record.shape;
-        let windows = self.windows()?;
+        let windows = self.windows(budget)?;
         stage();
         let probe =
             windows.iter().rfind(|window| window.lags <= 2 && window.neighbors(shape) <= PROBE_NEIGHBORS);
