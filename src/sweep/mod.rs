@@ -13,7 +13,7 @@ use crate::{
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Request {
-    /// What the runs have in common.
+    /// What the runs have in common. Unless it says otherwise, they test for the stop after every update.
     pub job: Job,
     /// The learning factors to try.
     pub etas: Vec<f64>,
@@ -38,6 +38,8 @@ impl Request {
             for radius in choices(&self.radii) {
                 let mut job = self.job.clone();
                 job.eta = eta.or(job.eta);
+                // The usual default depends on the size, which would pass for an effect of the radius.
+                job.check_every = job.check_every.or(Some(1));
                 job.radius = radius.map_or(job.radius, |radius| vec![radius]);
                 jobs.push(job);
             }

@@ -17,7 +17,7 @@ pub struct LearningFlags {
     /// Stop when E is at most this; 0 never stops early [default: 5e-9 a cell, an RMS error of 1e-4]
     #[arg(long, allow_hyphen_values = true)]
     epsilon: Option<f64>,
-    /// Test for the stop after every M-th update [default: 1 up to 2^20 weights, else 16]
+    /// Test for the stop after every M-th update [default: 1 up to 2^20 weights and in a sweep, else 16]
     #[arg(long, value_name = "M", value_parser = count, allow_hyphen_values = true)]
     check_every: Option<usize>,
     /// The fixed boundary's value during the first update only
