@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Instant};
 use serde::Serialize;
 
 use super::{
-    handle::Automaton,
+    handle::{Automaton, Misses},
     observer::{Moment, Observer, Progress, Snapshot},
 };
 use crate::{
@@ -31,7 +31,7 @@ pub enum Status {
     MemoryLimit,
 }
 
-/// How learning went.
+/// How learning went. Without a target its errors are NaN.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Learned {
@@ -116,7 +116,7 @@ impl Automaton {
         let start = Instant::now();
         self.resident.read(|engine| engine.finish())?;
         self.seconds += start.elapsed().as_secs_f64();
-        let misses = self.misses()?.unwrap_or_default();
+        let misses = self.misses()?.unwrap_or(Misses { largest: f64::NAN, error: f64::NAN });
         // A back end squares each miss in `f32`, where the smallest vanish.
         let recorded =
             self.errors().last().copied().filter(|_| misses.largest == 0.0 || misses.largest > 1e-15);

@@ -122,7 +122,9 @@ fn summarise(report: &learn::Report) -> Summary {
         _ => "interrupted",
     };
     summary.line("learning", format!("{ending} after {steps} steps ({method}, eta {eta:.4})"));
-    summary.line("error", format!("E = {error:.4e}, RMS {rms:.2e}, largest {max_error:.2e}"));
+    if !error.is_nan() {
+        summary.line("error", format!("E = {error:.4e}, RMS {rms:.2e}, largest {max_error:.2e}"));
+    }
     let speed = rate(report.weight_updates_per_second);
     let equivalent = if report.equivalent_rate { " equivalent" } else { "" };
     summary.line("speed", format!("{speed}{equivalent} weight updates/s ({learn_seconds:.3} s)"));

@@ -110,7 +110,7 @@ fn learn(
     let was_factored = automaton.model.form.is_factored();
     let learned = automaton.learn_observed(observer)?;
     let mut relaxed = None;
-    if request.relax_steps > 0 && !automaton.is_cancelled() {
+    if request.relax_steps > 0 && !learned.error.is_nan() && !automaton.is_cancelled() {
         if keeps_rule {
             automaton.keep_learned_state()?;
         }

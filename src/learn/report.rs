@@ -9,7 +9,7 @@ use crate::{
     model::{Description, Method},
 };
 
-/// How learning and the replay went.
+/// How learning and the replay went. Without a target its errors are NaN, which JSON gives as null.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Report {

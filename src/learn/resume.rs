@@ -1,7 +1,7 @@
 //! Going on from a saved rule.
 
 use crate::{
-    data::Stream,
+    data::{Source, Stream},
     error::{Result, require},
     model::{Field, Form, Learning, Plane, Rule, Settings, Structure, TARGET_NOISE, Usage},
 };
@@ -16,7 +16,7 @@ pub struct Resume {
     pub seed: Option<u64>,
     /// What the rule is expected to be. A contradiction is refused, except that the dense form folds a factored rule.
     pub structure: Structure,
-    /// What its target is expected to be.
+    /// What its target is expected to be. Weights that were imported without one are given this, or a random one.
     pub target: Option<Field>,
 }
 
@@ -36,7 +36,12 @@ impl Resume {
             "{} differs from the saved run; drop it, or start a new run without --resume",
             conflicts.join(" and ")
         );
+        let was_imported = rule.notes.learning.is_some() && !rule.has(Plane::Target);
         let learning = Learning::new(&rule.model, self.settings, rule.notes.learning.take())?;
+        if was_imported && (learning.step_limit > 0 || self.target.is_some()) {
+            let target = target_of(self.target.as_ref().unwrap_or(&Field::Noise), &rule)?;
+            rule = rule.with(Plane::Target, target);
+        }
         if learning.steps() >= learning.step_limit && !learning.is_within_epsilon() {
             log::warn!(
                 "the saved run is at its limit of {} steps; give a larger --steps to go on",
@@ -51,13 +56,16 @@ impl Resume {
         let Some(expected) = self.target.as_ref().filter(|_| rule.has(Plane::Target)) else {
             return Ok(false);
         };
-        let usage = Usage {
-            shape: rule.shape(),
-            levels: rule.notes.levels(),
-            noise: TARGET_NOISE,
-            seed: rule.notes.seed,
-            stream: Stream::Target,
-        };
-        Ok(expected.source(usage)?.to_array(rule.shape())? != rule.copy_of(Plane::Target)?)
+        Ok(target_of(expected, rule)?.to_array(rule.shape())? != rule.copy_of(Plane::Target)?)
     }
+}
+
+fn target_of(field: &Field, rule: &Rule) -> Result<Source> {
+    field.source(Usage {
+        shape: rule.shape(),
+        levels: rule.notes.levels(),
+        noise: TARGET_NOISE,
+        seed: rule.notes.seed,
+        stream: Stream::Target,
+    })
 }

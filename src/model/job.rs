@@ -36,7 +36,7 @@ pub struct Job {
     pub weights: Option<Field>,
     /// Gives each cell a learned bias, from 0.
     pub bias: bool,
-    /// The pattern to learn.
+    /// The pattern to learn. The default, a random one, is left out of a job that has `weights` and no `steps`.
     pub target: Field,
     /// How weights are corrected.
     pub method: Method,
@@ -134,7 +134,9 @@ impl Job {
             stream: Stream::Target,
         };
         let about = |setting: &'static str| move |error: Error| error.about(setting);
-        rule.sources.insert(Plane::Target, self.target.source(usage).map_err(about("--target"))?);
+        if !self.only_imports_weights() {
+            rule.sources.insert(Plane::Target, self.target.source(usage).map_err(about("--target"))?);
+        }
         let state = self.init.state(model, &rule.notes, self.seed, Stream::State);
         rule.sources.insert(Plane::State, state.map_err(about("--init"))?);
         if let Some(weights) = &self.weights {
@@ -151,6 +153,13 @@ impl Job {
         }
         rule.notes.learning = Some(Learning::new(model, self.settings(), None)?);
         self.in_best_form(rule)
+    }
+
+    /// Such a job has no target: the default one would only give errors that mean nothing.
+    fn only_imports_weights(&self) -> bool {
+        let has_default_target =
+            matches!(self.target, Field::Random(low, high) if (low, high) == TARGET_NOISE);
+        self.steps == 0 && self.weights.is_some() && has_default_target
     }
 
     /// Factors the weights if that was asked for, or is left open and the cheaper.
