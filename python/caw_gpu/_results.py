@@ -59,6 +59,11 @@ class Rule:
         return self._model.state()
 
     @property
+    def output(self) -> NDArray[np.float32]:
+        """That state in the units that `relax` takes and gives, which `levels` make differ from those of `state`."""
+        return self._model.output()
+
+    @property
     def target(self) -> NDArray[np.float32] | None:
         """The pattern that was learned, if there is one."""
         return self._model.target()

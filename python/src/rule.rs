@@ -80,6 +80,10 @@ impl Model {
         self.array(py, Rule::state)
     }
 
+    fn output<'py>(&self, py: Python<'py>) -> PyResult<Floats<'py>> {
+        self.array(py, Rule::output)
+    }
+
     fn target<'py>(&self, py: Python<'py>) -> PyResult<Option<Floats<'py>>> {
         self.with(py, |rule| rule.target())?.map(|target| to_python(py, target)).transpose()
     }

@@ -24,7 +24,11 @@ pub enum Init {
 impl Init {
     pub(crate) fn source(&self, rule: &Rule, seed: u64, stream: Stream) -> Result<Source> {
         let source = match self {
-            Self::Field(field) => field.state(&rule.model, &rule.notes, seed, stream),
+            Self::Field(field) => {
+                let source =
+                    field.state(&rule.model, &rule.notes, seed, stream).map_err(|error| error.at("init"))?;
+                warn_of_states_given_as_data(field, rule).map(|()| source)
+            }
             Self::Stored => Ok(rule.sources[&Plane::State].clone()),
             Self::Target => {
                 let target = rule.sources.get(&Plane::Target).cloned();
@@ -34,6 +38,32 @@ impl Init {
         };
         source.map_err(|error| error.at("init"))
     }
+}
+
+/// A rule that rescales its data takes arrays in the data's units, though it holds and shows its own as states.
+fn warn_of_states_given_as_data(field: &Field, rule: &Rule) -> Result<()> {
+    let levels = rule.notes.levels();
+    let Some(((least, greatest), given)) = levels.data.zip(field.dataset().filter(|data| !data.is_picture()))
+    else {
+        return Ok(());
+    };
+    let given = given.with_gaps()?;
+    let (low, high) = given.extremes();
+    let are_like_states = [low, high].iter().all(|&end| (-0.5..=1.5).contains(&levels.brightness(end)));
+    let mut are_states = low < high && are_like_states && (high < least || low > greatest);
+    for plane in [Plane::State, Plane::Target].into_iter().filter(|&plane| rule.has(plane) && are_like_states)
+    {
+        are_states |= rule.copy_of(plane)?.values() == given.values();
+    }
+    if are_states && (least, greatest) != (levels.black, levels.white) {
+        log::warn!(
+            "the first state seems to hold states, between the levels {} and {}, but is read in the data's units, \
+             {least} to {greatest}; give the rule's output, or --init stored",
+            levels.black,
+            levels.white
+        );
+    }
+    Ok(())
 }
 
 fn one_living_cell(rule: &Rule) -> Result<Source> {
