@@ -105,7 +105,8 @@ pub fn settings(keywords: &mut Keywords<'_>) -> PyResult<Settings> {
 }
 
 pub fn job(keywords: &mut Keywords<'_>) -> PyResult<Job> {
-    let mut job = Job::described(structure(keywords)?, settings(keywords)?);
+    let (structure, settings) = (structure(keywords)?, settings(keywords)?);
+    let mut job = call::plain(keywords.py(), move || Ok(Job::described(structure, settings)))?;
     job.target = keywords.field("target", Role::Data)?.unwrap_or(job.target);
     job.init = keywords.field("init", Role::State)?.unwrap_or(job.init);
     job.weights = keywords.field("weights", Role::Weights)?;

@@ -82,7 +82,29 @@ impl Request {
             !self.discrete || radii.all(|&radius| radius == 1), at "radius",
             "elementary and Life-like rules have radius 1; drop --radius"
         );
+        self.warn_of_unused_settings();
         Ok(())
+    }
+
+    /// The program refuses these, but released programs of the library's users may give them.
+    fn warn_of_unused_settings(&self) {
+        let structure = &self.structure;
+        let has_radius = structure.radius.is_some() || !self.radii.is_empty();
+        Structure::warn_of_unused_radius(structure.neighborhood.as_ref(), has_radius);
+        if structure.radius.is_some() && !self.radii.is_empty() {
+            log::warn!("only one of --radius and --radii is used; drop the other");
+        }
+        let given = [
+            ("--neighborhood", structure.neighborhood.is_some()),
+            ("--function", !structure.functions.is_empty()),
+            ("--bias", structure.bias),
+            ("--levels", structure.levels.is_some()),
+            ("--method", self.method.is_some()),
+            ("--eta", self.eta.is_some()),
+        ];
+        for (setting, _) in given.into_iter().filter(|&(_, is_given)| is_given && self.discrete) {
+            log::warn!("{setting} has no part in the rule that --discrete finds; drop it");
+        }
     }
 
     /// One model for each radius to compare. A list as the radius counts as such unless it has one value an axis.

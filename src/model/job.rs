@@ -92,6 +92,8 @@ impl Job {
 
     /// The defaults of [`Self::new`], with whatever these give in their place.
     pub fn described(structure: Structure, settings: Settings) -> Self {
+        // Any other radius is seen again when the job starts.
+        Structure::warn_of_unused_radius(structure.neighborhood.as_ref(), structure.radius == Some(vec![1]));
         let defaults = Self::new(&structure.shape.unwrap_or_default());
         let mut functions = structure.functions.into_iter();
         Self {
@@ -211,6 +213,7 @@ impl Job {
         let shape = shape.ok_or_else(|| {
             bad_input!("the lattice has no size; give --n, --shape, or a file as --target").at("shape")
         })?;
+        Structure::warn_of_unused_radius(Some(&self.neighborhood), self.radius != [1]);
         let structure = Structure {
             radius: Some(self.radius.clone()),
             neighborhood: Some(self.neighborhood.clone()),

@@ -49,6 +49,13 @@ impl Structure {
         Ok(Model { bias: self.bias, form, ..model })
     }
 
+    /// The program refuses these two together, but released programs of the library's users may give both.
+    pub(crate) fn warn_of_unused_radius(neighborhood: Option<&Neighborhood>, has_radius: bool) {
+        if has_radius && matches!(neighborhood, Some(Neighborhood::Mask(_) | Neighborhood::MaskFile(_))) {
+            log::warn!("--radius is not used, because a mask sets its own reach; drop it");
+        }
+    }
+
     /// The settings that are given and differ from a stored model.
     pub(crate) fn conflicts_with(&self, stored: &Model, levels: Option<Levels>) -> Result<Vec<&'static str>> {
         let is_color = levels.is_some() && matches!(stored.shape[..], [_, _, 3]);
