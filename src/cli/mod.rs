@@ -10,6 +10,7 @@ mod forecast;
 mod info;
 mod paper;
 mod relax;
+mod repeats;
 mod run;
 mod signals;
 mod simulate;
@@ -128,7 +129,7 @@ fn usage_error(error: &clap::Error) -> Failure {
 
 /// Gives the exit status.
 fn execute(arguments: Vec<OsString>, launch: &Launch, signals: &Signals) -> Result<u8> {
-    let cli = match Cli::try_parse_from(arguments) {
+    let cli = match Cli::try_parse_from(&arguments) {
         Ok(cli) => cli,
         Err(error) => {
             let is_help = matches!(
@@ -142,6 +143,7 @@ fn execute(arguments: Vec<OsString>, launch: &Launch, signals: &Signals) -> Resu
             return Ok(error.exit_code() as u8);
         }
     };
+    repeats::warn(Cli::command(), &arguments);
     require(
         launch.ranks() == 1 || matches!(cli.command, Chosen::Run(_) | Chosen::Relax(_) | Chosen::Simulate(_)),
         "only run, relax and simulate use several ranks; start this command without mpirun",
