@@ -18,7 +18,10 @@ impl States {
     pub fn of(system: &str) -> Option<Self> {
         let (family, detail) = system.split_once(':').unwrap_or((system, ""));
         let count = |key: &str| {
-            let stated = detail.split([',', '/']).find_map(|part| part.strip_prefix(key)?.parse().ok());
+            // A letter for the neighbourhood may follow, as in `C4V`.
+            let number =
+                |part: &str| part.strip_prefix(key)?.trim_end_matches(char::is_alphabetic).parse().ok();
+            let stated = detail.split([',', '/']).find_map(number);
             stated.unwrap_or(2).clamp(2, 256)
         };
         match family {
