@@ -137,7 +137,7 @@ impl Output {
     fn commit_with(self, rename: impl Fn(&Path, &Path) -> io::Result<()>, patience: Duration) -> Result<()> {
         let Self { writer, partial, path } = self;
         let file = writer.into_inner().map_err(|error| failure(&path, error.error()))?;
-        file.sync_all().map_err(|error| failure(&path, error))?;
+        unless_unsupported(file.sync_all()).map_err(|error| failure(&path, error))?;
         // Windows may not move an open file. Elsewhere its lock shows that it is not abandoned.
         let _lock = (!cfg!(windows)).then_some(file);
         let start = Instant::now();
@@ -154,6 +154,21 @@ impl Output {
         let _ = File::open(folder_of(&path)).and_then(|folder| folder.sync_all());
         Ok(())
     }
+}
+
+/// Some file systems, such as SMB shares on macOS, cannot be asked to flush. What was written is there all the same.
+fn unless_unsupported(flushed: io::Result<()>) -> io::Result<()> {
+    /// ENOTSUP and ENOTTY on macOS, and "incorrect function" and "not supported" on Windows.
+    const CODES: &[i32] = match (cfg!(target_vendor = "apple"), cfg!(windows)) {
+        (true, _) => &[45, 25],
+        (_, true) => &[1, 50],
+        _ => &[],
+    };
+    let is_unsupported = |error: &io::Error| {
+        matches!(error.kind(), io::ErrorKind::Unsupported | io::ErrorKind::InvalidInput)
+            || error.raw_os_error().is_some_and(|code| CODES.contains(&code))
+    };
+    flushed.or_else(|error| if is_unsupported(&error) { Ok(()) } else { Err(error) })
 }
 
 /// Windows refuses to replace a file that is open or mapped, as a virus scanner's or a backup's briefly is.
