@@ -7,6 +7,8 @@ use std::{fs, path::Path};
 
 pub const NVIDIA: u32 = 0x10de;
 pub const AMD: u32 = 0x1002;
+/// ROCm honours it too, unless its own `HIP_VISIBLE_DEVICES` is set.
+const CUDA: &str = "CUDA_VISIBLE_DEVICES";
 
 /// Looks up an environment variable.
 pub type Variables<'a> = &'a dyn Fn(&str) -> Option<String>;
@@ -40,6 +42,10 @@ pub fn allot(cards: &[Card], variable: Variables<'_>, root: &Path) -> Allotment 
         let mut addresses = vendor_order(&own, variable, root);
         for (name, list) in lists(vendor, variable) {
             let Some(given) = select(&list, &addresses, root) else {
+                // Beside NVIDIA's cards, the list is most likely meant for those.
+                if (vendor, name) == (AMD, CUDA) && cards.iter().any(|card| card.vendor == NVIDIA) {
+                    break;
+                }
                 allotment.doubts.push(format!(
                     "{name}={list:?} cannot be matched to this machine's adapters, so the job may take another \
                      job's card; choose one with --device, from the list that `caw-gpu devices` gives"
@@ -61,9 +67,9 @@ pub fn allot(cards: &[Card], variable: Variables<'_>, root: &Path) -> Allotment 
 fn lists(vendor: u32, variable: Variables<'_>) -> Vec<(&'static str, String)> {
     let set = |name: &'static str| Some((name, variable(name)?));
     if vendor == NVIDIA {
-        return set("CUDA_VISIBLE_DEVICES").into_iter().collect();
+        return set(CUDA).into_iter().collect();
     }
-    let runtime = set("HIP_VISIBLE_DEVICES").or_else(|| set("GPU_DEVICE_ORDINAL"));
+    let runtime = ["HIP_VISIBLE_DEVICES", CUDA, "GPU_DEVICE_ORDINAL"].into_iter().find_map(set);
     let mut lists: Vec<_> = set("ROCR_VISIBLE_DEVICES").into_iter().chain(runtime).collect();
     // Slurm puts the same list in all of them.
     lists.dedup_by(|later, earlier| later.1 == earlier.1);
@@ -198,6 +204,17 @@ mod tests {
         assert_eq!(usable(&unlike, "CUDA_VISIBLE_DEVICES=MIG-1234"), None);
         assert_eq!(usable(&[card(NVIDIA, 1, ""), card(NVIDIA, 1, "")], "CUDA_VISIBLE_DEVICES=0"), None);
         assert_eq!(usable(&[card(NVIDIA, 1, "")], "CUDA_VISIBLE_DEVICES=0"), Some(vec![0]));
+    }
+
+    #[test]
+    fn rocm_honours_the_variable_of_cuda() {
+        let cards = [card(AMD, 1, "03"), card(AMD, 1, "c1")];
+        assert_eq!(usable(&cards, "CUDA_VISIBLE_DEVICES=1"), Some(vec![0]));
+        assert_eq!(usable(&cards, "CUDA_VISIBLE_DEVICES="), Some(vec![]));
+        assert_eq!(usable(&cards, "CUDA_VISIBLE_DEVICES=1 HIP_VISIBLE_DEVICES=0"), Some(vec![1]));
+        assert_eq!(usable(&cards, "CUDA_VISIBLE_DEVICES=1 ROCR_VISIBLE_DEVICES=1"), Some(vec![0]));
+        let mixed = [card(NVIDIA, 1, "3b"), card(NVIDIA, 1, "af"), card(AMD, 1, "03")];
+        assert_eq!(usable(&mixed, "CUDA_VISIBLE_DEVICES=1"), Some(vec![1, 2]));
     }
 
     #[test]
