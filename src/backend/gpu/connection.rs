@@ -1,6 +1,7 @@
 //! An open GPU, which several engines may share. Every blocking wait is here, and every failure becomes an error.
 
 use std::{
+    any::Any,
     panic::{self, AssertUnwindSafe},
     sync::{Arc, Mutex, OnceLock, PoisonError},
     thread::{self, ThreadId},
@@ -140,7 +141,22 @@ impl Connection {
         match outcome {
             Ok(Ok(_)) => self.check(),
             Ok(Err(error)) => Err(self.lost(error)),
-            Err(_) => Err(self.lost("it stopped answering")),
+            Err(panic) => Err(self.after_panic(panic.as_ref())),
         }
+    }
+
+    /// Only a panic that the driver's report or its own words put down to a loss is one.
+    fn after_panic(&self, panic: &(dyn Any + Send)) -> Error {
+        let words =
+            panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        let words = words.unwrap_or("no message");
+        if self.health.loss.get().is_some() || words.to_lowercase().contains("lost") {
+            return self.lost("it stopped answering");
+        }
+        self.health.fault.get_or_init(|| words.to_owned());
+        failed!(
+            "the wait for {} ended in a panic ({words}); please report this fault, and meanwhile use --backend cpu",
+            describe(&self.adapter)
+        )
     }
 }
