@@ -80,6 +80,12 @@ impl Setting<'_> {
         let boundary = [grid.map_or(Boundary::Periodic, |grid| grid.boundary)];
         let boundary = self.boundary.unwrap_or(&boundary);
         let bounds = grid.map_or([None; 2], |grid| grid.sides);
+        if system.fills_the_void() && grid.is_some() {
+            log::warn!(
+                "{system} has B0, which is run as it is written; Golly emulates such a rule by inverting the cells, so \
+                 its pictures differ at odd steps, or with S8 at all steps, and on a bounded plane so does the edge"
+            );
+        }
         if let Some(pattern) =
             self.pattern().filter(|_| system.dims() == 2 && self.shape.is_none_or(|shape| shape.len() == 2))
         {
