@@ -23,7 +23,26 @@ pub fn weights_of(field: &Field, model: &Model, usage: Usage<'_>) -> Result<Sour
         // Only an array in memory repeats from cell to cell.
         return field.source(Usage { shape: &one_cell, ..usage })?.to_array(&one_cell).map(Source::Array);
     }
+    field.dataset().iter().try_for_each(|data| check_neighbors(data, model))?;
     field.source(Usage { shape: &model.weights_shape(), ..usage })
+}
+
+/// Names the radius that weights `[*shape, K]` or `[K]` are for, if it is not the model's.
+fn check_neighbors(weights: &Dataset, model: &Model) -> Result<()> {
+    let Some((&count, cells)) = weights.shape().split_last() else { return Ok(()) };
+    if count == model.neighbors() || !cells.is_empty() && Source::check_shape(cells, &model.shape).is_err() {
+        return Ok(());
+    }
+    let dims = model.shape.len();
+    let mut windows = (0..).map(|radius: usize| (radius, (2 * radius + 1).saturating_pow(dims as u32)));
+    match windows.find(|&(_, neighbors)| neighbors >= count) {
+        Some((radius, neighbors)) if neighbors == count => Err(bad_input!(
+            "{} has {count} weights a cell, but the neighbourhood has {} cells; give --radius {radius}",
+            weights.name,
+            model.neighbors()
+        )),
+        _ => Ok(()),
+    }
 }
 
 /// The weights of a kernel in the neighbourhood's own shape, or `None` if the array is no kernel.

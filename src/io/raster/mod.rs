@@ -74,7 +74,7 @@ pub fn read(path: &Path) -> Result<Contents> {
     if let count @ 2.. = pages.count()? {
         let noun = if matches!(pages, Pages::Tiff(_)) { "pages" } else { "frames" };
         log::warn!(
-            "{} has {count} {noun}, and only the first is read; stack them as .npy to use all",
+            "{} has {count} {noun}, and only the first is read, since a rule holds one pattern; fit and forecast read all as a series",
             path.display()
         );
     }
