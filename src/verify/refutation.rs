@@ -12,6 +12,8 @@ use crate::{
 const CYCLE: usize = 60;
 /// A drift this slow, over a whole [`CYCLE`], is at the resolution of `f32`.
 const SAME: f32 = 1e-5;
+/// In a large lattice a few cells are still settling long after the rest. They may drift this far.
+const NEARLY_SAME: f32 = 1e-3;
 
 pub struct Counterexample {
     pub description: String,
@@ -61,11 +63,19 @@ fn follow(
         for (distance, (state, target)) in distances.iter_mut().zip(state.iter().zip(target)) {
             *distance = distance.max((state - target).abs().into());
         }
-        if state == first || step == CYCLE && state.iter().zip(&first).all(|(a, b)| (a - b).abs() <= SAME) {
+        if state == first || step == CYCLE && has_come_back(&first, &state, &distances, tolerance) {
             return Ok(distances.iter().any(|&distance| distance > tolerance).then_some(distances));
         }
     }
     Ok(None)
+}
+
+/// Whether most of the cells at fault are where they were, and no cell is far from there.
+fn has_come_back(first: &[f32], last: &[f32], distances: &[f64], tolerance: f64) -> bool {
+    let drifts = || first.iter().zip(last).map(|(before, after)| (before - after).abs());
+    let at_fault = || drifts().zip(distances).filter(|&(_, &distance)| distance > tolerance);
+    let stuck = at_fault().filter(|&(drift, _)| drift <= SAME).count();
+    2 * stuck > at_fault().count() && drifts().all(|drift| drift <= NEARLY_SAME)
 }
 
 pub fn search(
