@@ -72,7 +72,7 @@ pub fn task<T: Send + 'static>(
     files.check().map_err(exception)?;
     let cancel = Cancel::default();
     let session = Session::new(&compute).map_err(exception)?.cancelled_by(&cancel);
-    let waiting = Waiting { py, listener, cancel, files };
+    let waiting = Waiting { py, listener, cancel, files, session: Some(session.clone()) };
     waiting.on(move |tell| work(&session, &mut Watcher { recorder: Recorder::new(outputs), tell }))
 }
 
@@ -81,7 +81,8 @@ pub fn plain<T: Send + 'static>(
     py: Python<'_>,
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> PyResult<T> {
-    Waiting { py, listener: None, cancel: Cancel::default(), files: Files::default() }.on(|_| work())
+    Waiting { py, listener: None, cancel: Cancel::default(), files: Files::default(), session: None }
+        .on(|_| work())
 }
 
 struct Waiting<'py> {
@@ -89,6 +90,7 @@ struct Waiting<'py> {
     listener: Option<Bound<'py, PyAny>>,
     cancel: Cancel,
     files: Files,
+    session: Option<Session>,
 }
 
 impl Waiting<'_> {
@@ -135,7 +137,11 @@ impl Waiting<'_> {
         &self,
         events: &mut Receiver<Event<T>>,
     ) -> std::result::Result<Event<T>, RecvTimeoutError> {
-        events.try_recv().or_else(|_| self.py.detach(move || events.recv_timeout(POLL)))
+        let event = events.try_recv().or_else(|_| self.py.detach(move || events.recv_timeout(POLL)));
+        if self.session.as_ref().is_some_and(Session::has_opened_gpu) {
+            fork::note_gpu();
+        }
+        event
     }
 
     fn pass_on(&self, progress: Progress) -> PyResult<()> {

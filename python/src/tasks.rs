@@ -62,10 +62,7 @@ pub fn learn(given: Given<'_, '_>) -> PyResult<(Model, String)> {
 }
 
 /// Every frame if they were kept, else the last.
-fn shown(rule: &Rule, backend: Backend, watcher: &mut Watcher) -> Result<Array> {
-    if backend == Backend::Gpu {
-        fork::note_gpu();
-    }
+fn shown(rule: &Rule, watcher: &mut Watcher) -> Result<Array> {
     watcher.recorder.take_frames().map_or_else(|| rule.output(), Ok)
 }
 
@@ -90,7 +87,7 @@ pub fn relax<'py>(model: &Model, given: Given<'_, 'py>) -> PyResult<Floats<'py>>
     let rule = model.rule()?;
     let states = call::task(keywords, outputs, |session, watcher| {
         let relaxed = run(rule, request, session, watcher)?;
-        shown(&relaxed.rule, relaxed.report.placement.backend, watcher)
+        shown(&relaxed.rule, watcher)
     })?;
     to_python(given.py(), states)
 }
@@ -144,7 +141,7 @@ pub fn simulate<'py>(given: Given<'_, 'py>) -> PyResult<Floats<'py>> {
     outputs.rule = keywords.get("out")?;
     let states = call::task(keywords, outputs, |session, watcher| {
         let simulated = run(request, session, watcher)?;
-        shown(&simulated.rule, simulated.report.stepped.placement.backend, watcher)
+        shown(&simulated.rule, watcher)
     })?;
     to_python(given.py(), states)
 }

@@ -2,7 +2,10 @@
 
 use std::{
     fmt, panic, process,
-    sync::{Arc, Mutex, OnceLock, PoisonError},
+    sync::{
+        Arc, Mutex, OnceLock, PoisonError,
+        atomic::{AtomicBool, Ordering},
+    },
     thread,
 };
 
@@ -57,6 +60,7 @@ pub struct Session {
 struct Gpus {
     adapters: OnceLock<Adapters>,
     open: Mutex<Option<Connection>>,
+    has_opened: AtomicBool,
 }
 
 impl fmt::Debug for Session {
@@ -89,6 +93,11 @@ impl Session {
     /// Lets this token stop the session's tasks.
     pub fn cancelled_by(self, cancel: &Cancel) -> Self {
         Self { cancel: cancel.clone(), ..self }
+    }
+
+    /// Whether a task has opened a GPU. A process that is forked from then on cannot use one.
+    pub fn has_opened_gpu(&self) -> bool {
+        self.gpus.has_opened.load(Ordering::SeqCst)
     }
 
     /// Does a task on threads of its own. `work` gets a copy of the session that holds them.
@@ -152,6 +161,7 @@ impl Session {
 
     /// Opens the adapter, unless it is open and sound.
     pub(crate) fn gpu(&self, adapter: Adapter) -> Result<Setup> {
+        self.gpus.has_opened.store(true, Ordering::SeqCst);
         let mut open = self.gpus.open.lock().unwrap_or_else(PoisonError::into_inner);
         let sound = open.take().filter(|open| open.adapter == adapter && open.check().is_ok());
         let connection = sound.map_or_else(|| Connection::open(adapter), Ok)?;
