@@ -1,18 +1,15 @@
 """The `caw-gpu` program."""
 
-import os
 import signal
 import sys
 
-from . import _core
+from . import _core, _drivers
 
 
 def main() -> int:
     # The program answers Ctrl-C itself.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    if sys.platform == "linux" and "XDG_RUNTIME_DIR" not in os.environ:
-        # Without a desktop session, Mesa's layer that reorders adapters prints errors of its own.
-        os.environ["NODEVICE_SELECT"] = "1"
+    _drivers.quieten()
     return _core.main(["caw-gpu", *sys.argv[1:]])
 
 

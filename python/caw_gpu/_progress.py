@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from . import _drivers
 from ._errors import KeywordError
 
 # In seconds. A short task shows no bar.
@@ -60,6 +61,7 @@ class _Bar:
 @contextmanager
 def watched(keywords: Mapping[str, Any], **more: object) -> Iterator[dict[str, Any]]:
     """The keywords for the engine, with a listener in place of `callback` and `progress`."""
+    _drivers.quieten()
     passed = {**more, **keywords}
     callback: Callable[[Progress], object] | None = passed.pop("callback", None)
     wanted = passed.pop("progress", None)
