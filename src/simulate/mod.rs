@@ -6,14 +6,15 @@ mod discrete;
 mod hopfield;
 mod system;
 
-use discrete::Setting;
+use discrete::{Setting, Start};
 use serde::Serialize;
 use system::Kind;
 pub use system::System;
 
 use crate::{
-    automaton::{Automaton, Duration, Observer, Stepped},
-    backend::Session,
+    automaton::{Automaton, Duration, Ending, Observer, Stepped},
+    backend::{Backend, Session},
+    cancel::Cancel,
     data::{Array, Stream, show_shape},
     error::{Result, bad_input, require},
     model::{Boundary, Field, Init, Outcome, Plane, Rule},
@@ -80,7 +81,7 @@ impl Request {
     }
 
     /// The system as a rule, in its first state.
-    fn rule(&self, session: &Session) -> Result<Rule> {
+    fn rule(&self, session: &Session) -> Result<Start> {
         let kind = &self.system.0;
         require!(
             matches!(kind, Kind::Cnn { .. }) || self.input.is_none() && self.dt.is_none(),
@@ -115,7 +116,7 @@ impl Request {
             show_shape(rule.shape())
         );
         let state = init.source(&rule, self.seed, Stream::State)?;
-        Ok(rule.with(Plane::State, state))
+        Ok(rule.with(Plane::State, state).into())
     }
 
     fn input(&self) -> Result<Array> {
@@ -162,8 +163,11 @@ pub struct Report {
 /// ```
 pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> Result<Outcome<Report>> {
     session.task(|session| {
-        let rule = request.rule(session)?;
-        let duration = request.duration();
+        let Start { rule, interrupted_at } = request.rule(session)?;
+        let duration = if interrupted_at.is_some() { Duration::Exactly(0) } else { request.duration() };
+        // What was reached must still be loaded, to be written.
+        let uncancelled = session.on(Backend::Cpu).cancelled_by(&Cancel::default());
+        let session = if interrupted_at.is_some() { &uncancelled } else { session };
         let is_asynchronous = request.asynchronous;
         // The file of the first state closes with the request, so that an output can replace it.
         let System(kind) = { request }.system;
@@ -175,7 +179,11 @@ pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> 
             }
             _ => Automaton::frozen(rule, duration.expected_steps(), session)?,
         };
-        let stepped = automaton.run_frozen(duration, observer)?;
+        let mut stepped = automaton.run_frozen(duration, observer)?;
+        if let Some(steps) = interrupted_at {
+            log::warn!("interrupted at step {steps}, while the lattice was being sized, so the outputs show that step alone");
+            stepped = Stepped { steps, status: Ending::Interrupted, ..stepped };
+        }
         let rule = automaton.rule();
         let recall = match &kind {
             Kind::Hopfield(patterns) => Some(hopfield::nearest(patterns, rule.state()?.values())),

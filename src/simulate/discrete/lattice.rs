@@ -1,6 +1,9 @@
 //! Sets a discrete automaton on the lattice that its user, its pattern's header, or its growth asks for.
 
-use super::{Discrete, scout::Scout};
+use super::{
+    Discrete,
+    scout::{Scout, Scouted},
+};
 use crate::{
     backend::Session,
     data::{Pattern, Stream},
@@ -56,13 +59,26 @@ pub struct Setting<'a> {
     pub seed: u64,
 }
 
+/// An automaton that is ready to be stepped.
+pub struct Start {
+    pub rule: Rule,
+    /// The steps that its state has behind it, if an interruption came while its lattice was being sized.
+    pub interrupted_at: Option<usize>,
+}
+
+impl From<Rule> for Start {
+    fn from(rule: Rule) -> Self {
+        Self { rule, interrupted_at: None }
+    }
+}
+
 impl Setting<'_> {
     fn pattern(&self) -> Option<&Pattern> {
         if let Init::Field(Field::Pattern(pattern)) = self.init { Some(pattern) } else { None }
     }
 
     /// The automaton in its first state. Without a `given` one, it is the one that the pattern names.
-    pub fn rule(&self, given: Option<(Discrete, Option<Grid>)>, session: &Session) -> Result<Rule> {
+    pub fn rule(&self, given: Option<(Discrete, Option<Grid>)>, session: &Session) -> Result<Start> {
         let stated = self.pattern().and_then(|pattern| pattern.rule.as_deref()).map(Discrete::planar);
         let (system, grid) = match (given, stated) {
             (None, stated) => stated.unwrap_or(Ok((Discrete::Table(TruthTable::LIFE), None)))?,
@@ -98,7 +114,7 @@ impl Setting<'_> {
         };
         let rule = system.rule(&shape, boundary, self.seed)?;
         let state = self.init.source(&rule, self.seed, Stream::State)?;
-        Ok(rule.with(Plane::State, state))
+        Ok(rule.with(Plane::State, state).into())
     }
 
     fn shape_of_init(&self, dims: usize) -> Result<Vec<usize>> {
@@ -122,7 +138,7 @@ impl Setting<'_> {
         bounds: [Option<usize>; 2],
         boundary: &[Boundary],
         session: &Session,
-    ) -> Result<Rule> {
+    ) -> Result<Start> {
         let side = |axis: usize| {
             self.shape.map(|shape| shape[axis]).or(bounds[axis]).unwrap_or(pattern.size[axis] + 2 * MARGIN)
         };
@@ -144,21 +160,26 @@ impl Setting<'_> {
         let mut states = pattern.placed(sides, [0, 1].map(corner)).map_err(|error| error.at("init"))?;
         let may_grow = self.shape.is_none() && self.boundary.is_none();
         let scout = Scout { system, is_open, boundary: boundary[0], steps: self.steps, session };
+        let mut interrupted_at = None;
         if system.fills_the_void() && is_open.contains(&true) {
             log::warn!(
                 "under {system} empty space comes alive, so the pattern reaches the edge at once; give it a bounded grid"
             );
-        } else if may_grow {
-            states = scout.grown(&states)?;
-        } else if let Some(step) = scout.step_at_edge(&states)? {
-            log::warn!(
-                "the pattern reaches the edge of the lattice after {step} steps, and may differ from Golly's from then \
-                 on; give a larger --shape, or neither --shape nor --boundary"
-            );
+        } else {
+            let scouted;
+            (states, scouted) = scout.run(&states, may_grow)?;
+            match scouted {
+                Scouted::Fits => {}
+                Scouted::Interrupted(step) => interrupted_at = Some(step),
+                Scouted::ReachesEdge(step) => log::warn!(
+                    "the pattern reaches the edge of the lattice after {step} steps, and may differ from Golly's from \
+                     then on; give a larger --shape, or neither --shape nor --boundary"
+                ),
+            }
         }
         let mut rule = system.rule(states.shape(), boundary, self.seed)?;
         rule.notes.is_unbounded = may_grow && is_open == [true; 2];
         let state = Init::Field(Field::Array(states)).source(&rule, self.seed, Stream::State)?;
-        Ok(rule.with(Plane::State, state))
+        Ok(Start { rule: rule.with(Plane::State, state), interrupted_at })
     }
 }

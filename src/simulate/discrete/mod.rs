@@ -9,7 +9,7 @@ mod scout;
 use std::fmt;
 
 use counting::Counting;
-pub use lattice::{Grid, Setting};
+pub use lattice::{Grid, Setting, Start};
 use lookup::Lookup;
 
 use crate::{

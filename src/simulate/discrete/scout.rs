@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::Discrete;
 use crate::{
     backend::{Backend, Mode, Session},
+    cancel::Cancel,
     data::{Array, Stream},
     error::Result,
     memory::ensure_room,
@@ -25,6 +26,16 @@ pub struct Scout<'a> {
     pub boundary: Boundary,
     pub steps: usize,
     pub session: &'a Session,
+}
+
+/// How the run ahead ended.
+pub enum Scouted {
+    /// The lattice is large enough.
+    Fits,
+    /// The pattern can feel the edge after so many steps.
+    ReachesEdge(usize),
+    /// It was cancelled after so many steps.
+    Interrupted(usize),
 }
 
 /// States, with the rectangle that they fill.
@@ -79,20 +90,12 @@ fn widened(range: &Range<i64>, by: usize) -> Range<i64> {
 }
 
 impl Scout<'_> {
-    /// The lattice with as much more room on both sides as the pattern needs.
-    pub fn grown(&self, states: &Array) -> Result<Array> {
+    /// Gives the lattice, which if it `may_grow` has as much more room on both sides as the pattern needs.
+    ///
+    /// It holds the first states, or after an interruption the last that were reached.
+    pub fn run(&self, states: &Array, may_grow: bool) -> Result<(Array, Scouted)> {
         let first = Patch::whole(states);
         let mut lattice = first.bounds.clone();
-        self.run(states, &mut lattice, true)?;
-        Ok(first.within(lattice)?.states)
-    }
-
-    /// The first step after which the pattern can feel the edge, if there is one.
-    pub fn step_at_edge(&self, states: &Array) -> Result<Option<usize>> {
-        self.run(states, &mut Patch::whole(states).bounds, false)
-    }
-
-    fn run(&self, states: &Array, lattice: &mut Bounds, may_grow: bool) -> Result<Option<usize>> {
         let radius = self.system.radius();
         let mut patch = Patch::whole(states);
         let mut done = 0;
@@ -109,11 +112,14 @@ impl Scout<'_> {
                 break;
             };
             if safe_steps == 0 && !may_grow {
-                return Ok(Some(done));
+                return Ok((states.clone(), Scouted::ReachesEdge(done)));
             }
             if safe_steps == 0 {
                 lattice[axis] = widened(&lattice[axis], STRIDE.max(radius));
                 continue;
+            }
+            if self.session.cancel.is_cancelled() {
+                return Ok((patch.within(lattice)?.states, Scouted::Interrupted(done)));
             }
             let steps = safe_steps.min(STRIDE.div_ceil(radius));
             let around = |axis: usize| {
@@ -126,16 +132,16 @@ impl Scout<'_> {
             patch = self.stepped(patch.within([0, 1].map(around))?, steps)?;
             done += steps;
         }
-        Ok(None)
+        Ok((first.within(lattice)?.states, Scouted::Fits))
     }
 
     fn stepped(&self, patch: Patch, steps: usize) -> Result<Patch> {
-        self.session.cancel.check()?;
         let boundary = self.is_open.map(|is_open| if is_open { Boundary::Fixed(0.0) } else { self.boundary });
         let rule = self.system.rule(patch.states.shape(), &boundary, 0)?;
         let state = Init::Field(Field::Array(patch.states)).source(&rule, 0, Stream::State)?;
         let rule = rule.with(Plane::State, state);
-        let mut engine = rule.load(None, steps, &self.session.on(Backend::Cpu))?.engine;
+        let mut engine =
+            rule.load(None, steps, &self.session.on(Backend::Cpu).cancelled_by(&Cancel::default()))?.engine;
         engine.step(Mode::Frozen, steps)?;
         let mut states = engine.read_all(Plane::State)?;
         rule.notes.show_states(0, &mut states);
