@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -34,6 +35,19 @@ def script(tmp_path):
         return done.stdout.strip()
 
     return run
+
+
+@pytest.fixture
+def mock_card(tmp_path, monkeypatch):
+    """The processes that a test starts see the mock card as their only GPU."""
+    if sys.platform != "linux":
+        pytest.skip("the mock card needs Linux")
+    source = Path(__file__).parents[2] / "tests/mock/card.c"
+    subprocess.run(["cc", "-shared", "-fPIC", "-DCARD=0", source, "-ldl", "-o", "card.so"], check=True)
+    driver = {"api_version": "1.1.230", "library_path": str(tmp_path / "card.so")}
+    (tmp_path / "card.json").write_text(json.dumps({"file_format_version": "1.0.0", "ICD": driver}))
+    for variable in ("VK_ICD_FILENAMES", "VK_DRIVER_FILES"):
+        monkeypatch.setenv(variable, str(tmp_path / "card.json"))
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Callbacks, threads, processes and Ctrl-C."""
 
 import os
+import subprocess
 import sys
 import threading
 import warnings
@@ -110,3 +111,24 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     print(*pool.map(work, ["gpu", "auto"]))
 """)
         assert printed == "True converged"
+
+    @pytest.mark.skipif(os.environ.get("CAW_SKIP_GPU") == "1", reason="CAW_SKIP_GPU is set")
+    def test_the_driver_prints_nothing_without_a_desktop_session(self):
+        bare = {name: value for name, value in os.environ.items() if name not in ("XDG_RUNTIME_DIR", "NODEVICE_SELECT")}
+        source = "import caw_gpu as caw; caw.learn(n=100, radius=3, backend='gpu'); caw.devices()"
+        assert subprocess.run([sys.executable, "-c", source], env=bare, capture_output=True, check=True).stderr == b""
+
+    @pytest.mark.skipif(os.environ.get("CAW_SKIP_GPU") == "1", reason="CAW_SKIP_GPU is set")
+    def test_a_sweep_that_takes_a_card_unasked_guards_a_later_fork(self, script, mock_card):
+        printed = script("""
+import os, caw_gpu as caw
+caw.sweep(n=100, radius=3, device="mock")
+if os.fork() == 0:
+    try:
+        caw.learn(n=100, backend="gpu")
+    except caw.RunError as error:
+        print("spawn" in str(error), flush=True)
+    os._exit(0)
+os.wait()
+""")
+        assert printed == "True"
