@@ -1,4 +1,5 @@
 use proptest::prelude::*;
+use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::*;
 use crate::data::Array;
@@ -40,14 +41,55 @@ proptest! {
         prop_assert_eq!(pattern.rule.as_deref(), Some("R2,C0,M1,S3..5,B3..4,NM"));
         prop_assert_eq!(pattern.centred(&pattern.size).unwrap(), states);
     }
+}
 
-    #[test]
-    fn damaged_text_is_read_or_refused(
-        text in "(x = |y=|,|rule=|History|:|3|99999999999999999999|0|-| |b|o|y|X|\\$|!|\n|#r|#P|#Life 1.06\n|\\.|\\*|O|é){0,12}",
-        kind in prop::sample::select(vec!["rle", "cells", "lif"]),
-    ) {
-        if let Err(error) = parse(&text, kind).and_then(|pattern| pattern.centred(&[9, 9])) {
-            prop_assert!(error.to_string().contains("; "));
+#[test]
+fn damaged_text_is_read_or_refused() {
+    const PIECES: [&str; 25] = [
+        "x = ",
+        "y=",
+        ",",
+        "rule=",
+        "History",
+        ":",
+        "3",
+        "99999999999999999999",
+        "0",
+        "-",
+        " ",
+        "b",
+        "o",
+        "y",
+        "X",
+        "$",
+        "!",
+        "\n",
+        "#r",
+        "#P",
+        "#Life 1.06\n",
+        ".",
+        "*",
+        "O",
+        "é",
+    ];
+    const HEADS: [&str; 4] = ["", "x = 3, y = 3\n", "#Life 1.05\n#P 0 0\n", "#Life 1.06\n"];
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    let mut accepted = [0; 3];
+    for round in 0..40_000 {
+        let length = random.random_range(0..12);
+        let damage: String = match round % 2 {
+            0 => (0..length).map(|_| PIECES[random.random_range(0..PIECES.len())]).collect(),
+            _ => String::from_utf8_lossy(&(0..length).map(|_| random.random()).collect::<Vec<u8>>())
+                .into_owned(),
+        };
+        let text = HEADS[random.random_range(0..HEADS.len())].to_owned() + &damage;
+        for (kind, accepted) in ["rle", "cells", "lif"].into_iter().zip(&mut accepted) {
+            match parse(&text, kind).and_then(|pattern| pattern.centred(&[9, 9])) {
+                Ok(_) => *accepted += 1,
+                Err(error) => assert!(error.to_string().contains("; "), "{text:?}: {error}"),
+            }
         }
     }
+    // A reader that refuses everything has not been tried.
+    assert!(accepted.iter().all(|&count| count > 500), "{accepted:?}");
 }
