@@ -67,10 +67,11 @@ impl Case {
         Ok(Spec { model: self.model()?, target: self.learner.is_some(), learner: self.learner, first_row: 0 })
     }
 
-    /// How far a whole run may drift from the reference. WGSL lets `sin`, `cos` and `atan` be off by 5e-4.
+    /// How far a whole run may drift from the reference. WGSL lets `sin`, `cos` and `atan` be off by 5e-4,
+    /// which moves a run by about as much. Four times that is allowed.
     pub fn tolerance(&self) -> f64 {
         let is_loose = |text: &String| ["sin(", "cos(", "tan("].iter().any(|name| text.contains(name));
-        if self.functions.iter().any(is_loose) { 500.0 * TOLERANCE } else { TOLERANCE }
+        if self.functions.iter().any(is_loose) { 20.0 * TOLERANCE } else { TOLERANCE }
     }
 
     pub fn name(&self) -> String {

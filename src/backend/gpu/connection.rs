@@ -146,7 +146,7 @@ impl Connection {
     }
 
     /// Only a panic that the driver's report or its own words put down to a loss is one.
-    fn after_panic(&self, panic: &(dyn Any + Send)) -> Error {
+    pub(super) fn after_panic(&self, panic: &(dyn Any + Send)) -> Error {
         let words =
             panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         let words = words.unwrap_or("no message");

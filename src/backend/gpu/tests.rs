@@ -10,6 +10,7 @@ use crate::{
         tests::{any_boundary, many_cases, many_factored_cases, seeded},
     },
     data::{Array, Stream},
+    error::Reason,
     model::{Boundary, Neighborhood},
 };
 
@@ -170,7 +171,7 @@ pub fn any_case() -> impl Strategy<Value = Case> {
 }
 
 proptest! {
-    #![proptest_config(seeded(16))]
+    #![proptest_config(seeded(40))]
 
     #[test]
     fn every_variant_matches_the_reference_and_passes_the_driver_check(case in any_case(), kib in 1..200usize) {
@@ -356,4 +357,35 @@ fn shards_past_32_bits_of_weights_stay_within_32_bit_indices() {
     assert_eq!(plan.shards.iter().map(|shard| shard.slots.len()).sum::<usize>(), 8192 * 8192);
     assert!(plan.shards.iter().all(|shard| plan.record_words(shard) <= 1 << 28));
     assert_eq!(plan.owner(8192 * 8192 - 1), plan.shards.len() - 1);
+}
+
+#[test]
+fn the_tolerance_for_trigonometry_admits_what_wgsl_does_and_no_more() {
+    let Some(mut setup) = setup() else { return };
+    let case = cases().into_iter().find(|case| case.tolerance() > TOLERANCE).unwrap();
+    let spec = case.spec().unwrap();
+    let mut passes_with = |tamper: fn(&str) -> String| {
+        setup.connection.tamper = tamper;
+        let distance = exercise_gpu(&spec, &setup, STEPS).unwrap().distance(&truth(&spec, STEPS).unwrap());
+        distance <= case.tolerance()
+    };
+    fn off_by(source: &str, error: f32) -> String {
+        source
+            .replace("return sin(", &format!("return {error:e} + sin("))
+            .replace("return cos(", &format!("return {:e} + cos(", -error))
+            .replace("= atan(", &format!("= {} * atan(", 1.0 + error))
+    }
+    let verdicts = [
+        passes_with(|source| off_by(source, 4.9e-4)),
+        passes_with(|source| off_by(source, -4.9e-4)),
+        passes_with(|source| off_by(source, 5e-3)),
+    ];
+    assert_eq!(verdicts, [true, true, false]);
+}
+
+#[test]
+fn a_panic_during_a_wait_is_a_lost_device_only_if_it_says_so() {
+    let reason_after = |words: &'static str| Some(setup()?.connection.after_panic(&words).reason());
+    let Some(reason) = reason_after("index out of bounds") else { return };
+    assert_eq!((reason, reason_after("Parent device is lost")), (Reason::Other, Some(Reason::DeviceLost)));
 }

@@ -158,13 +158,13 @@ fn a_wrong_pass_kernel_is_given_up() {
 
 #[test]
 fn passes_move_far_fewer_bytes_than_the_eight_of_a_step() {
-    for (shape, radius, on_a_card) in
-        [(&[1_000_000][..], 20, 2.5), (&[2048, 2048], 1, 4.0), (&[1024, 1024], 3, 7.0)]
+    for (shape, radius, on_a_card, on_a_small_card) in
+        [(&[1_000_000][..], 20, 1.8, 3.1), (&[2048, 2048], 1, 2.1, 2.7), (&[1024, 1024], 3, 6.5, 7.8)]
     {
         let plan = plan(&Case::new(shape, &[radius]).spec().unwrap());
         let updates = plan.spec.model.work() as f64;
         assert!(plan.traffic(Task::Learn) / updates > 8.0);
-        for (capacity, most) in [(CARD, on_a_card), (SMALL_CARD, 8.0)] {
+        for (capacity, most) in [(CARD, on_a_card), (SMALL_CARD, on_a_small_card)] {
             let coverage = Coverage::best(&plan, capacity, None).unwrap();
             let bytes =
                 coverage.traffic(&plan, Task::Learn, coverage.depth) / (updates * coverage.depth as f64);
