@@ -126,3 +126,42 @@ fn the_rule_of_an_animation_is_found_again() {
         assert_eq!(desk.json("fit run.gif --discrete")["rule"], rule);
     }
 }
+
+#[test]
+fn a_generations_rule_keeps_its_states_on_each_neighbourhood() {
+    let diamond = [(0, 1), (1, 0), (0, -1), (-1, 0)];
+    let hexagon = [&diamond[..], &[(1, 1), (-1, -1)]].concat();
+    for (letter, around) in [("V", &diamond[..]), ("H", &hexagon)] {
+        let desk = Desk::new();
+        let mut state = bits(0, 256, 0.4);
+        desk.save("start.npy", &[16, 16], &state);
+        for _ in 0..3 {
+            let next = |cell: i32| {
+                let at = |(down, across): (i32, i32)| {
+                    state[((cell / 16 + down + 16) % 16 * 16 + (cell + across + 16) % 16) as usize]
+                };
+                match (at((0, 0)), around.iter().filter(|&&by| at(by) == 1.0).count()) {
+                    (0.0, 2) | (1.0, 1 | 2) => 1.0,
+                    (0.0, _) => 0.0,
+                    (age, _) => (age + 1.0) % 4.0,
+                }
+            };
+            state = (0..256).map(next).collect();
+        }
+        desk.json(&format!(
+            "simulate --rule generations:B2/S12/C4{letter} --init start.npy --steps 3 --out-state end.npy"
+        ));
+        assert_eq!(desk.load("end.npy"), state, "{letter}");
+    }
+}
+
+#[test]
+fn a_rule_with_b0_on_a_bounded_grid_is_said_to_differ_from_golly() {
+    let desk = Desk::new();
+    for (rule, differs) in [("B03/S23:T8,8", true), ("B0123/S8:P8,8", true), ("B3/S23:T8,8", false)] {
+        desk.write("p.rle", format!("x = 3, y = 1, rule = {rule}\n3o!"));
+        assert_eq!(desk.ends(0, "simulate --init p.rle --steps 3").1.contains("Golly"), differs, "{rule}");
+    }
+    desk.write("p.mcl", "#MCell 4.20\n#GAME Life\n#L 3A");
+    desk.fails(2, "simulate --init p.mcl", ".rle");
+}

@@ -117,6 +117,16 @@ fn a_saved_model_gives_the_same_forecast_on_each_back_end_and_from_the_last_fram
 }
 
 #[test]
+fn a_version_1_model_forecasts_as_it_did() {
+    let desk = Desk::new();
+    desk.write("model", include_bytes!("../fixtures/forecast-version-1.safetensors"));
+    desk.write("recent.csv", "date,a,b,c\n2006-04-01,12.554,14.512,15.999\n2006-07-01,10.596,11.998,12.483\n2006-10-01,7.986,8.393,8.438\n");
+    let report = desk.json("forecast recent.csv --model model --steps 2 --frames next.npy");
+    assert!(distance(&desk.load("next.npy"), &[10.3877, 10.5069, 11.0796, 12.4652, 13.1398, 14.6052]) < 1e-4);
+    assert_eq!(report["times"][1], "2007-04-01T00:00:00");
+}
+
+#[test]
 fn land_stays_missing_and_a_gap_in_the_last_frame_is_bridged() {
     let desk = Desk::new();
     let mut values = weather();
@@ -145,10 +155,18 @@ fn a_series_that_explodes_has_a_bounded_forecast_and_a_fit_that_says_so() {
     save(&desk, "x.npy", &values);
     let (report, warnings) = desk.ends(0, "fit x.npy --function linear --shared --radius 0");
     assert!((number(&report, "growth") - 1.05).abs() < 0.01 && warnings.contains("blow up"), "{report}");
-    let report = desk.json("forecast x.npy --steps 500 --frames next.npy");
+    let report = desk.json("forecast x.npy --steps 500 --frames next.npy --out model");
     let largest = |values: &[f32]| distance(values, &vec![0.0; values.len()]);
     let reached = largest(&desk.load("next.npy")) / largest(&values);
-    assert!(number(&report, "growth") < 1.0 && reached < 3.0, "{reached} {report}");
+    assert!(reached < 3.0, "{reached} {report}");
+
+    // The model is a linear rule, so stepping it shows its growth.
+    let size_after = |steps: usize| {
+        desk.json(&format!("relax model --init random --steps {steps} --out-state state.npy"));
+        f64::from(largest(&desk.load("state.npy")))
+    };
+    let growth = (size_after(2000) / size_after(1000)).powf(1e-3);
+    assert!(growth < 1.0 && (growth - number(&report, "growth")).abs() < 5e-4, "{growth} {report}");
 }
 
 #[test]

@@ -105,3 +105,27 @@ fn a_state_and_weights_advance_in_place() {
         desk.bytes("x.npy") == desk.bytes("later.npy") && desk.bytes("w.npy") == desk.bytes("learned.npy")
     );
 }
+
+/// A library that the program loads first makes every `fsync` fail with this error.
+#[cfg(target_os = "linux")]
+fn desk_where_fsync_gives(error: &str) -> Desk {
+    let mut desk = Desk::new();
+    desk.write(
+        "fsync.c",
+        format!("#include <errno.h>\nint fsync(int file) {{ errno = {error}; return -1; }}"),
+    );
+    assert!(desk.start("cc", "-shared -fPIC fsync.c -o fsync.so").status().unwrap().success());
+    desk.variables.push(("LD_PRELOAD", desk.path("fsync.so").display().to_string()));
+    desk
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_file_system_that_cannot_flush_keeps_the_outputs_and_one_that_fails_to_does_not() {
+    let line = "run --n 9 --out r.safetensors";
+    for error in ["ENOTSUP", "EINVAL", "ENOSYS"] {
+        let desk = desk_where_fsync_gives(error);
+        assert_eq!(desk.json(line)["steps"], desk.json("info r.safetensors")["steps"], "{error}");
+    }
+    desk_where_fsync_gives("EIO").fails(1, line, "cannot write");
+}

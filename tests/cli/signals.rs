@@ -40,7 +40,7 @@ fn a_replay_that_never_settles_is_interrupted_and_the_rule_is_kept() {
 #[test]
 fn every_command_ends_with_the_signals_status_and_leaves_no_partial_file() {
     let desk = Desk::new();
-    desk.json("run --n 20000 --function sin(40*s) --weights 1 --steps 0 --relax-steps 0 --out r.safetensors");
+    desk.json("run --n 20000 --function sin(40*s) --weights 1 --target random --steps 0 --relax-steps 0 --out r.safetensors");
     desk.json("run --n 1000000 --radius 20 --steps 0 --relax-steps 0 --out big.safetensors");
     desk.save("frames.npy", &[400, 64, 64], &uniform(1, 400 * 4096, 0.1, 0.9));
     let lines = [
@@ -51,10 +51,29 @@ fn every_command_ends_with_the_signals_status_and_leaves_no_partial_file() {
         "sweep --n 20000 --steps 1e12 --epsilon 0 --csv s.csv",
         "bench --n 20000 --steps 1e7 --repeats 1e6 --backend cpu",
         "fit frames.npy --radius 12 --method delta --backend reference --out f.safetensors",
+        "forecast frames.npy --radius 15 --lags 2 --out m.safetensors --frames next.npy",
         "info big.safetensors --out-weights w.csv",
     ];
     for (line, (name, status)) in lines.into_iter().zip([("INT", 130), ("TERM", 143)].into_iter().cycle()) {
         interrupt(&desk, line, name, status);
         assert_eq!(desk.files(), 3, "{line}");
     }
+}
+
+#[test]
+fn a_pattern_that_is_still_being_run_ahead_is_written_as_far_as_it_came() {
+    let desk = Desk::new();
+    desk.write("pentomino.rle", "x = 3, y = 3\nb2o$2o$bo!");
+    let report = interrupt(
+        &desk,
+        "simulate --init pentomino.rle --steps 1e12 --out-state end.npy --json",
+        "TERM",
+        143,
+    );
+    let report: serde_json::Value = serde_json::from_slice(&report).unwrap();
+    let straight =
+        desk.json(&format!("simulate --init pentomino.rle --steps {} --out-state same.npy", report["steps"]));
+    assert_eq!((&report["status"], &report["population"]), (&"interrupted".into(), &straight["population"]));
+    let living = |name: &str| desk.load(name).iter().filter(|&&state| state != 0.0).count();
+    assert!(living("end.npy") > 5 && living("end.npy") == living("same.npy"));
 }

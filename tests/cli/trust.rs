@@ -110,3 +110,38 @@ fn a_proof_covers_every_value_within_the_function() {
     assert_eq!(verify("sigmoid(s)*1e15*1e15/1e15/1e15", 0)["largest_start"], 1e30);
     assert_eq!(verify("0.5+tanh(sqrt(s*s))/1000", 0)["largest_start"], 1e18);
 }
+
+#[test]
+fn a_large_state_is_stepped_and_only_one_beyond_the_limit_blows_up() {
+    let desk = Desk::new();
+    desk.json(
+        "run --n 9 --function linear --boundary periodic --weights 0.25 --target 0.5 --steps 0 --out shrinks",
+    );
+    desk.json("run --n 9 --function linear --boundary periodic --weights 10 --steps 0 --out grows");
+    for backend in backends() {
+        for size in [1e16, 1e22, -9e29] {
+            let report = desk.json(&format!("relax shrinks --init {size:e} --steps 2 --backend {backend}"));
+            assert!(
+                (number(&report, "rms") / (0.5625 * f64::abs(size)) - 1.0).abs() < 1e-5,
+                "{backend} {report}"
+            );
+        }
+        // 30 to the power of 21 is the first above 2e30.
+        desk.fails(1, &format!("relax grows --init 1 --steps 99 --backend {backend}"), "at step 21");
+    }
+}
+
+#[test]
+fn a_rule_whose_replay_flickers_for_ever_is_refuted() {
+    let desk = Desk::new();
+    // Like a photograph, it has dark and light regions, and every grey between them.
+    let shade = |cell: usize| ((cell / 96) as f32 / 9.0).sin() * ((cell % 96) as f32 / 13.0).cos();
+    let grain = uniform(0, 96 * 96, -0.1, 0.1);
+    desk.save(
+        "picture.npy",
+        &[96, 96],
+        &(0..96 * 96).map(|cell| shade(cell) + grain[cell]).collect::<Vec<_>>(),
+    );
+    desk.json("run --target picture.npy --levels 0.05:0.95 --radius 2 --out rule");
+    assert_eq!(desk.ends(3, "verify rule").0["verdict"], "refuted");
+}
