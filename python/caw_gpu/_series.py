@@ -54,11 +54,14 @@ def _time_axis(frames: Any, given: object, first: int) -> Any:
         return dims[given]
     if given is not None:
         raise ValueError(f"time_axis cannot be {given!r}; give one of {dims}, or its place")
-    clocks = {name: Clock(frames.indexes[name], frames[name].attrs) for name in dims if name in frames.indexes}
+    clocks = {name: clock for name in dims if (clock := _clock_along(frames, name)) is not None}
     dated = [name for name, clock in clocks.items() if clock.has_dates]
+    # A station may have a date too, such as that of its opening.
+    also_dated = [name for name in dated if name not in frames.indexes]
+    dated = [name for name in dated if name in frames.indexes]
     timed = [name for name, clock in clocks.items() if clock.has_durations]
     named = [name for name in dims if str(name).lower() in TIME_NAMES]
-    return next((name for name in [*dated, *timed, *named] if frames.sizes[name] > 1), dims[first])
+    return next((name for name in [*dated, *timed, *named, *also_dated] if frames.sizes[name] > 1), dims[first])
 
 
 def _clock_of_table(index: Any) -> Clock | None:

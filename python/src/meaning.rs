@@ -49,7 +49,13 @@ pub struct GivenTimes {
 impl GivenTimes {
     pub fn read(&self, order: Option<DateOrder>) -> Result<Option<Times>> {
         let times = match (&self.values, self.kind.as_str()) {
-            (Stamps::Numbers(values), "since") => Times::since(values, &self.units, &self.calendar)?,
+            (Stamps::Numbers(values), "since") => match Times::since(values, &self.units, &self.calendar) {
+                Ok(dates) => dates,
+                Err(error) => {
+                    log::warn!("{error}");
+                    Times::plain(values)
+                }
+            },
             (Stamps::Numbers(values), "numbered") => Times::numbered(values, order)?,
             (Stamps::Numbers(values), _) => Times::plain(values),
             (Stamps::Texts(texts), _) if is_date(&texts[0]) => Times::written(texts, order)?,

@@ -197,3 +197,33 @@ def test_a_model_that_cannot_tell_the_season_says_so():
     assert "first_frame" in hear(caw.forecast, weather()[30:37], model=model).warnings
     assert "first_frame" in hear(caw.forecast, sea()[30:37], model=model).warnings
     assert not hear(caw.forecast, weather()[30:37], model=model, first_frame=30).warnings
+
+
+@pytest.mark.parametrize(
+    ("labels", "name", "then"),
+    [
+        (DAYS.strftime("%Y%m%d"), None, "2002-01-07"),
+        (DAYS.strftime("%Y%m%d"), "observed", "2002-01-07"),
+        (pd.bdate_range("2020-01-01", periods=48), "date", "2020-03-09"),
+        (pd.date_range("2020-01-01 20:00", periods=48, freq="10min").strftime("%H:%M"), "time", None),
+        (pd.timedelta_range(0, periods=48, freq="h"), "time", "172800"),
+    ],
+)
+def test_other_labels_that_tell_times(labels, name, then):
+    table_of(weather(period=0), labels, name)[::-1].to_csv("x.csv")
+    assert_forecasts_like("x.csv", weather(period=0)[:, 0], 0, then)
+
+
+def test_dates_as_headings():
+    table_of(weather(), MONTHS)[::-1].T.to_csv("x.csv")
+    assert_forecasts_like("x.csv", weather()[:, 0], then="2005-01-01")
+
+
+def test_an_xarray_s_dates_need_not_be_its_axis_s_own_coordinate():
+    data = sea().drop_vars("time").rename(time="scan").assign_coords(taken=("scan", MONTHS))
+    assert_forecasts_like(data.transpose("lat", "scan", "lon")[:, ::-1], sea(), then="2005-01-01")
+
+
+def test_units_of_time_that_are_not_known_are_named():
+    data = sea().assign_coords(time=("time", np.arange(48), {"units": "moons since the flood"}))
+    assert "moons" in assert_forecasts_like(data, sea(), 0)

@@ -169,3 +169,10 @@ def test_a_first_state_is_aligned_to_the_rule_s_data(program):
     turned.to_netcdf("turned.nc")
     program("relax rule.safetensors --init turned.nc --steps 1 --out-state next.npy")
     assert_allclose(np.load("next.npy"), expected, atol=1e-2)
+
+
+def test_tables_of_maps_are_aligned_by_their_labels():
+    os.mkdir("maps")
+    for index, frame in enumerate(sea()):
+        frame.to_pandas().iloc[:: -1 if index > 30 else 1].to_csv(f"maps/sst_{MONTHS[index]:%Y%m}.csv")
+    assert_forecasts_like("maps", sea())

@@ -12,12 +12,14 @@ pub struct Contents {
     pub white: Option<f32>,
     /// Whether the reader has seen to it that time is the first axis after any runs.
     pub is_in_order: bool,
+    /// If not, the axis that the file marks as time.
+    pub time_axis: Option<usize>,
     pub times: Option<Times>,
 }
 
 impl From<Dataset> for Contents {
     fn from(dataset: Dataset) -> Self {
-        Self { dataset, white: None, is_in_order: false, times: None }
+        Self { dataset, white: None, is_in_order: false, time_axis: None, times: None }
     }
 }
 

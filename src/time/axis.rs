@@ -31,6 +31,8 @@ pub enum Unit {
     Months { calendar: Calendar, into: f64 },
     /// Since year 0 began.
     Parts(Parts),
+    /// Mondays to Fridays since the first Monday of 1970. A frame is stamped `into` seconds after its day starts.
+    Weekdays { into: f64 },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -97,6 +99,15 @@ impl Parts {
     }
 }
 
+/// 1970 began on a Thursday.
+const FIRST_MONDAY: f64 = 4.0 * DAY;
+
+/// Whole weeks since the first Monday of 1970, and whole days since the last Monday.
+pub fn week_and_day(seconds: f64) -> (f64, f64) {
+    let days = ((seconds - FIRST_MONDAY) / DAY).floor();
+    (days.div_euclid(7.0), days.rem_euclid(7.0))
+}
+
 impl Unit {
     /// A time in this unit. `None` if one of the two is a date and the other is not, or there is no such date.
     pub fn time_of(self, time: f64, given_in: Option<Calendar>) -> Option<f64> {
@@ -107,6 +118,10 @@ impl Unit {
             Self::Seconds(calendar) => calendar.seconds(given_in.date(time)),
             Self::Months { .. } => Some(given_in.date(time).months() as f64),
             Self::Parts(parts) => Some(parts.time_of(given_in.date(time))),
+            Self::Weekdays { .. } => {
+                let (week, day) = week_and_day(time);
+                (day < 5.0).then_some(5.0 * week + day)
+            }
         }
     }
 }
@@ -119,6 +134,7 @@ impl TimeAxis {
             Unit::Seconds(_) if self.step < 0.9 * DAY => DAY,
             Unit::Seconds(calendar) => calendar.days_a_year() * DAY,
             Unit::Months { .. } => 12.0,
+            Unit::Weekdays { .. } => Calendar::Gregorian.days_a_year() * 5.0 / 7.0,
             Unit::Parts(parts) => parts.count * (12 / parts.cycle.months()) as f64,
         };
         let period = cycle / self.step;
@@ -139,6 +155,10 @@ impl TimeAxis {
                 let month = Date::start_of_month(time.clamp(-1e9, 1e9) as i64 + i64::from(into < 0.0));
                 calendar.date(calendar.seconds(month).unwrap_or_default() + into).to_string()
             }
+            Unit::Weekdays { into } => {
+                let days = 7.0 * time.round().div_euclid(5.0) + time.round().rem_euclid(5.0);
+                Calendar::Gregorian.date(FIRST_MONDAY + days * DAY + into).to_string()
+            }
             Unit::Parts(parts) => parts.calendar.date(parts.seconds_at(time)).to_string(),
         }
     }
@@ -157,6 +177,6 @@ impl TimeAxis {
 
     /// Whether the first version of a forecast's model can hold it.
     pub fn is_of_first_version(self) -> bool {
-        !matches!(self.unit, Unit::Parts(_))
+        !matches!(self.unit, Unit::Parts(_) | Unit::Weekdays { .. })
     }
 }

@@ -11,6 +11,6 @@ mod times;
 
 pub use axis::TimeAxis;
 pub use column::{DateOrder, Dates};
-pub use spelling::{is_date, month_named};
+pub use spelling::{duration, is_date, month_named};
 pub use timeline::{Timeline, even_places};
 pub use times::Times;

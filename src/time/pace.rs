@@ -1,7 +1,7 @@
-//! Finds the unit in which dates are evenly spaced: seconds, months, or parts of a month or a year.
+//! Finds the unit in which dates are evenly spaced: seconds, weekdays, months, or parts of a month or a year.
 
 use super::{
-    axis::{Cycle, Parts, Unit},
+    axis::{Cycle, Parts, Unit, week_and_day},
     calendar::{Calendar, DAY, Date},
 };
 
@@ -16,6 +16,7 @@ pub fn unit_of(sorted: &[f64], calendar: Calendar) -> Unit {
         || [Cycle::Month, Cycle::Year].into_iter().find_map(|cycle| parts(&dates, cycle, calendar));
     months(&dates, calendar, is_regular)
         .or_else(|| if is_regular { None } else { in_parts().map(Unit::Parts) })
+        .or_else(|| weekdays(sorted).filter(|_| calendar == Calendar::Gregorian))
         .unwrap_or(Unit::Seconds(calendar))
 }
 
@@ -48,6 +49,15 @@ fn months(dates: &[Date], calendar: Calendar, is_regular: bool) -> Option<Unit> 
     let ends_months = usual.iter().all(|date| date.day >= 28) && usual.iter().any(|date| date.day > 28);
     let days_in = if ends_months || last.day > 28 { -1 } else { last.day - 1 };
     Some(Unit::Months { calendar, into: days_in as f64 * DAY + last.second })
+}
+
+/// Daily frames that pass several weekends, and fall on none.
+fn weekdays(sorted: &[f64]) -> Option<Unit> {
+    let steps = || sorted.windows(2).map(|pair| (pair[1] - pair[0]) / DAY);
+    let is_daily = steps().all(is_whole) && 2 * steps().filter(|&step| step == 1.0).count() > sorted.len();
+    let weeks = week_and_day(*sorted.last()?).0 - week_and_day(*sorted.first()?).0;
+    let skips_weekends = weeks >= 2.0 && sorted.iter().all(|&time| week_and_day(time).1 < 5.0);
+    (is_daily && skips_weekends).then_some(Unit::Weekdays { into: sorted[0].rem_euclid(DAY) })
 }
 
 /// Steps of whole days that start afresh in each cycle, as ten-day means and eight-day composites do.

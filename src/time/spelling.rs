@@ -134,6 +134,16 @@ fn seconds_in(clock: &str) -> Option<f64> {
     parts.iter().zip(scales).map(scaled).sum()
 }
 
+/// The seconds in `06:30`, `36:00:00` or pandas' `2 days 06:30:00`.
+pub fn duration(text: &str) -> Option<f64> {
+    let (days, clock) = text.split_once(" days").or(text.split_once(" day")).unwrap_or(("0", text));
+    let clock = clock.trim_start_matches([',', ' ', '+']);
+    let (hours, rest) =
+        if clock.is_empty() && !text.is_empty() { ("0", "0") } else { clock.split_once(':')? };
+    let [days, hours] = [days, hours].map(|number| number.parse::<i32>().ok().map(f64::from));
+    Some(days? * DAY + hours? * HOUR + seconds_in(&format!("0:{rest}"))?)
+}
+
 fn pairs(digits: &str) -> Vec<&str> {
     (0..digits.len()).step_by(2).map(|start| &digits[start..digits.len().min(start + 2)]).collect()
 }

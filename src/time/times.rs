@@ -1,6 +1,6 @@
 //! The times that frames carry.
 
-use super::calendar::Calendar;
+use super::calendar::{Calendar, DAY};
 
 /// When each frame of a series was taken, in any order.
 ///
@@ -28,6 +28,19 @@ impl Times {
 
     pub(crate) fn dated(seconds: Vec<f64>, calendar: Calendar) -> Self {
         Self { values: seconds, calendar: Some(calendar), is_order_only: false }
+    }
+
+    /// Durations in seconds, or times of day in the order in which they were written, which may pass midnight.
+    pub(crate) fn of_day(seconds: &[f64]) -> Self {
+        let mut values = seconds.to_vec();
+        if seconds.iter().all(|time| (0.0..DAY).contains(time)) {
+            for index in 1..values.len() {
+                // The shorter way round the clock is the one that was taken.
+                let step = (seconds[index] - seconds[index - 1]).rem_euclid(DAY);
+                values[index] = values[index - 1] + if step > DAY / 2.0 { step - DAY } else { step };
+            }
+        }
+        Self::plain(&values)
     }
 
     pub(crate) fn as_order(&self) -> Self {

@@ -55,10 +55,10 @@ fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
 }
 
 fn from_contents(path: &Path, contents: Contents, options: &FrameOptions) -> Result<Frames> {
-    let Contents { dataset, white, is_in_order, times } = contents;
+    let Contents { dataset, white, is_in_order, time_axis, times } = contents;
     let mut shape = dataset.shape;
     let first = usize::from(options.runs);
-    let axis = if is_in_order { None } else { options.time_axis(shape.len())? };
+    let axis = if is_in_order { None } else { options.time_axis(shape.len())?.or(time_axis) };
     let values = match axis.filter(|&axis| axis != first) {
         Some(axis) => spool::with_axis_moved(path, &dataset.source, &mut shape, axis, first)?,
         None => dataset.source,

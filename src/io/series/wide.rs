@@ -1,4 +1,4 @@
-//! Tables with a row for each step and a column for each cell.
+//! Tables with a row for each step and a column for each cell, or with dates as headings, the other way round.
 
 use std::path::Path;
 
@@ -18,6 +18,7 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
     let clock = Clock::find(&table, &table.layout.labels);
     let mut spool = Spool::new()?;
     let mut stamps = Vec::new();
+    let mut row_names = Vec::new();
     let mut values = Vec::new();
     let mut rows = 0;
     let mut after_empty_rows = Vec::new();
@@ -26,10 +27,15 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
         table.read_values(&row, &mut values)?;
         spool.push(&values)?;
         stamps.extend(clock.as_ref().map(|clock| clock.text(&table, &row)).transpose()?);
+        row_names.extend(
+            table.column_of_row_names().filter(|_| clock.is_none()).map(|column| row.fields[column].clone()),
+        );
         after_empty_rows.extend((row.follows_empty_row && rows > 0).then(|| row.place(0)));
         rows += 1;
     }
-    table.warn_of_labels();
+    let times = clock.as_ref().map(|clock| clock.times(&stamps, options.date_order)).transpose()?;
+    let dated = clock.as_ref().filter(|_| times.as_ref().is_some_and(|times| times.calendar.is_some()));
+    table.warn_of_labels(dated.map_or(&[], Clock::columns));
     // Some Windows programs leave an empty row after every row.
     if let Some(place) =
         after_empty_rows.first().filter(|_| after_empty_rows.len() + 1 < rows && clock.is_none())
@@ -39,11 +45,15 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
              file, and if they stand for missing steps, write NaN"
         );
     }
-    let times = clock.map(|clock| clock.times(&stamps, options.date_order)).transpose()?;
     warn_of_unused_times(&table, times.as_ref());
     let times = times.filter(|times| !comes_round(times));
     let dataset =
-        spool.into_dataset(path, &[rows, table.columns()])?.with_meaning(table.meaning(rows, &[]))?;
+        spool.into_dataset(path, &[rows, table.columns()])?.with_meaning(table.meaning(rows, &row_names))?;
+    if let Some(headings) = table.dated_headings().filter(|_| clock.is_none() && options.time_axis != Some(0))
+    {
+        let times = Some(Times::written(&headings, options.date_order)?);
+        return Ok(Contents { times, time_axis: Some(1), ..dataset.into() });
+    }
     Ok(Contents { times, ..dataset.into() })
 }
 

@@ -6,11 +6,13 @@ use super::{
 };
 use crate::{
     error::{Result, bad_input},
-    time::{DateOrder, Times, is_date, month_named},
+    time::{DateOrder, Dates, Times, duration, is_date, month_named},
 };
 
 pub enum Clock {
     Numbers(usize),
+    /// Such as `06:30` or `2 days 06:30:00`.
+    Durations(usize),
     /// A column of dates, and perhaps one for the time of day.
     Dates(Vec<usize>),
     /// Columns for the year and for ever finer parts of it.
@@ -39,13 +41,25 @@ fn parts_among(table: &Table, among: &[usize]) -> Option<Vec<usize>> {
     columns.into_iter().find(|columns| columns.len() > 1)
 }
 
+/// Labels such as 200112, under any heading.
+fn has_dates_in_digits(table: &Table, column: usize) -> bool {
+    let fields: Option<Vec<&String>> = table.sample.iter().map(|row| row.fields.get(column)).collect();
+    let dates = fields
+        .filter(|_| table.layout.labels.contains(&column))
+        .and_then(|fields| Dates::in_digits(&fields, None));
+    dates.is_some_and(|dates| dates.likeliest().share_filled() > 0.0)
+}
+
 impl Clock {
     /// Looks among these columns. A few odd rows do not hide a clock, so that reading it can refuse them.
     pub fn find(table: &Table, among: &[usize]) -> Option<Self> {
         let columns = || among.iter().copied();
         let dates = columns().flat_map(|column| [vec![column, column + 1], vec![column]]);
         let dates = dates.filter(|dates| dates.iter().all(|column| among.contains(column))).map(Self::Dates);
-        let numbers = columns().filter(|&column| heading(table, column).tells_time()).map(Self::Numbers);
+        let is_headed = |&column: &usize| heading(table, column).tells_time();
+        let numbers =
+            columns().filter(is_headed).chain(columns().filter(|&column| has_dates_in_digits(table, column)));
+        let numbers = numbers.map(Self::Numbers).chain(columns().filter(is_headed).map(Self::Durations));
         let mut clocks = parts_among(table, among).map(Self::Parts).into_iter().chain(dates).chain(numbers);
         clocks.find(|clock| {
             let is_told = |row: &&Row| clock.spelled(table, row).is_some_and(|text| clock.is_time(&text));
@@ -55,13 +69,13 @@ impl Clock {
 
     pub fn columns(&self) -> &[usize] {
         match self {
-            Self::Numbers(column) => std::slice::from_ref(column),
+            Self::Numbers(column) | Self::Durations(column) => std::slice::from_ref(column),
             Self::Dates(columns) | Self::Parts(columns) => columns,
         }
     }
 
     fn is_time(&self, text: &str) -> bool {
-        matches!(self, Self::Numbers(_)) || is_date(text)
+        matches!(self, Self::Numbers(_) | Self::Durations(_)) || is_date(text)
     }
 
     /// A row's time as one text, which [`Self::times`] reads.
@@ -78,6 +92,7 @@ impl Clock {
         match (self, &fields[..]) {
             // Adding 0 turns -0 into 0.
             (Self::Numbers(_), _) => Some((number(fields[0])? + 0.0).to_string()),
+            (Self::Durations(_), _) => Some(duration(fields[0])?.to_string()),
             (Self::Dates(_), ["", ..]) => None,
             (Self::Dates(columns), [date, time]) => {
                 let is_hour = heading(table, columns[1]) == Heading::PartOfDate(Part::Hour);
@@ -93,11 +108,14 @@ impl Clock {
     }
 
     pub fn times(&self, texts: &[String], order: Option<DateOrder>) -> Result<Times> {
-        if !matches!(self, Self::Numbers(_)) {
+        if let Self::Dates(_) | Self::Parts(_) = self {
             return Times::written(texts, order);
         }
         let numbers: Vec<f64> = texts.iter().map(|text| text.parse().unwrap_or(f64::NAN)).collect();
-        Times::numbered(&numbers, order)
+        match self {
+            Self::Durations(_) => Ok(Times::of_day(&numbers)),
+            _ => Times::numbered(&numbers, order),
+        }
     }
 }
 

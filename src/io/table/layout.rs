@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     error::{Result, require},
-    time::is_date,
+    time::{Dates, is_date},
 };
 
 #[derive(Debug)]
@@ -229,9 +229,20 @@ fn count_labels(data: &[Row], names: &[String], width: usize) -> Result<usize> {
             Heading::PartOfDate(_) => labels == 0 || fields.iter().all(|field| is_whole(field)),
             _ => false,
         };
+        // pandas writes a map with its latitudes under `lat`, and its longitudes as the other headings.
+        let is_coordinate = labels == 0
+            && names.first().is_some_and(|name| headings::axis_rank(name).is_some())
+            && names.len() > 2
+            && values(&names[1..]).is_some();
         let is_text =
             (fields.len() > 1 || !names.is_empty()) && fields.iter().all(|field| is_label_text(field));
-        if !(is_label || is_text || labels == 0 && is_unnamed_index(data, &fields)?) {
+        let is_dated = labels == 0 && are_dates_in_digits(&fields);
+        if !(is_label
+            || is_coordinate
+            || is_text
+            || is_dated
+            || labels == 0 && is_unnamed_index(data, &fields)?)
+        {
             break;
         }
         in_date = matches!(heading, Heading::PartOfDate(_));
@@ -332,4 +343,10 @@ fn stands_out<'a>(
         );
     }
     Ok(false)
+}
+
+/// Such as 200112 or 20011231. Measurements do not fill a calendar so evenly.
+fn are_dates_in_digits(fields: &[&str]) -> bool {
+    let could_be = fields.len() >= 8 && fields.iter().all(|field| field.len() >= 6);
+    could_be && Dates::in_digits(fields, None).is_some_and(|dates| dates.likeliest().share_filled() > 0.6)
 }

@@ -120,8 +120,14 @@ impl Table {
         labels.into_iter().enumerate().fold(grid, add)
     }
 
+    /// The headings of its data, if they are dates.
+    pub fn dated_headings(&self) -> Option<Vec<&String>> {
+        let heading = |&column: &usize| self.layout.names.get(column).filter(|name| is_date(name));
+        self.layout.data.iter().map(heading).collect::<Option<Vec<_>>>().filter(|headings| headings.len() > 1)
+    }
+
     /// The first column of labels, unless it holds times.
-    fn column_of_row_names(&self) -> Option<usize> {
+    pub fn column_of_row_names(&self) -> Option<usize> {
         let tells_time =
             |column: usize| self.layout.names.get(column).is_some_and(|name| Heading::of(name).tells_time());
         self.layout.labels.first().copied().filter(|&column| !tells_time(column))
@@ -167,9 +173,9 @@ impl Table {
         Ok(())
     }
 
-    /// Says what is not read as data, for a caller that takes the table as a grid.
-    pub fn warn_of_labels(&self) {
-        for &column in &self.layout.labels {
+    /// Says what is not read as data, for a caller that takes the table as a grid. `used` columns go unsaid.
+    pub fn warn_of_labels(&self, used: &[usize]) {
+        for &column in self.layout.labels.iter().filter(|column| !used.contains(column)) {
             let fields: Vec<&str> =
                 self.sample.iter().filter_map(|row| Some(row.fields.get(column)?.as_str())).collect();
             let name = self.layout.names.get(column).filter(|name| !name.is_empty());
@@ -241,7 +247,7 @@ pub fn read(path: &Path) -> Result<Dataset> {
         let unusable = values[known..].iter().position(|&value| !is_usable(value.into()));
         refusal = refusal.or_else(|| Some(row.refusal(table.layout.data[unusable?])));
     }
-    table.warn_of_labels();
+    table.warn_of_labels(&[]);
     let shape = [values.len() / table.columns(), table.columns()];
     let array =
         if shape.contains(&1) { Array::new(&[values.len()], values) } else { Array::new(&shape, values) };
