@@ -74,7 +74,7 @@ pub use automaton::{
 pub use backend::{Backend, Compute, Launch, Placement, Session, Simd};
 pub use cancel::Cancel;
 pub use data::{Array, Dataset, Levels, Packing, Pattern};
-pub use error::{Error, ErrorKind, Reason, Result, worded};
+pub use error::{Error, ErrorKind, Reason, Result, Warning, worded};
 pub use export::{Outputs, Recorder};
 pub use io::guard::{Files, Role};
 pub use meaning::{Alignment, Meaning};

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::error::{Reason, Result, bad_input};
+use crate::error::{Message, Reason, Result, bad_input};
 
 /// Requests below this size skip the look-up, which would dominate a tiny run.
 const ALWAYS_FITS: u128 = 16 << 20;
@@ -44,7 +44,7 @@ fn process_room(limits: &str, status: &str) -> Option<u64> {
 }
 
 /// Refuses `what` if it cannot have `bytes` of memory.
-pub fn ensure_room(bytes: u128, what: &str, fix: &str) -> Result<()> {
+pub fn ensure_room(bytes: u128, what: &str, fix: impl Into<Message>) -> Result<()> {
     if bytes <= ALWAYS_FITS {
         return Ok(());
     }
@@ -52,12 +52,9 @@ pub fn ensure_room(bytes: u128, what: &str, fix: &str) -> Result<()> {
     if bytes <= room {
         return Ok(());
     }
-    Err(bad_input!(
-        "{what} needs {} of memory but {} is available; {fix}",
-        show_bytes(bytes),
-        show_bytes(room)
-    )
-    .because(Reason::Memory))
+    let (needed, room) = (show_bytes(bytes), show_bytes(room));
+    Err(bad_input!(["{what} needs {needed} of memory but {room} is available; ", fix.into()])
+        .because(Reason::Memory))
 }
 
 /// The host memory that an engine may take.

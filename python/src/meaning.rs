@@ -52,7 +52,7 @@ impl GivenTimes {
             (Stamps::Numbers(values), "since") => match Times::since(values, &self.units, &self.calendar) {
                 Ok(dates) => dates,
                 Err(error) => {
-                    log::warn!("{error}");
+                    log::warn!("{}", error.worded(crate::errors::keyword));
                     Times::plain(values)
                 }
             },

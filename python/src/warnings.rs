@@ -44,7 +44,10 @@ impl log::Log for Collector {
         if self.enabled(record.metadata())
             && let Some(mut pending) = pending()
         {
-            let text = caw_gpu::worded(&record.args().to_string(), keyword);
+            let text = match caw_gpu::Warning::of(record) {
+                Some(warning) => warning.worded(keyword),
+                None => record.args().to_string(),
+            };
             pending.push(Warning { call: current_call(), text });
         }
     }

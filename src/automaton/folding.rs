@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::{handle::Automaton, resident::Resident};
-use crate::error::{ErrorKind, Reason, Result};
+use crate::error::{ErrorKind, Message, Reason, Result, warning};
 
 impl Automaton {
     /// Folds if the time has come, and gives the steps that may be taken before it does.
@@ -34,9 +34,8 @@ impl Automaton {
             // The loop of learning sees the cancellation next.
             Err(error) if error.reason() == Reason::Cancelled => {}
             Err(error) if error.kind() == ErrorKind::Input => {
-                let cause = error.to_string();
-                let cause = cause.split("; ").next().unwrap_or_default();
-                log::warn!("dense weights would be faster from here on, but {cause}; they stay factored");
+                let cause = Message::from(error).cause();
+                warning!(["dense weights would be faster from here on, but ", cause, "; they stay factored"]);
                 self.can_fold = false;
             }
             Err(error) => return Err(error),

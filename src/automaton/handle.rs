@@ -6,7 +6,7 @@ use super::{resident::Resident, target};
 use crate::{
     backend::{Backend, Compute, Engine, Learner, Opened, Placement, Session},
     data::{Array, Source},
-    error::Result,
+    error::{Result, warning},
     model::{Job, Model, Notes, Plane, Rule},
     ranges::chunks,
 };
@@ -64,8 +64,9 @@ impl Automaton {
     /// Takes over an engine that has been filled from the rule.
     pub(crate) fn holding(rule: Rule, opened: Opened, session: &Session) -> Result<Self> {
         if let Some(slabs) = opened.engine.placement().streamed_slabs {
-            log::warn!(
-                "the lattice exceeds the GPU's memory, so it stays on the host and is streamed through in {slabs} slabs"
+            warning!(
+                "the lattice exceeds the GPU's memory, so it stays on the host and is streamed through in \
+                 {slabs} slabs"
             );
         }
         session.cancel.check()?;

@@ -12,7 +12,7 @@ use crate::{
     backend::{Engine, Mode, Stats, Stop},
     cancel::Cancel,
     data::Source,
-    error::{Reason, Result, bad_input, failed},
+    error::{Reason, Result, bad_input, failed, setting},
     model::{Learning, Method, Plane},
 };
 
@@ -159,12 +159,15 @@ fn take_batch(
 
 fn record(learning: &mut Learning, stats: Stats) -> Result<()> {
     if stats.blew_up(Mode::Learn { eta: learning.eta }) {
-        let error = failed!(
-            "learning blew up at step {}: a sum is not finite, or E is beyond 1e29; lower --eta (it was {}), or use a \
-             bounded --function",
-            learning.steps() + 1,
-            learning.eta
-        );
+        let error = failed!([
+            format!(
+                "learning blew up at step {}: a sum is not finite, or E is beyond 1e29; lower ",
+                learning.steps() + 1
+            ),
+            setting("eta"),
+            format!(" (it was {}), or use a bounded ", learning.eta),
+            setting("function")
+        ]);
         return Err(error.because(Reason::BlowUp).at("eta"));
     }
     Arc::make_mut(&mut learning.errors).push(stats.error);

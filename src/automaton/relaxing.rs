@@ -9,7 +9,7 @@ use super::{
 use crate::{
     backend::{Mode, Placement, Stats, Stop},
     data::{Levels, Stream},
-    error::{Reason, Result, failed},
+    error::{Reason, Result, failed, setting, warning},
     model::{Description, Field, Notes, Plane, SMALL_JOB, States},
 };
 
@@ -136,9 +136,11 @@ impl Automaton {
             false => Ending::StepLimit,
         };
         if let (Duration::UntilSettled(limit), Ending::StepLimit) = (duration, status) {
-            log::warn!(
-                "the state had not settled after {limit} steps; give --steps to choose how long to go on"
-            );
+            warning!([
+                "the state had not settled after {limit} steps; give ",
+                setting("steps"),
+                " to choose how long to go on"
+            ]);
         }
         Ok(Stepped {
             placement: self.placement(),
@@ -187,11 +189,15 @@ impl Automaton {
         let taken =
             self.resident.change(|engine| engine.advance(Mode::Frozen, steps.min(engine.stride()), &stop))?;
         if let Some(step) = taken.iter().position(|stats| stats.blew_up(Mode::Frozen)) {
-            let error = failed!(
-                "the frozen rule blew up at step {}: a state is beyond 1e30, or not a number; use a bounded --function, \
-                 smaller weights or fewer steps",
-                so_far.steps + step + 1
-            );
+            let error = failed!([
+                format!(
+                    "the frozen rule blew up at step {}: a state is beyond 1e30, or not a number; use a \
+                     bounded ",
+                    so_far.steps + step + 1
+                ),
+                setting("function"),
+                ", smaller weights or fewer steps"
+            ]);
             return Err(error.because(Reason::BlowUp));
         }
         so_far.steps += taken.len();

@@ -2,7 +2,7 @@
 
 use crate::{
     data::Source,
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, message, require, setting, warning},
     model::{Method, Plane, Rule},
     ranges::chunks,
 };
@@ -38,24 +38,44 @@ pub fn check(rule: &Rule, method: Method) -> Result<()> {
         .ok_or_else(|| bad_input!("this rule has no target to learn; use `relax` to step it"))?;
     let (low, high, dark) = survey(target, model.cells())?;
     let (floor, ceiling) = transition.range();
-    let remedy = "rescale it with --levels 0.3:0.9, or choose another --function";
+    let remedy = message!([
+        "rescale it with ",
+        setting("levels").set_to("0.3:0.9"),
+        ", or choose another ",
+        setting("function")
+    ]);
     require!(
-        floor as f32 <= low && high <= ceiling as f32, at "target",
-        "the target runs from {low} to {high}, outside the function's range of {floor:.3} to {ceiling:.3}; {remedy}"
+        floor as f32 <= low && high <= ceiling as f32,
+        at = "target",
+        [
+            "the target runs from {low} to {high}, outside the function's range of {floor:.3} to \
+             {ceiling:.3}; ",
+            remedy.clone()
+        ]
     );
     if let Some(inverse) = transition.inverse().filter(|_| method != Method::Delta) {
         require!(
-            inverse(low.into()).is_finite() && inverse(high.into()).is_finite(), at "target",
-            "the target runs from {low} to {high}, and --method {method} needs it strictly inside the \
-             function's range; {remedy}"
+            inverse(low.into()).is_finite() && inverse(high.into()).is_finite(),
+            at = "target",
+            [
+                "the target runs from {low} to {high}, and ",
+                setting("method").set_to(method),
+                " needs it strictly inside the function's range; ",
+                remedy.clone()
+            ]
         );
     }
     if dark > 0.0 && transition.is_sigmoid() && !model.bias {
-        log::warn!(
-            "{:.2}% of the target is darker than {DARK}, and a sigmoid rule cannot hold a region that dark; \
-             use --levels 0.3:0.9 or --bias",
-            100.0 * dark
-        );
+        warning!([
+            format!(
+                "{:.2}% of the target is darker than {DARK}, and a sigmoid rule cannot hold a region that \
+                 dark; use ",
+                100.0 * dark
+            ),
+            setting("levels").set_to("0.3:0.9"),
+            " or ",
+            setting("bias")
+        ]);
     }
     Ok(())
 }

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::cpu::Simd;
-use crate::error::{Result, require};
+use crate::error::{Result, require, setting};
 
 const MAX_THREADS: usize = 4096;
 
@@ -63,14 +63,21 @@ impl Compute {
     pub(crate) fn check(&self) -> Result<()> {
         require!(
             self.threads.is_none_or(|threads| (1..=MAX_THREADS).contains(&threads)),
-            "--threads is out of range; give from 1 to {MAX_THREADS}"
+            [setting("threads"), " is out of range; give from 1 to {MAX_THREADS}"]
         );
         require!(
             self.device.is_none() || matches!(self.backend, Backend::Auto | Backend::Gpu),
-            "--device names a GPU, which --backend {} does not use; drop one of them",
-            self.backend
+            [
+                setting("device"),
+                " names a GPU, which ",
+                setting("backend").set_to(self.backend),
+                " does not use; drop one of them"
+            ]
         );
-        require!(self.steps_per_pass != Some(0), "--steps-per-pass is 0; give auto, or 1 or more");
+        require!(
+            self.steps_per_pass != Some(0),
+            [setting("steps_per_pass"), " is 0; give auto, or 1 or more"]
+        );
         self.simd.level().map(drop)
     }
 }

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::{
     data::{Array, Source, Stream, join, show_shape},
-    error::{Result, failed},
+    error::{Result, failed, setting},
     model::{Boundary, Factors, Form, Model, Neighborhood, Plane, Rule, Stencil},
 };
 
@@ -224,7 +224,8 @@ impl Outcome {
 }
 
 pub fn exercise_gpu(spec: &Spec, setup: &Setup, steps: usize) -> Result<Outcome> {
-    let mut gpu = Gpu::new(spec, setup)?
-        .ok_or_else(|| failed!("the GPU's memory is full; free some, or use --backend cpu"))?;
+    let mut gpu = Gpu::new(spec, setup)?.ok_or_else(|| {
+        failed!(["the GPU's memory is full; free some, or use ", setting("backend").set_to("cpu")])
+    })?;
     exercise(&mut gpu, steps)
 }

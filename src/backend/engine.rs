@@ -12,7 +12,7 @@ use super::{
 use crate::{
     cancel::Cancel,
     data::Source,
-    error::{Error, Reason, Result, failed},
+    error::{Error, Reason, Result, failed, setting},
     model::Plane,
     ranges::{chunks, pieces},
 };
@@ -121,8 +121,12 @@ pub trait Engine: Send {
 /// The failure of a step for which [`Engine::make_room`] finds none.
 pub fn out_of_room(spec: &Spec) -> Error {
     let rank = spec.model.factors.rank;
-    failed!("factored weights of rank {rank} fill the memory; use fewer --steps or a smaller lattice")
-        .because(Reason::Memory)
+    failed!([
+        "factored weights of rank {rank} fill the memory; use fewer ",
+        setting("steps"),
+        " or a smaller lattice"
+    ])
+    .because(Reason::Memory)
 }
 
 pub fn copy_plane<E: Engine + ?Sized>(

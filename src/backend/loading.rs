@@ -4,7 +4,7 @@ use super::{Backend, Engine, Learner, Opened, Session, Spec, open};
 use crate::{
     cancel::Cancel,
     data::Source,
-    error::{Error, Reason, Result, bad_input, require},
+    error::{Error, Message, Reason, Result, bad_input, message, require, setting},
     model::{Form, Job, Learning, Method, Plane, Rule},
 };
 
@@ -28,19 +28,22 @@ impl Rule {
         self.fill(opened.engine.as_mut(), &session.cancel).map(|()| opened)
     }
 
-    /// The flag that would make this job much cheaper, if it has not begun and only that keeps its weights dense.
-    pub(crate) fn way_to_factors(&self) -> Option<&'static str> {
+    /// The settings that would make this job much cheaper, if it has not begun and only they keep its weights dense.
+    pub(crate) fn way_to_factors(&self) -> Option<Message> {
         let learning = self.notes.learning.as_ref().filter(|learning| learning.steps() == 0)?;
         let would_gain =
             self.model.form == Form::Dense && self.model.gain_from_factors(learning.method) >= 2.0;
         let is_zero_at_rest = self.model.transition.program(0).evaluate(|_| 0.0, &mut Vec::new())[0] == 0.0;
         match self.sources[&Plane::Weights] {
-            Source::Constant(_) => Some("--form factored"),
+            Source::Constant(_) => Some(message!([setting("form").set_to("factored")])),
             // From zero weights, the states of such a function would die out.
-            Source::Random { .. } if is_zero_at_rest && !self.model.bias => {
-                Some("--weights 0 and --bias, or any other constant,")
-            }
-            Source::Random { .. } => Some("--weights 0"),
+            Source::Random { .. } if is_zero_at_rest && !self.model.bias => Some(message!([
+                setting("weights").set_to(0),
+                " and ",
+                setting("bias"),
+                ", or any other constant,"
+            ])),
+            Source::Random { .. } => Some(message!([setting("weights").set_to(0)])),
             _ => None,
         }
         .filter(|_| would_gain)
@@ -48,7 +51,7 @@ impl Rule {
 
     fn with_advice(&self, error: Error) -> Error {
         match self.way_to_factors().filter(|_| error.reason() == Reason::Memory) {
-            Some(flag) => error.or(format!("give {flag} to hold the weights factored, in far less")),
+            Some(way) => error.or(message!(["give ", way, " to hold the weights factored, in far less"])),
             None => error,
         }
     }
@@ -78,8 +81,13 @@ impl Session {
     pub(crate) fn rule_of(&self, job: &Job) -> Result<Rule> {
         require!(
             job.form != Some(Form::Factored) || self.compute.backend != Backend::Reference,
-            "--form factored does not suit this job: the reference back end is always dense; use --backend cpu, or \
-             --form dense"
+            [
+                setting("form").set_to("factored"),
+                " does not suit this job: the reference back end is always dense; use ",
+                setting("backend").set_to("cpu"),
+                ", or ",
+                setting("form").set_to("dense")
+            ]
         );
         job.rule()
     }

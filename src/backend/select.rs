@@ -9,7 +9,7 @@ use super::{
     reference::Reference,
 };
 use crate::{
-    error::{Reason, Result},
+    error::{Reason, Result, setting, warning},
     memory::Room,
 };
 
@@ -83,13 +83,17 @@ fn open_best(spec: &Spec, demand: Demand, session: &Session, seat: Seat) -> Resu
     }
     let adapters = session.adapters();
     if let Some(absence) = adapters.lack_of_hardware().filter(|_| !is_named) {
-        adapters.unseen.iter().for_each(|unseen| log::warn!("using the CPU, because {unseen}"));
+        adapters.unseen.iter().for_each(|unseen| warning!("using the CPU, because {unseen}"));
         return on_cpu(absence);
     }
     let adapter = session.adapter(seat.local_rank)?;
     let name = adapter::describe(&adapter);
     if adapter::is_software(&adapter) {
-        log::warn!("auto never takes a software adapter; add --backend gpu to use it");
+        warning!([
+            "auto never takes a software adapter; add ",
+            setting("backend").set_to("gpu"),
+            " to use it"
+        ]);
         return on_cpu(format!("{name} is no hardware GPU"));
     }
     if !is_named && !adapter::outruns_cpu(&adapter) {
@@ -102,7 +106,7 @@ fn open_best(spec: &Spec, demand: Demand, session: &Session, seat: Seat) -> Resu
         Ok(engine) => engine,
         Err(error) if is_named || error.reason() == Reason::DeviceLost => return Err(error),
         Err(error) => {
-            log::warn!("using the CPU, because {error}");
+            warning!(["using the CPU, because ", error]);
             return on_cpu(format!("{name} could not take the job"));
         }
     };

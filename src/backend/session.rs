@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     cancel::Cancel,
-    error::{Result, bad_input},
+    error::{Result, bad_input, setting},
 };
 
 /// As much as a main thread has, which shader compilers count on.
@@ -114,7 +114,7 @@ impl Session {
             .stack_size(STACK_BYTES)
             .build();
         let pool = pool.map_err(|error| {
-            bad_input!("cannot start the threads ({error}); lower --threads").at("threads")
+            bad_input!(["cannot start the threads ({error}); lower ", setting("threads")]).at("threads")
         })?;
         Ok(Self { pool: Some(Arc::new(pool)), process: process::id(), ..self.clone() })
     }

@@ -11,7 +11,7 @@ use timing::Timing;
 use crate::{
     automaton::{Observer, Progress},
     backend::{Backend, Session, gpu::adapter},
-    error::{Result, require},
+    error::{Result, require, setting},
     model::{Job, Learning, Settings},
 };
 
@@ -74,8 +74,8 @@ pub struct Report {
 /// # Ok::<(), caw_gpu::Error>(())
 /// ```
 pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) -> Result<Report> {
-    require!(request.steps != Some(0), "--steps is 0; give 1 or more");
-    require!(request.repeats > 0, "--repeats is 0; give 1 or more");
+    require!(request.steps != Some(0), [setting("steps"), " is 0; give 1 or more"]);
+    require!(request.repeats > 0, [setting("repeats"), " is 0; give 1 or more"]);
     let sampling = Sampling { steps: request.steps, repeats: request.repeats };
     session.task(|session| {
         let mut jobs = Vec::new();

@@ -8,7 +8,7 @@ use crate::{
         self, Backend, Engine, Mode, Session, Spec, check, cpu,
         gpu::{self, Gpu, Scheme, Setup, adapter},
     },
-    error::{Result, failed},
+    error::{Result, failed, setting},
     memory::ensure_room,
     model::{Learning, Rule},
 };
@@ -49,7 +49,7 @@ impl<'a> Contender<'a> {
 fn learn(engine: &mut dyn Engine, learning: &Learning, steps: usize) -> Result<()> {
     let mode = Mode::Learn { eta: learning.eta };
     match engine.step(mode, steps)?.iter().any(|stats| stats.blew_up(mode)) {
-        true => Err(failed!("learning blew up while it was timed; lower --eta")),
+        true => Err(failed!(["learning blew up while it was timed; lower ", setting("eta")])),
         false => Ok(()),
     }
 }

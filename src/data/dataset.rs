@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Array, Levels, Source, Stored, warn_of_fill_value, warn_of_lost_digits};
 use crate::{
-    error::{Error, Result, bad_input, require},
+    error::{Error, Result, bad_input, message, require},
     meaning::{Meaning, Standard, Use},
     memory::ensure_room,
 };
@@ -86,7 +86,8 @@ impl Dataset {
         for (index, frame) in frames.iter().enumerate() {
             let alignment = standard.align(&frame.meaning, &frame.shape, format!("frame {index}"))?;
             require!(
-                alignment.shape() == first.shape, at "frames",
+                alignment.shape() == first.shape,
+                at = "frames",
                 "frame {index} has another size than the first; give them all one size"
             );
             let mut values = frame.with_gaps()?.into_values();
@@ -149,7 +150,7 @@ impl Dataset {
             return Ok(());
         }
         let array = self.with_gaps()?;
-        let fix = |_: &str| format!("it is read as data, so replace it in {} if it is none", self.name);
+        let fix = |_: &str| message!("it is read as data, so replace it in {} if it is none", self.name);
         warn_of_fill_value(array.extremes(), fix, |visit| {
             visit(array.values());
             Ok(())

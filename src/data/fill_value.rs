@@ -1,7 +1,7 @@
 //! Numbers that stand for "no data" where nothing says so.
 
 use super::extremes;
-use crate::error::Result;
+use crate::error::{Message, Result, warning};
 
 /// Such as -9999, -99.9, the ends of the 16-bit ranges, and 1e20.
 fn is_usual_marker(value: f32) -> bool {
@@ -15,7 +15,7 @@ fn is_usual_marker(value: f32) -> bool {
 /// `scan` passes all the values on, piece by piece. It is called only if there is a suspect.
 pub fn warn_of_fill_value(
     (low, high): (f32, f32),
-    fix: impl Fn(&str) -> String,
+    fix: impl Fn(&str) -> Message,
     mut scan: impl FnMut(&mut dyn FnMut(&[f32])) -> Result<()>,
 ) -> Result<()> {
     for suspect in [low, high].into_iter().filter(|&end| low < high && is_usual_marker(end)) {
@@ -30,10 +30,10 @@ pub fn warn_of_fill_value(
         let distance = (others.0 - suspect).max(suspect - others.1);
         if distance > 0.5 * (others.1 - others.0) {
             let shown = if suspect.abs() < 1e9 { suspect.to_string() } else { format!("{suspect:e}") };
-            log::warn!(
-                "{count} value(s) are {shown}, far from all others, which looks like a fill value; {}",
+            warning!([
+                "{count} value(s) are {shown}, far from all others, which looks like a fill value; ",
                 fix(&shown)
-            );
+            ]);
         }
     }
     Ok(())

@@ -33,7 +33,8 @@ impl Levels {
 
     pub(crate) fn check(self) -> Result<()> {
         require!(
-            self.black != self.white && is_usable(self.black.into()) && is_usable(self.white.into()), at "levels",
+            self.black != self.white && is_usable(self.black.into()) && is_usable(self.white.into()),
+            at = "levels",
             "black and white must be two different finite states; make LO and HI differ"
         );
         Ok(())

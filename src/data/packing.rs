@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::Array;
-use crate::error::Result;
+use crate::error::{Result, warning};
 
 /// So few different values outside a valid range are codes, such as those for land and for a coast.
 const MOST_CODES: usize = 8;
@@ -219,13 +219,13 @@ impl Packing {
         }
         let range = format!("the valid range of {:?}, from {} to {},", self.name, low as f32, high as f32);
         if share > STALE_SHARE {
-            log::warn!(
+            warning!(
                 "{range} excludes over 5% of its values, so it is taken to be out of date and is not applied; \
                  correct or remove valid_range, valid_min and valid_max"
             );
             return false;
         }
-        log::warn!(
+        warning!(
             "{range} excludes over 1% of its values, which count as missing; remove it if they are data"
         );
         true

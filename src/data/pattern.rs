@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Array, show_shape};
 use crate::{
-    error::{Result, require},
+    error::{Result, message, require, setting},
     memory::ensure_room,
 };
 
@@ -45,11 +45,20 @@ impl Pattern {
             |axis: usize| corner[axis] >= 0 && corner[axis] as usize + self.size[axis].max(1) <= sides[axis];
         require!(
             fits(0) && fits(1),
-            "the pattern is {} and does not fit the lattice {}; give a larger 2-D --shape",
-            show_shape(&self.size),
-            show_shape(&sides)
+            [
+                format!(
+                    "the pattern is {} and does not fit the lattice {}; give a larger 2-D ",
+                    show_shape(&self.size),
+                    show_shape(&sides)
+                ),
+                setting("shape")
+            ]
         );
-        ensure_room(12 * sides[0] as u128 * sides[1] as u128, "this lattice", "use a smaller --shape")?;
+        ensure_room(
+            12 * sides[0] as u128 * sides[1] as u128,
+            "this lattice",
+            message!(["use a smaller ", setting("shape")]),
+        )?;
         let [top, left] = corner.map(|at| at as usize);
         let mut values = vec![0.0; sides[0] * sides[1]];
         for run in &self.runs {

@@ -1,5 +1,7 @@
 //! Data whose changes are too small for `f32` to hold beside their size.
 
+use crate::error::warning;
+
 /// Changes should span at least this many of the steps between one `f32` and the next.
 const LEAST_STEPS: f64 = 256.0;
 
@@ -15,7 +17,7 @@ pub fn warn_of_lost_digits(ranges: impl IntoIterator<Item = (f32, f32)>) {
         largest = largest.max(size);
     }
     if squared_changes.sqrt() < LEAST_STEPS * squared_steps.sqrt() {
-        log::warn!(
+        warning!(
             "the data are held as float32, which rounds values near {largest:e} to steps of {:e}; that blurs their \
              changes, and the errors that are reported leave it out, so subtract an offset from them first",
             largest.next_up() - largest

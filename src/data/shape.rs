@@ -1,6 +1,6 @@
 //! Shapes, and places within them.
 
-use crate::error::{Result, bad_input, require};
+use crate::error::{Result, bad_input, require, setting};
 
 pub const MAX_DIMS: usize = 8;
 /// Keeps every product of cells, neighbours and bytes inside 64 bits.
@@ -8,12 +8,14 @@ const MAX_CELLS: usize = 1 << 40;
 
 pub fn count_cells(shape: &[usize]) -> Result<usize> {
     require!(
-        (1..=MAX_DIMS).contains(&shape.len()), at "shape",
+        (1..=MAX_DIMS).contains(&shape.len()),
+        at = "shape",
         "the lattice has {} axes; give from 1 to {MAX_DIMS}",
         shape.len()
     );
     require!(
-        !shape.contains(&0), at "shape",
+        !shape.contains(&0),
+        at = "shape",
         "the lattice {} has no cells; make every extent at least 1",
         show_shape(shape)
     );
@@ -28,14 +30,17 @@ pub fn count_cells(shape: &[usize]) -> Result<usize> {
 }
 
 /// Expands "one value, or one an axis".
-pub fn per_axis<T: Clone>(values: &[T], dims: usize, flag: &str) -> Result<Vec<T>> {
+pub fn per_axis<T: Clone>(values: &[T], dims: usize, name: &'static str) -> Result<Vec<T>> {
     match values {
         [all] => Ok(vec![all.clone(); dims]),
         _ if values.len() == dims => Ok(values.to_vec()),
-        _ => Err(bad_input!(
-            "{flag} has {} values for a {dims}-D lattice; give one, or one an axis",
-            values.len()
-        )),
+        _ => {
+            let count = values.len();
+            Err(bad_input!([
+                setting(name),
+                " has {count} values for a {dims}-D lattice; give one, or one an axis"
+            ]))
+        }
     }
 }
 

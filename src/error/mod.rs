@@ -1,6 +1,14 @@
 //! The one error type. Every message is a single line: the cause, then the fix.
 
+mod message;
 mod settings;
+mod warning;
+
+use std::fmt;
+
+pub(crate) use message::{Message, message, setting};
+pub use warning::Warning;
+pub(crate) use warning::warning;
 
 /// A result with this crate's [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
@@ -37,7 +45,7 @@ pub enum Reason {
 
 /// A failure, with a message that names its cause and its fix.
 ///
-/// The message names settings as the program's flags. Other clients [reword](Self::worded) them:
+/// Its `Display` names settings as the program's flags. Other clients [spell them](Self::worded) their own way:
 ///
 /// ```
 /// use caw_gpu::{Compute, Job};
@@ -51,20 +59,18 @@ pub enum Reason {
 ///     "check_every is 0; give 1 or more, or epsilon=0 never to stop early"
 /// );
 /// ```
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{message}")]
+#[derive(Clone, Debug)]
 pub struct Error {
     kind: ErrorKind,
     reason: Reason,
     /// Given where the cause in the message does not name it.
     setting: Option<&'static str>,
-    message: String,
+    message: Message,
 }
 
 impl Error {
-    pub(crate) fn new(kind: ErrorKind, message: String) -> Self {
-        let message = message.lines().map(str::trim).collect::<Vec<_>>().join(" ");
-        Self { kind, reason: Reason::Other, setting: None, message }
+    pub(crate) fn new(kind: ErrorKind, message: Message) -> Self {
+        Self { kind, reason: Reason::Other, setting: None, message: message.on_one_line() }
     }
 
     /// Who can put this right.
@@ -79,13 +85,12 @@ impl Error {
 
     /// The setting at fault, such as `eta` or `check_every`, if there is one.
     pub fn setting(&self) -> Option<&'static str> {
-        let cause = self.message.split("; ").next().unwrap_or_default();
-        self.setting.or_else(|| settings::mentions(cause).first().map(|mention| mention.name))
+        self.setting.or_else(|| self.message.cause().first_setting())
     }
 
     /// The message, with `spell` writing each setting that it names, and the value that it suggests, if any.
     pub fn worded(&self, spell: impl Fn(&str, Option<&str>) -> String) -> String {
-        worded(&self.message, spell)
+        self.message.worded(spell)
     }
 
     pub(crate) fn because(self, reason: Reason) -> Self {
@@ -93,8 +98,8 @@ impl Error {
     }
 
     /// Adds another way to put it right.
-    pub(crate) fn or(self, fix: String) -> Self {
-        Self { message: format!("{}, or {fix}", self.message), ..self }
+    pub(crate) fn or(self, fix: impl Into<Message>) -> Self {
+        Self { message: message!([self.message, ", or ", fix.into()]), ..self }
     }
 
     /// Blames a setting.
@@ -102,9 +107,37 @@ impl Error {
         Self { setting: Some(setting), ..self }
     }
 
-    /// Names the flag or file that the message is about.
-    pub(crate) fn about(self, subject: impl std::fmt::Display) -> Self {
-        Self { message: Self::new(self.kind, format!("{subject}: {}", self.message)).message, ..self }
+    /// Names the file, or the part of one, that the message is about.
+    pub(crate) fn about(self, subject: impl fmt::Display) -> Self {
+        Self { message: message!(["{subject}: ", self.message]).on_one_line(), ..self }
+    }
+
+    /// Names the setting that the message is about.
+    pub(crate) fn about_setting(self, name: &'static str) -> Self {
+        Self { message: message!([setting(name), ": ", self.message]), ..self }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.worded(as_flag))
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<Error> for Message {
+    fn from(error: Error) -> Self {
+        error.message
+    }
+}
+
+/// The spelling that `Display` was released with, such as `--check-every 4`.
+pub(crate) fn as_flag(name: &str, value: Option<&str>) -> String {
+    let flag = format!("--{}", name.replace('_', "-"));
+    match value {
+        Some(value) => format!("{flag} {value}"),
+        None => flag,
     }
 }
 
@@ -126,16 +159,20 @@ pub(crate) fn unless_blown_up<T>(outcome: Result<T>) -> Result<Option<T>> {
 }
 
 macro_rules! bad_input {
-    ($($text:tt)*) => { $crate::error::Error::new($crate::error::ErrorKind::Input, format!($($text)*)) };
+    ($($text:tt)*) => {
+        $crate::error::Error::new($crate::error::ErrorKind::Input, $crate::error::message!($($text)*))
+    };
 }
 
 macro_rules! failed {
-    ($($text:tt)*) => { $crate::error::Error::new($crate::error::ErrorKind::Failed, format!($($text)*)) };
+    ($($text:tt)*) => {
+        $crate::error::Error::new($crate::error::ErrorKind::Failed, $crate::error::message!($($text)*))
+    };
 }
 
 /// Returns an input error unless the condition holds.
 macro_rules! require {
-    ($condition:expr, at $setting:literal, $($text:tt)*) => {
+    ($condition:expr, at = $setting:literal, $($text:tt)*) => {
         let holds: bool = $condition;
         if !holds {
             return Err($crate::error::bad_input!($($text)*).at($setting));

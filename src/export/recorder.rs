@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use crate::{
     automaton::{Moment, Observer, Snapshot},
     data::Array,
-    error::{Reason, Result, require},
+    error::{Reason, Result, message, require, setting, warning},
     io::{
         atomic::Output,
         csv,
@@ -114,7 +114,7 @@ impl Album {
             ensure_room(
                 4 * more as u128,
                 "keeping more frames",
-                "take fewer --steps, or give --frames a file",
+                message!(["take fewer ", setting("steps"), ", or give ", setting("frames"), " a file"]),
             )?;
             self.values.reserve_exact(more);
         }
@@ -188,7 +188,7 @@ impl Recorder {
         match snapshot.rule().save(path) {
             // The checkpoint is whole under another name, and the next may find the file free.
             Err(error) if error.reason() == Reason::FileInUse => {
-                log::warn!("{error}");
+                warning!([error]);
                 Ok(())
             }
             saved => saved,
@@ -221,10 +221,13 @@ impl Recorder {
 impl Observer for Recorder {
     fn prepare(&mut self, rule: &Rule) -> Result<()> {
         let outputs = &self.outputs;
-        require!(outputs.checkpoint_every != Some(0), "--checkpoint-every is 0; give 1 or more, or drop it");
+        require!(
+            outputs.checkpoint_every != Some(0),
+            [setting("checkpoint_every"), " is 0; give 1 or more, or drop it"]
+        );
         require!(
             outputs.checkpoint_every.is_none() || outputs.rule.is_some(),
-            "--checkpoint-every has no file to write; give --out"
+            [setting("checkpoint_every"), " has no file to write; give ", setting("out")]
         );
         outputs.beside(Files::default()).check()?;
         rule.check_outputs(outputs.state.as_deref(), outputs.weights.as_deref())

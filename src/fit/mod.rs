@@ -21,7 +21,7 @@ use crate::{
     automaton::{Observer, Progress},
     backend::Session,
     data::{Levels, Source},
-    error::Result,
+    error::{Result, warning},
     model::{Boundary, Description, Model, Outcome, Plane, Rule},
     series::Frames,
 };
@@ -76,7 +76,7 @@ pub fn run(
         rule.notes.missing = samples.missing_cells()?;
         report.warn(&rule.model);
         if let cells @ 1.. = samples.stale_cells {
-            log::warn!(
+            warning!(
                 "the last frame lacks {cells} cell(s), so the rule's state takes them from an earlier frame"
             );
         }

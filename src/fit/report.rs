@@ -3,7 +3,10 @@
 use serde::Serialize;
 
 use super::{request::Solver, scores::Score};
-use crate::model::{Description, Model};
+use crate::{
+    error::{message, setting, warning},
+    model::{Description, Model},
+};
 
 /// Growth that a rule which conserves its states may seem to have.
 const SAFE_GROWTH: f64 = 1.005;
@@ -59,19 +62,22 @@ impl Report {
         if let Some(growth) =
             self.growth.filter(|&growth| growth > SAFE_GROWTH && !(ceiling - floor).is_finite())
         {
-            log::warn!(
-                "the rule has a growth of {growth:.3} a step, so it will blow up when it is run forward; try --shared \
-                 or --ridge, or use `forecast`, which holds growth down"
-            );
+            warning!([
+                "the rule has a growth of {growth:.3} a step, so it will blow up when it is run forward; try ",
+                setting("shared"),
+                " or ",
+                setting("ridge"),
+                ", or use `forecast`, which holds growth down"
+            ]);
         }
         if self.method.is_some() && self.score.misses_momentum() {
-            log::warn!(
+            warning!(
                 "one past frame cannot explain these data, since carrying on each cell's last change predicts them \
                  better; use `forecast`, which remembers several"
             );
         }
         if let Some(cases) = self.unobserved.as_ref().filter(|cases| !cases.is_empty()) {
-            log::warn!(
+            warning!(
                 "the rule is undetermined in the cases never observed ({}), which it takes to 0; add frames from \
                  random starts",
                 cases.join(" ")
@@ -79,25 +85,39 @@ impl Report {
         }
         if let Some(cells @ 1..) = self.undetermined_cells {
             let remedy = if self.automaton.form.is_shared() {
-                "a smaller --radius"
+                message!(["a smaller ", setting("radius")])
             } else {
-                "--shared, a smaller --radius"
+                message!([setting("shared"), ", a smaller ", setting("radius")])
             };
-            log::warn!(
-                "the data leave the rule undetermined in {cells} cells; try {remedy}, or more varied frames"
-            );
+            warning!([
+                "the data leave the rule undetermined in {cells} cells; try ",
+                remedy.clone(),
+                ", or more varied frames"
+            ]);
         }
         match self.score.test_rms {
-            _ if !self.score.anything_changes => log::warn!(
-                "the frames never change as float32, so the rule is undetermined; give frames that show the system moving"
+            _ if !self.score.anything_changes => warning!(
+                "the frames never change as float32, so the rule is undetermined; give frames that show \
+                 the system moving"
             ),
-            None => log::warn!(
-                "nothing was held out, so the error may flatter the rule; give more frames and a --holdout above 0"
-            ),
-            Some(rms) if rms >= self.score.persistence_rms => log::warn!(
-                "the rule predicts no better than \"nothing changes\"; try --shared, --ridge, or another --function, \
-                 --boundary or --radius, or for real data use `forecast`"
-            ),
+            None => warning!([
+                "nothing was held out, so the error may flatter the rule; give more frames and a ",
+                setting("holdout"),
+                " above 0"
+            ]),
+            Some(rms) if rms >= self.score.persistence_rms => warning!([
+                "the rule predicts no better than \"nothing changes\"; try ",
+                setting("shared"),
+                ", ",
+                setting("ridge"),
+                ", or another ",
+                setting("function"),
+                ", ",
+                setting("boundary"),
+                " or ",
+                setting("radius"),
+                ", or for real data use `forecast`"
+            ]),
             Some(_) => {}
         }
     }

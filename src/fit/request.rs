@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::{
     data::is_usable,
-    error::{Result, require},
+    error::{Result, require, setting, warning},
     model::{Form, Model, Structure},
 };
 
@@ -65,22 +65,28 @@ impl Request {
         let Self { ridge, eta, epochs, .. } = *self;
         require!(
             ridge >= 0.0 && is_usable(ridge),
-            "--ridge is {ridge}; give a finite number that is not negative"
+            [setting("ridge"), " is {ridge}; give a finite number that is not negative"]
         );
         require!(
             eta.is_none_or(|eta| eta > 0.0 && is_usable(eta)),
-            "--eta is not a positive number; give one, such as 0.5"
+            [setting("eta"), " is not a positive number; give one, such as 0.5"]
         );
-        require!(epochs > 0, "--epochs is 0; give 1 or more");
-        require!(self.structure.functions.len() <= 1, at "function", "fit takes one function for all cells; give --function once");
+        require!(epochs > 0, [setting("epochs"), " is 0; give 1 or more"]);
         require!(
-            self.structure.form != Some(Form::Factored), at "form",
+            self.structure.functions.len() <= 1,
+            at = "function",
+            ["fit takes one function for all cells; give ", setting("function"), " once"]
+        );
+        require!(
+            self.structure.form != Some(Form::Factored),
+            at = "form",
             "fitted weights are no sum of a few corrections; leave the form open"
         );
         let mut radii = self.structure.radius.iter().flatten().chain(&self.radii);
         require!(
-            !self.discrete || radii.all(|&radius| radius == 1), at "radius",
-            "elementary and Life-like rules have radius 1; drop --radius"
+            !self.discrete || radii.all(|&radius| radius == 1),
+            at = "radius",
+            ["elementary and Life-like rules have radius 1; drop ", setting("radius")]
         );
         self.warn_of_unused_settings();
         Ok(())
@@ -92,18 +98,29 @@ impl Request {
         let has_radius = structure.radius.is_some() || !self.radii.is_empty();
         Structure::warn_of_unused_radius(structure.neighborhood.as_ref(), has_radius);
         if structure.radius.is_some() && !self.radii.is_empty() {
-            log::warn!("only one of --radius and --radii is used; drop the other");
+            warning!([
+                "only one of ",
+                setting("radius"),
+                " and ",
+                setting("radii"),
+                " is used; drop the other"
+            ]);
         }
         let given = [
-            ("--neighborhood", structure.neighborhood.is_some()),
-            ("--function", !structure.functions.is_empty()),
-            ("--bias", structure.bias),
-            ("--levels", structure.levels.is_some()),
-            ("--method", self.method.is_some()),
-            ("--eta", self.eta.is_some()),
+            ("neighborhood", structure.neighborhood.is_some()),
+            ("function", !structure.functions.is_empty()),
+            ("bias", structure.bias),
+            ("levels", structure.levels.is_some()),
+            ("method", self.method.is_some()),
+            ("eta", self.eta.is_some()),
         ];
-        for (setting, _) in given.into_iter().filter(|&(_, is_given)| is_given && self.discrete) {
-            log::warn!("{setting} has no part in the rule that --discrete finds; drop it");
+        for (name, _) in given.into_iter().filter(|&(_, is_given)| is_given && self.discrete) {
+            warning!([
+                setting(name),
+                " has no part in the rule that ",
+                setting("discrete"),
+                " finds; drop it"
+            ]);
         }
     }
 

@@ -3,7 +3,7 @@
 use crate::{
     cancel::Cancel,
     data::{Array, Levels, warn_of_lost_digits},
-    error::{Result, require},
+    error::{Result, require, setting},
     model::{Model, Site},
     series::{Frames, Reader},
 };
@@ -89,12 +89,16 @@ impl<'a> Samples<'a> {
     pub fn new(frames: &'a Frames, levels: Option<Levels>, holdout: f64, cancel: &'a Cancel) -> Result<Self> {
         require!(
             (0.0..1.0).contains(&holdout),
-            "--holdout is {holdout}; give a share from 0 up to, but not including, 1"
+            [setting("holdout"), " is {holdout}; give a share from 0 up to, but not including, 1"]
         );
         let survey = Survey::of(frames, cancel)?;
         let low = survey.lows.iter().copied().fold(f32::MAX, f32::min);
         let high = survey.highs.iter().copied().fold(f32::MIN, f32::max);
-        require!(low <= high, at "frames", "every value in the frames is missing; give frames with observations in them");
+        require!(
+            low <= high,
+            at = "frames",
+            "every value in the frames is missing; give frames with observations in them"
+        );
         let levels =
             levels.map(|levels| if levels.data.is_some() { levels } else { levels.for_data(low, high) });
         let state = |value: f32| levels.map_or(value, |levels| levels.state_of_datum(value));
@@ -135,9 +139,16 @@ impl<'a> Samples<'a> {
         let margin =
             0.2 * if (ceiling - floor).is_finite() { ceiling - floor } else { f64::from(high - low) };
         require!(
-            floor - margin <= low.into() && f64::from(high) <= ceiling + margin, at "frames",
-            "the frames run from {low} to {high}, outside the function's range of {floor:.3} to {ceiling:.3}; use \
-             --function linear, or rescale them with --levels 0.3:0.9, or to predict real data use `forecast`"
+            floor - margin <= low.into() && f64::from(high) <= ceiling + margin,
+            at = "frames",
+            [
+                "the frames run from {low} to {high}, outside the function's range of {floor:.3} to \
+                 {ceiling:.3}; use ",
+                setting("function").set_to("linear"),
+                ", or rescale them with ",
+                setting("levels").set_to("0.3:0.9"),
+                ", or to predict real data use `forecast`"
+            ]
         );
         Ok(())
     }

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     backend::{Mode, NO_TARGET, Session},
-    error::{Result, require},
+    error::{Result, require, setting},
     model::{Plane, Rule},
 };
 
@@ -128,8 +128,13 @@ impl Score {
             totals.squared_changes += squares;
         }
         require!(
-            train.samples > 0, at "frames",
-            "every training sample has a missing value in it; use a smaller --radius, or fuller frames"
+            train.samples > 0,
+            at = "frames",
+            [
+                "every training sample has a missing value in it; use a smaller ",
+                setting("radius"),
+                ", or fuller frames"
+            ]
         );
         let judged = if test.samples > 0 { test } else { train };
         Ok(Self {

@@ -13,7 +13,7 @@ use crate::{
     automaton::{Observer, Progress},
     backend::{Mode, Placement, Session},
     data::{Array, Source, coordinates},
-    error::{Reason, Result, failed},
+    error::{Reason, Result, failed, message, setting, warning},
     memory::ensure_room,
     model::{Boundary, Forecaster, Model, Plane, Rule, Stencil},
 };
@@ -38,7 +38,11 @@ pub fn rule(fitted: &Fitted, normal: &Normal) -> Result<Rule> {
         (0..shape.len()).map(|axis| if wraps(axis) { Boundary::Periodic } else { Boundary::Fixed(0.0) });
     let boundary: Vec<Boundary> = [Boundary::Fixed(0.0)].into_iter().chain(boundary).collect();
     let model = Model::new(&[&[lags], &shape[..]].concat(), stencil, &boundary, &["linear".to_owned()])?;
-    ensure_room(8 * model.work() as u128, "this model", "give a smaller --radius or --lags")?;
+    ensure_room(
+        8 * model.work() as u128,
+        "this model",
+        message!(["give a smaller ", setting("radius"), " or ", setting("lags")]),
+    )?;
 
     let width = model.neighbors();
     let reach = window.reach(shape);
@@ -94,11 +98,16 @@ fn runaway(sizes: &[f32], largest_seen: f32) -> Option<f64> {
     let usual = largest_seen.max(3.0);
     let first = sizes.iter().position(|&size| size > RUNAWAY * usual)?;
     let peak = (first..sizes.len()).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b]))?;
-    log::warn!(
-        "the forecast runs away: from step {} it departs from the normal over {RUNAWAY} times as far as the data do; \
-         use only the earlier steps, or fit with a larger --ridge or a smaller --radius",
-        first + 1
-    );
+    warning!([
+        format!(
+            "the forecast runs away: from step {} it departs from the normal over {RUNAWAY} times as far \
+                 as the data do; use only the earlier steps, or fit with a larger ",
+            first + 1
+        ),
+        setting("ridge"),
+        " or a smaller ",
+        setting("radius")
+    ]);
     Some(f64::from(sizes[peak] / usual).powf(1.0 / (peak + 1) as f64))
 }
 

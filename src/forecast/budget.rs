@@ -1,7 +1,10 @@
 //! The memory that a forecast takes at its peak, which is checked before any work starts.
 
 use super::{rollout::LANES, wiring::Window};
-use crate::{error::Result, memory::ensure_room};
+use crate::{
+    error::{Result, message, setting},
+    memory::ensure_room,
+};
 
 /// For each cell and frame: the record's value, and a departure with its level and its mark.
 const RECORD_BYTES: u128 = 4;
@@ -52,8 +55,8 @@ impl Budget<'_> {
     /// `window` is the least that the model may have.
     pub fn check(&self, window: Window) -> Result<()> {
         let fix = match self.steps > self.frames {
-            true => "give fewer --steps, or smaller frames",
-            false => "use fewer or smaller frames",
+            true => message!(["give fewer ", setting("steps"), ", or smaller frames"]),
+            false => message!("use fewer or smaller frames"),
         };
         ensure_room(self.record().saturating_add(self.beside_record(window)), "this forecast", fix)
     }

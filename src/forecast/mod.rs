@@ -32,7 +32,7 @@ use crate::{
     automaton::{Observer, Progress},
     backend::{Placement, Session},
     data::{Array, show_shape},
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, require, setting, warning},
     meaning::{Meaning, Standard, Use},
     model::{Basis, Forecaster, Rule},
     series::Frames,
@@ -173,7 +173,10 @@ fn parts_of(model: &Rule) -> Result<(&Forecaster, &Array)> {
         .as_ref()
         .and_then(|forecaster| Some((forecaster, forecaster.normal.as_ref()?)));
     parts.ok_or_else(|| {
-        bad_input!("--model is a rule, but not a forecast's; give the model that a forecast saved")
+        bad_input!([
+            setting("model"),
+            " is a rule, but not a forecast's; give the model that a forecast saved"
+        ])
     })
 }
 
@@ -196,17 +199,22 @@ fn with_model(
     )?;
     require!(
         alignment.shape() == model.shape()[1..],
-        "--model is for frames of shape {}, and these have {}; give frames of its shape, or fit a new model",
-        show_shape(&model.shape()[1..]),
-        show_shape(&frames.shape)
+        [
+            setting("model"),
+            format!(
+                " is for frames of shape {}, and these have {}; give frames of its shape, or fit a new model",
+                show_shape(&model.shape()[1..]),
+                show_shape(&frames.shape)
+            )
+        ]
     );
     require!(
         request.period.is_none_or(|period| period == forecaster.basis.period.unwrap_or(0.0)),
-        "--period differs from the one that the model was fitted with; drop it"
+        [setting("period"), " differs from the one that the model was fitted with; drop it"]
     );
     let lags = forecaster.tuning.lags;
     if frames.count() < lags {
-        log::warn!("the model remembers {lags} frames, so the first is repeated; give {lags} or more");
+        warning!("the model remembers {lags} frames, so the first is repeated; give {lags} or more");
     }
     let first = request.first_frame.map_or_else(|| place_in_time(forecaster, frames), Ok)?;
     let skipped = frames.count().saturating_sub(automaton::memory(forecaster));
@@ -227,18 +235,22 @@ fn with_model(
 fn place_in_time(forecaster: &Forecaster, frames: &Frames) -> Result<i64> {
     if let Some((own, theirs)) = forecaster.time.zip(frames.meaning.times.as_ref()) {
         return own.place_of(theirs).ok_or_else(|| {
-            bad_input!("the frames' times do not keep the model's pace; resample them, or give --first-frame")
-                .at("frames")
+            bad_input!([
+                "the frames' times do not keep the model's pace; resample them, or give ",
+                setting("first_frame")
+            ])
+            .at("frames")
         });
     }
     let Basis { harmonics, has_trend, .. } = forecaster.basis;
     if harmonics > 0 || has_trend {
         let unknown = if harmonics > 0 { "the season" } else { "how far its trend has come" };
         let lacking = if frames.meaning.times.is_none() { "these frames" } else { "its training frames" };
-        log::warn!(
-            "the model cannot tell {unknown}, since {lacking} have no even times, so it takes the first frame for its \
-             first training frame; give --first-frame"
-        );
+        warning!([
+            "the model cannot tell {unknown}, since {lacking} have no even times, so it takes the first \
+                 frame for its first training frame; give ",
+            setting("first_frame")
+        ]);
     }
     Ok(0)
 }

@@ -20,8 +20,13 @@ pub struct Record {
 impl Record {
     /// The frames from `first` on.
     pub fn read(frames: &Frames, first: usize, cancel: &Cancel) -> Result<Self> {
-        require!(frames.runs.len() == 1, at "frames", "a forecast continues one run; give one of them");
-        require!(frames.shape.len() < MAX_DIMS, at "frames", "the frames have {MAX_DIMS} axes; give at most {}", MAX_DIMS - 1);
+        require!(frames.runs.len() == 1, at = "frames", "a forecast continues one run; give one of them");
+        require!(
+            frames.shape.len() < MAX_DIMS,
+            at = "frames",
+            "the frames have {MAX_DIMS} axes; give at most {}",
+            MAX_DIMS - 1
+        );
         let cells: usize = frames.shape.iter().product();
         let length = frames.count() - first;
         let unit = frames.white.map(|white| {
@@ -48,7 +53,11 @@ impl Record {
             Ok(())
         })?;
         let (low, high) = extremes(&values);
-        require!(low <= high, at "frames", "every value in the frames is missing; give frames with observations in them");
+        require!(
+            low <= high,
+            at = "frames",
+            "every value in the frames is missing; give frames with observations in them"
+        );
         if frames.white.is_none() {
             frames.warn_of_fill_value((low, high))?;
         }

@@ -2,7 +2,7 @@
 
 use crate::{
     data::{is_usable, join},
-    error::{Result, require},
+    error::{Result, bad_input, message, require, setting, warning},
     model::Rule,
     series::Frames,
     time::Times,
@@ -56,35 +56,48 @@ impl Default for Request {
 impl Request {
     pub(super) fn check(&self) -> Result<()> {
         let Self { steps, period, holdout, ridge, .. } = *self;
-        require!(steps > 0, "--steps is 0; give 1 or more");
+        require!(steps > 0, [setting("steps"), " is 0; give 1 or more"]);
         require!(
             (0.0..1.0).contains(&holdout),
-            "--holdout is {holdout}; give a share from 0 up to, but not including, 1"
+            [setting("holdout"), " is {holdout}; give a share from 0 up to, but not including, 1"]
         );
         require!(
             period.is_none_or(|period| period == 0.0 || period >= 2.0),
-            "--period is not a cycle; give 2 frames or more, or 0 for none"
+            [setting("period"), " is not a cycle; give 2 frames or more, or 0 for none"]
         );
         require!(
             ridge.is_none_or(|ridge| ridge >= 0.0 && is_usable(ridge)),
-            "--ridge is not usable; give a finite number that is not negative"
+            [setting("ridge"), " is not usable; give a finite number that is not negative"]
         );
-        require!(self.lags != Some(0), "--lags is 0; give 1 or more");
+        require!(self.lags != Some(0), [setting("lags"), " is 0; give 1 or more"]);
         require!(
             self.sorted_leads().first() > Some(&0),
-            "--leads has no lead, or one of 0; give some such as 1,3,6"
+            [setting("leads"), " has no lead, or one of 0; give some such as 1,3,6"]
         );
         require!(
             self.model.is_some() || self.first_frame.is_none(),
-            "--first-frame places frames for a saved model; give --model, or drop it"
+            [
+                setting("first_frame"),
+                " places frames for a saved model; give ",
+                setting("model"),
+                ", or drop it"
+            ]
         );
         require!(
             self.first_frame.is_none_or(|first| first.unsigned_abs() < 1 << 48),
-            "--first-frame is too large; count it in frames"
+            [setting("first_frame"), " is too large; count it in frames"]
         );
         require!(
             self.model.is_none() || self.radius.is_none() && self.lags.is_none() && ridge.is_none(),
-            "--model is used as it is; drop --radius, --lags and --ridge"
+            [
+                setting("model"),
+                " is used as it is; drop ",
+                setting("radius"),
+                ", ",
+                setting("lags"),
+                " and ",
+                setting("ridge")
+            ]
         );
         Ok(())
     }
@@ -99,11 +112,16 @@ impl Request {
     /// How many of the frames train, and the leads that the rest can score.
     pub(super) fn split(&self, frames: usize) -> Result<(usize, Vec<usize>)> {
         let training = (frames as f64 * (1.0 - self.holdout) + 1e-9) as usize;
-        require!(
-            training >= LEAST_TRAINING_FRAMES, at "frames",
-            "{frames} frames are too few, since {training} of them would train; give enough for {LEAST_TRAINING_FRAMES}{}",
-            if frames >= LEAST_TRAINING_FRAMES { ", or a smaller --holdout" } else { "" }
-        );
+        if training < LEAST_TRAINING_FRAMES {
+            let mut error = bad_input!(
+                "{frames} frames are too few, since {training} of them would train; give enough for \
+                 {LEAST_TRAINING_FRAMES}"
+            );
+            if frames >= LEAST_TRAINING_FRAMES {
+                error = error.or(message!(["a smaller ", setting("holdout")]));
+            }
+            return Err(error.at("frames"));
+        }
         if self.holdout == 0.0 {
             return Ok((training, Vec::new()));
         }
@@ -111,9 +129,19 @@ impl Request {
         let (leads, too_long): (Vec<usize>, Vec<usize>) =
             self.sorted_leads().into_iter().partition(|&lead| lead < held_out);
         require!(
-            too_long.is_empty() || self.leads.is_none() && !leads.is_empty(), at "leads",
-            "{held_out} held-out frame(s) are too few to score a lead of {}; give shorter --leads, a larger --holdout, or --holdout 0",
-            join(&too_long, ", ")
+            too_long.is_empty() || self.leads.is_none() && !leads.is_empty(),
+            at = "leads",
+            [
+                format!(
+                    "{held_out} held-out frame(s) are too few to score a lead of {}; give shorter ",
+                    join(&too_long, ", ")
+                ),
+                setting("leads"),
+                ", a larger ",
+                setting("holdout"),
+                ", or ",
+                setting("holdout").set_to(0)
+            ]
         );
         Ok((training, leads))
     }
@@ -129,14 +157,17 @@ impl Request {
         };
         require!(
             period <= training as f64,
-            "--period {period} is longer than the {training} frames that train; give more frames, or drop it"
+            [
+                setting("period").set_to(period),
+                " is longer than the {training} frames that train; give more frames, or drop it"
+            ]
         );
         let is_broken = |times: &Times| times.values.iter().any(|time| time.is_nan());
         if period > 0.0
             && frames.meaning.pace.is_none()
             && frames.meaning.times.as_ref().is_some_and(is_broken)
         {
-            log::warn!(
+            warning!(
                 "the season is lost across a long gap in uneven times; resample the frames to even ones"
             );
         }

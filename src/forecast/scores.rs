@@ -11,7 +11,7 @@ use super::{
 use crate::{
     cancel::Cancel,
     data::{Array, join},
-    error::Result,
+    error::{Result, warning},
     model::Basis,
 };
 
@@ -126,8 +126,9 @@ impl Scores {
             } else {
                 format!("no skill at lead {}", join(&leads, ", "))
             };
-            log::warn!(
-                "the model has {scope}: there it is no better than persistence or climatology; do not rely on it there"
+            warning!(
+                "the model has {scope}: there it is no better than persistence or climatology; do not rely \
+                 on it there"
             );
         }
     }

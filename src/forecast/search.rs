@@ -5,7 +5,7 @@ use super::{
 };
 use crate::{
     cancel::Cancel,
-    error::{Result, require},
+    error::{Result, require, setting, warning},
     memory::{available, show_bytes},
     model::{Basis, Edges},
 };
@@ -52,9 +52,12 @@ pub fn least_window(request: &Request, shape: &[usize]) -> Result<Window> {
     let least = Window { radius: request.radius.unwrap_or(0).min(longest), lags: request.lags.unwrap_or(1) };
     require!(
         least.inputs(shape) <= MOST_INPUTS,
-        "--radius {} and --lags {} give each cell over {MOST_INPUTS} inputs; lower one of them",
-        least.radius,
-        least.lags
+        [
+            setting("radius").set_to(least.radius),
+            " and ",
+            setting("lags").set_to(least.lags),
+            " give each cell over {MOST_INPUTS} inputs; lower one of them"
+        ]
     );
     Ok(least)
 }
@@ -109,10 +112,14 @@ impl<'a> Search<'a> {
         let least = least_window(self.request, shape)?;
         require!(
             least.lags + 2 <= fitted,
-            "--lags {} is too many for {} training frames; give at most {}",
-            least.lags,
-            self.folds[0].frames,
-            fitted - 2
+            [
+                setting("lags").set_to(least.lags),
+                format!(
+                    " is too many for {} training frames; give at most {}",
+                    self.folds[0].frames,
+                    fitted - 2
+                )
+            ]
         );
         let is_affordable = |window: &Window| {
             (window.radius == least.radius || window.neighbors(shape) <= MOST_NEIGHBORS)
@@ -130,12 +137,18 @@ impl<'a> Search<'a> {
                 let largest = (1..windows.len()).max_by_key(|&index| budget.beside_record(windows[index]));
                 windows.remove(largest.unwrap_or(1));
             }
-            log::warn!(
-                "trying every radius and lag needs {} of memory but {} is available, so the largest are left out; \
-                 give --radius and --lags to get the same model on any machine",
-                show_bytes(wanted),
-                show_bytes(room)
-            );
+            warning!([
+                format!(
+                    "trying every radius and lag needs {} of memory but {} is available, so the largest are left \
+                 out; give ",
+                    show_bytes(wanted),
+                    show_bytes(room)
+                ),
+                setting("radius"),
+                " and ",
+                setting("lags"),
+                " to get the same model on any machine"
+            ]);
         }
         Ok(windows)
     }

@@ -39,7 +39,7 @@ fn folder_of(path: &Path) -> &Path {
 
 /// Finds out before the work starts whether `path` can be written.
 pub fn check(path: &Path) -> Result<()> {
-    Output::create(path).map(drop).map_err(|error| bad_input!("{error}").because(Reason::File))
+    Output::create(path).map(drop).map_err(|error| bad_input!([error]).because(Reason::File))
 }
 
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use crate::{
     data::Dataset,
-    error::{Result, bad_input},
+    error::{Result, bad_input, setting},
     time::Times,
 };
 
@@ -33,15 +33,20 @@ pub fn choose(arrays: &[(&str, usize)], wanted: Option<&str>) -> Result<usize> {
     let most = most.ok_or_else(|| bad_input!("it holds no array of numbers; give a file that does"))?;
     if let Some(wanted) = wanted {
         let found = arrays.iter().position(|array| array.0 == wanted);
-        let unknown = || bad_input!("--variable {wanted:?} is not in it; use one of {}", listed(0));
+        let unknown = || {
+            bad_input!([setting("variable"), format!(" {wanted:?} is not in it; use one of {}", listed(0))])
+        };
         return found.ok_or_else(unknown);
     }
     match (0..arrays.len()).filter(|&index| arrays[index].1 == most).collect::<Vec<_>>()[..] {
         [only] => Ok(only),
-        _ => Err(bad_input!(
-            "it holds several variables ({}); keep one, or for a series choose one with --variable",
-            listed(most)
-        )
+        _ => Err(bad_input!([
+            format!(
+                "it holds several variables ({}); keep one, or for a series choose one with ",
+                listed(most)
+            ),
+            setting("variable")
+        ])
         .at("variable")),
     }
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::{Format, atomic, extension, pattern, series};
-use crate::error::{Reason, Result, bad_input, require};
+use crate::error::{Reason, Result, bad_input, message, require, setting};
 
 /// What a file holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -129,20 +129,28 @@ pub fn check_name(path: &Path, role: Role) -> Result<()> {
     let (fits, advice) = match role {
         Role::Folder => return Ok(()),
         Role::State | Role::Weights | Role::Data => return format.map(drop),
-        Role::Rule => {
-            (!is_data, "--out writes a rule file; end its name in .safetensors, or use --out-state")
+        Role::Rule => (
+            !is_data,
+            message!([
+                setting("out"),
+                " writes a rule file; end its name in .safetensors, or use ",
+                setting("out_state")
+            ]),
+        ),
+        Role::Frames => {
+            (matches!(format, Ok(Format::Npy)), message!("frames are one array; end its name in .npy"))
         }
-        Role::Frames => (matches!(format, Ok(Format::Npy)), "frames are one array; end its name in .npy"),
         Role::Table => (
             !is_data || matches!(format, Ok(Format::Table(_))),
-            "this output is a table; end its name in .csv",
+            message!("this output is a table; end its name in .csv"),
         ),
-        Role::Animation => (extension(path) == "gif", "an animation is a GIF; end its name in .gif"),
+        Role::Animation => {
+            (extension(path) == "gif", message!("an animation is a GIF; end its name in .gif"))
+        }
         Role::Plot => (
             ["png", "svg"].contains(&&*extension(path)),
-            "a plot is PNG or SVG; end its name in .png or .svg",
+            message!("a plot is PNG or SVG; end its name in .png or .svg"),
         ),
     };
-    require!(fits, "{}: {advice}", path.display());
-    Ok(())
+    if fits { Ok(()) } else { Err(bad_input!([advice]).about(path.display())) }
 }

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     data::Dataset,
-    error::{Error, Result, bad_input},
+    error::{Error, Result, bad_input, warning},
     meaning::Meaning,
     series::FrameOptions,
 };
@@ -76,8 +76,9 @@ impl<'a> Archive<'a> {
             .iter()
             .filter(|member| Some(member.shape.len().max(2)) == most_axes && member.shape.len() > 1)
         {
-            log::warn!(
-                "leaving out the member {name:?}, which holds no real numbers; convert it with astype(float) if it is data"
+            warning!(
+                "leaving out the member {name:?}, which holds no real numbers; convert it with \
+                 astype(float) if it is data"
             );
         }
         Ok(Self { path, length, zip, members, clocks })
@@ -111,10 +112,11 @@ impl<'a> Archive<'a> {
                 let entry = self.zip.by_index(clock.index).map_err(damaged)?;
                 let times = npy_times::read(entry, options.date_order);
                 let warn = |error: &Error| {
-                    log::warn!(
-                        "the first frame is taken for the oldest, since {:?} gives no times: {error}",
-                        clock.name
-                    )
+                    let name = &clock.name;
+                    warning!([
+                        "the first frame is taken for the oldest, since {name:?} gives no times: ",
+                        error.clone()
+                    ])
                 };
                 times.inspect_err(warn).ok()
             }

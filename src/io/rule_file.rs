@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     data::{Array, Source, is_usable, join},
-    error::{Error, Result, bad_input, require},
+    error::{Error, Result, bad_input, require, setting},
     meaning::Meaning,
     memory::ensure_room,
     model::{Factors, Forecaster, Form, Learning, Model, Notes, Plane, Rule, Stencil},
@@ -168,7 +168,7 @@ impl<'a> Reader<'a> {
         let mut header = vec![0; 9];
         require!(
             file.read_exact(&mut header).is_ok() && header[8] == b'{',
-            "it is not a rule file; make one with `run --out`"
+            ["it is not a rule file; make one with `run` and its ", setting("out")]
         );
         let size = header[..8].iter().rfold(0, |size, &byte| size << 8 | u64::from(byte));
         if !(2..=MAX_HEADER.min(length - 8)).contains(&size) {
@@ -182,7 +182,7 @@ impl<'a> Reader<'a> {
         let fact = |key: &str| raw["__metadata__"][key].as_str().unwrap_or_default();
         require!(
             fact("format") == "caw-gpu",
-            "it is a safetensors file but not a caw-gpu rule; make one with `run --out`"
+            ["it is a safetensors file but not a caw-gpu rule; make one with `run` and its ", setting("out")]
         );
         let version: u32 = fact("format_version").parse().map_err(|_| damaged("no format version"))?;
         require!(

@@ -3,6 +3,7 @@
 use super::report::Report;
 use crate::{
     automaton::{DARK, Status, Trend},
+    error::{Message, message, setting, warning},
     model::{Job, Method, Rule},
 };
 
@@ -13,44 +14,64 @@ pub fn give(report: &Report) {
     match (report.status, report.outcome) {
         _ if report.steps == 0 => return,
         (Status::Interrupted, _) => {}
-        (Status::MemoryLimit, _) => log::warn!(
-            "learning stopped after {} steps, because neither factored nor dense weights fit the memory any more; \
-             the rule is whole, and --resume goes on with more memory or more machines",
-            report.steps
-        ),
-        (Status::StepLimit, Trend::Divergent) if report.eta > 0.0 => log::warn!(
-            "learning is divergent: the error oscillates or grows; try a lower --eta, such as {:.3}",
-            report.eta / 4.0
-        ),
-        (_, Trend::Oscillating) => log::warn!(
-            "the error oscillated on its way down; try a lower --eta, such as {:.3}",
-            report.eta / 2.0
-        ),
+        (Status::MemoryLimit, _) => warning!([
+            format!(
+                "learning stopped after {} steps, because neither factored nor dense weights fit the memory \
+                 any more; the rule is whole, and ",
+                report.steps
+            ),
+            setting("resume"),
+            " goes on with more memory or more machines"
+        ]),
+        (Status::StepLimit, Trend::Divergent) if report.eta > 0.0 => warning!([
+            "learning is divergent: the error oscillates or grows; try a lower ",
+            setting("eta"),
+            format!(", such as {:.3}", report.eta / 4.0)
+        ]),
+        (_, Trend::Oscillating) => warning!([
+            "the error oscillated on its way down; try a lower ",
+            setting("eta"),
+            format!(", such as {:.3}", report.eta / 2.0)
+        ]),
         _ => {}
     }
     if report.status == Status::StepLimit && report.epsilon > 0.0 && report.method != Method::Direct {
-        log::warn!(
-            "the step limit came before E fell to {:.3e}; try more --steps, --method normalized or direct, --bias, or a target well inside the function's range",
-            report.epsilon
-        );
+        warning!([
+            format!("the step limit came before E fell to {:.3e}; try more ", report.epsilon),
+            setting("steps"),
+            ", ",
+            setting("method").set_to("normalized"),
+            " or direct, ",
+            setting("bias"),
+            ", or a target well inside the function's range"
+        ]);
     }
     if let Some(missed) = report.relaxed_max_error.filter(|&missed| missed > MISS) {
-        log::warn!(
-            "the frozen rule misses the target by {missed:.3} from a random state; try more --steps or --relax-steps, --bias, or \
-             --levels 0.3:0.9 to keep the target above {DARK}; `verify` shows the cells at fault"
-        );
+        warning!([
+            "the frozen rule misses the target by {missed:.3} from a random state; try more ",
+            setting("steps"),
+            " or ",
+            setting("relax_steps"),
+            ", ",
+            setting("bias"),
+            ", or ",
+            setting("levels").set_to("0.3:0.9"),
+            " to keep the target above {DARK}; `verify` shows the cells at fault"
+        ]);
     }
 }
 
 /// What to say if only its random start weights keep a long job from being much faster.
-pub fn suggest_factors(job: &Job, rule: &Rule) -> Option<String> {
+pub fn suggest_factors(job: &Job, rule: &Rule) -> Option<Message> {
     /// About two seconds' work for an ordinary run.
     const LONG_JOB: usize = 1 << 28;
-    let flag = rule
+    let way = rule
         .way_to_factors()
         .filter(|_| job.form.is_none() && job.steps > 0 && rule.model.work() >= LONG_JOB)?;
     let gain = rule.model.gain_from_factors(job.method);
-    Some(format!(
-        "random start weights keep the weights dense; with {flag} they are factored, and learn about {gain:.0} times as fast"
-    ))
+    Some(message!([
+        "random start weights keep the weights dense; with ",
+        way,
+        " they are factored, and learn about {gain:.0} times as fast"
+    ]))
 }

@@ -10,7 +10,7 @@ pub use resume::Resume;
 use crate::{
     automaton::{Automaton, Observer, REPLAY_STEPS, Relaxed},
     backend::Session,
-    error::{Reason, Result},
+    error::{Reason, Result, warning},
     model::{Field, Job, Outcome, Rule},
 };
 
@@ -106,7 +106,7 @@ fn learn(
     observer.prepare(&rule)?;
     let first_step = rule.errors().len();
     let mut automaton = Automaton::learning(rule, session)?;
-    slow_start.into_iter().for_each(|advice| log::warn!("{advice}"));
+    slow_start.into_iter().for_each(|advice| warning!([advice]));
     let was_factored = automaton.model.form.is_factored();
     let learned = automaton.learn_observed(observer)?;
     let mut relaxed = None;
@@ -125,7 +125,7 @@ fn learn(
 fn replay(automaton: &mut Automaton, steps: usize, observer: &mut dyn Observer) -> Result<Option<Relaxed>> {
     match automaton.replay(&Field::Noise, steps, observer) {
         Err(error) if error.reason() == Reason::BlowUp => {
-            log::warn!("{error}");
+            warning!([error]);
             Ok(None)
         }
         outcome => Ok(Some(outcome?).filter(|_| !automaton.is_cancelled())),

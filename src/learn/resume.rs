@@ -2,7 +2,7 @@
 
 use crate::{
     data::{Source, Stream},
-    error::{Result, require},
+    error::{Message, Result, message, require, setting, warning},
     model::{Field, Form, Learning, Plane, Rule, Settings, Structure, TARGET_NOISE, Usage},
 };
 
@@ -28,13 +28,18 @@ impl Resume {
         let may_be_folded =
             rule.model.obstacle_to_factors().is_none() && rule.errors().len() >= rule.model.fold_rank();
         let is_dense_for_good = !rule.model.form.is_factored() && !may_be_folded;
-        conflicts
-            .extend((self.structure.form == Some(Form::Factored) && is_dense_for_good).then_some("--form"));
-        conflicts.extend(self.has_other_target(&rule)?.then_some("--target"));
+        conflicts.extend(
+            (self.structure.form == Some(Form::Factored) && is_dense_for_good)
+                .then_some(message!([setting("form")])),
+        );
+        conflicts.extend(self.has_other_target(&rule)?.then_some(message!([setting("target")])));
         require!(
             conflicts.is_empty(),
-            "{} differs from the saved run; drop it, or start a new run without --resume",
-            conflicts.join(" and ")
+            [
+                Message::joined(conflicts, " and "),
+                " differs from the saved run; drop it, or start a new run without ",
+                setting("resume")
+            ]
         );
         let was_imported = rule.notes.learning.is_some() && !rule.has(Plane::Target);
         let learning = Learning::new(&rule.model, self.settings, rule.notes.learning.take())?;
@@ -43,10 +48,11 @@ impl Resume {
             rule = rule.with(Plane::Target, target);
         }
         if learning.steps() >= learning.step_limit && !learning.is_within_epsilon() {
-            log::warn!(
-                "the saved run is at its limit of {} steps; give a larger --steps to go on",
-                learning.step_limit
-            );
+            warning!([
+                format!("the saved run is at its limit of {} steps; give a larger ", learning.step_limit),
+                setting("steps"),
+                " to go on"
+            ]);
         }
         rule.notes.learning = Some(learning);
         Ok(if self.structure.form == Some(Form::Dense) { rule.folded() } else { rule })

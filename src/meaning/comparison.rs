@@ -8,7 +8,7 @@ use super::{
     places::Match,
     units::{are_alike, kelvin_at_zero},
 };
-use crate::error::{Result, bad_input};
+use crate::error::{Result, bad_input, warning};
 
 /// Why two arrays meet, which decides how much they may differ.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,14 +64,16 @@ impl Standard {
             ));
         }
         for doubt in conflicts.into_iter().chain(doubts).filter(|doubt| self.said.insert(doubt.clone())) {
-            log::warn!(
-                "{other_name} and {name} differ, as {doubt}; they are used as they stand, so check that they belong together"
+            warning!(
+                "{other_name} and {name} differ, as {doubt}; they are used as they stand, so check that \
+                 they belong together"
             );
         }
         let undone = undone.join(", ");
         if self.purpose != Use::Model && !undone.is_empty() && self.said.insert(undone.clone()) {
-            log::warn!(
-                "{other_name} is brought into line with {name}, whose order and units the results have: {undone}"
+            warning!(
+                "{other_name} is brought into line with {name}, whose order and units the results have: \
+                 {undone}"
             );
         }
         if alignment.changes_nothing() {

@@ -14,7 +14,10 @@ pub use comparison::{Standard, Use};
 use places::Places;
 use serde::{Deserialize, Serialize};
 
-use crate::time::{TimeAxis, Timeline, Times};
+use crate::{
+    error::warning,
+    time::{TimeAxis, Timeline, Times},
+};
 
 /// Single values under names with one of these in them differ from file to file, and are no part of a place.
 const PASSING: [&str; 9] = ["time", "date", "period", "step", "expver", "year", "month", "day", "band"];
@@ -162,7 +165,7 @@ impl Meaning {
     /// Warns of axes that would be taken for space and are none.
     pub(crate) fn warn_of_odd_axes(&self) {
         for axis in self.axes.iter().filter(|axis| axis.extent > 1 && axis.kind() == Kind::Alternatives) {
-            log::warn!(
+            warning!(
                 "the axis {:?} seems to hold members of an ensemble or lead times, but is read as an axis of the \
                  lattice, so that they become neighbours; keep one of its {} entries if that is wrong",
                 axis.name,

@@ -44,7 +44,8 @@ impl Boundary {
     pub(crate) fn check(&self) -> Result<()> {
         if let Self::Fixed(value) = *self {
             require!(
-                is_usable(value), at "boundary",
+                is_usable(value),
+                at = "boundary",
                 "the boundary value {value} is not usable; give a finite one below 1e30"
             );
         }

@@ -1,6 +1,7 @@
 //! Which form of the weights is the cheaper. It depends on the job alone, so that one command gives one result.
 
 use super::{Form, Method, Model, SMALL_JOB};
+use crate::error::{Message, message, setting};
 
 /// What a step pays for each cell and term of factored weights, in dense weight updates. Measured on `cpu`.
 const TERM_COST: f64 = 3.3;
@@ -24,13 +25,16 @@ impl Method {
 
 impl Model {
     /// Why the weights cannot be factored, whatever they start from, and what to do about it.
-    pub fn obstacle_to_factors(&self) -> Option<&'static str> {
+    pub fn obstacle_to_factors(&self) -> Option<Message> {
         if self.form.is_shared() {
-            Some("the weights are shared; drop --shared")
+            Some(message!(["the weights are shared; drop ", setting("shared")]))
         } else if !self.stencil.is_box() {
-            Some("the neighbourhood is not a full box; use --neighborhood moore")
+            Some(message!([
+                "the neighbourhood is not a full box; use ",
+                setting("neighborhood").set_to("moore")
+            ]))
         } else if self.transition.reads_weights() {
-            Some("the function reads single weights; write it in terms of s")
+            Some("the function reads single weights; write it in terms of s".into())
         } else {
             None
         }

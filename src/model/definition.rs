@@ -28,13 +28,14 @@ impl Model {
     ) -> Result<Self> {
         count_cells(shape)?;
         require!(
-            stencil.dims() == shape.len(), at "neighborhood",
+            stencil.dims() == shape.len(),
+            at = "neighborhood",
             "the neighbourhood has {} axes but the lattice {} has {}; give them the same number",
             stencil.dims(),
             show_shape(shape),
             shape.len()
         );
-        let boundary = per_axis(boundary, shape.len(), "--boundary")?;
+        let boundary = per_axis(boundary, shape.len(), "boundary")?;
         boundary.iter().try_for_each(Boundary::check)?;
         let transition = Transition::new(functions, &stencil)?;
         Ok(Self {

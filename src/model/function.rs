@@ -4,7 +4,7 @@ use super::{
     Stencil,
     expr::{Binary, Graph, Id, Input, Interval, Node, Program, Unary, parse},
 };
-use crate::error::{Result, bad_input, require};
+use crate::error::{Message, Result, bad_input, message, require, setting};
 
 pub const MAX_FUNCTIONS: usize = 64;
 
@@ -64,14 +64,15 @@ pub struct Transition {
     /// The function and its first two derivatives in `s`.
     derivatives: [Id; 3],
     /// Why the delta rule cannot learn it.
-    obstacle: Option<String>,
+    obstacle: Option<Message>,
     steepest: f64,
 }
 
 impl Transition {
     pub fn new(texts: &[String], stencil: &Stencil) -> Result<Self> {
         require!(
-            (1..=MAX_FUNCTIONS).contains(&texts.len()), at "function",
+            (1..=MAX_FUNCTIONS).contains(&texts.len()),
+            at = "function",
             "{} functions were given; give from 1 to {MAX_FUNCTIONS}",
             texts.len()
         );
@@ -79,7 +80,7 @@ impl Transition {
         let (mut value, mut obstacle, mut steepest) = (0, None, 0.0f64);
         for (index, text) in texts.iter().enumerate() {
             let formula = find_named(text).map_or(text.as_str(), |named| named.formula);
-            let own = parse(formula, stencil, &mut graph).map_err(|error| error.about("--function"))?;
+            let own = parse(formula, stencil, &mut graph).map_err(|error| error.about_setting("function"))?;
             let slope = graph.derivative(own);
             obstacle = obstacle.or_else(|| learning_obstacle(&graph, own, slope, text));
             steepest = steepest.max(steepest_slope(&graph.program(&[slope])));
@@ -135,7 +136,7 @@ impl Transition {
     }
 
     pub fn check_learnable(&self) -> Result<()> {
-        self.obstacle.as_ref().map_or(Ok(()), |why| Err(bad_input!("{why}").at("function")))
+        self.obstacle.as_ref().map_or(Ok(()), |why| Err(bad_input!([why.clone()]).at("function")))
     }
 
     /// Three quarters of the stability limit `2 / (f'^2 K)`: `24/K` for the sigmoid.
@@ -145,7 +146,7 @@ impl Transition {
     }
 }
 
-fn learning_obstacle(graph: &Graph, value: Id, slope: Id, text: &str) -> Option<String> {
+fn learning_obstacle(graph: &Graph, value: Id, slope: Id, text: &str) -> Option<Message> {
     let reads_weights = |node: &Node| matches!(node, Node::Input(Input::Weight(_) | Input::Bias));
     let why = if graph.is_zero(slope) {
         "its derivative in s is 0 everywhere, so no weight would move"
@@ -154,9 +155,11 @@ fn learning_obstacle(graph: &Graph, value: Id, slope: Id, text: &str) -> Option<
     } else {
         return None;
     };
-    Some(format!(
-        "{text:?} cannot be learned: {why}; use a smooth function of s, or save it with --steps 0 and relax it"
-    ))
+    Some(message!([
+        "{text:?} cannot be learned: {why}; use a smooth function of s, or save it with ",
+        setting("steps").set_to(0),
+        " and relax it"
+    ]))
 }
 
 /// The largest slope for sums within +-2, with the other inputs at a middling state.

@@ -3,7 +3,7 @@
 use super::{Field, Model, Usage};
 use crate::{
     data::{Array, Dataset, Levels, Source, Stream, coordinates, join, show_shape},
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, require, setting},
     memory::ensure_room,
 };
 
@@ -36,11 +36,14 @@ fn check_neighbors(weights: &Dataset, model: &Model) -> Result<()> {
     let dims = model.shape.len();
     let mut windows = (0..).map(|radius: usize| (radius, (2 * radius + 1).saturating_pow(dims as u32)));
     match windows.find(|&(_, neighbors)| neighbors >= count) {
-        Some((radius, neighbors)) if neighbors == count => Err(bad_input!(
-            "{} has {count} weights a cell, but the neighbourhood has {} cells; give --radius {radius}",
-            weights.name,
-            model.neighbors()
-        )),
+        Some((radius, neighbors)) if neighbors == count => Err(bad_input!([
+            format!(
+                "{} has {count} weights a cell, but the neighbourhood has {} cells; give ",
+                weights.name,
+                model.neighbors()
+            ),
+            setting("radius").set_to(radius)
+        ])),
         _ => Ok(()),
     }
 }
@@ -53,11 +56,15 @@ fn kernel_weights(kernel: &Dataset, model: &Model, levels: Levels) -> Result<Opt
         let is_kernel = radii.len() == sides.len() && kernel.shape().iter().all(|side| side % 2 == 1);
         require!(
             !is_kernel || Source::check_shape(kernel.shape(), &[model.neighbors()]).is_ok(),
-            "{} is a kernel of {}, but the neighbourhood spans {}; give --radius {}",
-            kernel.name,
-            show_shape(kernel.shape()),
-            show_shape(&sides),
-            join(&radii, ",")
+            [
+                format!(
+                    "{} is a kernel of {}, but the neighbourhood spans {}; give ",
+                    kernel.name,
+                    show_shape(kernel.shape()),
+                    show_shape(&sides)
+                ),
+                setting("radius").set_to(join(&radii, ","))
+            ]
         );
         return Ok(None);
     }
@@ -72,8 +79,11 @@ fn kernel_weights(kernel: &Dataset, model: &Model, levels: Levels) -> Result<Opt
     let weights: Vec<f32> = model.stencil.offsets().map(&mut take).collect();
     require!(
         entries.iter().all(|&entry| entry == 0.0),
-        "{} has weights outside the neighbourhood; use --neighborhood moore, or make them 0",
-        kernel.name
+        [
+            format!("{} has weights outside the neighbourhood; use ", kernel.name),
+            setting("neighborhood").set_to("moore"),
+            ", or make them 0"
+        ]
     );
     Array::new(&[weights.len()], weights).map(Some)
 }

@@ -3,7 +3,7 @@
 use super::{Field, Model, Notes, Plane, Rule, States, Usage};
 use crate::{
     data::{Array, Source, Stream, coordinates},
-    error::{Result, bad_input},
+    error::{Result, bad_input, setting, warning},
     memory::ensure_room,
 };
 
@@ -32,7 +32,13 @@ impl Init {
             Self::Stored => Ok(rule.sources[&Plane::State].clone()),
             Self::Target => {
                 let target = rule.sources.get(&Plane::Target).cloned();
-                target.ok_or_else(|| bad_input!("this rule has no target; use --init stored or a FIELD"))
+                target.ok_or_else(|| {
+                    bad_input!([
+                        "this rule has no target; use ",
+                        setting("init").set_to("stored"),
+                        " or a FIELD"
+                    ])
+                })
             }
             Self::Center => one_living_cell(rule),
         };
@@ -56,12 +62,14 @@ fn warn_of_states_given_as_data(field: &Field, rule: &Rule) -> Result<()> {
         are_states |= rule.copy_of(plane)?.values() == given.values();
     }
     if are_states && (least, greatest) != (levels.black, levels.white) {
-        log::warn!(
-            "the first state seems to hold states, between the levels {} and {}, but is read in the data's units, \
-             {least} to {greatest}; give the rule's output, or --init stored",
-            levels.black,
-            levels.white
-        );
+        warning!([
+            format!(
+                "the first state seems to hold states, between the levels {} and {}, but is read in the data's \
+                 units, {least} to {greatest}; give the rule's output, or ",
+                levels.black, levels.white
+            ),
+            setting("init").set_to("stored")
+        ]);
     }
     Ok(())
 }
@@ -117,12 +125,15 @@ impl Field {
         let is_exact =
             |&value: &f32| value == states.nearest(value) || value == 0.0 && matches!(self, Self::Pattern(_));
         match given.values().iter().position(|value| !is_rounded && !is_exact(value)) {
-            Some(cell) => Err(bad_input!(
-                "--init has {} at {:?}; use only {}",
-                given.values()[cell],
-                coordinates(cell, usage.shape),
-                states.listed()
-            )),
+            Some(cell) => Err(bad_input!([
+                setting("init"),
+                format!(
+                    " has {} at {:?}; use only {}",
+                    given.values()[cell],
+                    coordinates(cell, usage.shape),
+                    states.listed()
+                )
+            ])),
             None => Ok(Source::Array(
                 given.map(|value| states.held(if is_rounded { states.nearest(value) } else { value })),
             )),

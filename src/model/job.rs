@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     data::{Dataset, Levels, Source, Stream},
-    error::{Error, Result, bad_input, require},
+    error::{Error, Message, Result, bad_input, message, require, setting},
 };
 
 /// The range of a random target.
@@ -135,23 +135,28 @@ impl Job {
             seed: self.seed,
             stream: Stream::Target,
         };
-        let about = |setting: &'static str| move |error: Error| error.about(setting);
+        let about = |name: &'static str| move |error: Error| error.about_setting(name);
         if !self.only_imports_weights() {
-            rule.sources.insert(Plane::Target, self.target.source(usage).map_err(about("--target"))?);
+            rule.sources.insert(Plane::Target, self.target.source(usage).map_err(about("target"))?);
         }
         let state = self.init.state(model, &rule.notes, self.seed, Stream::State);
-        rule.sources.insert(Plane::State, state.map_err(about("--init"))?);
+        rule.sources.insert(Plane::State, state.map_err(about("init"))?);
         if let Some(weights) = &self.weights {
-            rule.sources
-                .insert(Plane::Weights, weights_of(weights, model, usage).map_err(about("--weights"))?);
+            rule.sources.insert(Plane::Weights, weights_of(weights, model, usage).map_err(about("weights"))?);
         }
         require!(
-            model.transition.varies_by_cell() == self.function_map.is_some(), at "function_map",
-            "several functions and an index map go together; give --function twice or more and --function-map, or neither"
+            model.transition.varies_by_cell() == self.function_map.is_some(),
+            at = "function_map",
+            [
+                "several functions and an index map go together; give ",
+                setting("function"),
+                " twice or more and ",
+                setting("function_map"),
+                ", or neither"
+            ]
         );
         if let Some(map) = &self.function_map {
-            rule.sources
-                .insert(Plane::Choice, choices_of(map, model, usage).map_err(about("--function-map"))?);
+            rule.sources.insert(Plane::Choice, choices_of(map, model, usage).map_err(about("function_map"))?);
         }
         rule.notes.learning = Some(Learning::new(model, self.settings(), None)?);
         self.in_best_form(rule)
@@ -177,14 +182,24 @@ impl Job {
         if !is_wanted {
             return Ok(rule);
         }
-        let refusal = |obstacle: &str| {
-            bad_input!("--form factored does not suit this job: {obstacle}, or use --form dense")
+        let refusal = |obstacle: Message| {
+            bad_input!([
+                setting("form").set_to("factored"),
+                " does not suit this job: ",
+                obstacle,
+                ", or use ",
+                setting("form").set_to("dense")
+            ])
         };
         if let Some(obstacle) = rule.model.obstacle_to_factors() {
             return Err(refusal(obstacle));
         }
-        let start_weight = start_weight
-            .ok_or_else(|| refusal("the start weights are not all one number; give --weights 0"))?;
+        let start_weight = start_weight.ok_or_else(|| {
+            refusal(message!([
+                "the start weights are not all one number; give ",
+                setting("weights").set_to(0)
+            ]))
+        })?;
         rule.model.form = Form::Factored;
         rule.model.factors = Factors { start_weight, ..Factors::default() };
         Ok(rule.expanded())
@@ -211,7 +226,15 @@ impl Job {
         ];
         let shape = shapes.into_iter().flatten().find(|shape| !shape.is_empty());
         let shape = shape.ok_or_else(|| {
-            bad_input!("the lattice has no size; give --n, --shape, or a file as --target").at("shape")
+            bad_input!([
+                "the lattice has no size; give ",
+                setting("n"),
+                ", ",
+                setting("shape"),
+                ", or a file as ",
+                setting("target")
+            ])
+            .at("shape")
         })?;
         Structure::warn_of_unused_radius(Some(&self.neighborhood), self.radius != [1]);
         let structure = Structure {

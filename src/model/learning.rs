@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Boundary, Model};
 use crate::{
     data::is_usable,
-    error::{Result, require},
+    error::{Result, require, setting},
 };
 
 pub const DEFAULT_STEPS: usize = 1000;
@@ -114,40 +114,59 @@ impl Learning {
         let (eta, epsilon, method) = (self.eta, self.epsilon, self.method);
         require!(
             eta >= 0.0 && is_usable(eta),
-            "--eta is {eta}; give a finite factor that is not negative, such as 0.5"
+            [setting("eta"), " is {eta}; give a finite factor that is not negative, such as 0.5"]
         );
         require!(
             epsilon >= 0.0 && is_usable(epsilon),
-            "--epsilon is {epsilon}; give a finite error, or 0 never to stop early"
+            [setting("epsilon"), " is {epsilon}; give a finite error, or 0 never to stop early"]
         );
         require!(
             self.check_every > 0,
-            "--check-every is 0; give 1 or more, or --epsilon 0 never to stop early"
+            [
+                setting("check_every"),
+                " is 0; give 1 or more, or ",
+                setting("epsilon").set_to(0),
+                " never to stop early"
+            ]
         );
         require!(
             method != Method::Direct || eta == 1.0,
-            "--method direct has no learning factor; drop --eta"
+            [setting("method").set_to("direct"), " has no learning factor; drop ", setting("eta")]
         );
         if let Some(value) = self.initial_boundary {
-            require!(is_usable(value), "--initial-boundary is {value}; give a finite number below 1e30");
+            require!(
+                is_usable(value),
+                [setting("initial_boundary"), " is {value}; give a finite number below 1e30"]
+            );
             require!(
                 model.boundary.iter().any(|boundary| matches!(boundary, Boundary::Fixed(_))),
-                "--initial-boundary sets a fixed boundary, and this lattice has none; drop it or use --boundary fixed"
+                [
+                    setting("initial_boundary"),
+                    " sets a fixed boundary, and this lattice has none; drop it or use ",
+                    setting("boundary").set_to("fixed")
+                ]
             );
         }
         if self.step_limit == 0 {
             return Ok(());
         }
         require!(
-            !model.form.is_shared(), at "shared",
-            "shared weights cannot learn a pattern, which takes weights for each cell; use --steps 0 to save \
-             them as they are, or `fit --shared` to learn them from frames"
+            !model.form.is_shared(),
+            at = "shared",
+            [
+                "shared weights cannot learn a pattern, which takes weights for each cell; use ",
+                setting("steps").set_to(0),
+                " to save them as they are, or learn them from frames with `fit`"
+            ]
         );
         model.transition.check_learnable()?;
         require!(
             method == Method::Delta || model.transition.inverse().is_some(),
-            "--method {method} needs one named function with an inverse, such as sigmoid, tanh or linear; use \
-             one, or --method delta"
+            [
+                setting("method").set_to(method),
+                " needs one named function with an inverse, such as sigmoid, tanh or linear; use one, or ",
+                setting("method").set_to("delta")
+            ]
         );
         Ok(())
     }

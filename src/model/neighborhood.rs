@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::{
     data::{Array, Dataset, MAX_DIMS, coordinates, join, per_axis, show_shape},
-    error::{Result, require},
+    error::{Result, require, setting},
 };
 
 pub const MAX_NEIGHBORS: usize = 1 << 22;
@@ -46,13 +46,20 @@ impl Stencil {
                 return Self::from_mask_file(file, dims).map_err(|error| error.at("neighborhood"));
             }
         };
-        let radius = per_axis(radius, dims, "--radius")?;
+        let radius = per_axis(radius, dims, "radius")?;
         let largest = radius.iter().copied().max().unwrap_or(0);
         let budget = if diamond { largest } else { usize::MAX };
         require!(
-            largest < MAX_NEIGHBORS && count_offsets(&radius, budget) <= MAX_NEIGHBORS, at "radius",
-            "radius {} gives each cell over {MAX_NEIGHBORS} neighbours, the most supported; use a smaller --radius",
-            join(&radius, ",")
+            largest < MAX_NEIGHBORS && count_offsets(&radius, budget) <= MAX_NEIGHBORS,
+            at = "radius",
+            [
+                format!(
+                    "radius {} gives each cell over {MAX_NEIGHBORS} neighbours, the most supported; use a \
+                     smaller ",
+                    join(&radius, ",")
+                ),
+                setting("radius")
+            ]
         );
         let mut flat = Vec::new();
         list_offsets(&radius, budget, &mut Vec::new(), &mut flat);

@@ -3,7 +3,7 @@
 use super::{Boundary, Form, Model, Neighborhood, Stencil};
 use crate::{
     data::{Levels, count_cells},
-    error::Result,
+    error::{Message, Result, message, setting, warning},
 };
 
 /// What is said about an automaton apart from its numbers. The rest comes from the data, a saved rule or the defaults.
@@ -52,12 +52,12 @@ impl Structure {
     /// The program refuses these two together, but released programs of the library's users may give both.
     pub(crate) fn warn_of_unused_radius(neighborhood: Option<&Neighborhood>, has_radius: bool) {
         if has_radius && matches!(neighborhood, Some(Neighborhood::Mask(_) | Neighborhood::MaskFile(_))) {
-            log::warn!("--radius is not used, because a mask sets its own reach; drop it");
+            warning!([setting("radius"), " is not used, because a mask sets its own reach; drop it"]);
         }
     }
 
     /// The settings that are given and differ from a stored model.
-    pub(crate) fn conflicts_with(&self, stored: &Model, levels: Option<Levels>) -> Result<Vec<&'static str>> {
+    pub(crate) fn conflicts_with(&self, stored: &Model, levels: Option<Levels>) -> Result<Vec<Message>> {
         let is_color = levels.is_some() && matches!(stored.shape[..], [_, _, 3]);
         let is_diamond = stored.stencil.name == "von-neumann";
         let completed = Self {
@@ -71,14 +71,20 @@ impl Structure {
         let gives_stencil = self.radius.is_some() || self.neighborhood.is_some();
         let ends = |levels: Levels| (levels.black, levels.white);
         let differences = [
-            ("--shape", !self.shape.iter().all(is_stored_shape)),
-            ("--radius or --neighborhood", gives_stencil && given.stencil.table() != stored.stencil.table()),
-            ("--boundary", self.boundary.is_some() && given.boundary != stored.boundary),
-            ("--function", !self.functions.is_empty() && self.functions != stored.transition.texts),
-            ("--bias", self.bias && !stored.bias),
-            ("--shared", self.form == Some(Form::Shared) && !stored.form.is_shared()),
+            (message!([setting("shape")]), !self.shape.iter().all(is_stored_shape)),
             (
-                "--levels",
+                message!([setting("radius"), " or ", setting("neighborhood")]),
+                gives_stencil && given.stencil.table() != stored.stencil.table(),
+            ),
+            (message!([setting("boundary")]), self.boundary.is_some() && given.boundary != stored.boundary),
+            (
+                message!([setting("function")]),
+                !self.functions.is_empty() && self.functions != stored.transition.texts,
+            ),
+            (message!([setting("bias")]), self.bias && !stored.bias),
+            (message!([setting("shared")]), self.form == Some(Form::Shared) && !stored.form.is_shared()),
+            (
+                message!([setting("levels")]),
                 self.levels.is_some_and(|given| ends(given) != ends(levels.unwrap_or(Levels::DEFAULT))),
             ),
         ];

@@ -5,7 +5,7 @@ use std::fmt;
 use super::{Boundary, Model, Neighborhood, Rule, Stencil};
 use crate::{
     data::{Array, Levels, join, show_shape},
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, require, setting},
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -89,14 +89,22 @@ impl TruthTable {
         let dims = self.family.dims();
         require!(
             shape.len() == dims,
-            "{self} needs a {dims}-D lattice, not {}; change --shape or --init",
-            show_shape(shape)
+            [
+                format!("{self} needs a {dims}-D lattice, not {}; change ", show_shape(shape)),
+                setting("shape"),
+                " or ",
+                setting("init")
+            ]
         );
         require!(
             boundary.iter().all(
                 |boundary| !matches!(boundary, Boundary::Fixed(value) if *value != 0.0 && *value != 1.0)
             ),
-            "{self} has only the states 0 and 1; use --boundary fixed:0 or fixed:1"
+            [
+                "{self} has only the states 0 and 1; use ",
+                setting("boundary").set_to("fixed:0"),
+                " or fixed:1"
+            ]
         );
         let tests: Vec<String> = self.living_cases().map(|case| format!("(s == {case})")).collect();
         let function = if tests.is_empty() { "0".to_owned() } else { tests.join(" + ") };

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::{
     backend::Engine,
     data::{Source, coordinates, show_shape},
-    error::{Result, require},
+    error::{Result, require, setting},
     model::Plane,
 };
 
@@ -44,8 +44,13 @@ impl Damage {
         require!(
             is_sound
                 && region.iter().zip(shape).all(|(range, &extent)| !range.is_empty() && range.end <= extent),
-            "--damage is not a region of {}; give START:END for each axis, or a share such as 0.25",
-            show_shape(shape)
+            [
+                setting("damage"),
+                format!(
+                    " is not a region of {}; give START:END for each axis, or a share such as 0.25",
+                    show_shape(shape)
+                )
+            ]
         );
         Ok(region)
     }

@@ -146,7 +146,8 @@ fn encode(as_svg: bool, panels: &[Panel]) -> std::result::Result<Vec<u8>, Box<dy
         let ((width, height), data) =
             (picture.dimensions(), base64::prelude::BASE64_STANDARD.encode(png(&picture)?));
         page += &format!(
-            "<image x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" href=\"data:image/png;base64,{data}\"/>\n"
+            "<image x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" \
+             href=\"data:image/png;base64,{data}\"/>\n"
         );
     }
     Ok((page + "</svg>\n").into_bytes())

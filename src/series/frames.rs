@@ -5,7 +5,7 @@ use std::{fmt, sync::Arc};
 use super::arrangements::{self, Aligned, Joined, Stack, WithNodata};
 use crate::{
     data::{Array, Source, coordinates, count_cells, show_shape, warn_of_fill_value},
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, message, require, setting},
     meaning::{Alignment, Meaning, Standard, Use},
     memory::ensure_room,
     time::{DateOrder, Timeline, Times},
@@ -49,8 +49,13 @@ impl FrameOptions {
         let axis = if given < 0 { given + axes as isize } else { given };
         require!(
             (first..axes as isize).contains(&axis),
-            "--time-axis is {given}, but the array has {axes} axes; give one from {first} to {}",
-            axes.saturating_sub(1)
+            [
+                setting("time_axis"),
+                format!(
+                    " is {given}, but the array has {axes} axes; give one from {first} to {}",
+                    axes.saturating_sub(1)
+                )
+            ]
         );
         Ok(Some(axis as usize))
     }
@@ -77,9 +82,9 @@ impl fmt::Debug for Frames {
 
 impl Frames {
     pub(crate) fn new(series: impl Series + 'static, shape: &[usize], runs: Vec<usize>) -> Result<Self> {
-        require!(!runs.is_empty(), at "frames", "it has no runs; give at least 1");
+        require!(!runs.is_empty(), at = "frames", "it has no runs; give at least 1");
         let shortest = runs.iter().min().copied().unwrap_or(0);
-        require!(shortest >= 2, at "frames", "it has {shortest} frame(s) a run; give at least 2");
+        require!(shortest >= 2, at = "frames", "it has {shortest} frame(s) a run; give at least 2");
         ensure_room(32 * count_cells(shape)? as u128, "reading these frames", "use smaller ones")?;
         let series = Arc::new(series);
         Ok(Self { series, shape: shape.to_vec(), runs, white: None, meaning: Meaning::default() })
@@ -140,9 +145,15 @@ impl Frames {
     ) -> Result<Self> {
         let leading = 1 + usize::from(has_runs);
         require!(
-            whole.len() > leading, at "frames",
-            "its shape {} has no lattice; give [T, *shape], or [runs, T, *shape] with --runs",
-            show_shape(whole)
+            whole.len() > leading,
+            at = "frames",
+            [
+                format!(
+                    "its shape {} has no lattice; give [T, *shape], or [runs, T, *shape] with ",
+                    show_shape(whole)
+                ),
+                setting("runs")
+            ]
         );
         let runs = if has_runs { whole[0] } else { 1 };
         let (length, shape) = (whole[leading - 1], &whole[leading..]);
@@ -162,7 +173,8 @@ impl Frames {
         for (run, part) in parts.into_iter().enumerate() {
             let alignment = standard.align(&part.meaning, &part.shape, format!("run {run}"))?;
             require!(
-                alignment.shape() == first.shape && part.white == first.white, at "frames",
+                alignment.shape() == first.shape && part.white == first.white,
+                at = "frames",
                 "run {run} has frames of {}, and the first of {}; give them all one size and kind",
                 show_shape(&part.shape),
                 show_shape(&first.shape)
@@ -203,7 +215,8 @@ impl Frames {
 
     pub(crate) fn read_next(&self, reader: &mut Reader<'_>, frame: &mut Vec<f32>) -> Result<()> {
         require!(
-            reader(frame)? && frame.len() == self.shape.iter().product::<usize>(), at "frames",
+            reader(frame)? && frame.len() == self.shape.iter().product::<usize>(),
+            at = "frames",
             "the frames changed while they were read; try again"
         );
         Ok(())
@@ -212,17 +225,21 @@ impl Frames {
     /// Refuses a frame with a value that is too large to be data.
     pub(crate) fn check_values(&self, index: usize, frame: &[f32]) -> Result<()> {
         let Some(cell) = frame.iter().position(|value| value.abs() >= 1e30) else { return Ok(()) };
-        let error = bad_input!(
-            "frame {index} has {0:e} at {1:?}; use a finite value below 1e30, or if it is a fill value, --nodata {0:e}",
-            frame[cell],
-            coordinates(cell, &self.shape)
-        );
+        let error = bad_input!([
+            format!(
+                "frame {index} has {:e} at {:?}; use a finite value below 1e30, or if it is a fill value, ",
+                frame[cell],
+                coordinates(cell, &self.shape)
+            ),
+            setting("nodata").set_to(format!("{:e}", frame[cell]))
+        ]);
         Err(error.at("frames"))
     }
 
     /// `extremes` are those of all the frames.
     pub(crate) fn warn_of_fill_value(&self, extremes: (f32, f32)) -> Result<()> {
-        let fix = |value: &str| format!("give --nodata {value} if it stands for no data");
+        let fix =
+            |value: &str| message!(["give ", setting("nodata").set_to(value), " if it stands for no data"]);
         warn_of_fill_value(extremes, fix, |visit| {
             self.scan(|_, frame| {
                 visit(frame);
@@ -242,7 +259,8 @@ impl Frames {
 
 fn timeline_of(times: &Times, length: usize) -> Result<Timeline> {
     require!(
-        times.values.len() == length, at "frames",
+        times.values.len() == length,
+        at = "frames",
         "it has {length} frames but {} times; give each frame one",
         times.values.len()
     );

@@ -7,7 +7,7 @@ use rand::{SeedableRng, rngs::Xoshiro256PlusPlus, seq::SliceRandom};
 use crate::{
     backend::{Backend, Engine, Mode, Opened, Placement, Session, Spec, Stats},
     data::{Array, Source},
-    error::{Result, require},
+    error::{Result, require, setting},
     model::{Plane, Rule},
 };
 
@@ -23,7 +23,11 @@ struct Asynchronous {
 pub fn open(rule: &Rule, patterns: &Array, session: &Session) -> Result<Opened> {
     require!(
         session.compute.backend != Backend::Gpu,
-        "--asynchronous changes one cell at a time, which only the CPU does; drop --backend gpu"
+        [
+            setting("asynchronous"),
+            " changes one cell at a time, which only the CPU does; drop ",
+            setting("backend").set_to("gpu")
+        ]
     );
     let engine = Asynchronous {
         spec: rule.spec(None),

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use crate::{
     backend::{Backend, Mode, Session},
     data::{Array, Levels, Source, is_usable, join},
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, require, setting},
     model::{Boundary, Model, Neighborhood, Plane, Rule, Stencil},
 };
 
@@ -81,7 +81,8 @@ fn correlation(
     require!(
         sides.iter().all(|&side| side % 2 == 1 && side <= MAX_SIDE)
             && matrix.iter().all(|row| row.len() == sides[1]),
-        "the template's {name} is not a rectangle with odd sides of at most {MAX_SIDE}; write it like [[0,1,0],[1,3,1],[0,1,0]]"
+        "the template's {name} is not a rectangle with odd sides of at most {MAX_SIDE}; write it like \
+         [[0,1,0],[1,3,1],[0,1,0]]"
     );
     let stencil = Stencil::new(&Neighborhood::Moore, &sides.map(|side| side / 2), 2)?;
     let model = Model::new(shape, stencil.clone(), boundary, &[function(&stencil, &weights)])?;
@@ -117,11 +118,14 @@ impl Template {
             .map_err(|error| error.about("the template's boundary"))?];
         let boundary = boundary.unwrap_or(&own);
         let (shape, (low, high)) = (input.shape(), input.extremes());
-        require!((1e-3..=1.0).contains(&dt), "--dt is {dt}; give a time step from 0.001 to 1");
-        require!(shape.len() == 2, "--input has {} axes; give a picture or a 2-D array", shape.len());
+        require!((1e-3..=1.0).contains(&dt), [setting("dt"), " is {dt}; give a time step from 0.001 to 1"]);
+        require!(
+            shape.len() == 2,
+            [setting("input"), format!(" has {} axes; give a picture or a 2-D array", shape.len())]
+        );
         require!(
             low >= -1.0 && high <= 1.0,
-            "--input runs from {low} to {high}; scale it from -1 (white) to +1 (black)"
+            [setting("input"), " runs from {low} to {high}; scale it from -1 (white) to +1 (black)"]
         );
         let drive = correlation(shape, boundary, "B", &self.control, |_, _| format!("s + {:?}", self.bias))?;
         let mut engine = drive

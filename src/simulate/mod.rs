@@ -6,7 +6,7 @@ mod discrete;
 mod hopfield;
 mod system;
 
-use discrete::{Setting, Start};
+use discrete::{Scene, Start};
 use serde::Serialize;
 use system::Kind;
 pub use system::System;
@@ -16,7 +16,7 @@ use crate::{
     backend::{Backend, Session},
     cancel::Cancel,
     data::{Array, Stream, show_shape},
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, require, setting, warning},
     model::{Boundary, Field, Init, Outcome, Plane, Rule},
 };
 
@@ -85,13 +85,27 @@ impl Request {
         let kind = &self.system.0;
         require!(
             matches!(kind, Kind::Cnn { .. }) || self.input.is_none() && self.dt.is_none(),
-            "--input and --dt belong to cnn rules; use --init for this one"
+            [
+                setting("input"),
+                " and ",
+                setting("dt"),
+                " belong to cnn rules; use ",
+                setting("init"),
+                " for this one"
+            ]
         );
         let is_hopfield = matches!(kind, Kind::Hopfield(_));
-        require!(!is_hopfield || self.boundary.is_none(), at "boundary", "a network has its own boundary; drop --boundary");
-        require!(is_hopfield || !self.asynchronous, "--asynchronous belongs to hopfield rules; drop it");
+        require!(
+            !is_hopfield || self.boundary.is_none(),
+            at = "boundary",
+            ["a network has its own boundary; drop ", setting("boundary")]
+        );
+        require!(
+            is_hopfield || !self.asynchronous,
+            [setting("asynchronous"), " belongs to hopfield rules; drop it"]
+        );
         let init = self.first_state();
-        let setting = Setting {
+        let scene = Scene {
             init: &init,
             shape: self.shape.as_deref(),
             boundary: self.boundary.as_deref(),
@@ -99,21 +113,22 @@ impl Request {
             seed: self.seed,
         };
         let rule = match kind {
-            Kind::Discrete(system, grid) => return setting.rule(Some((system.clone(), *grid)), session),
-            Kind::LifeAsStated => return setting.rule(None, session),
+            Kind::Discrete(system, grid) => return scene.rule(Some((system.clone(), *grid)), session),
+            Kind::LifeAsStated => return scene.rule(None, session),
             Kind::Hopfield(patterns) => hopfield::rule(patterns, self.seed)?,
-            Kind::Cnn { name, template } => template.rule(
-                name,
-                &self.input()?,
-                self.dt.unwrap_or(DEFAULT_DT),
-                setting.boundary,
-                session,
-            )?,
+            Kind::Cnn { name, template } => {
+                template.rule(name, &self.input()?, self.dt.unwrap_or(DEFAULT_DT), scene.boundary, session)?
+            }
         };
         require!(
-            self.shape.as_ref().is_none_or(|given| given == rule.shape()), at "shape",
-            "this system's lattice is {}; drop --n and --shape",
-            show_shape(rule.shape())
+            self.shape.as_ref().is_none_or(|given| given == rule.shape()),
+            at = "shape",
+            [
+                format!("this system's lattice is {}; drop ", show_shape(rule.shape())),
+                setting("n"),
+                " and ",
+                setting("shape")
+            ]
         );
         let state = init.source(&rule, self.seed, Stream::State)?;
         Ok(rule.with(Plane::State, state).into())
@@ -121,8 +136,9 @@ impl Request {
 
     fn input(&self) -> Result<Array> {
         let input = self.input.as_ref().and_then(Field::dataset);
-        let input =
-            input.ok_or_else(|| bad_input!("a cnn works on a picture; give --input FILE").at("input"))?;
+        let input = input.ok_or_else(|| {
+            bad_input!(["a cnn works on a picture; give ", setting("input"), " FILE"]).at("input")
+        })?;
         match input.is_picture() {
             true => {
                 Ok(input.picture_for(&input.shape()[..2])?.map(|brightness| cnn::LEVELS.state(brightness)))
@@ -181,7 +197,10 @@ pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> 
         };
         let mut stepped = automaton.run_frozen(duration, observer)?;
         if let Some(steps) = interrupted_at {
-            log::warn!("interrupted at step {steps}, while the lattice was being sized, so the outputs show that step alone");
+            warning!(
+                "interrupted at step {steps}, while the lattice was being sized, so the outputs show that \
+                 step alone"
+            );
             stepped = Stepped { steps, status: Ending::Interrupted, ..stepped };
         }
         let rule = automaton.rule();

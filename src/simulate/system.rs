@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     data::{Array, Dataset},
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, require, setting},
     io,
 };
 
@@ -43,10 +43,11 @@ impl System {
             }
             "hopfield" => patterns_in(detail).and_then(Self::hopfield),
             "cnn" => network(detail),
-            _ => Err(bad_input!(
-                "--rule {spec:?} is not known; use eca:N, totalistic:N,k=3, life:B3/S23, generations:B2/S/C3, ltl:RULE, \
-                 hopfield:FILE or cnn:NAME"
-            )),
+            _ => Err(bad_input!([
+                setting("rule"),
+                " {spec:?} is not known; use eca:N, totalistic:N,k=3, life:B3/S23, generations:B2/S/C3, \
+                 ltl:RULE, hopfield:FILE or cnn:NAME"
+            ])),
         };
         system.map_err(|error| error.at("rule"))
     }

@@ -5,11 +5,10 @@ use super::{
     spelling::{LIKELY_YEARS, Layout, Reading, Written},
     times::Times,
 };
-use crate::error::{Result, bad_input};
+use crate::error::{Result, bad_input, message, setting, warning};
 
 /// Of two readings, one that fills this share of its span wins over one that fills less than half as much.
 const WELL_FILLED: f64 = 0.6;
-const DECIDING_FLAG: &str = "give --date-order dmy, --date-order mdy or --date-order ymd";
 
 /// The order of the parts in dates such as `01/02/03`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -143,10 +142,12 @@ impl Dates {
             first.label(row),
             second.label(row)
         );
+        let order = |name: &str| setting("date_order").set_to(name);
+        let fix = message!(["give ", order("dmy"), ", ", order("mdy"), " or ", order("ymd")]);
         if self.best.iter().any(|other| other.times.order() != first.order()) {
-            return Err(bad_input!("{doubt}; {DECIDING_FLAG}").at("date_order"));
+            return Err(bad_input!(["{doubt}; ", fix]).at("date_order"));
         }
-        log::warn!("{doubt}, and only their order is used; {DECIDING_FLAG}");
+        warning!(["{doubt}, and only their order is used; ", fix]);
         Ok(first.as_order())
     }
 }

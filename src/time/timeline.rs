@@ -5,7 +5,7 @@ use super::{
     pace,
     times::Times,
 };
-use crate::error::{Result, bad_input, require};
+use crate::error::{Result, bad_input, require, warning};
 
 /// Gaps are filled with missing frames while that makes a series at most this many times as long.
 const MOST_GROWTH: usize = 8;
@@ -46,7 +46,7 @@ impl Times {
         let between = |at: usize| format!("between {} and {}", name(order[at]), name(order[at + 1]));
         let restart = (unit == Unit::Plain && !self.is_order_only).then(|| first_restart(&times)).flatten();
         if let Some(at) = restart {
-            log::warn!(
+            warning!(
                 "the frames' numbers seem to start afresh in each month or year, first {}, so only their order is \
                  used; write them as dates to be sure",
                 between(at)
@@ -77,7 +77,7 @@ impl Times {
                 "{a} and {b} are duplicates, with the same time; keep one frame for each time"
             ));
         }
-        require!(order.len() > 1, at "frames", "it has {} frame(s) a run; give at least 2", order.len());
+        require!(order.len() > 1, at = "frames", "it has {} frame(s) a run; give at least 2", order.len());
         Ok(order)
     }
 }
@@ -87,7 +87,7 @@ fn even_slots(places: &[usize], order: &[usize], between: impl Fn(usize) -> Stri
     places.iter().zip(order).for_each(|(&place, &frame)| slots[place] = Some(frame));
     let gaps: Vec<usize> = (0..places.len() - 1).filter(|&at| places[at + 1] > places[at] + 1).collect();
     if let Some(&first) = gaps.first() {
-        log::warn!(
+        warning!(
             "the series has {} gap(s), first {}; {} frame(s) count as missing",
             gaps.len(),
             between(first),
@@ -102,7 +102,7 @@ fn uneven_slots(times: &[f64], order: &[usize], between: impl Fn(usize) -> Strin
     let usual = usual_step(times);
     let steps: Vec<f64> = times.windows(2).map(|pair| (pair[1] - pair[0]) / usual).collect();
     let is_long = |at: usize| steps.get(at).is_some_and(|&step| step > 1.5);
-    log::warn!(
+    warning!(
         "the frames are unevenly spaced, first {}; each counts as one step, except across {} long gap(s)",
         between(steps.iter().position(|step| (step - 1.0).abs() > JITTER).unwrap_or(0)),
         (0..steps.len()).filter(|&at| is_long(at)).count()

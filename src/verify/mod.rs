@@ -11,7 +11,7 @@ use crate::{
     automaton::{Observer, Progress},
     backend::Session,
     data::{Array, coordinates},
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, require, setting},
     model::{Plane, Rule},
 };
 
@@ -94,7 +94,7 @@ pub fn run(rule: &Rule, request: &Request, session: &Session, observer: &mut dyn
     let tolerance = request.tolerance;
     require!(
         tolerance > 0.0 && tolerance.is_finite(),
-        "--tolerance is {tolerance}; give a positive distance, such as 0.02"
+        [setting("tolerance"), " is {tolerance}; give a positive distance, such as 0.02"]
     );
     observer.prepare(rule)?;
     let target = rule

@@ -18,7 +18,7 @@ use trial::Trial;
 use super::{Engine, Mode, Spec, Stats, copy_in};
 use crate::{
     data::{Source, coordinates},
-    error::Result,
+    error::{Result, setting, warning},
     model::{Model, Plane, Site, expr::Interval},
     ranges::chunks,
 };
@@ -45,10 +45,11 @@ pub fn examine(engine: &mut dyn Engine, seams: &[usize]) -> Result<Verdict> {
     let predictions =
         cells.iter().map(|&cell| Prediction::new(&spec, &trial, cell)).collect::<Result<Vec<_>>>()?;
     if predictions.iter().all(|prediction| prediction.steps[0].is_none()) {
-        log::warn!(
-            "the function is undefined on every value that the driver check tried, so its kernel is unchecked; \
-             compare a short run with --backend reference"
-        );
+        warning!([
+            "the function is undefined on every value that the driver check tried, so its kernel is \
+                 unchecked; compare a short run with ",
+            setting("backend").set_to("reference")
+        ]);
     }
     let mut exam = Exam { engine, spec, stretches, trial, predictions, verdict: Ok(0.0) };
     exam.run()?;

@@ -17,7 +17,7 @@ use crate::{
     },
     cancel::Cancel,
     data::Source,
-    error::{Error, ErrorKind, Result, bad_input},
+    error::{Error, ErrorKind, Result, bad_input, message},
     memory::{self, Room, Sharing},
     model::{Factors, Plane},
     ranges::{chunks, overlap},
@@ -55,7 +55,7 @@ fn agree<T>(own: Result<T>) -> Result<T> {
         (_, _) if rank == 0 => {
             let (message, status) = world().process_at_rank(culprit).receive_vec::<u8>();
             let kind = if status.tag() == 0 { ErrorKind::Input } else { ErrorKind::Failed };
-            Err(Error::new(kind, format!("rank {culprit}: {}", String::from_utf8_lossy(&message))))
+            Err(Error::new(kind, message!("rank {culprit}: {}", String::from_utf8_lossy(&message))))
         }
         (_, Err(error)) if rank == culprit => {
             world()

@@ -5,7 +5,7 @@ use std::fmt;
 use fearless_simd::Level;
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Result, bad_input};
+use crate::error::{Result, bad_input, setting};
 
 /// The vector instructions with which the `cpu` back end steps a lattice.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,7 +46,11 @@ impl Simd {
         levels.iter().copied().find(|&level| self == Self::Auto || Self::of(level) == self).ok_or_else(|| {
             let mut present: Vec<_> = levels.iter().map(|&level| Self::of(level).to_string()).collect();
             present.dedup();
-            bad_input!("this processor lacks --simd {self}; give auto, {}", present.join(", "))
+            bad_input!([
+                "this processor lacks ",
+                setting("simd").set_to(self),
+                format!("; give auto, {}", present.join(", "))
+            ])
         })
     }
 }

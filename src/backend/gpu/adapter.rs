@@ -7,7 +7,7 @@ use super::{
     unseen,
 };
 use crate::{
-    error::{Result, bad_input},
+    error::{Result, bad_input, setting, warning},
     system,
 };
 
@@ -81,7 +81,7 @@ impl Adapters {
         let cards: Vec<Card> = all.iter().map(card).collect();
         let variable = |name: &str| std::env::var(name).ok();
         let allotment = allotment::allot(&cards, &variable, &system::root());
-        allotment.doubts.iter().for_each(|doubt| log::warn!("{doubt}"));
+        allotment.doubts.iter().for_each(|doubt| warning!([doubt.clone()]));
         let mut usable: Vec<Adapter> = allotment.usable.iter().map(|&index| all[index].clone()).collect();
         usable.sort_by_key(capability);
         Self {
@@ -109,17 +109,21 @@ impl Adapters {
         let Some(best) = all.first() else {
             return Err(match (&self.hidden_by[..], &self.unseen) {
                 ([variable, ..], _) => {
-                    bad_input!("{variable} gives this job no GPU; ask for one, or use --backend cpu")
+                    bad_input!([
+                        "{variable} gives this job no GPU; ask for one, or use ",
+                        setting("backend").set_to("cpu")
+                    ])
                 }
-                ([], Some(unseen)) => bad_input!("{unseen}, or use --backend cpu"),
-                ([], None) => bad_input!(
+                ([], Some(unseen)) => bad_input!(["{unseen}, or use ", setting("backend").set_to("cpu")]),
+                ([], None) => bad_input!([
                     "no GPU adapter was found; install a Vulkan driver (on Debian: apt install mesa-vulkan-drivers \
-                     libvulkan1), or use --backend cpu"
-                ),
+                 libvulkan1), or use ",
+                    setting("backend").set_to("cpu")
+                ]),
             });
         };
         if wanted.is_none() && !has_own_memory(best) {
-            self.unseen.iter().for_each(|unseen| log::warn!("{unseen}"));
+            self.unseen.iter().for_each(|unseen| warning!("{unseen}"));
         }
         let kind = |adapter: &Adapter| (adapter.get_info().device_type, adapter.get_info().backend);
         let fits =
@@ -136,10 +140,11 @@ impl Adapters {
             let known =
                 all.iter().enumerate().map(|(index, adapter)| format!("{index}: {}", describe(adapter)));
             let known = known.collect::<Vec<_>>().join(", ");
-            return Err(bad_input!(
-                "no device matches {:?}; give --device one of {known}",
-                wanted.unwrap_or("")
-            )
+            return Err(bad_input!([
+                format!("no device matches {:?}; give ", wanted.unwrap_or("")),
+                setting("device"),
+                " one of {known}"
+            ])
             .at("device"));
         }
         Ok(fitting[local_rank % fitting.len()].1.clone())

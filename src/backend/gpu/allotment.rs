@@ -5,6 +5,8 @@
 
 use std::{fs, path::Path};
 
+use crate::error::{Message, message, setting};
+
 pub const NVIDIA: u32 = 0x10de;
 pub const AMD: u32 = 0x1002;
 /// ROCm honours it too, unless its own `HIP_VISIBLE_DEVICES` is set.
@@ -29,7 +31,7 @@ pub struct Allotment {
     /// The variables that hid a card.
     pub hidden_by: Vec<&'static str>,
     /// A warning for each variable that could not be honoured.
-    pub doubts: Vec<String>,
+    pub doubts: Vec<Message>,
 }
 
 pub fn allot(cards: &[Card], variable: Variables<'_>, root: &Path) -> Allotment {
@@ -46,10 +48,12 @@ pub fn allot(cards: &[Card], variable: Variables<'_>, root: &Path) -> Allotment 
                 if (vendor, name) == (AMD, CUDA) && cards.iter().any(|card| card.vendor == NVIDIA) {
                     break;
                 }
-                allotment.doubts.push(format!(
-                    "{name}={list:?} cannot be matched to this machine's adapters, so the job may take another \
-                     job's card; choose one with --device, from the list that `caw-gpu devices` gives"
-                ));
+                allotment.doubts.push(message!([
+                    "{name}={list:?} cannot be matched to this machine's adapters, so the job may take \
+                     another job's card; choose one with ",
+                    setting("device"),
+                    ", from the list that `caw-gpu devices` gives"
+                ]));
                 break;
             };
             let place = |index: &usize| given.iter().position(|address| *address == cards[*index].address);

@@ -10,7 +10,7 @@ use std::{
 use wgpu::{Adapter, ErrorFilter, SubmissionIndex};
 
 use super::adapter::{describe, has_own_memory, without_budget};
-use crate::error::{Error, Reason, Result, failed};
+use crate::error::{Error, Reason, Result, failed, setting, warning};
 
 #[derive(Clone)]
 pub struct Connection {
@@ -59,11 +59,14 @@ impl Connection {
         // A device that shares the host's memory loses nothing by passing its budget.
         let opened = match has_own_memory(&adapter).then(|| request(&adapter)) {
             Some(Err(error)) if error.to_string().contains("memory") => {
-                log::warn!(
-                    "{} reports no free memory, so its budget is ignored; if the job crawls, close other programs or \
-                     give --max-memory",
-                    describe(&adapter)
-                );
+                warning!([
+                    format!(
+                        "{} reports no free memory, so its budget is ignored; if the job crawls, close other programs \
+                 or give ",
+                        describe(&adapter)
+                    ),
+                    setting("max_memory")
+                ]);
                 request(&without_budget(&adapter))
             }
             Some(opened) => opened,
@@ -71,8 +74,13 @@ impl Connection {
         };
         let (device, queue) = opened.map_err(|error| {
             let reason = if error.to_string().contains("lost") { Reason::DeviceLost } else { Reason::Other };
-            failed!("cannot open {} ({error}); try another --device, or --backend cpu", describe(&adapter))
-                .because(reason)
+            failed!([
+                format!("cannot open {} ({error}); try another ", describe(&adapter)),
+                setting("device"),
+                ", or ",
+                setting("backend").set_to("cpu")
+            ])
+            .because(reason)
         })?;
         let health = Arc::new(Health::default());
         let for_errors = health.clone();
@@ -95,10 +103,11 @@ impl Connection {
     pub fn lost(&self, symptom: impl std::fmt::Display) -> Error {
         let detail = self.health.loss.get_or_init(|| symptom.to_string());
         let detail = if detail.is_empty() { String::new() } else { format!(" ({detail})") };
-        failed!(
-            "the device {} was lost{detail}; check the driver and go on from the last checkpoint, or use --backend cpu",
-            describe(&self.adapter)
-        )
+        let device = describe(&self.adapter);
+        failed!([
+            "the device {device} was lost{detail}; check the driver and go on from the last checkpoint, or use ",
+            setting("backend").set_to("cpu")
+        ])
         .because(Reason::DeviceLost)
     }
 
@@ -108,10 +117,13 @@ impl Connection {
             return Err(self.lost(detail));
         }
         match self.health.fault.get() {
-            Some(fault) => Err(failed!(
-                "the device {} reported an error ({fault}); check the driver, or use --backend cpu",
-                describe(&self.adapter)
-            )),
+            Some(fault) => Err(failed!([
+                format!(
+                    "the device {} reported an error ({fault}); check the driver, or use ",
+                    describe(&self.adapter)
+                ),
+                setting("backend").set_to("cpu")
+            ])),
             None => Ok(()),
         }
     }
@@ -154,9 +166,12 @@ impl Connection {
             return self.lost("it stopped answering");
         }
         self.health.fault.get_or_init(|| words.to_owned());
-        failed!(
-            "the wait for {} ended in a panic ({words}); please report this fault, and meanwhile use --backend cpu",
-            describe(&self.adapter)
-        )
+        failed!([
+            format!(
+                "the wait for {} ended in a panic ({words}); please report this fault, and meanwhile use ",
+                describe(&self.adapter)
+            ),
+            setting("backend").set_to("cpu")
+        ])
     }
 }

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     backend::{Engine, Spec, check},
-    error::{Result, failed},
+    error::{Result, failed, setting},
     model::Factors,
 };
 
@@ -128,10 +128,13 @@ impl Gpu {
         self.plan.spec.model.factors = factors;
         self.terms.iter_mut().for_each(|terms| terms.groups.truncate(groups));
         verdict.map_err(|flaw| {
-            failed!(
-                "{} fails the check of this job's kernel: {flaw}; update its driver, or use --backend cpu",
-                adapter::describe(&self.device.connection.adapter)
-            )
+            failed!([
+                format!(
+                    "{} fails the check of this job's kernel: {flaw}; update its driver, or use ",
+                    adapter::describe(&self.device.connection.adapter)
+                ),
+                setting("backend").set_to("cpu")
+            ])
         })
     }
 

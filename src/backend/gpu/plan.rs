@@ -17,7 +17,7 @@ use crate::{
         Spec,
         layout::{Layout, Record},
     },
-    error::{Result, require},
+    error::{Result, require, setting},
     memory::show_bytes,
     ranges::pieces,
 };
@@ -71,9 +71,15 @@ pub fn partial_words(workgroups: usize) -> usize {
 
 fn require_few_shards(count: usize, buffer_bytes: usize) -> Result<()> {
     require!(
-        count <= MAX_SHARDS, at "max_buffer",
-        "buffers of {} would cut this job into over {MAX_SHARDS} pieces; raise --max-buffer",
-        show_bytes(buffer_bytes as u128)
+        count <= MAX_SHARDS,
+        at = "max_buffer",
+        [
+            format!(
+                "buffers of {} would cut this job into over {MAX_SHARDS} pieces; raise ",
+                show_bytes(buffer_bytes as u128)
+            ),
+            setting("max_buffer")
+        ]
     );
     Ok(())
 }
@@ -107,10 +113,17 @@ impl Plan {
         let fixed_words = (2 * spec.model.neighbors()).max(size_of::<abi::Control>() / 4);
         let least = fixed_words.max(ALIGN * record.len).max(2 * layout.origin + ALIGN);
         require!(
-            words >= least, at "max_buffer",
-            "this job needs GPU buffers of {} bytes but is limited to {buffer_bytes}; raise --max-buffer, or use \
-             a smaller radius or --backend cpu",
-            4 * least
+            words >= least,
+            at = "max_buffer",
+            [
+                format!(
+                    "this job needs GPU buffers of {} bytes but is limited to {buffer_bytes}; raise ",
+                    4 * least
+                ),
+                setting("max_buffer"),
+                ", or use a smaller radius or ",
+                setting("backend").set_to("cpu")
+            ]
         );
         let cut = |size: usize| pieces(0..slots, size).map(|slots| Shard { window: window(&slots), slots });
         let in_shards = |size: usize, block: usize, grouping: Option<Grouping>| {

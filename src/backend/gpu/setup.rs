@@ -12,7 +12,7 @@ use super::{
 };
 use crate::{
     backend::{Compute, Spec},
-    error::{Result, require},
+    error::{Result, require, setting},
     memory::Room,
 };
 
@@ -97,8 +97,13 @@ impl Setup {
         let scheme = self.scheme_for(spec);
         let (neighbors, most) = (spec.model.neighbors(), scheme.max_neighbors());
         require!(
-            neighbors <= most, at "radius",
-            "{neighbors} neighbours a cell are more than the gpu back end's {most}; use a smaller radius or --backend cpu"
+            neighbors <= most,
+            at = "radius",
+            [
+                "{neighbors} neighbours a cell are more than the gpu back end's {most}; use a smaller \
+                 radius or ",
+                setting("backend").set_to("cpu")
+            ]
         );
         let cap = u128::from(self.max_memory.unwrap_or(1 << 40));
         let Some(bytes) = plan::least_bytes(spec, scheme).filter(|&bytes| bytes <= cap) else {

@@ -15,7 +15,8 @@ pub fn card(seen: &[Card], variable: Variables<'_>, root: &Path) -> Option<Strin
         let fix = match variable("NVIDIA_DRIVER_CAPABILITIES").map_or(is_in_container, lacks_graphics) {
             true => "start the container with NVIDIA_DRIVER_CAPABILITIES=compute,utility,graphics",
             false => {
-                "install libvulkan1 and the Vulkan part of NVIDIA's driver, which a container gets with the `graphics` capability"
+                "install libvulkan1 and the Vulkan part of NVIDIA's driver, which a container gets with \
+                 the `graphics` capability"
             }
         };
         return Some(format!("an NVIDIA card is present but has no Vulkan device; {fix}"));

@@ -6,7 +6,7 @@ use crate::{
         Spec,
         slab::{Slab, depth_within, window_spec},
     },
-    error::{Reason, Result, bad_input, require},
+    error::{Reason, Result, bad_input, require, setting},
     memory::show_bytes,
     ranges::pieces,
 };
@@ -66,15 +66,22 @@ impl Window {
             let ghosts = 2 * depth * model.stencil.reach()[0];
             require!(
                 most > ghosts || budget == allowed,
-                "the GPU has too little free memory for even one slab of this lattice; close other programs that \
-                 use it, put the longest axis first, or use --backend cpu"
+                [
+                    "the GPU has too little free memory for even one slab of this lattice; close other programs \
+                 that use it, put the longest axis first, or use ",
+                    setting("backend").set_to("cpu")
+                ]
             );
             if most <= ghosts {
-                return Err(bad_input!(
-                    "{} of GPU memory cannot hold even one slab of this lattice; raise --max-memory, put the \
-                     longest axis first, or use --backend cpu",
-                    show_bytes(budget.into())
-                )
+                return Err(bad_input!([
+                    format!(
+                        "{} of GPU memory cannot hold even one slab of this lattice; raise ",
+                        show_bytes(budget.into())
+                    ),
+                    setting("max_memory"),
+                    ", put the longest axis first, or use ",
+                    setting("backend").set_to("cpu")
+                ])
                 .at("max_memory")
                 .because(Reason::Memory));
             }

@@ -4,7 +4,7 @@ use super::solution::Solution;
 use crate::{
     backend::{Engine, Learner, Mode, NO_TARGET, Session},
     data::{Array, Source},
-    error::{Reason, Result, failed},
+    error::{Reason, Result, failed, setting},
     fit::{masking::Masker, samples::Samples},
     model::{Form, Model, Plane, Rule},
 };
@@ -97,7 +97,7 @@ pub fn solve(
             engine.write(Plane::Target, 0, target)?;
             let stats = engine.step(mode, 1)?[0];
             if stats.blew_up(mode) {
-                return Err(failed!("the fit blew up in pass {epoch}; lower --eta")
+                return Err(failed!(["the fit blew up in pass {epoch}; lower ", setting("eta")])
                     .because(Reason::BlowUp)
                     .at("eta"));
             }

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::{cholesky::CellSolver, solution::Solution};
 use crate::{
-    error::Result,
+    error::{Result, message, setting},
     fit::{equations, samples::Samples},
     memory::ensure_room,
     model::Model,
@@ -14,7 +14,13 @@ pub fn solve(model: &Model, samples: &Samples<'_>, inverse: fn(f64) -> f64, ridg
     ensure_room(
         equations::bytes_needed(model),
         "least squares",
-        "use --method delta, --shared or a smaller radius",
+        message!([
+            "use ",
+            setting("method").set_to("delta"),
+            ", ",
+            setting("shared"),
+            " or a smaller radius"
+        ]),
     )?;
     let padding = equations::padding(model);
     let sums = equations::sum(model, &padding, samples, inverse)?;

@@ -14,7 +14,7 @@ use super::{
 use crate::{
     backend::Session,
     data::{Array, Source},
-    error::{Reason, Result, bad_input, failed},
+    error::{Reason, Result, bad_input, failed, setting},
     memory,
     model::{Model, Plane, Rule},
 };
@@ -45,17 +45,19 @@ pub fn solve(model: &Model, samples: &Samples<'_>, request: &Request, session: &
             least_squares::solve(model, samples, inverse, request.ridge)?
         }
         (Solver::LeastSquares, None) => {
-            let error = bad_input!(
-                "least squares needs one named function with an inverse, such as sigmoid or linear; use one, or \
-                 --method delta"
-            );
+            let error = bad_input!([
+                "least squares needs one named function with an inverse, such as sigmoid or linear; use \
+                 one, or ",
+                setting("method").set_to("delta")
+            ]);
             return Err(error.at("method"));
         }
     };
     let weights = Array::new(&model.weights_shape(), solution.weights)?;
-    weights
-        .check_finite()
-        .map_err(|_| failed!("the fit blew up; lower --eta, or raise --ridge").because(Reason::BlowUp))?;
+    weights.check_finite().map_err(|_| {
+        failed!(["the fit blew up; lower ", setting("eta"), ", or raise ", setting("ridge")])
+            .because(Reason::BlowUp)
+    })?;
     let mut rule = Rule::new(model.clone(), request.seed).with(Plane::Weights, Source::Array(weights));
     if model.bias {
         rule = rule.with(Plane::Bias, Source::Array(Array::new(&[solution.biases.len()], solution.biases)?));

@@ -3,7 +3,7 @@
 use crate::{
     backend::padded::Padding,
     data::coordinates,
-    error::{Result, bad_input},
+    error::{Result, bad_input, setting},
     fit::samples::{Pair, Samples},
     model::{Boundary, Family, Rule, TruthTable},
 };
@@ -32,7 +32,12 @@ pub fn recover(samples: &Samples<'_>, boundary: &[Boundary], seed: u64) -> Resul
     let family =
         [Family::Elementary, Family::LifeLike].into_iter().find(|family| family.dims() == shape.len());
     let family = family.ok_or_else(|| {
-        bad_input!("--discrete needs 1-D or 2-D frames; add --runs if the first axis counts runs")
+        bad_input!([
+            setting("discrete"),
+            " needs 1-D or 2-D frames; add ",
+            setting("runs"),
+            " if the first axis counts runs"
+        ])
     })?;
     let model = TruthTable { family, lives: 0 }.rule(shape, boundary, seed)?.model;
     let padding = Padding::new(&model, 1);
@@ -73,10 +78,10 @@ fn check_bits(pair: &Pair<'_>, shape: &[usize]) -> Result<()> {
     for frame in [pair.before, pair.after] {
         if let Some(cell) = frame.iter().position(|&value| value != 0.0 && value != 1.0 && !value.is_nan()) {
             let place = coordinates(cell, shape);
-            let error = bad_input!(
-                "a frame has {} at {place:?}; give frames of 0 and 1, or drop --discrete",
-                frame[cell]
-            );
+            let error = bad_input!([
+                format!("a frame has {} at {place:?}; give frames of 0 and 1, or drop ", frame[cell]),
+                setting("discrete")
+            ]);
             return Err(error.at("frames"));
         }
     }

@@ -50,7 +50,8 @@ pub fn parse(text: &str) -> Result<Pattern> {
                 }
                 _ => {
                     return Err(bad_input!(
-                        "row {line}, column {at}: {tag:?} is not RLE; use only counts, b, o, the states A to X, $ and !"
+                        "row {line}, column {at}: {tag:?} is not RLE; use only counts, b, o, the states A \
+                         to X, $ and !"
                     ));
                 }
             }

@@ -25,7 +25,8 @@ pub fn check_size((width, height): (u32, u32), file_bytes: u64) -> Result<()> {
     let most = most_pixels(file_bytes);
     require!(
         (1..=most).contains(&pixels),
-        "it claims {width}x{height} pixels, and a file of {file_bytes} bytes may have from 1 to {most}; use a smaller picture, or .npy"
+        "it claims {width}x{height} pixels, and a file of {file_bytes} bytes may have from 1 to {most}; \
+         use a smaller picture, or .npy"
     );
     ensure_room(28 * u128::from(pixels), "this picture", "use a smaller one")
 }
@@ -35,7 +36,8 @@ pub fn check_pages(pages: usize, pixels: u64, file_bytes: u64) -> Result<()> {
     let most = (file_bytes * PIXELS_PER_BYTE).max(MAX_PIXELS);
     require!(
         pixels.saturating_mul(pages as u64) <= most,
-        "it claims {pages} frames of {pixels} pixels, and a file of {file_bytes} bytes may have {most} in all; save it as .npy"
+        "it claims {pages} frames of {pixels} pixels, and a file of {file_bytes} bytes may have {most} in \
+         all; save it as .npy"
     );
     Ok(())
 }

@@ -18,7 +18,7 @@ pub use writing::{dimensions, write};
 use super::contents::Contents;
 use crate::{
     data::{Dataset, Origin},
-    error::Result,
+    error::{Result, warning},
 };
 
 pub type Pictures<'a> = Box<dyn Iterator<Item = Result<Picture>> + 'a>;
@@ -73,13 +73,14 @@ pub fn read(path: &Path) -> Result<Contents> {
     let picture = pages.first()?;
     if let count @ 2.. = pages.count()? {
         let noun = if matches!(pages, Pages::Tiff(_)) { "pages" } else { "frames" };
-        log::warn!(
-            "{} has {count} {noun}, and only the first is read, since a rule holds one pattern; fit and forecast read all as a series",
+        warning!(
+            "{} has {count} {noun}, and only the first is read, since a rule holds one pattern; fit and \
+             forecast read all as a series",
             path.display()
         );
     }
     if let Some(bands) = picture.bands() {
-        log::warn!(
+        warning!(
             "{} has {bands} bands, which are read as a last axis; save one alone if it is all you want",
             path.display()
         );

@@ -2,7 +2,11 @@
 
 use image::DynamicImage;
 
-use crate::{data::Array, error::Result, meaning::Meaning};
+use crate::{
+    data::Array,
+    error::{Result, warning},
+    meaning::Meaning,
+};
 
 #[derive(Debug)]
 pub struct Picture {
@@ -46,8 +50,9 @@ impl Picture {
         let is_color = shape.len() == 3 && !self.has_bands;
         if is_color || mask.len() != shape[0] * shape[1] {
             if mask.contains(&0.0) {
-                log::warn!(
-                    "the picture's mask band is not applied to colours, or at another size; save one band with a no-data value"
+                warning!(
+                    "the picture's mask band is not applied to colours, or at another size; save one band \
+                     with a no-data value"
                 );
             }
             return Ok(self);

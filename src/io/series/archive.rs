@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::{from_contents, names};
 use crate::{
-    error::Result,
+    error::{Result, setting, warning},
     io::{npz::Archive, spool::Spool},
     series::{FrameOptions, Frames},
 };
@@ -26,10 +26,13 @@ pub fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
     if !(is_numbered && is_alike && names.len() >= LEAST_FRAMES) {
         return from_contents(path, archive.contents(options)?, options);
     }
-    log::warn!(
-        "taking the {} numbered arrays for frames; give --runs if each is a run, or --variable for one",
-        names.len()
-    );
+    warning!([
+        format!("taking the {} numbered arrays for frames; give ", names.len()),
+        setting("runs"),
+        " if each is a run, or ",
+        setting("variable"),
+        " for one"
+    ]);
     let mut spool = Spool::new()?;
     for member in 0..names.len() {
         spool.push(archive.dataset(member)?.with_gaps()?.values())?;

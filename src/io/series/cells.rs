@@ -1,6 +1,6 @@
 //! Finds the cells in black and white pictures of an automaton.
 
-use crate::data::Array;
+use crate::{data::Array, error::warning};
 
 /// What the pictures seen so far have in common.
 #[derive(Default)]
@@ -50,7 +50,7 @@ impl Layout {
     /// The cells in pictures of this shape.
     pub fn shape(&self, pixels: &[usize]) -> Vec<usize> {
         if let zoom @ 2.. = self.zoom {
-            log::warn!("the frames are enlarged, so each block of {zoom}x{zoom} pixels is read as one cell");
+            warning!("the frames are enlarged, so each block of {zoom}x{zoom} pixels is read as one cell");
         }
         pixels.iter().map(|side| side / self.zoom.max(1)).collect()
     }

@@ -11,7 +11,7 @@ use image::ImageFormat;
 use super::{names, pictures};
 use crate::{
     data::show_shape,
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, require, setting, warning},
     io::{Format, contents::Contents, extension, spool::Spool},
     meaning::{Meaning, Standard, Use},
     series::{FrameOptions, Frames, mark_missing},
@@ -102,8 +102,9 @@ fn series_among(files: Vec<PathBuf>) -> Result<Vec<PathBuf>> {
     }
     let kept: HashSet<&PathBuf> = chosen.iter().collect();
     if let Some(other) = files.iter().find(|path| !kept.contains(path)) {
-        log::warn!(
-            "the folder mixes more than one kind of file; reading the {} like {:?}, and leaving out {} such as {:?}",
+        warning!(
+            "the folder mixes more than one kind of file; reading the {} like {:?}, and leaving out {} \
+             such as {:?}",
             chosen.len(),
             name_of(&chosen[0]),
             files.len() - chosen.len(),
@@ -124,14 +125,14 @@ pub fn open(folder: &Path, options: &FrameOptions) -> Result<Frames> {
     }
     require!(
         !files.is_empty() || folders.is_empty(),
-        "it holds only folders; give one of them, or --runs if each is a run"
+        ["it holds only folders; give one of them, or ", setting("runs"), " if each is a run"]
     );
     let files = series_among(files)?;
-    require!(!files.is_empty(), at "frames", "it has 0 frame(s) a run; give at least 2");
+    require!(!files.is_empty(), at = "frames", "it has 0 frame(s) a run; give at least 2");
     let stems: Vec<String> = files.iter().map(|path| stem_of(path)).collect();
     let times = if files.len() > 1 { names::times(&stems, options.date_order)? } else { None };
     if times.is_none() && files.len() > 1 && !matches!(format_of(&files[0]), Some(Format::NetCdf)) {
-        log::warn!(
+        warning!(
             "no one number or date tells the frames' names apart, so they are taken in the order of the names"
         );
     }
@@ -140,7 +141,7 @@ pub fn open(folder: &Path, options: &FrameOptions) -> Result<Frames> {
     }
     require!(
         options.time_axis.is_none(),
-        "--time-axis has no axis to choose in a folder of pictures; drop it"
+        [setting("time_axis"), " has no axis to choose in a folder of pictures; drop it"]
     );
     let timeline =
         times.map(|times| times.timeline(|frame| format!("{:?}", name_of(&files[frame])))).transpose()?;
@@ -217,7 +218,7 @@ fn times_of_frames(own: &[Option<Times>], named: Option<Times>, owners: &[usize]
     if !has_stacks {
         return named;
     }
-    log::warn!(
+    warning!(
         "the files' times start afresh or are not of one kind, so their frames follow each other in the order of \
          the files' names; give every file dates in one calendar to be sure"
     );

@@ -14,7 +14,7 @@ pub use folder::files_of;
 
 use super::{Format, contents::Contents, esri, spool, table::Table};
 use crate::{
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, require, setting},
     series::{FrameOptions, Frames},
 };
 
@@ -25,8 +25,7 @@ impl Frames {
         let frames = open(path, options).map_err(|error| error.about(path.display()))?;
         require!(
             options.variable.is_none() || frames.meaning.variable.is_some(),
-            "--variable has nothing to choose in {}; drop it",
-            path.display()
+            [setting("variable"), format!(" has nothing to choose in {}; drop it", path.display())]
         );
         Ok(frames.without(options.nodata))
     }
@@ -38,7 +37,11 @@ fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
     }
     let format = Format::of_input(path);
     let is_array = matches!(format, Ok(Format::Npy | Format::Npz | Format::NetCdf));
-    require!(is_array || !options.runs, at "runs", "only an array or a folder holds several runs; drop --runs");
+    require!(
+        is_array || !options.runs,
+        at = "runs",
+        ["only an array or a folder holds several runs; drop ", setting("runs")]
+    );
     match format {
         Ok(Format::Npz) => archive::open(path, options),
         _ if is_array => from_contents(path, Contents::read(path, options)?, options),
@@ -49,7 +52,8 @@ fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
         }
         Err(_) if let Err(error) = super::open(path) => Err(error),
         _ => Err(bad_input!(
-            "it is not a series of frames; give a .npy, .npz or NetCDF file, a TIFF stack, a GIF, a CSV or a folder, or convert GRIB with grib_to_netcdf"
+            "it is not a series of frames; give a .npy, .npz or NetCDF file, a TIFF stack, a GIF, a CSV or \
+             a folder, or convert GRIB with grib_to_netcdf"
         )),
     }
 }
@@ -65,7 +69,8 @@ fn from_contents(path: &Path, contents: Contents, options: &FrameOptions) -> Res
     };
     let times = options.times.clone().or(times);
     require!(
-        times.as_ref().is_none_or(|times| times.values.len() > 1), at "frames",
+        times.as_ref().is_none_or(|times| times.values.len() > 1),
+        at = "frames",
         "it has 1 frame(s) a run; give at least 2, or the folder that holds them all"
     );
     let times = times.filter(|times| shape.get(first) == Some(&times.values.len()));

@@ -8,7 +8,7 @@ use std::{
 use super::{cells::Layout, from_contents};
 use crate::{
     data::{Array, luminance},
-    error::{Result, require},
+    error::{Result, require, setting, warning},
     io::{
         contents::Contents,
         raster::{Pages, Picture},
@@ -43,7 +43,11 @@ impl Store {
             let count = pages.count()?;
             require!(
                 count == 1,
-                "it has {count} pages or frames; give it alone, or --runs if each file is a run"
+                [
+                    "it has {count} pages or frames; give it alone, or ",
+                    setting("runs"),
+                    " if each file is a run"
+                ]
             );
             pages.first()
         };
@@ -151,7 +155,7 @@ fn measured(store: Store, per_frame: usize, options: &FrameOptions) -> Result<Fr
     }
     let white = kind.as_ref().map(|kind| kind.1).filter(|_| are_brightnesses);
     if let Some(bands) = kind.and_then(|kind| kind.2) {
-        log::warn!(
+        warning!(
             "each frame has {bands} bands, which are read as a last axis; save one alone if it is all you want"
         );
     }
@@ -183,7 +187,7 @@ pub fn in_one_file(path: &Path, options: &FrameOptions) -> Result<Frames> {
         return along_an_axis(path, pages.first()?, options);
     }
     if per_frame > 1 {
-        log::warn!("each frame has {per_frame} channels or slices, which are read as its first axis");
+        warning!("each frame has {per_frame} channels or slices, which are read as its first axis");
     }
     let frames = measured(Store::Pages(pages), per_frame, options)?;
     if options.time_axis.is_none_or(|axis| axis == 0) {
@@ -200,9 +204,16 @@ pub fn in_one_file(path: &Path, options: &FrameOptions) -> Result<Frames> {
 fn along_an_axis(path: &Path, picture: Picture, options: &FrameOptions) -> Result<Frames> {
     let time_axis = options.time_axis.or(picture.bands().map(|_| 2));
     require!(
-        time_axis.is_some(), at "frames",
-        "{} is one picture, not a series of frames; give its folder, or --time-axis 0 if each row is a step",
-        path.file_name().unwrap_or_default().display()
+        time_axis.is_some(),
+        at = "frames",
+        [
+            format!(
+                "{} is one picture, not a series of frames; give its folder, or ",
+                path.file_name().unwrap_or_default().display()
+            ),
+            setting("time_axis").set_to(0),
+            " if each row is a step"
+        ]
     );
     let options = FrameOptions { time_axis, meaning: Some(picture.meaning.clone()), ..options.clone() };
     let white = picture.white;

@@ -3,7 +3,7 @@
 use std::{collections::HashMap, path::Path};
 
 use crate::{
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, require, warning},
     io::{
         contents::{Contents, choose},
         spool::{Spool, check_unpacked},
@@ -60,8 +60,9 @@ impl Axis {
             let is_new = *first_seen == seen || meet;
             if *first_seen != seen {
                 let reading = if meet { "two places, since both come at one time" } else { "one place" };
-                log::warn!(
-                    "{first:?} and {label:?} differ only in case, and are read as {reading}; spell each place in one way"
+                warning!(
+                    "{first:?} and {label:?} differ only in case, and are read as {reading}; spell each \
+                     place in one way"
                 );
             }
             if !is_new {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::{
-    error::Result,
+    error::{Result, warning},
     io::{
         contents::Contents,
         spool::Spool,
@@ -40,7 +40,7 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
     if let Some(place) =
         after_empty_rows.first().filter(|_| after_empty_rows.len() + 1 < rows && clock.is_none())
     {
-        log::warn!(
+        warning!(
             "{place}: empty rows are skipped and every other row is one step; if they part 2-D frames, give each a \
              file, and if they stand for missing steps, write NaN"
         );
@@ -71,7 +71,7 @@ fn warn_of_unused_times(table: &Table, times: Option<&Times>) {
     let names = table.layout.labels.iter().filter_map(|&column| table.layout.names.get(column));
     let Some(name) = names.into_iter().find(|name| Heading::of(name).tells_time()) else { return };
     if times.is_none_or(|times| comes_round(times) && falls(times)) {
-        log::warn!(
+        warning!(
             "the column {name:?} gives no time for each row, so the first row is taken for the oldest; write dates \
              like 2024-01-31 06:00"
         );

@@ -8,7 +8,7 @@ use super::{
     numbers::{any_number, is_label, is_word},
 };
 use crate::{
-    error::{Result, require},
+    error::{Result, require, warning},
     time::{Dates, is_date},
 };
 
@@ -141,7 +141,7 @@ impl Layout {
         if let (1, Some(title)) =
             (width, top.last().filter(|row| row.fields.concat().contains(char::is_numeric)))
         {
-            log::warn!("{}: skipping this as a heading; write only the number if it is data", title.place(0));
+            warning!("{}: skipping this as a heading; write only the number if it is data", title.place(0));
         }
         // Units or a second title may stand between the headings and the data.
         let is_full = |names: &Vec<String>| names.len() >= width.max(2);
@@ -208,7 +208,7 @@ fn is_numbered_header(data: &[Row]) -> Result<bool> {
     if !(is_quoted_alone && is_sorted(&fields) || stands_out(&fields, rest, &data[0], "header")?) {
         return Ok(false);
     }
-    log::warn!(
+    warning!(
         "{}: taking {} for the header; write them with decimals if they are data",
         data[0].place(0),
         headings::first_few(&fields)
@@ -293,7 +293,7 @@ fn is_unnamed_index(data: &[Row], firsts: &[&str]) -> Result<bool> {
         && is_progression(firsts)
         && !is_progression(&column(data, 1))
     {
-        log::warn!(
+        warning!(
             "{}: reading the first column, {}, as data; head it \"time\" or \"index\" if it labels the rows",
             data[0].place(0),
             headings::first_few(firsts)
@@ -336,7 +336,7 @@ fn stands_out<'a>(
         return Ok(true);
     }
     if is_count || are_years || fields.len() > 4 {
-        log::warn!(
+        warning!(
             "{}: reading {} as data; remove them if they are the {role}",
             row.place(0),
             headings::first_few(fields)

@@ -8,7 +8,7 @@ use std::{
 
 use super::headings::is_summary;
 use crate::{
-    error::Result,
+    error::{Result, warning},
     io::{
         open,
         text::{decoded, unreadable},
@@ -84,7 +84,7 @@ impl Lines {
             let mut text = String::new();
             if self.text.read_line(&mut text).map_err(unreadable)? == 0 {
                 if let Some(first) = std::mem::take(&mut self.summaries).first() {
-                    log::warn!(
+                    warning!(
                         "row {}: leaving out this row of totals or means; rename it if it is data",
                         first.number
                     );

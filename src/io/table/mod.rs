@@ -20,7 +20,7 @@ use numbers::{Notation, is_word};
 
 use crate::{
     data::{Array, Dataset, Origin, is_usable},
-    error::{Error, Result, bad_input, require},
+    error::{Error, Result, bad_input, require, warning},
     meaning::Meaning,
     memory::ensure_room,
     time::is_date,
@@ -180,14 +180,14 @@ impl Table {
                 self.sample.iter().filter_map(|row| Some(row.fields.get(column)?.as_str())).collect();
             let name = self.layout.names.get(column).filter(|name| !name.is_empty());
             let heading = name.map_or(String::new(), |name| format!(" headed {name:?}"));
-            log::warn!(
+            warning!(
                 "{}: taking the column{heading} ({}) for row labels; rename it if it is data",
                 self.sample[0].place(column),
                 headings::first_few(&fields)
             );
         }
         if self.lists_coordinates() {
-            log::warn!(
+            warning!(
                 "the first columns look like coordinates, with one row for each cell, but are read as a grid; pivot \
                  the table, or for a series head them t, y and x"
             );

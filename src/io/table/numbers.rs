@@ -1,7 +1,7 @@
 //! Numbers as each country and program writes them.
 
 use super::Row;
-use crate::error::{Result, bad_input};
+use crate::error::{Result, bad_input, warning};
 
 const MISSING: [&str; 10] = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "<na>", "--"];
 /// Marks that only ever group thousands.
@@ -106,7 +106,7 @@ impl Notation {
             false if has_counts && delimiter != Some(',') => (Self::Point, "a decimal point, not thousands"),
             false => return Ok(Self::Point),
         };
-        log::warn!(
+        warning!(
             "{place}: reading {field:?} with {meaning}; save it with decimal points and no grouping to be sure"
         );
         Ok(notation)

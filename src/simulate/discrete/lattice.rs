@@ -7,7 +7,7 @@ use super::{
 use crate::{
     backend::Session,
     data::{Pattern, Stream},
-    error::{Result, bad_input},
+    error::{Result, bad_input, setting, warning},
     model::{Boundary, Field, Init, Plane, Rule, TruthTable},
 };
 
@@ -51,7 +51,7 @@ impl Grid {
 }
 
 /// What the user says about the lattice.
-pub struct Setting<'a> {
+pub struct Scene<'a> {
     pub init: &'a Init,
     pub shape: Option<&'a [usize]>,
     pub boundary: Option<&'a [Boundary]>,
@@ -72,7 +72,7 @@ impl From<Rule> for Start {
     }
 }
 
-impl Setting<'_> {
+impl Scene<'_> {
     fn pattern(&self) -> Option<&Pattern> {
         if let Init::Field(Field::Pattern(pattern)) = self.init { Some(pattern) } else { None }
     }
@@ -86,9 +86,11 @@ impl Setting<'_> {
             (Some((system, grid)), Some(stated)) => {
                 let stated = stated.ok();
                 if stated.as_ref().is_none_or(|stated| stated.0 != system) {
-                    log::warn!(
-                        "the pattern's header names another rule than {system}; use --rule life to follow the header"
-                    );
+                    warning!([
+                        "the pattern's header names another rule than {system}; use ",
+                        setting("rule").set_to("life"),
+                        " to follow the header"
+                    ]);
                 }
                 (system, grid.or(stated.and_then(|stated| stated.1)))
             }
@@ -97,7 +99,7 @@ impl Setting<'_> {
         let boundary = self.boundary.unwrap_or(&boundary);
         let bounds = grid.map_or([None; 2], |grid| grid.sides);
         if system.fills_the_void() && grid.is_some() {
-            log::warn!(
+            warning!(
                 "{system} has B0, which is run as it is written; Golly emulates such a rule by inverting the cells, so \
                  its pictures differ at odd steps, or with S8 at all steps, and on a bounded plane so does the edge"
             );
@@ -124,7 +126,15 @@ impl Setting<'_> {
             _ => None,
         };
         let dataset = dataset.ok_or_else(|| {
-            bad_input!("the lattice has no size; give --n, --shape, or a file as --init").at("shape")
+            bad_input!([
+                "the lattice has no size; give ",
+                setting("n"),
+                ", ",
+                setting("shape"),
+                ", or a file as ",
+                setting("init")
+            ])
+            .at("shape")
         })?;
         let sides = if dataset.is_picture() { &dataset.shape()[..2] } else { dataset.shape() };
         let is_one_row = sides.len() > dims && sides[0] == 1;
@@ -144,7 +154,10 @@ impl Setting<'_> {
         };
         let sides = [0, 1].map(side);
         if (0..2).any(|axis| bounds[axis].is_some_and(|bound| bound != sides[axis])) {
-            log::warn!("--shape differs from the pattern's bounded grid; drop it to follow the header");
+            warning!([
+                setting("shape"),
+                " differs from the pattern's bounded grid; drop it to follow the header"
+            ]);
         }
         // Golly counts from the middle of a bounded grid, and rounds each half down.
         let corner = |axis: usize| match bounds[axis] {
@@ -162,8 +175,9 @@ impl Setting<'_> {
         let scout = Scout { system, is_open, boundary: boundary[0], steps: self.steps, session };
         let mut interrupted_at = None;
         if system.fills_the_void() && is_open.contains(&true) {
-            log::warn!(
-                "under {system} empty space comes alive, so the pattern reaches the edge at once; give it a bounded grid"
+            warning!(
+                "under {system} empty space comes alive, so the pattern reaches the edge at once; give it \
+                 a bounded grid"
             );
         } else {
             let scouted;
@@ -171,10 +185,15 @@ impl Setting<'_> {
             match scouted {
                 Scouted::Fits => {}
                 Scouted::Interrupted(step) => interrupted_at = Some(step),
-                Scouted::ReachesEdge(step) => log::warn!(
-                    "the pattern reaches the edge of the lattice after {step} steps, and may differ from Golly's from \
-                     then on; give a larger --shape, or neither --shape nor --boundary"
-                ),
+                Scouted::ReachesEdge(step) => warning!([
+                    "the pattern reaches the edge of the lattice after {step} steps, and may differ from Golly's \
+                 from then on; give a larger ",
+                    setting("shape"),
+                    ", or neither ",
+                    setting("shape"),
+                    " nor ",
+                    setting("boundary")
+                ]),
             }
         }
         let mut rule = system.rule(states.shape(), boundary, self.seed)?;

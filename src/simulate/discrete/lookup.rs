@@ -76,16 +76,21 @@ impl Lookup {
             true => neighbors.saturating_mul(self.colors - 1).saturating_add(1),
             false => self.colors.saturating_pow(neighbors as u32),
         };
-        require!(cases <= MAX_CASES, at "rule", "{self} has over {MAX_CASES} cases; use a smaller r or k");
+        require!(cases <= MAX_CASES, at = "rule", "{self} has over {MAX_CASES} cases; use a smaller r or k");
         require!(
-            self.digits.len() <= cases, at "rule",
+            self.digits.len() <= cases,
+            at = "rule",
             "{self} has {cases} cases, so its code must be below {}^{cases}; check N, k and r",
             self.colors
         );
         let state = |case: usize| self.digits.get(case).copied().unwrap_or(0);
         let starts = (0..cases).filter(|&case| case == 0 || state(case) != state(case - 1));
         let function = decision(&starts.map(|case| (case, state(case))).collect::<Vec<_>>());
-        require!(function.len() <= MAX_LENGTH, at "rule", "this rule is too irregular for one function; use a smaller r or k");
+        require!(
+            function.len() <= MAX_LENGTH,
+            at = "rule",
+            "this rule is too irregular for one function; use a smaller r or k"
+        );
         let weight =
             |place: usize| if self.is_totalistic { 1.0 } else { self.colors.pow(place as u32) as f32 };
         Ok(Recipe { radius: self.radius, weights: (0..neighbors).rev().map(weight).collect(), function })

@@ -9,12 +9,12 @@ mod scout;
 use std::fmt;
 
 use counting::Counting;
-pub use lattice::{Grid, Setting, Start};
+pub use lattice::{Grid, Scene, Start};
 use lookup::Lookup;
 
 use crate::{
     data::{Array, Levels, show_shape},
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, require, setting},
     model::{Boundary, Family, Model, Neighborhood, Rule, States, Stencil, TruthTable},
 };
 
@@ -39,7 +39,7 @@ impl Discrete {
         if !is_totalistic && !text.contains(',') {
             return TruthTable::elementary(text)
                 .map(Self::Table)
-                .map_err(|error| error.or("add a radius, as in eca:N,r=2".to_owned()));
+                .map_err(|error| error.or("add a radius, as in eca:N,r=2"));
         }
         Lookup::parse(text, is_totalistic).map(Self::Lookup)
     }
@@ -89,10 +89,12 @@ impl Discrete {
             }
             Self::Counting(counting) if shape.len() == dims => counting.recipe(),
             _ => {
-                return Err(bad_input!(
-                    "{self} needs a {dims}-D lattice, not {}; change --shape or --init",
-                    show_shape(shape)
-                ));
+                return Err(bad_input!([
+                    format!("{self} needs a {dims}-D lattice, not {}; change ", show_shape(shape)),
+                    setting("shape"),
+                    " or ",
+                    setting("init")
+                ]));
             }
         };
         let system = self.to_string();
@@ -101,8 +103,7 @@ impl Discrete {
             let Boundary::Fixed(value) = boundary else { return Ok(boundary) };
             require!(
                 f64::from(states.nearest(value as f32)) == value,
-                "--boundary is fixed at {value}; use only {}",
-                states.listed()
+                [setting("boundary"), format!(" is fixed at {value}; use only {}", states.listed())]
             );
             Ok(Boundary::Fixed(states.held(value as f32).into()))
         };

@@ -7,7 +7,7 @@ use crate::{
     backend::{Backend, Mode, Session},
     cancel::Cancel,
     data::{Array, Stream},
-    error::Result,
+    error::{Result, message, setting},
     memory::ensure_room,
     model::{Boundary, Field, Init, Plane},
 };
@@ -66,7 +66,7 @@ impl Patch {
         ensure_room(
             16 * sides[0] as u128 * sides[1] as u128,
             "the growing pattern",
-            "use fewer --steps, or give --shape",
+            message!(["use fewer ", setting("steps"), ", or give ", setting("shape")]),
         )?;
         let [rows, columns] = [0, 1].map(|axis| {
             bounds[axis].start.max(self.bounds[axis].start)..bounds[axis].end.min(self.bounds[axis].end)

@@ -6,7 +6,7 @@ use crate::{
         gpu::{abi::ALIGN, scheme::MAX_TURNS},
         layout::Layout,
     },
-    error::{Result, bad_input, require},
+    error::{Result, bad_input, require, setting},
     model::Model,
 };
 
@@ -30,9 +30,15 @@ impl Grouping {
     pub fn within(model: &Model, layout: &Layout, words: usize) -> Result<(Self, usize)> {
         let widest = layout.reach.iter().copied().max().unwrap_or(0);
         require!(
-            4 * widest < MAX_TURNS, at "radius",
-            "a radius of {widest} is more than the gpu back end's {}; use a smaller radius or --backend cpu",
-            MAX_TURNS / 4 - 1
+            4 * widest < MAX_TURNS,
+            at = "radius",
+            [
+                format!(
+                    "a radius of {widest} is more than the gpu back end's {}; use a smaller radius or ",
+                    MAX_TURNS / 4 - 1
+                ),
+                setting("backend").set_to("cpu")
+            ]
         );
         let mut axes: Vec<usize> = (0..layout.reach.len()).filter(|&axis| layout.reach[axis] > 0).collect();
         axes.extend(axes.is_empty().then_some(0));
@@ -48,12 +54,16 @@ impl Grouping {
         let enough = (2 * layout.origin).div_ceil(row_positions).clamp(1, all_rows);
         let quads = [PARTIAL_SUMS, 2].into_iter().find(|&quads| rows_within(quads) >= enough).unwrap_or(1);
         if rows_within(quads) == 0 {
-            return Err(bad_input!(
-                "this job needs GPU buffers of {} bytes but is limited to {}; raise --max-buffer, put the longest \
-                 axis first, or use --backend cpu",
-                4 * SUM_WORDS * (2 * layout.origin + row_positions),
-                4 * words
-            )
+            return Err(bad_input!([
+                format!(
+                    "this job needs GPU buffers of {} bytes but is limited to {}; raise ",
+                    4 * SUM_WORDS * (2 * layout.origin + row_positions),
+                    4 * words
+                ),
+                setting("max_buffer"),
+                ", put the longest axis first, or use ",
+                setting("backend").set_to("cpu")
+            ])
             .at("max_buffer"));
         }
         let rows = all_rows.div_ceil(all_rows.div_ceil(rows_within(quads)));

@@ -6,7 +6,7 @@ use crate::{
         check,
         gpu::{Gpu, adapter, stepping::Cursor},
     },
-    error::Result,
+    error::{Result, warning},
 };
 
 /// Shorter runs would not repay compiling, timing and checking one more kernel.
@@ -22,7 +22,7 @@ impl Gpu {
         let because = outcome.err().unwrap_or("no more fit a round or a workgroup's tile");
         let steps = self.steps_per_pass();
         if steps < wanted {
-            log::warn!("the GPU takes {steps} step(s) a pass, not {wanted}, because {because}");
+            warning!("the GPU takes {steps} step(s) a pass, not {wanted}, because {because}");
         }
         Ok(())
     }
@@ -102,7 +102,7 @@ impl Gpu {
         self.reset();
         self.pace(steps);
         if !check::trace(self, seams, steps)?.agrees_with(&one_by_one) {
-            log::warn!(
+            warning!(
                 "{} gives other results with several steps a pass, so it takes one; update its driver",
                 adapter::describe(self.setup.adapter())
             );

@@ -7,7 +7,7 @@ use tiff::tags::Tag;
 
 use super::PageDecoder;
 use crate::{
-    error::{Result, bad_input},
+    error::{Result, bad_input, warning},
     io::read_text,
     meaning::Meaning,
 };
@@ -118,7 +118,7 @@ impl Declared {
         let is_left_over =
             |role: &str, neutral: f64| number(0, &[role], neutral).is_ok_and(|number| number != neutral);
         if is_left_over("scale_factor", 1.0) || is_left_over("add_offset", 0.0) {
-            log::warn!(
+            warning!(
                 "the raster's metadata name a scale_factor or add_offset that is not set as its scale, so it is not \
                  applied; if it should be, set it with gdal_edit -scale and -offset"
             );
