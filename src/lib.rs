@@ -44,6 +44,8 @@ mod automaton;
 mod backend;
 pub mod bench;
 mod cancel;
+#[doc(hidden)]
+pub mod commands;
 mod data;
 pub mod devices;
 mod error;
@@ -61,6 +63,7 @@ mod ranges;
 pub mod relax;
 mod render;
 mod series;
+mod settings;
 pub mod simulate;
 pub mod sweep;
 mod system;
@@ -76,13 +79,14 @@ pub use cancel::Cancel;
 pub use data::{Array, Dataset, Levels, Packing, Pattern};
 pub use error::{Error, ErrorKind, Reason, Result, Warning, worded};
 pub use export::{Outputs, Recorder};
-pub use io::guard::{Files, Role};
+pub use io::guard::Files;
 pub use meaning::{Alignment, Meaning};
 pub use model::{
     Boundary, Description, Field, Form, Init, Job, Learning, Method, Neighborhood, Outcome, Rule, Settings,
     Structure,
 };
 pub use series::{FrameOptions, Frames};
+pub use settings::Role;
 pub use time::{DateOrder, Times};
 
 /// Property tests take the same cases every time.

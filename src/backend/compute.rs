@@ -5,7 +5,10 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::cpu::Simd;
-use crate::error::{Result, require, setting};
+use crate::{
+    error::{Result, require, setting},
+    settings::{Declared, NameOrIndex, OrAuto, Size, declare},
+};
 
 const MAX_THREADS: usize = 4096;
 
@@ -32,26 +35,32 @@ impl fmt::Display for Backend {
     }
 }
 
-/// Where a job runs. The default picks the fastest place.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Compute {
-    /// What does the arithmetic.
-    pub backend: Backend,
-    /// An adapter's index, or a part of its name.
-    pub device: Option<String>,
-    /// Threads for the CPU's work. `None` takes one for each processor or, within a rayon pool, as many as that has.
-    pub threads: Option<usize>,
-    /// The most bytes in one GPU buffer.
-    pub max_buffer: Option<u64>,
-    /// The most bytes of GPU memory. A larger lattice is streamed through it.
-    pub max_memory: Option<u64>,
-    /// The most steps that a GPU takes for each load of the weights. `None` times the choices on the device.
-    pub steps_per_pass: Option<usize>,
-    /// The CPU's vector instructions.
-    pub simd: Simd,
-    /// The bytes of cache that each CPU thread's tile may fill. `None` goes by the machine's own report.
-    pub cache: Option<u64>,
+declare! {
+    /// Where a job runs. The default picks the fastest place.
+    #[derive(Clone, Debug, Serialize, Deserialize)]
+    #[non_exhaustive]
+    pub struct Compute {
+        /// What does the arithmetic. Auto takes a hardware GPU where that helps, and else the CPU. Gpu takes any adapter,
+        /// and never falls back. Reference is the plain, slow f64 code against which the others are checked.
+        pub backend: Backend,
+        /// The GPU to use: its index in the list of devices, or a part of its name.
+        pub device: Option<String> as Option<NameOrIndex>,
+        /// Threads for the CPU's work. By default one for each processor, or within a rayon pool as many as that has.
+        #[check((1..=MAX_THREADS).contains(&threads), "give from 1 to {MAX_THREADS}")]
+        pub threads: Option<usize>,
+        /// The CPU's vector instructions.
+        pub simd: Simd,
+        /// The cache that each CPU thread's tile may fill. By default half of its share, at most 5MiB.
+        pub cache: Option<u64> as Option<Size>,
+        /// The most bytes in one GPU buffer, such as 4096, 64KiB or 2GiB.
+        pub max_buffer: Option<u64> as Option<Size>,
+        /// The most bytes of GPU memory. A larger lattice is streamed through it.
+        pub max_memory: Option<u64> as Option<Size>,
+        /// The most steps that a GPU takes for each load of the weights. Left open, the choices are timed on the device.
+        #[setting(placeholder("auto|N"))]
+        #[check(steps_per_pass > 0, "give auto, or 1 or more")]
+        pub steps_per_pass: Option<usize> as OrAuto<usize>,
+    }
 }
 
 impl Compute {
@@ -61,10 +70,7 @@ impl Compute {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        require!(
-            self.threads.is_none_or(|threads| (1..=MAX_THREADS).contains(&threads)),
-            [setting("threads"), " is out of range; give from 1 to {MAX_THREADS}"]
-        );
+        self.check_values()?;
         require!(
             self.device.is_none() || matches!(self.backend, Backend::Auto | Backend::Gpu),
             [
@@ -73,10 +79,6 @@ impl Compute {
                 setting("backend").set_to(self.backend),
                 " does not use; drop one of them"
             ]
-        );
-        require!(
-            self.steps_per_pass != Some(0),
-            [setting("steps_per_pass"), " is 0; give auto, or 1 or more"]
         );
         self.simd.level().map(drop)
     }

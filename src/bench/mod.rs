@@ -11,8 +11,9 @@ use timing::Timing;
 use crate::{
     automaton::{Observer, Progress},
     backend::{Backend, Session, gpu::adapter},
-    error::{Result, require, setting},
+    error::Result,
     model::{Job, Learning, Settings},
+    settings::{Declared, declare},
 };
 
 /// Shapes and Moore radii.
@@ -20,22 +21,21 @@ const SUITE: [(&[usize], usize); 3] = [(&[1_000_000], 20), (&[2048, 2048], 1), (
 /// The suite's first axis is divided by this on the slow back ends, to end within a minute.
 const SLOW_SHRINK: usize = 16;
 
-/// What to time.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Request {
-    /// Without a shape it is timed on a suite of three lattices, and without a radius at theirs, or else at 1.
-    pub job: Job,
-    /// Steps in a sample. By default about a quarter of a second's worth, or with factored weights 64 from the start.
-    pub steps: Option<usize>,
-    /// Samples, of which the median is reported. By default 5.
-    pub repeats: usize,
-}
-
-impl Default for Request {
-    /// The suite.
-    fn default() -> Self {
-        Self { job: Job { radius: Vec::new(), ..Job::new(&[]) }, steps: None, repeats: 5 }
+declare! {
+    /// What to time. The default is the suite.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Request {
+        /// Steps in a sample. By default about a quarter of a second's worth, or with factored weights 64 from the start.
+        #[check(steps > 0, "give 1 or more")]
+        pub steps: Option<usize>,
+        /// Samples, of which the median is reported.
+        #[check(repeats > 0, "give 1 or more")]
+        pub repeats: usize = 5,
+    }
+    others {
+        /// Without a shape it is timed on a suite of three lattices, and without a radius at theirs, or else at 1.
+        pub job: Job = Job { radius: Vec::new(), ..Job::default() },
     }
 }
 
@@ -74,8 +74,7 @@ pub struct Report {
 /// # Ok::<(), caw_gpu::Error>(())
 /// ```
 pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) -> Result<Report> {
-    require!(request.steps != Some(0), [setting("steps"), " is 0; give 1 or more"]);
-    require!(request.repeats > 0, [setting("repeats"), " is 0; give 1 or more"]);
+    request.check_values()?;
     let sampling = Sampling { steps: request.steps, repeats: request.repeats };
     session.task(|session| {
         let mut jobs = Vec::new();

@@ -13,14 +13,17 @@ use crate::{
     },
     error::{Reason, Result},
     memory,
+    settings::declare,
 };
 
-/// What to find out about each adapter, or about the one that the session names.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Request {
-    /// Runs the conformance cases and compares them with the reference.
-    pub check: bool,
+declare! {
+    /// What to find out about each adapter, or about the one that the session names.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Request {
+        /// Runs the conformance cases on each adapter, or on the one `device`, and compares them with the reference.
+        pub check: bool,
+    }
 }
 
 /// The machine's processors.

@@ -41,6 +41,8 @@ pub enum Reason {
     FileInUse,
     /// The work was cancelled before it had anything to show.
     Cancelled,
+    /// A setting was given a value of a kind that it does not take.
+    WrongKind,
 }
 
 /// A failure, with a message that names its cause and its fix.

@@ -6,39 +6,52 @@ use crate::{
     automaton::{Moment, Observer, Snapshot},
     data::Array,
     error::{Reason, Result, message, require, setting, warning},
-    io::{
-        atomic::Output,
-        csv,
-        guard::{Files, Role},
-        npy,
-    },
+    io::{atomic::Output, csv, guard::Files, npy},
     memory::ensure_room,
     model::{Plane, Rule},
     render::{animation, figure, film::Film, views},
+    settings::{Declared, Role, declare},
 };
 
-/// The files to write about a run. Each is written whole or not at all.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Outputs {
-    /// The rule at the end.
-    pub rule: Option<PathBuf>,
-    /// Also writes the rule after every so many steps.
-    pub checkpoint_every: Option<usize>,
-    /// The weights at the end, as `[*shape, K]`.
-    pub weights: Option<PathBuf>,
-    /// The last state, as an array or a picture.
-    pub state: Option<PathBuf>,
-    /// A table of E after each step.
-    pub errors: Option<PathBuf>,
-    /// Every state, the first included, as a `.npy` array `[steps + 1, *shape]`.
-    pub frames: Option<PathBuf>,
-    /// Keeps those states in memory, for [`Recorder::take_frames`].
-    pub keeps_frames: bool,
-    /// A figure of the run, as PNG or SVG.
-    pub plot: Option<PathBuf>,
-    /// A GIF of the run.
-    pub animation: Option<PathBuf>,
+declare! {
+    /// The files to write about a run. Each is written whole or not at all.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Outputs {
+        /// Writes the rule, which is also a checkpoint.
+        #[name("out")]
+        #[setting(writes(Role::Rule), placeholder("RULE"))]
+        pub rule: Option<PathBuf>,
+        /// Also writes the rule after every so many updates.
+        #[setting(under("Outputs"))]
+        #[check(checkpoint_every > 0, "give 1 or more, or drop it")]
+        pub checkpoint_every: Option<usize>,
+        /// Writes the weights as `[*shape, K]`, or as `[K]` when they are shared.
+        #[name("out_weights")]
+        #[setting(writes(Role::Weights))]
+        pub weights: Option<PathBuf>,
+        /// Writes a table of E after each update.
+        #[setting(writes(Role::Table), placeholder("FILE.csv"))]
+        pub errors: Option<PathBuf>,
+        /// Writes the last state: .npy, .csv, .tsv, .txt, .rle or a picture.
+        #[name("out_state")]
+        #[setting(writes(Role::State))]
+        pub state: Option<PathBuf>,
+        /// Writes every state, the first included, as `[steps + 1, *shape]`.
+        #[setting(writes(Role::Frames), placeholder("FILE.npy"))]
+        pub frames: Option<PathBuf>,
+        /// Draws the run as PNG or SVG.
+        #[setting(writes(Role::Plot))]
+        pub plot: Option<PathBuf>,
+        /// Writes the run as an animation.
+        #[name("animate")]
+        #[setting(writes(Role::Animation), placeholder("FILE.gif"))]
+        pub animation: Option<PathBuf>,
+    }
+    others {
+        /// Keeps every state in memory, for [`Recorder::take_frames`].
+        pub keeps_frames: bool,
+    }
 }
 
 impl Outputs {
@@ -221,10 +234,7 @@ impl Recorder {
 impl Observer for Recorder {
     fn prepare(&mut self, rule: &Rule) -> Result<()> {
         let outputs = &self.outputs;
-        require!(
-            outputs.checkpoint_every != Some(0),
-            [setting("checkpoint_every"), " is 0; give 1 or more, or drop it"]
-        );
+        outputs.check_values()?;
         require!(
             outputs.checkpoint_every.is_none() || outputs.rule.is_some(),
             [setting("checkpoint_every"), " has no file to write; give ", setting("out")]

@@ -4,9 +4,10 @@ use std::path::Path;
 
 use crate::{
     error::Result,
-    io::guard::{Role, check_name},
+    io::guard::check_name,
     model::Rule,
     render::{figure, views},
+    settings::Role,
 };
 
 impl Rule {

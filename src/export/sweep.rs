@@ -6,14 +6,12 @@ use serde_json::{Value, json};
 
 use crate::{
     error::Result,
-    io::{
-        csv,
-        guard::{Role, check_name},
-    },
+    io::{csv, guard::check_name},
     render::{
         figure::{self, Axis, Content, Panel},
         thumbnail::{Palette, Thumbnail},
     },
+    settings::Role,
     sweep::{Report, Run},
 };
 

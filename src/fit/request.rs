@@ -4,8 +4,9 @@ use serde::Serialize;
 
 use crate::{
     data::is_usable,
-    error::{Result, require, setting, warning},
+    error::{Message, Result, message, require, setting, warning},
     model::{Form, Model, Structure},
+    settings::{Declared, declare},
 };
 
 /// How weights are found.
@@ -20,58 +21,42 @@ pub enum Solver {
     Delta,
 }
 
-/// What kind of rule to look for, and how.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Request {
-    /// The automaton. A shape folds each frame into that lattice.
-    pub structure: Structure,
-    /// Recovers an elementary or Life-like rule from frames of 0 and 1. The boundary is then periodic by default.
-    pub discrete: bool,
-    /// Fits each of these radii, and keeps the one with the least held-out error.
-    pub radii: Vec<usize>,
-    /// The share of the last runs, or else of the last frames, that only tests the rule. By default 0.2.
-    pub holdout: f64,
-    /// By default least squares where it applies and fits in memory.
-    pub method: Option<Solver>,
-    /// For least squares, the penalty on squared weights, for each sample.
-    pub ridge: f64,
-    /// For the delta rule, the learning factor. By default a stable one.
-    pub eta: Option<f64>,
-    /// For the delta rule, the most passes over the frames. By default 200.
-    pub epochs: usize,
-    /// Is stored with the rule.
-    pub seed: u64,
-}
-
-impl Default for Request {
-    fn default() -> Self {
-        Self {
-            structure: Structure::default(),
-            discrete: false,
-            radii: Vec::new(),
-            holdout: 0.2,
-            method: None,
-            ridge: 0.0,
-            eta: None,
-            epochs: 200,
-            seed: 0,
-        }
+declare! {
+    /// What kind of rule to look for, and how.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Request {
+        /// Recovers an elementary or Life-like rule from frames of 0 and 1. The boundary is then periodic by default.
+        pub discrete: bool,
+        /// Fits each of these radii, and keeps the one with the least held-out error.
+        pub radii: Vec<usize>,
+        /// The share of the last runs, or else of the last frames, that only tests the rule.
+        #[setting(placeholder("SHARE"))]
+        #[check((0.0..1.0).contains(&holdout), "give a share from 0 up to, but not including, 1")]
+        pub holdout: f64 = 0.2,
+        /// How to fit. By default least squares, if the function is invertible and the equations fit in memory.
+        pub method: Option<Solver>,
+        /// For least squares, the penalty on squared weights, for each sample.
+        #[check(ridge >= 0.0 && is_usable(ridge), "give a finite number that is not negative")]
+        pub ridge: f64,
+        /// For the delta rule, the learning factor. By default a stable one.
+        #[check(eta > 0.0 && is_usable(eta), "give a positive number, such as 0.5")]
+        pub eta: Option<f64>,
+        /// For the delta rule, the most passes over the frames.
+        #[check(epochs > 0, "give 1 or more")]
+        pub epochs: usize = 200,
+        /// Is stored with the rule.
+        pub seed: u64,
+    }
+    others {
+        /// The automaton. A shape folds each frame into that lattice.
+        pub structure: Structure,
     }
 }
 
 impl Request {
     pub(super) fn check(&self) -> Result<()> {
-        let Self { ridge, eta, epochs, .. } = *self;
-        require!(
-            ridge >= 0.0 && is_usable(ridge),
-            [setting("ridge"), " is {ridge}; give a finite number that is not negative"]
-        );
-        require!(
-            eta.is_none_or(|eta| eta > 0.0 && is_usable(eta)),
-            [setting("eta"), " is not a positive number; give one, such as 0.5"]
-        );
-        require!(epochs > 0, [setting("epochs"), " is 0; give 1 or more"]);
+        self.check_values()?;
         require!(
             self.structure.functions.len() <= 1,
             at = "function",
@@ -88,23 +73,24 @@ impl Request {
             at = "radius",
             ["elementary and Life-like rules have radius 1; drop ", setting("radius")]
         );
-        self.warn_of_unused_settings();
+        self.unused_settings().into_iter().for_each(|complaint| warning!([complaint]));
         Ok(())
     }
 
-    /// The program refuses these, but released programs of the library's users may give them.
-    fn warn_of_unused_settings(&self) {
+    /// A complaint about each setting that another makes pointless.
+    pub(crate) fn unused_settings(&self) -> Vec<Message> {
         let structure = &self.structure;
         let has_radius = structure.radius.is_some() || !self.radii.is_empty();
-        Structure::warn_of_unused_radius(structure.neighborhood.as_ref(), has_radius);
+        let mut complaints =
+            Vec::from_iter(Structure::unused_radius(structure.neighborhood.as_ref(), has_radius));
         if structure.radius.is_some() && !self.radii.is_empty() {
-            warning!([
+            complaints.push(message!([
                 "only one of ",
                 setting("radius"),
                 " and ",
                 setting("radii"),
                 " is used; drop the other"
-            ]);
+            ]));
         }
         let given = [
             ("neighborhood", structure.neighborhood.is_some()),
@@ -115,13 +101,14 @@ impl Request {
             ("eta", self.eta.is_some()),
         ];
         for (name, _) in given.into_iter().filter(|&(_, is_given)| is_given && self.discrete) {
-            warning!([
+            complaints.push(message!([
                 setting(name),
                 " has no part in the rule that ",
                 setting("discrete"),
                 " finds; drop it"
-            ]);
+            ]));
         }
+        complaints
     }
 
     /// One model for each radius to compare. A list as the radius counts as such unless it has one value an axis.

@@ -87,10 +87,6 @@ impl Survey {
 impl<'a> Samples<'a> {
     /// `levels` without a data range rescale the frames from their own extremes.
     pub fn new(frames: &'a Frames, levels: Option<Levels>, holdout: f64, cancel: &'a Cancel) -> Result<Self> {
-        require!(
-            (0.0..1.0).contains(&holdout),
-            [setting("holdout"), " is {holdout}; give a share from 0 up to, but not including, 1"]
-        );
         let survey = Survey::of(frames, cancel)?;
         let low = survey.lows.iter().copied().fold(f32::MAX, f32::min);
         let high = survey.highs.iter().copied().fold(f32::MIN, f32::max);

@@ -6,13 +6,14 @@ use super::Forecast;
 use crate::{
     data::Array,
     error::Result,
-    io::guard::{Role, check_name},
+    io::guard::check_name,
     model::Plane,
     render::{
         figure::{self, Axis, Content, Line, Panel},
         thumbnail::{Palette, Pooling, Thumbnail, View},
         views,
     },
+    settings::Role,
 };
 
 fn thumbnail(view: &View, values: &[f32]) -> Result<Thumbnail> {

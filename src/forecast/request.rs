@@ -5,6 +5,7 @@ use crate::{
     error::{Result, bad_input, message, require, setting, warning},
     model::Rule,
     series::Frames,
+    settings::{Declared, Role, declare},
     time::Times,
 };
 
@@ -12,64 +13,45 @@ const DEFAULT_LEADS: [usize; 4] = [1, 3, 6, 12];
 /// Validation needs some to fit, and some to forecast.
 const LEAST_TRAINING_FRAMES: usize = 8;
 
-/// What to forecast. Whatever is left open is chosen by validation inside the training frames.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Request {
-    /// Frames to forecast after the last one given. By default 12.
-    pub steps: usize,
-    /// Frames in one cycle, or 0 for none. By default from the frames' times, if they have any.
-    pub period: Option<f64>,
-    /// The last share of the frames, used for the scores alone. By default 0.25, and 0 skips them.
-    pub holdout: f64,
-    /// The leads to score. By default those of 1, 3, 6 and 12 that the held-out frames allow.
-    pub leads: Option<Vec<usize>>,
-    /// The farthest neighbour that a cell listens to.
-    pub radius: Option<usize>,
-    /// The frames that a cell remembers.
-    pub lags: Option<usize>,
-    /// The penalty on squared weights, as a share of an input's mean square.
-    pub ridge: Option<f64>,
-    /// The model of an earlier forecast, to use without fitting.
-    pub model: Option<Rule>,
-    /// With a model, the place of the first frame, counted from its first training frame. By default from the
-    /// frames' times, or else 0.
-    pub first_frame: Option<i64>,
-}
-
-impl Default for Request {
-    fn default() -> Self {
-        Self {
-            steps: 12,
-            period: None,
-            holdout: 0.25,
-            leads: None,
-            radius: None,
-            lags: None,
-            ridge: None,
-            model: None,
-            first_frame: None,
-        }
+declare! {
+    /// What to forecast. Whatever is left open is chosen by validation inside the training frames.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Request {
+        /// Frames to forecast after the last one given.
+        #[check(steps > 0, "give 1 or more")]
+        pub steps: usize = 12,
+        /// Frames in one cycle, such as 24 for hourly weather, or 0 for none. By default from the frames' times, if they
+        /// have any.
+        #[check(period == 0.0 || period >= 2.0, "give a cycle of 2 frames or more, or 0 for none")]
+        pub period: Option<f64>,
+        /// The last share of the frames, which is used for the scores alone. 0 skips them.
+        #[setting(placeholder("SHARE"))]
+        #[check((0.0..1.0).contains(&holdout), "give a share from 0 up to, but not including, 1")]
+        pub holdout: f64 = 0.25,
+        /// The leads to score. By default those of 1, 3, 6 and 12 that the held-out frames allow.
+        pub leads: Option<Vec<usize>>,
+        /// The farthest neighbour that a cell listens to. By default chosen by validation.
+        pub radius: Option<usize>,
+        /// The frames that a cell remembers. By default chosen by validation.
+        #[check(lags > 0, "give 1 or more")]
+        pub lags: Option<usize>,
+        /// The penalty on squared weights, as a share of an input's mean square. By default chosen by validation.
+        #[check(ridge >= 0.0 && is_usable(ridge), "give a finite number that is not negative")]
+        pub ridge: Option<f64>,
+        /// The model of an earlier forecast, to use without fitting.
+        #[setting(reads(Role::Data), placeholder("MODEL"))]
+        pub model: Option<Rule>,
+        /// With a `model`, the place of the first frame, counted from its first training frame. By default from the
+        /// frames' times, or else 0.
+        #[check(first_frame.unsigned_abs() < 1 << 48, "that is too large, so count it in frames")]
+        pub first_frame: Option<i64>,
     }
 }
 
 impl Request {
     pub(super) fn check(&self) -> Result<()> {
-        let Self { steps, period, holdout, ridge, .. } = *self;
-        require!(steps > 0, [setting("steps"), " is 0; give 1 or more"]);
-        require!(
-            (0.0..1.0).contains(&holdout),
-            [setting("holdout"), " is {holdout}; give a share from 0 up to, but not including, 1"]
-        );
-        require!(
-            period.is_none_or(|period| period == 0.0 || period >= 2.0),
-            [setting("period"), " is not a cycle; give 2 frames or more, or 0 for none"]
-        );
-        require!(
-            ridge.is_none_or(|ridge| ridge >= 0.0 && is_usable(ridge)),
-            [setting("ridge"), " is not usable; give a finite number that is not negative"]
-        );
-        require!(self.lags != Some(0), [setting("lags"), " is 0; give 1 or more"]);
+        self.check_values()?;
         require!(
             self.sorted_leads().first() > Some(&0),
             [setting("leads"), " has no lead, or one of 0; give some such as 1,3,6"]
@@ -84,11 +66,7 @@ impl Request {
             ]
         );
         require!(
-            self.first_frame.is_none_or(|first| first.unsigned_abs() < 1 << 48),
-            [setting("first_frame"), " is too large; count it in frames"]
-        );
-        require!(
-            self.model.is_none() || self.radius.is_none() && self.lags.is_none() && ridge.is_none(),
+            self.model.is_none() || self.radius.is_none() && self.lags.is_none() && self.ridge.is_none(),
             [
                 setting("model"),
                 " is used as it is; drop ",

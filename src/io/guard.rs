@@ -3,31 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use super::{Format, atomic, extension, pattern, series};
-use crate::error::{Reason, Result, bad_input, message, require, setting};
-
-/// What a file holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Role {
-    /// A rule file. It may be resumed in place.
-    Rule,
-    /// A state. It may be advanced in place.
-    State,
-    /// Weights. They may be learned in place.
-    Weights,
-    /// Any other array or input, such as a target or a mask.
-    Data,
-    /// A series of frames. As an input it may be a folder.
-    Frames,
-    /// A figure, as PNG or SVG.
-    Plot,
-    /// A GIF.
-    Animation,
-    /// Rows under a header.
-    Table,
-    /// A folder for outputs, which is made if it is missing.
-    Folder,
-}
+use crate::{
+    error::{Reason, Result, bad_input, message, require, setting},
+    settings::Role,
+};
 
 /// The files that a piece of work reads and writes.
 ///

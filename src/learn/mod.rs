@@ -12,14 +12,19 @@ use crate::{
     backend::Session,
     error::{Reason, Result, warning},
     model::{Field, Job, Outcome, Rule},
+    settings::declare,
 };
 
-/// What to learn.
-#[derive(Clone, Debug)]
-pub struct Request {
-    start: Start,
-    /// The most steps of the frozen replay from a fresh random state, by default 100. 0 skips it.
-    pub relax_steps: usize,
+declare! {
+    /// What to learn.
+    #[derive(Clone, Debug)]
+    pub struct Request {
+        /// The most steps of the frozen replay from a fresh random state. 0 skips it.
+        pub relax_steps: usize = REPLAY_STEPS,
+    }
+    others {
+        start: Start = Start::New(Box::default()),
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -31,7 +36,7 @@ enum Start {
 impl Request {
     /// Learns from the start.
     pub fn new(job: Job) -> Self {
-        Self { start: Start::New(Box::new(job)), relax_steps: REPLAY_STEPS }
+        Self { start: Start::New(Box::new(job)), ..Self::default() }
     }
 
     /// Goes on from a rule, bit for bit as if it had never stopped.
@@ -51,7 +56,7 @@ impl Request {
     /// # Ok::<(), caw_gpu::Error>(())
     /// ```
     pub fn resume(rule: Rule, resume: Resume) -> Self {
-        Self { start: Start::Saved(Box::new((rule, resume))), relax_steps: REPLAY_STEPS }
+        Self { start: Start::Saved(Box::new((rule, resume))), ..Self::default() }
     }
 }
 

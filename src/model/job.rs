@@ -8,92 +8,84 @@ use super::{
 };
 use crate::{
     data::{Dataset, Levels, Source, Stream},
-    error::{Error, Message, Result, bad_input, message, require, setting},
+    error::{Error, Message, Result, bad_input, message, require, setting, warning},
+    settings::{Role, declare},
 };
 
 /// The range of a random target.
 pub const TARGET_NOISE: (f64, f64) = (0.3, 0.9);
 
-/// An automaton and the pattern that it should learn. The defaults are those of `caw-gpu run`.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Job {
-    /// The extent of each axis, first axis slowest. If empty, that of the first field that has a shape.
-    pub shape: Vec<usize>,
-    /// One radius, or one an axis.
-    pub radius: Vec<usize>,
-    /// Which offsets within the radius are neighbours.
-    pub neighborhood: Neighborhood,
-    /// One boundary, or one an axis.
-    pub boundary: Vec<Boundary>,
-    /// The fixed boundary's value during the first update only.
-    pub initial_boundary: Option<f64>,
-    /// A function's name, or an expression in the weighted sum `s`.
-    pub function: String,
-    /// The first state.
-    pub init: Field,
-    /// The first weights. `None` draws them from ±1/K.
-    pub weights: Option<Field>,
-    /// Gives each cell a learned bias, from 0.
-    pub bias: bool,
-    /// The pattern to learn. The default, a random one, is left out of a job that has `weights` and no `steps`.
-    pub target: Field,
-    /// How weights are corrected.
-    pub method: Method,
-    /// The learning factor. `None` takes a stable one: 24/K for the delta rule with the sigmoid.
-    pub eta: Option<f64>,
-    /// The most updates. With 0 the weights stay as given, and any function can be relaxed.
-    pub steps: usize,
-    /// Learning stops once E is at most this. `None` stops at an RMS error of 1e-4, and 0 never stops early.
-    pub epsilon: Option<f64>,
-    /// Updates between tests for the stop. `None` is 1 up to 2^20 weights, else 16.
-    pub check_every: Option<usize>,
-    /// Decides every random field.
-    pub seed: u64,
-    /// Further functions, numbered from 1, among which [`Self::function_map`] chooses.
-    pub more_functions: Vec<String>,
-    /// Which function each cell uses.
-    pub function_map: Option<Field>,
-    /// How the weights are held. `None` takes the cheapest form that the job allows.
-    pub form: Option<Form>,
-    /// The states that black and white stand for, by default 0.3 and 0.9. If given, an array is rescaled to them.
-    pub levels: Option<Levels>,
-    /// Tracks `a_min` and C, for the paper's convergence conditions.
-    pub diagnostics: bool,
+declare! {
+    /// An automaton and the pattern that it should learn. The defaults are those of `caw-gpu run`.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Job {
+        /// The pattern to learn. The default is left out of a job that is given `weights` and takes no step.
+        #[setting(reads(Role::Data))]
+        pub target: Field = Field::Random(TARGET_NOISE.0, TARGET_NOISE.1),
+        /// The first state.
+        #[setting(reads(Role::State))]
+        pub init: Field = Field::Random(0.0, 1.0),
+        /// The first weights. An array is shaped `[*shape, K]`, `[K]`, or like the neighbourhood. By default they are
+        /// random within ±1/K.
+        #[setting(reads(Role::Weights))]
+        pub weights: Option<Field>,
+        /// Which `function` each cell uses, counted from 0. A picture's greys count from black to white.
+        #[setting(reads(Role::Data))]
+        pub function_map: Option<Field>,
+        /// Decides every random value.
+        pub seed: u64,
+    }
+    others {
+        /// The extent of each axis, first axis slowest. If empty, that of the first field that has a shape.
+        pub shape: Vec<usize>,
+        /// One radius, or one an axis.
+        pub radius: Vec<usize> = vec![1],
+        /// Which offsets within the radius are neighbours.
+        pub neighborhood: Neighborhood,
+        /// One boundary, or one an axis.
+        pub boundary: Vec<Boundary> = vec![Boundary::Fixed(0.0)],
+        /// A function's name, or an expression in the weighted sum `s`.
+        pub function: String = "sigmoid".to_owned(),
+        /// Further functions, numbered from 1, among which [`Self::function_map`] chooses.
+        pub more_functions: Vec<String>,
+        /// See [`Structure::bias`].
+        pub bias: bool,
+        /// See [`Structure::form`].
+        pub form: Option<Form>,
+        /// See [`Structure::levels`].
+        pub levels: Option<Levels>,
+        /// See [`Settings::method`].
+        pub method: Method,
+        /// See [`Settings::eta`].
+        pub eta: Option<f64>,
+        /// The most updates. With 0 the weights stay as given, and any function can be relaxed.
+        pub steps: usize = DEFAULT_STEPS,
+        /// See [`Settings::epsilon`].
+        pub epsilon: Option<f64>,
+        /// See [`Settings::check_every`].
+        pub check_every: Option<usize>,
+        /// See [`Settings::initial_boundary`].
+        pub initial_boundary: Option<f64>,
+        /// See [`Settings::diagnostics`].
+        pub diagnostics: bool,
+    }
 }
 
 impl Job {
     /// A lattice of this shape with a Moore radius of 1, the sigmoid, and a random target.
     pub fn new(shape: &[usize]) -> Self {
-        Self {
-            shape: shape.to_vec(),
-            radius: vec![1],
-            neighborhood: Neighborhood::Moore,
-            boundary: vec![Boundary::Fixed(0.0)],
-            initial_boundary: None,
-            function: "sigmoid".to_owned(),
-            init: Field::Random(0.0, 1.0),
-            weights: None,
-            bias: false,
-            target: Field::Random(TARGET_NOISE.0, TARGET_NOISE.1),
-            method: Method::Delta,
-            eta: None,
-            steps: DEFAULT_STEPS,
-            epsilon: None,
-            check_every: None,
-            seed: 0,
-            more_functions: Vec::new(),
-            function_map: None,
-            form: None,
-            levels: None,
-            diagnostics: false,
-        }
+        Self { shape: shape.to_vec(), ..Self::default() }
     }
 
     /// The defaults of [`Self::new`], with whatever these give in their place.
     pub fn described(structure: Structure, settings: Settings) -> Self {
         // Any other radius is seen again when the job starts.
-        Structure::warn_of_unused_radius(structure.neighborhood.as_ref(), structure.radius == Some(vec![1]));
+        if let Some(complaint) =
+            Structure::unused_radius(structure.neighborhood.as_ref(), structure.radius == Some(vec![1]))
+        {
+            warning!([complaint]);
+        }
         let defaults = Self::new(&structure.shape.unwrap_or_default());
         let mut functions = structure.functions.into_iter();
         Self {
@@ -236,7 +228,9 @@ impl Job {
             ])
             .at("shape")
         })?;
-        Structure::warn_of_unused_radius(Some(&self.neighborhood), self.radius != [1]);
+        if let Some(complaint) = Structure::unused_radius(Some(&self.neighborhood), self.radius != [1]) {
+            warning!([complaint]);
+        }
         let structure = Structure {
             radius: Some(self.radius.clone()),
             neighborhood: Some(self.neighborhood.clone()),

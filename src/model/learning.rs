@@ -8,6 +8,7 @@ use super::{Boundary, Model};
 use crate::{
     data::is_usable,
     error::{Result, require, setting},
+    settings::{Declared, declare},
 };
 
 pub const DEFAULT_STEPS: usize = 1000;
@@ -37,24 +38,31 @@ impl fmt::Display for Method {
     }
 }
 
-/// Settings of learning. Those left out keep their saved values. [`Job`](crate::Job) describes each.
-#[derive(Clone, Copy, Debug, Default)]
-#[non_exhaustive]
-pub struct Settings {
-    /// How weights are corrected.
-    pub method: Option<Method>,
-    /// The learning factor.
-    pub eta: Option<f64>,
-    /// The most updates, counted from the start of learning.
-    pub steps: Option<usize>,
-    /// Learning stops once E is at most this.
-    pub epsilon: Option<f64>,
-    /// Updates between tests for the stop.
-    pub check_every: Option<usize>,
-    /// The fixed boundary's value during the first update only.
-    pub initial_boundary: Option<f64>,
-    /// Starts to track `a_min` and C.
-    pub diagnostics: bool,
+declare! {
+    /// Settings of learning. A run that is resumed keeps its saved values for those left out.
+    #[derive(Clone, Copy, Debug)]
+    #[non_exhaustive]
+    pub struct Settings {
+        /// How weights are corrected. The default is the paper's delta rule. Normalized corrects the weighted sum, and
+        /// direct makes the target a fixed point in one pass; both need an invertible function.
+        pub method: Option<Method>,
+        /// The learning factor. By default a stable one: 24/K for the delta rule with the sigmoid, 0.5 for normalized.
+        #[check(eta >= 0.0 && is_usable(eta), "give a finite factor that is not negative, such as 0.5")]
+        pub eta: Option<f64>,
+        /// The most updates, counted from the start of learning. By default 1000.
+        pub steps: Option<usize>,
+        /// Learning stops once E is at most this, and 0 never stops early. By default 5e-9 a cell, an RMS error of 1e-4.
+        #[check(epsilon >= 0.0 && is_usable(epsilon), "give a finite error, or 0 never to stop early")]
+        pub epsilon: Option<f64>,
+        /// Updates between tests for the stop. By default 1 up to 2^20 weights and in a sweep, else 16.
+        #[check(check_every > 0, ["give 1 or more, or ", setting("epsilon").set_to(0), " never to stop early"])]
+        pub check_every: Option<usize>,
+        /// The fixed boundary's value during the first update only.
+        #[check(is_usable(initial_boundary), "give a finite number below 1e30")]
+        pub initial_boundary: Option<f64>,
+        /// Tracks `a_min` and C, and tests the paper's convergence conditions.
+        pub diagnostics: bool,
+    }
 }
 
 /// A run's settings and progress. Rule files store it under these names.
@@ -111,33 +119,15 @@ impl Learning {
     }
 
     fn check(&self, model: &Model) -> Result<()> {
-        let (eta, epsilon, method) = (self.eta, self.epsilon, self.method);
-        require!(
-            eta >= 0.0 && is_usable(eta),
-            [setting("eta"), " is {eta}; give a finite factor that is not negative, such as 0.5"]
-        );
-        require!(
-            epsilon >= 0.0 && is_usable(epsilon),
-            [setting("epsilon"), " is {epsilon}; give a finite error, or 0 never to stop early"]
-        );
-        require!(
-            self.check_every > 0,
-            [
-                setting("check_every"),
-                " is 0; give 1 or more, or ",
-                setting("epsilon").set_to(0),
-                " never to stop early"
-            ]
-        );
+        let Self { method, eta, epsilon, check_every, initial_boundary, .. } = *self;
+        let (epsilon, check_every) = (Some(epsilon), Some(check_every));
+        Settings { eta: Some(eta), epsilon, check_every, initial_boundary, ..Settings::default() }
+            .check_values()?;
         require!(
             method != Method::Direct || eta == 1.0,
             [setting("method").set_to("direct"), " has no learning factor; drop ", setting("eta")]
         );
-        if let Some(value) = self.initial_boundary {
-            require!(
-                is_usable(value),
-                [setting("initial_boundary"), " is {value}; give a finite number below 1e30"]
-            );
+        if initial_boundary.is_some() {
             require!(
                 model.boundary.iter().any(|boundary| matches!(boundary, Boundary::Fixed(_))),
                 [

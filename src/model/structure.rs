@@ -3,29 +3,43 @@
 use super::{Boundary, Form, Model, Neighborhood, Stencil};
 use crate::{
     data::{Levels, count_cells},
-    error::{Message, Result, message, setting, warning},
+    error::{Message, Result, message, setting},
+    settings::{OrAuto, Role, Shape, Texts, declare},
 };
 
-/// What is said about an automaton apart from its numbers. The rest comes from the data, a saved rule or the defaults.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Structure {
-    /// The extent of each axis, first axis slowest.
-    pub shape: Option<Vec<usize>>,
-    /// One radius, or one an axis. By default 1.
-    pub radius: Option<Vec<usize>>,
-    /// By default Moore's.
-    pub neighborhood: Option<Neighborhood>,
-    /// One boundary, or one an axis. By default fixed at 0.
-    pub boundary: Option<Vec<Boundary>>,
-    /// Names, or expressions in the weighted sum `s`. By default the sigmoid.
-    pub functions: Vec<String>,
-    /// Whether each cell has a bias.
-    pub bias: bool,
-    /// How the weights are held.
-    pub form: Option<Form>,
-    /// The states that black and white stand for.
-    pub levels: Option<Levels>,
+declare! {
+    /// What is said about an automaton apart from its numbers. The rest comes from the data, a saved rule or the
+    /// defaults.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Structure {
+        /// The extent of each axis, first axis slowest (rows, then columns). By default that of the input.
+        #[setting(under("Lattice"))]
+        pub shape: Option<Vec<usize>> as Option<Shape>,
+        /// What lies outside the lattice: `fixed[:V]`, periodic, reflect or edge. Give one, or one for each axis. By
+        /// default fixed at 0.
+        #[setting(under("Lattice"))]
+        pub boundary: Option<Vec<Boundary>>,
+        /// How far a cell's neighbours reach. Give one number, or one for each axis; 0 leaves an axis uncoupled. By
+        /// default 1.
+        pub radius: Option<Vec<usize>>,
+        /// moore, von-neumann, or a mask whose non-zero entries are the neighbours. By default moore.
+        #[setting(reads(Role::Data), alias("neighbourhood"), alias("mask"))]
+        pub neighborhood: Option<Neighborhood>,
+        /// sigmoid, tanh, linear, clamp, relu, or another name or expression in the weighted sum s. Give several to
+        /// use a function map. By default sigmoid.
+        #[name("function")]
+        #[setting(placeholder("FUNCTION"), words(&["linear"]))]
+        pub functions: Vec<String> as Texts,
+        /// Gives each cell a learned bias, which starts at 0.
+        pub bias: bool,
+        /// How the weights are held. Dense is K numbers a cell. Factored is two numbers a cell for each step, and needs
+        /// a Moore neighbourhood and one constant start weight. Left open, it is the cheaper of those the job allows.
+        pub form: Option<Form> as OrAuto<Form>,
+        /// The states that black and white stand for. If they are given, an array is rescaled to them. By default 0.3
+        /// and 0.9.
+        pub levels: Option<Levels>,
+    }
 }
 
 impl Structure {
@@ -49,11 +63,12 @@ impl Structure {
         Ok(Model { bias: self.bias, form, ..model })
     }
 
-    /// The program refuses these two together, but released programs of the library's users may give both.
-    pub(crate) fn warn_of_unused_radius(neighborhood: Option<&Neighborhood>, has_radius: bool) {
-        if has_radius && matches!(neighborhood, Some(Neighborhood::Mask(_) | Neighborhood::MaskFile(_))) {
-            warning!([setting("radius"), " is not used, because a mask sets its own reach; drop it"]);
-        }
+    /// The complaint, if a radius is given beside a mask.
+    pub(crate) fn unused_radius(neighborhood: Option<&Neighborhood>, has_radius: bool) -> Option<Message> {
+        let is_mask = matches!(neighborhood, Some(Neighborhood::Mask(_) | Neighborhood::MaskFile(_)));
+        (has_radius && is_mask).then(|| {
+            message!([setting("radius"), " is not used, because a mask sets its own reach; drop it"])
+        })
     }
 
     /// The settings that are given and differ from a stored model.

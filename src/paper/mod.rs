@@ -11,6 +11,7 @@ use crate::{
     backend::{Placement, Session},
     error::Result,
     model::Form,
+    settings::{OrAuto, declare},
 };
 
 pub use tables::{Agreement, Entry, Value};
@@ -18,14 +19,16 @@ pub use tables::{Agreement, Entry, Value};
 /// The frozen steps that follow the learning in Figure 3.
 const FROZEN_STEPS: usize = 50;
 
-/// How to run the experiments.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Request {
-    /// Decides the run of Figure 3, for which the paper gives none.
-    pub seed: u64,
-    /// How the weights of the tables are held. By default dense.
-    pub form: Option<Form>,
+declare! {
+    /// How to run the experiments.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Request {
+        /// Decides the run of Figure 3, for which the paper gives none.
+        pub seed: u64,
+        /// How the weights of the tables are held. Left open, they are dense.
+        pub form: Option<Form> as OrAuto<Form>,
+    }
 }
 
 /// The published values beside the computed ones.

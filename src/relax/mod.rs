@@ -10,22 +10,27 @@ use crate::{
     data::Stream,
     error::Result,
     model::{Description, Field, Init, Outcome, Plane, Rule},
+    settings::{Declared, Role, declare},
 };
 
 const MOST_STEPS: usize = 1000;
 
-/// Where to start, and how long to go on.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Request {
-    /// By default noise; the target if it is damaged; and the stored state if there is no target.
-    pub init: Option<Init>,
-    /// A region of the first state to fill with noise.
-    pub damage: Option<Damage>,
-    /// Steps to take. By default until the state settles, at most 1000.
-    pub steps: Option<usize>,
-    /// Decides the noise.
-    pub seed: u64,
+declare! {
+    /// Where to start, and how long to go on.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Request {
+        /// The first state: a field, "target", or "stored" for the rule's own. By default it is noise, or the target if
+        /// there is `damage`, or the stored state if the rule has no target.
+        #[setting(reads(Role::State))]
+        pub init: Option<Init>,
+        /// Fills a region of the first state with noise. Give START:END for each axis, or a share of the cells.
+        pub damage: Option<Damage>,
+        /// Steps to take. By default until the state settles, at most 1000.
+        pub steps: Option<usize>,
+        /// Decides the noise.
+        pub seed: u64,
+    }
 }
 
 /// Relaxes, and gives the rule in its last state.
@@ -48,6 +53,7 @@ pub fn run(
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<Outcome<Stepped>> {
+    request.check_values()?;
     observer.prepare(&rule)?;
     let region = request.damage.as_ref().map(|damage| damage.region(rule.shape())).transpose()?;
     let noise = Init::Field(Field::Noise).source(&rule, request.seed, Stream::Replay)?;

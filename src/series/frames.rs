@@ -8,6 +8,7 @@ use crate::{
     error::{Result, bad_input, message, require, setting},
     meaning::{Alignment, Meaning, Standard, Use},
     memory::ensure_room,
+    settings::declare,
     time::{DateOrder, Timeline, Times},
 };
 
@@ -19,26 +20,31 @@ pub trait Series: Send + Sync {
     fn reader(&self) -> Result<Reader<'_>>;
 }
 
-/// How to read frames.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct FrameOptions {
-    /// There are several runs: an array is `[runs, T, *shape]`, and a folder or an archive has an entry for each.
-    pub runs: bool,
-    /// Rounds each pixel of a picture to black or white, and undoes any enlargement.
-    pub two_tone: bool,
-    /// Which variable of a NetCDF file, array of an archive, or column of a tidy table holds the data.
-    pub variable: Option<String>,
-    /// A value that stands for "missing".
-    pub nodata: Option<f64>,
-    /// Which axis of an array is time, counted from the end if negative. By default the file's own, or the first.
-    pub time_axis: Option<isize>,
-    /// When an array's frames were taken, if its file does not say.
-    pub times: Option<Times>,
-    /// The order of the parts in dates such as `01/02/03`. By default it is found from all the dates together.
-    pub date_order: Option<DateOrder>,
-    /// What an array in memory stands for, with an axis for each of its own.
-    pub meaning: Option<Meaning>,
+declare! {
+    /// How to read frames.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct FrameOptions {
+        /// There are several runs: an array is `[runs, T, *shape]`, and a folder or an archive has an entry for each.
+        pub runs: bool,
+        /// Which variable of a NetCDF file, array of an archive, or column of a tidy table holds the data. By default
+        /// the only one that fits.
+        pub variable: Option<String>,
+        /// A value that stands for "missing", such as -9999.
+        pub nodata: Option<f64>,
+        /// Which axis of an array is time; -1 is the last. By default the file's own, or else the first.
+        pub time_axis: Option<isize>,
+        /// The order of the parts in dates such as 01/02/03. By default it is found from all the dates together.
+        pub date_order: Option<DateOrder>,
+    }
+    others {
+        /// Rounds each pixel of a picture to black or white, and undoes any enlargement.
+        pub two_tone: bool,
+        /// When an array's frames were taken, if its file does not say.
+        pub times: Option<Times>,
+        /// What an array in memory stands for, with an axis for each of its own.
+        pub meaning: Option<Meaning>,
+    }
 }
 
 impl FrameOptions {

@@ -118,7 +118,6 @@ impl Template {
             .map_err(|error| error.about("the template's boundary"))?];
         let boundary = boundary.unwrap_or(&own);
         let (shape, (low, high)) = (input.shape(), input.extremes());
-        require!((1e-3..=1.0).contains(&dt), [setting("dt"), " is {dt}; give a time step from 0.001 to 1"]);
         require!(
             shape.len() == 2,
             [setting("input"), format!(" has {} axes; give a picture or a 2-D array", shape.len())]

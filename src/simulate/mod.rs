@@ -18,50 +18,57 @@ use crate::{
     data::{Array, Stream, show_shape},
     error::{Result, bad_input, require, setting, warning},
     model::{Boundary, Field, Init, Outcome, Plane, Rule},
+    settings::{Declared, Role, declare},
 };
 
 const DEFAULT_STEPS: usize = 100;
 const DEFAULT_DT: f64 = 0.2;
 const MOST_EULER_STEPS: usize = 100_000;
 
-/// A system, and where it starts.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Request {
-    /// What to run.
-    pub system: System,
-    /// By default the centre for an elementary automaton, a template's own start, and otherwise noise.
-    pub init: Option<Init>,
-    /// Steps to take; for a cellular neural network the most. By default 100, and networks stop once settled.
-    pub steps: Option<usize>,
-    /// The lattice of a discrete automaton. By default that of the first state; a pattern gets all the room it needs.
-    pub shape: Option<Vec<usize>>,
-    /// Its boundary. By default periodic, or for a cellular neural network its template's.
-    pub boundary: Option<Vec<Boundary>>,
-    /// The picture that a cellular neural network works on. In an array, black is +1 and white -1.
-    pub input: Option<Field>,
-    /// That network's Euler step. By default 0.2.
-    pub dt: Option<f64>,
-    /// Changes one cell of a Hopfield network at a time, in a random order.
-    pub asynchronous: bool,
-    /// Decides any noise.
-    pub seed: u64,
+declare! {
+    /// A system, and where it starts.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Request {
+        /// The system to run: `eca:N[,r=R][,k=K]`, `totalistic:N,k=K[,r=R]`, `life:B3/S23`, `generations:B2/S/C3`,
+        /// `ltl:R5,C0,M1,S34..58,B34..45,NM`, `hopfield:PATTERNS.npy`, `cnn:TEMPLATE.json`, or `cnn:` with edge,
+        /// hole-fill, corner, erosion, dilation or shadow. The default, `life`, follows the pattern's header.
+        #[name("rule")]
+        #[setting(reads(Role::Data))]
+        pub system: System = System(Kind::LifeAsStated),
+        /// The first state: a field, a Golly pattern, or "center" for one living cell. By default it is the centre for
+        /// an elementary automaton, a template's own start, and otherwise noise.
+        #[setting(reads(Role::State))]
+        pub init: Option<Init> as Option<SystemStart>,
+        /// Steps to take; for a cellular neural network the most. By default 100, and networks stop once settled.
+        pub steps: Option<usize>,
+        /// The picture that a cellular neural network works on. In an array, black is +1 and white -1.
+        #[setting(reads(Role::Data), placeholder("FILE"))]
+        pub input: Option<Field>,
+        /// The Euler step of a cellular neural network. By default 0.2.
+        #[check((1e-3..=1.0).contains(&dt), "give a time step from 0.001 to 1")]
+        pub dt: Option<f64>,
+        /// Changes one cell of a Hopfield network at a time, in a random order. That always settles.
+        pub asynchronous: bool,
+        /// Decides any noise.
+        pub seed: u64,
+    }
+    others {
+        /// The lattice of a discrete automaton. By default that of the first state; a pattern gets all the room it
+        /// needs.
+        pub shape: Option<Vec<usize>>,
+        /// Its boundary. By default periodic, or for a cellular neural network its template's.
+        pub boundary: Option<Vec<Boundary>>,
+    }
 }
+
+/// Reads a system's first state, for which other words have a meaning than for a rule's.
+pub(crate) struct SystemStart;
 
 impl Request {
     /// The defaults for a system.
     pub fn new(system: System) -> Self {
-        Self {
-            system,
-            init: None,
-            steps: None,
-            shape: None,
-            boundary: None,
-            input: None,
-            dt: None,
-            asynchronous: false,
-            seed: 0,
-        }
+        Self { system, ..Self::default() }
     }
 
     fn duration(&self) -> Duration {
@@ -94,6 +101,7 @@ impl Request {
                 " for this one"
             ]
         );
+        self.check_values()?;
         let is_hopfield = matches!(kind, Kind::Hopfield(_));
         require!(
             !is_hopfield || self.boundary.is_none(),

@@ -7,28 +7,35 @@ use crate::{
     backend::Session,
     error::{Result, unless_blown_up},
     model::{Field, Form, Job},
+    settings::declare,
 };
 
-/// A grid of runs. An empty list stands for the job's own value.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Request {
-    /// What the runs have in common. Unless it says otherwise, they test for the stop after every update.
-    pub job: Job,
-    /// The learning factors to try.
-    pub etas: Vec<f64>,
-    /// The radii to try, each on all axes.
-    pub radii: Vec<usize>,
-    /// The seeds to try.
-    pub seeds: Vec<u64>,
-    /// The most steps of each run's replay, by default 100. 0 skips it.
-    pub relax_steps: usize,
+declare! {
+    /// A grid of runs. An empty list stands for the job's own value.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Request {
+        /// The learning factors to try.
+        #[name("eta")]
+        pub etas: Vec<f64>,
+        /// The radii to try, each on all axes.
+        #[name("radius")]
+        pub radii: Vec<usize>,
+        /// The seeds to try.
+        pub seeds: Vec<u64>,
+        /// The most steps of each run's frozen replay. 0 skips it.
+        pub relax_steps: usize = REPLAY_STEPS,
+    }
+    others {
+        /// What the runs have in common. Unless it says otherwise, they test for the stop after every update.
+        pub job: Job,
+    }
 }
 
 impl Request {
     /// A grid of this one job.
     pub fn new(job: Job) -> Self {
-        Self { job, etas: Vec::new(), radii: Vec::new(), seeds: Vec::new(), relax_steps: REPLAY_STEPS }
+        Self { job, ..Self::default() }
     }
 
     /// One job for each learning factor and radius.

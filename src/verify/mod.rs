@@ -11,27 +11,25 @@ use crate::{
     automaton::{Observer, Progress},
     backend::Session,
     data::{Array, coordinates},
-    error::{Result, bad_input, require, setting},
+    error::{Result, bad_input},
     model::{Plane, Rule},
+    settings::{Declared, declare},
 };
 
 const CELLS_LISTED: usize = 10;
 
-/// What to prove.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Request {
-    /// How far from the target a cell may end. By default 0.02.
-    pub tolerance: f64,
-    /// The most steps of the proof, and of each trajectory in the search for a failure. By default 1000.
-    pub steps: usize,
-    /// Decides the random starts of that search.
-    pub seed: u64,
-}
-
-impl Default for Request {
-    fn default() -> Self {
-        Self { tolerance: 0.02, steps: 1000, seed: 0 }
+declare! {
+    /// What to prove.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Request {
+        /// How far from the target a cell may end.
+        #[check(tolerance > 0.0 && tolerance.is_finite(), "give a positive distance, such as 0.02")]
+        pub tolerance: f64 = 0.02,
+        /// The most steps of the proof, and of each trajectory in the search for a failure.
+        pub steps: usize = 1000,
+        /// Decides the random starts of that search.
+        pub seed: u64,
     }
 }
 
@@ -91,11 +89,8 @@ pub struct Report {
 /// # Ok::<(), caw_gpu::Error>(())
 /// ```
 pub fn run(rule: &Rule, request: &Request, session: &Session, observer: &mut dyn Observer) -> Result<Report> {
+    request.check_values()?;
     let tolerance = request.tolerance;
-    require!(
-        tolerance > 0.0 && tolerance.is_finite(),
-        [setting("tolerance"), " is {tolerance}; give a positive distance, such as 0.02"]
-    );
     observer.prepare(rule)?;
     let target = rule
         .target()?

@@ -1,0 +1,261 @@
+//! How the library's own types are written and read as the values of settings.
+
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+use crate::{
+    backend::{Backend, Simd},
+    data::{Array, Dataset, Levels},
+    error::{Error, Result},
+    fit::Solver,
+    model::{Boundary, Field, Form, Init, Method, Neighborhood, Rule},
+    relax::Damage,
+    series::{FrameOptions, Frames},
+    settings::{Accepts, Kind, Syntax, Value, choices, count},
+    simulate::{System, SystemStart},
+    time::DateOrder,
+};
+
+choices!(Backend: "auto" => Auto, "gpu" => Gpu, "cpu" => Cpu, "reference" => Reference);
+choices!(Simd: "auto" => Auto, "avx512" => Avx512, "avx2" => Avx2, "sse" => Sse, "neon" => Neon, "portable" => Portable);
+choices!(Method: "delta" => Delta, "normalized" => Normalized, "direct" => Direct);
+choices!(Solver: "least-squares" => LeastSquares, "delta" => Delta);
+choices!(Form: "dense" => Dense, "factored" => Factored);
+choices!(DateOrder: "dmy" => Dmy, "mdy" => Mdy, "ymd" => Ymd);
+
+/// A word without an extension is more likely a slip than the name of a missing file.
+fn likely_file(value: &Value) -> Option<PathBuf> {
+    PathBuf::file(value).filter(|path| path.extension().is_some() || path.is_file())
+}
+
+/// A field that needs no file: a number, or random values.
+fn written_field(value: &Value) -> Option<Field> {
+    let Some(text) = value.text() else { return value.number().map(Field::Constant) };
+    let number = |text: &str| text.trim().parse::<f64>().ok();
+    if let Some(range) = text.strip_prefix("random:") {
+        let (low, high) = range.split_once(':')?;
+        return Some(Field::Random(number(low)?, number(high)?));
+    }
+    if text == "random" { Some(Field::Noise) } else { number(text).map(Field::Constant) }
+}
+
+impl Kind for Field {
+    type Held = Self;
+
+    fn syntax() -> Syntax {
+        let advice = "a number, \"random\", \"random:LO:HI\", or an array or its file";
+        Syntax::new("FIELD", "a FIELD", advice, &[Accepts::Array, Accepts::Path])
+    }
+
+    fn read(value: &Value) -> Result<Option<Self>> {
+        match (value, <Self as Kind>::file(value)) {
+            (Value::Array(array, None), _) => Ok(Some(Self::Array(array.clone()))),
+            (Value::Array(array, Some(meaning)), _) => {
+                Ok(Some(Self::Data(Dataset::labelled(array.clone(), meaning.clone())?)))
+            }
+            (_, Some(path)) => Self::read(path).map(Some),
+            (_, None) => Ok(written_field(value)),
+        }
+    }
+
+    fn file(value: &Value) -> Option<PathBuf> {
+        let is_range = value.text().is_some_and(|text| text.starts_with("random:"));
+        likely_file(value).filter(|_| !is_range && written_field(value).is_none())
+    }
+
+    fn show(held: &Self) -> Option<String> {
+        if let Self::Random(low, high) = held { Some(format!("random:{low}:{high}")) } else { None }
+    }
+}
+
+/// Makes a [`Kind`] of first states: fields, and some words with a meaning of their own.
+macro_rules! first_states {
+    ($kind:ty: $($word:literal => $variant:ident),+) => {
+        impl Kind for $kind {
+            type Held = Init;
+
+            fn syntax() -> Syntax {
+                Field::syntax().with_words(&[$($word),+])
+            }
+
+            fn read(value: &Value) -> Result<Option<Init>> {
+                match value.text() {
+                    $(Some($word) => Ok(Some(Init::$variant)),)+
+                    _ => Ok(<Field as Kind>::read(value)?.map(Init::Field)),
+                }
+            }
+
+            fn file(value: &Value) -> Option<PathBuf> {
+                Field::file(value).filter(|_| !matches!(value.text(), Some($($word)|+)))
+            }
+        }
+    };
+}
+
+first_states!(Init: "stored" => Stored, "target" => Target);
+first_states!(SystemStart: "center" => Center, "centre" => Center);
+
+impl Kind for Array {
+    type Held = Self;
+
+    fn syntax() -> Syntax {
+        Syntax::new("FILE", "an array", "one, or its file", &[Accepts::Array, Accepts::Path])
+    }
+
+    fn read(value: &Value) -> Result<Option<Self>> {
+        match value {
+            Value::Array(array, _) => Ok(Some(array.clone())),
+            _ => value.path().map(Self::read).transpose(),
+        }
+    }
+
+    fn file(value: &Value) -> Option<PathBuf> {
+        PathBuf::file(value)
+    }
+}
+
+fn named_neighborhood(value: &Value) -> Option<Neighborhood> {
+    match value.text()?.to_lowercase().replace(['_', '-'], "").as_str() {
+        "moore" => Some(Neighborhood::Moore),
+        "vonneumann" => Some(Neighborhood::VonNeumann),
+        _ => None,
+    }
+}
+
+impl Kind for Neighborhood {
+    type Held = Self;
+
+    fn syntax() -> Syntax {
+        let advice = "\"moore\", \"von-neumann\", or a mask or its file";
+        Syntax::new("NAME|FILE", "known", advice, &[Accepts::Array, Accepts::Path])
+            .with_words(&["moore", "von-neumann"])
+    }
+
+    fn read(value: &Value) -> Result<Option<Self>> {
+        match (value, Self::file(value)) {
+            (Value::Array(mask, _), _) => Ok(Some(Self::Mask(mask.clone()))),
+            (_, Some(path)) => Ok(Some(Self::MaskFile(Dataset::read(path)?))),
+            (_, None) => Ok(named_neighborhood(value)),
+        }
+    }
+
+    fn file(value: &Value) -> Option<PathBuf> {
+        likely_file(value).filter(|_| named_neighborhood(value).is_none())
+    }
+}
+
+impl Kind for Boundary {
+    type Held = Self;
+
+    fn syntax() -> Syntax {
+        let advice = "fixed, fixed:V, periodic, reflect or edge";
+        Syntax::new("BOUNDARY", "a boundary", advice, &[Accepts::Text])
+            .with_words(&["fixed", "fixed:0", "fixed:1"])
+    }
+
+    fn read(value: &Value) -> Result<Option<Self>> {
+        Ok(value.text().and_then(|text| text.parse().ok()))
+    }
+}
+
+impl Kind for Levels {
+    type Held = Self;
+
+    fn syntax() -> Syntax {
+        Syntax::new("LO:HI", "two states", "two such as 0.3 and 0.9", &[Accepts::Numbers, Accepts::Text])
+    }
+
+    fn read(value: &Value) -> Result<Option<Self>> {
+        if let Some(text) = value.text() {
+            return text.parse().map(Some).map_err(|error: Error| error.about_setting("levels"));
+        }
+        match Vec::<f64>::read(value)?.as_deref() {
+            Some(&[black, white]) => Ok(Some(Self::new(black as f32, white as f32))),
+            _ => Ok(None),
+        }
+    }
+}
+
+impl Kind for Damage {
+    type Held = Self;
+
+    fn syntax() -> Syntax {
+        let advice = "START:END for each axis, or a share such as 0.25";
+        Syntax::new("REGION", "a region", advice, &[Accepts::Number, Accepts::Slices, Accepts::Text])
+    }
+
+    fn read(value: &Value) -> Result<Option<Self>> {
+        if let Some(share) = value.number().or_else(|| value.text()?.parse().ok()) {
+            return Ok(Some(Self::Share(share)));
+        }
+        let bound = |text: &str, open: usize| if text.is_empty() { Some(open) } else { count(text) };
+        let range = |item: Value| {
+            if let Value::Slice(range) = item {
+                return Some(range);
+            }
+            let (start, end) = item.text()?.split_once(':')?;
+            Some(bound(start, 0)?..bound(end, usize::MAX)?)
+        };
+        Ok(value.items().into_iter().map(range).collect::<Option<_>>().map(Self::Region))
+    }
+}
+
+impl Kind for Rule {
+    type Held = Self;
+
+    fn syntax() -> Syntax {
+        Syntax::new("RULE", "a rule", "one, or its file", &[Accepts::Rule, Accepts::Path])
+    }
+
+    fn read(value: &Value) -> Result<Option<Self>> {
+        Self::file(value).map_or(Ok(value.object()), |path| Self::open(path).map(Some))
+    }
+
+    fn file(value: &Value) -> Option<PathBuf> {
+        PathBuf::file(value)
+    }
+}
+
+impl Kind for System {
+    type Held = Self;
+
+    fn syntax() -> Syntax {
+        Syntax::new("SPEC", "text", "a system such as \"life:B3/S23\"", &[Accepts::Text])
+            .with_words(&["life"])
+    }
+
+    fn read(value: &Value) -> Result<Option<Self>> {
+        value.text().map(Self::named).transpose()
+    }
+
+    fn file(value: &Value) -> Option<PathBuf> {
+        Self::file_of(value.text()?).map(Path::to_owned)
+    }
+}
+
+/// Frames that are yet to be read, since how to read them is a matter of other settings.
+#[derive(Clone)]
+pub struct Series(pub Arc<Opener>);
+
+type Opener = dyn Fn(&FrameOptions) -> Result<Frames> + Send + Sync;
+
+impl Kind for Series {
+    type Held = Self;
+
+    fn syntax() -> Syntax {
+        Syntax::new("FRAMES", "a series", "an array, or its file", &[Accepts::Array, Accepts::Path])
+    }
+
+    fn read(value: &Value) -> Result<Option<Self>> {
+        match Self::file(value) {
+            Some(path) => Ok(Some(Self(Arc::new(move |options| Frames::open(&path, options))))),
+            None => Ok(value.object()),
+        }
+    }
+
+    fn file(value: &Value) -> Option<PathBuf> {
+        PathBuf::file(value)
+    }
+}

@@ -1,0 +1,21 @@
+//! A setting is declared once, as a field of its request. Flags, keywords and type stubs all come from that.
+
+// Clients reach these through `commands`, which is not part of the stable interface.
+#![allow(missing_docs)]
+#![allow(dead_code)]
+
+mod declare;
+mod given;
+mod kinds;
+mod role;
+mod table;
+mod value;
+
+pub(crate) use declare::declare;
+pub use declare::{Declared, MaybeNumber};
+pub use given::{Given, Unused};
+pub(crate) use kinds::choices;
+pub use kinds::{Accepts, Kind, NameOrIndex, OrAuto, Shape, Size, Syntax, Texts};
+pub use role::Role;
+pub use table::{FileUse, Setting, Table};
+pub use value::{Value, count};
