@@ -44,6 +44,9 @@ mod automaton;
 mod backend;
 pub mod bench;
 mod cancel;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 #[doc(hidden)]
 pub mod commands;
 mod data;

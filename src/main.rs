@@ -1,7 +1,5 @@
 //! The `caw-gpu` program.
 
-mod cli;
-
 use std::{env, process::ExitCode};
 
 fn main() -> ExitCode {
@@ -13,5 +11,5 @@ fn main() -> ExitCode {
             env::set_var("NODEVICE_SELECT", "1");
         }
     }
-    cli::main(env::args_os().collect()).into()
+    caw_gpu::cli::main(env::args_os().collect()).into()
 }

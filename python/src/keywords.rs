@@ -15,10 +15,10 @@ use pyo3::{
 
 use crate::{
     call,
-    cli::flags::values::{FieldFlag, field, size},
     errors::{exception, keyword, wrong_value},
     meaning,
 };
+use caw_gpu::cli::flags::values::{FieldFlag, field, size};
 
 pub struct Keywords<'py> {
     given: Bound<'py, PyDict>,

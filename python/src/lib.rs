@@ -2,8 +2,6 @@
 
 mod arrays;
 mod call;
-#[path = "../../src/cli/mod.rs"]
-mod cli;
 mod errors;
 mod fork;
 mod keywords;
@@ -34,6 +32,6 @@ mod _core {
     /// The whole program. Gives its exit status.
     #[pyfunction]
     fn main(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
-        py.detach(|| super::cli::main(arguments))
+        py.detach(|| caw_gpu::cli::main(arguments))
     }
 }

@@ -10,11 +10,11 @@ use pyo3::{prelude::*, types::PySlice};
 
 use crate::{
     arrays, call,
-    cli::flags::values,
     errors::wrong_value,
     keywords::{Keywords, Value, list, parsed},
     meaning::{self, GivenTimes},
 };
+use caw_gpu::cli::flags::values;
 
 pub fn compute(keywords: &mut Keywords<'_>) -> PyResult<Compute> {
     let mut compute = Compute::on(keywords.choice("backend")?.unwrap_or_default());

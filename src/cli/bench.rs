@@ -1,6 +1,6 @@
 //! `bench`: time the back ends against their streaming limits.
 
-use caw_gpu::{
+use crate::{
     Form, Outputs, Settings,
     bench::{self, Measurement},
 };

@@ -1,6 +1,6 @@
 //! What every command is given, and what it gives.
 
-use caw_gpu::{Files, Outputs, Session};
+use crate::{Files, Outputs, Session};
 
 use super::{failure::Result, flags::Common, signals::Signals, summary::Summary, watcher::Watcher};
 

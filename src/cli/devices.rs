@@ -1,6 +1,6 @@
 //! `devices`: list the adapters, and check them against the reference.
 
-use caw_gpu::{
+use crate::{
     Outputs,
     devices::{self, Device},
 };

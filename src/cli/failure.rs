@@ -7,13 +7,13 @@ pub type Result<T> = std::result::Result<T, Failure>;
 pub enum Failure {
     /// The flags are wrong in themselves.
     Usage(String),
-    Task(caw_gpu::Error),
+    Task(crate::Error),
     /// The report could not be printed.
     Output(std::io::Error),
 }
 
-impl From<caw_gpu::Error> for Failure {
-    fn from(error: caw_gpu::Error) -> Self {
+impl From<crate::Error> for Failure {
+    fn from(error: crate::Error) -> Self {
         Self::Task(error)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use caw_gpu::{
+use crate::{
     Files, Frames, Outputs, Role,
     fit::{self, Solver},
 };

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use caw_gpu::{Files, Frames, Outputs, Role, Rule, forecast};
+use crate::{Files, Frames, Outputs, Role, Rule, forecast};
 use clap::{ArgAction, Args};
 
 use super::{

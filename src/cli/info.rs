@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use caw_gpu::{Files, Role, Rule, inspect};
+use crate::{Files, Role, Rule, inspect};
 use clap::Args;
 
 use super::{

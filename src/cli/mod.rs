@@ -1,5 +1,7 @@
 //! The command line: one file a command, each going from flags to a library call to a report.
 
+#![allow(missing_docs, clippy::field_reassign_with_default)]
+
 mod bench;
 mod command;
 mod devices;
@@ -21,7 +23,7 @@ mod watcher;
 
 use std::{ffi::OsString, io::Write};
 
-use caw_gpu::{ErrorKind, Launch, Reason};
+use crate::{ErrorKind, Launch, Reason};
 use clap::{Args, CommandFactory, Parser, Subcommand, error::ErrorKind as Usage};
 use command::{Command, Context};
 use failure::{Failure, Result, require};

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use caw_gpu::{
+use crate::{
     Files, Role,
     paper::{self, Agreement, Entry},
 };

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use caw_gpu::{Files, Outputs, Role, Rule, Status, learn};
+use crate::{Files, Outputs, Role, Rule, Status, learn};
 use clap::Args;
 
 use super::{

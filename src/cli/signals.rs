@@ -12,7 +12,7 @@ use std::{
     time::Duration,
 };
 
-use caw_gpu::{Cancel, Files};
+use crate::{Cancel, Files};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 const POLL: Duration = Duration::from_millis(10);

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use caw_gpu::{
+use crate::{
     Field, Files, Init, Outputs, Role,
     simulate::{self, System},
 };

@@ -5,7 +5,7 @@ use std::{
     io::{self, Write},
 };
 
-use caw_gpu::{Description, Ending, Form, Placement, Stepped};
+use crate::{Description, Ending, Form, Placement, Stepped};
 use serde::Serialize;
 use serde_json::{Value, json};
 

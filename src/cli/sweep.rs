@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use caw_gpu::{Files, Outputs, Role, sweep};
+use crate::{Files, Outputs, Role, sweep};
 use clap::{ArgAction, Args};
 use serde_json::{Value, json};
 

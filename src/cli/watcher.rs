@@ -1,6 +1,6 @@
 //! The program's observer: a progress bar, and the files that the flags ask for.
 
-use caw_gpu::{Files, Moment, Observer, Outputs, Progress, Recorder, Result, Rule, Snapshot};
+use crate::{Files, Moment, Observer, Outputs, Progress, Recorder, Result, Rule, Snapshot};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::signals::Signals;

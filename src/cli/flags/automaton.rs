@@ -1,6 +1,6 @@
 //! The flags that describe an automaton.
 
-use caw_gpu::{Boundary, Dataset, Field, Files, Form, Job, Levels, Neighborhood, Role, Settings, Structure};
+use crate::{Boundary, Dataset, Field, Files, Form, Job, Levels, Neighborhood, Role, Settings, Structure};
 use clap::Args;
 
 use super::{

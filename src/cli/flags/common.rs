@@ -1,6 +1,6 @@
 //! The flags of every command.
 
-use caw_gpu::{Backend, Compute, Simd};
+use crate::{Backend, Compute, Simd};
 use clap::Args;
 
 use super::values::{AutoOrCount, auto_or_count, count, size};

@@ -1,6 +1,6 @@
 //! The flag that says how weights are held.
 
-use caw_gpu::Form;
+use crate::Form;
 use clap::{Args, ValueEnum};
 
 use crate::cli::failure::{Result, require};

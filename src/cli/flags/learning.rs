@@ -1,6 +1,6 @@
 //! The flags that say how to learn, apart from the learning factor, of which `sweep` takes several.
 
-use caw_gpu::{Method, Settings};
+use crate::{Method, Settings};
 use clap::Args;
 
 use super::values::count;

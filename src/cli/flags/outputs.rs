@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use caw_gpu::Outputs;
+use crate::Outputs;
 use clap::Args;
 
 #[derive(Args, Clone)]

@@ -1,6 +1,6 @@
 //! The flags of every command that reads a series of frames.
 
-use caw_gpu::{DateOrder, FrameOptions};
+use crate::{DateOrder, FrameOptions};
 use clap::Args;
 
 #[derive(Args)]

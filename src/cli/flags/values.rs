@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use caw_gpu::{Field, Neighborhood, relax::Damage};
+use crate::{Field, Neighborhood, relax::Damage};
 
 type Parsed<T> = Result<T, &'static str>;
 
