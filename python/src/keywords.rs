@@ -18,7 +18,7 @@ use crate::{
     errors::{exception, keyword, wrong_value},
     meaning,
 };
-use caw_gpu::cli::flags::values::{FieldFlag, field, size};
+use caw_gpu::cli::python_values::{FieldFlag, field, size};
 
 pub struct Keywords<'py> {
     given: Bound<'py, PyDict>,

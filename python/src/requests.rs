@@ -14,7 +14,7 @@ use crate::{
     keywords::{Keywords, Value, list, parsed},
     meaning::{self, GivenTimes},
 };
-use caw_gpu::cli::flags::values;
+use caw_gpu::cli::python_values as values;
 
 pub fn compute(keywords: &mut Keywords<'_>) -> PyResult<Compute> {
     let mut compute = Compute::on(keywords.choice("backend")?.unwrap_or_default());

@@ -1,72 +1,43 @@
 //! `bench`: time the back ends against their streaming limits.
 
-use crate::{
-    Form, Outputs, Settings,
-    bench::{self, Measurement},
-};
-use clap::Args;
-
 use super::{
-    command::{Command, Context},
-    failure::Result,
-    flags::{FieldFlags, FormFlag, ModelFlags, job, values::count},
+    command::Command,
     summary::{Summary, joined, once, rate},
 };
+use crate::{
+    Form, Result,
+    bench::Measurement,
+    commands::{self, Call},
+};
 
-/// Time learning beside the streaming limit of the same device, on a suite or on the lattice described
-#[derive(Args)]
-#[command(after_help = "Examples:
-  caw-gpu bench
-  caw-gpu bench --shape 4096x4096 --radius 2 --backend gpu --json")]
-pub struct Flags {
-    /// Steps in a sample [default: about a quarter of a second's worth; 64 with factored weights]
-    #[arg(long, value_name = "N", value_parser = count, allow_hyphen_values = true)]
-    steps: Option<usize>,
-    /// Samples, of which the median is reported
-    #[arg(long, value_name = "N", default_value_t = 5, value_parser = count, allow_hyphen_values = true)]
-    repeats: usize,
-    /// The learning factor [default: that of `run`]
-    #[arg(long, allow_hyphen_values = true)]
-    eta: Option<f64>,
-    /// Lets the flags of a `run` be reused; a benchmark never stops early
-    #[arg(long, hide = true)]
-    epsilon: Option<f64>,
-    #[command(flatten)]
-    model: ModelFlags,
-    #[command(flatten)]
-    form: FormFlag,
-    #[command(flatten)]
-    fields: FieldFlags,
-}
+pub const COMMAND: Command = Command {
+    name: "bench",
+    about: "Time learning beside the streaming limit of the same device, on a suite or on the lattice described",
+    examples: &["bench", "bench --shape 4096x4096 --radius 2 --backend gpu --json"],
+    settings: commands::bench::settings,
+    execute,
+};
 
-impl Command for Flags {
-    fn execute(&self, context: &Context<'_>) -> Result<Summary> {
-        let mut request = bench::Request::default();
-        request.job = job(&self.model, &self.form, &self.fields, Settings::default(), context.seed())?;
-        request.job.radius = self.model.radius.clone().unwrap_or_default();
-        request.job.eta = self.eta;
-        request.steps = self.steps;
-        request.repeats = self.repeats;
-        let report = bench::run(&request, &context.session, &mut context.watcher(Outputs::default()))?;
-        let mut summary = Summary::of(&report);
-        for results in report.results.chunk_by(|a, b| a.backend == b.backend) {
-            summary.line(&results[0].backend.to_string(), &results[0].device);
-        }
-        let header = [
-            "lattice",
-            "back end",
-            "weight updates/s",
-            "spread",
-            "cell updates/s",
-            "GB/s",
-            "streaming limit",
-            "share",
-            "steps a pass",
-            "bytes an update",
-        ];
-        summary.table(&header, report.results.iter().map(row));
-        Ok(summary)
+fn execute(call: Call<'_>) -> Result<Summary> {
+    let report = commands::bench::execute(call)?;
+    let mut summary = Summary::of(&report);
+    for results in report.results.chunk_by(|a, b| a.backend == b.backend) {
+        summary.line(&results[0].backend.to_string(), &results[0].device);
     }
+    let header = [
+        "lattice",
+        "back end",
+        "weight updates/s",
+        "spread",
+        "cell updates/s",
+        "GB/s",
+        "streaming limit",
+        "share",
+        "steps a pass",
+        "bytes an update",
+    ];
+    summary.table(&header, report.results.iter().map(row));
+    Ok(summary)
 }
 
 fn row(result: &Measurement) -> Vec<String> {

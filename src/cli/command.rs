@@ -1,30 +1,16 @@
-//! What every command is given, and what it gives.
+//! What the program adds to one of the library's commands.
 
-use crate::{Files, Outputs, Session};
+use super::summary::Summary;
+use crate::{
+    Result,
+    commands::{Call, Table},
+};
 
-use super::{failure::Result, flags::Common, signals::Signals, summary::Summary, watcher::Watcher};
-
-pub struct Context<'a> {
-    pub common: &'a Common,
-    pub session: Session,
-    pub signals: &'a Signals,
-}
-
-impl Context<'_> {
-    pub fn watcher(&self, outputs: Outputs) -> Watcher<'_> {
-        Watcher::new(outputs, self.common.quiet, self.signals)
-    }
-
-    pub fn seed(&self) -> u64 {
-        self.common.seed.unwrap_or(0)
-    }
-}
-
-pub trait Command {
-    /// Everything that it reads and writes.
-    fn files(&self) -> Files {
-        Files::default()
-    }
-
-    fn execute(&self, context: &Context<'_>) -> Result<Summary>;
+pub struct Command {
+    pub name: &'static str,
+    pub about: &'static str,
+    /// Without the program's name.
+    pub examples: &'static [&'static str],
+    pub settings: fn() -> Table,
+    pub execute: fn(Call<'_>) -> Result<Summary>,
 }

@@ -1,43 +1,39 @@
 //! `devices`: list the adapters, and check them against the reference.
 
-use crate::{
-    Outputs,
-    devices::{self, Device},
-};
-use clap::Args;
-
 use super::{
-    command::{Command, Context},
-    failure::Result,
+    command::Command,
     summary::{Summary, bytes},
 };
+use crate::{
+    Result,
+    commands::{self, Call},
+    devices::Device,
+};
 
-/// List the GPU adapters and their limits
-#[derive(Args)]
-#[command(after_help = "Examples:\n  caw-gpu devices --check")]
-pub struct Flags {
-    /// Run the conformance cases on each adapter, or on --device, and compare with the reference
-    #[arg(long)]
-    check: bool,
-}
+pub const COMMAND: Command = Command {
+    name: "devices",
+    about: "List the GPU adapters and their limits",
+    examples: &["devices --check"],
+    settings: commands::devices::settings,
+    execute,
+};
 
-impl Command for Flags {
-    fn execute(&self, context: &Context<'_>) -> Result<Summary> {
-        let mut request = devices::Request::default();
-        request.check = self.check;
-        let report = devices::run(&request, &context.session, &mut context.watcher(Outputs::default()))?;
-        let mut summary = Summary::of(&report);
-        summary.line("cpu", format!("{}, {} available", report.cpu, bytes(report.available_bytes)));
-        report.devices.iter().for_each(|device| describe(device, &mut summary));
-        if report.devices.is_empty() {
-            summary.line("gpu", "no adapter; the cpu back end needs none, and Debian's mesa-vulkan-drivers gives a software one");
-        }
-        for variable in &report.hidden_by {
-            summary.line("hidden", format!("{variable} leaves some cards to other jobs"));
-        }
-        report.unseen.iter().for_each(|unseen| summary.line("unseen", unseen));
-        Ok(summary)
+fn execute(call: Call<'_>) -> Result<Summary> {
+    let report = commands::devices::execute(call)?;
+    let mut summary = Summary::of(&report);
+    summary.line("cpu", format!("{}, {} available", report.cpu, bytes(report.available_bytes)));
+    report.devices.iter().for_each(|device| describe(device, &mut summary));
+    if report.devices.is_empty() {
+        summary.line(
+            "gpu",
+            "no adapter; the cpu back end needs none, and Debian's mesa-vulkan-drivers gives a software one",
+        );
     }
+    for variable in &report.hidden_by {
+        summary.line("hidden", format!("{variable} leaves some cards to other jobs"));
+    }
+    report.unseen.iter().for_each(|unseen| summary.line("unseen", unseen));
+    Ok(summary)
 }
 
 fn describe(device: &Device, summary: &mut Summary) {

@@ -1,104 +1,29 @@
 //! `fit`: find the rule behind observed frames.
 
-use std::path::PathBuf;
-
-use crate::{
-    Files, Frames, Outputs, Role,
-    fit::{self, Solver},
-};
-use clap::{ArgAction, Args};
-
 use super::{
-    command::{Command, Context},
-    failure::Result,
-    flags::{ModelFlags, SeriesFlags, values::count},
+    command::Command,
     summary::{Summary, once},
 };
+use crate::{
+    Result,
+    commands::{self, Call},
+    fit::{self, Solver},
+};
 
-/// Find the weights with which each observed frame predicts the next
-#[derive(Args)]
-#[command(after_help = "Examples:
-  caw-gpu fit heat.npy --function linear --boundary edge --out heat.safetensors
-  caw-gpu fit runs.npy --runs --radii 1,2,3 --shared
-  caw-gpu fit life.gif --discrete")]
-pub struct Flags {
-    /// An array [T, *shape] in .npy, .npz or NetCDF, a TIFF stack, a GIF, a table, or a folder of frames; NaN is missing
-    frames: PathBuf,
-    /// The array is [runs, T, *shape], or the folder or archive has an entry for each run
-    #[arg(long)]
-    runs: bool,
-    /// Recover an elementary or Life-like rule from frames of 0 and 1; the boundary is then periodic by default
-    #[arg(long, conflicts_with_all = ["radii", "neighborhood", "function", "bias", "levels", "method", "eta"])]
-    discrete: bool,
-    /// Fit each of these radii, and keep the one with the least held-out error
-    #[arg(long, value_delimiter = ',', value_parser = count, action = ArgAction::Set, conflicts_with = "radius")]
-    radii: Vec<usize>,
-    /// The share of the last runs, or else of the last frames, that only tests the rule
-    #[arg(long, value_name = "SHARE", default_value_t = 0.2, allow_hyphen_values = true)]
-    holdout: f64,
-    /// How to fit [default: least-squares where it applies]
-    #[arg(long, value_enum)]
-    method: Option<Solver>,
-    /// Least squares: the penalty on squared weights, for each sample
-    #[arg(long, default_value_t = 0.0, allow_hyphen_values = true)]
-    ridge: f64,
-    /// Delta rule: the learning factor [default: a stable one]
-    #[arg(long, allow_hyphen_values = true)]
-    eta: Option<f64>,
-    /// Delta rule: the most passes over the frames
-    #[arg(long, value_name = "N", default_value_t = 200, value_parser = count, allow_hyphen_values = true)]
-    epochs: usize,
-    /// Write the rule, with the last frame as its state
-    #[arg(long, value_name = "RULE", help_heading = "Outputs")]
-    out: Option<PathBuf>,
-    /// Write the weights as [*shape, K], or [K] when shared
-    #[arg(long, value_name = "FILE", help_heading = "Outputs")]
-    out_weights: Option<PathBuf>,
-    /// Draw the weights as PNG or SVG
-    #[arg(long, value_name = "FILE", help_heading = "Outputs")]
-    plot: Option<PathBuf>,
-    #[command(flatten)]
-    series: SeriesFlags,
-    #[command(flatten)]
-    model: ModelFlags,
-}
+pub const COMMAND: Command = Command {
+    name: "fit",
+    about: "Find the weights with which each observed frame predicts the next",
+    examples: &[
+        "fit heat.npy --function linear --boundary edge --out heat.safetensors",
+        "fit runs.npy --runs --radii 1,2,3 --shared",
+        "fit life.gif --discrete",
+    ],
+    settings: commands::fit::settings,
+    execute,
+};
 
-impl Flags {
-    fn outputs(&self) -> Outputs {
-        let mut outputs = Outputs::default();
-        outputs.rule = self.out.clone();
-        outputs.weights = self.out_weights.clone();
-        outputs.plot = self.plot.clone();
-        outputs
-    }
-}
-
-impl Command for Flags {
-    fn files(&self) -> Files {
-        self.outputs().beside(self.model.files().reading(Some(&self.frames), Role::Frames))
-    }
-
-    fn execute(&self, context: &Context<'_>) -> Result<Summary> {
-        let mut options = self.series.options();
-        options.runs = self.runs;
-        options.two_tone = self.discrete;
-        let frames = Frames::open(&self.frames, &options)?;
-        let mut request = fit::Request::default();
-        request.structure = self.model.structure()?;
-        request.discrete = self.discrete;
-        request.radii = self.radii.clone();
-        request.holdout = self.holdout;
-        request.method = self.method;
-        request.ridge = self.ridge;
-        request.eta = self.eta;
-        request.epochs = self.epochs;
-        request.seed = context.seed();
-        let fitted = fit::run(&frames, &request, &context.session, &mut context.watcher(self.outputs()))?;
-        self.out.iter().try_for_each(|path| fitted.rule.save(path))?;
-        self.out_weights.iter().try_for_each(|path| fitted.rule.write_weights(path))?;
-        self.plot.iter().try_for_each(|path| fitted.rule.plot_weights(path))?;
-        Ok(summarise(&fitted.report))
-    }
+fn execute(call: Call<'_>) -> Result<Summary> {
+    Ok(summarise(&commands::fit::execute(call)?.report))
 }
 
 fn show(rms: Option<f64>) -> String {

@@ -1,96 +1,29 @@
 //! `forecast`: continue a series of real frames.
 
-use std::path::PathBuf;
-
-use crate::{Files, Frames, Outputs, Role, Rule, forecast};
-use clap::{ArgAction, Args};
-
 use super::{
-    command::{Command, Context},
-    failure::Result,
-    flags::{SeriesFlags, values::count},
+    command::Command,
     summary::{Summary, joined, printable},
 };
+use crate::{
+    Result,
+    commands::{self, Call},
+    forecast,
+};
 
-/// Forecast a series of frames with a learned local rule, and score it against the usual baselines
-#[derive(Args)]
-#[command(after_help = "Examples:
-  caw-gpu forecast sst.nc --steps 12 --frames next.npy --plot skill.png --out model.safetensors
-  caw-gpu forecast hourly.npy --period 24
-  caw-gpu forecast newer.nc --model model.safetensors --frames next.npy")]
-pub struct Flags {
-    /// An array [T, *shape] in .npy, .npz or NetCDF, a TIFF stack, a GIF, a table, or a folder of frames; NaN is missing
-    #[arg(value_name = "FRAMES")]
-    input: PathBuf,
-    /// Frames to forecast after the last one given
-    #[arg(long, value_name = "N", default_value_t = 12, value_parser = count, allow_hyphen_values = true)]
-    steps: usize,
-    /// Frames in one cycle, such as 24 for hourly weather; 0 for none [default: from a time axis, else none]
-    #[arg(long, value_name = "P", allow_hyphen_values = true)]
-    period: Option<f64>,
-    /// The last share of the frames, used for the scores alone; 0 skips them
-    #[arg(long, value_name = "SHARE", default_value_t = 0.25, allow_hyphen_values = true)]
-    holdout: f64,
-    /// The leads to score [default: 1,3,6,12]
-    #[arg(long, value_delimiter = ',', value_parser = count, action = ArgAction::Set, allow_hyphen_values = true)]
-    leads: Option<Vec<usize>>,
-    /// The farthest neighbour that a cell listens to [default: chosen by validation]
-    #[arg(long, value_name = "R", value_parser = count, allow_hyphen_values = true)]
-    radius: Option<usize>,
-    /// The frames that a cell remembers [default: chosen by validation]
-    #[arg(long, value_name = "N", value_parser = count, allow_hyphen_values = true)]
-    lags: Option<usize>,
-    /// The penalty on squared weights, as a share of an input's mean square [default: chosen by validation]
-    #[arg(long, allow_hyphen_values = true)]
-    ridge: Option<f64>,
-    /// Use a saved model without fitting
-    #[arg(long, value_name = "MODEL")]
-    model: Option<PathBuf>,
-    /// With --model: the place of the first frame, counted from the first training frame [default: from a time axis, else 0]
-    #[arg(long, value_name = "I", allow_hyphen_values = true)]
-    first_frame: Option<i64>,
-    /// Write the forecast as [steps, *shape], in the data's units
-    #[arg(long, value_name = "FILE.npy", help_heading = "Outputs")]
-    frames: Option<PathBuf>,
-    /// Write the model, fitted to all the frames
-    #[arg(long, value_name = "MODEL", help_heading = "Outputs")]
-    out: Option<PathBuf>,
-    /// Draw the skill, a forecast beside the truth, and the weights, as PNG or SVG
-    #[arg(long, value_name = "FILE", help_heading = "Outputs")]
-    plot: Option<PathBuf>,
-    #[command(flatten)]
-    series: SeriesFlags,
-}
+pub const COMMAND: Command = Command {
+    name: "forecast",
+    about: "Forecast a series of frames with a learned local rule, and score it against the usual baselines",
+    examples: &[
+        "forecast sst.nc --steps 12 --frames next.npy --plot skill.png --out model.safetensors",
+        "forecast hourly.npy --period 24",
+        "forecast newer.nc --model model.safetensors --frames next.npy",
+    ],
+    settings: commands::forecast::settings,
+    execute,
+};
 
-impl Command for Flags {
-    fn files(&self) -> Files {
-        Files::default()
-            .reading(Some(&self.input), Role::Frames)
-            .reading(self.model.as_ref(), Role::Data)
-            .writing(self.out.as_ref(), Role::Rule)
-            .writing(self.frames.as_ref(), Role::Frames)
-            .writing(self.plot.as_ref(), Role::Plot)
-    }
-
-    fn execute(&self, context: &Context<'_>) -> Result<Summary> {
-        let frames = Frames::open(&self.input, &self.series.options())?;
-        let mut request = forecast::Request::default();
-        request.steps = self.steps;
-        request.period = self.period;
-        request.holdout = self.holdout;
-        request.leads = self.leads.clone();
-        request.radius = self.radius;
-        request.lags = self.lags;
-        request.ridge = self.ridge;
-        request.model = self.model.as_ref().map(Rule::open).transpose()?;
-        request.first_frame = self.first_frame;
-        let forecast =
-            forecast::run(&frames, &request, &context.session, &mut context.watcher(Outputs::default()))?;
-        self.out.iter().try_for_each(|path| forecast.model.save(path))?;
-        self.frames.iter().try_for_each(|path| forecast.frames.write(path))?;
-        self.plot.iter().try_for_each(|path| forecast.plot(path))?;
-        Ok(summarise(&forecast.report))
-    }
+fn execute(call: Call<'_>) -> Result<Summary> {
+    Ok(summarise(&commands::forecast::execute(call)?.report))
 }
 
 /// Four significant digits.

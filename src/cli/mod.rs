@@ -1,16 +1,16 @@
-//! The command line: one file a command, each going from flags to a library call to a report.
-
-#![allow(missing_docs, clippy::field_reassign_with_default)]
+//! The command line: it turns the library's settings into flags, and has a file for each command's summary.
 
 mod bench;
 mod command;
 mod devices;
 mod failure;
 mod fit;
-pub mod flags;
+mod flags;
 mod forecast;
 mod info;
 mod paper;
+mod progress;
+pub mod python_values;
 mod relax;
 mod repeats;
 mod run;
@@ -19,17 +19,34 @@ mod simulate;
 mod summary;
 mod sweep;
 mod verify;
-mod watcher;
 
 use std::{ffi::OsString, io::Write};
 
-use crate::{ErrorKind, Launch, Reason};
-use clap::{Args, CommandFactory, Parser, Subcommand, error::ErrorKind as Usage};
-use command::{Command, Context};
+use clap::{Arg, ArgAction, ArgMatches, error::ErrorKind as Usage};
+use command::Command;
 use failure::{Failure, Result, require};
-use flags::Common;
+use progress::Terminal;
 use signals::Signals;
-use summary::Summary;
+use summary::{Printing, Summary};
+
+use crate::{
+    ErrorKind, Launch, Reason,
+    commands::{self, Call, Table},
+};
+
+const COMMANDS: [Command; 11] = [
+    run::COMMAND,
+    relax::COMMAND,
+    info::COMMAND,
+    verify::COMMAND,
+    sweep::COMMAND,
+    paper::COMMAND,
+    simulate::COMMAND,
+    fit::COMMAND,
+    forecast::COMMAND,
+    bench::COMMAND,
+    devices::COMMAND,
+];
 
 const EXAMPLES: &str = "\
 Examples:
@@ -42,68 +59,56 @@ Examples:
 A FIELD is a number, `random`, `random:LO:HI` or a file.
 Exit status: 0 done, 1 failed while running, 2 bad usage or input, 3 a check did not hold.";
 
-/// Learns, proves and replays the rules of cellular automata with weights
-#[derive(Parser)]
-#[command(name = "caw-gpu", version, after_help = EXAMPLES, args_override_self = true)]
-struct Cli {
-    #[command(subcommand)]
-    command: Chosen,
-    #[command(flatten)]
-    common: Common,
+/// The settings that may stand anywhere on any command line.
+fn global_settings() -> Table {
+    commands::compute_settings().and(commands::learn::settings().only(&["seed"]))
 }
 
-#[derive(Subcommand)]
-enum Chosen {
-    Run(run::Flags),
-    Relax(relax::Flags),
-    Info(info::Flags),
-    Verify(verify::Flags),
-    Sweep(sweep::Flags),
-    Paper(paper::Flags),
-    Simulate(simulate::Flags),
-    Fit(fit::Flags),
-    Forecast(forecast::Flags),
-    Bench(bench::Flags),
-    Devices(devices::Flags),
-    Completions(Completions),
+fn subcommand(command: &Command, globals: &Table) -> clap::Command {
+    let examples: String = command.examples.iter().map(|example| format!("\n  caw-gpu {example}")).collect();
+    let settings = (command.settings)().and(globals.clone());
+    let own = settings.iter().filter(|setting| globals.find(setting.name).is_none());
+    clap::Command::new(command.name)
+        .about(command.about)
+        .after_help(format!("Examples:{examples}"))
+        .args(own.map(|setting| flags::flag(setting, &settings)))
 }
 
-impl Chosen {
-    fn command(&self) -> &dyn Command {
-        match self {
-            Self::Run(flags) => flags,
-            Self::Relax(flags) => flags,
-            Self::Info(flags) => flags,
-            Self::Verify(flags) => flags,
-            Self::Sweep(flags) => flags,
-            Self::Paper(flags) => flags,
-            Self::Simulate(flags) => flags,
-            Self::Fit(flags) => flags,
-            Self::Forecast(flags) => flags,
-            Self::Bench(flags) => flags,
-            Self::Devices(flags) => flags,
-            Self::Completions(flags) => flags,
-        }
+fn program() -> clap::Command {
+    let globals = global_settings();
+    let switch = |name: &'static str, help| Arg::new(name).long(name).help(help).action(ArgAction::SetTrue);
+    let printing = [
+        switch("json", "Prints one JSON object on stdout and nothing else."),
+        switch("quiet", "Prints no summary and no progress. Warnings and errors still go to stderr.")
+            .short('q'),
+    ];
+    let everywhere = printing.into_iter().chain(globals.iter().map(|setting| flags::flag(setting, &globals)));
+    let shell = Arg::new("shell").help("The shell to write it for.").value_name("SHELL").required(true);
+    let completions = clap::Command::new("completions")
+        .about("Print a script that completes commands and flags in a shell")
+        .after_help("Examples:\n  source <(caw-gpu completions bash)")
+        .arg(shell.value_parser(clap::value_parser!(clap_complete::Shell)));
+    clap::Command::new("caw-gpu")
+        .about("Learns, proves and replays the rules of cellular automata with weights")
+        .version(env!("CARGO_PKG_VERSION"))
+        .after_help(EXAMPLES)
+        .args_override_self(true)
+        .subcommand_required(true)
+        .arg_required_else_help(true)
+        .args(everywhere.map(|flag| flag.global(true).help_heading("Everywhere")))
+        .subcommands(COMMANDS.iter().map(|command| subcommand(command, &globals)))
+        .subcommand(completions)
+}
+
+fn completions(matches: &ArgMatches) -> Summary {
+    let mut script = Vec::new();
+    if let Some(&shell) = matches.get_one::<clap_complete::Shell>("shell") {
+        clap_complete::generate(shell, &mut program(), "caw-gpu", &mut script);
     }
-}
-
-/// Print a script that completes commands and flags in a shell
-#[derive(Args)]
-#[command(after_help = "Examples:\n  source <(caw-gpu completions bash)")]
-struct Completions {
-    /// The shell to write it for
-    shell: clap_complete::Shell,
-}
-
-impl Command for Completions {
-    fn execute(&self, _context: &Context<'_>) -> Result<Summary> {
-        let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "caw-gpu", &mut script);
-        let script = String::from_utf8_lossy(&script).into_owned();
-        let mut summary = Summary::of(&serde_json::json!({ "script": script }));
-        summary.text = script;
-        Ok(summary)
-    }
+    let script = String::from_utf8_lossy(&script).into_owned();
+    let mut summary = Summary::of(&serde_json::json!({ "script": script }));
+    summary.text = script;
+    summary
 }
 
 fn start_logging() {
@@ -129,10 +134,26 @@ fn usage_error(error: &clap::Error) -> Failure {
     Failure::Usage(format!("{}; see --help", complaint.join(" ").trim_start_matches("error: ")))
 }
 
+fn call(
+    command: &Command,
+    matches: &ArgMatches,
+    launch: &Launch,
+    signals: &Signals,
+) -> crate::Result<Summary> {
+    let settings = (command.settings)().and(global_settings());
+    let mut given = flags::given(&settings, matches);
+    let session = launch.session(&commands::compute(&mut given)?)?.cancelled_by(&signals.cancel);
+    let files = commands::files(&settings, &given);
+    files.check()?;
+    signals.listen(Some(files));
+    let mut terminal = Terminal::new(matches.get_flag("quiet"), signals);
+    (command.execute)(Call { given, session: &session, client: &mut terminal })
+}
+
 /// Gives the exit status.
 fn execute(arguments: Vec<OsString>, launch: &Launch, signals: &Signals) -> Result<u8> {
-    let cli = match Cli::try_parse_from(&arguments) {
-        Ok(cli) => cli,
+    let matches = match program().try_get_matches_from(&arguments) {
+        Ok(matches) => matches,
         Err(error) => {
             let is_help = matches!(
                 error.kind(),
@@ -145,18 +166,18 @@ fn execute(arguments: Vec<OsString>, launch: &Launch, signals: &Signals) -> Resu
             return Ok(error.exit_code() as u8);
         }
     };
-    repeats::warn(Cli::command(), &arguments);
+    repeats::warn(program(), &arguments);
+    let (name, matches) = matches.subcommand().expect("clap requires a command");
     require(
-        launch.ranks() == 1 || matches!(cli.command, Chosen::Run(_) | Chosen::Relax(_) | Chosen::Simulate(_)),
+        launch.ranks() == 1 || ["run", "relax", "simulate"].contains(&name),
         "only run, relax and simulate use several ranks; start this command without mpirun",
     )?;
-    let session = launch.session(&cli.common.compute())?.cancelled_by(&signals.cancel);
-    let command = cli.command.command();
-    let files = command.files();
-    files.check()?;
-    signals.listen(Some(files));
-    let summary = command.execute(&Context { common: &cli.common, session, signals })?;
-    summary.print(&cli.common).map_err(Failure::Output)?;
+    let printing = Printing { json: matches.get_flag("json"), quiet: matches.get_flag("quiet") };
+    let summary = match COMMANDS.iter().find(|command| command.name == name) {
+        Some(command) => call(command, matches, launch, signals)?,
+        None => completions(matches),
+    };
+    summary.print(&printing).map_err(Failure::Output)?;
     Ok(signals.status().unwrap_or(if summary.holds { 0 } else { 3 }))
 }
 
@@ -189,5 +210,7 @@ pub fn main(arguments: Vec<OsString>) -> u8 {
 
 #[test]
 fn the_flags_are_consistent() {
-    Cli::command().debug_assert();
+    program().debug_assert();
+    let names: Vec<&str> = commands::all().into_iter().map(|(name, _)| name).collect();
+    assert_eq!(names, COMMANDS.map(|command| command.name));
 }

@@ -1,113 +1,44 @@
 //! `run`: learn a rule, then replay it.
 
-use std::path::PathBuf;
-
-use crate::{Files, Outputs, Role, Rule, Status, learn};
-use clap::Args;
-
 use super::{
-    command::{Command, Context},
-    failure::Result,
-    flags::{FieldFlags, FormFlag, LearningFlags, ModelFlags, StateOutputs, job, open, values::count},
+    command::Command,
     summary::{Summary, rate},
 };
+use crate::{
+    Result, Status,
+    commands::{self, Call},
+    learn,
+};
 
-/// Learn a rule that relaxes to a target, then replay it from a random state
-#[derive(Args)]
-#[command(after_help = "Examples:
-  caw-gpu run --n 1000000 --radius 20
-  caw-gpu run --shape 4096x4096 --radius 20 --weights 0
-  caw-gpu run --target photo.jpg --out rule.safetensors --plot run.png
-  caw-gpu run --shape 2048x2048 --out rule.safetensors --checkpoint-every 16
-  caw-gpu run --resume rule.safetensors --steps 2000 --out rule.safetensors")]
-pub struct Flags {
-    /// The learning factor [default: 24/K for the delta rule with the sigmoid; 0.5 for normalized]
-    #[arg(long, allow_hyphen_values = true, help_heading = "Learning")]
-    eta: Option<f64>,
-    /// Go on from a rule file
-    #[arg(long, value_name = "RULE", help_heading = "Learning")]
-    resume: Option<PathBuf>,
-    /// Write the rule, which is also a checkpoint
-    #[arg(long, value_name = "RULE", help_heading = "Outputs")]
-    out: Option<PathBuf>,
-    /// Also write the rule after every M-th update
-    #[arg(long, value_name = "M", value_parser = count, requires = "out", allow_hyphen_values = true, help_heading = "Outputs")]
-    checkpoint_every: Option<usize>,
-    /// Write the weights as [*shape, K]
-    #[arg(long, value_name = "FILE", help_heading = "Outputs")]
-    out_weights: Option<PathBuf>,
-    /// Write step,error for every update
-    #[arg(long, value_name = "FILE.csv", help_heading = "Outputs")]
-    errors: Option<PathBuf>,
-    #[command(flatten)]
-    model: ModelFlags,
-    #[command(flatten)]
-    form: FormFlag,
-    #[command(flatten)]
-    fields: FieldFlags,
-    #[command(flatten)]
-    learning: LearningFlags,
-    #[command(flatten)]
-    outputs: StateOutputs,
-}
+pub const COMMAND: Command = Command {
+    name: "run",
+    about: "Learn a rule that relaxes to a target, then replay it from a random state",
+    examples: &[
+        "run --n 1000000 --radius 20",
+        "run --shape 4096x4096 --radius 20 --weights 0",
+        "run --target photo.jpg --out rule.safetensors --plot run.png",
+        "run --shape 2048x2048 --out rule.safetensors --checkpoint-every 16",
+        "run --resume rule.safetensors --steps 2000 --out rule.safetensors",
+    ],
+    settings: commands::learn::settings,
+    execute,
+};
 
-impl Flags {
-    fn outputs(&self) -> Outputs {
-        let mut outputs = self.outputs.outputs();
-        outputs.rule = self.out.clone();
-        outputs.checkpoint_every = self.checkpoint_every;
-        outputs.weights = self.out_weights.clone();
-        outputs.errors = self.errors.clone();
-        outputs
-    }
-
-    /// The command that started a run may be repeated with `--resume`, but not contradicted.
-    fn request(&self, context: &Context<'_>) -> Result<learn::Request> {
-        let settings = self.learning.settings(self.eta);
-        let Some(path) = &self.resume else {
-            return Ok(learn::Request::new(job(
-                &self.model,
-                &self.form,
-                &self.fields,
-                settings,
-                context.seed(),
-            )?));
-        };
-        if self.fields.init.is_some() || self.fields.weights.is_some() || self.fields.function_map.is_some() {
-            log::warn!("--init, --weights and --function-map are not used, because the rule file holds them");
+fn execute(call: Call<'_>) -> Result<Summary> {
+    let out = call.given.path("out");
+    let report = commands::learn::report(call)?;
+    match (report.status, &out) {
+        (Status::Interrupted, Some(path)) => {
+            log::warn!("interrupted; go on with --resume {}", path.display())
         }
-        let mut resume = learn::Resume::default();
-        resume.settings = settings;
-        resume.seed = context.common.seed;
-        resume.structure = self.model.structure()?;
-        resume.structure.form = self.form.beside(resume.structure.form)?;
-        resume.target = open(self.fields.target.as_ref())?;
-        Ok(learn::Request::resume(Rule::open(path)?, resume))
-    }
-}
-
-impl Command for Flags {
-    fn files(&self) -> Files {
-        self.outputs().beside(self.fields.files(self.model.files()).reading(self.resume.as_ref(), Role::Rule))
-    }
-
-    fn execute(&self, context: &Context<'_>) -> Result<Summary> {
-        let mut request = self.request(context)?;
-        request.relax_steps = self.learning.relax_steps;
-        let report = learn::report(request, &context.session, &mut context.watcher(self.outputs()))?;
-        match (report.status, &self.out) {
-            (Status::Interrupted, Some(path)) => {
-                log::warn!("interrupted; go on with --resume {}", path.display())
-            }
-            (Status::Interrupted, None) => {
-                log::warn!("interrupted, and no rule was saved; give --out to keep one")
-            }
-            _ => {}
+        (Status::Interrupted, None) => {
+            log::warn!("interrupted, and no rule was saved; give --out to keep one")
         }
-        let mut summary = summarise(&report);
-        self.out.iter().for_each(|path| summary.line("rule", path.display()));
-        Ok(summary)
+        _ => {}
     }
+    let mut summary = summarise(&report);
+    out.iter().for_each(|path| summary.line("rule", path.display()));
+    Ok(summary)
 }
 
 fn summarise(report: &learn::Report) -> Summary {

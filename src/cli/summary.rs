@@ -9,7 +9,10 @@ use crate::{Description, Ending, Form, Placement, Stepped};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::flags::Common;
+pub struct Printing {
+    pub json: bool,
+    pub quiet: bool,
+}
 
 pub struct Summary {
     json: Value,
@@ -83,11 +86,11 @@ impl Summary {
         }
     }
 
-    pub fn print(&self, common: &Common) -> io::Result<()> {
+    pub fn print(&self, printing: &Printing) -> io::Result<()> {
         let mut out = io::stdout().lock();
-        let written = match common {
-            Common { json: true, .. } => writeln!(out, "{}", self.json),
-            Common { quiet: true, .. } => Ok(()),
+        let written = match printing {
+            Printing { json: true, .. } => writeln!(out, "{}", self.json),
+            Printing { quiet: true, .. } => Ok(()),
             _ => write!(out, "{}", self.text),
         };
         match written.and_then(|()| out.flush()) {

@@ -2,7 +2,6 @@
 
 // Clients reach these through `commands`, which is not part of the stable interface.
 #![allow(missing_docs)]
-#![allow(dead_code)]
 
 mod declare;
 mod given;

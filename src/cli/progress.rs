@@ -1,27 +1,24 @@
-//! The program's observer: a progress bar, and the files that the flags ask for.
+//! The program's side of a running command: a progress bar, and signals held while outputs are due.
 
-use crate::{Files, Moment, Observer, Outputs, Progress, Recorder, Result, Rule, Snapshot};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::signals::Signals;
+use crate::{Progress, commands::Client};
 
-pub struct Watcher<'a> {
-    recorder: Recorder,
-    has_outputs: bool,
+pub struct Terminal<'a> {
     signals: &'a Signals,
     is_quiet: bool,
     /// It draws only on a terminal, and clears itself.
     bar: Option<ProgressBar>,
 }
 
-impl<'a> Watcher<'a> {
-    pub fn new(outputs: Outputs, is_quiet: bool, signals: &'a Signals) -> Self {
-        let has_outputs = outputs.beside(Files::default()).has_outputs();
-        Self { recorder: Recorder::new(outputs), has_outputs, signals, is_quiet, bar: None }
+impl<'a> Terminal<'a> {
+    pub fn new(is_quiet: bool, signals: &'a Signals) -> Self {
+        Self { signals, is_quiet, bar: None }
     }
 }
 
-impl Observer for Watcher<'_> {
+impl Client for Terminal<'_> {
     fn progress(&mut self, progress: Progress) {
         if self.is_quiet {
             return;
@@ -41,21 +38,12 @@ impl Observer for Watcher<'_> {
         }
     }
 
-    fn prepare(&mut self, rule: &Rule) -> Result<()> {
-        self.recorder.prepare(rule)
+    fn stepping(&mut self, has_outputs: bool) {
+        self.signals.hold(has_outputs);
     }
 
-    fn steps_to_frame(&self, step: usize) -> usize {
-        self.recorder.steps_to_frame(step)
-    }
-
-    fn observe(&mut self, snapshot: &Snapshot<'_>) -> Result<()> {
-        self.signals.hold(self.has_outputs);
-        self.recorder.observe(snapshot)?;
-        if snapshot.moment() == Moment::End {
-            self.bar = None;
-            self.signals.hold(false);
-        }
-        Ok(())
+    fn stepped(&mut self) {
+        self.bar = None;
+        self.signals.hold(false);
     }
 }

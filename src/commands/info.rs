@@ -1,0 +1,24 @@
+//! `info`: describes a rule.
+
+use super::{call::Call, parts};
+use crate::{
+    error::Result,
+    export::Outputs,
+    inspect::{self, Report},
+    settings::{Declared, Table},
+};
+
+pub fn settings() -> Table {
+    let outputs = Outputs::table().only(&["plot", "out_weights"]);
+    parts::rule_setting().and(outputs.changing("plot", |plot| plot.help("Draws the weights as PNG or SVG.")))
+}
+
+pub fn execute(call: Call<'_>) -> Result<Report> {
+    let Call { mut given, session, .. } = call;
+    let outputs = Outputs::read(&mut given)?;
+    let rule = parts::rule(&mut given)?;
+    let report = inspect::run(&rule, session)?;
+    outputs.weights.iter().try_for_each(|path| rule.write_weights(path))?;
+    outputs.plot.iter().try_for_each(|path| rule.plot_weights(path))?;
+    Ok(report)
+}

@@ -1,0 +1,65 @@
+//! `run`: learns a rule, or goes on with a saved one.
+
+use super::{
+    call::{Call, Watcher},
+    parts,
+};
+use crate::{
+    error::{Result, setting, warning},
+    export::Outputs,
+    learn::{self, Report, Request, Resume},
+    model::{Job, Outcome, Rule, Settings},
+    settings::{Declared, Given, Role, Table, declare},
+};
+
+declare! {
+    struct Start {
+        /// Goes on from a saved rule. The settings that started it may be repeated, but not contradicted.
+        #[setting(reads(Role::Rule))]
+        pub resume: Option<Rule>,
+    }
+}
+
+pub fn settings() -> Table {
+    let learning = Settings::table().and(Request::table()).and(Start::table());
+    parts::job_settings().and(learning.under("Learning")).and(Outputs::table())
+}
+
+pub fn execute(call: Call<'_>) -> Result<Outcome<Report>> {
+    let Call { mut given, session, client } = call;
+    let outputs = Outputs::read(&mut given)?;
+    learn::run(request(given)?, session, &mut Watcher::new(client, outputs))
+}
+
+/// For a client that has no use for the rule, beyond its outputs.
+pub fn report(call: Call<'_>) -> Result<Report> {
+    let Call { mut given, session, client } = call;
+    let outputs = Outputs::read(&mut given)?;
+    learn::report(request(given)?, session, &mut Watcher::new(client, outputs))
+}
+
+fn request(mut given: Given) -> Result<Request> {
+    let mut request = match Start::read(&mut given)?.resume {
+        Some(rule) => Request::resume(rule, resume(&mut given)?),
+        None => Request::new(parts::job(&mut given)?),
+    };
+    request.take(&mut given)?;
+    Ok(request)
+}
+
+fn resume(given: &mut Given) -> Result<Resume> {
+    for name in ["init", "weights", "function_map"] {
+        if given.has(name) {
+            warning!([setting(name), " is not used, because the saved rule holds its own"]);
+            given.remove(name);
+        }
+    }
+    let (has_seed, has_target) = (given.has("seed"), given.has("target"));
+    let Job { seed, target, .. } = Job::read(given)?;
+    Ok(Resume {
+        settings: Settings::read(given)?,
+        seed: has_seed.then_some(seed),
+        structure: parts::structure(given)?,
+        target: has_target.then_some(target),
+    })
+}
