@@ -30,7 +30,7 @@ def warn(message: str) -> None:
 def unknown_keyword(name: str, known: list[str]) -> KeywordError:
     import difflib
 
-    public = sorted({other for other in known if not other.startswith("_")} | {"callback", "progress"})
+    public = sorted({*known, "callback", "progress"})
     close = difflib.get_close_matches(name, public, n=1)
     advice = f"did you mean {close[0]}?" if close else f"use one of {', '.join(public)}"
     return KeywordError(f"{name} is not a keyword of this call; {advice}")

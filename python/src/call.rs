@@ -7,15 +7,14 @@ use std::{
 };
 
 use caw_gpu::{
-    Backend, Cancel, Files, Observer, Outputs, Progress, Recorder, Result, Rule, Session, Snapshot,
+    Backend, Cancel, Files, Progress, Result, Session,
+    commands::{self, Call, Client, Given, Table},
 };
 use pyo3::prelude::*;
 
 use crate::{
     errors::{RunError, exception},
     fork,
-    keywords::Keywords,
-    requests,
     warnings::Warnings,
 };
 
@@ -29,36 +28,24 @@ enum Event<T> {
     Done(Result<T>),
 }
 
-pub struct Watcher {
-    pub recorder: Recorder,
-    tell: Box<dyn Fn(Progress) + Send>,
-}
+/// Passes progress to the caller's thread.
+struct Messenger<T>(Sender<Event<T>>);
 
-impl Observer for Watcher {
+impl<T: Send> Client for Messenger<T> {
     fn progress(&mut self, progress: Progress) {
-        (self.tell)(progress);
-    }
-
-    fn prepare(&mut self, rule: &Rule) -> Result<()> {
-        self.recorder.prepare(rule)
-    }
-
-    fn steps_to_frame(&self, step: usize) -> usize {
-        self.recorder.steps_to_frame(step)
-    }
-
-    fn observe(&mut self, snapshot: &Snapshot<'_>) -> Result<()> {
-        self.recorder.observe(snapshot)
+        let _ = self.0.send(Event::Progress(progress));
     }
 }
 
-/// Ends the reading of the keywords, checks their files, and does the work.
-pub fn task<T: Send + 'static>(
-    mut keywords: Keywords<'_>,
-    outputs: Outputs,
-    work: impl FnOnce(&Session, &mut Watcher) -> Result<T> + Send + 'static,
+/// Checks a command's files, and does its work. The `listener` hears the progress.
+pub fn command<'py, T: Send + 'static>(
+    py: Python<'py>,
+    settings: &Table,
+    mut given: Given,
+    listener: Option<Bound<'py, PyAny>>,
+    work: fn(Call<'_>) -> Result<T>,
 ) -> PyResult<T> {
-    let mut compute = requests::compute(&mut keywords)?;
+    let mut compute = commands::compute(&mut given).map_err(exception)?;
     if compute.backend == Backend::Gpu {
         fork::check_gpu()?;
         fork::note_gpu();
@@ -66,14 +53,12 @@ pub fn task<T: Send + 'static>(
     if compute.backend == Backend::Auto && fork::has_lost_gpu() {
         compute.backend = Backend::Cpu;
     }
-    let listener = keywords.take("_listener");
-    let py = keywords.py();
-    let files = outputs.beside(keywords.finish()?);
+    let files = commands::files(settings, &given);
     files.check().map_err(exception)?;
     let cancel = Cancel::default();
     let session = Session::new(&compute).map_err(exception)?.cancelled_by(&cancel);
     let waiting = Waiting { py, listener, cancel, files, session: Some(session.clone()) };
-    waiting.on(move |tell| work(&session, &mut Watcher { recorder: Recorder::new(outputs), tell }))
+    waiting.on(move |client| work(Call { given, session: &session, client }))
 }
 
 /// For work that has no settings, such as reading or writing a file.
@@ -96,16 +81,15 @@ struct Waiting<'py> {
 impl Waiting<'_> {
     fn on<T: Send + 'static>(
         self,
-        work: impl FnOnce(Box<dyn Fn(Progress) + Send>) -> Result<T> + Send + 'static,
+        work: impl FnOnce(&mut dyn Client) -> Result<T> + Send + 'static,
     ) -> PyResult<T> {
         let mut warnings = Warnings::collect();
         let (sender, mut events): (Sender<Event<T>>, _) = mpsc::channel();
-        let teller = sender.clone();
-        let tell = Box::new(move |progress| drop(teller.send(Event::Progress(progress))));
+        let mut messenger = Messenger(sender.clone());
         let worker = thread::Builder::new()
             .name(warnings.thread_name())
             .stack_size(STACK_BYTES)
-            .spawn(move || drop(sender.send(Event::Done(work(tell)))))?;
+            .spawn(move || drop(sender.send(Event::Done(work(&mut messenger)))))?;
         loop {
             let heard = match self.next(&mut events) {
                 Ok(Event::Done(outcome)) => {

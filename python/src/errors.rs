@@ -7,17 +7,23 @@ use pyo3::{
     prelude::*,
 };
 
+use caw_gpu::commands::{self, Accepts, Table};
+
 import_exception!(caw_gpu._errors, RunError);
 import_exception!(caw_gpu._errors, KeywordError);
 
-/// Settings that are true or false.
-const SWITCHES: [&str; 5] = ["asynchronous", "bias", "discrete", "runs", "shared"];
+fn is_switch(name: &str) -> bool {
+    let has_switch = |settings: Table| {
+        settings.find(name).is_some_and(|setting| setting.syntax.accepts == [Accepts::Switch])
+    };
+    commands::all().into_iter().any(|(_, settings)| has_switch(settings))
+}
 
 /// Such as `eta`, `bias=True` or `form="dense"`.
 pub fn keyword(name: &str, value: Option<&str>) -> String {
     let is_number = |text: &str| text.parse::<f64>().is_ok();
     match value {
-        None if SWITCHES.contains(&name) => format!("{name}=True"),
+        None if is_switch(name) => format!("{name}=True"),
         None => name.to_owned(),
         Some(value) if is_number(value) => format!("{name}={value}"),
         Some(value) if value.split([',', ':']).all(is_number) => {
@@ -32,14 +38,19 @@ pub fn exception(error: Error) -> PyErr {
     match (error.reason(), error.kind()) {
         (Reason::Memory, _) => PyMemoryError::new_err(message),
         (Reason::File | Reason::FileInUse, _) => PyOSError::new_err(message),
+        (Reason::WrongKind, _) => KeywordError::new_err(message),
         (_, ErrorKind::Input) => PyValueError::new_err(message),
         _ => RunError::new_err(message),
     }
 }
 
-/// Says what a keyword takes, and what it was given.
+/// A value as a message shows it.
+pub fn shown(given: &Bound<'_, PyAny>) -> String {
+    let text = given.repr().map(|text| text.to_string()).unwrap_or_default();
+    text.replace('\n', " ").chars().take(60).collect()
+}
+
+/// Says what an argument takes, and what it was given.
 pub fn wrong_value(name: &str, wanted: &str, given: &Bound<'_, PyAny>) -> PyErr {
-    let shown: String =
-        given.repr().map(|text| text.to_string()).unwrap_or_default().chars().take(60).collect();
-    KeywordError::new_err(format!("{name} cannot be {}; give {wanted}", shown.replace('\n', " ")))
+    KeywordError::new_err(format!("{name} cannot be {}; give {wanted}", shown(given)))
 }

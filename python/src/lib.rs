@@ -1,4 +1,4 @@
-//! `caw_gpu._core`: from keywords to the library's requests, and from its results to NumPy.
+//! `caw_gpu._core`: from keywords to the library's commands, and from its results to NumPy.
 
 mod arrays;
 mod call;
@@ -6,8 +6,8 @@ mod errors;
 mod fork;
 mod keywords;
 mod meaning;
-mod requests;
 mod rule;
+mod series;
 mod tasks;
 mod warnings;
 
@@ -23,7 +23,7 @@ mod _core {
     use super::{
         meaning::{alignment, is_date, stacked, values},
         rule::{Model, Predicted},
-        tasks::{devices, fit, forecast, learn, load, relax, simulate, sweep, verify},
+        tasks::{devices, fit, forecast, learn, load, relax, settings, simulate, sweep, verify},
     };
 
     #[pymodule_export]

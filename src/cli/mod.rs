@@ -10,7 +10,6 @@ mod forecast;
 mod info;
 mod paper;
 mod progress;
-pub mod python_values;
 mod relax;
 mod repeats;
 mod run;
