@@ -65,6 +65,7 @@ pub mod paper;
 mod ranges;
 pub mod relax;
 mod render;
+mod rewording;
 mod series;
 mod settings;
 pub mod simulate;
@@ -80,7 +81,7 @@ pub use automaton::{
 pub use backend::{Backend, Compute, Launch, Placement, Session, Simd};
 pub use cancel::Cancel;
 pub use data::{Array, Dataset, Levels, Packing, Pattern};
-pub use error::{Error, ErrorKind, Reason, Result, Warning, worded};
+pub use error::{Error, ErrorKind, Reason, Result, Warning};
 pub use export::{Outputs, Recorder};
 pub use io::guard::Files;
 pub use meaning::{Alignment, Meaning};
@@ -88,6 +89,7 @@ pub use model::{
     Boundary, Description, Field, Form, Init, Job, Learning, Method, Neighborhood, Outcome, Rule, Settings,
     Structure,
 };
+pub use rewording::worded;
 pub use series::{FrameOptions, Frames};
 pub use settings::Role;
 pub use time::{DateOrder, Times};

@@ -1,7 +1,6 @@
 //! The one error type. Every message is a single line: the cause, then the fix.
 
 mod message;
-mod settings;
 mod warning;
 
 use std::fmt;
@@ -141,15 +140,6 @@ pub(crate) fn as_flag(name: &str, value: Option<&str>) -> String {
         Some(value) => format!("{flag} {value}"),
         None => flag,
     }
-}
-
-/// Rewords any message of the library, such as a warning, as [`Error::worded`] does.
-pub fn worded(message: &str, spell: impl Fn(&str, Option<&str>) -> String) -> String {
-    let mut worded = message.to_owned();
-    for mention in settings::mentions(message).into_iter().rev() {
-        worded.replace_range(mention.span, &spell(mention.name, mention.value));
-    }
-    worded
 }
 
 /// A blow-up is a finding about a rule, and gives `None`. Any other failure is not.
