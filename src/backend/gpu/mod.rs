@@ -9,8 +9,8 @@ mod device;
 mod drawing;
 mod exchange;
 mod factored;
+mod grouping;
 mod halo;
-mod kernel;
 mod memory;
 mod opening;
 mod pacing;
@@ -19,6 +19,7 @@ mod plan;
 mod scheme;
 mod setup;
 mod source;
+mod spilling;
 mod stepper;
 mod stepping;
 pub mod stream_limit;
@@ -28,6 +29,7 @@ mod task;
 pub mod tests;
 mod tuning;
 mod unseen;
+mod walk;
 mod window;
 
 use std::{collections::BTreeSet, ops::Range};
@@ -50,10 +52,10 @@ use super::{
 use crate::{cancel::Cancel, data::Source, error::Result, model::Plane, ranges::chunks};
 
 pub use connection::Connection;
-pub use factored::Spilling;
-pub use kernel::Variant;
 pub use scheme::Scheme;
 pub use setup::Setup;
+pub use spilling::Spilling;
+pub use walk::Variant;
 
 pub struct Gpu {
     device: Device,

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use super::{
     abi::{self, ALIGN},
-    factored::Grouping,
+    grouping::Grouping,
     scheme::Scheme,
     task::Task,
 };

@@ -5,10 +5,10 @@ use wgpu::Adapter;
 use super::{
     adapter,
     connection::Connection,
-    kernel::{UNROLLED, Variant},
     passes::{Capacity, Coverage},
     plan::{self, Plan},
     scheme::Scheme,
+    walk::{UNROLLED, Variant},
 };
 use crate::{
     backend::{Compute, Spec},

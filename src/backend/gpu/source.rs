@@ -5,10 +5,10 @@
 use super::{
     abi::{HISTORY, ROUND},
     factored,
-    kernel::{self, Variant, shifted},
     plan::Plan,
     scheme::Scheme,
     task::Task,
+    walk::{self, Variant, shifted},
 };
 use crate::{
     backend::{BLOW_UP, LARGEST_CHANGE, LARGEST_SUM, NO_TARGET, TINY},
@@ -95,7 +95,7 @@ pub fn step(plan: &Plan, variant: Variant, task: Task) -> String {
     };
     let advance = match &plan.grouping {
         Some(grouping) => factored::source::advance(grouping),
-        None => kernel::advance(plan, variant, task),
+        None => walk::advance(plan, variant, task),
     };
     cell(plan, variant, task)
         + include_str!("../../../shaders/step.wgsl")

@@ -11,11 +11,11 @@ use super::{
         Access::{Read, Uniform, Write},
         Device, Pass,
     },
-    kernel::Variant,
     plan::Plan,
     source,
     stepping::Cursor,
     task::Task,
+    walk::Variant,
 };
 
 pub struct Stepper {

@@ -1,7 +1,7 @@
 //! Puts the shaders of factored weights together.
 
-use super::grouping::{Grouping, PARTIAL_SUMS};
 use crate::backend::gpu::{
+    grouping::{Grouping, PARTIAL_SUMS},
     plan::Plan,
     source::{common, counts, flags, float},
 };

@@ -2,16 +2,14 @@
 
 use wgpu::{BindGroup, BindGroupLayout, Buffer, ComputePipeline};
 
-use super::{
-    grouping::Grouping,
-    source::{self, THREADS},
-};
+use super::source::{self, THREADS};
 use crate::{
     backend::gpu::{
         device::{
             Access::{Read, Uniform, Write},
             Device, Pass,
         },
+        grouping::Grouping,
         memory::{Lane, ShardBuffers},
         plan::Plan,
         stepper::Stepper,

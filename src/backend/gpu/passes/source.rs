@@ -10,10 +10,10 @@ use super::{
 };
 use crate::{
     backend::gpu::{
-        kernel::Variant,
         plan::Plan,
         source::{cell, common, counts, flags, float, transition},
         task::Task,
+        walk::Variant,
     },
     model::{Boundary, expr::Input},
 };
