@@ -12,7 +12,7 @@ mod trial;
 use std::{collections::BTreeSet, ops::Range};
 
 use prediction::Prediction;
-pub use trace::trace;
+pub use trace::{Trace, trace};
 use trial::Trial;
 
 use super::{Engine, Mode, Spec, Stats, copy_in};

@@ -1,25 +1,27 @@
-//! Puts a job on the device: its buffers, its kernels and their check.
-
-use std::collections::BTreeSet;
+//! Puts a job on the device: its buffers, its kernel and the check of that kernel.
 
 use super::{
-    Gpu, Scheme, Setup, Variant, adapter,
+    adapter,
     device::Device,
-    factored::Terms,
-    halo::Halo,
-    memory::{ShardBuffers, Transfers},
+    drawing::Drawer,
+    engine::{Gpu, Traffic},
+    executor::Executor,
+    factored::Factored,
+    kernel::Kernel,
+    lattice::{Cursor, Lattice},
     pacing::Pacing,
-    stepper::Stepper,
-    stepping::Cursor,
+    pipeline::Clock,
+    setup::Setup,
+    transfers::Transfers,
+    tuning::{Tuner, warn_of_fewer_steps},
+    walk::Variant,
 };
 use crate::{
-    backend::{Engine, Spec, check},
-    error::{Result, failed, setting},
+    backend::{Spec, check},
+    error::{Result, failed, setting, warning},
     model::Factors,
 };
 
-/// Smaller jobs end before tuning could repay its compile time.
-const WORTH_TUNING: usize = 1 << 24;
 /// Weight updates in a submission, until the device's speed is known.
 const FIRST_SUBMISSION: usize = 1 << 26;
 
@@ -32,118 +34,124 @@ impl Gpu {
     /// An engine for a part of a job that has `work` weight updates a step.
     pub(super) fn for_part(spec: &Spec, setup: &Setup, work: usize) -> Result<Option<Self>> {
         let Some(plan) = setup.plan(spec)? else { return Ok(None) };
-        let device = Device::new(&setup.connection);
         let suitable = Variant::candidates(&plan);
         let variant = setup.variant.unwrap_or(suitable[0]);
         assert!(suitable.contains(&variant), "{variant:?} cannot walk this neighbourhood");
-        let stages = device.try_allocating(plan.spare_bytes(), || {
-            let shards = ShardBuffers::of_every_shard(&device, &plan);
-            let halo = Halo::new(&device, &plan, &shards);
-            let transfers = Transfers::new(&device, &plan, &shards);
-            let mut terms = plan.grouping.as_ref().map(|grouping| Terms::new(&device, &plan, grouping));
-            let stepper = Stepper::new(&device, &plan, variant);
-            if let Some(terms) = &mut terms {
-                for _ in 0..terms.grouping.groups_for(spec) {
-                    terms.groups.push(terms.next_group(&device, &plan, &shards, &stepper));
-                }
-            }
-            (shards, halo, transfers, stepper, terms)
+
+        let device = Device::new(&setup.connection);
+        let allocated = device.try_allocating(plan.spare_bytes(), || {
+            let factored =
+                plan.grouping.as_ref().map(|grouping| Factored::new(&device, &plan, grouping, variant));
+            let (transfers, drawer) = (Transfers::new(&device, &plan), Drawer::new(&device, &plan));
+            (Clock::new(&device), transfers, drawer, factored, Lattice::new(&device, plan))
         })?;
-        let Some((shards, halo, transfers, stepper, terms)) = stages else { return Ok(None) };
+        let Some((clock, transfers, drawer, factored, mut lattice)) = allocated else { return Ok(None) };
+        let executor = Executor::new(device, clock);
+
+        let (kernel, faster): (Box<dyn Kernel>, _) = match factored {
+            Some(factored) => {
+                warn_of_fewer_steps(1, setup.steps_per_pass.unwrap_or(1), "the weights are not dense");
+                (Box::new(factored), None)
+            }
+            None => {
+                let mut tuner = Tuner { setup, executor: &executor, lattice: &mut lattice };
+                let (single_steps, passes) = tuner.choose(variant, work)?;
+                (Box::new(single_steps), passes)
+            }
+        };
+        log::debug!("{} shard(s), {:?}", lattice.shards.len(), lattice.plan.scheme);
         let mut gpu = Self {
+            spec: spec.clone(),
+            setup: setup.clone(),
+            executor,
+            lattice,
+            kernel,
+            transfers,
+            drawer,
+            shared_weights: vec![0.0; if spec.model.form.is_shared() { spec.model.neighbors() } else { 0 }],
+            outside: None,
+            counted: 0..spec.model.shape[0],
+            cursor: Cursor::START,
+            traffic: Traffic::default(),
             pacing: Pacing::new(1, 1, 1),
             distance: None,
-            drawer: None,
-            passes: None,
-            shared_weights: vec![0.0; if spec.model.form.is_shared() { spec.model.neighbors() } else { 0 }],
-            cursor: Cursor::START,
-            counted: 0..spec.model.shape[0],
-            device,
-            plan,
-            shards,
-            halo,
-            transfers,
-            stepper,
-            terms,
-            unpadded: BTreeSet::new(),
-            outside: None,
-            setup: setup.clone(),
         };
-        gpu.choose_kernels(work)?;
-        log::debug!("{} shard(s), {:?}, {:?}", gpu.shards.len(), gpu.plan.scheme, gpu.stepper.variant);
         if setup.checks {
-            gpu.reset();
-            let seams = gpu.seams();
-            let passes = gpu.passes.take();
-            gpu.distance = Some(gpu.check_driver(&seams)?);
-            gpu.passes = passes;
-            gpu.check_passes(&seams)?;
+            gpu.distance = Some(gpu.check_driver()?);
         }
-        gpu.reset();
-        gpu.pace(FIRST_SUBMISSION / spec.model.step_cost());
-        gpu.device.wait().map(|()| Some(gpu))
+        if let Some(faster) = faster {
+            gpu.change_to(Box::new(faster))?;
+        }
+        gpu.make_ready().map(|()| Some(gpu))
     }
 
-    /// The whole job has `work` weight updates a step.
-    fn choose_kernels(&mut self, work: usize) -> Result<()> {
-        let Setup { variant, steps_per_pass, expected_steps, .. } = self.setup;
-        if let Some(wanted @ 2..) = steps_per_pass {
-            self.use_passes(wanted)?;
-        }
-        if self.passes.is_some() {
-            return Ok(());
-        }
-        if variant.is_none()
-            && work >= WORTH_TUNING
-            && self.terms.is_none()
-            && self.plan.scheme != Scheme::Naive
-        {
-            let step_seconds = self.tune_variant()?;
-            let parts = work as f64 / self.spec().model.work() as f64;
-            if steps_per_pass.is_none() {
-                self.try_passes(step_seconds, step_seconds * parts * expected_steps as f64)?;
-            }
-        }
-        self.stepper.prepare(&self.device, &self.plan, self.plan.main_task());
-        Ok(())
+    fn make_ready(&mut self) -> Result<()> {
+        self.executor.release_unused();
+        self.executor.compile(self.lattice.shaders());
+        self.executor.compile(self.transfers.shaders());
+        self.executor.compile(self.kernel.shaders(self.lattice.plan.main_task()));
+        self.reset();
+        self.pace(FIRST_SUBMISSION / self.spec.model.step_cost());
+        self.executor.device.wait()
     }
 
     /// Cells at the first and last cut between shards.
     fn seams(&self) -> Vec<usize> {
-        let later_shards = &self.plan.shards[1..];
+        let plan = &self.lattice.plan;
+        let later_shards = &plan.shards[1..];
         let ends = later_shards.first().into_iter().chain(later_shards.last());
-        ends.map(|shard| self.plan.layout.cell_near(shard.slots.start)).collect()
+        ends.map(|shard| plan.layout.cell_near(shard.slots.start)).collect()
     }
 
     /// Drivers do miscompile, so this engine's own pipelines and buffers are tried before they are trusted.
-    fn check_driver(&mut self, seams: &[usize]) -> Result<f64> {
-        let factors = self.spec().model.factors;
-        let groups = self.terms.as_ref().map_or(0, |terms| terms.groups.len());
+    fn check_driver(&mut self) -> Result<f64> {
+        self.executor.release_unused();
+        self.reset();
+        let (factors, capacity) = (self.spec.model.factors, self.kernel.capacity());
         // The check takes two steps of learning. Without room for all its terms it makes do with fewer.
         self.reserve(check::TRIAL_RANK + 2)?;
-        let rank =
-            self.terms.as_ref().map_or(0, |terms| check::TRIAL_RANK.min(terms.capacity().saturating_sub(2)));
-        self.plan.spec.model.factors = Factors { rank, first_boundary: None, ..factors };
-        let verdict = check::examine(self, seams)?;
-        self.plan.spec.model.factors = factors;
-        self.terms.iter_mut().for_each(|terms| terms.groups.truncate(groups));
+        let rank = match self.spec.model.form.is_factored() {
+            true => check::TRIAL_RANK.min(self.kernel.capacity().saturating_sub(2)),
+            false => 0,
+        };
+        self.spec.model.factors = Factors { rank, first_boundary: None, ..factors };
+        let seams = self.seams();
+        let verdict = check::examine(self, &seams)?;
+        self.spec.model.factors = factors;
+        self.kernel.shrink_to(capacity);
         verdict.map_err(|flaw| {
+            let device = adapter::describe(self.setup.adapter());
             failed!([
-                format!(
-                    "{} fails the check of this job's kernel: {flaw}; update its driver, or use ",
-                    adapter::describe(&self.device.connection.adapter)
-                ),
+                "{device} fails the check of this job's kernel: {flaw}; update its driver, or use ",
                 setting("backend").set_to("cpu")
             ])
         })
     }
 
-    /// Zeroes the lattice within its boundary.
-    pub(super) fn reset(&mut self) {
-        let states = self.plan.banks.iter().flat_map(|bank| &self.shards[bank.shards.start].states);
-        self.device.clear(states.chain(self.shards.iter().flat_map(|shard| &shard.records)));
-        self.halo.fill_boundary(&self.device);
-        self.counted = 0..self.spec().model.shape[0];
-        self.cursor = Cursor::START;
+    /// Takes a faster kernel, unless its results differ from those of the present one, which the driver check passed.
+    fn change_to(&mut self, faster: Box<dyn Kernel>) -> Result<()> {
+        if !self.setup.checks {
+            self.kernel = faster;
+            return Ok(());
+        }
+        let steps = faster.steps_per_pass();
+        let trusted_trace = self.trace(steps)?;
+        let trusted = std::mem::replace(&mut self.kernel, faster);
+        if !self.trace(steps)?.agrees_with(&trusted_trace) {
+            let device = adapter::describe(self.setup.adapter());
+            warning!(
+                "{device} gives other results with several steps a pass, so it takes one; update its driver"
+            );
+            self.kernel = trusted;
+            self.lattice.drop_second_records();
+        }
+        Ok(())
+    }
+
+    fn trace(&mut self, steps: usize) -> Result<check::Trace> {
+        self.reset();
+        self.pace(steps);
+        let seams = self.seams();
+        check::trace(self, &seams, steps)
     }
 }

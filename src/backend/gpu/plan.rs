@@ -158,8 +158,15 @@ impl Plan {
         if self.spec.learner.is_some() { Task::Learn } else { Task::Relax }
     }
 
-    /// The bytes of device memory that the one-step kernel reads and writes, if each state is read once.
-    pub fn traffic(&self, task: Task) -> f64 {
+    /// All that the engine may be asked to do.
+    pub fn tasks(&self) -> impl Iterator<Item = Task> + use<> {
+        let learning = self.spec.learner.map(|_| Task::Learn);
+        let settling = (self.scheme == Scheme::Deferred).then_some(Task::Settle);
+        [Some(Task::Relax), learning, settling].into_iter().flatten()
+    }
+
+    /// The bytes of device memory that a single step reads and writes for a slot, if each state is read once.
+    pub fn bytes_a_slot(&self, task: Task) -> usize {
         let model = &self.spec.model;
         let pending = usize::from(self.record.pending.is_some());
         let learned =
@@ -170,11 +177,18 @@ impl Plan {
             Task::Relax => 2,
             Task::Settle => 1,
         };
-        4.0 * (self.layout.slots() * (self.record.len + learned + read_again + states)) as f64
+        4 * (self.record.len + learned + read_again + states)
     }
 
     pub fn owner(&self, slot: usize) -> usize {
         slot / self.shards[0].slots.len()
+    }
+
+    /// The slots of a shard that are not padding.
+    pub fn cells_of(&self, shard: &Shard) -> usize {
+        let (row_slots, columns) = (self.layout.row_slots, self.layout.columns());
+        let cells_before = |slot: usize| slot / row_slots * columns + columns.min(slot % row_slots);
+        cells_before(shard.slots.end) - cells_before(shard.slots.start)
     }
 
     pub fn bank_of(&self, slot: usize) -> usize {

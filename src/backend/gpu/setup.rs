@@ -86,6 +86,13 @@ impl Setup {
         wanted.map_or(0, |coverage| coverage.bytes(plan))
     }
 
+    /// Whether a job may grow from `held` bytes by `more`. The host has yet to supply `untouched` of the held ones.
+    pub(super) fn allows_growth(&self, held: u128, more: u128, untouched: u128) -> bool {
+        let is_within_cap = self.max_memory.is_none_or(|cap| held + more <= cap.into());
+        is_within_cap
+            && (adapter::has_own_memory(self.adapter()) || self.room.allows_growth(held, untouched + more))
+    }
+
     pub(super) fn buffer_bytes(&self) -> usize {
         let limits = self.adapter().limits();
         let most = limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(LARGEST_BUFFER);

@@ -4,11 +4,10 @@
 
 use super::{
     abi::{HISTORY, ROUND},
-    factored,
     plan::Plan,
     scheme::Scheme,
     task::Task,
-    walk::{self, Variant, shifted},
+    walk::{Variant, shifted},
 };
 use crate::{
     backend::{BLOW_UP, LARGEST_CHANGE, LARGEST_SUM, NO_TARGET, TINY},
@@ -84,7 +83,8 @@ pub fn stream(vectors: usize) -> String {
     counts(&[("VECTORS", vectors)]) + include_str!("../../../shaders/stream.wgsl")
 }
 
-pub fn step(plan: &Plan, variant: Variant, task: Task) -> String {
+/// `advance` is the WGSL function of that name, which finds the weighted sums and corrects the weights.
+pub fn step(plan: &Plan, variant: Variant, task: Task, advance: &str) -> String {
     let offsets = plan.layout.offsets(&plan.spec.model);
     let state = |offset| shifted(offset, variant.lane(), |index| format!("current[cells.corner + {index}u]"));
     let input = |input| match input {
@@ -93,14 +93,10 @@ pub fn step(plan: &Plan, variant: Variant, task: Task) -> String {
         Input::Weight(k) => format!("weight(cells, {k}u)"),
         _ => state(plan.layout.origin),
     };
-    let advance = match &plan.grouping {
-        Some(grouping) => factored::source::advance(grouping),
-        None => walk::advance(plan, variant, task),
-    };
     cell(plan, variant, task)
         + include_str!("../../../shaders/step.wgsl")
         + &transition(plan, task, input)
-        + &advance
+        + advance
 }
 
 /// The job's constants, and all that a kernel needs to step a cell but `transition`.

@@ -5,14 +5,17 @@ use std::{collections::VecDeque, ops::Range, time::Instant};
 use bytemuck::Zeroable;
 
 use super::{
-    Gpu, Scheme, abi,
-    device::{Pass, Ticket},
+    abi,
+    commands::Commands,
+    device::Ticket,
+    engine::{Gpu, Traffic},
+    kernel::Round,
+    lattice::Cursor,
     pacing::Pacing,
-    plan::Plan,
     task::Task,
 };
 use crate::{
-    backend::{Engine, Mode, Stats, Stop},
+    backend::{Mode, Stats, Stop},
     error::Result,
 };
 
@@ -22,43 +25,13 @@ const IN_FLIGHT: usize = 2;
 const SUBMISSION_SECONDS: f64 = 0.04;
 const DISPATCHES_PER_SUBMISSION: usize = 2048;
 
-/// How the buffers stand once the steps queued so far have run.
-#[derive(Clone, Copy, Debug)]
-pub struct Cursor {
-    /// How often the states have rotated, which says which is the current one.
-    pub turn: usize,
-    /// Which copy of the records is the current one.
-    pub side: usize,
-    pub stale_halo: bool,
-    /// Some correction may still wait in the records.
-    pub unsettled: bool,
-    /// The steps of the engine's main task, and the bytes of device memory that they moved.
-    pub steps: usize,
-    pub traffic: f64,
-}
-
-impl Cursor {
-    pub const START: Self =
-        Self { turn: 0, side: 0, stale_halo: true, unsettled: false, steps: 0, traffic: 0.0 };
-
-    /// Notes a dispatch to every shard that takes so many steps.
-    pub fn take(&mut self, plan: &Plan, task: Task, steps: usize, traffic: f64) {
-        self.turn += 1;
-        self.stale_halo = true;
-        if task == plan.main_task() {
-            self.steps += steps;
-            self.traffic += traffic;
-        }
-    }
-}
-
 /// Steps that the device has been given.
 pub struct Batch {
     mode: Mode,
     ticket: Ticket,
     steps: Range<usize>,
-    /// Each round's end, where the device may stop.
-    ends: Vec<(usize, Cursor)>,
+    /// The end of each round, where the device may stop, and how the engine then stands.
+    ends: Vec<(usize, (Cursor, Traffic))>,
 }
 
 impl Gpu {
@@ -78,7 +51,7 @@ impl Gpu {
             let Some(batch) = queued.pop_front() else { break };
             if let Some(stopped_at) = self.collect(batch, &mut all)? {
                 // The steps queued after a stop do nothing.
-                self.cursor = stopped_at;
+                (self.cursor, self.traffic) = stopped_at;
                 break;
             }
         }
@@ -88,15 +61,15 @@ impl Gpu {
 
     /// Puts about so many steps in each submission from now on.
     pub(super) fn pace(&mut self, steps: usize) {
-        let for_terms = self.terms.as_ref().map_or(0, |terms| terms.dispatches(&self.plan));
-        let dispatches = 2 * self.shards.len() + self.halo.dispatches() + for_terms;
-        // Factored weights find their rank from the steps that have been reduced.
-        let longest_round = if self.terms.is_some() { 1 } else { abi::ROUND };
-        self.pacing = Pacing::new(
-            steps.min(DISPATCHES_PER_SUBMISSION / dispatches),
-            self.steps_per_pass(),
-            longest_round,
-        );
+        let dispatches = self.sample_round(Task::Relax, 1).dispatches().count();
+        let steps = steps.min(DISPATCHES_PER_SUBMISSION / dispatches);
+        self.pacing = Pacing::new(steps, self.kernel.steps_per_pass(), self.kernel.longest_round());
+    }
+
+    /// Commands that are only there to be counted.
+    pub(super) fn sample_round(&self, task: Task, steps: usize) -> Commands {
+        let round = Round { task, steps: 0..steps, rank: self.spec.model.factors.rank };
+        self.kernel.round(&self.lattice, &mut { Cursor::START }, round)
     }
 
     /// Hands the device a run's settings, and clears its step counter and stop flag.
@@ -104,7 +77,9 @@ impl Gpu {
         if mode == Mode::Frozen {
             self.settle();
         }
-        self.pad_terms();
+        let preparation =
+            self.kernel.preparation(&self.lattice, &self.cursor, self.spec.model.factors, self.outside);
+        self.executor.submit(&preparation);
         // Only tests within these steps matter, which keeps the counts in 32 bits.
         let first_test = stop.steps_to_check(0);
         let every = if first_test > steps { 0 } else { stop.every.min(steps) };
@@ -118,83 +93,55 @@ impl Gpu {
             frozen: (mode == Mode::Frozen).into(),
             counted_start: self.counted.start as u32,
             counted_end: self.counted.end as u32,
-            rank: self.spec().model.factors.rank as u32,
-            block_phase: self.spec().block_phase() as u32,
+            rank: self.spec.model.factors.rank as u32,
+            block_phase: self.spec.block_phase() as u32,
             overrides: self.outside.is_some().into(),
             outside: self.outside.unwrap_or(0.0) as f32,
             padding: 0,
         };
-        self.device.write(&self.stepper.run, 0, &[run]);
-        self.device.write(&self.stepper.control, 0, &[0u32; 2]);
+        self.executor.device.write(&self.lattice.run, 0, &[run]);
+        self.executor.device.write(&self.lattice.control, 0, &[0u32; 2]);
     }
 
     /// Queues these rounds of the run that [`Self::begin`] started.
     pub(super) fn submit(&mut self, mode: Mode, rounds: &[Range<usize>]) -> Batch {
         let task = if mode == Mode::Frozen { Task::Relax } else { Task::Learn };
-        self.prepare(task, rounds);
-        let mut cursor = self.cursor;
+        let mut commands = Commands::default();
         let mut ends = Vec::new();
-        let encoder = self.device.encode(|pass| {
-            for round in rounds {
-                match self.passes.as_ref().filter(|passes| round.len() >= passes.shortest_round) {
-                    Some(passes) => passes.record_round(self, pass, &mut cursor, task, round.clone()),
-                    None => self.record_single_steps(pass, &mut cursor, task, round.clone()),
-                }
-                ends.push((round.end, cursor));
+        for steps in rounds {
+            let round = Round { task, steps: steps.clone(), rank: self.spec.model.factors.rank };
+            let own = self.kernel.round(&self.lattice, &mut self.cursor, round);
+            if task == self.lattice.plan.main_task() {
+                self.traffic.steps += steps.len();
+                self.traffic.bytes += own.bytes();
             }
-        });
-        self.cursor = cursor;
+            commands.append(own);
+            ends.push((steps.end, (self.cursor, self.traffic)));
+        }
         Batch {
             mode,
-            ticket: self.device.submit_and_read(encoder, &self.stepper.control, size_of::<abi::Control>()),
+            ticket: self.executor.submit_and_read(
+                &commands,
+                &self.lattice.control,
+                size_of::<abi::Control>(),
+            ),
             steps: rounds[0].start..rounds[rounds.len() - 1].end,
             ends,
         }
     }
 
-    /// Compiles what these rounds need.
-    fn prepare(&mut self, task: Task, rounds: &[Range<usize>]) {
-        let mut unsettled = self.cursor.unsettled;
-        for round in rounds {
-            match self.passes.as_mut().filter(|passes| round.len() >= passes.shortest_round) {
-                Some(passes) => {
-                    passes.prepare(&self.device, &self.plan, task);
-                    if unsettled {
-                        self.stepper.prepare(&self.device, &self.plan, Task::Settle);
-                    }
-                }
-                None => {
-                    self.stepper.prepare(&self.device, &self.plan, task);
-                    unsettled |= self.leaves_pending(task);
-                }
-            }
-        }
-    }
-
-    fn leaves_pending(&self, task: Task) -> bool {
-        task == Task::Learn && self.plan.scheme == Scheme::Deferred
-    }
-
-    fn record_single_steps(&self, pass: &mut Pass<'_>, cursor: &mut Cursor, task: Task, round: Range<usize>) {
-        for step in round.clone() {
-            if cursor.stale_halo {
-                self.halo.refresh(pass, self.copy_at(cursor.turn));
-            }
-            self.record_step(pass, cursor, task, step);
-            cursor.take(&self.plan, task, 1, self.plan.traffic(task));
-            cursor.unsettled |= self.leaves_pending(task);
-        }
-        self.record_reduction(pass, round, self.shards.iter().map(|shard| &shard.partials));
-    }
-
-    /// Appends a batch's statistics, and says where the device stopped if it did.
-    pub(super) fn collect(&self, batch: Batch, all: &mut Vec<Stats>) -> Result<Option<Cursor>> {
+    /// Appends a batch's statistics. If the device stopped, says how the engine stood there.
+    pub(super) fn collect(&self, batch: Batch, all: &mut Vec<Stats>) -> Result<Option<(Cursor, Traffic)>> {
         let mut control = [abi::Control::zeroed()];
-        self.device.redeem(batch.ticket, &mut control)?;
+        self.executor.device.redeem(batch.ticket, &mut control)?;
         let (taken, stopped) = (control[0].taken as usize, control[0].stopped != 0);
         // A watchdog can kill work and still report it done.
         if taken > batch.steps.end || taken < batch.steps.end && !stopped {
-            return Err(self.device.connection.lost(format!("it took {taken} of {} steps", batch.steps.end)));
+            return Err(self
+                .executor
+                .device
+                .connection
+                .lost(format!("it took {taken} of {} steps", batch.steps.end)));
         }
         for step in batch.steps.start..taken {
             let [squares, least, greatest, _] = control[0].history[step % abi::HISTORY].map(f64::from);
@@ -206,24 +153,17 @@ impl Gpu {
                 Stats { error: squares / 2.0, least, greatest }
             });
         }
-        Ok(batch.ends.into_iter().find(|&(end, _)| stopped && end >= taken).map(|(_, cursor)| cursor))
+        Ok(batch.ends.into_iter().find(|&(end, _)| stopped && end >= taken).map(|(_, standing)| standing))
     }
 
+    /// Applies any correction that still waits, so that the records hold the true weights.
     pub(super) fn settle(&mut self) {
         if self.cursor.unsettled {
-            self.stepper.prepare(&self.device, &self.plan, Task::Settle);
-            self.device.write(&self.stepper.control, 0, &[0u32]);
-            let mut cursor = self.cursor;
-            self.device.submit(self.device.encode(|pass| self.record_settling(pass, &mut cursor)));
-            self.cursor = cursor;
+            let commands = self.kernel.settling(&self.lattice, &mut self.cursor);
+            self.traffic.bytes += commands.bytes();
+            // A run that stopped has left its flag up.
+            self.executor.device.write(&self.lattice.control, 0, &[0u32]);
+            self.executor.submit(&commands);
         }
-    }
-
-    pub(super) fn record_settling(&self, pass: &mut Pass<'_>, cursor: &mut Cursor) {
-        for shard in 0..self.shards.len() {
-            self.record_shard(pass, cursor, self.whole_share(Task::Settle, shard, 0));
-        }
-        cursor.unsettled = false;
-        cursor.traffic += self.plan.traffic(Task::Settle);
     }
 }

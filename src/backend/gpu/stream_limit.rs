@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
-use wgpu::{BindGroup, ComputePipeline};
-
 use super::{
     Setup,
-    device::{Access, Device},
+    commands::{Access, Dispatch, Shader},
+    device::Device,
+    executor::Executor,
+    pipeline::Clock,
     source,
 };
 use crate::{
@@ -20,39 +21,42 @@ pub const SHAPES: [usize; 2] = [4, 32];
 const ROUND: usize = 4 * 64;
 
 pub struct Streamer {
-    device: Device,
-    pipelines: [ComputePipeline; 2],
-    /// Each buffer, with the weights in it.
-    buffers: Vec<(BindGroup, usize)>,
+    executor: Executor,
+    /// For each shape, those that cover all the weights.
+    dispatches: [Vec<Dispatch>; 2],
 }
 
 impl Streamer {
     pub fn new(weights: usize, setup: &Setup) -> Result<Self> {
         let device = Device::new(&setup.connection);
-        let layout = device.layout(&[Access::Write]);
         let unit = ROUND * SHAPES[1];
         // Few enough workgroups for a one-dimensional grid.
         let most =
             (setup.buffer_bytes() / 4).clamp(unit, ROUND * SHAPES[0] * usize::from(u16::MAX)) / unit * unit;
-        let buffer =
-            |piece: Range<usize>| (device.bind(&layout, &[&device.storage(piece.len())]), piece.len());
-        let buffers = device
-            .try_allocating(0, || pieces(0..weights.next_multiple_of(unit), most).map(buffer).collect())?;
-        let buffers = buffers.ok_or_else(|| {
+        let allocate = || {
+            let buffer = |piece: Range<usize>| (device.storage("streamed weights", piece.len()), piece.len());
+            let buffers: Vec<_> = pieces(0..weights.next_multiple_of(unit), most).map(buffer).collect();
+            (Clock::new(&device), buffers)
+        };
+        let (clock, buffers) = device.try_allocating(0, allocate)?.ok_or_else(|| {
             bad_input!("the GPU cannot hold this job beside its streaming limit; use a smaller lattice")
         })?;
-        let pipelines = SHAPES.map(|vectors| device.pipeline(&layout, &source::stream(vectors), "main"));
-        Ok(Self { device, pipelines, buffers })
+        let executor = Executor::new(device, clock);
+        let dispatches = SHAPES.map(|vectors| {
+            let shader = Shader::new("stream", source::stream(vectors), &[Access::Write]);
+            executor.compile([shader.clone()]);
+            buffers
+                .iter()
+                .map(|(buffer, weights)| Dispatch::new(&shader, &[buffer], weights / (ROUND * vectors)))
+                .collect()
+        });
+        Ok(Self { executor, dispatches })
     }
 
     pub fn pass(&self, shape: usize, passes: usize) -> Result<()> {
         for batch in pieces(0..passes, 16) {
-            self.device.submit(self.device.encode(|pass| {
-                for (bindings, weights) in batch.flat_map(|_| &self.buffers) {
-                    pass.dispatch(&self.pipelines[shape], bindings, weights / (ROUND * SHAPES[shape]));
-                }
-            }));
+            self.executor.submit(&batch.flat_map(|_| self.dispatches[shape].clone()).collect());
         }
-        self.device.wait()
+        self.executor.device.wait()
     }
 }

@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use super::{
     Gpu, Setup,
-    device::Ticket,
     stepping::Batch,
+    transfers::Download,
     window::{Window, host_bytes},
 };
 use crate::{
@@ -39,7 +39,7 @@ struct Host {
 struct Visit {
     own: Range<usize>,
     batches: Vec<Batch>,
-    results: Vec<(Plane, Vec<(Ticket, usize)>)>,
+    results: Vec<(Plane, Download)>,
 }
 
 impl Host {
@@ -68,8 +68,8 @@ impl Host {
 
     fn queue_visit(&self, gpu: &mut Gpu, slab: &Slab, mode: Mode, steps: usize) -> Visit {
         let row_cells = self.spec.model.row_cells();
-        gpu.plan.spec.model.factors = self.spec.model.factors;
-        gpu.plan.spec.first_row = self.spec.first_row + slab.window.start;
+        gpu.spec.model.factors = self.spec.model.factors;
+        gpu.spec.first_row = self.spec.first_row + slab.window.start;
         for plane in gpu.spec().cell_planes() {
             for (at, rows) in slab.parts(self.spec.model.shape[0]) {
                 let values = &self.planes[plane.index()][self.values_in(plane, &rows)];
@@ -94,9 +94,9 @@ impl Host {
         visit.batches.into_iter().try_for_each(|batch| gpu.collect(batch, &mut stats).map(drop))?;
         stats.resize(total.len(), Stats::BLOWN_UP);
         Stats::merge_steps(total, &stats);
-        visit.results.into_iter().try_for_each(|(plane, tickets)| {
+        visit.results.into_iter().try_for_each(|(plane, download)| {
             let values = self.values_in(plane, &visit.own);
-            gpu.redeem(tickets, &mut self.planes[plane.index()][values])
+            download.redeem(&gpu.executor.device, &mut self.planes[plane.index()][values])
         })
     }
 
@@ -123,7 +123,7 @@ impl Host {
         open.into_iter().try_for_each(|visit| self.store(gpu, visit, total))?;
         let new_terms = self.new_planes(mode).count() / 2;
         self.spec.model.factors.grow(new_terms, gpu.outside);
-        gpu.plan.spec.model.factors = self.spec.model.factors;
+        gpu.spec.model.factors = self.spec.model.factors;
         Ok(())
     }
 }

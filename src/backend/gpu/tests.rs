@@ -2,16 +2,18 @@ use std::mem::offset_of;
 
 use proptest::{collection::vec, prelude::*, sample::select};
 
-use super::{passes::Capacity, streaming::Streaming, task::Task, *};
+use super::{
+    drawing::WORTH_DRAWING, passes::Capacity, plan::Plan, streaming::Streaming, task::Task, walk::Variant, *,
+};
 use crate::{
     backend::{
-        Compute, Learner,
+        Compute, Engine, Learner, Mode, Spec,
         conformance::{Case, STEPS, TOLERANCE, cases, exercise, exercise_gpu, factored_cases, truth},
         tests::{any_boundary, many_cases, many_factored_cases, seeded},
     },
-    data::{Array, Stream},
+    data::{Array, Source, Stream},
     error::Reason,
-    model::{Boundary, Neighborhood},
+    model::{Boundary, Neighborhood, Plane},
 };
 
 pub const CARD: Capacity = Capacity { threads: 1024, workgroup_bytes: 32 << 10, is_software: false };
@@ -274,7 +276,7 @@ fn a_device_that_rounds_otherwise_gets_its_numbers_from_the_host() {
 fn a_lost_device_is_an_error() {
     let Some(setup) = setup() else { return };
     let mut gpu = Gpu::new(&Case::new(&[50], &[1]).spec().unwrap(), &setup).unwrap().unwrap();
-    gpu.device.connection.device.destroy();
+    gpu.executor.device.connection.device.destroy();
     let error = gpu.step(Mode::Learn { eta: 1.0 }, 200).unwrap_err();
     assert_eq!(error.kind(), crate::ErrorKind::Failed);
     assert!(error.to_string().contains("lost"), "{error}");
@@ -299,13 +301,13 @@ fn every_shader_translates_to_msl_hlsl_and_spirv() {
             );
         }
         for variant in Variant::candidates(&plan) {
-            let tasks = [
-                (Task::Relax, true),
-                (Task::Learn, case.learner.is_some()),
-                (Task::Settle, plan.scheme == Scheme::Deferred),
-            ];
-            sources
-                .extend(tasks.iter().filter(|task| task.1).map(|task| source::step(&plan, variant, task.0)));
+            for task in plan.tasks() {
+                let advance = match &plan.grouping {
+                    Some(grouping) => factored::source::advance(grouping),
+                    None => walk::advance(&plan, variant, task),
+                };
+                sources.push(source::step(&plan, variant, task, &advance));
+            }
         }
     }
     for source in sources {

@@ -1,7 +1,7 @@
-//! Factored weights on the device. They replace the walk over a neighbourhood, and share every other stage.
+//! The kernel for factored weights. Box sums over the terms take the place of the walk over a neighbourhood.
 
-mod growth;
+mod kernel;
 pub mod source;
 mod terms;
 
-pub use terms::Terms;
+pub use kernel::Factored;

@@ -135,14 +135,19 @@ impl Coverage {
         4 * (words + self.ghost_words(plan)) as u128
     }
 
-    /// The bytes of device memory that one pass reads and writes.
-    pub fn traffic(&self, plan: &Plan, task: Task, steps: usize) -> f64 {
-        let tiles = self.all_workgroups(plan, steps);
+    /// The bytes of device memory that one pass over a shard reads and writes, with the gathering of its ghosts.
+    pub fn bytes_moved(&self, plan: &Plan, shard: &Shard, task: Task, steps: usize) -> u64 {
+        let tiles = self.workgroups(plan, shard, steps);
         let fields = plan.record.pending.unwrap_or(plan.record.len);
         let read = tiles * (area(self.tile.size()) * fields + area(self.tile.plane()));
-        let written = plan.spec.model.cells() * (1 + if task == Task::Learn { fields } else { 0 });
+        let written = plan.cells_of(shard) * (1 + if task == Task::Learn { fields } else { 0 });
         let tallies = 2 * 4 * tiles * steps;
-        let ghosts = if plan.shards.len() > 1 { 2 * plan.shards.len() * self.ghost_words(plan) } else { 0 };
-        4.0 * (read + written + tallies + ghosts) as f64
+        let ghosts = if plan.shards.len() > 1 { 2 * self.ghost_words(plan) } else { 0 };
+        4 * (read + written + tallies + ghosts) as u64
+    }
+
+    /// The same for all shards.
+    pub fn traffic(&self, plan: &Plan, task: Task, steps: usize) -> f64 {
+        plan.shards.iter().map(|shard| self.bytes_moved(plan, shard, task, steps)).sum::<u64>() as f64
     }
 }

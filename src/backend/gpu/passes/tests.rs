@@ -27,7 +27,7 @@ fn assert_same_bits(spec: &Spec, setup: &Setup, all_steps: &[usize]) {
     let single = exercise_gpu(spec, &Setup { max_buffer: None, ..with_passes(setup, 1) }, 20).unwrap();
     for &steps in all_steps {
         let mut gpu = Gpu::new(spec, &with_passes(setup, steps)).unwrap().unwrap();
-        assert_eq!(gpu.steps_per_pass(), steps, "{:?}", spec.model.shape);
+        assert_eq!(gpu.kernel.steps_per_pass(), steps, "{:?}", spec.model.shape);
         let found = exercise(&mut gpu, 20).unwrap();
         assert!(
             found.arrays == single.arrays && found.distance(&single) < 1e-5,
@@ -142,7 +142,7 @@ fn a_wrong_pass_kernel_is_given_up() {
     let steps_per_pass = |tamper| {
         let mut setup = Setup { checks: true, max_buffer: Some(1 << 20), ..with_passes(&setup, 4) };
         setup.connection.tamper = tamper;
-        Gpu::new(&spec, &setup).unwrap().unwrap().steps_per_pass()
+        Gpu::new(&spec, &setup).unwrap().unwrap().kernel.steps_per_pass()
     };
     assert_eq!(steps_per_pass(str::to_owned), 4);
     let slips: [fn(&str) -> String; 4] = [
@@ -163,7 +163,7 @@ fn passes_move_far_fewer_bytes_than_the_eight_of_a_step() {
     {
         let plan = plan(&Case::new(shape, &[radius]).spec().unwrap());
         let updates = plan.spec.model.work() as f64;
-        assert!(plan.traffic(Task::Learn) / updates > 8.0);
+        assert!((plan.bytes_a_slot(Task::Learn) * plan.layout.slots()) as f64 / updates > 8.0);
         for (capacity, most) in [(CARD, on_a_card), (SMALL_CARD, on_a_small_card)] {
             let coverage = Coverage::best(&plan, capacity, None).unwrap();
             let bytes =

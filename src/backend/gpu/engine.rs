@@ -1,0 +1,236 @@
+//! The engine: a lattice on the device, the kernel that steps it, and the way of planes to and from the host.
+
+use std::ops::Range;
+
+use super::{
+    adapter,
+    commands::Commands,
+    drawing::{Drawer, WORTH_DRAWING},
+    executor::Executor,
+    kernel::Kernel,
+    lattice::{Cursor, Lattice},
+    pacing::Pacing,
+    setup::Setup,
+    transfers::{Download, Region, Transfers},
+};
+use crate::{
+    backend::{
+        Backend, Engine, Mode, Placement, Spec, Stats, Stop,
+        engine::{copy_plane, out_of_room},
+    },
+    cancel::Cancel,
+    data::Source,
+    error::Result,
+    model::Plane,
+    ranges::chunks,
+};
+
+/// About so many values of a drawn plane are held to the host's.
+const DRAWN_SAMPLE: usize = 256;
+
+pub struct Gpu {
+    /// As the lattice's plan has it, but for the terms learned since, and the place of a slab that visits.
+    pub(super) spec: Spec,
+    pub(super) setup: Setup,
+    pub(super) executor: Executor,
+    pub(super) lattice: Lattice,
+    pub(super) kernel: Box<dyn Kernel>,
+    pub(super) transfers: Transfers,
+    pub(super) drawer: Drawer,
+    pub(super) shared_weights: Vec<f32>,
+    /// What overrides the fixed boundaries.
+    pub(super) outside: Option<f64>,
+    /// The rows that count towards E.
+    pub(super) counted: Range<usize>,
+    pub(super) cursor: Cursor,
+    pub(super) traffic: Traffic,
+    pub(super) pacing: Pacing,
+    /// How far from the exact values the driver check found the kernel, if it ran.
+    pub(super) distance: Option<f64>,
+}
+
+/// The steps of the engine's main task so far, and the bytes of device memory that their commands moved.
+#[derive(Clone, Copy, Default)]
+pub struct Traffic {
+    pub steps: usize,
+    pub bytes: u64,
+}
+
+impl Gpu {
+    /// Whether what the device may hold is limited by something other than the host's memory.
+    pub(super) fn is_apart_from_host(&self) -> bool {
+        self.setup.max_memory.is_some() || adapter::has_own_memory(self.setup.adapter())
+    }
+
+    /// Of the steps taken so far, or else of a whole pass. Factored weights have no single updates to count by.
+    pub(super) fn bytes_per_update(&self) -> Option<f64> {
+        if self.spec.model.form.is_factored() {
+            return None;
+        }
+        let mut traffic = self.traffic;
+        if traffic.steps == 0 {
+            traffic.steps = self.kernel.steps_per_pass();
+            traffic.bytes = self.sample_round(self.lattice.plan.main_task(), traffic.steps).bytes();
+        }
+        Some(traffic.bytes as f64 / traffic.steps as f64 / self.spec.model.work() as f64)
+    }
+
+    /// Zeroes the lattice within its boundary.
+    pub(super) fn reset(&mut self) {
+        let mut commands = Commands::default();
+        self.lattice.record_clearing(&mut commands);
+        self.executor.submit(&commands);
+        self.counted = 0..self.spec.model.shape[0];
+        self.cursor = Cursor::START;
+        self.traffic = Traffic::default();
+    }
+
+    /// Takes the memory for so many terms of factored weights, and says whether it could.
+    pub(super) fn reserve(&mut self, terms: usize) -> Result<bool> {
+        let may_grow = |held, more| self.setup.allows_growth(held, more, 0);
+        self.kernel.reserve(terms, &self.executor.device, &self.lattice, &may_grow)?;
+        Ok(self.kernel.capacity() >= terms)
+    }
+
+    fn region(&self, plane: Plane, first: usize, values: usize) -> Region<'_> {
+        let lane = self.kernel.lane(&self.lattice, &self.cursor, plane);
+        Region { lattice: &self.lattice, plane, lane, cells: first..first + values / self.spec.width(plane) }
+    }
+
+    fn before_writing(&mut self, plane: Plane) {
+        match plane {
+            Plane::State => self.cursor.stale_halo = true,
+            Plane::Weights => self.settle(),
+            _ => {}
+        }
+        self.kernel.note_write(plane);
+    }
+
+    /// Stages the values without waiting for the device.
+    pub(super) fn queue_write(&mut self, plane: Plane, first: usize, values: &[f32]) {
+        self.before_writing(plane);
+        self.transfers.upload(&self.executor, &self.region(plane, first, values.len()), values);
+    }
+
+    pub(super) fn queue_read(&mut self, plane: Plane, first: usize, values: usize) -> Download {
+        if plane == Plane::Weights {
+            self.settle();
+        }
+        self.transfers.download(&self.executor, &self.region(plane, first, values))
+    }
+
+    /// Says whether the plane now holds the source's values. If not, it may hold anything.
+    pub(super) fn draw(&mut self, plane: Plane, source: &Source) -> Result<bool> {
+        if plane.is_factor() || self.spec.is_shared(plane) {
+            return Ok(false);
+        }
+        self.before_writing(plane);
+        let (cells, width) = (self.spec.model.cells(), self.spec.width(plane));
+        if !self.drawer.draw(&self.executor, &self.region(plane, 0, cells * width), source) {
+            return Ok(false);
+        }
+        // WGSL lets a device round either way, and flush the smallest numbers to 0.
+        let sampled = DRAWN_SAMPLE.div_ceil(width).min(cells);
+        let first = cells - sampled;
+        let mut found = vec![0.0; sampled * width];
+        let mut wanted = found.clone();
+        self.read(plane, first, &mut found)?;
+        source.fill(first * width, &mut wanted)?;
+        Ok(found.into_iter().map(f32::to_bits).eq(wanted.into_iter().map(f32::to_bits)))
+    }
+}
+
+impl Engine for Gpu {
+    fn spec(&self) -> &Spec {
+        &self.spec
+    }
+
+    fn placement(&self) -> Placement {
+        let device = adapter::describe(self.setup.adapter());
+        Placement {
+            distance: self.distance,
+            steps_per_pass: Some(self.kernel.steps_per_pass()),
+            bytes_per_update: self.bytes_per_update(),
+            ..Placement::new(Backend::Gpu, device)
+        }
+    }
+
+    fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
+        if self.spec.is_shared(plane) {
+            self.shared_weights.copy_from_slice(values);
+            self.executor.device.write(&self.lattice.table, values.len(), values);
+            return self.executor.device.connection.check();
+        }
+        // Waiting between chunks bounds the staging memory.
+        let width = self.spec.width(plane);
+        chunks(0..values.len() / width, width).try_for_each(|cells| {
+            self.executor.device.wait()?;
+            self.queue_write(plane, first + cells.start, &values[cells.start * width..cells.end * width]);
+            Ok(())
+        })
+    }
+
+    fn read(&mut self, plane: Plane, first: usize, out: &mut [f32]) -> Result<()> {
+        if self.spec.is_shared(plane) {
+            out.copy_from_slice(&self.shared_weights);
+            return Ok(());
+        }
+        let width = self.spec.width(plane);
+        chunks(0..out.len() / width, width).try_for_each(|cells| {
+            let download = self.queue_read(plane, first + cells.start, cells.len() * width);
+            download.redeem(&self.executor.device, &mut out[cells.start * width..])
+        })
+    }
+
+    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
+        cancel.check()?;
+        if self.spec.cells(plane) * self.spec.width(plane) >= WORTH_DRAWING && self.draw(plane, source)? {
+            return Ok(());
+        }
+        copy_plane(self, plane, source, cancel)
+    }
+
+    fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
+        let mut all = self.advance(mode, steps, &Stop::never())?;
+        all.resize(steps, Stats::BLOWN_UP);
+        Ok(all)
+    }
+
+    fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
+        let grows = mode != Mode::Frozen && self.spec.model.form.is_factored();
+        if grows && !self.reserve(self.spec.model.factors.rank + steps)? {
+            return Err(out_of_room(&self.spec));
+        }
+        let all = self.take_steps(mode, steps, stop)?;
+        self.spec.model.factors.grow(if grows { all.len() } else { 0 }, self.outside);
+        Ok(all)
+    }
+
+    fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {
+        self.settle();
+        self.outside = value;
+        let mut commands = Commands::default();
+        self.lattice.halo.record_override(&self.lattice.plan, value, &mut commands);
+        self.executor.submit(&commands);
+        self.executor.device.wait()
+    }
+
+    fn count_rows(&mut self, rows: Range<usize>) {
+        self.counted = rows;
+    }
+
+    fn stride(&self) -> usize {
+        8 * self.pacing.steps_per_submission
+    }
+
+    fn make_room(&mut self, steps: usize) -> Result<usize> {
+        let rank = self.spec.model.factors.rank;
+        self.reserve(rank + 1)?;
+        Ok(steps.min(self.kernel.capacity() - rank))
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.settle();
+        self.executor.device.wait()
+    }
+}

@@ -1,0 +1,155 @@
+//! A compiled shader, and the bind groups that it has been given.
+
+#![allow(unsafe_code)]
+
+use std::{collections::HashMap, sync::Arc};
+
+use wgpu::{
+    BindGroup, BindGroupEntry, BindGroupLayout, BindGroupLayoutEntry, BindingResource, Buffer,
+    BufferBindingType, ComputePass, ComputePipeline,
+};
+
+use super::{
+    abi::HISTORY,
+    commands::{Access, Dispatch, Shader},
+    device::Device,
+};
+
+/// Words between two values of a uniform buffer that every device can tell apart.
+const SPACING: usize = 64;
+/// Where `shaders/tally.wgsl` reads its two numbers.
+const CLOCK_BINDINGS: [u32; 2] = [14, 15];
+
+/// A table of every number that a dispatch may be told. Pointing into it costs less than writing a buffer.
+pub struct Clock(Buffer);
+
+impl Clock {
+    pub fn new(device: &Device) -> Self {
+        let table: Vec<u32> = (0..HISTORY * SPACING).map(|word| (word / SPACING) as u32).collect();
+        Self(device.uniforms("clock", &table))
+    }
+
+    fn one_number(&self) -> BindingResource<'_> {
+        BindingResource::Buffer(wgpu::BufferBinding {
+            buffer: &self.0,
+            offset: 0,
+            size: wgpu::BufferSize::new(16),
+        })
+    }
+}
+
+pub struct Pipeline {
+    shader: Arc<Shader>,
+    layout: BindGroupLayout,
+    compiled: ComputePipeline,
+    bind_groups: HashMap<Vec<Buffer>, BindGroup>,
+}
+
+impl Pipeline {
+    pub fn new(device: &Device, shader: &Arc<Shader>) -> Self {
+        let layout = layout_of(device, shader);
+        let compiled = compile(device, shader, &layout);
+        Self { shader: shader.clone(), layout, compiled, bind_groups: HashMap::new() }
+    }
+
+    /// Whether anything else still holds the shader.
+    pub fn is_wanted(&self) -> bool {
+        Arc::strong_count(&self.shader) > 1
+    }
+
+    pub fn forget_bindings(&mut self) {
+        self.bind_groups.clear();
+    }
+
+    pub fn dispatch(
+        &mut self,
+        device: &Device,
+        clock: &Clock,
+        pass: &mut ComputePass<'_>,
+        dispatch: &Dispatch,
+    ) {
+        let Dispatch { buffers, workgroups, steps, .. } = dispatch;
+        if !self.bind_groups.contains_key(buffers) {
+            self.bind_groups.insert(buffers.clone(), self.bind(device, clock, buffers));
+        }
+        let times = [steps.start % HISTORY, steps.len()].map(|number| (4 * SPACING * number) as u32);
+        let offsets = &times[..clock_bindings(&self.shader).len()];
+        // Grids over 65,535 workgroups spill into a second dimension, with a few workgroups to spare.
+        let rows = workgroups.div_ceil(u16::MAX.into());
+        pass.set_pipeline(&self.compiled);
+        pass.set_bind_group(0, &self.bind_groups[buffers], offsets);
+        pass.dispatch_workgroups(workgroups.div_ceil(rows) as u32, rows as u32, 1);
+    }
+
+    fn bind(&self, device: &Device, clock: &Clock, buffers: &[Buffer]) -> BindGroup {
+        let mut entries = Vec::new();
+        for (binding, buffer) in (0..).zip(buffers) {
+            entries.push(BindGroupEntry { binding, resource: buffer.as_entire_binding() });
+        }
+        for &binding in clock_bindings(&self.shader) {
+            entries.push(BindGroupEntry { binding, resource: clock.one_number() });
+        }
+        let label = Some(self.shader.label);
+        device.raw().create_bind_group(&wgpu::BindGroupDescriptor {
+            label,
+            layout: &self.layout,
+            entries: &entries,
+        })
+    }
+}
+
+fn clock_bindings(shader: &Shader) -> &'static [u32] {
+    if shader.reads_clock { &CLOCK_BINDINGS } else { &[] }
+}
+
+fn layout_of(device: &Device, shader: &Shader) -> BindGroupLayout {
+    let entry = |binding, ty, has_dynamic_offset| BindGroupLayoutEntry {
+        binding,
+        visibility: wgpu::ShaderStages::COMPUTE,
+        ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset, min_binding_size: None },
+        count: None,
+    };
+    let mut entries = Vec::new();
+    for (binding, access) in (0..).zip(shader.bindings) {
+        let ty = match access {
+            Access::Uniform => BufferBindingType::Uniform,
+            Access::Read => BufferBindingType::Storage { read_only: true },
+            Access::Write => BufferBindingType::Storage { read_only: false },
+        };
+        entries.push(entry(binding, ty, false));
+    }
+    for &binding in clock_bindings(shader) {
+        entries.push(entry(binding, BufferBindingType::Uniform, true));
+    }
+    let descriptor = wgpu::BindGroupLayoutDescriptor { label: Some(shader.label), entries: &entries };
+    device.raw().create_bind_group_layout(&descriptor)
+}
+
+fn compile(device: &Device, shader: &Shader, layout: &BindGroupLayout) -> ComputePipeline {
+    let (label, source) = (Some(shader.label), shader.source.as_str());
+    #[cfg(test)]
+    let source = &(device.connection.tamper)(source)[..];
+    log::trace!("compiling {}:\n{source}", shader.entry);
+    let descriptor = wgpu::ShaderModuleDescriptor { label, source: wgpu::ShaderSource::Wgsl(source.into()) };
+    let checks =
+        wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
+    // SAFETY: only the guard against endless loops is off, and every loop in these shaders counts up to a
+    // bound. The guard would stop drivers from unrolling.
+    let module = unsafe { device.raw().create_shader_module_trusted(descriptor, checks) };
+    let layout = device.raw().create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+        bind_group_layouts: &[Some(layout)],
+        ..Default::default()
+    });
+    device.raw().create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+        label,
+        layout: Some(&layout),
+        module: &module,
+        entry_point: Some(shader.entry),
+        // Every shader writes its workgroup memory before it reads it.
+        compilation_options: wgpu::PipelineCompilationOptions {
+            zero_initialize_workgroup_memory: false,
+            ..Default::default()
+        },
+        cache: None,
+    })
+}
