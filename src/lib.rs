@@ -63,6 +63,7 @@ mod memory;
 mod model;
 pub mod paper;
 mod ranges;
+mod regression;
 pub mod relax;
 mod render;
 mod rewording;

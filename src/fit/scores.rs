@@ -10,6 +10,7 @@ use crate::{
     backend::{Mode, NO_TARGET, Session},
     error::{Result, require, setting},
     model::{Plane, Rule},
+    regression::Misses,
 };
 
 /// How well a rule predicts each next frame. Errors are in states.
@@ -74,22 +75,15 @@ impl Momentum {
     }
 }
 
-/// Sums over the training samples, or the held-out ones.
+/// Over the training samples, or the held-out ones.
 #[derive(Clone, Copy, Default)]
 struct Totals {
-    samples: usize,
-    squared_misses: f64,
-    squared_changes: f64,
+    rule: Misses,
+    persistence: Misses,
 }
 
-impl Totals {
-    fn rms(self, squares: f64) -> f64 {
-        (squares / self.samples as f64).sqrt()
-    }
-}
-
-/// The usable samples, and the sum of their squared distances from the target. In `f32` those could overflow or vanish.
-fn distances(state: &[f32], target: &[f32]) -> (usize, f64) {
+/// From the target, over the usable samples. In `f32` their squares could overflow or vanish.
+fn distances(state: &[f32], target: &[f32]) -> Misses {
     // Separate lanes let the sum vectorise.
     const LANES: usize = 16;
     let square =
@@ -101,7 +95,10 @@ fn distances(state: &[f32], target: &[f32]) -> (usize, f64) {
         (0..LANES).for_each(|lane| sums[lane] += square(state[lane], target[lane]));
     }
     let rest = state_rest.iter().zip(target_rest).map(|(&state, &target)| square(state, target));
-    (target.iter().filter(|&&value| value < NO_TARGET).count(), rest.chain(sums).sum())
+    Misses {
+        count: target.iter().filter(|&&value| value < NO_TARGET).count(),
+        squares: rest.chain(sums).sum(),
+    }
 }
 
 impl Score {
@@ -119,16 +116,15 @@ impl Score {
             let predict = || {
                 engine.write(Plane::State, 0, state)?;
                 engine.step(Mode::Frozen, 1)?;
-                engine.read(Plane::State, 0, &mut predicted).map(|()| distances(&predicted, target).1)
+                engine.read(Plane::State, 0, &mut predicted).map(|()| distances(&predicted, target))
             };
-            let (misses, (count, squares)) = rayon::join(predict, || distances(state, target));
+            let (misses, changes) = rayon::join(predict, || distances(state, target));
             let totals = if pair.is_held_out { &mut test } else { &mut train };
-            totals.samples += count;
-            totals.squared_misses += misses?;
-            totals.squared_changes += squares;
+            totals.rule.merge(misses?);
+            totals.persistence.merge(changes);
         }
         require!(
-            train.samples > 0,
+            train.rule.count > 0,
             at = "frames",
             [
                 "every training sample has a missing value in it; use a smaller ",
@@ -136,15 +132,15 @@ impl Score {
                 ", or fuller frames"
             ]
         );
-        let judged = if test.samples > 0 { test } else { train };
+        let judged = if test.rule.count > 0 { test } else { train };
         Ok(Self {
-            train_rms: train.rms(train.squared_misses),
-            test_rms: (test.samples > 0).then(|| test.rms(test.squared_misses)),
-            persistence_rms: judged.rms(judged.squared_changes),
-            train_samples: train.samples,
-            test_samples: test.samples,
-            missing_samples: samples.pair_count * rule.model.cells() - train.samples - test.samples,
-            anything_changes: train.squared_changes + test.squared_changes > 0.0,
+            train_rms: train.rule.rms(),
+            test_rms: (test.rule.count > 0).then(|| test.rule.rms()),
+            persistence_rms: judged.persistence.rms(),
+            train_samples: train.rule.count,
+            test_samples: test.rule.count,
+            missing_samples: samples.pair_count * rule.model.cells() - train.rule.count - test.rule.count,
+            anything_changes: train.persistence.squares + test.persistence.squares > 0.0,
             momentum: momentum.share(),
         })
     }

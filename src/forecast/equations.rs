@@ -7,7 +7,7 @@ use super::{
     normal::Departures,
     wiring::{Window, Wiring},
 };
-use crate::{cancel::Cancel, error::Result};
+use crate::{cancel::Cancel, error::Result, regression::Solver};
 
 /// More samples than this say little more about weights that all cells share.
 const MOST_SAMPLES: usize = 80_000;
@@ -100,15 +100,13 @@ pub struct Equations<'a> {
     sums: DMatrix<f64>,
 }
 
-fn solve(mut gram: DMatrix<f64>, right: &DVector<f64>, ridge: f64) -> DVector<f64> {
-    let penalty = (ridge + 1e-9) * gram.trace() / right.len() as f64;
-    (0..right.len()).for_each(|input| gram[(input, input)] += penalty);
-    // Rounding can spoil equations whose inputs repeat each other.
-    match gram.clone().cholesky() {
-        Some(factors) => factors.solve(right),
-        None if ridge < 1.0 => solve(gram, right, 10.0 * ridge + 1e-7),
-        None => DVector::zeros(right.len()),
-    }
+fn solve(gram: &DMatrix<f64>, right: &DVector<f64>, ridge: f64) -> Vec<f32> {
+    let mut solver = Solver::new(right.len());
+    solver.solve_with_ridge(
+        |row, column| if row < right.len() { gram[(row, column)] } else { right[column] },
+        ridge,
+    );
+    solver.weights().iter().map(|&weight| weight as f32).collect()
 }
 
 impl<'a> Equations<'a> {
@@ -147,7 +145,7 @@ impl<'a> Equations<'a> {
     pub fn shared(&self, window: Window, ridge: f64) -> Weights {
         let places = self.places_of(window);
         let right = DVector::from_fn(places.len(), |row, _| self.sums[(places[row], self.sampler.inputs())]);
-        let values = solve(self.gram(&places), &right, ridge).iter().map(|&weight| weight as f32).collect();
+        let values = solve(&self.gram(&places), &right, ridge);
         Weights { inputs: places.len(), values }
     }
 
@@ -164,7 +162,9 @@ impl<'a> Equations<'a> {
         Weights { inputs: values.len(), values }
     }
 
-    /// Corrects each cell's nearest weights by equations that are `pooling` of the mean cell's and the rest its own.
+    /// Adjusts each cell's nearest weights to fit its own history.
+    ///
+    /// `pooling` sets how much it borrows from other cells: 0 uses its own data alone, and 1 changes nothing.
     pub fn localised(&self, shared: &Weights, pooling: f64, ridge: f64, cancel: &Cancel) -> Result<Weights> {
         let sampler = self.sampler;
         let near = (0..=sampler.wiring.radius)
@@ -200,8 +200,8 @@ impl<'a> Equations<'a> {
             let own = products(&samples) * (1.0 - pooling);
             let pull = own.view((0, count), (count, 1)).column(0) - &usual_pull * (1.0 - pooling);
             let correction =
-                solve(own.view((0, 0), (count, count)) + &pooled, &pull, ridge.max(LEAST_OWN_RIDGE));
-            places.iter().zip(&correction).for_each(|(&place, &change)| weights[place] += change as f32);
+                solve(&(own.view((0, 0), (count, count)) + &pooled), &pull, ridge.max(LEAST_OWN_RIDGE));
+            places.iter().zip(&correction).for_each(|(&place, &change)| weights[place] += change);
             cancel.check()
         })?;
         Ok(Weights { inputs: shared.inputs, values })

@@ -8,15 +8,13 @@ use rayon::prelude::*;
 use super::{equations::Weights, normal::Departures, wiring::Wiring};
 use crate::{
     cancel::Cancel,
-    data::{Source, Stream},
     error::Result,
+    regression::{Disturbance, Misses, first_disturbance, growth},
 };
 
 pub const LANES: usize = 16;
 /// Where there are gaps, a forecast starts this much earlier, and fills them with its own values.
 pub const WARM_UP: usize = 6;
-/// Steps of power iteration between rescalings.
-const ROUND: usize = 4;
 /// Sums that are kept apart, so that no addition waits for the one before it.
 const CHAINS: usize = 4;
 /// Products that one thread works out at a time.
@@ -124,7 +122,7 @@ impl Stepper<'_> {
 
     /// The RMS error in states at each lead, which are in rising order. It is infinite after a blow-up.
     pub fn errors(self, origins: &[usize], leads: &[usize], cancel: &Cancel) -> Result<Vec<f64>> {
-        let mut sums = vec![(0.0, 0); leads.len()];
+        let mut sums = vec![Misses::default(); leads.len()];
         for origins in origins.chunks(LANES) {
             self.roll(origins, leads[leads.len() - 1], |lead, states| {
                 let Ok(index) = leads.binary_search(&lead) else { return cancel.check() };
@@ -136,43 +134,52 @@ impl Stepper<'_> {
                     });
                     let (squares, count) =
                         misses.fold((0.0, 0), |(squares, count), miss| (squares + miss * miss, count + 1));
-                    sums[index] = (sums[index].0 + f64::from(squares), sums[index].1 + count);
+                    sums[index].merge(Misses { count, squares: squares.into() });
                 }
                 cancel.check()
             })?;
         }
-        let rms = |(squares, count): (f64, usize)| (squares / count.max(1) as f64).sqrt();
-        Ok(sums.into_iter().map(rms).map(|rms| if rms.is_nan() { f64::INFINITY } else { rms }).collect())
+        let rms = |misses: Misses| match misses.rms() {
+            _ if misses.count == 0 => 0.0,
+            rms if rms.is_nan() => f64::INFINITY,
+            rms => rms,
+        };
+        Ok(sums.into_iter().map(rms).collect())
     }
 
-    /// By power iteration: the mean factor a step over the second half of `rounds` of a few steps each.
+    /// Follows a disturbance for so many rounds of a few steps each.
     pub fn growth(self, rounds: usize, cancel: &Cancel) -> Result<Growth> {
         let cells = self.departures.cells();
-        let mut history: VecDeque<Plane<1>> = vec![vec![[0.0]; cells + 1]; self.lags()].into();
-        // The mean of these is not 0, since the widest waves usually last the longest.
-        Source::random(-0.5, 1.0, 0, Stream::State).fill(0, history[0][..cells].as_flattened_mut())?;
-        let mut logarithms = 0.0;
-        for round in 0..rounds {
-            cancel.check()?;
-            (0..ROUND).for_each(|_| self.step(&mut history));
-            let size = history.iter().flatten().map(|[state]| f64::from(*state).powi(2)).sum::<f64>().sqrt();
-            if !size.is_normal() || size < 1e-30 {
-                return Ok(Growth {
-                    factor: if size.is_finite() { 0.0 } else { f64::INFINITY },
-                    sizes: None,
-                });
-            }
-            // What has died away must not linger as subnormal numbers, which are slow.
-            let scaled =
-                |state: f32| Some(state / size as f32).filter(|state| state.abs() > 1e-12).unwrap_or(0.0);
-            history.iter_mut().flatten().for_each(|[state]| *state = scaled(*state));
-            logarithms += if round >= rounds / 2 { size.ln() } else { 0.0 };
-        }
-        let size_in = |cell: usize| history.iter().map(|plane| plane[cell][0].abs()).sum::<f32>();
+        let history = vec![vec![[0.0]; cells + 1]; self.lags()].into();
+        let mut disturbed = DisturbedHistory { stepper: self, history };
+        first_disturbance(disturbed.history[0][..cells].as_flattened_mut())?;
+        let factor = growth(&mut disturbed, rounds, cancel)?;
+        let size_in = |cell: usize| disturbed.history.iter().map(|plane| plane[cell][0].abs()).sum::<f32>();
         let largest = (0..cells).map(size_in).fold(0.0, f32::max);
-        Ok(Growth {
-            factor: (logarithms / (ROUND * rounds.div_ceil(2)) as f64).exp(),
-            sizes: Some((0..cells).map(|cell| size_in(cell) / largest).collect()),
-        })
+        let sizes = factor.is_normal().then(|| (0..cells).map(|cell| size_in(cell) / largest).collect());
+        Ok(Growth { factor, sizes })
+    }
+}
+
+/// The rule is linear, so a disturbance can be stepped by itself.
+struct DisturbedHistory<'a> {
+    stepper: Stepper<'a>,
+    history: VecDeque<Plane<1>>,
+}
+
+impl Disturbance for DisturbedHistory<'_> {
+    const STEPS: usize = 4;
+
+    fn advance(&mut self) -> Result<f64> {
+        (0..Self::STEPS).for_each(|_| self.stepper.step(&mut self.history));
+        Ok(self.history.iter().flatten().map(|[state]| f64::from(*state).powi(2)).sum::<f64>().sqrt())
+    }
+
+    fn shrink(&mut self, size: f64) {
+        for [state] in self.history.iter_mut().flatten() {
+            let shrunk = *state / size as f32;
+            // What has died away must not linger as subnormal numbers, which are slow.
+            *state = if shrunk.abs() > 1e-12 { shrunk } else { 0.0 };
+        }
     }
 }

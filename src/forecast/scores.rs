@@ -13,6 +13,7 @@ use crate::{
     data::{Array, join},
     error::{Result, warning},
     model::Basis,
+    regression::Misses,
 };
 
 /// A model has skill where its error is below this share of both baselines'.
@@ -61,8 +62,8 @@ pub fn held_out(
     let climate = Normal::fit(record, Basis { harmonics, has_trend: false, drift: 0.0, ..basis });
     let longest = leads[leads.len() - 1];
     let origins: Vec<usize> = (training..record.length - longest).collect();
-    // The count, and the squared errors of the model, persistence and climatology.
-    let mut sums = vec![[0.0; 4]; leads.len()];
+    // Those of the model, persistence and climatology.
+    let mut misses = vec![[Misses::default(); 3]; leads.len()];
     let mut example = Example { leads: leads.to_vec(), forecasts: Vec::new(), truths: Vec::new() };
     for batch in origins.chunks(LANES) {
         stepper.roll(batch, longest, |lead, states| {
@@ -83,10 +84,10 @@ pub fn held_out(
                         .iter()
                         .rfind(|value| !value.is_nan())
                         .map_or(usual, |&value| value.into());
-                    let squares = [forecast(cell).into(), last, usual]
-                        .map(|guess| (guess - f64::from(series[origin + lead])).powi(2));
-                    sums[index][0] += 1.0;
-                    sums[index][1..].iter_mut().zip(squares).for_each(|(sum, square)| *sum += square);
+                    for (misses, guess) in misses[index].iter_mut().zip([forecast(cell).into(), last, usual])
+                    {
+                        misses.add(guess - f64::from(series[origin + lead]));
+                    }
                 }
                 if origin == origins[origins.len() - 1] {
                     example
@@ -99,7 +100,7 @@ pub fn held_out(
         })?;
     }
     let [rms, persistence_rms, climatology_rms] =
-        [1, 2, 3].map(|which| sums.iter().map(|sums| (sums[which] / sums[0]).sqrt()).collect::<Vec<f64>>());
+        [0, 1, 2].map(|which| misses.iter().map(|misses| misses[which].rms()).collect::<Vec<f64>>());
     let has_skill = (0..leads.len())
         .map(|index| rms[index] < SKILFUL * persistence_rms[index].min(climatology_rms[index]))
         .collect();

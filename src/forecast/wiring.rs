@@ -3,7 +3,10 @@
 use rayon::prelude::*;
 
 use super::normal::Normal;
-use crate::{data::coordinates, model::Edges};
+use crate::{
+    data::coordinates,
+    model::{Boundary, Edges, Site},
+};
 
 /// A cell's inputs are its neighbours in the newest frame, then in the one before, and so on.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,19 +65,26 @@ pub struct Wiring {
     sources: Vec<u32>,
 }
 
+/// States are departures from the normal, so a fixed 0 stands for a neighbour that is as normal.
+fn boundary(edges: Edges, axis: usize, dims: usize) -> Boundary {
+    match edges {
+        _ if edges.wraps(axis, dims) => Boundary::Periodic,
+        Edges::Normal => Boundary::Fixed(0.0),
+        _ => Boundary::Edge,
+    }
+}
+
 impl Wiring {
     pub fn new(shape: &[usize], radius: usize, edges: Edges, normal: &Normal) -> Self {
         let cells: usize = shape.iter().product();
         let offsets = Window { radius, lags: 1 }.offsets(shape);
         let source = |cell: usize, place: &[usize], offset: &[i32]| {
             let along = |source: usize, axis: usize| {
-                let (at, extent) = (place[axis] as isize + offset[axis] as isize, shape[axis] as isize);
-                let inside = if edges.wraps(axis, shape.len()) {
-                    at.rem_euclid(extent)
-                } else {
-                    at.clamp(0, extent - 1)
-                };
-                (inside == at || edges != Edges::Normal).then_some(source * shape[axis] + inside as usize)
+                let index = place[axis] as isize + offset[axis] as isize;
+                match boundary(edges, axis, shape.len()).site(index, shape[axis]) {
+                    Site::Cell(inside) => Some(source * shape[axis] + inside),
+                    Site::Fixed(_) => None,
+                }
             };
             let known = (0..shape.len()).try_fold(0, along).filter(|&source| normal.is_known(source));
             known.unwrap_or(if edges == Edges::Normal { cells } else { cell }) as u32

@@ -2,12 +2,13 @@
 
 use rayon::prelude::*;
 
-use super::{cholesky::CellSolver, solution::Solution};
+use super::solution::Solution;
 use crate::{
     error::{Result, message, setting},
     fit::{equations, samples::Samples},
     memory::ensure_room,
     model::Model,
+    regression::Solver,
 };
 
 pub fn solve(model: &Model, samples: &Samples<'_>, inverse: fn(f64) -> f64, ridge: f64) -> Result<Solution> {
@@ -26,11 +27,14 @@ pub fn solve(model: &Model, samples: &Samples<'_>, inverse: fn(f64) -> f64, ridg
     let sums = equations::sum(model, &padding, samples, inverse)?;
     let unknowns = model.unknowns();
     let mut solved = vec![0.0; unknowns * if model.form.is_shared() { 1 } else { model.cells() }];
-    let scratch = || (CellSolver::new(unknowns), vec![0.0; equations::entries(model)]);
-    let solve_cell = |(solver, entries): &mut (CellSolver, Vec<f64>), (cell, out): (usize, &mut [f32])| {
+    let scratch = || (Solver::new(unknowns), vec![0.0; equations::entries(model)]);
+    let solve_cell = |(solver, entries): &mut (Solver, Vec<f64>), (cell, out): (usize, &mut [f32])| {
         sums.read(padding.layout.slot(cell), entries);
-        let rank = solver.solve(|entry| entries[entry], ridge, out);
-        undetermined_cells(model, samples, cell, rank)
+        let product = |row: usize, column: usize| entries[row * (row + 1) / 2 + column];
+        let sample_count = product(unknowns, unknowns);
+        let rank = solver.solve_with_penalty(product, ridge * sample_count);
+        out.iter_mut().zip(solver.weights()).for_each(|(out, &weight)| *out = weight as f32);
+        undetermined_cells(model, samples, cell, rank.min(sample_count as usize))
     };
     let undetermined = solved.par_chunks_mut(unknowns).enumerate().map_init(scratch, solve_cell).sum();
     if !model.bias {

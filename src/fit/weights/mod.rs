@@ -1,6 +1,5 @@
 //! From samples or their equations to weights.
 
-mod cholesky;
 mod delta;
 mod least_squares;
 mod solution;
