@@ -15,7 +15,8 @@ use crate::{
     data::{Array, Source, coordinates},
     error::{Reason, Result, failed, message, setting, warning},
     memory::ensure_room,
-    model::{Boundary, Forecaster, Model, Plane, Rule, Stencil},
+    model::{Boundary, Model, Plane, Rule, Stencil},
+    series::Forecaster,
 };
 
 /// A forecast has run away once a departure is so many times the largest in the data, or than three usual ones.

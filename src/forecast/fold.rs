@@ -13,7 +13,7 @@ use super::{
 use crate::{
     cancel::Cancel,
     error::Result,
-    model::{Basis, Edges},
+    series::{Basis, Edges},
 };
 
 /// Cells times origins, unless one batch of origins has more.

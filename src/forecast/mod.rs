@@ -27,15 +27,15 @@ use search::Search;
 use serde::Serialize;
 use wiring::Window;
 
-pub use crate::model::{Edges, Tuning};
+pub use crate::series::{Edges, Tuning};
 use crate::{
     automaton::{Observer, Progress},
     backend::{Placement, Session},
     data::{Array, show_shape},
     error::{Result, bad_input, require, setting, warning},
     meaning::{Meaning, Standard, Use},
-    model::{Basis, Forecaster, Rule},
-    series::Frames,
+    model::Rule,
+    series::{Basis, Forecaster, Frames},
 };
 
 /// The frames to come, and the model that gave them. It serialises as its report.

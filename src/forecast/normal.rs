@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
 use super::record::Record;
-use crate::model::Basis;
+use crate::series::Basis;
 
 /// The share of a departure that is taken to last through a missing frame.
 const MEMORY: f32 = 0.95;

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     cancel::Cancel,
     error::Result,
-    model::{Basis, Edges, Tuning},
+    series::{Basis, Edges, Tuning},
 };
 
 /// The most growth that is left, a little below 1 because it is only estimated.

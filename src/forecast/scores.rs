@@ -12,8 +12,8 @@ use crate::{
     cancel::Cancel,
     data::{Array, join},
     error::{Result, warning},
-    model::Basis,
     regression::Misses,
+    series::Basis,
 };
 
 /// A model has skill where its error is below this share of both baselines'.

@@ -7,7 +7,7 @@ use crate::{
     cancel::Cancel,
     error::{Result, require, setting, warning},
     memory::{available, show_bytes},
-    model::{Basis, Edges},
+    series::{Basis, Edges},
 };
 
 const RADII: [usize; 8] = [0, 1, 2, 3, 4, 8, 16, 32];

@@ -5,7 +5,8 @@ use rayon::prelude::*;
 use super::normal::Normal;
 use crate::{
     data::coordinates,
-    model::{Boundary, Edges, Site},
+    model::{Boundary, Site},
+    series::Edges,
 };
 
 /// A cell's inputs are its neighbours in the newest frame, then in the one before, and so on.

@@ -16,7 +16,8 @@ use crate::{
     error::{Error, Result, bad_input, require, setting},
     meaning::Meaning,
     memory::ensure_room,
-    model::{Factors, Forecaster, Form, Learning, Model, Notes, Plane, Rule, Stencil},
+    model::{Factors, Form, Learning, Model, Notes, Plane, Rule, Stencil},
+    series::Forecaster,
 };
 
 /// The newest version that this program reads.

@@ -1,9 +1,10 @@
 //! What is known about an automaton besides its model and its arrays.
 
-use super::{ALIVE, Forecaster, Learning, States};
+use super::{ALIVE, Learning, States};
 use crate::{
     data::{Array, Levels},
     meaning::Meaning,
+    series::Forecaster,
 };
 
 #[derive(Clone, Debug, Default)]

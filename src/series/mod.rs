@@ -1,7 +1,9 @@
 //! Series of observed frames.
 
 mod arrangements;
+mod forecaster;
 mod frames;
 
 pub use arrangements::mark_missing;
+pub use forecaster::{Basis, Edges, Forecaster, Tuning};
 pub use frames::{FrameOptions, Frames, Reader, Series};
