@@ -18,10 +18,11 @@ use super::{
     plain::{Narrow, conclude_plainly},
     tally::Tally,
     terms::Part,
+    update::Update,
 };
 use crate::{
     backend::{
-        Learner, NO_TARGET, TINY,
+        Learner,
         layout::{Record, record_index},
     },
     model::{
@@ -321,18 +322,19 @@ impl Kernel<'_> {
             (splat(simd, 0.0), group.column + block * LANES, self.origin + block * LANES);
         let mut seen = Tally::new(simd);
         // SAFETY: fields come from the record, and `own` is within the offsets that `locate` covered.
-        let miss = unsafe {
+        let update = unsafe {
             let target = match self.record.field(Plane::Target) {
                 Some(target) => load(simd, group.field(block, target)),
                 None => load(simd, group.current.add(own)),
             };
-            let miss = target.simd_lt(NO_TARGET).select(target - y, zero);
+            let update = Update::new(simd, sum, y, slope, target);
+            let eta = splat(simd, self.eta);
             let mut gain = match self.record.field(Plane::Goal) {
                 Some(goal) if KIND == LEARN_WITH_LAMBDA => {
-                    (load(simd, group.field(block, goal)) - sum) / (lambda + TINY)
+                    update.normalized_gain(load(simd, group.field(block, goal)), lambda, eta)
                 }
-                _ => miss * slope,
-            } * self.eta;
+                _ => update.delta_gain(eta),
+            };
             if column + LANES <= self.columns {
                 store(group.next.add(own), y);
             } else {
@@ -348,14 +350,12 @@ impl Kernel<'_> {
                     store(group.field(block, bias), load(simd, group.field(block, bias)) + gain);
                 }
             }
-            miss
+            update
         };
         if KIND == LEARN_WITH_LAMBDA && self.learner.diagnostics {
-            seen.least = slope * slope * lambda;
-            seen.greatest = (slope * slope - miss * curvature) * lambda;
+            (seen.least, seen.greatest) = update.diagnostics(curvature, lambda);
         }
-        // Zero times an infinite sum is NaN, so a blow-up shows even where the function saturates.
-        let mut square = sum.mul_add(zero, miss * miss);
+        let mut square = update.add_square_to(zero);
         if column < counted.start || counted.end < column + LANES {
             let (counts, neutral) = (lanes_within(simd, column, counted), Tally::new(simd));
             square = counts.select(square, zero);

@@ -20,6 +20,7 @@ pub mod stream_limit;
 mod sweep;
 mod tally;
 mod terms;
+mod update;
 mod weigh;
 mod zigzag;
 

@@ -16,8 +16,8 @@ use super::{
     quads::Quads,
     tally::Tally,
     terms::{Part, QUAD, Window},
+    update::Update,
 };
-use crate::backend::NO_TARGET;
 
 /// The radius along the row, if each row of neighbours is full and reaches 1 to 3 cells either way.
 pub fn narrow_radius(parts: &[Part]) -> Option<usize> {
@@ -185,11 +185,9 @@ pub unsafe fn conclude_plainly<S: Simd, const N: usize>(
             store(group.next.add(origin + block * LANES), y);
         }
         for (block, y) in states.into_iter().enumerate() {
-            let wanted = load(simd, group.field(block, 0));
-            let miss = wanted.simd_lt(NO_TARGET).select(wanted - y, zero);
-            store(group.field(block, 1), miss * (y * (one - y)) * eta);
-            // Zero times an infinite sum is NaN, so a blow-up shows although the sigmoid saturates.
-            squares = sums[block].mul_add(zero, miss.mul_add(miss, squares));
+            let update = Update::new(simd, sums[block], y, y * (one - y), load(simd, group.field(block, 0)));
+            store(group.field(block, 1), update.delta_gain(eta));
+            squares = update.add_square_to(squares);
         }
     }
     squares

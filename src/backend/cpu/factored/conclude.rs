@@ -4,12 +4,13 @@ use fearless_simd::{f32x16, prelude::*};
 
 use crate::{
     backend::{
-        Learner, NO_TARGET, Stats, TINY,
+        Learner, Stats,
         cpu::{
             interpreter::{self, GROUP, Register},
             kernel::Function,
             math::{self, LANES, splat},
             tally::Tally,
+            update::Update,
         },
     },
     model::expr::Input,
@@ -138,10 +139,9 @@ impl Conclusion<'_> {
         let counts = kinds.simd_ge(f32::from(COUNTED_CELL));
         let old = load(simd, self.state, corner + self.origin);
         let target = if self.targets.is_empty() { old } else { load(simd, self.targets, corner) };
-        let miss = target.simd_lt(NO_TARGET).select(target - y, zero);
+        let update = Update::new(simd, sum, y, slope, target);
         store(stretch.next, at, is_cell.select(y, zero));
-        // Zero times an infinite sum is NaN, so a blow-up shows even where the function saturates.
-        tally.add_squares(counts.select(sum.mul_add(zero, miss * miss), zero));
+        tally.add_squares(counts.select(update.add_square_to(zero), zero));
         let Some((learner, eta)) = self.learner else {
             tally.greatest = counts.select(tally.greatest.max((y - old).abs()), tally.greatest);
             return;
@@ -150,19 +150,19 @@ impl Conclusion<'_> {
         if learner.needs_lambda() {
             lambda += load(simd, self.lambdas, corner);
         }
-        let pull = if learner.normalized {
-            (load(simd, self.goals, corner) - sum) / (lambda + TINY)
+        let gain = if learner.normalized {
+            update.normalized_gain(load(simd, self.goals, corner), lambda, splat(simd, eta))
         } else {
-            miss * slope
+            update.delta_gain(splat(simd, eta))
         };
-        let gain = is_cell.select(pull * eta, zero);
+        let gain = is_cell.select(gain, zero);
         store(stretch.sums, at, gain);
         if let Some(biases) = &mut stretch.biases {
             store(biases, at, load(simd, biases, at) + gain);
         }
         if learner.diagnostics {
-            let c = (slope * slope - miss * curvature) * lambda;
-            tally.least = counts.select(tally.least.min(slope * slope * lambda), tally.least);
+            let (a, c) = update.diagnostics(curvature, lambda);
+            tally.least = counts.select(tally.least.min(a), tally.least);
             tally.greatest = counts.select(tally.greatest.max(c), tally.greatest);
         }
     }
