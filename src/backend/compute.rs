@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::cpu::Simd;
+use super::simd::Simd;
 use crate::{
     error::{Result, require, setting},
     settings::{Declared, NameOrIndex, OrAuto, Size, declare},

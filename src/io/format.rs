@@ -22,6 +22,15 @@ pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
+/// The extension, before any `.gz`.
+pub fn kind_of(path: &Path) -> String {
+    if extension(path) == "gz" { extension(&path.with_extension("")) } else { extension(path) }
+}
+
+pub fn is_pattern(path: &Path) -> bool {
+    matches!(kind_of(path).as_str(), "rle" | "cells" | "lif" | "life" | "mc")
+}
+
 /// Enough to find an HDF5 file behind its usual preamble, and to tell a table from prose.
 const TELLING_BYTES: u64 = 2048;
 const HDF5: &[u8] = b"\x89HDF\r\n\x1a\n";
@@ -53,7 +62,7 @@ impl Format {
                 "{}: this is GRIB, which is not read; convert it with grib_to_netcdf, or cdo -f nc copy",
                 path.display()
             )),
-            _ if is_mostly_digits(&start) && !super::pattern::is_pattern(path) => Ok(Self::Table(' ')),
+            _ if is_mostly_digits(&start) && !is_pattern(path) => Ok(Self::Table(' ')),
             (None, unknown) => unknown,
         }
     }

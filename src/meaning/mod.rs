@@ -3,14 +3,16 @@
 mod alignment;
 mod axis;
 mod comparison;
+mod kind;
 mod places;
 mod units;
 
 use std::collections::BTreeMap;
 
 pub use alignment::Alignment;
-use axis::{Axis, Coordinate, Kind};
+use axis::{Axis, Coordinate};
 pub use comparison::{Standard, Use};
+use kind::Kind;
 use places::Places;
 use serde::{Deserialize, Serialize};
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::axis::Kind;
+use super::kind::Kind;
 
 /// Two places are one if they are within this share of the distance between cells.
 const SAME_PLACE: f64 = 0.05;

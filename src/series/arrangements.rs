@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Frames, Reader, Series};
+use super::reader::{Reader, Series};
 use crate::{
     data::{Array, Source},
     error::Result,
@@ -54,7 +54,7 @@ impl Series for Stack {
     }
 }
 
-pub struct Joined(pub Vec<Frames>);
+pub struct Joined(pub Vec<Arc<dyn Series>>);
 
 impl Series for Joined {
     fn reader(&self) -> Result<Reader<'_>> {
@@ -63,7 +63,7 @@ impl Series for Joined {
         Ok(Box::new(move |frame| {
             while !reader(frame)? {
                 let Some(part) = parts.next() else { return Ok(false) };
-                reader = part.series.reader()?;
+                reader = part.reader()?;
             }
             Ok(true)
         }))

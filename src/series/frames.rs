@@ -2,7 +2,10 @@
 
 use std::{fmt, sync::Arc};
 
-use super::arrangements::{self, Aligned, Joined, Stack, WithNodata};
+use super::{
+    arrangements::{self, Aligned, Joined, Stack, WithNodata},
+    reader::{Reader, Series},
+};
 use crate::{
     data::{Array, Source, coordinates, count_cells, show_shape, warn_of_fill_value},
     error::{Result, bad_input, message, require, setting},
@@ -11,14 +14,6 @@ use crate::{
     settings::declare,
     time::{DateOrder, Timeline, Times},
 };
-
-/// Puts the next frame in the buffer, or says that there is none.
-pub type Reader<'a> = Box<dyn FnMut(&mut Vec<f32>) -> Result<bool> + 'a>;
-
-/// Frames that can be read in order, any number of times.
-pub trait Series: Send + Sync {
-    fn reader(&self) -> Result<Reader<'_>>;
-}
 
 declare! {
     /// How to read frames.
@@ -189,7 +184,8 @@ impl Frames {
         }
         let runs = aligned.iter().flat_map(|part| part.runs.clone()).collect();
         let meaning = standard.meaning.with_timeline(None);
-        Ok(Self { series: Arc::new(Joined(aligned)), runs, meaning, ..first })
+        let parts = aligned.into_iter().map(|part| part.series).collect();
+        Ok(Self { series: Arc::new(Joined(parts)), runs, meaning, ..first })
     }
 
     /// Takes a value for missing.

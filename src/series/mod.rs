@@ -3,7 +3,9 @@
 mod arrangements;
 mod forecaster;
 mod frames;
+mod reader;
 
 pub use arrangements::mark_missing;
 pub use forecaster::{Basis, Edges, Forecaster, Tuning};
-pub use frames::{FrameOptions, Frames, Reader, Series};
+pub use frames::{FrameOptions, Frames};
+pub use reader::{Reader, Series};

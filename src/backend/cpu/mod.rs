@@ -8,7 +8,6 @@ mod halo;
 mod interpreter;
 mod kernel;
 mod lattice;
-mod level;
 mod lookahead;
 pub mod math;
 mod plain;
@@ -31,6 +30,9 @@ use group::GROUP_LANES;
 use lattice::Lattice;
 use schedule::{Axis, Schedule, choose_tile, kept};
 
+pub use super::simd::describe;
+#[cfg(test)]
+pub use super::simd::levels;
 use super::{Backend, Engine, Mode, Placement, Spec, Stats};
 use crate::{
     cancel::Cancel,
@@ -44,9 +46,6 @@ use crate::{
 pub use caches::Caches;
 pub use factored::Factored;
 pub use group::prefetch;
-#[cfg(test)]
-pub use level::levels;
-pub use level::{Simd, describe};
 
 /// The most steps in one sweep. Deeper tiles save little more and leave fewer bands for threads.
 const DEEPEST: usize = 64;

@@ -10,7 +10,8 @@ use std::{ops::Range, path::Path};
 
 pub use writing::{rule_line, sides, write};
 
-use super::extension;
+pub use super::format::is_pattern;
+use super::format::kind_of;
 use crate::{
     data::{Dataset, Origin, Pattern, Run},
     error::{Result, bad_input, require},
@@ -19,15 +20,6 @@ use crate::{
 const MAX_FILE: u64 = 1 << 28;
 const MAX_SIDE: usize = 1 << 24;
 const MAX_RUNS: usize = 1 << 24;
-
-/// The extension, before any `.gz`.
-fn kind_of(path: &Path) -> String {
-    if extension(path) == "gz" { extension(&path.with_extension("")) } else { extension(path) }
-}
-
-pub fn is_pattern(path: &Path) -> bool {
-    matches!(kind_of(path).as_str(), "rle" | "cells" | "lif" | "life" | "mc")
-}
 
 pub fn read(path: &Path) -> Result<Pattern> {
     let text = super::read_text(path, MAX_FILE);

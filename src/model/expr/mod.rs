@@ -3,6 +3,7 @@
 mod derivative;
 mod graph;
 mod interval;
+pub mod named;
 mod node;
 mod parser;
 #[cfg(test)]

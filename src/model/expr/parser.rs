@@ -7,7 +7,7 @@ use super::{
 use crate::{
     data::is_usable,
     error::{Error, Result, bad_input, require},
-    model::{Stencil, function::find_named},
+    model::{Stencil, expr::named::find_named},
 };
 
 pub const MAX_LENGTH: usize = 4096;
