@@ -1,17 +1,19 @@
 //! A variable's values in order: read when they are needed, or unpacked once in the order of its chunks.
 
-use std::{fmt, path::PathBuf, sync::Arc};
+use std::{fmt, panic::resume_unwind, path::PathBuf, sync::Arc, thread};
 
 use super::blocks::{Block, Variable};
 use crate::{
     data::{Dataset, Decoding, Stored, coordinates},
     error::Result,
     io::spool::Spool,
-    memory::ensure_room,
+    memory::{available, ensure_room},
 };
 
 /// The most values that are read at a time, unless a chunk has more.
-const MOST_VALUES: usize = 1 << 22;
+const MOST_VALUES: usize = 1 << 20;
+/// Each unpacks one block.
+const MOST_THREADS: usize = 4;
 /// Unpacked chunks stay in memory up to this size.
 pub const CACHE_BYTES: usize = 32 << 20;
 /// Up to this size a variable is unpacked once whatever its chunks, since `fit` reads it several times.
@@ -38,38 +40,57 @@ impl Slabs {
             return Ok(Dataset::stored(Arc::new(self)));
         };
         let block = self.variable.block_extents(MOST_VALUES);
-        ensure_room(
-            4 * bytes(&block) as u128,
-            "a chunk of this file",
-            "make its chunks smaller with nccopy -c",
-        )?;
+        let block_bytes = 4 * bytes(&block) as u128;
+        ensure_room(block_bytes, "a chunk of this file", "make its chunks smaller with nccopy -c")?;
+        let processors = thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS);
+        let threads = (available() / (2 * block_bytes)).clamp(1, processors as u128) as usize;
         // Unless all the chunks that one frame touches stay in the cache, each frame would unpack them anew.
         let suits_frames = chunk[0] == 1 || chunk[0].saturating_mul(bytes(&shape[1..])) <= CACHE_BYTES;
         match suits_frames && bytes(shape) / 2 > ALWAYS_UNPACKED_BYTES {
             true => Ok(Dataset::stored(Arc::new(self))),
-            false => self.unpacked(block),
+            false => self.unpacked(block, threads),
         }
     }
 
-    fn unpacked(&self, extents: Vec<usize>) -> Result<Dataset> {
+    fn unpacked(&self, extents: Vec<usize>, threads: usize) -> Result<Dataset> {
         let shape = &self.variable.shape;
         // A block is written in runs, each as long as the block is unbroken in the whole.
         let outer_axes = (0..shape.len()).rfind(|&axis| extents[axis] < shape[axis]).unwrap_or(0);
+        let blocks: Vec<Block> = self.variable.blocks(extents).collect();
         let mut spool = Spool::new()?;
-        for block in self.variable.blocks(extents) {
-            let stored = self.variable.read(&block)?;
-            let values: Vec<f32> =
-                stored.into_iter().map(|stored| self.decoding.value(stored) as f32).collect();
-            let sides: Vec<usize> = block.iter().map(ExactSizeIterator::len).collect();
-            let run: usize = sides[outer_axes..].iter().product();
-            for (index, values) in values.chunks(run).enumerate() {
-                let within = coordinates(index * run, &sides);
-                let first = (0..shape.len())
-                    .fold(0, |first, axis| first * shape[axis] + block[axis].start + within[axis]);
-                spool.put(first, values)?;
+        for blocks in blocks.chunks(threads) {
+            for (block, values) in blocks.iter().zip(self.decoded_side_by_side(blocks)?) {
+                let sides: Vec<usize> = block.iter().map(ExactSizeIterator::len).collect();
+                let run: usize = sides[outer_axes..].iter().product();
+                for (index, values) in values.chunks(run).enumerate() {
+                    let within = coordinates(index * run, &sides);
+                    let first = (0..shape.len())
+                        .fold(0, |first, axis| first * shape[axis] + block[axis].start + within[axis]);
+                    spool.put(first, values)?;
+                }
             }
         }
         spool.into_dataset(&self.path, shape)
+    }
+
+    fn decoded(&self, block: &Block) -> Result<Vec<f32>> {
+        Ok(self.variable.read(block)?.iter().map(|&stored| self.decoding.value(stored) as f32).collect())
+    }
+
+    /// Files are opened outside any task's pool of threads, so this starts its own, if it can.
+    fn decoded_side_by_side(&self, blocks: &[Block]) -> Result<Vec<Vec<f32>>> {
+        thread::scope(|scope| {
+            let start = |block| thread::Builder::new().spawn_scoped(scope, move || self.decoded(block));
+            let helpers: Vec<_> = blocks[1..].iter().map(start).collect();
+            let mut all = vec![self.decoded(&blocks[0])?];
+            for (block, helper) in blocks[1..].iter().zip(helpers) {
+                all.push(match helper {
+                    Ok(helper) => helper.join().unwrap_or_else(|panic| resume_unwind(panic))?,
+                    Err(_) => self.decoded(block)?,
+                });
+            }
+            Ok(all)
+        })
     }
 
     /// The largest block that starts at `first`, is unbroken, and has at most `room` values.
