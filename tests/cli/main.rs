@@ -2,6 +2,7 @@
 
 mod automata;
 mod bad_input;
+mod bad_requests;
 mod card;
 mod factored;
 mod files;
