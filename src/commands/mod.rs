@@ -44,3 +44,27 @@ pub fn all() -> Vec<(&'static str, Table)> {
         ("devices", devices::settings()),
     ]
 }
+
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::*;
+
+    fn sources(folder: &Path) -> String {
+        let text =
+            |path: &Path| if path.is_dir() { sources(path) } else { std::fs::read_to_string(path).unwrap() };
+        std::fs::read_dir(folder).unwrap().map(|entry| text(&entry.unwrap().path())).collect()
+    }
+
+    #[test]
+    fn messages_name_only_declared_settings() {
+        let declared = all().into_iter().fold(compute_settings(), |known, (_, table)| known.and(table));
+        let source = sources(&Path::new(env!("CARGO_MANIFEST_DIR")).join("src"));
+        let named: Vec<&str> = source.split(concat!("setting", "(\"")).skip(1).collect();
+        assert!(named.len() > 100);
+        for name in named.iter().filter_map(|rest| rest.split('"').next()) {
+            assert!(declared.find(name).is_some(), "{name}");
+        }
+    }
+}
