@@ -1,4 +1,7 @@
-"""The keywords of each task, for type checkers and editors. `caw-gpu COMMAND --help` describes each."""
+"""The keywords of each task, for type checkers and editors. `caw-gpu COMMAND --help` describes each.
+
+Written by `python/tools/write_keywords.py`. Change the declarations in the library, not this file.
+"""
 
 from collections.abc import Callable, Sequence
 from os import PathLike
@@ -14,7 +17,7 @@ Field: TypeAlias = ArrayLike | Path
 
 
 class Compute(TypedDict, total=False):
-    backend: Literal["auto", "cpu", "gpu", "reference"]
+    backend: Literal["auto", "gpu", "cpu", "reference"]
     device: int | str
     threads: int
     simd: Literal["auto", "avx512", "avx2", "sse", "neon", "portable"]
@@ -26,101 +29,138 @@ class Compute(TypedDict, total=False):
     progress: bool
 
 
-class Seeded(Compute, total=False):
-    seed: int
-
-
-class Lattice(Seeded, total=False):
+class Learn(Compute, total=False):
     n: int
+    shared: bool
     shape: int | Sequence[int] | str
     boundary: str | Sequence[str]
-
-
-class Automaton(Lattice, total=False):
-    neighborhood: Field
+    radius: int | Sequence[int]
+    neighborhood: ArrayLike | Path
     function: str | Sequence[str]
     bias: bool
-    shared: bool
     form: Literal["auto", "dense", "factored"]
-    levels: tuple[float, float] | str
-
-
-class Learning(Automaton, total=False):
-    init: Field
-    weights: Field
-    function_map: Field
+    levels: Sequence[float] | str
+    init: ArrayLike | Path
+    weights: ArrayLike | Path
+    function_map: ArrayLike | Path
+    seed: int
     method: Literal["delta", "normalized", "direct"]
+    eta: float
     steps: int
     epsilon: float
     check_every: int
     initial_boundary: float
     diagnostics: bool
     relax_steps: int
-
-
-class Pictures(TypedDict, total=False):
-    out_state: Path
-    plot: Path
-    animate: Path
-
-
-class Learn(Learning, Pictures, total=False):
-    radius: int | Sequence[int]
-    eta: float
     out: Path
     checkpoint_every: int
     out_weights: Path
     errors: Path
+    out_state: Path
     frames: Path
+    plot: Path
+    animate: Path
 
 
-class Sweep(Learning, total=False):
-    radius: int | Sequence[int]
+class Relax(Compute, total=False):
+    damage: float | slice | Sequence[slice] | str
+    seed: int
+    out_state: Path
+    frames: Path | bool
+    plot: Path
+    animate: Path
+
+
+class Verify(Compute, total=False):
+    seed: int
+    out_state: Path
+    out_faults: Path
+
+
+class Sweep(Compute, total=False):
     eta: float | Sequence[float]
-    seeds: Sequence[int]
+    radius: int | Sequence[int]
+    seeds: int | Sequence[int]
+    relax_steps: int
+    n: int
+    shared: bool
+    shape: int | Sequence[int] | str
+    boundary: str | Sequence[str]
+    neighborhood: ArrayLike | Path
+    function: str | Sequence[str]
+    bias: bool
+    form: Literal["auto", "dense", "factored"]
+    levels: Sequence[float] | str
+    init: ArrayLike | Path
+    weights: ArrayLike | Path
+    function_map: ArrayLike | Path
+    seed: int
+    method: Literal["delta", "normalized", "direct"]
+    steps: int
+    epsilon: float
+    check_every: int
+    initial_boundary: float
+    diagnostics: bool
     csv: Path
     plot: Path
 
 
-class Relax(Seeded, Pictures, total=False):
-    damage: float | slice | Sequence[slice] | str
-    frames: bool | Path
-
-
-class Simulate(Lattice, Pictures, total=False):
-    frames: bool | Path
-    patterns: Field
-    asynchronous: bool
-    input: Field
+class Simulate(Compute, total=False):
+    input: ArrayLike | Path
     dt: float
+    asynchronous: bool
+    seed: int
+    patterns: ArrayLike | Path
+    n: int
+    shape: int | Sequence[int] | str
+    boundary: str | Sequence[str]
     out: Path
+    out_state: Path
+    frames: Path | bool
+    plot: Path
+    animate: Path
 
 
-class Reading(TypedDict, total=False):
+class Fit(Compute, total=False):
+    discrete: bool
+    radii: int | Sequence[int]
+    holdout: float
+    method: Literal["least-squares", "delta"]
+    ridge: float
+    eta: float
+    epochs: int
+    seed: int
+    runs: bool
     variable: str
     nodata: float
     time_axis: int | str
     date_order: Literal["dmy", "mdy", "ymd"]
-    holdout: float
-    ridge: float
+    n: int
+    shared: bool
+    shape: int | Sequence[int] | str
+    boundary: str | Sequence[str]
+    radius: int | Sequence[int]
+    neighborhood: ArrayLike | Path
+    function: str | Sequence[str]
+    bias: bool
+    form: Literal["auto", "dense", "factored"]
+    levels: Sequence[float] | str
     out: Path
+    out_weights: Path
     plot: Path
 
 
-class Fit(Automaton, Reading, total=False):
-    radius: int | Sequence[int]
-    radii: Sequence[int]
-    runs: bool
-    discrete: bool
-    method: Literal["least-squares", "delta"]
-    eta: float
-    epochs: int
-    out_weights: Path
-
-
-class Predict(Compute, Reading, total=False):
+class Predict(Compute, total=False):
     period: float
-    leads: Sequence[int]
+    holdout: float
+    leads: int | Sequence[int]
     radius: int
     lags: int
+    ridge: float
     first_frame: int
+    variable: str
+    nodata: float
+    time_axis: int | str
+    date_order: Literal["dmy", "mdy", "ymd"]
+    out: Path
+    plot: Path

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
     from typing_extensions import Unpack
 
-    from ._keywords import Field, Path, Relax, Seeded
+    from ._keywords import Field, Path, Relax, Verify
 
 
 class Rule:
@@ -90,7 +90,7 @@ class Rule:
         return states if labels is None else labels.on(states)
 
     def verify(
-        self, tolerance: float = 0.02, steps: int = 1000, *, arrays: bool = False, **keywords: Unpack[Seeded]
+        self, tolerance: float = 0.02, steps: int = 1000, *, arrays: bool = False, **keywords: Unpack[Verify]
     ) -> dict[str, Any]:
         """Proves that every state relaxes to within `tolerance` of the target, or looks for one that does not.
 
