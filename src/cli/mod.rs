@@ -77,8 +77,8 @@ fn program() -> clap::Command {
     let globals = global_settings();
     let switch = |name: &'static str, help| Arg::new(name).long(name).help(help).action(ArgAction::SetTrue);
     let printing = [
-        switch("json", "Prints one JSON object on stdout and nothing else."),
-        switch("quiet", "Prints no summary and no progress. Warnings and errors still go to stderr.")
+        switch("json", "Print one JSON object on stdout and nothing else."),
+        switch("quiet", "Print no summary and no progress. Warnings and errors still go to stderr.")
             .short('q'),
     ];
     let everywhere = printing.into_iter().chain(globals.iter().map(|setting| flags::flag(setting, &globals)));

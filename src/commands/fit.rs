@@ -16,8 +16,8 @@ use crate::{
 pub fn settings() -> Table {
     let outputs = Outputs::table()
         .only(&["out", "out_weights", "plot"])
-        .changing("out", |out| out.help("Writes the rule, with the last frame as its state."))
-        .changing("plot", |plot| plot.help("Draws the weights as PNG or SVG."));
+        .changing("out", |out| out.help("Write the rule, with the last frame as its state."))
+        .changing("plot", |plot| plot.help("Draw the weights as PNG or SVG."));
     parts::series_setting()
         .and(Request::table())
         .and(FrameOptions::table().under("Reading frames"))

@@ -16,11 +16,11 @@ pub fn settings() -> Table {
     let reading = FrameOptions::table().only(&["variable", "nodata", "time_axis", "date_order"]);
     let outputs = Outputs::table()
         .only(&["out", "frames", "plot"])
-        .changing("out", |out| out.help("Writes the model, fitted to all the frames.").placeholder("MODEL"))
+        .changing("out", |out| out.help("Write the model, fitted to all the frames.").placeholder("MODEL"))
         .changing("frames", |frames| {
-            frames.help("Writes the forecast as `[steps, *shape]`, in the data's units.")
+            frames.help("Write the forecast as `[steps, *shape]`, in the data's units.")
         })
-        .changing("plot", |plot| plot.help("Draws the skill, a forecast beside the truth, and the weights."));
+        .changing("plot", |plot| plot.help("Draw the skill, a forecast beside the truth, and the weights."));
     parts::series_setting().and(Request::table()).and(reading.under("Reading frames")).and(outputs)
 }
 

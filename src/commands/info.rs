@@ -10,7 +10,7 @@ use crate::{
 
 pub fn settings() -> Table {
     let outputs = Outputs::table().only(&["plot", "out_weights"]);
-    parts::rule_setting().and(outputs.changing("plot", |plot| plot.help("Draws the weights as PNG or SVG.")))
+    parts::rule_setting().and(outputs.changing("plot", |plot| plot.help("Draw the weights as PNG or SVG.")))
 }
 
 pub fn execute(call: Call<'_>) -> Result<Report> {

@@ -14,7 +14,7 @@ use crate::{
 
 declare! {
     struct Start {
-        /// Goes on from a saved rule. The settings that started it may be repeated, but not contradicted.
+        /// Go on from a saved rule. The settings that started it may be repeated, but not contradicted.
         #[setting(reads(Role::Rule))]
         pub resume: Option<Rule>,
     }

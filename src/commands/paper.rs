@@ -11,7 +11,7 @@ use crate::{
 
 declare! {
     struct Written {
-        /// Writes Figures 3 and 4 as PNG and SVG, and the tables as CSV, into this folder.
+        /// Write Figures 3 and 4 as PNG and SVG, and the tables as CSV, into this folder.
         #[setting(writes(Role::Folder), placeholder("DIR"))]
         pub out_dir: Option<PathBuf>,
     }

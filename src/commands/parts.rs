@@ -16,7 +16,7 @@ declare! {
         /// Cells in a line, in place of a `shape`.
         #[setting(under("Lattice"))]
         pub n: Option<usize>,
-        /// Keeps one set of weights for all cells.
+        /// Keep one set of weights for all cells.
         pub shared: bool,
     }
 }

@@ -29,7 +29,7 @@ pub fn settings() -> Table {
         });
     let out = Outputs::table()
         .only(&["out"])
-        .changing("out", |out| out.help("Writes the system, in its last state, as a rule file."));
+        .changing("out", |out| out.help("Write the system, in its last state, as a rule file."));
     Request::table().and(Network::table()).and(lattice).and(out).and(parts::stepping_outputs_settings())
 }
 

@@ -15,10 +15,10 @@ use crate::{
 
 declare! {
     struct Written {
-        /// Writes one row for each run.
+        /// Write one row for each run.
         #[setting(writes(Role::Table), alias("out"), placeholder("FILE.csv"))]
         pub csv: Option<PathBuf>,
-        /// Draws heat maps of the last E and of the steps, averaged over the seeds, as PNG or SVG.
+        /// Draw heat maps of the last E and of the steps, averaged over the seeds, as PNG or SVG.
         #[setting(writes(Role::Plot))]
         pub plot: Option<PathBuf>,
     }

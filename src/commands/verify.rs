@@ -16,10 +16,10 @@ use crate::{
 
 declare! {
     struct Written {
-        /// If the rule is refuted, writes the starting state that fails.
+        /// If the rule is refuted, write the starting state that fails.
         #[setting(writes(Role::State), alias("counterexample"))]
         pub out_state: Option<PathBuf>,
-        /// Writes 1 (white) for each cell at fault, and 0 for the rest.
+        /// Write 1 (white) for each cell at fault, and 0 for the rest.
         #[setting(writes(Role::Data))]
         pub out_faults: Option<PathBuf>,
     }

@@ -21,7 +21,7 @@ declare! {
     #[derive(Clone, Debug)]
     #[non_exhaustive]
     pub struct Request {
-        /// Runs the conformance cases on each adapter, or on the one `device`, and compares them with the reference.
+        /// Run the conformance cases on each adapter, or on the one `device`, and compare them with the reference.
         pub check: bool,
     }
 }

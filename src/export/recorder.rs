@@ -18,32 +18,32 @@ declare! {
     #[derive(Clone, Debug)]
     #[non_exhaustive]
     pub struct Outputs {
-        /// Writes the rule, which is also a checkpoint.
+        /// Write the rule, which is also a checkpoint.
         #[name("out")]
         #[setting(writes(Role::Rule), placeholder("RULE"))]
         pub rule: Option<PathBuf>,
-        /// Also writes the rule after every so many updates.
+        /// Also write the rule after every so many updates.
         #[setting(under("Outputs"))]
         #[check(checkpoint_every > 0, "give 1 or more, or drop it")]
         pub checkpoint_every: Option<usize>,
-        /// Writes the weights as `[*shape, K]`, or as `[K]` when they are shared.
+        /// Write the weights as `[*shape, K]`, or as `[K]` when they are shared.
         #[name("out_weights")]
         #[setting(writes(Role::Weights))]
         pub weights: Option<PathBuf>,
-        /// Writes a table of E after each update.
+        /// Write a table of E after each update.
         #[setting(writes(Role::Table), placeholder("FILE.csv"))]
         pub errors: Option<PathBuf>,
-        /// Writes the last state: .npy, .csv, .tsv, .txt, .rle or a picture.
+        /// Write the last state: .npy, .csv, .tsv, .txt, .rle or a picture.
         #[name("out_state")]
         #[setting(writes(Role::State))]
         pub state: Option<PathBuf>,
-        /// Writes every state, the first included, as `[steps + 1, *shape]`.
+        /// Write every state, the first included, as `[steps + 1, *shape]`.
         #[setting(writes(Role::Frames), placeholder("FILE.npy"))]
         pub frames: Option<PathBuf>,
-        /// Draws the run as PNG or SVG.
+        /// Draw the run as PNG or SVG.
         #[setting(writes(Role::Plot))]
         pub plot: Option<PathBuf>,
-        /// Writes the run as an animation.
+        /// Write the run as an animation.
         #[name("animate")]
         #[setting(writes(Role::Animation), placeholder("FILE.gif"))]
         pub animation: Option<PathBuf>,

@@ -26,9 +26,9 @@ declare! {
     #[derive(Clone, Debug)]
     #[non_exhaustive]
     pub struct Request {
-        /// Recovers an elementary or Life-like rule from frames of 0 and 1. The boundary is then periodic by default.
+        /// Recover an elementary or Life-like rule from frames of 0 and 1. The boundary is then periodic by default.
         pub discrete: bool,
-        /// Fits each of these radii, and keeps the one with the least held-out error.
+        /// Fit each of these radii, and keep the one with the least held-out error.
         pub radii: Vec<usize>,
         /// The share of the last runs, or else of the last frames, that only tests the rule.
         #[setting(placeholder("SHARE"))]

@@ -60,7 +60,7 @@ declare! {
         /// The fixed boundary's value during the first update only.
         #[check(is_usable(initial_boundary), "give a finite number below 1e30")]
         pub initial_boundary: Option<f64>,
-        /// Tracks `a_min` and C, and tests the paper's convergence conditions.
+        /// Track `a_min` and C, and test the paper's convergence conditions.
         pub diagnostics: bool,
     }
 }

@@ -31,7 +31,7 @@ declare! {
         #[name("function")]
         #[setting(placeholder("FUNCTION"), words(&["linear"]))]
         pub functions: Vec<String> as Texts,
-        /// Gives each cell a learned bias, which starts at 0.
+        /// Give each cell a learned bias, which starts at 0.
         pub bias: bool,
         /// How the weights are held. Dense is K numbers a cell. Factored is two numbers a cell for each step, and needs
         /// a Moore neighbourhood and one constant start weight. Left open, it is the cheaper of those the job allows.

@@ -24,7 +24,7 @@ declare! {
         /// there is `damage`, or the stored state if the rule has no target.
         #[setting(reads(Role::State))]
         pub init: Option<Init>,
-        /// Fills a region of the first state with noise. Give START:END for each axis, or a share of the cells.
+        /// Fill a region of the first state with noise. Give START:END for each axis, or a share of the cells.
         pub damage: Option<Damage>,
         /// Steps to take. By default until the state settles, at most 1000.
         pub steps: Option<usize>,

@@ -48,7 +48,7 @@ declare! {
         /// The Euler step of a cellular neural network. By default 0.2.
         #[check((1e-3..=1.0).contains(&dt), "give a time step from 0.001 to 1")]
         pub dt: Option<f64>,
-        /// Changes one cell of a Hopfield network at a time, in a random order. That always settles.
+        /// Change one cell of a Hopfield network at a time, in a random order. That always settles.
         pub asynchronous: bool,
         /// Decides any noise.
         pub seed: u64,
