@@ -38,7 +38,7 @@ def learn(target: Field | None = None, *, resume: Rule | Path | None = None, **k
 
 
 def resume(rule: Rule | Path, **keywords: Unpack[Learn]) -> Rule:
-    """Goes on learning, bit for bit as if it had never stopped. `steps` counts from the very start."""
+    """Goes on learning as if it had never stopped, on `cpu` and `gpu` bit for bit. `steps` counts from the start."""
     return learn(resume=rule, **keywords)
 
 

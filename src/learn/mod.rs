@@ -39,7 +39,7 @@ impl Request {
         Self { start: Start::New(Box::new(job)), ..Self::default() }
     }
 
-    /// Goes on from a rule, bit for bit as if it had never stopped.
+    /// Goes on from a rule. On `cpu` and `gpu`, that is bit for bit as if it had never stopped.
     ///
     /// ```
     /// use caw_gpu::{Compute, Job, Session, learn};
