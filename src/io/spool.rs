@@ -118,3 +118,38 @@ pub fn with_axis_moved(
     shape[to..=from].rotate_right(1);
     spool.finish(path, shape)
 }
+
+/// Fills a spool one *band* of values after another. Within a band, they may come in any order.
+pub struct Gatherer {
+    spool: Spool,
+    /// The values in a band. With 0, each piece goes straight to the spool.
+    band: usize,
+    /// The index of the present band's first value.
+    first: usize,
+    values: Vec<f32>,
+}
+
+impl Gatherer {
+    pub fn new(spool: Spool, band: usize) -> Self {
+        Self { spool, band, first: 0, values: Vec::with_capacity(band) }
+    }
+
+    pub fn put(&mut self, first: usize, values: &[f32]) -> Result<()> {
+        if self.band == 0 {
+            return self.spool.put(first, values);
+        }
+        if first >= self.first + self.band {
+            self.spool.push(&self.values)?;
+            self.values.clear();
+            self.first += self.band;
+        }
+        let place = first - self.first..first - self.first + values.len();
+        self.values.resize(self.values.len().max(place.end), 0.0);
+        self.values[place].copy_from_slice(values);
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Spool> {
+        self.spool.push(&self.values).map(|()| self.spool)
+    }
+}

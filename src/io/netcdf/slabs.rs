@@ -6,12 +6,13 @@ use super::blocks::{Block, Variable};
 use crate::{
     data::{Dataset, Decoding, Stored, coordinates},
     error::Result,
-    io::spool::Spool,
+    io::spool::{Gatherer, Spool},
     memory::{available, ensure_room},
 };
 
 /// The most values that are read at a time, unless a chunk has more.
 const MOST_VALUES: usize = 1 << 20;
+const MOST_GATHERED_BYTES: u128 = 256 << 20;
 /// Each unpacks one block.
 const MOST_THREADS: usize = 4;
 /// Unpacked chunks stay in memory up to this size.
@@ -56,8 +57,12 @@ impl Slabs {
         let shape = &self.variable.shape;
         // A block is written in runs, each as long as the block is unbroken in the whole.
         let outer_axes = (0..shape.len()).rfind(|&axis| extents[axis] < shape[axis]).unwrap_or(0);
+        // The runs of a band of the first axis are gathered, since a write for each would cost more than unpacking.
+        let band = extents[0] * shape[1..].iter().product::<usize>();
+        let can_gather = outer_axes > 0 && 4 * band as u128 <= MOST_GATHERED_BYTES.min(available() / 4);
+        let band = if can_gather { band } else { 0 };
         let blocks: Vec<Block> = self.variable.blocks(extents).collect();
-        let mut spool = Spool::new()?;
+        let mut spool = Gatherer::new(Spool::new()?, band);
         for blocks in blocks.chunks(threads) {
             for (block, values) in blocks.iter().zip(self.decoded_side_by_side(blocks)?) {
                 let sides: Vec<usize> = block.iter().map(ExactSizeIterator::len).collect();
@@ -70,7 +75,7 @@ impl Slabs {
                 }
             }
         }
-        spool.into_dataset(&self.path, shape)
+        spool.finish()?.into_dataset(&self.path, shape)
     }
 
     fn decoded(&self, block: &Block) -> Result<Vec<f32>> {
