@@ -10,6 +10,9 @@ use pyo3::{
 
 use crate::{errors::shown, meaning, rule::Model};
 
+/// An iterator may never end.
+const MOST_ITEMS: usize = 1 << 20;
+
 /// `None` counts as not given. Names that start with `_` are the package's own.
 pub fn given(settings: &Table, keywords: &Bound<'_, PyDict>) -> PyResult<Given> {
     let settings = settings.clone().and(commands::compute_settings());
@@ -46,7 +49,13 @@ fn value_for(setting: &Setting, object: &Bound<'_, PyAny>) -> PyResult<Value> {
     if setting.syntax.accepts.contains(&Accepts::Array) && !is_path {
         return array(setting.name, object);
     }
-    Ok(single(object).or_else(|| list(object)).unwrap_or(Value::Other))
+    // Python takes True for 1. Only a count has never done so, as there it is most likely a slip.
+    let is_count = setting.syntax.accepts.contains(&Accepts::Whole) && setting.name != "seed";
+    let takes_number = !is_count && !setting.syntax.accepts.contains(&Accepts::Switch);
+    Ok(match single(object).or_else(|| list(object)) {
+        Some(Value::Switch(is_on)) if takes_number => Value::Whole(is_on.into()),
+        value => value.unwrap_or(Value::Other),
+    })
 }
 
 fn array(name: &str, object: &Bound<'_, PyAny>) -> PyResult<Value> {
@@ -75,8 +84,9 @@ fn single(object: &Bound<'_, PyAny>) -> Option<Value> {
 }
 
 fn list(object: &Bound<'_, PyAny>) -> Option<Value> {
-    object.len().ok()?;
-    object.try_iter().ok()?.map(|item| single(&item.ok()?)).collect::<Option<_>>().map(Value::List)
+    let items = object.try_iter().ok()?.take(MOST_ITEMS + 1);
+    let items: Vec<Value> = items.map(|item| single(&item.ok()?)).collect::<Option<_>>()?;
+    (items.len() <= MOST_ITEMS).then_some(Value::List(items))
 }
 
 fn range(slice: &Bound<'_, PySlice>) -> Option<Value> {
