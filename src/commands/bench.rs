@@ -19,10 +19,10 @@ pub fn settings() -> Table {
 
 pub fn execute(call: Call<'_>) -> Result<Report> {
     let Call { mut given, session, client } = call;
-    given.remove("epsilon");
     let has_radius = given.has("radius");
     let mut request = Request::read(&mut given)?;
     request.job = parts::job(&mut given)?;
+    request.job.epsilon = None;
     if !has_radius {
         // Each lattice of the suite has its own.
         request.job.radius.clear();

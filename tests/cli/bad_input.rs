@@ -108,3 +108,13 @@ fn small_files_that_claim_huge_sizes_are_refused() {
     desk.fails(2, "info huge.safetensors", "over the limit");
     desk.fails(2, "simulate --init huge.rle", "2^40");
 }
+
+#[test]
+fn bench_ignores_an_epsilon_but_refuses_one_that_is_no_number() {
+    let desk = Desk::new();
+    let bench = "bench --n 100 --steps 2 --backend cpu --epsilon";
+    desk.json(&format!("{bench} 0.5"));
+    let output = desk.command(&format!("{bench} junk")).output().unwrap();
+    assert!(stderr(&output).starts_with("error: --epsilon cannot be \"junk\""));
+    assert_eq!(output.status.code(), Some(2));
+}
