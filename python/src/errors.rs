@@ -7,15 +7,13 @@ use pyo3::{
     prelude::*,
 };
 
-use caw_gpu::commands::{self, Accepts, Table};
+use caw_gpu::commands::{self, Table};
 
 import_exception!(caw_gpu._errors, RunError);
 import_exception!(caw_gpu._errors, KeywordError);
 
 fn is_switch(name: &str) -> bool {
-    let has_switch = |settings: Table| {
-        settings.find(name).is_some_and(|setting| setting.syntax.accepts == [Accepts::Switch])
-    };
+    let has_switch = |settings: Table| settings.find(name).is_some_and(|setting| setting.syntax.is_switch());
     commands::all().into_iter().any(|(_, settings)| has_switch(settings))
 }
 

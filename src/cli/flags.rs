@@ -30,10 +30,6 @@ impl TypedValueParser for AnyWord {
     }
 }
 
-fn is_switch(syntax: &Syntax) -> bool {
-    syntax.accepts == [Accepts::Switch]
-}
-
 /// Such as a negative number, or the function `-s`.
 fn may_start_with_hyphen(syntax: &Syntax) -> bool {
     let numeric = [Accepts::Whole, Accepts::Number, Accepts::Numbers, Accepts::Array];
@@ -61,7 +57,7 @@ pub fn flag(setting: &Setting, others: &Table) -> Arg {
     } else {
         flag = flag.long(name.replace('_', "-")).aliases(&setting.aliases).help_heading(setting.heading);
     }
-    if is_switch(syntax) {
+    if syntax.is_switch() {
         return flag.action(ArgAction::SetTrue);
     }
     let only_words = if syntax.accepts.is_empty() { syntax.words.clone() } else { Vec::new() };
@@ -79,7 +75,7 @@ pub fn flag(setting: &Setting, others: &Table) -> Arg {
 pub fn given(settings: &Table, matches: &ArgMatches) -> Given {
     let mut given = Given::new(Unused::Refuse);
     for Setting { name, syntax, .. } in settings.iter() {
-        if is_switch(syntax) {
+        if syntax.is_switch() {
             given.insert(name, Value::Switch(matches.get_flag(name)), String::new());
             continue;
         }

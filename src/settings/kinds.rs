@@ -55,6 +55,10 @@ impl Syntax {
         self.words.extend(words);
         self
     }
+
+    pub fn is_switch(&self) -> bool {
+        self.accepts == [Accepts::Switch]
+    }
 }
 
 /// A field's type, or a marker that reads a field in a way of its own.
