@@ -45,6 +45,11 @@ struct Partials {
     tallies: array<Tally>,
 }
 
+@group(0) @binding(29) var<uniform> piece: u32;
+// The dispatch's first step, counted modulo HISTORY, and how many it covers.
+@group(0) @binding(30) var<uniform> first_step: u32;
+@group(0) @binding(31) var<uniform> step_count: u32;
+
 const LARGEST = 3.4028234e38f;
 // Stands for NaN and infinity, which a GPU need not carry.
 const BLOWN_UP = 1e30f;
@@ -54,9 +59,9 @@ fn merge(a: Tally, b: Tally) -> Tally {
     return Tally(min(a.x + b.x, BLOWN_UP), min(a.y, b.y), max(a.z, b.z));
 }
 
-// Grids are two-dimensional because one dimension holds only 65,535 workgroups.
+// The host cuts a long dispatch into equal pieces, so the last may have workgroups to spare.
 fn group_index(group: vec3<u32>, grid: vec3<u32>) -> u32 {
-    return group.y * grid.x + group.x;
+    return piece * grid.x + group.x;
 }
 
 // The first field of a shard's slot, in records laid out as [block][field][lane].

@@ -6,10 +6,6 @@
 //     workgroupBarrier();
 //     let total = workgroup_total();
 
-// The dispatch's first step, counted modulo HISTORY, and how many it covers.
-@group(0) @binding(14) var<uniform> first_step: u32;
-@group(0) @binding(15) var<uniform> step_count: u32;
-
 var<workgroup> squares: array<f32, WORKGROUP>;
 // Plain learning has none.
 var<workgroup> extremes: array<vec2<f32>, WORKGROUP>;

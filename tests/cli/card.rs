@@ -71,6 +71,24 @@ fn the_headline_job_makes_few_dispatches_and_copies_little() {
 }
 
 #[test]
+fn a_wide_shared_kernel_is_cut_into_short_dispatches() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    let neighbors = 201 * 201;
+    desk.save("w.npy", &[neighbors], &uniform(1, neighbors, -0.01, 0.01));
+    desk.json("run --shape 48x72 --radius 100 --shared --weights w.npy --steps 0 --relax-steps 0 --out r.safetensors");
+    let relax = "relax r.safetensors --init random --out-state x.npy";
+    let dispatches = |steps: usize| {
+        number(&counted(&desk, &format!("{relax} --backend gpu --steps {steps}")).1, "dispatches")
+    };
+    // A step is just over 2^27 weight updates, so it takes two dispatches and its reduction.
+    let [one_step, two_steps] = [1, 2].map(dispatches);
+    assert_eq!(two_steps - one_step, 3.0);
+    let found = desk.load("x.npy");
+    desk.json(&format!("{relax} --backend cpu --steps 2"));
+    assert!(distance(&found, &desk.load("x.npy")) < 1e-4);
+}
+
+#[test]
 fn a_sound_card_is_never_refused() {
     let Some(desk) = desk_with_cards(1) else { return };
     for kind in KINDS {

@@ -4,6 +4,11 @@ use std::{ops::Range, sync::Arc};
 
 use wgpu::Buffer;
 
+/// The most work in one of the device's dispatches. Windows resets a card that is busy with one for 2 seconds.
+pub const MOST_WORK: usize = 1 << 27;
+/// The longest grid that every device takes.
+const MOST_WORKGROUPS: usize = u16::MAX as usize;
+
 /// How a shader binds a buffer.
 #[derive(Clone, Copy)]
 pub enum Access {
@@ -19,25 +24,20 @@ pub struct Shader {
     pub entry: &'static str,
     /// In the order of their numbers, from 0.
     pub bindings: &'static [Access],
-    /// Whether it reads [`Dispatch::steps`], as `shaders/tally.wgsl` does.
-    pub reads_clock: bool,
 }
 
 impl Shader {
     pub fn new(label: &'static str, source: String, bindings: &'static [Access]) -> Arc<Self> {
-        Arc::new(Self { label, source, entry: "main", bindings, reads_clock: false })
+        Arc::new(Self { label, source, entry: "main", bindings })
     }
 
     /// One of several entry points.
     pub fn entry(entry: &'static str, source: String, bindings: &'static [Access]) -> Arc<Self> {
-        Arc::new(Self { label: entry, source, entry, bindings, reads_clock: false })
-    }
-
-    pub fn with_clock(label: &'static str, source: String, bindings: &'static [Access]) -> Arc<Self> {
-        Arc::new(Self { label, source, entry: "main", bindings, reads_clock: true })
+        Arc::new(Self { label: entry, source, entry, bindings })
     }
 }
 
+/// The executor may cut it into [`Pieces`].
 #[derive(Clone)]
 pub struct Dispatch {
     pub shader: Arc<Shader>,
@@ -47,12 +47,30 @@ pub struct Dispatch {
     pub steps: Range<usize>,
     /// The bytes of the lattice that it reads and writes.
     pub bytes: u64,
+    /// What one workgroup does, in weight updates and other operations on one value.
+    pub work: usize,
+}
+
+/// Equal dispatches that together cover a [`Dispatch`], with a few workgroups to spare.
+#[derive(Clone, Copy, Debug)]
+pub struct Pieces {
+    pub count: usize,
+    /// In each.
+    pub workgroups: usize,
+}
+
+impl Pieces {
+    fn new(workgroups: usize, work: usize) -> Self {
+        let most = (MOST_WORK / work.max(1)).clamp(1, MOST_WORKGROUPS);
+        let count = workgroups.div_ceil(most);
+        Self { count, workgroups: workgroups.div_ceil(count.max(1)) }
+    }
 }
 
 impl Dispatch {
     pub fn new(shader: &Arc<Shader>, buffers: &[&Buffer], workgroups: usize) -> Self {
         let buffers = buffers.iter().map(|&buffer| buffer.clone()).collect();
-        Self { shader: shader.clone(), buffers, workgroups, steps: 0..0, bytes: 0 }
+        Self { shader: shader.clone(), buffers, workgroups, steps: 0..0, bytes: 0, work: 0 }
     }
 
     pub fn during(self, steps: Range<usize>) -> Self {
@@ -61,6 +79,15 @@ impl Dispatch {
 
     pub fn moving(self, bytes: u64) -> Self {
         Self { bytes, ..self }
+    }
+
+    /// Its shader must find its place with `group_index`. Without this, it must be short in any job.
+    pub fn each_doing(self, work: usize) -> Self {
+        Self { work, ..self }
+    }
+
+    pub fn pieces(&self) -> Pieces {
+        Pieces::new(self.workgroups, self.work)
     }
 }
 
@@ -117,5 +144,24 @@ impl Command {
 impl FromIterator<Dispatch> for Commands {
     fn from_iter<I: IntoIterator<Item = Dispatch>>(dispatches: I) -> Self {
         Self(dispatches.into_iter().map(Command::Dispatch).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::seeded(300))]
+
+        #[test]
+        fn pieces_cover_a_dispatch_within_both_limits(workgroups in 1..1usize << 24, shift in 0..27u32, odd in 0..99usize) {
+            let work = (1 << shift) + odd;
+            let pieces = Pieces::new(workgroups, work);
+            prop_assert!(pieces.workgroups * work <= MOST_WORK && pieces.workgroups <= 65_535);
+            prop_assert!((workgroups..workgroups + pieces.count).contains(&(pieces.count * pieces.workgroups)));
+        }
     }
 }

@@ -60,16 +60,14 @@ impl Drawer {
         };
         executor.device.write(&self.uniform, 0, &[draw]);
         let Region { lattice, lane, .. } = region;
+        let mut commands = Commands::default();
         for (shard, stored) in lane.buffers.iter().enumerate() {
             let threads = lattice.plan.shards[shard].slots.len() * region.width().div_ceil(BATCH);
             let buffers = [&self.uniform, &lattice.shards[shard].uniform, stored];
-            // A submission for each shard stays far from any watchdog.
-            executor.submit(&Commands::from_iter([Dispatch::new(
-                &self.shader,
-                &buffers,
-                threads.div_ceil(THREADS),
-            )]));
+            let dispatch = Dispatch::new(&self.shader, &buffers, threads.div_ceil(THREADS));
+            commands.dispatch(dispatch.each_doing(THREADS * BATCH.min(region.width())));
         }
+        executor.submit(&commands);
         true
     }
 }

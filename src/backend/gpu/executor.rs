@@ -5,21 +5,24 @@ use std::{cell::RefCell, collections::HashMap, sync::Arc};
 use wgpu::{Buffer, CommandEncoder};
 
 use super::{
-    commands::{Command, Commands, Dispatch, Shader},
+    commands::{Command, Commands, Dispatch, MOST_WORK, Shader},
     device::{Device, Ticket},
     pipeline::{Clock, Pipeline},
 };
 
+/// The most work in one submission, since some drivers time those and not their dispatches.
+const MOST_SUBMITTED_WORK: usize = 4 * MOST_WORK;
+
 pub struct Executor {
     pub device: Device,
-    clock: Clock,
+    clock: RefCell<Clock>,
     /// By the address of their shader, which each keeps alive.
     pipelines: RefCell<HashMap<usize, Pipeline>>,
 }
 
 impl Executor {
     pub fn new(device: Device, clock: Clock) -> Self {
-        Self { device, clock, pipelines: RefCell::default() }
+        Self { device, clock: clock.into(), pipelines: RefCell::default() }
     }
 
     /// Compiles ahead of time, so that no timing includes it.
@@ -53,35 +56,76 @@ impl Executor {
         work(pipelines.entry(Arc::as_ptr(shader).addr()).or_insert_with(compile));
     }
 
+    /// Submits what cannot wait, and gives the rest.
     fn encode(&self, commands: &Commands) -> CommandEncoder {
-        let mut encoder = self.device.encoder();
-        let mut holds_work = false;
+        self.extend_clock(commands.dispatches().map(|dispatch| dispatch.pieces().count).max().unwrap_or(0));
+        let mut submission = Submission::new(&self.device);
         let share_a_pass = |a: &Command, b: &Command| a.as_dispatch().is_some() && b.as_dispatch().is_some();
         for run in commands.list().chunk_by(share_a_pass) {
             match &run[0] {
                 Command::Dispatch(_) => {
-                    self.encode_pass(&mut encoder, run.iter().filter_map(Command::as_dispatch))
+                    self.encode_dispatches(&mut submission, run.iter().filter_map(Command::as_dispatch))
                 }
-                Command::Clear(buffer) => encoder.clear_buffer(buffer, 0, None),
+                Command::Clear(buffer) => submission.encoder.clear_buffer(buffer, 0, None),
                 Command::Write(buffer, words) => {
                     // A write goes ahead of the next submission, so the work before it must be submitted first.
-                    if holds_work {
-                        self.device.submit(std::mem::replace(&mut encoder, self.device.encoder()));
+                    if !submission.is_empty {
+                        submission.renew(&self.device);
                     }
                     self.device.write(buffer, 0, words);
                 }
             }
-            holds_work = !matches!(run[0], Command::Write(..));
+            submission.is_empty = matches!(run[0], Command::Write(..));
         }
-        encoder
+        submission.encoder
     }
 
-    fn encode_pass<'a>(&self, encoder: &mut CommandEncoder, dispatches: impl Iterator<Item = &'a Dispatch>) {
-        let mut pass = encoder.begin_compute_pass(&Default::default());
-        for dispatch in dispatches {
-            self.with_pipeline(&dispatch.shader, |pipeline| {
-                pipeline.dispatch(&self.device, &self.clock, &mut pass, dispatch)
-            });
+    fn extend_clock(&self, numbers: usize) {
+        if numbers > self.clock.borrow().numbers() {
+            self.clock.replace(Clock::counting_to(numbers, &self.device));
+            self.pipelines.borrow_mut().values_mut().for_each(Pipeline::forget_bindings);
         }
+    }
+
+    fn encode_dispatches<'a>(
+        &self,
+        submission: &mut Submission,
+        dispatches: impl Iterator<Item = &'a Dispatch>,
+    ) {
+        let clock = self.clock.borrow();
+        let mut pass = submission.encoder.begin_compute_pass(&Default::default());
+        for dispatch in dispatches {
+            let pieces = dispatch.pieces();
+            let work = pieces.workgroups * dispatch.work;
+            for piece in 0..pieces.count {
+                if submission.work + work > MOST_SUBMITTED_WORK {
+                    drop(pass);
+                    submission.renew(&self.device);
+                    pass = submission.encoder.begin_compute_pass(&Default::default());
+                }
+                submission.work += work;
+                self.with_pipeline(&dispatch.shader, |pipeline| {
+                    pipeline.dispatch(&self.device, &clock, &mut pass, dispatch, piece)
+                });
+            }
+        }
+    }
+}
+
+/// Commands that are yet to be submitted.
+struct Submission {
+    encoder: CommandEncoder,
+    work: usize,
+    is_empty: bool,
+}
+
+impl Submission {
+    fn new(device: &Device) -> Self {
+        Self { encoder: device.encoder(), work: 0, is_empty: true }
+    }
+
+    /// Submits them, and starts again.
+    fn renew(&mut self, device: &Device) {
+        device.submit(std::mem::replace(self, Self::new(device)).encoder);
     }
 }

@@ -109,7 +109,7 @@ impl Lattice {
             run: device.uniform("run", abi::Run::default()),
             control: device.storage("control", size_of::<abi::Control>() / 4),
             table: device.table("neighbours", &table),
-            reduce: Shader::with_clock("reduce", source::reduce(&plan), &[Uniform, Uniform, Read, Write]),
+            reduce: Shader::new("reduce", source::reduce(&plan), &[Uniform, Uniform, Read, Write]),
             shards,
             plan,
         }

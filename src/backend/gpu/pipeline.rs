@@ -17,16 +17,24 @@ use super::{
 
 /// Words between two values of a uniform buffer that every device can tell apart.
 const SPACING: usize = 64;
-/// Where `shaders/tally.wgsl` reads its two numbers.
-const CLOCK_BINDINGS: [u32; 2] = [14, 15];
+/// Where `shaders/common.wgsl` reads a dispatch's piece, first step and number of steps.
+const CLOCK_BINDINGS: [u32; 3] = [29, 30, 31];
 
 /// A table of every number that a dispatch may be told. Pointing into it costs less than writing a buffer.
 pub struct Clock(Buffer);
 
 impl Clock {
     pub fn new(device: &Device) -> Self {
-        let table: Vec<u32> = (0..HISTORY * SPACING).map(|word| (word / SPACING) as u32).collect();
+        Self::counting_to(HISTORY, device)
+    }
+
+    pub fn counting_to(numbers: usize, device: &Device) -> Self {
+        let table: Vec<u32> = (0..numbers * SPACING).map(|word| (word / SPACING) as u32).collect();
         Self(device.uniforms("clock", &table))
+    }
+
+    pub fn numbers(&self) -> usize {
+        self.0.size() as usize / (4 * SPACING)
     }
 
     fn one_number(&self) -> BindingResource<'_> {
@@ -67,18 +75,16 @@ impl Pipeline {
         clock: &Clock,
         pass: &mut ComputePass<'_>,
         dispatch: &Dispatch,
+        piece: usize,
     ) {
-        let Dispatch { buffers, workgroups, steps, .. } = dispatch;
+        let Dispatch { buffers, steps, .. } = dispatch;
         if !self.bind_groups.contains_key(buffers) {
             self.bind_groups.insert(buffers.clone(), self.bind(device, clock, buffers));
         }
-        let times = [steps.start % HISTORY, steps.len()].map(|number| (4 * SPACING * number) as u32);
-        let offsets = &times[..clock_bindings(&self.shader).len()];
-        // Grids over 65,535 workgroups spill into a second dimension, with a few workgroups to spare.
-        let rows = workgroups.div_ceil(u16::MAX.into());
+        let offsets = [piece, steps.start % HISTORY, steps.len()].map(|number| (4 * SPACING * number) as u32);
         pass.set_pipeline(&self.compiled);
-        pass.set_bind_group(0, &self.bind_groups[buffers], offsets);
-        pass.dispatch_workgroups(workgroups.div_ceil(rows) as u32, rows as u32, 1);
+        pass.set_bind_group(0, &self.bind_groups[buffers], &offsets);
+        pass.dispatch_workgroups(dispatch.pieces().workgroups as u32, 1, 1);
     }
 
     fn bind(&self, device: &Device, clock: &Clock, buffers: &[Buffer]) -> BindGroup {
@@ -86,7 +92,7 @@ impl Pipeline {
         for (binding, buffer) in (0..).zip(buffers) {
             entries.push(BindGroupEntry { binding, resource: buffer.as_entire_binding() });
         }
-        for &binding in clock_bindings(&self.shader) {
+        for binding in CLOCK_BINDINGS {
             entries.push(BindGroupEntry { binding, resource: clock.one_number() });
         }
         let label = Some(self.shader.label);
@@ -96,10 +102,6 @@ impl Pipeline {
             entries: &entries,
         })
     }
-}
-
-fn clock_bindings(shader: &Shader) -> &'static [u32] {
-    if shader.reads_clock { &CLOCK_BINDINGS } else { &[] }
 }
 
 fn layout_of(device: &Device, shader: &Shader) -> BindGroupLayout {
@@ -118,7 +120,7 @@ fn layout_of(device: &Device, shader: &Shader) -> BindGroupLayout {
         };
         entries.push(entry(binding, ty, false));
     }
-    for &binding in clock_bindings(shader) {
+    for binding in CLOCK_BINDINGS {
         entries.push(entry(binding, BufferBindingType::Uniform, true));
     }
     let descriptor = wgpu::BindGroupLayoutDescriptor { label: Some(shader.label), entries: &entries };

@@ -14,7 +14,7 @@ use super::{
 };
 use crate::{
     backend::{
-        Spec,
+        Learner, Spec,
         layout::{Layout, Record},
     },
     error::{Result, require, setting},
@@ -178,6 +178,13 @@ impl Plan {
             Task::Settle => 1,
         };
         4 * (self.record.len + learned + read_again + states)
+    }
+
+    /// What a step does for a cell, in weight updates and operations of its function.
+    pub fn work_a_cell(&self) -> usize {
+        let model = &self.spec.model;
+        let weights = if model.form.is_factored() { 0 } else { model.neighbors() };
+        weights + model.transition.program(self.spec.learner.map_or(0, Learner::order)).nodes.len()
     }
 
     pub fn owner(&self, slot: usize) -> usize {

@@ -21,15 +21,17 @@ const BINDINGS: &[Access] = &[Uniform, Uniform, Read, Read, Read, Read, Write, W
 #[derive(Clone)]
 pub struct Stepper {
     variant: Variant,
+    /// Of one workgroup.
+    work: usize,
     shaders: HashMap<Task, Arc<Shader>>,
 }
 
 impl Stepper {
     /// `advance` writes the WGSL function of that name.
     pub fn new(plan: &Plan, variant: Variant, advance: impl Fn(Task) -> String) -> Self {
-        let shader =
-            |task| Shader::with_clock("step", source::step(plan, variant, task, &advance(task)), BINDINGS);
-        Self { variant, shaders: plan.tasks().map(|task| (task, shader(task))).collect() }
+        let shader = |task| Shader::new("step", source::step(plan, variant, task, &advance(task)), BINDINGS);
+        let work = variant.slots_per_group() * plan.work_a_cell();
+        Self { variant, work, shaders: plan.tasks().map(|task| (task, shader(task))).collect() }
     }
 
     pub fn shader(&self, task: Task) -> Arc<Shader> {
@@ -51,6 +53,6 @@ impl Stepper {
         let records = &own.records[cursor.side];
         let buffers = [run, &own.uniform, table, control, previous, current, next, records, &own.partials];
         let workgroups = plan.shards[shard].slots.len().div_ceil(self.variant.slots_per_group());
-        Dispatch::new(&self.shaders[&task], &buffers, workgroups)
+        Dispatch::new(&self.shaders[&task], &buffers, workgroups).each_doing(self.work)
     }
 }

@@ -126,7 +126,11 @@ impl Terms {
                 let buffers =
                     [run, &own.uniform, &group.first_quad, control, state, source, gains, relay, &self.sums];
                 let threads = threads_a_quad(plan, shard, axis) * quads;
-                commands.dispatch(Dispatch::new(&self.boxes[pass], &buffers, threads.div_ceil(THREADS)));
+                // A thread sums two blocks of a quad of terms.
+                let work = THREADS * 2 * 4 * (2 * plan.layout.reach[axis] + 1);
+                commands.dispatch(
+                    Dispatch::new(&self.boxes[pass], &buffers, threads.div_ceil(THREADS)).each_doing(work),
+                );
             }
         }
     }
@@ -145,7 +149,7 @@ impl Terms {
         let (group, _) = self.grouping.place_of(term);
         let Part { inputs, gains } = &self.groups[group].parts[shard];
         let buffers = [run, &own.uniform, control, &own.records[0], &own.states[copy], inputs, gains];
-        Dispatch::new(shader, &buffers, plan.shards[shard].window.len().div_ceil(THREADS))
+        Dispatch::new(shader, &buffers, plan.shards[shard].window.len().div_ceil(THREADS)).each_doing(THREADS)
     }
 }
 

@@ -11,6 +11,7 @@ use wgpu::Buffer;
 use super::{
     coverage::Coverage,
     source::{self, GATHER_THREADS},
+    tile::area,
 };
 use crate::backend::gpu::{
     commands::{
@@ -36,6 +37,8 @@ pub struct Passes {
     /// Shorter rounds are left to `single_steps`.
     pub shortest_round: usize,
     single_steps: SingleSteps,
+    /// Of one workgroup in one step.
+    work: usize,
     /// One shard's at a time.
     ghosts: Buffer,
     /// For each shard.
@@ -51,12 +54,13 @@ impl Passes {
     pub fn new(device: &Device, plan: &Plan, coverage: Coverage, single_steps: SingleSteps) -> Self {
         let partials =
             |shard| device.storage("partial tallies of passes", coverage.partial_words(plan, shard));
-        let shader = |task| (task, Shader::with_clock("pass", source::pass(plan, &coverage, task), BINDINGS));
+        let shader = |task| (task, Shader::new("pass", source::pass(plan, &coverage, task), BINDINGS));
         Self {
             coverage,
             steps: coverage.depth,
             shortest_round: 2,
             single_steps,
+            work: area(coverage.tile.size()) * plan.work_a_cell(),
             ghosts: device.storage("ghosts", coverage.ghost_words(plan)),
             ghost_owners: (0..plan.shards.len()).map(|shard| coverage.ghost_owners(plan, shard)).collect(),
             partials: plan.shards.iter().map(partials).collect(),
@@ -98,16 +102,18 @@ impl Passes {
         ];
         let workgroups = self.coverage.workgroups(plan, &plan.shards[shard], steps.len());
         let bytes = self.coverage.bytes_moved(plan, &plan.shards[shard], task, steps.len());
-        Dispatch::new(&self.shaders[&task], &buffers, workgroups).during(steps).moving(bytes)
+        let work = self.work * steps.len();
+        Dispatch::new(&self.shaders[&task], &buffers, workgroups).each_doing(work).during(steps).moving(bytes)
     }
 
     fn record_ghosts(&self, lattice: &Lattice, cursor: &Cursor, shard: usize, commands: &mut Commands) {
         let workgroups = (2 * self.coverage.ghosts_a_side(&lattice.plan)).div_ceil(GATHER_THREADS);
+        let work = GATHER_THREADS * lattice.plan.record.len;
         for &owner in &self.ghost_owners[shard] {
             let [_, current, _] = lattice.states(owner, cursor);
             let (own, owner) = (&lattice.shards[shard], &lattice.shards[owner]);
             let buffers = [&own.uniform, &owner.uniform, current, &owner.records[cursor.side], &self.ghosts];
-            commands.dispatch(Dispatch::new(&self.gather, &buffers, workgroups));
+            commands.dispatch(Dispatch::new(&self.gather, &buffers, workgroups).each_doing(work));
         }
     }
 }
