@@ -82,16 +82,20 @@ fn correct(part: ptr<function, Part>, k: u32, w: Lanes, x: Lanes) -> Lanes {
     return corrected;
 }
 
+fn add_term(part: ptr<function, Part>, w: Lanes, x: Lanes) {
+    (*part).sum = fma(w, x, (*part).sum);
+    if NEEDS_LAMBDA {
+        (*part).lambda = fma(x, x, (*part).lambda);
+    }
+}
+
 // Adds neighbour k to the sum, after any correction that the last step left. Gives its corrected weight.
 fn weigh(part: ptr<function, Part>, k: u32, stored: Lanes, previous_x: Lanes, x: Lanes) -> Lanes {
     var w = stored;
     if DEFERS {
         w = correct(part, k, w, previous_x);
     }
-    (*part).sum = fma(w, x, (*part).sum);
-    if NEEDS_LAMBDA {
-        (*part).lambda = fma(x, x, (*part).lambda);
-    }
+    add_term(part, w, x);
     return w;
 }
 

@@ -25,6 +25,7 @@ class Compute(TypedDict, total=False):
     max_buffer: int | str
     max_memory: int | str
     steps_per_pass: int | Literal["auto"]
+    steps_per_store: int | Literal["auto"]
     callback: Callable[[Progress], object]
     progress: bool
 

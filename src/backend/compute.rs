@@ -11,6 +11,8 @@ use crate::{
 };
 
 const MAX_THREADS: usize = 4096;
+/// Beyond this, the waiting gains and states cost more than the stores that they save.
+pub(super) const MOST_STEPS_PER_STORE: usize = 8;
 
 /// What does the arithmetic.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,6 +62,11 @@ declare! {
         #[setting(placeholder("auto|N"))]
         #[check(steps_per_pass > 0, "give auto, or 1 or more")]
         pub steps_per_pass: Option<usize> as OrAuto<usize>,
+        /// The most steps that a GPU takes for each store of the weights, up to 8. This suits neighbourhoods that are too
+        /// wide for several steps a pass. Left open, the choices are timed on the device.
+        #[setting(placeholder("auto|N"))]
+        #[check((1..=MOST_STEPS_PER_STORE).contains(&steps_per_store), "give auto, or from 1 to {MOST_STEPS_PER_STORE}")]
+        pub steps_per_store: Option<usize> as OrAuto<usize>,
     }
 }
 
@@ -78,6 +85,15 @@ impl Compute {
                 " names a GPU, which ",
                 setting("backend").set_to(self.backend),
                 " does not use; drop one of them"
+            ]
+        );
+        require!(
+            self.steps_per_pass.unwrap_or(1) == 1 || self.steps_per_store.unwrap_or(1) == 1,
+            [
+                setting("steps_per_pass"),
+                " and ",
+                setting("steps_per_store"),
+                " ask for different kernels; drop one of them"
             ]
         );
         self.simd.level().map(drop)

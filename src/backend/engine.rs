@@ -31,6 +31,8 @@ pub struct Placement {
     pub streamed_slabs: Option<usize>,
     /// On a GPU, the steps that it takes for each load of the weights, where no stop test comes between them.
     pub steps_per_pass: Option<usize>,
+    /// On a GPU that loads the weights in every step, the steps of learning for each store of them. Otherwise 1.
+    pub steps_per_store: Option<usize>,
     /// The device memory that its dispatches read and wrote for each weight update. Not for factored weights.
     pub bytes_per_update: Option<f64>,
     /// The processes that share the lattice.
@@ -48,6 +50,7 @@ impl Placement {
             device,
             streamed_slabs: None,
             steps_per_pass: None,
+            steps_per_store: None,
             bytes_per_update: None,
             distance: None,
             ranks: 1,

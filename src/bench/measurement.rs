@@ -32,6 +32,8 @@ pub struct Measurement {
     pub device: String,
     /// On a GPU, the steps for each load of the weights.
     pub steps_per_pass: Option<usize>,
+    /// On a GPU that loads the weights in every step, the steps for each store of them.
+    pub steps_per_store: Option<usize>,
     /// The device memory that its dispatches read and wrote for each weight update. Not for factored weights.
     pub bytes_per_update: Option<f64>,
     /// The job.
@@ -99,6 +101,7 @@ impl Entrant {
             kernel: self.kernel,
             device: placement.device,
             steps_per_pass: placement.steps_per_pass,
+            steps_per_store: placement.steps_per_store,
             bytes_per_update: placement.bytes_per_update,
             automaton: Description::of(model),
             steps,

@@ -140,7 +140,12 @@ impl<'a> Timing<'a> {
         {
             let naive = Gpu::new(
                 &self.spec,
-                &Setup { scheme: Some(Scheme::Naive), steps_per_pass: Some(1), ..setup.clone() },
+                &Setup {
+                    scheme: Some(Scheme::Naive),
+                    steps_per_pass: Some(1),
+                    steps_per_store: Some(1),
+                    ..setup.clone()
+                },
             )?;
             entrants.extend(naive.map(|gpu| checked_on_gpu("naive", Box::new(gpu))));
         }
@@ -162,7 +167,8 @@ impl<'a> Timing<'a> {
         let gpu_streamer = setup.map(|setup| gpu::stream_limit::Streamer::new(weights, setup)).transpose()?;
         let mut contenders = Vec::new();
         for Entrant { engine, .. } in &mut entrants {
-            let least = engine.placement().steps_per_pass.unwrap_or(1);
+            let placement = engine.placement();
+            let least = placement.steps_per_pass.max(placement.steps_per_store).unwrap_or(1);
             contenders.push(Contender::new(sampling.steps, least, |steps| {
                 learn(engine.as_mut(), self.learning, steps)
             })?);

@@ -49,7 +49,11 @@ impl Summary {
         self.line("device", format!("{device}{on_ranks} [{backend}]"));
         self.line("because", backend_reason);
         if let (Some(steps), Some(bytes)) = (placement.steps_per_pass, placement.bytes_per_update) {
-            self.line("kernel", format!("{steps} step(s) a pass, {bytes:.2} bytes a weight update"));
+            let kernel = match placement.steps_per_store {
+                Some(steps @ 2..) => format!("{steps} steps a store"),
+                _ => format!("{steps} step(s) a pass"),
+            };
+            self.line("kernel", format!("{kernel}, {bytes:.2} bytes a weight update"));
         }
     }
 

@@ -26,6 +26,25 @@ fn every_number_of_steps_a_pass_gives_the_same_bits_and_reports_its_bytes() {
 }
 
 #[test]
+fn late_stores_resume_bit_for_bit_and_report_their_bytes() {
+    if !has_gpu() {
+        return;
+    }
+    let desk = Desk::new();
+    let files = || [desk.bytes("w.npy"), desk.bytes("x.npy")];
+    let job = format!("{JOB} --check-every 16 --backend gpu");
+    let single = desk.json(&job);
+    let truth = files();
+    let begun = desk.json(&format!("{job} --steps-per-store 4 --steps 11 --out r.safetensors"));
+    assert!(single["steps_per_store"] == 1 && begun["steps_per_store"] == 4);
+    assert!(number(&begun, "bytes_per_update") < 0.95 * number(&single, "bytes_per_update"));
+    desk.json(&format!("{job} --steps-per-store 3 --resume r.safetensors"));
+    assert!(files() == truth);
+    desk.fails(2, &format!("{JOB} --steps-per-store 9"), "--steps-per-store is 9");
+    desk.fails(2, &format!("{JOB} --steps-per-store 2 --steps-per-pass 2"), "different kernels");
+}
+
+#[test]
 fn a_simd_level_is_taken_or_refused() {
     let desk = Desk::new();
     desk.json(&format!("{JOB} --backend reference"));

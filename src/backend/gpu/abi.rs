@@ -67,3 +67,11 @@ pub struct Draw {
     pub zero: u32,
     pub padding: u32,
 }
+
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct Late {
+    pub later: u32,
+    pub stores: u32,
+    pub padding: [u32; 2],
+}

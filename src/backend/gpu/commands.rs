@@ -23,17 +23,17 @@ pub struct Shader {
     pub source: String,
     pub entry: &'static str,
     /// In the order of their numbers, from 0.
-    pub bindings: &'static [Access],
+    pub bindings: Vec<Access>,
 }
 
 impl Shader {
-    pub fn new(label: &'static str, source: String, bindings: &'static [Access]) -> Arc<Self> {
-        Arc::new(Self { label, source, entry: "main", bindings })
+    pub fn new(label: &'static str, source: String, bindings: &[Access]) -> Arc<Self> {
+        Arc::new(Self { label, source, entry: "main", bindings: bindings.to_vec() })
     }
 
     /// One of several entry points.
-    pub fn entry(entry: &'static str, source: String, bindings: &'static [Access]) -> Arc<Self> {
-        Arc::new(Self { label: entry, source, entry, bindings })
+    pub fn entry(entry: &'static str, source: String, bindings: &[Access]) -> Arc<Self> {
+        Arc::new(Self { label: entry, source, entry, bindings: bindings.to_vec() })
     }
 }
 

@@ -62,14 +62,14 @@ impl Gpu {
         self.setup.max_memory.is_some() || adapter::has_own_memory(self.setup.adapter())
     }
 
-    /// Of the steps taken so far, or else of a whole pass. Factored weights have no single updates to count by.
+    /// Of the steps taken so far, or else of a short round. Factored weights have no single updates to count by.
     pub(super) fn bytes_per_update(&self) -> Option<f64> {
         if self.spec.model.form.is_factored() {
             return None;
         }
         let mut traffic = self.traffic;
         if traffic.steps == 0 {
-            traffic.steps = self.kernel.steps_per_pass();
+            traffic.steps = self.kernel.steps_together();
             traffic.bytes = self.sample_round(self.lattice.plan.main_task(), traffic.steps).bytes();
         }
         Some(traffic.bytes as f64 / traffic.steps as f64 / self.spec.model.work() as f64)
@@ -150,6 +150,7 @@ impl Engine for Gpu {
         Placement {
             distance: self.distance,
             steps_per_pass: Some(self.kernel.steps_per_pass()),
+            steps_per_store: Some(self.kernel.steps_per_store()),
             bytes_per_update: self.bytes_per_update(),
             ..Placement::new(Backend::Gpu, device)
         }

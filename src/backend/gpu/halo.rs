@@ -16,19 +16,24 @@ use super::{
 use crate::model::Site;
 
 const THREADS: usize = 64;
+const ENTRY_BYTES: usize = 8;
 /// Two words an entry, and few enough entries for a one-dimensional grid.
 const TABLE_WORDS: usize = 1 << 22;
 
 /// One table.
 struct Stage {
     entries: Buffer,
-    /// One for each copy of the states.
-    dispatches: Vec<Dispatch>,
+    shader: Arc<Shader>,
+    /// The bank that it writes.
+    bank: usize,
+    /// The other bank that it reads, if any.
+    source: Option<usize>,
 }
 
 pub struct Halo {
     copies: Vec<Stage>,
     fills: Vec<Stage>,
+    states_of_banks: Vec<Vec<Buffer>>,
 }
 
 /// Each position of a bank's fixed boundary with the bits of its value, which `outside` overrides.
@@ -62,47 +67,44 @@ fn image_entries(plan: &Plan, bank: &Bank) -> BTreeMap<usize, Vec<u32>> {
     by_owner
 }
 
-impl Stage {
-    /// It writes the `own` states. Only a copy between banks reads `others`.
-    fn new(
-        device: &Device,
-        shader: &Arc<Shader>,
-        entries: &[u32],
-        others: Option<&[Buffer]>,
-        own: &[Buffer],
-    ) -> Self {
-        let workgroups = (entries.len() / 2).div_ceil(THREADS);
-        let entries = device.table("halo entries", entries);
-        let dispatch = |copy: usize| {
-            let other = others.map_or(&entries, |states| &states[copy]);
-            Dispatch::new(shader, &[&entries, other, &own[copy]], workgroups)
-        };
-        Self { dispatches: (0..own.len()).map(dispatch).collect(), entries }
-    }
-}
-
 impl Halo {
-    pub fn new(device: &Device, plan: &Plan, states_of_banks: &[Vec<Buffer>]) -> Self {
+    pub fn new(device: &Device, plan: &Plan, states_of_banks: Vec<Vec<Buffer>>) -> Self {
         let [within, between, fill] = ["copy_within", "copy_between", "fill"]
             .map(|entry| Shader::entry(entry, HALO.to_owned(), &[Read, Read, Write]));
-        let mut halo = Self { copies: Vec::new(), fills: Vec::new() };
-        for (index, (bank, own)) in plan.banks.iter().zip(states_of_banks).enumerate() {
+        let mut halo = Self { copies: Vec::new(), fills: Vec::new(), states_of_banks };
+        for (index, bank) in plan.banks.iter().enumerate() {
+            let stage = |shader: &Arc<Shader>, table: &[u32], source| Stage {
+                entries: device.table("halo entries", table),
+                shader: shader.clone(),
+                bank: index,
+                source,
+            };
             for (owner, entries) in image_entries(plan, bank) {
-                let others = (owner != index).then(|| &states_of_banks[owner][..]);
-                let shader = if others.is_some() { &between } else { &within };
-                for table in entries.chunks(table_words(plan)) {
-                    halo.copies.push(Stage::new(device, shader, table, others, own));
-                }
+                let source = (owner != index).then_some(owner);
+                let shader = if source.is_some() { &between } else { &within };
+                halo.copies
+                    .extend(entries.chunks(table_words(plan)).map(|table| stage(shader, table, source)));
             }
-            for table in fixed_entries(plan, bank, None).chunks(table_words(plan)) {
-                halo.fills.push(Stage::new(device, &fill, table, None, own));
-            }
+            let entries = fixed_entries(plan, bank, None);
+            halo.fills.extend(entries.chunks(table_words(plan)).map(|table| stage(&fill, table, None)));
         }
         halo
     }
 
+    pub fn bind(&mut self, states_of_banks: Vec<Vec<Buffer>>) {
+        self.states_of_banks = states_of_banks;
+    }
+
     pub fn shaders(&self) -> impl Iterator<Item = Arc<Shader>> {
-        self.copies.iter().chain(&self.fills).map(|stage| stage.dispatches[0].shader.clone())
+        self.copies.iter().chain(&self.fills).map(|stage| stage.shader.clone())
+    }
+
+    /// A stage on one copy of the states.
+    fn dispatch(&self, stage: &Stage, copy: usize) -> Dispatch {
+        let Stage { entries, shader, bank, source } = stage;
+        let other = source.map_or(entries, |bank| &self.states_of_banks[bank][copy]);
+        let workgroups = (entries.size() as usize / ENTRY_BYTES).div_ceil(THREADS);
+        Dispatch::new(shader, &[entries, other, &self.states_of_banks[*bank][copy]], workgroups)
     }
 
     /// Gives the fixed boundary this value, or with `None` its own.
@@ -120,15 +122,16 @@ impl Halo {
 
     /// Writes the fixed boundary into every state. Steps leave it alone.
     pub fn record_fill(&self, commands: &mut Commands) {
-        for dispatch in self.fills.iter().flat_map(|stage| &stage.dispatches) {
-            commands.dispatch(dispatch.clone());
+        for stage in &self.fills {
+            (0..self.states_of_banks[stage.bank].len())
+                .for_each(|copy| commands.dispatch(self.dispatch(stage, copy)));
         }
     }
 
     /// Copies cells to their images in one of the states.
     pub fn record_copies(&self, copy: usize, commands: &mut Commands) {
         for stage in &self.copies {
-            commands.dispatch(stage.dispatches[copy].clone());
+            commands.dispatch(self.dispatch(stage, copy));
         }
     }
 }

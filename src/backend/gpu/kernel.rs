@@ -44,6 +44,16 @@ pub trait Kernel: Send {
         1
     }
 
+    /// The steps of learning that it takes for each store of the weights, where it loads them in every step.
+    fn steps_per_store(&self) -> usize {
+        1
+    }
+
+    /// The shortest round that runs at full speed.
+    fn steps_together(&self) -> usize {
+        self.steps_per_pass().max(self.steps_per_store())
+    }
+
     fn longest_round(&self) -> usize {
         ROUND
     }

@@ -12,7 +12,7 @@ use super::{
     },
     device::Device,
     halo::Halo,
-    plan::{Plan, Shard},
+    plan::{Bank, Plan, Shard},
     source,
 };
 use crate::model::Plane;
@@ -86,13 +86,16 @@ impl ShardBuffers {
     }
 }
 
+fn states_of(bank: &Bank, copies: usize, device: &Device) -> Vec<Buffer> {
+    (0..copies).map(|_| device.storage("states", bank.window.len())).collect()
+}
+
 impl Lattice {
     pub fn new(device: &Device, plan: Plan) -> Self {
         let mut shards = Vec::new();
         let mut states_of_banks = Vec::new();
         for bank in &plan.banks {
-            let copies = 0..plan.record.state_copies();
-            let states: Vec<_> = copies.map(|_| device.storage("states", bank.window.len())).collect();
+            let states = states_of(bank, plan.record.state_copies(), device);
             for shard in &plan.shards[bank.shards.clone()] {
                 shards.push(ShardBuffers::new(device, &plan, shard, &states));
             }
@@ -105,7 +108,7 @@ impl Lattice {
             table.resize(2 * table.len(), 0);
         }
         Self {
-            halo: Halo::new(device, &plan, &states_of_banks),
+            halo: Halo::new(device, &plan, states_of_banks),
             run: device.uniform("run", abi::Run::default()),
             control: device.storage("control", size_of::<abi::Control>() / 4),
             table: device.table("neighbours", &table),
@@ -121,12 +124,21 @@ impl Lattice {
 
     /// Which copy of the states is the current one after so many turns.
     pub fn copy_at(&self, turn: usize) -> usize {
-        turn % self.plan.record.state_copies()
+        turn % self.shards[0].states.len()
     }
 
     /// A shard's previous, current and next state.
     pub fn states(&self, shard: usize, cursor: &Cursor) -> [&Buffer; 3] {
-        self.plan.record.rotation(cursor.turn).map(|copy| &self.shards[shard].states[copy])
+        // Only a waiting correction reads the previous state.
+        let previous = self.state_before(shard, cursor, self.plan.record.pending.is_some().into());
+        let next = &self.shards[shard].states[self.copy_at(cursor.turn + 1)];
+        [previous, self.state_before(shard, cursor, 0), next]
+    }
+
+    /// A shard's state so many steps before the current one.
+    pub fn state_before(&self, shard: usize, cursor: &Cursor, steps: usize) -> &Buffer {
+        let states = &self.shards[shard].states;
+        &states[self.copy_at(cursor.turn + states.len() - steps)]
     }
 
     /// Where the state, or a field of the records, lies.
@@ -150,8 +162,31 @@ impl Lattice {
         }
     }
 
+    /// Allocates so many more states for each bank.
+    pub fn older_states(&self, device: &Device, count: usize) -> Vec<Vec<Buffer>> {
+        self.plan.banks.iter().map(|bank| states_of(bank, count, device)).collect()
+    }
+
+    /// They join the rotation, so the lattice must be cleared before it is used.
+    pub fn keep_older_states(&mut self, older: Vec<Vec<Buffer>>) {
+        for (bank, older) in self.plan.banks.iter().zip(older) {
+            self.shards[bank.shards.clone()].iter_mut().for_each(|shard| shard.states.extend(older.clone()));
+        }
+        self.rebind_halo();
+    }
+
     pub fn drop_second_records(&mut self) {
         self.shards.iter_mut().for_each(|shard| shard.records.truncate(1));
+    }
+
+    pub fn drop_older_states(&mut self) {
+        self.shards.iter_mut().for_each(|shard| shard.states.truncate(self.plan.record.state_copies()));
+        self.rebind_halo();
+    }
+
+    fn rebind_halo(&mut self) {
+        let states = |bank: &Bank| self.shards[bank.shards.start].states.clone();
+        self.halo.bind(self.plan.banks.iter().map(states).collect());
     }
 
     /// Zeroes everything within the boundary.

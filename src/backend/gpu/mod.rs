@@ -16,6 +16,7 @@ mod factored;
 mod grouping;
 mod halo;
 mod kernel;
+mod late_stores;
 mod lattice;
 mod opening;
 mod pacing;

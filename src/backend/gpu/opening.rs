@@ -50,13 +50,15 @@ impl Gpu {
 
         let (kernel, faster): (Box<dyn Kernel>, _) = match factored {
             Some(factored) => {
-                warn_of_fewer_steps(1, setup.steps_per_pass.unwrap_or(1), "the weights are not dense");
+                for (unit, wanted) in [("pass", setup.steps_per_pass), ("store", setup.steps_per_store)] {
+                    warn_of_fewer_steps(unit, 1, wanted.unwrap_or(1), "the weights are not dense");
+                }
                 (Box::new(factored), None)
             }
             None => {
                 let mut tuner = Tuner { setup, executor: &executor, lattice: &mut lattice };
-                let (single_steps, passes) = tuner.choose(variant, work)?;
-                (Box::new(single_steps), passes)
+                let (single_steps, faster) = tuner.choose(variant, work)?;
+                (Box::new(single_steps), faster)
             }
         };
         log::debug!("{} shard(s), {:?}", lattice.shards.len(), lattice.plan.scheme);
@@ -80,7 +82,7 @@ impl Gpu {
             gpu.distance = Some(gpu.check_driver()?);
         }
         if let Some(faster) = faster {
-            gpu.change_to(Box::new(faster))?;
+            gpu.change_to(faster)?;
         }
         gpu.make_ready().map(|()| Some(gpu))
     }
@@ -134,16 +136,18 @@ impl Gpu {
             self.kernel = faster;
             return Ok(());
         }
-        let steps = faster.steps_per_pass();
+        let steps = faster.steps_together();
+        let unit = if faster.steps_per_pass() > 1 { "pass" } else { "store" };
         let trusted_trace = self.trace(steps)?;
         let trusted = std::mem::replace(&mut self.kernel, faster);
         if !self.trace(steps)?.agrees_with(&trusted_trace) {
             let device = adapter::describe(self.setup.adapter());
             warning!(
-                "{device} gives other results with several steps a pass, so it takes one; update its driver"
+                "{device} gives other results with several steps a {unit}, so it takes one; update its driver"
             );
             self.kernel = trusted;
             self.lattice.drop_second_records();
+            self.lattice.drop_older_states();
         }
         Ok(())
     }

@@ -13,11 +13,11 @@ pub struct Pacing {
 }
 
 impl Pacing {
-    /// Rounds are whole passes of `steps_per_pass` where they can be, and at most `longest_round`.
-    pub fn new(steps_per_submission: usize, steps_per_pass: usize, longest_round: usize) -> Self {
-        let steps_per_submission = steps_per_submission.clamp(steps_per_pass, HISTORY);
+    /// Rounds are multiples of `steps_together` where they can be, and at most `longest_round`.
+    pub fn new(steps_per_submission: usize, steps_together: usize, longest_round: usize) -> Self {
+        let steps_per_submission = steps_per_submission.clamp(steps_together, HISTORY);
         let longest_round =
-            steps_per_submission.next_multiple_of(steps_per_pass).min(ROUND).min(longest_round);
+            steps_per_submission.next_multiple_of(steps_together).min(ROUND).min(longest_round);
         Self { steps_per_submission, longest_round }
     }
 

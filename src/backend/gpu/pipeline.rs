@@ -112,7 +112,7 @@ fn layout_of(device: &Device, shader: &Shader) -> BindGroupLayout {
         count: None,
     };
     let mut entries = Vec::new();
-    for (binding, access) in (0..).zip(shader.bindings) {
+    for (binding, access) in (0..).zip(&shader.bindings) {
         let ty = match access {
             Access::Uniform => BufferBindingType::Uniform,
             Access::Read => BufferBindingType::Storage { read_only: true },

@@ -5,6 +5,7 @@ use wgpu::Adapter;
 use super::{
     adapter,
     connection::Connection,
+    late_stores,
     passes::{Capacity, Coverage},
     plan::{self, Plan},
     scheme::Scheme,
@@ -20,6 +21,8 @@ use crate::{
 const LARGEST_BUFFER: u64 = 1 << 30;
 /// One pipeline serves passes of any length, so one length stands for all.
 const TRIED_STEPS_PER_PASS: usize = 4;
+/// The fewest at which two corrections wait behind the first, and so have an order.
+const TRIED_STEPS_PER_STORE: usize = 3;
 
 #[derive(Clone)]
 pub struct Setup {
@@ -34,6 +37,7 @@ pub struct Setup {
     pub scheme: Option<Scheme>,
     pub variant: Option<Variant>,
     pub steps_per_pass: Option<usize>,
+    pub steps_per_store: Option<usize>,
     /// About how many steps the engine will take, which says how much tuning they repay.
     pub expected_steps: usize,
     pub capacity: Capacity,
@@ -51,6 +55,7 @@ impl Setup {
             scheme: None,
             variant: None,
             steps_per_pass: compute.steps_per_pass,
+            steps_per_store: compute.steps_per_store,
             expected_steps: 0,
         }
     }
@@ -60,7 +65,9 @@ impl Setup {
     }
 
     fn scheme_for(&self, spec: &Spec) -> Scheme {
+        let stores_late = spec.learner.is_some() && self.steps_per_store.is_some_and(|steps| steps > 1);
         self.scheme.unwrap_or(match Scheme::best(spec) {
+            Scheme::Held | Scheme::Deferred if stores_late => Scheme::Deferred,
             // A CPU spills the weights for less than a second load of each state would cost it.
             Scheme::Deferred if self.capacity.is_software && spec.model.neighbors() <= UNROLLED => {
                 Scheme::Held
@@ -72,18 +79,33 @@ impl Setup {
     /// One setup for each kernel that tuning might choose, on any device.
     pub fn variants(&self, spec: &Spec) -> Result<Vec<Self>> {
         let plan = Plan::new(spec, self.scheme_for(spec), self.buffer_bytes())?;
-        let single = |variant| Self { variant: Some(variant), steps_per_pass: Some(1), ..self.clone() };
+        let plain = Self { steps_per_pass: Some(1), steps_per_store: Some(1), ..self.clone() };
+        let single = |variant| Self { variant: Some(variant), ..plain.clone() };
         let coverage = Coverage::best(&plan, self.capacity, Some(TRIED_STEPS_PER_PASS));
         let passes =
-            coverage.ok().map(|coverage| Self { steps_per_pass: Some(coverage.depth), ..self.clone() });
-        Ok(Variant::candidates(&plan).into_iter().map(single).chain(passes).collect())
+            coverage.ok().map(|coverage| Self { steps_per_pass: Some(coverage.depth), ..plain.clone() });
+        let late_steps = self.steps_for_each_store(&plan, TRIED_STEPS_PER_STORE);
+        let late_stores = late_steps.ok().map(|steps| Self { steps_per_store: Some(steps), ..plain.clone() });
+        Ok(Variant::candidates(&plan).into_iter().map(single).chain(passes).chain(late_stores).collect())
     }
 
-    /// The device memory that the passes which were asked for take beside a plan's.
-    pub(super) fn bytes_for_passes(&self, plan: &Plan) -> u128 {
-        let wanted =
+    /// Up to `wanted`. The error says why not even two fit.
+    pub(super) fn steps_for_each_store(
+        &self,
+        plan: &Plan,
+        wanted: usize,
+    ) -> std::result::Result<usize, &'static str> {
+        let bindings = self.adapter().limits().max_storage_buffers_per_shader_stage;
+        late_stores::steps_that_fit(plan, bindings as usize, wanted)
+    }
+
+    /// The device memory that the kernel which was asked for takes beside a plan's.
+    pub(super) fn bytes_for_kernel(&self, plan: &Plan) -> u128 {
+        let passes =
             self.steps_per_pass.and_then(|steps| Coverage::best(plan, self.capacity, Some(steps)).ok());
-        wanted.map_or(0, |coverage| coverage.bytes(plan))
+        let late_steps = self.steps_per_store.and_then(|steps| self.steps_for_each_store(plan, steps).ok());
+        passes.map_or(0, |coverage| coverage.bytes(plan))
+            + late_steps.map_or(0, |steps| late_stores::bytes(plan, steps))
     }
 
     /// Whether a job may grow from `held` bytes by `more`. The host has yet to supply `untouched` of the held ones.

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use wgpu::Buffer;
+
 use super::{
     commands::{Commands, Dispatch, Shader},
     kernel::{Kernel, Round},
@@ -21,6 +23,22 @@ impl SingleSteps {
         Self(Stepper::new(plan, variant, |task| walk::advance(plan, variant, task)))
     }
 
+    pub fn variant(&self) -> Variant {
+        self.0.variant
+    }
+
+    /// A step whose waiting correction was made from the `previous` state.
+    pub fn after(
+        &self,
+        previous: &Buffer,
+        lattice: &Lattice,
+        cursor: &Cursor,
+        task: Task,
+        shard: usize,
+    ) -> Dispatch {
+        self.0.dispatch(lattice, cursor, task, shard, previous)
+    }
+
     pub fn dispatch(
         &self,
         lattice: &Lattice,
@@ -31,7 +49,7 @@ impl SingleSteps {
     ) -> Dispatch {
         let [previous, ..] = lattice.states(shard, cursor);
         let bytes = lattice.plan.bytes_a_slot(task) * lattice.plan.shards[shard].slots.len();
-        self.0.dispatch(lattice, cursor, task, shard, previous).during(step..step + 1).moving(bytes as u64)
+        self.after(previous, lattice, cursor, task, shard).during(step..step + 1).moving(bytes as u64)
     }
 
     fn on_every_shard(&self, lattice: &Lattice, cursor: &Cursor, task: Task, step: usize) -> Commands {

@@ -20,7 +20,7 @@ const BINDINGS: &[Access] = &[Uniform, Uniform, Read, Read, Read, Read, Write, W
 
 #[derive(Clone)]
 pub struct Stepper {
-    variant: Variant,
+    pub variant: Variant,
     /// Of one workgroup.
     work: usize,
     shaders: HashMap<Task, Arc<Shader>>,

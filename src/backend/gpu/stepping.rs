@@ -63,7 +63,7 @@ impl Gpu {
     pub(super) fn pace(&mut self, steps: usize) {
         let dispatches = self.sample_round(Task::Relax, 1).dispatches().count();
         let steps = steps.min(DISPATCHES_PER_SUBMISSION / dispatches);
-        self.pacing = Pacing::new(steps, self.kernel.steps_per_pass(), self.kernel.longest_round());
+        self.pacing = Pacing::new(steps, self.kernel.steps_together(), self.kernel.longest_round());
     }
 
     /// Commands that are only there to be counted.

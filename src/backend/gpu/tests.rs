@@ -301,6 +301,9 @@ fn every_shader_translates_to_msl_hlsl_and_spirv() {
             );
         }
         for variant in Variant::candidates(&plan) {
+            if plan.scheme == Scheme::Deferred {
+                sources.push(late_stores::source(&plan, variant, 3));
+            }
             for task in plan.tasks() {
                 let advance = match &plan.grouping {
                     Some(grouping) => factored::source::advance(grouping),

@@ -5,14 +5,20 @@ use std::time::Instant;
 use super::{
     commands::Dispatch,
     executor::Executor,
+    kernel::Kernel,
+    late_stores::{self, LateStores},
     lattice::{Cursor, Lattice},
     passes::{Coverage, Passes},
     scheme::Scheme,
     setup::Setup,
     single_steps::SingleSteps,
+    task::Task,
     walk::Variant,
 };
-use crate::error::{Result, warning};
+use crate::{
+    backend::compute::MOST_STEPS_PER_STORE,
+    error::{Result, warning},
+};
 
 /// Smaller jobs end before tuning could repay its compile time.
 const WORTH_TUNING: usize = 1 << 24;
@@ -24,8 +30,8 @@ const TRIAL_SECONDS: f64 = 0.01;
 const CLEAR_GAIN: f64 = 0.9;
 const STEPS_TO_TRY: [usize; 6] = [2, 3, 4, 6, 8, 16];
 
-/// Or why there are none.
-type MaybePasses = std::result::Result<Passes, &'static str>;
+/// A kernel, or why the job cannot have it.
+type Possible<K> = std::result::Result<K, &'static str>;
 
 pub struct Tuner<'a> {
     pub setup: &'a Setup,
@@ -34,26 +40,108 @@ pub struct Tuner<'a> {
 }
 
 impl Tuner<'_> {
-    /// The best single steps, and passes if they were asked for or are faster.
+    /// The best single steps, and another kernel if it was asked for or is faster.
     ///
     /// The whole job, of which this lattice may be a part, has `work` weight updates a step.
-    pub fn choose(&mut self, default: Variant, work: usize) -> Result<(SingleSteps, Option<Passes>)> {
-        let Setup { variant, steps_per_pass, expected_steps, .. } = *self.setup;
+    pub fn choose(
+        &mut self,
+        default: Variant,
+        work: usize,
+    ) -> Result<(SingleSteps, Option<Box<dyn Kernel>>)> {
+        let Setup { variant, steps_per_pass, steps_per_store, expected_steps, .. } = *self.setup;
         let untuned = SingleSteps::new(&self.lattice.plan, default);
         if let Some(passes) = self.wanted_passes(&untuned)? {
-            return Ok((untuned, Some(passes)));
+            return Ok((untuned, Some(Box::new(passes))));
+        }
+        if let Some(late_stores) = self.wanted_late_stores(&untuned)? {
+            return Ok((untuned, Some(Box::new(late_stores))));
         }
         if variant.is_some() || work < WORTH_TUNING || self.lattice.plan.scheme == Scheme::Naive {
             return Ok((untuned, None));
         }
         let (fastest, step_seconds) = self.fastest_single_steps(untuned)?;
         let parts = work as f64 / self.lattice.plan.spec.model.work() as f64;
-        let run_seconds = step_seconds * parts * expected_steps as f64;
-        if steps_per_pass.is_some() || run_seconds < WORTH_TRYING_SECONDS {
+        if step_seconds * parts * (expected_steps as f64) < WORTH_TRYING_SECONDS {
             return Ok((fastest, None));
         }
-        let passes = self.faster_passes(&fastest, step_seconds)?;
-        Ok((fastest, passes))
+        if steps_per_pass.is_none()
+            && let Some(passes) = self.faster_passes(&fastest, step_seconds)?
+        {
+            return Ok((fastest, Some(Box::new(passes))));
+        }
+        if steps_per_store.is_none()
+            && let Some(late_stores) = self.faster_late_stores(&fastest, step_seconds)?
+        {
+            return Ok((fastest, Some(Box::new(late_stores))));
+        }
+        Ok((fastest, None))
+    }
+
+    fn wanted_late_stores(&mut self, single_steps: &SingleSteps) -> Result<Option<LateStores>> {
+        let Some(wanted @ 2..) = self.setup.steps_per_store else { return Ok(None) };
+        if self.lattice.plan.main_task() != Task::Learn {
+            return Ok(None);
+        }
+        let late_stores = self.open_late_stores(wanted, single_steps)?;
+        match &late_stores {
+            Ok(kernel) => warn_of_fewer_steps("store", kernel.steps, wanted, "no more fit its bindings"),
+            Err(obstacle) => warn_of_fewer_steps("store", 1, wanted, obstacle),
+        }
+        Ok(late_stores.ok())
+    }
+
+    fn faster_late_stores(
+        &mut self,
+        single_steps: &SingleSteps,
+        step_seconds: f64,
+    ) -> Result<Option<LateStores>> {
+        let Ok(mut kernel) = self.open_late_stores(MOST_STEPS_PER_STORE, single_steps)? else {
+            return Ok(None);
+        };
+        let workgroups = self.lattice.plan.layout.slots().div_ceil(single_steps.variant().slots_per_group());
+        let mut best = (1, CLEAR_GAIN * step_seconds);
+        for steps in [2, 4, 8].into_iter().filter(|&steps| steps <= kernel.steps) {
+            let mut seconds = 0.0;
+            for later in 0..steps {
+                let step = kernel.dispatch(self.lattice, &Cursor::START, 0, 0, later, later + 1 == steps);
+                seconds += self.seconds_per_workgroup(&step)? * workgroups as f64 / steps as f64;
+            }
+            if seconds < best.1 {
+                best = (steps, seconds);
+            }
+        }
+        kernel.steps = best.0;
+        if kernel.steps == 1 {
+            self.lattice.drop_older_states();
+        }
+        Ok((kernel.steps > 1).then_some(kernel))
+    }
+
+    fn open_late_stores(
+        &mut self,
+        wanted: usize,
+        single_steps: &SingleSteps,
+    ) -> Result<Possible<LateStores>> {
+        const NO_ROOM: &str = "its memory cannot hold the waiting corrections";
+        let (plan, device) = (&self.lattice.plan, &self.executor.device);
+        let steps = match self.setup.steps_for_each_store(plan, wanted) {
+            Ok(steps) => steps,
+            Err(obstacle) => return Ok(Err(obstacle)),
+        };
+        if !self.setup.allows_growth(plan.bytes(), late_stores::bytes(plan, steps), plan.bytes()) {
+            return Ok(Err(NO_ROOM));
+        }
+        let allocate = || {
+            (
+                self.lattice.older_states(device, steps - 1),
+                LateStores::new(device, plan, steps, single_steps.clone()),
+            )
+        };
+        let Some((states, kernel)) = device.try_allocating(plan.spare_bytes(), allocate)? else {
+            return Ok(Err(NO_ROOM));
+        };
+        self.lattice.keep_older_states(states);
+        Ok(Ok(kernel))
     }
 
     /// With their seconds for a step.
@@ -79,9 +167,9 @@ impl Tuner<'_> {
         let passes = self.open_passes(Some(wanted), single_steps)?;
         match &passes {
             Ok(passes) => {
-                warn_of_fewer_steps(passes.steps, wanted, "no more fit a round or a workgroup's tile")
+                warn_of_fewer_steps("pass", passes.steps, wanted, "no more fit a round or a workgroup's tile")
             }
-            Err(obstacle) => warn_of_fewer_steps(1, wanted, obstacle),
+            Err(obstacle) => warn_of_fewer_steps("pass", 1, wanted, obstacle),
         }
         Ok(passes.ok())
     }
@@ -109,7 +197,7 @@ impl Tuner<'_> {
         Ok(Some(passes))
     }
 
-    fn open_passes(&mut self, wanted: Option<usize>, single_steps: &SingleSteps) -> Result<MaybePasses> {
+    fn open_passes(&mut self, wanted: Option<usize>, single_steps: &SingleSteps) -> Result<Possible<Passes>> {
         const NO_ROOM: &str = "its memory cannot hold the weights twice";
         let (plan, device) = (&self.lattice.plan, &self.executor.device);
         let coverage = match Coverage::best(plan, self.setup.capacity, wanted) {
@@ -149,8 +237,8 @@ impl Tuner<'_> {
     }
 }
 
-pub fn warn_of_fewer_steps(steps: usize, wanted: usize, because: &str) {
+pub fn warn_of_fewer_steps(unit: &str, steps: usize, wanted: usize, because: &str) {
     if steps < wanted {
-        warning!("the GPU takes {steps} step(s) a pass, not {wanted}, because {because}");
+        warning!("the GPU takes {steps} step(s) a {unit}, not {wanted}, because {because}");
     }
 }

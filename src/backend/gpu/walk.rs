@@ -121,13 +121,8 @@ impl Term {
 
 /// The WGSL function `advance`.
 pub fn advance(plan: &Plan, variant: Variant, task: Task) -> String {
-    let offsets = plan.layout.offsets(&plan.spec.model);
-    let mut out = Writer { plan, variant, task, offsets, code: String::new(), loaded: HashSet::new() };
+    let mut out = Writer::new(plan, variant, task);
     let defers = task != Task::Relax && plan.scheme == Scheme::Deferred;
-    out.line("fn advance(first: Cells) -> Tally {\nvar tally = EMPTY;");
-    for part in out.parts() {
-        out.line(format!("var part{part} = begin(first, {part}u);"));
-    }
     out.walk(|out, terms| out.weigh(terms, defers));
     for part in out.parts() {
         out.line(format!("tally = merge(tally, end(&part{part}));"));
@@ -139,7 +134,34 @@ pub fn advance(plan: &Plan, variant: Variant, task: Task) -> String {
     out.code
 }
 
-impl Writer<'_> {
+/// The same for `shaders/late.wgsl`, where up to so many corrections wait behind the first.
+pub fn advance_late(plan: &Plan, variant: Variant, later: usize) -> String {
+    let mut out = Writer::new(plan, variant, Task::Learn);
+    for part in out.parts() {
+        for correction in 0..later {
+            out.line(format!("let gain{correction}_{part} = later_gain(part{part}.cells, {correction}u);"));
+        }
+    }
+    out.walk(|out, terms| terms.chunks(LOADS_IN_FLIGHT).for_each(|batch| out.weigh_late(batch, later)));
+    for part in out.parts() {
+        out.line(format!("tally = merge(tally, end_late(part{part}));"));
+    }
+    out.line("return tally;\n}");
+    out.code
+}
+
+impl<'a> Writer<'a> {
+    /// Opens the function, and begins its parts.
+    fn new(plan: &'a Plan, variant: Variant, task: Task) -> Self {
+        let offsets = plan.layout.offsets(&plan.spec.model);
+        let mut out = Self { plan, variant, task, offsets, code: String::new(), loaded: HashSet::new() };
+        out.line("fn advance(first: Cells) -> Tally {\nvar tally = EMPTY;");
+        for part in out.parts() {
+            out.line(format!("var part{part} = begin(first, {part}u);"));
+        }
+        out
+    }
+
     fn line(&mut self, text: impl AsRef<str>) {
         self.code.extend([text.as_ref(), "\n"]);
     }
@@ -187,7 +209,7 @@ impl Writer<'_> {
             Term::Tabled(j) => return format!("{buffer}[first.corner + table[k + {j}u]]"),
         };
         shifted(offset + part * lane, lane, |index| {
-            let name = format!("{buffer}{index}");
+            let name = format!("{buffer}_{index}");
             // A group's later neighbours may lie before its first, so the index wraps like a signed one.
             let index = ((index * lane) as i32 / lane as i32) as u32;
             if self.loaded.insert(name.clone()) {
@@ -219,6 +241,37 @@ impl Writer<'_> {
                 ));
             }
         }
+    }
+
+    /// Every thread takes the same branches, so one shader serves each step between two stores.
+    fn weigh_late(&mut self, batch: &[(Term, usize)], later: usize) {
+        for &(term, part) in batch {
+            let previous = self.state("previous", term, part);
+            let (weight, k) = (term.weight(part), term.index());
+            self.line(format!(
+                "var {weight} = fma(part{part}.gain, {previous}, weight(part{part}.cells, {k}));"
+            ));
+        }
+        let in_scope = self.loaded.clone();
+        for correction in 0..later {
+            self.line(format!("if late.later > {correction}u {{"));
+            for &(term, part) in batch {
+                let state = self.state(&format!("later{correction}"), term, part);
+                let weight = term.weight(part);
+                self.line(format!("{weight} = fma(gain{correction}_{part}, {state}, {weight});"));
+            }
+            self.line("}");
+        }
+        self.loaded = in_scope;
+        for &(term, part) in batch {
+            let current = self.state("current", term, part);
+            self.line(format!("add_term(&part{part}, {}, {current});", term.weight(part)));
+        }
+        self.line("if late.stores != 0u {");
+        for &(term, part) in batch {
+            self.line(format!("set_field(part{part}.cells, {}, {});", term.index(), term.weight(part)));
+        }
+        self.line("}");
     }
 
     fn correct(&mut self, terms: &[(Term, usize)]) {

@@ -34,12 +34,12 @@ pub fn host_bytes(spec: &Spec, setup: &Setup) -> u128 {
 }
 
 /// The most rows, short of the whole lattice, that fit the device.
-fn rows_that_fit(spec: &Spec, setup: &Setup, with_passes: bool) -> Result<usize> {
+fn rows_that_fit(spec: &Spec, setup: &Setup, with_kernel: bool) -> Result<usize> {
     let (mut fits, mut too_many) = (0, spec.model.shape[0]);
     while too_many - fits > 1 {
         let rows = fits.midpoint(too_many);
         let has_room = |plan: Plan| {
-            !with_passes || plan.bytes() + setup.bytes_for_passes(&plan) <= allowance(setup).into()
+            !with_kernel || plan.bytes() + setup.bytes_for_kernel(&plan) <= allowance(setup).into()
         };
         *if setup.plan(&window_spec(spec, rows))?.is_some_and(has_room) {
             &mut fits
@@ -58,7 +58,7 @@ impl Window {
         loop {
             let setup = Setup { max_memory: Some(budget), ..setup.clone() };
             let mut most = rows_that_fit(spec, &setup, true)?;
-            // Passes need visits of several steps.
+            // Passes and late stores need visits of several steps.
             if depth_within(model, most / 8) == 1 {
                 most = rows_that_fit(spec, &setup, false)?;
             }
