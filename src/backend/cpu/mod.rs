@@ -14,6 +14,7 @@ mod plain;
 mod quads;
 #[cfg(test)]
 mod races;
+mod registers;
 mod schedule;
 pub mod stream_limit;
 mod sweep;

@@ -13,7 +13,7 @@ use super::{
     interpreter::GROUP,
     lookahead::{self, Lookahead},
     math::{self, LANES, splat},
-    quads::Quads,
+    registers::Registers,
     tally::Tally,
     terms::{Part, QUAD, Window},
     update::Update,
@@ -138,9 +138,9 @@ unsafe fn weigh_row<S: Simd, const N: usize, const RADIUS: usize>(
                 )+};
             }
             terms!(13 14 15 16 17 18 19);
-        } else if Quads::<S>::suits(N) && RADIUS > 1 {
+        } else if Registers::<S>::suits(N) && RADIUS > 1 {
             // Three neighbours do not repay sliding.
-            let mut quads = Quads::new(simd, group, &gains, sums);
+            let mut quads = Registers::new(simd, group, &gains, sums);
             quads.weigh_quad(offset + LANES - QUAD, QUAD - RADIUS..QUAD);
             quads.weigh_quad(offset + LANES, 0..RADIUS + 1);
             quads.finish(sums);

@@ -1,53 +1,19 @@
 //! The hot loop of learning with AVX2, which loads hold back.
 //!
-//! Four adjacent neighbours, a *quad*, are slid out of two loads of each state. Registers are taken one at a time,
-//! because whole blocks would need more than the 16 that there are.
+//! Four adjacent neighbours, a *quad*, are slid out of two loads of each state.
 
 #![allow(unsafe_code)]
 
 use std::ops::Range;
 
-use fearless_simd::{f32x8, f32x16, prelude::*};
+use fearless_simd::{f32x8, prelude::*};
 
-use super::{group::Group, math::LANES, terms::QUAD};
+use super::{
+    registers::{REGISTERS, Registers, WIDTH},
+    terms::QUAD,
+};
 
-const WIDTH: usize = 8;
-/// In two blocks.
-const REGISTERS: usize = 2 * LANES / WIDTH;
-
-/// Two blocks on their way through a sum.
-pub struct Quads<S: Simd> {
-    simd: S,
-    /// Its fields are counted from the next weight.
-    group: Group,
-    gains: [f32x8<S>; REGISTERS],
-    sums: [f32x8<S>; REGISTERS],
-}
-
-#[inline(always)]
-fn halves<S: Simd>(blocks: &[f32x16<S>]) -> [f32x8<S>; REGISTERS] {
-    let (first, second) = (blocks[0].split(), blocks[1].split());
-    [first.0, first.1, second.0, second.1]
-}
-
-impl<S: Simd> Quads<S> {
-    /// Whether a level steps so many blocks in this way.
-    #[inline(always)]
-    pub const fn suits(blocks: usize) -> bool {
-        S::f32s::LEN == WIDTH && blocks * LANES == REGISTERS * WIDTH
-    }
-
-    #[inline(always)]
-    pub fn new(simd: S, group: Group, gains: &[f32x16<S>], sums: &[f32x16<S>]) -> Self {
-        Self { simd, group, gains: halves(gains), sums: halves(sums) }
-    }
-
-    #[inline(always)]
-    pub fn finish(self, sums: &mut [f32x16<S>]) {
-        sums[0] = self.sums[0].combine(self.sums[1]);
-        sums[1] = self.sums[2].combine(self.sums[3]);
-    }
-
+impl<S: Simd> Registers<S> {
     /// Corrects and adds the next weights, whose neighbours lie at a run of offsets that is longer than a quad.
     ///
     /// # Safety
@@ -80,33 +46,21 @@ impl<S: Simd> Quads<S> {
     /// As for [`Self::weigh_run`], and `offset` must be that of one of a run's quads.
     #[inline(always)]
     pub unsafe fn weigh_quad(&mut self, offset: usize, shifts: Range<usize>) {
-        let Self { simd, group, .. } = *self;
+        let simd = self.simd;
         let beyond = if shifts.end > 1 { QUAD } else { 0 };
         for register in 0..REGISTERS {
             let at = offset + register * WIDTH;
             // SAFETY: as the caller promises.
             unsafe {
-                let previous =
-                    [load(simd, group.previous.add(at)), load(simd, group.previous.add(at + beyond))];
-                let current = [load(simd, group.current.add(at)), load(simd, group.current.add(at + beyond))];
+                let (low, high) = (self.states_at(at), self.states_at(at + beyond));
                 for shift in shifts.clone() {
-                    let field = group.field(register / 2, shift - shifts.start).add(register % 2 * WIDTH);
-                    let weight = self.gains[register].mul_add(slid(simd, previous, shift), load(simd, field));
-                    field.cast::<[f32; WIDTH]>().write(weight.to_array());
-                    self.sums[register] = weight.mul_add(slid(simd, current, shift), self.sums[register]);
+                    let states = [slid(simd, [low[0], high[0]], shift), slid(simd, [low[1], high[1]], shift)];
+                    self.add_term(register, shift - shifts.start, states);
                 }
             }
         }
-        self.group = group.skipping(shifts.len());
+        self.group = self.group.skipping(shifts.len());
     }
-}
-
-/// # Safety
-/// 8 floats from `at` must be valid, and no other thread may be writing them.
-#[inline(always)]
-unsafe fn load<S: Simd>(simd: S, at: *const f32) -> f32x8<S> {
-    // SAFETY: as the caller promises.
-    f32x8::load_array(simd, unsafe { at.cast::<[f32; WIDTH]>().read() })
 }
 
 /// The vector that starts `shift` after the first of two that start a quad apart.

@@ -13,7 +13,7 @@ use super::{
     interpreter::GROUP,
     kernel::{FROZEN, FROZEN_SHARED, Kernel, LEARN, LEARN_IN_ZIGZAG, LEARN_WITH_LAMBDA, Row},
     math::{LANES, splat},
-    quads::Quads,
+    registers::Registers,
     terms::{Part, Window},
 };
 use crate::model::Plane;
@@ -116,8 +116,10 @@ impl Kernel<'_> {
                 }
                 return;
             }
-            if Quads::<S>::suits(N) && (KIND == LEARN || KIND == LEARN_IN_ZIGZAG) && !part.runs.is_empty() {
-                let mut quads = Quads::new(simd, group.skipping(running.k), &running.gains, &running.parts);
+            if Registers::<S>::suits(N) && (KIND == LEARN || KIND == LEARN_IN_ZIGZAG) && !part.runs.is_empty()
+            {
+                let mut quads =
+                    Registers::new(simd, group.skipping(running.k), &running.gains, &running.parts);
                 for run in &part.runs {
                     quads.weigh_run(run);
                 }
