@@ -4,6 +4,9 @@
 //! padded with a halo so that each neighbour lies at a constant offset, and a *slot*: its number when rows
 //! are rounded up to whole vectors. Everything else that a cell owns is in its [`Record`], stored as
 //! `[block of slots][field][lane]`.
+//!
+//! A row may be cut into *strips* whose cells take turns in it. Each lane of a vector then has a strip of its own, and
+//! every neighbour is an aligned vector (Henretty et al., 2011: dimension-lifted transposition).
 
 use std::ops::Range;
 
@@ -67,7 +70,10 @@ pub struct Layout {
     /// The model's axis behind each stored axis.
     pub axes: Vec<usize>,
     pub extent: Vec<usize>,
+    /// In places, of which a column of the row axis takes one for each strip.
     pub reach: Vec<usize>,
+    /// 1 keeps the cells of a row in order.
+    pub strips: usize,
     pub stride: Vec<usize>,
     /// Padding before the first cell, on each axis.
     margin: Vec<usize>,
@@ -83,6 +89,11 @@ pub struct Layout {
 impl Layout {
     /// Rows start on, and are rounded up to, multiples of `align`.
     pub fn new(model: &Model, align: usize) -> Self {
+        Self::in_strips(model, align, 1)
+    }
+
+    /// The strips must divide the rows.
+    pub fn in_strips(model: &Model, align: usize, strips: usize) -> Self {
         let last = model.shape.len() - 1;
         // A short last axis, such as a picture's three colours, would leave most lanes idle.
         let waste = |axis: usize| model.shape[axis].next_multiple_of(align) as f64 / model.shape[axis] as f64;
@@ -93,7 +104,8 @@ impl Layout {
             .fold(last, |best, axis| if waste(axis) * 1.15 < waste(best) { axis } else { best });
         let axes: Vec<usize> = (0..=last).filter(|&axis| axis != row_axis).chain([row_axis]).collect();
         let extent: Vec<usize> = axes.iter().map(|&axis| model.shape[axis]).collect();
-        let reach: Vec<usize> = axes.iter().map(|&axis| model.stencil.reach()[axis]).collect();
+        let mut reach: Vec<usize> = axes.iter().map(|&axis| model.stencil.reach()[axis]).collect();
+        reach[last] *= strips;
 
         let mut margin = reach.clone();
         margin[last] = reach[last].next_multiple_of(align);
@@ -109,7 +121,7 @@ impl Layout {
         let origin = (0..=last)
             .fold(0usize, |sum, axis| sum.saturating_add(margin[axis].saturating_mul(stride[axis])));
         let (tail, rows) = (model.shape[row_axis + 1..].iter().product(), model.cells() / extent[last]);
-        Self { axes, extent, reach, stride, margin, tail, rows, row_slots, origin, positions }
+        Self { axes, extent, reach, strips, stride, margin, tail, rows, row_slots, origin, positions }
     }
 
     /// The stored index of the row axis.
@@ -119,6 +131,23 @@ impl Layout {
 
     pub fn columns(&self) -> usize {
         self.extent[self.last()]
+    }
+
+    /// Where in its row a column is stored.
+    pub fn place_of(&self, column: usize) -> usize {
+        let length = self.columns() / self.strips;
+        column % length * self.strips + column / length
+    }
+
+    /// The column at a place of a row, or of its halo. Each strip has a halo, which mostly mirrors the next strips.
+    pub fn column_at(&self, place: isize) -> isize {
+        let strips = self.strips as isize;
+        place.rem_euclid(strips) * (self.columns() as isize / strips) + place.div_euclid(strips)
+    }
+
+    /// The places that hold these columns, and perhaps others.
+    pub fn places_around(&self, columns: Range<usize>) -> Range<usize> {
+        if self.strips == 1 { columns } else { 0..self.columns() }
     }
 
     pub fn slots(&self) -> usize {
@@ -137,10 +166,12 @@ impl Layout {
 
     /// Each neighbour's distance from the position [`Self::origin`] before the cell, which is never negative.
     pub fn offsets(&self, model: &Model) -> Vec<usize> {
+        let mut strides = self.stride.clone();
+        strides[self.last()] = self.strips;
         let flat = |offset: &[i32]| -> isize {
             self.axes
                 .iter()
-                .zip(&self.stride)
+                .zip(&strides)
                 .map(|(&axis, &stride)| offset[axis] as isize * stride as isize)
                 .sum()
         };
@@ -166,13 +197,13 @@ impl Layout {
 
     pub fn slot(&self, cell: usize) -> usize {
         let (line, within) = (cell / self.tail, cell % self.tail);
-        (line / self.columns() * self.tail + within) * self.row_slots + line % self.columns()
+        (line / self.columns() * self.tail + within) * self.row_slots + self.place_of(line % self.columns())
     }
 
     /// The cell in a slot, or the last one of its row.
     pub fn cell_near(&self, slot: usize) -> usize {
         let row = slot / self.row_slots;
-        let column = (slot % self.row_slots).min(self.columns() - 1);
+        let column = self.column_at((slot % self.row_slots).min(self.columns() - 1) as isize) as usize;
         (row / self.tail * self.columns() + column) * self.tail + row % self.tail
     }
 
@@ -223,7 +254,7 @@ impl Layout {
                 (window.end as isize - zero).min(columns + reach),
             );
             for column in (low..owned(own.start).min(high)).chain(owned(own.end).max(low)..high) {
-                place[self.axes[last]] = column;
+                place[self.axes[last]] = self.column_at(column);
                 visit((zero + column) as usize, model.site(place.iter().copied()));
             }
         }

@@ -166,6 +166,39 @@ fn the_plain_short_cuts_give_the_same_bits_as_the_general_kernel() {
 }
 
 #[test]
+fn rows_in_strips_give_the_bits_of_rows_in_order() {
+    for boundary in [Boundary::Fixed(0.5), Boundary::Periodic, Boundary::Reflect, Boundary::Edge] {
+        for (case, function) in [
+            (Case::new(&[9, 328], &[1]), "sigmoid"),
+            (Case::new(&[5, 400], &[1, 2]), "sigmoid"),
+            (Case::new(&[11, 256], &[3]), "sigmoid"),
+            (Case::new(&[3, 136, 3], &[1, 2, 0]), "sigmoid"),
+            (Case { bias: true, ..Case::new(&[23, 168], &[5]) }, "x/4 + sigmoid(s + x[1,-2]/8)"),
+        ] {
+            let case = case.with(&[boundary], &[function]);
+            let mut whole = Cpu::new(&case.spec().unwrap(), 1, Level::new(), Default::default()).unwrap();
+            assert!(check::examine(&mut whole, &[]).unwrap().is_ok(), "parts of rows: {case:?}");
+            // Diagnostics keep the rows in order.
+            let in_order =
+                Case { learner: Some(Learner { normalized: false, diagnostics: true }), ..case.clone() };
+            for level in levels() {
+                let open = |case: &Case, threads| {
+                    Cpu::new(&case.spec().unwrap(), threads, level, Default::default()).unwrap()
+                };
+                let truth = exercise(&mut open(&in_order, 1), 6).unwrap();
+                for mut engine in
+                    [open(&case, 1), open(&case, 2).with_tiny_tiles(), open(&case, 5).with_tiny_tiles()]
+                {
+                    let found = exercise(&mut engine, 6).unwrap();
+                    assert!(found.arrays == truth.arrays, "{level:?}: {case:?}");
+                    assert!((found.stats[5].error / truth.stats[5].error - 1.0).abs() < 1e-6);
+                }
+            }
+        }
+    }
+}
+
+#[test]
 fn a_zigzag_gives_the_same_bits_as_tiles() {
     for boundary in [Boundary::Fixed(0.5), Boundary::Periodic, Boundary::Reflect, Boundary::Edge] {
         let diamond =

@@ -11,7 +11,7 @@ use crate::{
 };
 
 pub struct Halo {
-    /// For each stored axis, sorted: an index, and how many positions away one of its images lies.
+    /// For each stored axis, sorted: a place, and how many positions away one of its images lies.
     images: Vec<Vec<(usize, isize)>>,
     has_images: bool,
 }
@@ -20,9 +20,14 @@ impl Halo {
     pub fn new(model: &Model, layout: &Layout) -> Self {
         let along = |axis: usize| {
             let (extent, reach) = (layout.extent[axis] as isize, layout.reach[axis] as isize);
-            let image = |at: isize| match model.boundary[layout.axes[axis]].site(at, extent as usize) {
-                Site::Cell(index) => Some((index, (at - index as isize) * layout.stride[axis] as isize)),
-                Site::Fixed(_) => None,
+            let is_row = axis == layout.last();
+            let image = |at: isize| {
+                let index = if is_row { layout.column_at(at) } else { at };
+                let Site::Cell(index) = model.boundary[layout.axes[axis]].site(index, extent as usize) else {
+                    return None;
+                };
+                let place = if is_row { layout.place_of(index) } else { index };
+                Some((place, (at - place as isize) * layout.stride[axis] as isize))
             };
             let mut images: Vec<_> = (-reach..0).chain(extent..extent + reach).filter_map(image).collect();
             images.sort_unstable();

@@ -15,7 +15,7 @@ use super::{
     group::{GROUP_LANES, Group, blocks_at_once, load, prefetch, record_lanes, store},
     interpreter::{self, GROUP, Register},
     math::{self, LANES, splat},
-    plain::{Narrow, conclude_plainly},
+    plain::{Narrow, NarrowRows, conclude_plainly},
     tally::Tally,
     terms::Part,
     update::Update,
@@ -56,7 +56,9 @@ pub struct Kernel<'a> {
     pub eta: f32,
     /// The sigmoid without a bias, which is the paper's case.
     pub is_plain: bool,
-    pub narrow_radius: Option<usize>,
+    pub narrow_rows: Option<&'a NarrowRows>,
+    /// The neighbours along a row, if rows are cut into strips.
+    pub strip_side: Option<usize>,
 }
 
 pub struct Function {
@@ -146,21 +148,22 @@ impl Kernel<'_> {
         let (mut group, end) = (self.locate(simd, row, &blocks), blocks.end * LANES);
         // SAFETY: `locate` checked the bounds of all blocks up to `end`, and the caller excludes other threads.
         unsafe {
-            if let (LEARN, Some(radius)) = (KIND, self.narrow_radius)
+            if let (LEARN, Some(rows)) = (KIND, self.narrow_rows)
                 && self.is_plain
                 && row.counted.start <= group.column
             {
                 let records = end.min(row.counted.end).saturating_sub(group.column) / record_lanes(simd);
                 let narrow = Narrow {
-                    windows: &self.parts[0].windows,
+                    centres: &rows.centres,
+                    has_strips: self.strip_side.is_some(),
                     origin: self.origin,
                     eta: self.eta,
                     coming: row.coming,
                 };
                 group = match const { blocks_at_once::<S>() } {
-                    GROUP => narrow.advance::<S, GROUP>(simd, radius, group, records, tally),
-                    2 => narrow.advance::<S, 2>(simd, radius, group, records, tally),
-                    _ => narrow.advance::<S, 1>(simd, radius, group, records, tally),
+                    GROUP => narrow.advance::<S, GROUP>(simd, rows.radius, group, records, tally),
+                    2 => narrow.advance::<S, 2>(simd, rows.radius, group, records, tally),
+                    _ => narrow.advance::<S, 1>(simd, rows.radius, group, records, tally),
                 };
             }
             // Narrower levels spread a block over several registers, and would run out of them.

@@ -11,6 +11,8 @@ use super::{
     halo::Halo,
     kernel::Function,
     math::LANES,
+    plain::NarrowRows,
+    strips,
     terms::{Part, in_three, parts},
 };
 use crate::{
@@ -34,6 +36,7 @@ pub struct Lattice {
     record_lanes: usize,
     pub offsets: Vec<usize>,
     pub parts: Vec<Part>,
+    pub narrow_rows: Option<NarrowRows>,
     /// Records end in a field for the head start of a zigzag.
     pub can_zigzag: bool,
     pub halo: Halo,
@@ -52,8 +55,8 @@ const STAGGER: usize = 21 * LANES;
 
 impl Lattice {
     /// The layout, the record, and whether that has room for a zigzag.
-    pub fn arrangement(spec: &Spec) -> (Layout, Record, bool) {
-        let layout = Layout::new(&spec.model, LANES);
+    pub fn arrangement(spec: &Spec, strips: usize) -> (Layout, Record, bool) {
+        let layout = Layout::in_strips(&spec.model, LANES, strips);
         let can_zigzag = spec.learner.is_some_and(|learner| !learner.needs_lambda())
             && layout.axes[0] == 0
             && in_three(&spec.model.stencil).is_some();
@@ -64,7 +67,7 @@ impl Lattice {
 
     pub fn new(spec: &Spec, level: Level) -> Result<Self> {
         let model = &spec.model;
-        let (layout, record, can_zigzag) = Self::arrangement(spec);
+        let (layout, record, can_zigzag) = Self::arrangement(spec, strips::best_count(spec, level));
         let function = |order: usize| Function::new(&model.transition, order);
         let states =
             (0..record.state_copies()).map(|copy| Buffer::touched(layout.positions + copy * STAGGER));
@@ -74,6 +77,7 @@ impl Lattice {
             record_lanes: dispatch!(level, simd => record_lanes(simd)),
             offsets: layout.offsets(model),
             parts: parts(model, &layout),
+            narrow_rows: NarrowRows::of(model, &layout),
             can_zigzag,
             halo: Halo::new(model, &layout),
             records: Buffer::new(layout.slots().next_multiple_of(GROUP_LANES) * record.len)?,
@@ -107,7 +111,8 @@ impl Lattice {
 
     /// Runs `work` on the rows of a range of cells, cut so that no two pieces share a block.
     pub fn for_each_run(&self, cells: Range<usize>, width: usize, work: impl Fn(Run) + Sync + Send) {
-        let (size, tail) = ((SHARE / width).max(1).next_multiple_of(GROUP_LANES), self.layout.tail);
+        let Layout { strips, row_slots, tail, .. } = self.layout;
+        let size = if strips > 1 { row_slots } else { (SHARE / width).max(1).next_multiple_of(GROUP_LANES) };
         let runs = self.layout.runs(cells.clone()).flat_map(|run| {
             pieces(run.columns.start / LANES * LANES..run.columns.end, size).map(move |piece| {
                 let columns = overlap(&piece, &run.columns);
@@ -125,6 +130,9 @@ impl Lattice {
     fn pair_up<T>(&self, plane: Plane, run: &Run, values: &[T], copy: impl Fn(&Shared, &T)) {
         let (layout, width) = (&self.layout, self.spec.width(plane));
         let values = &values[run.index * width..];
+        if layout.strips > 1 {
+            return self.pair_up_strips(plane, run, values, copy);
+        }
         let line = |stored: &[Shared], values: &[T]| match layout.tail * width {
             1 => stored.iter().zip(values).for_each(|(stored, value)| copy(stored, value)),
             spacing => {
@@ -149,6 +157,29 @@ impl Lattice {
         }
     }
 
+    /// Goes through the row in the order in which it is stored. `values` start with the run's.
+    #[inline(always)]
+    fn pair_up_strips<T>(&self, plane: Plane, run: &Run, values: &[T], copy: impl Fn(&Shared, &T)) {
+        let (layout, width, field) = (&self.layout, self.spec.width(plane), self.record.field(plane));
+        let states = &self.states_at(0)[1][layout.row_position(&layout.row_place(run.row))..];
+        let length = layout.columns() / layout.strips;
+        for along in 0..length {
+            let place = along * layout.strips;
+            let slot = run.row * layout.row_slots + place;
+            let stored = field.map_or(&states[place..], |field| {
+                &self.records.floats()
+                    [record_index(slot, self.record.len, self.record_lanes) + field * self.record_lanes..]
+            });
+            for strip in (0..layout.strips).filter(|strip| run.columns.contains(&(strip * length + along))) {
+                let cell =
+                    &values[(strip * length + along - run.columns.start) * layout.tail * width..][..width];
+                cell.iter()
+                    .enumerate()
+                    .for_each(|(k, value)| copy(&stored[strip + k * self.record_lanes], value));
+            }
+        }
+    }
+
     pub fn write(&mut self, plane: Plane, cells: Range<usize>, values: &[f32]) {
         self.for_each_run(cells, self.spec.width(plane), |run| {
             self.pair_up(plane, &run, values, |stored, value| stored.set(*value));
@@ -158,7 +189,7 @@ impl Lattice {
                     self.states_at(0)[1],
                     &place,
                     self.layout.row_position(&place),
-                    run.columns,
+                    self.layout.places_around(run.columns),
                 );
             }
         });

@@ -17,6 +17,7 @@ mod races;
 mod registers;
 mod schedule;
 pub mod stream_limit;
+mod strips;
 mod sweep;
 mod tally;
 mod terms;
@@ -71,7 +72,7 @@ pub struct Cpu {
 
 impl Cpu {
     pub fn bytes_needed(spec: &Spec) -> u128 {
-        let (layout, record, _) = Lattice::arrangement(spec);
+        let (layout, record, _) = Lattice::arrangement(spec, 1);
         layout.bytes(&record)
     }
 
@@ -142,6 +143,8 @@ fn schedule_axes(lattice: &Lattice) -> Vec<Axis> {
         if axis < layout.last() {
             return Axis { extent, slope, periodic };
         }
+        // Each strip goes on where the last one ends.
+        let periodic = periodic || layout.strips > 1;
         // The kernel loads whole blocks. Across the wrap, the last group's idle lanes add to the distance.
         let loaded = slope.next_multiple_of(math::LANES);
         let idle = if periodic && slope > 0 { extent.next_multiple_of(GROUP_LANES) - extent } else { 0 };

@@ -13,26 +13,39 @@ use super::{
     interpreter::GROUP,
     lookahead::{self, Lookahead},
     math::{self, LANES, splat},
-    registers::Registers,
+    registers::{Registers, WIDTH},
     tally::Tally,
-    terms::{Part, QUAD, Window},
+    terms::{QUAD, parts},
     update::Update,
 };
+use crate::{backend::layout::Layout, model::Model};
 
-/// The radius along the row, if each row of neighbours is full and reaches 1 to 3 cells either way.
-pub fn narrow_radius(parts: &[Part]) -> Option<usize> {
-    let [Part { windows, .. }] = parts else { return None };
-    let centred = |radius: usize| ((1 << (2 * radius + 1)) - 1) << (LANES - radius);
-    (1..=3)
-        .find(|&radius| !windows.is_empty() && windows.iter().all(|window| window.shifts == centred(radius)))
+/// The rows of a neighbourhood that is summed in one part, if each is full and reaches 1 to 3 cells either way.
+pub struct NarrowRows {
+    pub radius: usize,
+    /// The offset of each row's middle.
+    pub centres: Vec<usize>,
 }
 
-/// A plain job with a [`narrow_radius`]. A copy stays in registers, which the kernel's stores would otherwise
+impl NarrowRows {
+    pub fn of(model: &Model, layout: &Layout) -> Option<Self> {
+        let radius = layout.reach[layout.last()] / layout.strips;
+        if !(1..=3).contains(&radius) || parts(model, layout).len() > 1 {
+            return None;
+        }
+        let (offsets, side) = (layout.offsets(model), 2 * radius + 1);
+        let rows: Vec<&[usize]> = offsets.chunk_by(|a, b| a + layout.strips == *b).collect();
+        let are_full = rows.iter().all(|row| row.len() == side && row[radius].is_multiple_of(LANES));
+        are_full.then(|| Self { radius, centres: rows.iter().map(|row| row[radius]).collect() })
+    }
+}
+
+/// A plain job with [`NarrowRows`]. A copy stays in registers, which the kernel's stores would otherwise
 /// force back to memory.
 #[derive(Clone, Copy)]
 pub struct Narrow<'a> {
-    /// One for each row of neighbours.
-    pub windows: &'a [Window],
+    pub centres: &'a [usize],
+    pub has_strips: bool,
     pub origin: usize,
     pub eta: f32,
     /// Records to fetch meanwhile.
@@ -56,10 +69,13 @@ impl Narrow<'_> {
     ) -> Group {
         // SAFETY: the same contract is passed on.
         unsafe {
-            match radius {
-                1 => self.advance_at::<S, N, 1>(simd, first, records, total),
-                2 => self.advance_at::<S, N, 2>(simd, first, records, total),
-                _ => self.advance_at::<S, N, 3>(simd, first, records, total),
+            match (radius, Registers::<S>::suits(N) && self.has_strips) {
+                (1, true) => self.advance_at::<S, N, 1, true>(simd, first, records, total),
+                (2, true) => self.advance_at::<S, N, 2, true>(simd, first, records, total),
+                (_, true) => self.advance_at::<S, N, 3, true>(simd, first, records, total),
+                (1, false) => self.advance_at::<S, N, 1, false>(simd, first, records, total),
+                (2, false) => self.advance_at::<S, N, 2, false>(simd, first, records, total),
+                (_, false) => self.advance_at::<S, N, 3, false>(simd, first, records, total),
             }
         }
     }
@@ -67,18 +83,18 @@ impl Narrow<'_> {
     /// # Safety
     /// As for [`Self::advance`].
     #[inline(always)]
-    unsafe fn advance_at<S: Simd, const N: usize, const RADIUS: usize>(
+    unsafe fn advance_at<S: Simd, const N: usize, const RADIUS: usize, const STRIPS: bool>(
         self,
         simd: S,
         first: Group,
         records: usize,
         total: &mut Tally<S>,
     ) -> Group {
-        let Self { windows, origin, .. } = self;
-        let neighbors = windows.len() * (2 * RADIUS + 1);
+        let Self { centres, origin, .. } = self;
+        let neighbors = centres.len() * (2 * RADIUS + 1);
         let (zero, eta, mut tally) = (splat(simd, 0.0), splat(simd, self.eta), *total);
         let fields = neighbors + 2;
-        let mut lookahead = Lookahead::new(self.coming, records * windows.len());
+        let mut lookahead = Lookahead::new(self.coming, records * centres.len());
         for index in 0..records {
             let (group, mut field) = (first.after_records(index, 0), index * fields);
             let (mut gains, mut sums) = ([zero; N], [zero; N]);
@@ -87,11 +103,23 @@ impl Narrow<'_> {
                 for (block, gain) in gains.iter_mut().enumerate() {
                     *gain = load(simd, group.field(block, field + neighbors + 1));
                 }
-                for window in windows {
+                for &centre in centres {
                     if lookahead::pays_at(RADIUS) {
                         lookahead.take_turn();
                     }
-                    weigh_row::<S, N, RADIUS>(simd, group.skipping(field), window.offset, gains, &mut sums);
+                    if STRIPS {
+                        let mut registers = Registers::new(simd, group.skipping(field), &gains, &sums);
+                        registers.weigh_strips(centre - RADIUS * WIDTH, 2 * RADIUS + 1);
+                        registers.finish(&mut sums);
+                    } else {
+                        weigh_row::<S, N, RADIUS>(
+                            simd,
+                            group.skipping(field),
+                            centre - LANES,
+                            gains,
+                            &mut sums,
+                        );
+                    }
                     field += 2 * RADIUS + 1;
                 }
                 tally.add_squares(conclude_plainly(simd, group.skipping(field), origin, eta, sums));

@@ -146,6 +146,18 @@ fn no_length_of_a_ring_lets_a_load_reach_another_threads_halo() {
     }
 }
 
+#[test]
+fn strips_never_race() {
+    for boundary in [Boundary::Fixed(0.0), Boundary::Periodic, Boundary::Reflect] {
+        for (columns, radius) in [(1024, 1), (1032, 3), (1080, 9)] {
+            let spec = Case::new(&[3, columns], &[1, radius]).with(&[boundary], &["sigmoid"]).spec().unwrap();
+            for level in super::levels() {
+                assert!(!tiles_race(&Lattice::new(&spec, level).unwrap(), 2, 3, 6), "{columns}, {boundary}");
+            }
+        }
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(300))]
 

@@ -14,7 +14,6 @@ use super::{
     kernel::{FROZEN, FROZEN_SHARED, HeadStart, Kernel, LEARN, LEARN_WITH_LAMBDA, Row},
     lookahead,
     math::LANES,
-    plain::narrow_radius,
     schedule::{Schedule, Zone, first_place, next_place},
     tally::Tally,
 };
@@ -33,7 +32,9 @@ impl Lattice {
             offsets: &self.offsets,
             parts: &self.parts,
             is_plain: function.is_none() && !self.spec.model.bias,
-            narrow_radius: narrow_radius(&self.parts),
+            narrow_rows: self.narrow_rows.as_ref(),
+            strip_side: (self.layout.strips > 1)
+                .then(|| 2 * self.layout.reach[self.layout.last()] / self.layout.strips + 1),
             origin: self.layout.origin,
             columns: self.layout.columns(),
             record: self.record,
@@ -80,8 +81,9 @@ impl Lattice {
     ) -> Vec<Stats> {
         let mut tallies = vec![Tally::new(simd); steps];
         let mut registers = kernel.registers();
-        let kernel_fetches =
-            KIND == LEARN && kernel.is_plain && kernel.narrow_radius.is_some_and(lookahead::pays_at);
+        let kernel_fetches = KIND == LEARN
+            && kernel.is_plain
+            && kernel.narrow_rows.is_some_and(|rows| lookahead::pays_at(rows.radius));
         // A line's tile takes in too little at a step to be worth it.
         let fetches = kernel_fetches && self.layout.last() > 0;
         let slide = schedule.skew(0).filter(|_| fetches).unwrap_or(0) as usize;
@@ -203,7 +205,8 @@ impl Lattice {
                 head_start: HeadStart::default(),
                 coming: &[],
             };
-            let blocks = columns.start / LANES..columns.end.div_ceil(LANES);
+            let places = layout.places_around(columns);
+            let blocks = places.start / LANES..places.end.div_ceil(LANES);
             // SAFETY: no two runs share a block, no state is written, and `self` is borrowed exclusively.
             dispatch!(self.level, simd => unsafe { kernel.settle(simd, &row, blocks) });
         });

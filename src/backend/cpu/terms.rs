@@ -21,7 +21,7 @@ pub const QUAD: usize = 4;
 
 pub struct Part {
     pub neighbors: Range<usize>,
-    /// The same neighbours, grouped. Empty if the neighbourhood does not extend along the row.
+    /// The same neighbours, grouped. Empty if the neighbourhood does not extend along the row, or that has strips.
     pub windows: Vec<Window>,
     /// Their offsets, in runs of adjacent ones. Empty unless every run is longer than a quad.
     pub runs: Vec<Range<usize>>,
@@ -55,7 +55,7 @@ pub fn parts(model: &Model, layout: &Layout) -> Vec<Part> {
         model.stencil.offsets().map(|offset| offset[layout.axes[layout.last()]] as isize).collect();
     let part = |neighbors: Range<usize>| {
         let mut windows = Vec::<Window>::new();
-        for k in neighbors.clone().filter(|_| margin > 0) {
+        for k in neighbors.clone().filter(|_| margin > 0 && layout.strips == 1) {
             // No window reaches a block that the neighbourhood does not, so the bounds and the schedule hold.
             let start = (columns[k] & !(LANES as isize - 1)).min(margin - 2 * LANES as isize);
             let shift = (columns[k] - start) as usize;

@@ -2,7 +2,7 @@
 //!
 //! An unaligned 64-byte load always spans two cache lines, and two of those for each weight cost more than
 //! everything else. With AVX-512, the neighbours along a row are slid out of aligned registers instead. AVX2 has
-//! a loop of its own, in `quads.rs`.
+//! loops of its own, in `quads.rs` and `strips.rs`.
 
 #![allow(unsafe_code)]
 
@@ -116,8 +116,16 @@ impl Kernel<'_> {
                 }
                 return;
             }
-            if Registers::<S>::suits(N) && (KIND == LEARN || KIND == LEARN_IN_ZIGZAG) && !part.runs.is_empty()
-            {
+            let has_own_loop = Registers::<S>::suits(N) && (KIND == LEARN || KIND == LEARN_IN_ZIGZAG);
+            if has_own_loop && let Some(side) = self.strip_side {
+                let mut registers =
+                    Registers::new(simd, group.skipping(running.k), &running.gains, &running.parts);
+                for k in part.neighbors.clone().step_by(side) {
+                    registers.weigh_strips(self.offsets[k], side);
+                }
+                return registers.finish(&mut running.parts);
+            }
+            if has_own_loop && !part.runs.is_empty() {
                 let mut quads =
                     Registers::new(simd, group.skipping(running.k), &running.gains, &running.parts);
                 for run in &part.runs {
