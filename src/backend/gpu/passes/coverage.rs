@@ -23,6 +23,8 @@ pub struct Coverage {
     pub tile: Tile,
     /// The most steps in a pass.
     pub depth: usize,
+    /// A loop takes the cells of a patch from and to memory. A software driver compiles each access slowly.
+    pub moves_in_a_loop: bool,
 }
 
 /// The slots after which the lattice repeats.
@@ -56,8 +58,13 @@ impl Coverage {
         }
         let tiles = Tile::all(plan, capacity);
         let by_cost = |a: &Self, b: &Self| a.cost(plan, capacity).total_cmp(&b.cost(plan, capacity));
-        let cheapest =
-            |depth| tiles.iter().map(|&tile| Self { tile, depth }).filter(|it| it.fits(plan)).min_by(by_cost);
+        let cheapest = |depth| {
+            tiles
+                .iter()
+                .map(|&tile| Self { tile, depth, moves_in_a_loop: capacity.is_software })
+                .filter(|it| it.fits(plan))
+                .min_by(by_cost)
+        };
         let best = match wanted {
             Some(wanted) => (2..=wanted.min(ROUND)).rev().find_map(cheapest),
             None => (2..=ROUND).filter_map(cheapest).min_by(by_cost),

@@ -39,12 +39,16 @@ pub fn pass(plan: &Plan, coverage: &Coverage, task: Task) -> String {
         Input::Neighbor(k) => format!("planes[cells.corner + {}u]", patch.offsets[k]),
         _ => "planes[cells.corner + CENTRE]".to_owned(),
     };
+    let (load, store) = match coverage.moves_in_a_loop {
+        true => (patch.load_in_a_loop(), patch.store_in_a_loop()),
+        false => (patch.load(), patch.store()),
+    };
     cell(plan, Variant { width: 1, workgroup: coverage.tile.workgroup() }, task)
         + &geometry(plan, &coverage.tile)
         + &ghosts(plan, coverage)
         + include_str!("../../../../shaders/pass.wgsl")
         + &transition(plan, task, input)
-        + &[patch.variables(), patch.load(), patch.step(), patch.mirror(), patch.store()].concat()
+        + &[patch.variables(), load, patch.step(), patch.mirror(), store].concat()
 }
 
 fn boundaries(plan: &Plan) -> [Boundary; 2] {
@@ -155,24 +159,56 @@ impl<'a> Patch<'a> {
             + &if self.shares_weights() { weights(0) } else { self.for_cells(weights) }
     }
 
+    fn load_cell(&self, cell: usize, place: &str) -> String {
+        format!("let home{cell} = home_of({place});\ncell{cell} = load_cell(tile, {place}, home{cell});\n")
+    }
+
+    fn load_own_weights(&self, cell: usize) -> String {
+        if self.shares_weights() {
+            return String::new();
+        }
+        let from = |function| self.for_neighbors(|k| format!("w{cell}_{k} = {function}(home{cell}, {k}u);"));
+        match self.plan.shards.len() {
+            1 => from("own_field"),
+            _ => format!(
+                "if home{cell}.is_own {{\n{}}} else {{\n{}}}\n",
+                from("own_field"),
+                from("ghost_field")
+            ),
+        }
+    }
+
+    /// The function `load_patch`, around the code for the cells.
+    fn load_with(&self, cells: &str) -> String {
+        let shared = |k| format!("w{k} = shared_weight({k}u);");
+        let shared = if self.shares_weights() { self.for_neighbors(shared) } else { String::new() };
+        format!("fn load_patch(tile: Tile, first: Place) {{\n{cells}{shared}}}\n")
+    }
+
     fn load(&self) -> String {
-        let cells = self.for_cells(|cell| {
-            let place = self.place_from_first(cell);
-            format!("let home{cell} = home_of({place});\ncell{cell} = load_cell(tile, {place}, home{cell});")
-        });
-        let from =
-            |cell, function| self.for_neighbors(|k| format!("w{cell}_{k} = {function}(home{cell}, {k}u);"));
-        let weights = match self.shares_weights() {
-            true => self.for_neighbors(|k| format!("w{k} = shared_weight({k}u);")),
-            false => self.for_cells(|cell| {
-                format!(
-                    "if home{cell}.is_own {{\n{}}} else {{\n{}}}",
-                    from(cell, "own_field"),
-                    from(cell, "ghost_field")
-                )
-            }),
-        };
-        format!("fn load_patch(tile: Tile, first: Place) {{\n{cells}{weights}}}\n")
+        let cells = self.for_cells(|cell| self.load_cell(cell, &self.place_from_first(cell)));
+        self.load_with(&(cells + &self.for_cells(|cell| self.load_own_weights(cell))))
+    }
+
+    /// Each turn loads the last cell's variables, after the others have moved up.
+    fn load_in_a_loop(&self) -> String {
+        let last = area(self.tile.patch) - 1;
+        self.load_with(&in_a_loop(
+            &[self.move_up(), self.load_cell(last, "place"), self.load_own_weights(last)].concat(),
+        ))
+    }
+
+    /// Gives each cell's variables the values of the next cell.
+    fn move_up(&self) -> String {
+        let mut code = String::new();
+        for next in 1..area(self.tile.patch) {
+            let cell = next - 1;
+            code += &format!("cell{cell} = cell{next};\n");
+            if !self.shares_weights() {
+                code += &self.for_neighbors(|k| format!("w{cell}_{k} = w{next}_{k};"));
+            }
+        }
+        code
     }
 
     fn step(&self) -> String {
@@ -211,15 +247,35 @@ impl<'a> Patch<'a> {
         format!("fn mirror_patch(plane: u32, corner: u32) {{\n{code}}}\n")
     }
 
-    fn store(&self) -> String {
-        let code = self.for_cells(|cell| {
-            let place = self.place_from_first(cell);
-            let record =
-                format!("let record = store_cell(cell{cell}, {place}, corner + {}u);", self.shift(cell));
-            let line = |k| format!("set_field(record, {k}u, w{cell}_{k});");
-            let weights = if self.learns { self.for_neighbors(line) } else { String::new() };
-            format!("if is_kept(tile, {place}) {{\n{record}\n{weights}}}")
-        });
-        format!("fn store_patch(tile: Tile, first: Place, corner: u32) {{\n{code}}}\n")
+    fn store_cell(&self, cell: usize, place: &str, shift: &str) -> String {
+        let line = |k| format!("set_field(record, {k}u, w{cell}_{k});");
+        let weights = if self.learns { self.for_neighbors(line) } else { String::new() };
+        format!(
+            "if is_kept(tile, {place}) {{\nlet record = store_cell(cell{cell}, {place}, corner + {shift});\n{weights}}}\n"
+        )
     }
+
+    fn store(&self) -> String {
+        let shift = |cell| format!("{}u", self.shift(cell));
+        store_with(&self.for_cells(|cell| self.store_cell(cell, &self.place_from_first(cell), &shift(cell))))
+    }
+
+    /// Each turn stores the first cell's variables, and the others move up.
+    fn store_in_a_loop(&self) -> String {
+        let first = self.store_cell(0, "place", "u32(within.y * PLANE.x + within.x)");
+        store_with(&in_a_loop(&(first + &self.move_up())))
+    }
+}
+
+fn store_with(cells: &str) -> String {
+    format!("fn store_patch(tile: Tile, first: Place, corner: u32) {{\n{cells}}}\n")
+}
+
+/// Runs the code for each cell of a patch in turn, which lies `within` the patch and at `place` in the lattice.
+fn in_a_loop(code: &str) -> String {
+    format!(
+        "for (var turn = 0; turn < PATCH.x * PATCH.y; turn++) {{\n\
+         let within = Place(turn % PATCH.x, turn / PATCH.x);\n\
+         let place = first + within;\n{code}}}\n"
+    )
 }
