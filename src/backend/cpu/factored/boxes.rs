@@ -21,7 +21,9 @@ type Vector = [f32; LANES];
 const SHORTEST_ROW: usize = 4 * LANES;
 /// A strip this long keeps a block of rows in the second-level cache.
 const STRIP_LENGTH: usize = 1024;
-const BAND_ROWS: usize = 256;
+const BAND_ROWS: usize = 512;
+/// The suffix sums of so many rows are carried in registers.
+const SUFFIX_ROWS: usize = 4;
 
 /// One of a term's planes.
 #[derive(Clone, Copy)]
@@ -161,26 +163,31 @@ impl Boxes {
                     [term.inputs.at(columns(row, wide), constant_inputs), &state[columns(row, wide)]];
                 let place = (tile.first_row + row + self.phase) % self.window;
                 let done = (row + 1).checked_sub(self.window);
-                // Each loop fetches what another will need, which keeps memory busy throughout.
-                let gains = term.gains.at(columns(done.unwrap_or(0), length), constant_gains);
                 let next_inputs = match terms.get(index + 1).filter(|_| row + 1 == row_count) {
                     Some(next) => next.inputs.at(columns(0, wide), constant_inputs).as_ptr(),
                     None => factors[0].as_ptr().wrapping_add(self.row_stride),
                 };
                 let next_state = factors[1].as_ptr().wrapping_add(self.row_stride);
-                let ahead = if done.is_some() { gains.as_ptr() } else { next_inputs };
-                match self.window {
-                    1 => multiply(simd, factors, &mut rows[0], ahead),
-                    _ => slide_down(simd, factors, place, block, prefix, &mut rows[0], ahead),
+                let coming = Coming { inputs: next_inputs, state: next_state, wide };
+                let Some(done) = done else {
+                    take_in(simd, factors, place, block, prefix, coming);
+                    continue;
+                };
+                let gains = term.gains.at(columns(done, length), constant_gains);
+                let sums = &mut *tile.sums[done];
+                let fetch = |turn: usize| coming.fetch_with([gains, sums], turn);
+                match (self.window, self.passes.starts_with_runs) {
+                    (1, false) => multiply::<S, false>(simd, factors, rows, fetch),
+                    (1, true) => multiply::<S, true>(simd, factors, rows, fetch),
+                    (_, false) => slide_down::<S, false>(simd, factors, place, block, prefix, rows, fetch),
+                    (_, true) => slide_down::<S, true>(simd, factors, place, block, prefix, rows, fetch),
                 }
-                if let Some(done) = done {
-                    self.sum_across(simd, rows, gains, tile.sums[done], [next_state, next_inputs]);
-                }
+                self.sum_across(simd, rows, gains, sums, coming);
             }
         }
     }
 
-    /// Takes row 0 through the passes, and adds the gains times the result to the sums.
+    /// Takes the rows through the passes that are left, and adds the gains times the result to the sums.
     #[inline(always)]
     fn sum_across<S: Simd>(
         &self,
@@ -188,11 +195,8 @@ impl Boxes {
         rows: &mut [Row],
         gains: &[f32],
         sums: &mut [f32],
-        [next_state, next_inputs]: [*const f32; 2],
+        coming: Coming,
     ) {
-        if let (true, [values, runs, ..]) = (self.passes.starts_with_runs, &mut *rows) {
-            sum_runs(simd, values, runs, (sums.len() + self.passes.overhangs[0]) / LANES, next_state);
-        }
         let last = self.passes.taps.len() - 1;
         for (pass, taps) in self.passes.taps.iter().enumerate().skip(self.passes.starts_with_runs.into()) {
             let (earlier, later) = rows.split_at_mut(pass + 1);
@@ -200,7 +204,7 @@ impl Boxes {
                 ($($count:literal)+) => {
                     match (taps.len(), pass == last) {
                         $(
-                            ($count, true) => add_weighted::<S, $count>(simd, earlier, taps, gains, sums, next_inputs),
+                            ($count, true) => add_weighted::<S, $count>(simd, earlier, taps, gains, sums, coming),
                             ($count, false) => {
                                 let out = &mut later[0].floats_mut()[..sums.len() + self.passes.overhangs[pass + 1]];
                                 add_taps::<S, $count>(simd, earlier, taps, out);
@@ -268,7 +272,7 @@ impl Scratch {
         let row = Row(vec![Aligned([0.0; LANES]); (boxes.strip_length + boxes.passes.overhangs[0]) / LANES]);
         Self {
             block: vec![row.clone(); boxes.window + 1],
-            rows: vec![row.clone(); boxes.passes.taps.len()],
+            rows: vec![row.clone(); boxes.passes.taps.len().max(2)],
             constants: [row.clone(), row.clone()],
             prefix: row,
         }
@@ -285,80 +289,188 @@ fn vectors_mut(floats: &mut [f32], count: usize) -> &mut [Vector] {
     &mut floats.as_chunks_mut().0[..count]
 }
 
-/// Sums the runs of 8 adjacent values that start in so many vectors, by doubling. `ahead` is fetched meanwhile.
-#[inline(always)]
-fn sum_runs<S: Simd>(simd: S, values: &Row, runs: &mut Row, count: usize, ahead: *const f32) {
-    let mut following = [f32x16::splat(simd, 0.0); 3];
-    let both = vectors(values.floats(), count).iter().zip(vectors_mut(runs.floats_mut(), count));
-    for (done, (values, runs)) in both.rev().enumerate() {
-        prefetch(ahead.wrapping_add(done * LANES));
-        let values = f32x16::load_array_ref(simd, values);
-        let pairs = values + values.slide::<1>(following[0]);
-        let fours = pairs + pairs.slide::<2>(following[1]);
-        *runs = (fours + fours.slide::<4>(following[2])).to_array();
-        following = [values, pairs, fours];
+/// The next row's factors. Each turn of a loop fetches a share of what a later loop needs, which keeps memory busy.
+#[derive(Clone, Copy)]
+struct Coming {
+    inputs: *const f32,
+    state: *const f32,
+    /// Their floats.
+    wide: usize,
+}
+
+impl Coming {
+    #[inline(always)]
+    fn fetch_all(self, turn: usize) {
+        prefetch(self.inputs.wrapping_add(turn * LANES));
+        prefetch(self.state.wrapping_add(turn * LANES));
+    }
+
+    /// The later half of the inputs, and two rows that are needed before them.
+    #[inline(always)]
+    fn fetch_with(self, [gains, sums]: [&[f32]; 2], turn: usize) {
+        prefetch(gains.as_ptr().wrapping_add(turn * LANES));
+        prefetch(sums.as_ptr().wrapping_add(turn * LANES));
+        prefetch(self.inputs.wrapping_add(self.wide / 2 + turn * (LANES / 2)));
+    }
+
+    #[inline(always)]
+    fn fetch_rest(self, turn: usize) {
+        prefetch(self.inputs.wrapping_add(turn * (LANES / 2)));
+        prefetch(self.state.wrapping_add(turn * LANES));
     }
 }
 
-/// The windows of a single row. `ahead` is fetched meanwhile.
+/// Sums runs of 8 adjacent values by doubling. It takes the vectors of a row from the last to the first.
+struct Runs<S: Simd> {
+    /// The values, pairs and fours of the last vector.
+    following: [f32x16<S>; 3],
+}
+
+impl<S: Simd> Runs<S> {
+    #[inline(always)]
+    fn new(simd: S) -> Self {
+        Self { following: [f32x16::splat(simd, 0.0); 3] }
+    }
+
+    #[inline(always)]
+    fn starting_in(&mut self, values: f32x16<S>) -> Vector {
+        let pairs = values + values.slide::<1>(self.following[0]);
+        let fours = pairs + pairs.slide::<2>(self.following[1]);
+        let runs = fours + fours.slide::<4>(self.following[2]);
+        self.following = [values, pairs, fours];
+        runs.to_array()
+    }
+}
+
+/// So many vectors of the first two rows: the windows, and their runs.
 #[inline(always)]
-fn multiply<S: Simd>(simd: S, factors: [&[f32]; 2], windows: &mut Row, ahead: *const f32) {
+fn windows_and_runs(rows: &mut [Row], count: usize) -> (&mut [Vector], &mut [Vector]) {
+    let (windows, later) = rows.split_at_mut(1);
+    (vectors_mut(windows[0].floats_mut(), count), vectors_mut(later[0].floats_mut(), count))
+}
+
+/// The windows of a single row, and perhaps their runs.
+#[inline(always)]
+fn multiply<S: Simd, const RUNS: bool>(
+    simd: S,
+    factors: [&[f32]; 2],
+    rows: &mut [Row],
+    fetch: impl Fn(usize),
+) {
     let count = factors[0].len() / LANES;
+    let load = |vector: &Vector| f32x16::load_array_ref(simd, vector);
     let [inputs, state] = [vectors(factors[0], count), vectors(factors[1], count)];
-    for (index, window) in vectors_mut(windows.floats_mut(), count).iter_mut().enumerate() {
-        prefetch(ahead.wrapping_add(index * LANES));
-        *window = (f32x16::load_array_ref(simd, &inputs[index])
-            * f32x16::load_array_ref(simd, &state[index]))
-        .to_array();
+    let (windows, runs) = windows_and_runs(rows, count);
+    let mut running = Runs::new(simd);
+    for (done, index) in (0..count).rev().enumerate() {
+        fetch(done);
+        let window = load(&inputs[index]) * load(&state[index]);
+        windows[index] = window.to_array();
+        if RUNS {
+            runs[index] = running.starting_in(window);
+        }
     }
 }
 
-/// Takes in the products of one more row, at this place in its block, and gives the sums of the windows that end with
-/// it. `ahead` is fetched meanwhile.
+/// Takes in the products of a row with which no window ends, at this place in its block.
 #[inline(always)]
-fn slide_down<S: Simd>(
+fn take_in<S: Simd>(
     simd: S,
     factors: [&[f32]; 2],
     place: usize,
     block: &mut [Row],
     prefix: &mut Row,
-    windows: &mut Row,
-    ahead: *const f32,
+    coming: Coming,
 ) {
     let count = factors[0].len() / LANES;
     let load = |vector: &Vector| f32x16::load_array_ref(simd, vector);
-    let inputs = vectors(factors[0], count);
-    let state = vectors(factors[1], count);
-    let prefix = vectors_mut(prefix.floats_mut(), count);
-    let windows = vectors_mut(windows.floats_mut(), count);
+    let [inputs, state] = [vectors(factors[0], count), vectors(factors[1], count)];
+    let prefix = prefix_at(place, prefix, count);
+    let products = vectors_mut(block[place].floats_mut(), count);
+    for index in 0..count {
+        coming.fetch_all(index);
+        let product = load(&inputs[index]) * load(&state[index]);
+        products[index] = product.to_array();
+        prefix[index] = (load(&prefix[index]) + product).to_array();
+    }
+    end_block_if_due(simd, place, block, count);
+}
+
+/// Takes in the products of one more row, and gives the sums of the windows that end with it, and perhaps their runs.
+#[inline(always)]
+fn slide_down<S: Simd, const RUNS: bool>(
+    simd: S,
+    factors: [&[f32]; 2],
+    place: usize,
+    block: &mut [Row],
+    prefix: &mut Row,
+    rows: &mut [Row],
+    fetch: impl Fn(usize),
+) {
+    let count = factors[0].len() / LANES;
+    let load = |vector: &Vector| f32x16::load_array_ref(simd, vector);
+    let [inputs, state] = [vectors(factors[0], count), vectors(factors[1], count)];
+    let prefix = prefix_at(place, prefix, count);
+    let (windows, runs) = windows_and_runs(rows, count);
     // A block is followed by a row of zeros: the empty suffix.
     let (so_far, to_come) = block.split_at_mut(place + 1);
     let products = vectors_mut(so_far[place].floats_mut(), count);
     let suffix = vectors(to_come[0].floats(), count);
+    let mut running = Runs::new(simd);
+    for (done, index) in (0..count).rev().enumerate() {
+        fetch(done);
+        let product = load(&inputs[index]) * load(&state[index]);
+        let sum = load(&prefix[index]) + product;
+        let window = load(&suffix[index]) + sum;
+        products[index] = product.to_array();
+        prefix[index] = sum.to_array();
+        windows[index] = window.to_array();
+        if RUNS {
+            runs[index] = running.starting_in(window);
+        }
+    }
+    end_block_if_due(simd, place, block, count);
+}
+
+/// The sum of the block's rows before this place.
+#[inline(always)]
+fn prefix_at(place: usize, prefix: &mut Row, count: usize) -> &mut [Vector] {
+    let prefix = vectors_mut(prefix.floats_mut(), count);
     if place == 0 {
         prefix.fill([0.0; LANES]);
     }
-    for index in 0..count {
-        prefetch(ahead.wrapping_add(index * LANES));
-        let product = load(&inputs[index]) * load(&state[index]);
-        let sum = load(&prefix[index]) + product;
-        windows[index] = (load(&suffix[index]) + sum).to_array();
-        products[index] = product.to_array();
-        prefix[index] = sum.to_array();
+    prefix
+}
+
+/// After a block's last place, adds all later rows to each row but the first, which no window needs.
+#[inline(always)]
+fn end_block_if_due<S: Simd>(simd: S, place: usize, block: &mut [Row], count: usize) {
+    if place + 2 < block.len() {
+        return;
     }
-    if to_come.len() == 1 {
-        sum_suffixes(simd, so_far, count);
+    let mut summed = place;
+    while summed > SUFFIX_ROWS {
+        extend_suffixes::<S, SUFFIX_ROWS>(simd, &mut block[summed - SUFFIX_ROWS..=summed], count);
+        summed -= SUFFIX_ROWS;
+    }
+    while summed > 1 {
+        extend_suffixes::<S, 1>(simd, &mut block[summed - 1..=summed], count);
+        summed -= 1;
     }
 }
 
-/// Adds all later rows of a block to each row but the first, which no window needs.
+/// Turns `N` rows into suffix sums. The row after them is one already.
 #[inline(always)]
-fn sum_suffixes<S: Simd>(simd: S, block: &mut [Row], count: usize) {
-    for place in (2..block.len()).rev() {
-        let (earlier, later) = block.split_at_mut(place);
-        let sums = vectors_mut(earlier[place - 1].floats_mut(), count);
-        for (sum, later) in sums.iter_mut().zip(vectors(later[0].floats(), count)) {
-            *sum = (f32x16::load_array_ref(simd, sum) + f32x16::load_array_ref(simd, later)).to_array();
+fn extend_suffixes<S: Simd, const N: usize>(simd: S, rows: &mut [Row], count: usize) {
+    let (earlier, later) = rows.split_at_mut(N);
+    let mut earlier = earlier.iter_mut().rev();
+    let mut sums: [&mut [Vector]; N] =
+        std::array::from_fn(|_| vectors_mut(earlier.next().expect("N rows").floats_mut(), count));
+    for (index, later) in vectors(later[0].floats(), count).iter().enumerate() {
+        let mut suffix = f32x16::load_array_ref(simd, later);
+        for sums in &mut sums {
+            suffix += f32x16::load_array_ref(simd, &sums[index]);
+            sums[index] = suffix.to_array();
         }
     }
 }
@@ -397,12 +509,12 @@ fn add_weighted<S: Simd, const N: usize>(
     taps: &[Tap],
     gains: &[f32],
     sums: &mut [f32],
-    ahead: *const f32,
+    coming: Coming,
 ) {
     let count = sums.len() / LANES;
     let sources = tapped::<N>(rows, taps, count);
     for (index, (sum, gain)) in vectors_mut(sums, count).iter_mut().zip(vectors(gains, count)).enumerate() {
-        prefetch(ahead.wrapping_add(index * LANES));
+        coming.fetch_rest(index);
         let gain = f32x16::load_array_ref(simd, gain);
         *sum = gain.mul_add(total(simd, &sources, index), f32x16::load_array_ref(simd, sum)).to_array();
     }
