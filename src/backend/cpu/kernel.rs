@@ -31,12 +31,26 @@ use crate::{
     },
 };
 
-/// The kinds of step. Each is compiled on its own.
+/// The kinds of step. Each is compiled on its own, since two hot loops in one function take each other's registers.
 pub const LEARN: u8 = 0;
-pub const LEARN_WITH_LAMBDA: u8 = 1;
-pub const LEARN_IN_ZIGZAG: u8 = 2;
-pub const FROZEN: u8 = 3;
-pub const FROZEN_SHARED: u8 = 4;
+pub const LEARN_IN_STRIPS: u8 = 1;
+pub const ZIGZAG: u8 = 2;
+pub const ZIGZAG_IN_STRIPS: u8 = 3;
+pub const LEARN_WITH_LAMBDA: u8 = 4;
+pub const FROZEN: u8 = 5;
+pub const FROZEN_SHARED: u8 = 6;
+
+pub const fn learns_in_tiles(kind: u8) -> bool {
+    matches!(kind, LEARN | LEARN_IN_STRIPS)
+}
+
+pub const fn zigzags(kind: u8) -> bool {
+    matches!(kind, ZIGZAG | ZIGZAG_IN_STRIPS)
+}
+
+pub const fn has_strips(kind: u8) -> bool {
+    matches!(kind, LEARN_IN_STRIPS | ZIGZAG_IN_STRIPS)
+}
 
 /// The fields of a 3x3 neighbourhood. The processor prefetches longer records well enough by itself.
 const SHORT_RECORD: usize = 11;
@@ -148,14 +162,15 @@ impl Kernel<'_> {
         let (mut group, end) = (self.locate(simd, row, &blocks), blocks.end * LANES);
         // SAFETY: `locate` checked the bounds of all blocks up to `end`, and the caller excludes other threads.
         unsafe {
-            if let (LEARN, Some(rows)) = (KIND, self.narrow_rows)
+            if const { learns_in_tiles(KIND) }
+                && let Some(rows) = self.narrow_rows
                 && self.is_plain
                 && row.counted.start <= group.column
             {
                 let records = end.min(row.counted.end).saturating_sub(group.column) / record_lanes(simd);
                 let narrow = Narrow {
                     centres: &rows.centres,
-                    has_strips: self.strip_side.is_some(),
+                    has_strips: has_strips(KIND),
                     origin: self.origin,
                     eta: self.eta,
                     coming: row.coming,
@@ -237,7 +252,7 @@ impl Kernel<'_> {
         // SAFETY: the same contract is passed on.
         unsafe {
             let (sums, lambdas) = self.weigh::<S, KIND, N>(simd, group, row);
-            if (KIND == LEARN || KIND == LEARN_IN_ZIGZAG) && self.is_plain && is_whole {
+            if KIND < LEARN_WITH_LAMBDA && self.is_plain && is_whole {
                 // The sigmoid leaves the load ports idle, so they fetch the next group's records.
                 for block in (0..N).filter(|_| self.record.len <= SHORT_RECORD) {
                     (0..SHORT_RECORD).for_each(|field| prefetch(group.field(block, self.record.len + field)));
@@ -258,8 +273,10 @@ impl Kernel<'_> {
                     );
                 }
             }
-            if let (LEARN_IN_ZIGZAG, Some(part)) = (KIND, row.head_start.to_take) {
-                self.weigh_ahead::<S, N>(simd, group, part);
+            if const { zigzags(KIND) }
+                && let Some(part) = row.head_start.to_take
+            {
+                self.weigh_ahead::<S, KIND, N>(simd, group, row, part);
             }
         }
         group.after::<N>(self.record.len)
@@ -366,7 +383,7 @@ impl Kernel<'_> {
             seen.greatest = counts.select(seen.greatest, neutral.greatest);
         }
         tally.add_squares(square);
-        if KIND != LEARN {
+        if !learns_in_tiles(KIND) {
             tally.least = tally.least.min(seen.least);
             tally.greatest = tally.greatest.max(seen.greatest);
         }

@@ -47,6 +47,23 @@ impl<'a> Lookahead<'a> {
     }
 }
 
+/// A place from which lines are fetched in turn. It may lie anywhere, since a prefetch never faults.
+#[derive(Clone, Copy)]
+pub struct Ahead(pub *const f32);
+
+impl Ahead {
+    #[inline(always)]
+    pub fn after_lines(self, lines: usize) -> Self {
+        Self(self.0.wrapping_add(lines * LINE))
+    }
+
+    #[inline(always)]
+    pub fn fetch_line(&mut self) {
+        prefetch_far(self.0);
+        *self = self.after_lines(1);
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -9,7 +9,7 @@ use std::ops::Range;
 use fearless_simd::{f32x8, prelude::*};
 
 use super::{
-    registers::{REGISTERS, Registers, WIDTH},
+    registers::{Registers, WIDTH},
     terms::QUAD,
 };
 
@@ -46,20 +46,33 @@ impl<S: Simd> Registers<S> {
     /// As for [`Self::weigh_run`], and `offset` must be that of one of a run's quads.
     #[inline(always)]
     pub unsafe fn weigh_quad(&mut self, offset: usize, shifts: Range<usize>) {
-        let simd = self.simd;
-        let beyond = if shifts.end > 1 { QUAD } else { 0 };
-        for register in 0..REGISTERS {
-            let at = offset + register * WIDTH;
-            // SAFETY: as the caller promises.
-            unsafe {
-                let (low, high) = (self.states_at(at), self.states_at(at + beyond));
-                for shift in shifts.clone() {
-                    let states = [slid(simd, [low[0], high[0]], shift), slid(simd, [low[1], high[1]], shift)];
-                    self.add_term(register, shift - shifts.start, states);
-                }
-            }
+        // SAFETY: the same contract is passed on. A loop would not be unrolled, and would put the sums in memory.
+        unsafe {
+            self.weigh_register(0, offset, shifts.clone());
+            self.weigh_register(1, offset, shifts.clone());
+            self.weigh_register(2, offset, shifts.clone());
+            self.weigh_register(3, offset, shifts.clone());
         }
         self.group = self.group.skipping(shifts.len());
+    }
+
+    /// # Safety
+    /// As for [`Self::weigh_quad`].
+    #[inline(always)]
+    unsafe fn weigh_register(&mut self, register: usize, offset: usize, shifts: Range<usize>) {
+        let (simd, at) = (self.simd, offset + register * WIDTH);
+        let beyond = if shifts.end > 1 { QUAD } else { 0 };
+        if register < shifts.len() {
+            self.fetch();
+        }
+        // SAFETY: as the caller promises.
+        unsafe {
+            let (low, high) = (self.states_at(at), self.states_at(at + beyond));
+            for shift in shifts.clone() {
+                let states = [slid(simd, [low[0], high[0]], shift), slid(simd, [low[1], high[1]], shift)];
+                self.add_term(register, shift - shifts.start, states);
+            }
+        }
     }
 }
 

@@ -6,7 +6,7 @@
 
 use fearless_simd::{f32x8, f32x16, prelude::*};
 
-use super::{group::Group, math::LANES};
+use super::{group::Group, lookahead::Ahead, math::LANES};
 
 pub const WIDTH: usize = 8;
 /// In two blocks.
@@ -18,6 +18,8 @@ pub struct Registers<S: Simd> {
     pub group: Group,
     gains: [f32x8<S>; REGISTERS],
     sums: [f32x8<S>; REGISTERS],
+    /// The next line to fetch, if any are to be.
+    ahead: Option<Ahead>,
 }
 
 #[inline(always)]
@@ -35,7 +37,20 @@ impl<S: Simd> Registers<S> {
 
     #[inline(always)]
     pub fn new(simd: S, group: Group, gains: &[f32x16<S>], sums: &[f32x16<S>]) -> Self {
-        Self { simd, group, gains: halves(gains), sums: halves(sums) }
+        Self { simd, group, gains: halves(gains), sums: halves(sums), ahead: None }
+    }
+
+    #[inline(always)]
+    pub fn fetching(self, ahead: Option<Ahead>) -> Self {
+        Self { ahead, ..self }
+    }
+
+    /// Fetches one line, which is the share of each weight of the two blocks.
+    #[inline(always)]
+    pub fn fetch(&mut self) {
+        if let Some(ahead) = &mut self.ahead {
+            ahead.fetch_line();
+        }
     }
 
     #[inline(always)]

@@ -25,7 +25,7 @@ pub fn best_count(spec: &Spec, level: Level) -> usize {
     let (columns, reach) = (layout.columns(), layout.reach[layout.last()]);
     let suits_job = spec.learner.is_some_and(|learner| !learner.needs_lambda())
         && spec.model.stencil.is_box()
-        && spec.model.neighbors() <= std::env::var("X_MOST").map_or(MOST_NEIGHBORS, |x| x.parse().unwrap());
+        && spec.model.neighbors() <= MOST_NEIGHBORS;
     // The statistics count ranges of the first axis, which must stay ranges.
     let suits_rows = layout.first_axis() != layout.last()
         && COLUMNS.contains(&columns)
@@ -34,7 +34,8 @@ pub fn best_count(spec: &Spec, level: Level) -> usize {
     if suits_job && suits_rows && dispatch!(level, simd => has_loop(simd)) { WIDTH } else { 1 }
 }
 
-fn has_loop<S: Simd>(_: S) -> bool {
+#[inline(always)]
+pub fn has_loop<S: Simd>(_: S) -> bool {
     Registers::<S>::suits(blocks_at_once::<S>())
 }
 
@@ -67,6 +68,9 @@ impl<S: Simd> Registers<S> {
     /// As for [`Self::weigh_strips`].
     #[inline(always)]
     unsafe fn weigh_state(&mut self, offset: usize, index: usize, registers: std::ops::Range<usize>) {
+        if registers.start == 0 {
+            self.fetch();
+        }
         // SAFETY: the same contract is passed on.
         unsafe {
             let states = self.states_at(offset + index * WIDTH);

@@ -11,10 +11,14 @@ use super::{
     Lattice,
     buffer::Shared,
     interpreter::{GROUP, Register},
-    kernel::{FROZEN, FROZEN_SHARED, HeadStart, Kernel, LEARN, LEARN_WITH_LAMBDA, Row},
+    kernel::{
+        FROZEN, FROZEN_SHARED, HeadStart, Kernel, LEARN, LEARN_IN_STRIPS, LEARN_WITH_LAMBDA, Row,
+        learns_in_tiles,
+    },
     lookahead,
     math::LANES,
     schedule::{Schedule, Zone, first_place, next_place},
+    strips,
     tally::Tally,
 };
 use crate::{
@@ -55,6 +59,7 @@ impl Lattice {
                 Mode::Frozen if self.spec.model.form.is_shared() => self.zone::<_, FROZEN_SHARED>(simd, &kernel, schedule, zone, steps),
                 Mode::Frozen => self.zone::<_, FROZEN>(simd, &kernel, schedule, zone, steps),
                 _ if kernel.learner.needs_lambda() => self.zone::<_, LEARN_WITH_LAMBDA>(simd, &kernel, schedule, zone, steps),
+                _ if strips::has_loop(simd) && kernel.strip_side.is_some() => self.zone::<_, LEARN_IN_STRIPS>(simd, &kernel, schedule, zone, steps),
                 _ => self.zone::<_, LEARN>(simd, &kernel, schedule, zone, steps),
             })
         };
@@ -81,7 +86,7 @@ impl Lattice {
     ) -> Vec<Stats> {
         let mut tallies = vec![Tally::new(simd); steps];
         let mut registers = kernel.registers();
-        let kernel_fetches = KIND == LEARN
+        let kernel_fetches = learns_in_tiles(KIND)
             && kernel.is_plain
             && kernel.narrow_rows.is_some_and(|rows| lookahead::pays_at(rows.radius));
         // A line's tile takes in too little at a step to be worth it.

@@ -11,7 +11,8 @@ use fearless_simd::{f32x16, prelude::*};
 use super::{
     group::{Group, load, slid, store},
     interpreter::GROUP,
-    kernel::{FROZEN, FROZEN_SHARED, Kernel, LEARN, LEARN_IN_ZIGZAG, LEARN_WITH_LAMBDA, Row},
+    kernel::{FROZEN, FROZEN_SHARED, Kernel, LEARN_WITH_LAMBDA, Row, has_strips, zigzags},
+    lookahead::Ahead,
     math::{LANES, splat},
     registers::Registers,
     terms::{Part, Window},
@@ -24,6 +25,8 @@ struct Running<S: Simd, const N: usize> {
     gains: [f32x16<S>; N],
     parts: [f32x16<S>; N],
     lambdas: [f32x16<S>; N],
+    /// A zigzag uses each weight from memory twice. Fetching the next record at half the pace keeps the memory busy.
+    ahead: Ahead,
 }
 
 impl Kernel<'_> {
@@ -42,7 +45,7 @@ impl Kernel<'_> {
         let mut sums = [splat(simd, 0.0); N];
         // SAFETY: fields come from the record, and the rest is the same contract.
         unsafe {
-            let mut running = self.start::<S, KIND, N>(simd, group);
+            let mut running = self.start::<S, KIND, N>(simd, group, row);
             if let Some(bias) = self.record.field(Plane::Bias) {
                 for (block, sum) in sums.iter_mut().enumerate() {
                     *sum = load(simd, group.field(block, bias));
@@ -50,7 +53,7 @@ impl Kernel<'_> {
                 running.lambdas = [splat(simd, 1.0); N];
             }
             for (index, part) in self.parts.iter().enumerate() {
-                if KIND == LEARN_IN_ZIGZAG && row.head_start.taken == Some(index) {
+                if zigzags(KIND) && row.head_start.taken == Some(index) {
                     for (block, part) in running.parts.iter_mut().enumerate() {
                         *part = load(simd, group.field(block, self.record.len - 1));
                     }
@@ -70,12 +73,19 @@ impl Kernel<'_> {
     /// # Safety
     /// As for [`Self::weigh`], and no other thread may be writing the part's neighbours in the next state.
     #[inline(always)]
-    pub(super) unsafe fn weigh_ahead<S: Simd, const N: usize>(&self, simd: S, group: Group, part: usize) {
+    pub(super) unsafe fn weigh_ahead<S: Simd, const KIND: u8, const N: usize>(
+        &self,
+        simd: S,
+        group: Group,
+        row: &Row<'_>,
+        part: usize,
+    ) {
         let group = Group { previous: group.current, current: group.next, ..group };
         // SAFETY: all three states have the same bounds.
         unsafe {
-            let mut running = self.start::<S, LEARN_IN_ZIGZAG, N>(simd, group);
-            self.weigh_part::<S, LEARN_IN_ZIGZAG, N>(simd, group, &self.parts[part], &mut running);
+            let mut running = self.start::<S, KIND, N>(simd, group, row);
+            running.ahead = running.ahead.after_lines(self.offsets.len() - self.parts[part].neighbors.len());
+            self.weigh_part::<S, KIND, N>(simd, group, &self.parts[part], &mut running);
             for (block, part) in running.parts.into_iter().enumerate() {
                 store(group.field(block, self.record.len - 1), part);
             }
@@ -85,7 +95,12 @@ impl Kernel<'_> {
     /// # Safety
     /// As for [`Self::weigh`].
     #[inline(always)]
-    unsafe fn start<S: Simd, const KIND: u8, const N: usize>(&self, simd: S, group: Group) -> Running<S, N> {
+    unsafe fn start<S: Simd, const KIND: u8, const N: usize>(
+        &self,
+        simd: S,
+        group: Group,
+        row: &Row<'_>,
+    ) -> Running<S, N> {
         let zeros = [splat(simd, 0.0); N];
         let mut gains = zeros;
         if let (true, Some(pending)) = (KIND < FROZEN, self.record.pending) {
@@ -94,7 +109,9 @@ impl Kernel<'_> {
                 *gain = unsafe { load(simd, group.field(block, pending)) };
             }
         }
-        Running { k: 0, gains, parts: zeros, lambdas: zeros }
+        let skipped = if row.head_start.taken == Some(0) { self.parts[0].neighbors.len() } else { 0 };
+        let ahead = Ahead(group.field(0, self.record.len + skipped));
+        Running { k: 0, gains, parts: zeros, lambdas: zeros, ahead }
     }
 
     /// # Safety
@@ -116,18 +133,25 @@ impl Kernel<'_> {
                 }
                 return;
             }
-            let has_own_loop = Registers::<S>::suits(N) && (KIND == LEARN || KIND == LEARN_IN_ZIGZAG);
-            if has_own_loop && let Some(side) = self.strip_side {
+            let ahead = zigzags(KIND).then_some(running.ahead);
+            running.ahead = running.ahead.after_lines(part.neighbors.len());
+            let has_own_loop = Registers::<S>::suits(N) && KIND < LEARN_WITH_LAMBDA;
+            if has_own_loop
+                && has_strips(KIND)
+                && let Some(side) = self.strip_side
+            {
                 let mut registers =
-                    Registers::new(simd, group.skipping(running.k), &running.gains, &running.parts);
+                    Registers::new(simd, group.skipping(running.k), &running.gains, &running.parts)
+                        .fetching(ahead);
                 for k in part.neighbors.clone().step_by(side) {
                     registers.weigh_strips(self.offsets[k], side);
                 }
                 return registers.finish(&mut running.parts);
             }
-            if has_own_loop && !part.runs.is_empty() {
+            if has_own_loop && !has_strips(KIND) && !part.runs.is_empty() {
                 let mut quads =
-                    Registers::new(simd, group.skipping(running.k), &running.gains, &running.parts);
+                    Registers::new(simd, group.skipping(running.k), &running.gains, &running.parts)
+                        .fetching(ahead);
                 for run in &part.runs {
                     quads.weigh_run(run);
                 }

@@ -6,13 +6,14 @@
 
 use std::ops::Range;
 
-use fearless_simd::dispatch;
+use fearless_simd::{Simd, dispatch};
 use rayon::prelude::*;
 
 use super::{
     Lattice,
-    kernel::{HeadStart, LEARN_IN_ZIGZAG},
+    kernel::{HeadStart, ZIGZAG, ZIGZAG_IN_STRIPS},
     schedule::Axis,
+    strips,
     tally::Tally,
 };
 use crate::{
@@ -61,7 +62,12 @@ impl Lattice {
                     let taken = step.checked_sub(1).and_then(|last| head_start(last, row));
                     let to_take = head_start(step, row).filter(|_| !is_last);
                     boxed[0] = row as isize..row as isize + 1;
-                    self.tile::<_, LEARN_IN_ZIGZAG>(simd, &kernel, step, &boxed, HeadStart { taken, to_take }, 0, &mut tally, &mut registers);
+                    let start = HeadStart { taken, to_take };
+                    if strips::has_loop(simd) && kernel.strip_side.is_some() {
+                        simd.vectorize(#[inline(always)] || self.tile::<_, ZIGZAG_IN_STRIPS>(simd, &kernel, step, &boxed, start, 0, &mut tally, &mut registers));
+                    } else {
+                        simd.vectorize(#[inline(always)] || self.tile::<_, ZIGZAG>(simd, &kernel, step, &boxed, start, 0, &mut tally, &mut registers));
+                    }
                 }
                 tally.total()
             })
