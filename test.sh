@@ -22,6 +22,7 @@ fi
 
 # Mesa complains once for each device if this is unset.
 export XDG_RUNTIME_DIR=${XDG_RUNTIME_DIR:-/tmp}
+export CAW_CACHE_DIR=$PWD/target/cache
 export PYO3_NO_PYTHON=1 PYO3_BUILD_EXTENSION_MODULE=1
 cargo test "${selection[@]}" "$@"
 [ $# -eq 0 ] || exit 0

@@ -40,6 +40,9 @@ pub struct Placement {
     /// How far from the exact values the driver check found the kernels, if it ran.
     #[serde(skip)]
     pub(crate) distance: Option<f64>,
+    /// The time that choosing its kernel took.
+    #[serde(skip)]
+    pub(crate) tuning_seconds: f64,
 }
 
 impl Placement {
@@ -53,6 +56,7 @@ impl Placement {
             steps_per_store: None,
             bytes_per_update: None,
             distance: None,
+            tuning_seconds: 0.0,
             ranks: 1,
         }
     }

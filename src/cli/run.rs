@@ -65,6 +65,7 @@ fn summarise(report: &learn::Report) -> Summary {
         );
         summary.line("replay", replay);
     }
+    summary.line("time", time(report.seconds));
     if let (Some(conditions), Some(a_min), Some(c_max)) = (report.conditions, report.a_min, report.c_max) {
         let verdicts =
             [(34, conditions.condition_34), (36, conditions.condition_36), (37, conditions.condition_37)];
@@ -78,4 +79,12 @@ fn summarise(report: &learn::Report) -> Summary {
         summary.line("rate", format!("bound g(eta) = {:.6}, observed {observed}", conditions.g));
     }
     summary
+}
+
+fn time(seconds: learn::Seconds) -> String {
+    let learn::Seconds { setup, tuning, learn, replay, write, total } = seconds;
+    let parts =
+        [("setup", setup), ("tuning", tuning), ("learning", learn), ("replay", replay), ("writing", write)];
+    let shown = parts.iter().filter(|(_, seconds)| *seconds >= 0.0005);
+    shown.fold(format!("{total:.3} s"), |text, (part, seconds)| format!("{text}, {part} {seconds:.3}"))
 }

@@ -1,5 +1,7 @@
 //! `run`: learns a rule, or goes on with a saved one.
 
+use std::time::Instant;
+
 use super::{
     call::{Call, Watcher},
     parts,
@@ -26,16 +28,22 @@ pub fn settings() -> Table {
 }
 
 pub fn execute(call: Call<'_>) -> Result<Outcome<Report>> {
+    let start = Instant::now();
     let Call { mut given, session, client } = call;
     let outputs = Outputs::read(&mut given)?;
-    learn::run(request(given)?, session, &mut Watcher::new(client, outputs))
+    let mut outcome = learn::run(request(given)?, session, &mut Watcher::new(client, outputs))?;
+    outcome.report.seconds.end(start);
+    Ok(outcome)
 }
 
 /// For a client that has no use for the rule, beyond its outputs.
 pub fn report(call: Call<'_>) -> Result<Report> {
+    let start = Instant::now();
     let Call { mut given, session, client } = call;
     let outputs = Outputs::read(&mut given)?;
-    learn::report(request(given)?, session, &mut Watcher::new(client, outputs))
+    let mut report = learn::report(request(given)?, session, &mut Watcher::new(client, outputs))?;
+    report.seconds.end(start);
+    Ok(report)
 }
 
 fn request(mut given: Given) -> Result<Request> {

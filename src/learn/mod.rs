@@ -3,9 +3,14 @@
 mod advice;
 mod report;
 mod resume;
+mod seconds;
+
+use std::time::Instant;
 
 pub use report::Report;
 pub use resume::Resume;
+pub use seconds::Seconds;
+use seconds::Timed;
 
 use crate::{
     automaton::{Automaton, Observer, REPLAY_STEPS, Relaxed},
@@ -72,7 +77,9 @@ impl Request {
 /// # Ok::<(), caw_gpu::Error>(())
 /// ```
 pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> Result<Outcome<Report>> {
-    let (automaton, report) = session.task(|session| learn(request, true, session, observer))?;
+    let start = Instant::now();
+    let (automaton, mut report) = session.task(|session| learn(request, true, session, observer))?;
+    report.seconds.end(start);
     Ok(Outcome { rule: automaton.rule(), report })
 }
 
@@ -87,7 +94,11 @@ pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> 
 /// # Ok::<(), caw_gpu::Error>(())
 /// ```
 pub fn report(request: Request, session: &Session, observer: &mut dyn Observer) -> Result<Report> {
-    session.task(|session| learn(request, false, session, observer).map(|(_, report)| report))
+    let start = Instant::now();
+    let mut report =
+        session.task(|session| learn(request, false, session, observer).map(|(_, report)| report))?;
+    report.seconds.end(start);
+    Ok(report)
 }
 
 fn learn(
@@ -113,15 +124,20 @@ fn learn(
     let mut automaton = Automaton::learning(rule, session)?;
     slow_start.into_iter().for_each(|advice| warning!([advice]));
     let was_factored = automaton.model.form.is_factored();
-    let learned = automaton.learn_observed(observer)?;
+    let tuning = automaton.placement().tuning_seconds;
+    let mut timed = Timed { observer, seconds: 0.0 };
+    let learned = automaton.learn_observed(&mut timed)?;
+    let mut seconds = Seconds { tuning, learn: learned.seconds, write: timed.seconds, ..Seconds::default() };
     let mut relaxed = None;
     if request.relax_steps > 0 && !learned.error.is_nan() && !automaton.is_cancelled() {
+        let start = Instant::now();
         if keeps_rule {
             automaton.keep_learned_state()?;
         }
         relaxed = replay(&mut automaton, request.relax_steps, observer)?;
+        seconds.replay = start.elapsed().as_secs_f64();
     }
-    let report = Report::new(&automaton, learned, first_step, was_factored, relaxed)?;
+    let report = Report { seconds, ..Report::new(&automaton, learned, first_step, was_factored, relaxed)? };
     advice::give(&report);
     Ok((automaton, report))
 }

@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::seconds::Seconds;
 use crate::{
     automaton::{Automaton, Conditions, Learned, Relaxed, Status, Trend, classify},
     backend::Placement,
@@ -41,6 +42,8 @@ pub struct Report {
     pub max_error: f64,
     /// Time spent stepping.
     pub learn_seconds: f64,
+    /// Where all the time went.
+    pub seconds: Seconds,
     /// Cells times K times the steps just taken, over that time. Factored weights never make these updates one
     /// by one, so for them it is an *equivalent* rate.
     pub weight_updates_per_second: f64,
@@ -84,6 +87,7 @@ impl Report {
             rms: learned.rms,
             max_error: learned.max_error,
             learn_seconds: learned.seconds,
+            seconds: Seconds::default(),
             weight_updates_per_second: if updates > 0.0 { updates / learned.seconds } else { 0.0 },
             equivalent_rate: was_factored,
             relaxed_max_error: relaxed.and_then(|relaxed| relaxed.max_error),

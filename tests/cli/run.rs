@@ -138,6 +138,18 @@ fn streaming_says_so_and_changes_no_bit() {
 }
 
 #[test]
+fn the_parts_of_the_time_add_up() {
+    let desk = Desk::new();
+    let start = std::time::Instant::now();
+    let seconds = &desk.json("run --n 5000 --out rule.safetensors")["seconds"];
+    let parts = ["setup", "learn", "replay", "write"].map(|part| number(seconds, part));
+    assert!(parts.iter().all(|&part| part > 0.0) && seconds["tuning"] == 0.0, "{seconds}");
+    assert!((parts.iter().sum::<f64>() - number(seconds, "total")).abs() < 1e-9);
+    assert!(number(seconds, "total") < start.elapsed().as_secs_f64());
+    assert_eq!(desk.json("run --n 5000 --relax-steps 0")["seconds"]["replay"], 0.0);
+}
+
+#[test]
 fn bench_checks_and_times_each_kernel() {
     let report = Desk::new().json(&format!(
         "bench --shape 40x40 --steps 2 --repeats 1 {}",

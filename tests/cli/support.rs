@@ -12,6 +12,8 @@ pub const PROGRAM: &str = env!("CARGO_BIN_EXE_caw-gpu");
 /// A folder in which to run commands. Their arguments are split at blanks.
 pub struct Desk {
     folder: tempfile::TempDir,
+    /// Stands for the user's own.
+    cache: tempfile::TempDir,
     pub variables: Vec<(&'static str, String)>,
 }
 
@@ -76,7 +78,11 @@ pub fn npy(descr: &str, fortran: bool, shape: &[usize], data: &[u8]) -> Vec<u8> 
 
 impl Desk {
     pub fn new() -> Self {
-        Self { folder: tempfile::tempdir().unwrap(), variables: Vec::new() }
+        Self {
+            folder: tempfile::tempdir().unwrap(),
+            cache: tempfile::tempdir().unwrap(),
+            variables: Vec::new(),
+        }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -85,6 +91,7 @@ impl Desk {
 
     pub fn start(&self, program: &str, line: &str) -> Command {
         let mut command = Command::new(program);
+        command.env("CAW_CACHE_DIR", self.cache.path());
         command.current_dir(self.folder.path()).args(line.split_whitespace()).envs(self.variables.clone());
         command
     }

@@ -47,6 +47,7 @@ pub struct Gpu {
     pub(super) pacing: Pacing,
     /// How far from the exact values the driver check found the kernel, if it ran.
     pub(super) distance: Option<f64>,
+    pub(super) tuning_seconds: f64,
 }
 
 /// The steps of the engine's main task so far, and the bytes of device memory that their commands moved.
@@ -149,6 +150,7 @@ impl Engine for Gpu {
         let device = adapter::describe(self.setup.adapter());
         Placement {
             distance: self.distance,
+            tuning_seconds: self.tuning_seconds,
             steps_per_pass: Some(self.kernel.steps_per_pass()),
             steps_per_store: Some(self.kernel.steps_per_store()),
             bytes_per_update: self.bytes_per_update(),

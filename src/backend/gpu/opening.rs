@@ -1,7 +1,10 @@
 //! Puts a job on the device: its buffers, its kernel and the check of that kernel.
 
+use std::{collections::HashSet, sync::Arc};
+
 use super::{
     adapter,
+    commands::Dispatch,
     device::Device,
     drawing::Drawer,
     engine::{Gpu, Traffic},
@@ -13,7 +16,7 @@ use super::{
     pipeline::Clock,
     setup::Setup,
     transfers::Transfers,
-    tuning::{Tuner, warn_of_fewer_steps},
+    tuning::{Tuned, Tuner, warn_of_fewer_steps},
     walk::Variant,
 };
 use crate::{
@@ -48,17 +51,17 @@ impl Gpu {
         let Some((clock, transfers, drawer, factored, mut lattice)) = allocated else { return Ok(None) };
         let executor = Executor::new(device, clock);
 
-        let (kernel, faster): (Box<dyn Kernel>, _) = match factored {
+        let (kernel, faster, tuning_seconds): (Box<dyn Kernel>, _, _) = match factored {
             Some(factored) => {
                 for (unit, wanted) in [("pass", setup.steps_per_pass), ("store", setup.steps_per_store)] {
                     warn_of_fewer_steps(unit, 1, wanted.unwrap_or(1), "the weights are not dense");
                 }
-                (Box::new(factored), None)
+                (Box::new(factored), None, 0.0)
             }
             None => {
-                let mut tuner = Tuner { setup, executor: &executor, lattice: &mut lattice };
-                let (single_steps, faster) = tuner.choose(variant, work)?;
-                (Box::new(single_steps), faster)
+                let Tuned { opened, seconds } =
+                    Tuner { setup, executor: &executor, lattice: &mut lattice, work }.choose(variant)?;
+                (Box::new(opened.single_steps), opened.faster, seconds)
             }
         };
         log::debug!("{} shard(s), {:?}", lattice.shards.len(), lattice.plan.scheme);
@@ -77,12 +80,13 @@ impl Gpu {
             traffic: Traffic::default(),
             pacing: Pacing::new(1, 1, 1),
             distance: None,
+            tuning_seconds,
         };
         if setup.checks {
             gpu.distance = Some(gpu.check_driver()?);
         }
         if let Some(faster) = faster {
-            gpu.change_to(faster)?;
+            gpu.change_to(faster.boxed())?;
         }
         gpu.make_ready().map(|()| Some(gpu))
     }
@@ -92,9 +96,20 @@ impl Gpu {
         self.executor.compile(self.lattice.shaders());
         self.executor.compile(self.transfers.shaders());
         self.executor.compile(self.kernel.shaders(self.lattice.plan.main_task()));
+        if self.setup.capacity.is_software {
+            self.warm_up();
+        }
         self.reset();
         self.pace(FIRST_SUBMISSION / self.spec.model.step_cost());
         self.executor.device.wait()
+    }
+
+    /// A software driver compiles a shader at its first dispatch, which would then count as stepping.
+    fn warm_up(&self) {
+        let round = self.sample_round(self.lattice.plan.main_task(), self.kernel.steps_together());
+        let mut seen = HashSet::new();
+        let firsts = round.dispatches().filter(|dispatch| seen.insert(Arc::as_ptr(&dispatch.shader)));
+        self.executor.submit(&firsts.map(|whole| Dispatch { workgroups: 1, ..whole.clone() }).collect());
     }
 
     /// Cells at the first and last cut between shards.

@@ -1,5 +1,7 @@
 //! Everything that shapes a GPU engine besides its job.
 
+use std::path::PathBuf;
+
 use wgpu::Adapter;
 
 use super::{
@@ -40,6 +42,8 @@ pub struct Setup {
     pub steps_per_store: Option<usize>,
     /// About how many steps the engine will take, which says how much tuning they repay.
     pub expected_steps: usize,
+    /// The folder in which the results of tuning are kept.
+    pub cache: Option<PathBuf>,
     pub capacity: Capacity,
 }
 
@@ -57,6 +61,7 @@ impl Setup {
             steps_per_pass: compute.steps_per_pass,
             steps_per_store: compute.steps_per_store,
             expected_steps: 0,
+            cache: crate::system::cache_folder(),
         }
     }
 

@@ -30,7 +30,7 @@ pub fn setup() -> Option<Setup> {
         .expect("run ./test.sh to install lavapipe, or set CAW_SKIP_GPU=1");
     let setup = Setup::new(Connection::open(adapter).unwrap(), &Compute::default());
     // A card's tiles are the ones that matter, and they compile sooner.
-    Some(Setup { capacity: Capacity { is_software: false, ..setup.capacity }, ..setup })
+    Some(Setup { capacity: Capacity { is_software: false, ..setup.capacity }, cache: None, ..setup })
 }
 
 pub fn plan(spec: &Spec) -> Plan {

@@ -4,6 +4,8 @@
 
 use std::{collections::HashSet, ops::Range};
 
+use serde::{Deserialize, Serialize};
+
 use super::{
     plan::Plan,
     scheme::{Scheme, TABLE_GROUP},
@@ -20,7 +22,7 @@ const LOADS_IN_FLIGHT: usize = 8;
 const HELD_BY_A_THREAD: usize = 48;
 
 /// The shape of a kernel. Which is fastest depends on the device.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Variant {
     /// Adjacent cells that a thread takes: 1, 4 or 8.
     pub width: usize,

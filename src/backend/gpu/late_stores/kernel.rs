@@ -89,6 +89,10 @@ impl LateStores {
         }
     }
 
+    pub fn most_steps(&self) -> usize {
+        self.settings.len()
+    }
+
     /// One step on one shard, when `later` steps have passed without a store.
     pub fn dispatch(
         &self,
@@ -107,7 +111,7 @@ impl LateStores {
         dispatch.buffers.push(self.settings[later][usize::from(stores)].clone());
         dispatch.buffers.push(self.later_gains[shard].clone());
         // The current state stands in for those that are not read.
-        let later_states = (0..self.settings.len() - 1).map(|correction| later.saturating_sub(correction));
+        let later_states = (0..self.most_steps() - 1).map(|correction| later.saturating_sub(correction));
         dispatch.buffers.extend(later_states.map(|steps| state_before(steps).clone()));
 
         let unwritten = if stores { 0 } else { plan.spec.model.neighbors() };

@@ -34,8 +34,6 @@ pub struct Passes {
     pub coverage: Coverage,
     /// The steps that a pass is given, if the round has as many.
     pub steps: usize,
-    /// Shorter rounds are left to `single_steps`.
-    pub shortest_round: usize,
     single_steps: SingleSteps,
     /// Of one workgroup in one step.
     work: usize,
@@ -58,7 +56,6 @@ impl Passes {
         Self {
             coverage,
             steps: coverage.depth,
-            shortest_round: 2,
             single_steps,
             work: area(coverage.tile.size()) * plan.work_a_cell(),
             ghosts: device.storage("ghosts", coverage.ghost_words(plan)),
@@ -125,7 +122,7 @@ impl Kernel for Passes {
     }
 
     fn round(&self, lattice: &Lattice, cursor: &mut Cursor, round: Round) -> Commands {
-        if round.steps.len() < self.shortest_round {
+        if round.steps.len() == 1 {
             return self.single_steps.round(lattice, cursor, round);
         }
         let Round { task, steps, .. } = round;
