@@ -2,12 +2,12 @@
 
 use std::{fmt, path::Path, sync::Arc};
 
-use super::{resident::Resident, target};
+use super::resident::Resident;
 use crate::{
     backend::{Backend, Compute, Engine, Learner, Opened, Placement, Session},
     data::{Array, Source},
     error::{Result, warning},
-    model::{Job, Model, Notes, Plane, Rule},
+    model::{Model, Notes, Plane, Rule},
     ranges::chunks,
 };
 
@@ -47,16 +47,9 @@ impl fmt::Debug for Automaton {
     }
 }
 
-impl Job {
-    /// Checks the job and puts it on a back end, ready to [learn](Automaton::learn).
-    pub fn start(&self, compute: &Compute) -> Result<Automaton> {
-        Session::new(compute)?.task(|session| Automaton::learning(session.rule_of(self)?, session))
-    }
-}
-
 impl Automaton {
     /// The rule goes, so that its files are closed before any output replaces them.
-    fn new(rule: Rule, learner: Option<Learner>, steps: usize, session: &Session) -> Result<Self> {
+    pub(super) fn new(rule: Rule, learner: Option<Learner>, steps: usize, session: &Session) -> Result<Self> {
         let opened = rule.load(learner, steps, session)?;
         Self::holding(rule, opened, session)
     }
@@ -86,17 +79,6 @@ impl Automaton {
     /// For about so many steps.
     pub(crate) fn frozen(rule: Rule, steps: usize, session: &Session) -> Result<Self> {
         Self::new(rule.around_missing_cells()?, None, steps, session)
-    }
-
-    /// Ready to learn as the rule's notes say.
-    pub(crate) fn learning(rule: Rule, session: &Session) -> Result<Self> {
-        let learning = rule.notes.learning.as_ref();
-        let learner = learning.and_then(|learning| learning.learner());
-        let steps = learning.map_or(0, |learning| learning.expected_steps());
-        if let (Some(learning), Some(_)) = (learning, learner) {
-            target::check(&rule, learning.method)?;
-        }
-        Self::new(rule, learner, steps, session)
     }
 
     /// Opens a rule file with its weights frozen, ready to [relax](Self::relax).

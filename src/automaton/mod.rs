@@ -6,6 +6,7 @@ mod learning;
 mod observer;
 mod relaxing;
 mod resident;
+mod starting;
 mod target;
 mod trend;
 

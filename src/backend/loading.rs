@@ -1,10 +1,11 @@
 //! Puts a rule on a back end.
 
-use super::{Backend, Engine, Learner, Opened, Session, Spec, open};
+use super::{Backend, Engine, Learner, Opened, Session, Spec, cpu::Factored, open};
 use crate::{
     cancel::Cancel,
     data::Source,
     error::{Error, Message, Reason, Result, bad_input, message, require, setting},
+    memory::ensure_room,
     model::{Form, Job, Learning, Method, Plane, Rule},
 };
 
@@ -33,11 +34,9 @@ impl Rule {
         let learning = self.notes.learning.as_ref().filter(|learning| learning.steps() == 0)?;
         let would_gain =
             self.model.form == Form::Dense && self.model.gain_from_factors(learning.method) >= 2.0;
-        let is_zero_at_rest = self.model.transition.program(0).evaluate(|_| 0.0, &mut Vec::new())[0] == 0.0;
         match self.sources[&Plane::Weights] {
             Source::Constant(_) => Some(message!([setting("form").set_to("factored")])),
-            // From zero weights, the states of such a function would die out.
-            Source::Random { .. } if is_zero_at_rest && !self.model.bias => Some(message!([
+            Source::Random { .. } if self.model.dies_out_from_zero() => Some(message!([
                 setting("weights").set_to(0),
                 " and ",
                 setting("bias"),
@@ -47,6 +46,13 @@ impl Rule {
             _ => None,
         }
         .filter(|_| would_gain)
+    }
+
+    /// Refuses factored weights that would outgrow this machine's memory within so many steps of learning.
+    pub(crate) fn ensure_room_for_terms(&self, learner: Option<Learner>, steps: usize) -> Result<()> {
+        let bytes =
+            Factored::bytes_needed(&self.spec(learner), self.model.factors.rank.saturating_add(steps));
+        ensure_room(bytes, "this job", message!(["use a smaller lattice, or fewer ", setting("steps")]))
     }
 
     fn with_advice(&self, error: Error) -> Error {

@@ -45,7 +45,6 @@ pub struct Session {
     pub(crate) compute: Compute,
     pub(crate) cancel: Cancel,
     /// Whether engines span the ranks of an MPI job.
-    #[cfg_attr(not(feature = "mpi"), expect(dead_code))]
     pub(crate) spans_ranks: bool,
     /// `None` takes one for each processor.
     threads: Option<usize>,

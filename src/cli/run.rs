@@ -15,7 +15,7 @@ pub const COMMAND: Command = Command {
     about: "Learn a rule that relaxes to a target, then replay it from a random state",
     examples: &[
         "run --n 1000000 --radius 20",
-        "run --shape 4096x4096 --radius 20 --weights 0",
+        "run --shape 4096x4096 --radius 20",
         "run --target photo.jpg --out rule.safetensors --plot run.png",
         "run --shape 2048x2048 --out rule.safetensors --checkpoint-every 16",
         "run --resume rule.safetensors --steps 2000 --out rule.safetensors",

@@ -107,22 +107,8 @@ fn learn(
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<(Automaton, Report)> {
-    let mut slow_start = None;
-    let rule = match request.start {
-        Start::New(job) => {
-            let rule = session.rule_of(&job)?;
-            slow_start = advice::suggest_factors(&job, &rule);
-            rule
-        }
-        Start::Saved(saved) => {
-            let (rule, resume) = *saved;
-            resume.apply(rule)?
-        }
-    };
-    observer.prepare(&rule)?;
-    let first_step = rule.errors().len();
-    let mut automaton = Automaton::learning(rule, session)?;
-    slow_start.into_iter().for_each(|advice| warning!([advice]));
+    let (mut automaton, start_weights) = start(request.start, session, observer)?;
+    let first_step = automaton.errors().len();
     let was_factored = automaton.model.form.is_factored();
     let tuning = automaton.placement().tuning_seconds;
     let mut timed = Timed { observer, seconds: 0.0 };
@@ -137,9 +123,40 @@ fn learn(
         relaxed = replay(&mut automaton, request.relax_steps, observer)?;
         seconds.replay = start.elapsed().as_secs_f64();
     }
-    let report = Report { seconds, ..Report::new(&automaton, learned, first_step, was_factored, relaxed)? };
+    let report = Report {
+        seconds,
+        start_weights,
+        ..Report::new(&automaton, learned, first_step, was_factored, relaxed)?
+    };
     advice::give(&report);
     Ok((automaton, report))
+}
+
+/// With the first weights of a new job.
+fn start(
+    start: Start,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<(Automaton, Option<String>)> {
+    match start {
+        Start::New(job) => {
+            let rule = session.rule_of(&job)?;
+            observer.prepare(&rule)?;
+            let (form, slow_start) = (rule.model.form, advice::suggest_factors(&job, &rule));
+            let automaton = Automaton::of_job(&job, rule, session)?;
+            if automaton.model.form.is_factored() && !form.is_factored() {
+                return Ok((automaton, Some("0".to_owned())));
+            }
+            slow_start.into_iter().for_each(|advice| warning!([advice]));
+            Ok((automaton, Some(job.start_weights())))
+        }
+        Start::Saved(saved) => {
+            let (rule, resume) = *saved;
+            let rule = resume.apply(rule)?;
+            observer.prepare(&rule)?;
+            Ok((Automaton::learning(rule, session)?, None))
+        }
+    }
 }
 
 /// `None` if it was cancelled or blew up. The rule is learned by now, so that is a finding about it.

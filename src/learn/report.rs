@@ -22,6 +22,8 @@ pub struct Report {
     pub automaton: Description,
     /// Decided every random field.
     pub seed: u64,
+    /// The first weights: a number, `random`, `random:LO:HI`, or `given` for an array. `None` if the run was resumed.
+    pub start_weights: Option<String>,
     /// How the weights were corrected.
     pub method: Method,
     /// The learning factor.
@@ -77,6 +79,7 @@ impl Report {
             placement: automaton.placement(),
             automaton: Description::of(model),
             seed: automaton.notes.seed,
+            start_weights: None,
             method: learning.method,
             eta: learning.eta,
             epsilon: learning.epsilon,

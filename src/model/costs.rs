@@ -40,6 +40,11 @@ impl Model {
         }
     }
 
+    /// Whether zero weights give zero states, from which nothing is learned.
+    pub fn dies_out_from_zero(&self) -> bool {
+        !self.bias && self.transition.program(0).evaluate(|_| 0.0, &mut Vec::new())[0] == 0.0
+    }
+
     /// Every term is summed over the halo too.
     fn term_cost(&self) -> f64 {
         let padded = |(&extent, &reach): (&usize, &usize)| (extent + 2 * reach) as f64 / extent as f64;

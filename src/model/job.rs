@@ -27,7 +27,7 @@ declare! {
         #[setting(reads(Role::State))]
         pub init: Field = Field::Random(0.0, 1.0),
         /// The first weights. An array is shaped `[*shape, K]`, `[K]`, or like the neighbourhood. By default they are
-        /// random within ±1/K.
+        /// random within ±1/K, or 0 if the job fits the memory only with factored weights.
         #[setting(reads(Role::Weights))]
         pub weights: Option<Field>,
         /// Which `function` each cell uses, counted from 0. A picture's greys count from black to white.
@@ -162,7 +162,7 @@ impl Job {
     }
 
     /// Factors the weights if that was asked for, or is left open and the cheaper.
-    fn in_best_form(&self, mut rule: Rule) -> Result<Rule> {
+    fn in_best_form(&self, rule: Rule) -> Result<Rule> {
         let start_weight = match rule.sources[&Plane::Weights] {
             Source::Constant(weight) => Some(weight as f32),
             _ => None,
@@ -192,9 +192,24 @@ impl Job {
                 setting("weights").set_to(0)
             ]))
         })?;
-        rule.model.form = Form::Factored;
-        rule.model.factors = Factors { start_weight, ..Factors::default() };
-        Ok(rule.expanded())
+        Ok(factored_from(start_weight, rule))
+    }
+
+    /// The job's rule with factored weights that start at 0, if both are left open and it can learn from there.
+    pub(crate) fn factored_from_zero(&self, rule: &Rule) -> Option<Rule> {
+        let is_left_open = self.weights.is_none() && self.form.is_none() && self.steps > 0;
+        let can_learn = rule.model.obstacle_to_factors().is_none() && !rule.model.dies_out_from_zero();
+        (is_left_open && can_learn).then(|| factored_from(0.0, rule.clone()))
+    }
+
+    /// The first weights, as the setting would be written.
+    pub(crate) fn start_weights(&self) -> String {
+        match self.weights {
+            None | Some(Field::Noise) => "random".to_owned(),
+            Some(Field::Random(low, high)) => format!("random:{low}:{high}"),
+            Some(Field::Constant(weight)) => weight.to_string(),
+            Some(_) => "given".to_owned(),
+        }
     }
 
     /// The first field that has the lattice's shape.
@@ -255,4 +270,10 @@ impl Job {
             diagnostics: self.diagnostics,
         }
     }
+}
+
+fn factored_from(start_weight: f32, mut rule: Rule) -> Rule {
+    rule.model.form = Form::Factored;
+    rule.model.factors = Factors { start_weight, ..Factors::default() };
+    rule.expanded()
 }

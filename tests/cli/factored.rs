@@ -132,6 +132,32 @@ fn a_run_that_outgrows_the_memory_stops_with_its_rule_saved() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_job_that_only_fits_factored_starts_from_zero_unless_it_is_told_otherwise() {
+    let desk = Desk::new();
+    desk.write("proc/self/cgroup", "0::/\n");
+    desk.write("sys/fs/cgroup/memory.max", "200000000");
+    let job = "run --shape 200x200 --radius 20 --relax-steps 0";
+    for backend in &backends()[1..] {
+        let job = format!("{job} --steps 3 --backend {backend}");
+        let (report, warnings) = desk.ends(0, &format!("CAW_SYSTEM_ROOT=. {job} --out-state chosen.npy"));
+        assert!(report["start_weights"] == "0" && report["form"] == "factored", "{report}");
+        assert!(
+            warnings.contains("start from 0") && !warnings.contains("keep the weights dense"),
+            "{warnings}"
+        );
+        assert_eq!(desk.json(&format!("{job} --weights 0 --out-state given.npy"))["start_weights"], "0");
+        assert!(desk.bytes("chosen.npy") == desk.bytes("given.npy"));
+    }
+    for obstacle in
+        ["--weights random", "--form dense", "--function tanh", "--epsilon 0", "--backend reference"]
+    {
+        desk.fails(2, &format!("CAW_SYSTEM_ROOT=. {job} {obstacle}"), "memory");
+    }
+    assert_eq!(desk.json(&format!("{job} --steps 1"))["start_weights"], "random");
+}
+
+#[test]
 fn every_command_takes_a_factored_rule() {
     let desk = Desk::new();
     let job = "--shape 40x70 --radius 3 --weights 0 --target random:0.5:0.8";

@@ -113,6 +113,11 @@ impl Factored {
         Ok(engine)
     }
 
+    /// Once it holds so many terms.
+    pub fn bytes_needed(spec: &Spec, rank: usize) -> u128 {
+        bytes_at_rank(spec, &Grid::new(&spec.model), rank)
+    }
+
     /// Makes a small lattice take the paths of a large one.
     #[cfg(test)]
     pub fn with_tiny_tiles(self) -> Self {
