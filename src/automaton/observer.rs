@@ -33,6 +33,9 @@ pub trait Observer: Send {
     /// Hears how far the task has come.
     fn progress(&mut self, _progress: Progress) {}
 
+    /// Hears of a finished part of a long task, such as one check, in a line for people to read.
+    fn note(&mut self, _line: &str) {}
+
     /// Sees the rule that the task starts from, before a back end is opened. An error ends the task.
     fn prepare(&mut self, _rule: &Rule) -> Result<()> {
         Ok(())

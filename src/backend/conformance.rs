@@ -82,6 +82,11 @@ impl Case {
     }
 }
 
+/// About the smallest job that suits every width of thread, passes and late stores.
+pub fn case_for_every_kernel() -> Case {
+    Case::new(&[9, 21], &[1, 2])
+}
+
 /// Between them, these reach every path of the factored kernels.
 pub fn factored_cases() -> Vec<Case> {
     use Boundary::{Edge, Fixed, Periodic, Reflect};

@@ -45,9 +45,7 @@ fn describe(device: &Device, summary: &mut Summary) {
         format!("{} a binding, {} a buffer", bytes(device.max_binding_bytes), bytes(device.max_buffer_bytes)),
     );
     for check in device.checks.iter().flatten() {
-        let detail = check.distance.map(|distance| format!("{distance:.1e}")).or(check.failure.clone());
-        let mark = if check.passed { "ok    " } else { "FAILED" };
-        summary.line("", format!("{mark} {}  {}", detail.unwrap_or_default(), check.case));
+        summary.line("", check);
         summary.holds &= check.passed;
     }
 }

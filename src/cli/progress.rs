@@ -1,5 +1,7 @@
 //! The program's side of a running command: a progress bar, and signals held while outputs are due.
 
+use std::io::Write;
+
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::signals::Signals;
@@ -35,6 +37,16 @@ impl Client for Terminal<'_> {
         // Warnings follow the last step, and should not land on the bar's line.
         if progress.done == progress.total {
             self.bar = None;
+        }
+    }
+
+    /// Unlike the bar, these reach a log too.
+    fn note(&mut self, line: &str) {
+        let write = || drop(writeln!(std::io::stderr(), "{line}"));
+        match &self.bar {
+            _ if self.is_quiet => {}
+            Some(bar) => bar.suspend(write),
+            None => write(),
         }
     }
 

@@ -14,6 +14,9 @@ use crate::{
 pub trait Client: Send {
     fn progress(&mut self, progress: Progress);
 
+    /// See [`Observer::note`].
+    fn note(&mut self, _line: &str) {}
+
     /// A lattice is being stepped. If it `has_outputs`, a cancelled run still writes them, and should be waited for.
     fn stepping(&mut self, _has_outputs: bool) {}
 
@@ -71,6 +74,10 @@ impl<'a> Watcher<'a> {
 impl Observer for Watcher<'_> {
     fn progress(&mut self, progress: Progress) {
         self.client.progress(progress);
+    }
+
+    fn note(&mut self, line: &str) {
+        self.client.note(line);
     }
 
     fn prepare(&mut self, rule: &Rule) -> Result<()> {

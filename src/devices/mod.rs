@@ -1,5 +1,7 @@
 //! Lists the GPU adapters, and checks them against the reference.
 
+use std::fmt;
+
 use serde::Serialize;
 use wgpu::Adapter;
 
@@ -7,7 +9,7 @@ use crate::{
     automaton::{Observer, Progress},
     backend::{
         Session,
-        conformance::{Case, STEPS, cases, exercise_gpu, factored_cases, truth},
+        conformance::{Case, STEPS, case_for_every_kernel, cases, exercise_gpu, factored_cases, truth},
         cpu,
         gpu::{Setup, adapter},
     },
@@ -66,7 +68,8 @@ pub struct Device {
     pub checks: Option<Vec<Check>>,
 }
 
-/// One conformance case, in every shape of kernel that tuning might choose.
+/// One conformance case, in every kind of kernel that tuning might choose. A software driver compiles slowly, so it
+/// takes only one case in every kind, and the others in their default kernel.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Check {
@@ -78,6 +81,14 @@ pub struct Check {
     pub distance: Option<f64>,
     /// Otherwise, why not.
     pub failure: Option<String>,
+}
+
+impl fmt::Display for Check {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let detail = self.distance.map(|distance| format!("{distance:.1e}")).or(self.failure.clone());
+        let mark = if self.passed { "ok" } else { "FAILED" };
+        write!(out, "{mark:<6} {}  {}", detail.unwrap_or_default(), self.case)
+    }
 }
 
 /// Lists the adapters.
@@ -128,31 +139,39 @@ fn describe(index: usize, adapter: &Adapter, checks: Option<Vec<Check>>) -> Devi
 }
 
 fn check_all(adapter: &Adapter, session: &Session, observer: &mut dyn Observer) -> Result<Vec<Check>> {
-    let cases = [cases(), factored_cases()].concat();
+    let cases = [cases(), factored_cases(), vec![case_for_every_kernel()]].concat();
     let mut checks = Vec::new();
     for case in &cases {
         session.cancel.check()?;
         observer.progress(Progress::new("checking", checks.len(), cases.len()));
-        let distance = match distance(case, &Setup { checks: true, ..session.gpu(adapter.clone())? }) {
+        let tries_every_kernel = !adapter::is_software(adapter) || checks.len() + 1 == cases.len();
+        let setup = Setup { checks: true, ..session.gpu(adapter.clone())? };
+        let distance = match distance(case, &setup, tries_every_kernel) {
             Err(error) if error.reason() == Reason::DeviceLost => return Err(error),
             outcome => outcome,
         };
-        checks.push(Check {
+        let check = Check {
             case: case.name(),
             passed: distance.as_ref().is_ok_and(|&distance| distance <= case.tolerance()),
             failure: distance.as_ref().err().map(ToString::to_string),
             distance: distance.ok(),
-        });
+        };
+        observer.note(&format!("check {:>2} of {}: {check}", checks.len() + 1, cases.len()));
+        checks.push(check);
     }
     Ok(checks)
 }
 
-/// The farthest that any variant ends from the reference.
-fn distance(case: &Case, setup: &Setup) -> Result<f64> {
+/// The farthest that any kernel ends from the reference.
+fn distance(case: &Case, setup: &Setup, tries_every_kernel: bool) -> Result<f64> {
     let spec = case.spec()?;
     let truth = truth(&spec, STEPS)?;
+    let mut setups = setup.variants(&spec)?;
+    if !tries_every_kernel {
+        setups.truncate(1);
+    }
     let mut farthest = 0.0f64;
-    for setup in setup.variants(&spec)? {
+    for setup in setups {
         farthest = farthest.max(exercise_gpu(&spec, &setup, STEPS)?.distance(&truth));
     }
     Ok(farthest)

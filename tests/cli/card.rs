@@ -217,7 +217,7 @@ fn a_device_lost_at_any_point_gives_one_message_and_spares_the_checkpoint() {
     assert!(checkpoints > 20, "{checkpoints}");
     for command in [
         "run --n 1000000 --radius 20",
-        "devices --check",
+        "devices --check --quiet",
         "paper --backend gpu",
         "bench --n 99 --backend gpu",
     ] {

@@ -171,9 +171,10 @@ fn bench_checks_and_times_each_kernel() {
 #[test]
 fn every_adapter_passes_its_check() {
     if has_gpu() {
-        let report = Desk::new().json("devices --check --device 0");
+        let (report, shown) = Desk::new().ends(0, "devices --check --device 0");
         let checks = report["devices"][0]["checks"].as_array().unwrap();
         assert!(checks.len() > 10 && checks.iter().all(|check| check["passed"] == true));
+        assert!(checks.iter().all(|check| shown.contains(check["case"].as_str().unwrap())), "{shown}");
     }
 }
 

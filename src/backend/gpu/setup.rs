@@ -81,7 +81,7 @@ impl Setup {
         })
     }
 
-    /// One setup for each kernel that tuning might choose, on any device.
+    /// One setup for each kernel that tuning might choose on any device, the default first.
     pub fn variants(&self, spec: &Spec) -> Result<Vec<Self>> {
         let plan = Plan::new(spec, self.scheme_for(spec), self.buffer_bytes())?;
         let plain = Self { steps_per_pass: Some(1), steps_per_store: Some(1), ..self.clone() };
@@ -89,7 +89,8 @@ impl Setup {
         let coverage = Coverage::best(&plan, self.capacity, Some(TRIED_STEPS_PER_PASS));
         let passes =
             coverage.ok().map(|coverage| Self { steps_per_pass: Some(coverage.depth), ..plain.clone() });
-        let late_steps = self.steps_for_each_store(&plan, TRIED_STEPS_PER_STORE);
+        let on_a_card = Plan::new(spec, self.scheme.unwrap_or(Scheme::best(spec)), self.buffer_bytes())?;
+        let late_steps = self.steps_for_each_store(&on_a_card, TRIED_STEPS_PER_STORE);
         let late_stores = late_steps.ok().map(|steps| Self { steps_per_store: Some(steps), ..plain.clone() });
         Ok(Variant::candidates(&plan).into_iter().map(single).chain(passes).chain(late_stores).collect())
     }

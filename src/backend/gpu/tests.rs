@@ -394,3 +394,20 @@ fn a_panic_during_a_wait_is_a_lost_device_only_if_it_says_so() {
     let Some(reason) = reason_after("index out of bounds") else { return };
     assert_eq!((reason, reason_after("Parent device is lost")), (Reason::Other, Some(Reason::DeviceLost)));
 }
+
+#[test]
+fn one_case_has_every_kind_of_kernel_on_any_driver() {
+    let Some(setup) = setup() else { return };
+    let spec = crate::backend::conformance::case_for_every_kernel().spec().unwrap();
+    for is_software in [false, true] {
+        let setup = Setup { capacity: Capacity { is_software, ..setup.capacity }, ..setup.clone() };
+        let kind = |setup: &Setup| {
+            let placement = Gpu::new(&spec, setup).unwrap().unwrap().placement();
+            let width = setup.variant.map(|variant| variant.width);
+            (width, placement.steps_per_pass > Some(1), placement.steps_per_store > Some(1))
+        };
+        let kinds: Vec<_> = setup.variants(&spec).unwrap().iter().map(kind).collect();
+        let widths = [4, 8, 1].map(|width| (Some(width), false, false));
+        assert_eq!(kinds, [&widths[..], &[(None, true, false), (None, false, true)]].concat());
+    }
+}
