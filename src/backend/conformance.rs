@@ -64,7 +64,13 @@ impl Case {
     }
 
     pub fn spec(&self) -> Result<Spec> {
-        Ok(Spec { model: self.model()?, target: self.learner.is_some(), learner: self.learner, first_row: 0 })
+        Ok(Spec {
+            model: self.model()?,
+            target: self.learner.is_some(),
+            learner: self.learner,
+            first_row: 0,
+            own_weight: 0.0,
+        })
     }
 
     /// How far a whole run may drift from the reference. WGSL lets `sin`, `cos` and `atan` be off by 5e-4,

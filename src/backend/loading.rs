@@ -1,10 +1,10 @@
 //! Puts a rule on a back end.
 
-use super::{Backend, Engine, Learner, Opened, Session, Spec, cpu::Factored, open};
+use super::{Backend, Engine, Learner, Opened, Session, Spec, box_sum::BoxSum, cpu::Factored, open};
 use crate::{
     cancel::Cancel,
     data::Source,
-    error::{Error, Message, Reason, Result, bad_input, message, require, setting},
+    error::{Error, ErrorKind, Message, Reason, Result, bad_input, message, require, setting},
     memory::ensure_room,
     model::{Form, Job, Learning, Method, Plane, Rule},
 };
@@ -16,6 +16,7 @@ impl Rule {
             target: self.sources.contains_key(&Plane::Target),
             learner,
             first_row: 0,
+            own_weight: 0.0,
         }
     }
 
@@ -24,9 +25,28 @@ impl Rule {
         if self.model.form.is_factored() && session.compute.backend == Backend::Reference {
             return self.clone().folded().load(learner, steps, session);
         }
-        let mut opened =
-            open(&self.spec(learner), steps, session).map_err(|error| self.with_advice(error))?;
+        let spec = self.spec(learner);
+        let mut opened = match self.open_box_sum(&spec, steps, session)? {
+            Some(opened) => opened,
+            None => open(&spec, steps, session).map_err(|error| self.with_advice(error))?,
+        };
         self.fill(opened.engine.as_mut(), &session.cancel).map(|()| opened)
+    }
+
+    /// `None` if the weights are no box sum, or the back end cannot hold one of this size.
+    fn open_box_sum(&self, spec: &Spec, steps: usize, session: &Session) -> Result<Option<Opened>> {
+        if session.compute.backend == Backend::Reference || !BoxSum::may_suit(spec) {
+            return Ok(None);
+        }
+        let weights = self.sources[&Plane::Weights].to_array(&[self.model.neighbors()])?.into_values();
+        let Some(factored) = BoxSum::factored_spec(spec, &weights) else { return Ok(None) };
+        match open(&factored, steps, session) {
+            Ok(Opened { engine, reason }) => {
+                Ok(Some(Opened { engine: Box::new(BoxSum::new(spec.clone(), weights, engine)), reason }))
+            }
+            Err(error) if error.kind() == ErrorKind::Input => Ok(None),
+            Err(error) => Err(error),
+        }
     }
 
     /// The settings that would make this job much cheaper, if it has not begun and only they keep its weights dense.

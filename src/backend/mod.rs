@@ -1,5 +1,6 @@
 //! The back ends, behind one trait. Each keeps its lattice resident and advances it many steps at a time.
 
+mod box_sum;
 pub mod check;
 #[cfg(feature = "mpi")]
 pub mod cluster;

@@ -37,6 +37,8 @@ pub struct Spec {
     /// Which row of the whole lattice the first one here is, if this is a slab's window. Factored weights are summed
     /// in blocks of rows that lie at fixed places, so that no cut changes a bit.
     pub first_row: isize,
+    /// What factored weights add to the weight of the cell itself. Only a box sum has any.
+    pub own_weight: f32,
 }
 
 impl Spec {

@@ -39,12 +39,12 @@ fn a_line_follows_its_wolfram_code() {
 
 const SIDE: i32 = 30;
 
-/// The living cells at those offsets, up to 3, that `is_neighbor` takes.
+/// The living cells at those offsets, up to 20, that `is_neighbor` takes.
 fn living_around(states: &[f32], cell: usize, is_neighbor: impl Fn(i32, i32) -> bool) -> usize {
     let (row, column) = (cell as i32 / SIDE, cell as i32 % SIDE);
     let at =
         |y: i32, x: i32| states[((row + y).rem_euclid(SIDE) * SIDE + (column + x).rem_euclid(SIDE)) as usize];
-    let offsets = (-3..=3).flat_map(|y| (-3..=3).map(move |x| (y, x)));
+    let offsets = (-20..=20).flat_map(|y| (-20..=20).map(move |x| (y, x)));
     offsets.filter(|&(y, x)| is_neighbor(y, x) && at(y, x) == 1.0).count()
 }
 
@@ -61,9 +61,46 @@ fn dying_cells_of_a_generations_rule_age_and_do_not_count() {
 }
 
 #[test]
+fn a_wide_square_is_counted_exactly_as_a_box_sum() {
+    assert_follows("ltl:R5,C0,M1,S34..58,B34..45,NM", &[30, 30], &bits(5, 900, 0.4), |states, cell| {
+        let count = living_around(states, cell, |y, x| y.abs().max(x.abs()) <= 5);
+        matches!((states[cell] as u8, count), (0, 34..=45) | (1, 34..=58)).into()
+    });
+    // The cell itself and the dying do not count, and the square wraps onto itself.
+    assert_follows("ltl:R20,C3,M0,S0..560,B555..800,NM", &[30, 30], &colors(6, 900, 3), |states, cell| {
+        let count = living_around(states, cell, |y, x| (y, x) != (0, 0));
+        match (states[cell] as u8, count) {
+            (0, 555..=800) | (1, 0..=560) => 1.0,
+            (1, _) => 2.0,
+            _ => 0.0,
+        }
+    });
+}
+
+#[test]
+fn a_box_kernel_agrees_with_the_reference_and_is_saved_as_it_was_given() {
+    let desk = Desk::new();
+    let mut kernel = [0.01; 9 * 15];
+    kernel[kernel.len() / 2] = -0.7;
+    desk.save("kernel.npy", &[9, 15], &kernel);
+    let automaton = "--shape 37x53 --radius 4,7 --boundary reflect,fixed:0.5 --function tanh --shared";
+    for backend in backends() {
+        desk.json(&format!(
+            "run {automaton} --weights kernel.npy --steps 0 --out r --out-weights w.npy --backend {backend}"
+        ));
+        desk.json(&format!("relax r --steps 5 --out-state {backend}.npy --backend {backend}"));
+        assert_eq!(desk.load("w.npy"), kernel);
+        assert!(
+            distance(&desk.load(&format!("{backend}.npy")), &desk.load("reference.npy")) < 1e-5,
+            "{backend}"
+        );
+    }
+}
+
+#[test]
 fn larger_than_life_counts_its_square_or_diamond() {
     assert_follows("ltl:R3,C0,M1,S14..23,B14..18,NM", &[30, 30], &bits(3, 900, 0.35), |states, cell| {
-        let count = living_around(states, cell, |_, _| true);
+        let count = living_around(states, cell, |y, x| y.abs().max(x.abs()) <= 3);
         matches!((states[cell] as u8, count), (0, 14..=18) | (1, 14..=23)).into()
     });
     assert_follows("ltl:R2,C0,M0,S3..6,B4..5,NN", &[30, 30], &bits(4, 900, 0.35), |states, cell| {

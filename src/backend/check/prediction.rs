@@ -82,6 +82,11 @@ fn first_weights(spec: &Spec, trial: &Trial, cell: usize) -> Result<Vec<Weight>>
             .fill(if model.form.is_shared() { 0 } else { cell * values.len() }, &mut values)?;
     }
     let mut weights: Vec<Weight> = values.into_iter().map(|value| Weight::exactly(value.into())).collect();
+    if spec.own_weight != 0.0 {
+        let own = &mut weights[model.neighbors() / 2];
+        own.bounds = Interval::point(own.bounds.low + f64::from(spec.own_weight));
+        own.scale += f64::from(spec.own_weight.abs());
+    }
     for term in 0..model.factors.rank {
         let gain = value_at(trial.plane(Plane::Gains(term)), cell)?;
         let inputs = around(model, trial.plane(Plane::Inputs(term)), cell, model.factors.boundary_of(term))?;

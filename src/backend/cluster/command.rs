@@ -66,10 +66,11 @@ pub struct Description {
     factors: Factors,
     target: bool,
     learner: Option<Learner>,
+    own_weight: f32,
 }
 
 impl Description {
-    pub fn of(Spec { model, target, learner, .. }: &Spec) -> Self {
+    pub fn of(Spec { model, target, learner, own_weight, .. }: &Spec) -> Self {
         Self {
             shape: model.shape.clone(),
             offsets: model.stencil.table().to_vec(),
@@ -80,6 +81,7 @@ impl Description {
             factors: model.factors,
             target: *target,
             learner: *learner,
+            own_weight: *own_weight,
         }
     }
 
@@ -96,6 +98,7 @@ impl Description {
             target: self.target,
             learner: self.learner,
             first_row: 0,
+            own_weight: self.own_weight,
         })
     }
 }

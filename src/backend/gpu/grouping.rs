@@ -7,7 +7,6 @@ use crate::{
         layout::Layout,
     },
     error::{Result, bad_input, require, setting},
-    model::Model,
 };
 
 /// The parts in which a cell's sum is taken, and so the most quads in a group: 64 contiguous bytes.
@@ -27,7 +26,7 @@ pub struct Grouping {
 
 impl Grouping {
     /// The widest groups that buffers of so many words allow, and the slots of a shard: whole rows of the first axis.
-    pub fn within(model: &Model, layout: &Layout, words: usize) -> Result<(Self, usize)> {
+    pub fn within(spec: &Spec, layout: &Layout, words: usize) -> Result<(Self, usize)> {
         let widest = layout.reach.iter().copied().max().unwrap_or(0);
         require!(
             4 * widest < MAX_TURNS,
@@ -52,7 +51,9 @@ impl Grouping {
         let all_rows = layout.slots() / row_slots;
         // A shard that is thinner than its halo would hold mostly that.
         let enough = (2 * layout.origin).div_ceil(row_positions).clamp(1, all_rows);
-        let quads = [PARTIAL_SUMS, 2].into_iter().find(|&quads| rows_within(quads) >= enough).unwrap_or(1);
+        let is_box_sum = spec.learner.is_none() && spec.model.factors.rank == 0;
+        let suits = |&quads: &usize| !is_box_sum && rows_within(quads) >= enough;
+        let quads = [PARTIAL_SUMS, 2].into_iter().find(suits).unwrap_or(1);
         if rows_within(quads) == 0 {
             return Err(bad_input!([
                 format!(
@@ -67,7 +68,7 @@ impl Grouping {
             .at("max_buffer"));
         }
         let rows = all_rows.div_ceil(all_rows.div_ceil(rows_within(quads)));
-        let first_lane = (model.factors.start_weight != 0.0).into();
+        let first_lane = (spec.model.factors.start_weight != 0.0).into();
         Ok((Self { quads, axes, first_lane }, rows * row_slots))
     }
 

@@ -134,7 +134,7 @@ impl Plan {
             Self { spec, scheme, layout, record, block, shards, banks, buffer_words: words, grouping }
         };
         if scheme == Scheme::Factored {
-            let (grouping, size) = Grouping::within(&spec.model, &layout, words)?;
+            let (grouping, size) = Grouping::within(spec, &layout, words)?;
             require_few_shards(slots.div_ceil(size), buffer_bytes)?;
             return Ok(in_shards(size, ALIGN, Some(grouping)));
         }

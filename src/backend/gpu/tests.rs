@@ -306,7 +306,7 @@ fn every_shader_translates_to_msl_hlsl_and_spirv() {
             }
             for task in plan.tasks() {
                 let advance = match &plan.grouping {
-                    Some(grouping) => factored::source::advance(grouping),
+                    Some(grouping) => factored::source::advance(&plan, grouping),
                     None => walk::advance(&plan, variant, task),
                 };
                 sources.push(source::step(&plan, variant, task, &advance));

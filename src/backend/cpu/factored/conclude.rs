@@ -33,6 +33,7 @@ pub struct Conclusion<'a> {
     /// With its halo, so that a cell is `origin` further on, and a neighbour its offset.
     pub state: &'a [f32],
     pub origin: usize,
+    pub own_weight: f32,
     pub offsets: &'a [usize],
     pub targets: &'a [f32],
     pub goals: &'a [f32],
@@ -73,7 +74,11 @@ impl Conclusion<'_> {
                 if let Some(stored) = &stretch.biases {
                     biases[block] = load(simd, stored, at);
                 }
-                sums[block] = load(simd, stretch.sums, at) + biases[block];
+                sums[block] = load(simd, stretch.sums, at);
+                if self.own_weight != 0.0 {
+                    sums[block] += load(simd, self.state, stretch.first + at + self.origin) * self.own_weight;
+                }
+                sums[block] += biases[block];
             }
             let values = self.transition(simd, stretch.first + start, sums, biases, &mut registers);
             for block in 0..GROUP {

@@ -185,6 +185,7 @@ impl Factored {
             kinds: &self.kinds,
             state,
             origin: self.grid.origin,
+            own_weight: self.spec.own_weight,
             offsets: &self.offsets,
             targets: self.targets.get(),
             goals: self.goals.get(),

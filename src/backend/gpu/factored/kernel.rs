@@ -31,7 +31,7 @@ impl Factored {
     pub fn new(device: &Device, plan: &Plan, grouping: &Grouping, variant: Variant) -> Self {
         Self {
             terms: Terms::new(device, plan, grouping),
-            stepper: Stepper::new(plan, variant, |_| source::advance(grouping)),
+            stepper: Stepper::new(plan, variant, |_| source::advance(plan, grouping)),
             unpadded: BTreeSet::new(),
         }
     }

@@ -15,8 +15,10 @@ fn shared(grouping: &Grouping) -> String {
 }
 
 /// The function `advance` of `shaders/step.wgsl`.
-pub fn advance(grouping: &Grouping) -> String {
-    shared(grouping) + include_str!("../../../../shaders/step_factored.wgsl")
+pub fn advance(plan: &Plan, grouping: &Grouping) -> String {
+    format!("const OWN_WEIGHT = {};\n", float(plan.spec.own_weight.into()))
+        + &shared(grouping)
+        + include_str!("../../../../shaders/step_factored.wgsl")
 }
 
 pub fn terms(plan: &Plan, grouping: &Grouping) -> String {
