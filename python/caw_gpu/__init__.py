@@ -14,7 +14,7 @@ from . import _core
 from ._errors import CawWarning, RunError
 from ._progress import Progress
 from ._results import Forecast, Rule, load
-from ._tasks import devices, fit, forecast, learn, resume, simulate, sweep
+from ._tasks import bench, devices, fit, forecast, learn, resume, simulate, sweep
 
 __version__: str = _core.VERSION
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "Progress",
     "Rule",
     "RunError",
+    "bench",
     "devices",
     "fit",
     "forecast",

@@ -14,7 +14,7 @@ from ._series import Series
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from ._keywords import Compute, Field, Fit, Learn, Path, Predict, Simulate, Sweep
+    from ._keywords import Bench, Compute, Field, Fit, Learn, Path, Predict, Simulate, Sweep
 
 
 def _unwrapped(rule: object) -> object:
@@ -88,6 +88,15 @@ def sweep(target: Field | None = None, **keywords: Unpack[Sweep]) -> list[dict[s
     """Learns once for each combination of `eta`, `radius` and `seeds`, and gives a dict a run, which pandas takes."""
     with watched(keywords, target=target) as passed:
         return list(json.loads(_core.sweep(passed)))
+
+
+def bench(**keywords: Unpack[Bench]) -> list[dict[str, Any]]:
+    """Times learning on each of the `shapes` at each of the `radii`, and gives a dict a row, which pandas takes.
+
+    `csv` and `plot` name files to write. With a `baseline`, a row's "slower" says whether it has regressed.
+    """
+    with watched(keywords) as passed:
+        return list(json.loads(_core.bench(passed)))
 
 
 def devices(check: bool = False, **keywords: Unpack[Compute]) -> dict[str, Any]:

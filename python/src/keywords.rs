@@ -49,10 +49,15 @@ fn value_for(setting: &Setting, object: &Bound<'_, PyAny>) -> PyResult<Value> {
     if setting.syntax.accepts.contains(&Accepts::Array) && !is_path {
         return array(setting.name, object);
     }
+    if setting.syntax.accepts.contains(&Accepts::Shapes) && single(object).is_none() {
+        return Ok(
+            list(object, |shape| single(shape).or_else(|| list(shape, single))).unwrap_or(Value::Other)
+        );
+    }
     // Python takes True for 1. Only a count has never done so, as there it is most likely a slip.
     let is_count = setting.syntax.accepts.contains(&Accepts::Whole) && setting.name != "seed";
     let takes_number = !is_count && !setting.syntax.accepts.contains(&Accepts::Switch);
-    Ok(match single(object).or_else(|| list(object)) {
+    Ok(match single(object).or_else(|| list(object, single)) {
         Some(Value::Switch(is_on)) if takes_number => Value::Whole(is_on.into()),
         value => value.unwrap_or(Value::Other),
     })
@@ -83,9 +88,9 @@ fn single(object: &Bound<'_, PyAny>) -> Option<Value> {
     object.extract().map(Value::Switch).or_else(|_| whole()).or_else(|_| number()).or_else(|_| path()).ok()
 }
 
-fn list(object: &Bound<'_, PyAny>) -> Option<Value> {
+fn list(object: &Bound<'_, PyAny>, read: fn(&Bound<'_, PyAny>) -> Option<Value>) -> Option<Value> {
     let items = object.try_iter().ok()?.take(MOST_ITEMS + 1);
-    let items: Vec<Value> = items.map(|item| single(&item.ok()?)).collect::<Option<_>>()?;
+    let items: Vec<Value> = items.map(|item| read(&item.ok()?)).collect::<Option<_>>()?;
     (items.len() <= MOST_ITEMS).then_some(Value::List(items))
 }
 

@@ -23,7 +23,7 @@ mod _core {
     use super::{
         meaning::{alignment, is_date, stacked, values},
         rule::{Model, Predicted},
-        tasks::{devices, fit, forecast, learn, load, relax, settings, simulate, sweep, verify},
+        tasks::{bench, devices, fit, forecast, learn, load, relax, settings, simulate, sweep, verify},
     };
 
     #[pymodule_export]

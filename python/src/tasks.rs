@@ -112,6 +112,12 @@ pub fn sweep(given: Keywords<'_, '_>) -> PyResult<String> {
 }
 
 #[pyfunction]
+pub fn bench(given: Keywords<'_, '_>) -> PyResult<String> {
+    let report = Task::new(commands::bench::settings(), given)?.run(commands::bench::execute)?;
+    Ok(json(&report.results))
+}
+
+#[pyfunction]
 pub fn devices(given: Keywords<'_, '_>) -> PyResult<String> {
     let task = Task::new(commands::devices::settings(), given)?;
     fork::check_gpu()?;

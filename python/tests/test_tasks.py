@@ -107,3 +107,10 @@ def test_the_package_holds_the_program():
     assert "converged" in run("run", "--n", "50", "--radius", "3").stdout
     refused = run("run", "--n", "50", "--eta", "-1")
     assert (refused.returncode, "--eta" in refused.stderr) == (2, True)
+
+
+def test_bench_gives_a_dict_for_each_lattice_radius_and_form():
+    rows = caw.bench(shapes=[(16, 24), 300], radii=[1, 3], steps=2, repeats=1, backend="cpu")
+    found = [(row["shape"], row["radius"][0], row["form"]) for row in rows]
+    assert found == [(s, r, form) for s in ([16, 24], [300]) for r in (1, 3) for form in ("dense", "factored")]
+    assert all(row["weight_updates_per_second"] > 0 for row in rows)

@@ -44,6 +44,7 @@ TYPES = {
     "wholes": "Sequence[int]",
     "numbers": "Sequence[float]",
     "texts": "Sequence[str]",
+    "shapes": "Sequence[int | Sequence[int] | str]",
 }
 # Each class, with its command and the function that takes it.
 TASKS: dict[str, tuple[str, Callable[..., object]]] = {
@@ -54,6 +55,7 @@ TASKS: dict[str, tuple[str, Callable[..., object]]] = {
     "Simulate": ("simulate", caw.simulate),
     "Fit": ("fit", caw.fit),
     "Predict": ("forecast", caw.forecast),
+    "Bench": ("bench", caw.bench),
 }
 
 

@@ -85,6 +85,11 @@ pub trait Engine: Send {
     /// Steps to ask for at a time: enough to run at full speed, few enough to stay responsive.
     fn stride(&self) -> usize;
 
+    /// The memory that it holds. By default that of its planes alone.
+    fn held_bytes(&self) -> u128 {
+        4 * self.spec().model.cells() as u128 * self.spec().values_per_cell() as u128
+    }
+
     /// Factored weights grow. Takes the memory for some of the next `steps` steps of learning, and says for how many.
     fn make_room(&mut self, steps: usize) -> Result<usize> {
         Ok(steps)

@@ -110,6 +110,10 @@ impl Engine for Reference {
         self.counted = rows;
     }
 
+    fn held_bytes(&self) -> u128 {
+        Self::bytes_needed(&self.spec)
+    }
+
     fn stride(&self) -> usize {
         ((1 << 23) / self.spec.model.work()).clamp(1, 1024)
     }

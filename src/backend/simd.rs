@@ -35,7 +35,7 @@ impl fmt::Display for Simd {
 }
 
 impl Simd {
-    fn of(level: Level) -> Self {
+    pub(crate) fn of(level: Level) -> Self {
         let name = level_name(level).to_lowercase();
         let named = [Self::Avx512, Self::Avx2, Self::Sse, Self::Neon];
         named.into_iter().find(|simd| name.starts_with(&simd.to_string())).unwrap_or(Self::Portable)

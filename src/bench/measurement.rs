@@ -1,26 +1,29 @@
 //! What a timing gives.
 
-use std::time::Instant;
+use std::{fmt, time::Instant};
 
 use serde::Serialize;
 
 use crate::{
     backend::{Backend, Engine},
-    model::Description,
+    data::{join, show_shape},
+    error::{Error, Message, as_flag},
+    model::{Description, Model},
 };
 
 /// A weight is read and written once.
 const BYTES_PER_UPDATE: f64 = 8.0;
-/// Unless the steps are given, sampling ends early after this long.
+/// Sampling that may end early does so after this long.
 const PATIENCE_SECONDS: f64 = 5.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Sampling {
-    pub steps: Option<usize>,
+    pub steps: usize,
     pub repeats: usize,
+    pub may_end_early: bool,
 }
 
-/// One kernel on one job.
+/// One kernel on one job. If that was skipped, its figures are NaN, which JSON gives as null.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Measurement {
@@ -43,10 +46,18 @@ pub struct Measurement {
     pub steps: usize,
     /// Samples taken.
     pub repeats: usize,
+    /// The seconds of each, in the order taken.
+    pub samples: Vec<f64>,
+    /// Why the job was not timed.
+    pub skipped: Option<String>,
+    /// The most memory that the engine held, on the device that it ran on.
+    pub peak_bytes: Option<u64>,
     /// The largest difference from the exact values that the check of this very kernel found.
     pub reference_distance: f64,
     /// The median. For factored weights it is an *equivalent* rate, of updates that are never made one by one.
     pub weight_updates_per_second: f64,
+    /// Whether the weights are factored, so that the rate is an equivalent one.
+    pub equivalent_rate: bool,
     /// The fastest sample less the slowest, as a share of the median.
     pub spread: f64,
     /// The rate over K.
@@ -57,6 +68,15 @@ pub struct Measurement {
     pub streaming_limit: Option<f64>,
     /// The rate over that limit.
     pub share_of_streaming_limit: Option<f64>,
+    /// The numbers a second that one core added meanwhile in its first cache, which shows how busy the machine was.
+    /// Not for a hardware GPU.
+    pub core_speed: Option<f64>,
+    /// The rate over that of the baseline. Above 1 is faster.
+    pub ratio: Option<f64>,
+    /// The least and the greatest ratio that the noise allows.
+    pub ratio_interval: Option<[f64; 2]>,
+    /// Whether all of that interval is below 1 by more than the tolerance.
+    pub slower: Option<bool>,
 }
 
 impl Sampling {
@@ -64,23 +84,77 @@ impl Sampling {
     pub fn turns(self) -> impl Iterator<Item = usize> {
         let start = Instant::now();
         (0..self.repeats).take_while(move |&repeat| {
-            repeat < 3 || self.steps.is_some() || start.elapsed().as_secs_f64() <= PATIENCE_SECONDS
+            repeat < 3 || !self.may_end_early || start.elapsed().as_secs_f64() <= PATIENCE_SECONDS
         })
     }
 }
 
-/// Weight updates a second, from the slowest sample to the fastest.
-#[derive(Default)]
-pub struct Rates(Vec<f64>);
+pub fn median(values: &[f64]) -> f64 {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    sorted[(sorted.len() - 1) / 2].midpoint(sorted[sorted.len() / 2])
+}
 
-impl Rates {
-    pub fn add(&mut self, rate: f64) {
-        self.0.push(rate);
-        self.0.sort_by(f64::total_cmp);
+impl Measurement {
+    fn untimed(backend: Backend, device: String, model: &Model, steps: usize) -> Self {
+        Self {
+            backend,
+            kernel: "tuned",
+            device,
+            steps_per_pass: None,
+            steps_per_store: None,
+            bytes_per_update: None,
+            automaton: Description::of(model),
+            steps,
+            repeats: 0,
+            samples: Vec::new(),
+            skipped: None,
+            peak_bytes: None,
+            reference_distance: f64::NAN,
+            weight_updates_per_second: f64::NAN,
+            equivalent_rate: model.form.is_factored(),
+            spread: f64::NAN,
+            cell_updates_per_second: f64::NAN,
+            effective_gb_per_second: None,
+            streaming_limit: None,
+            share_of_streaming_limit: None,
+            core_speed: None,
+            ratio: None,
+            ratio_interval: None,
+            slower: None,
+        }
     }
 
-    pub fn median(&self) -> f64 {
-        self.0[(self.0.len() - 1) / 2].midpoint(self.0[self.0.len() / 2])
+    pub(super) fn skipped(backend: Backend, device: String, model: &Model, steps: usize, why: Error) -> Self {
+        let cause = Message::from(why).cause();
+        Self { skipped: Some(cause.worded(as_flag)), ..Self::untimed(backend, device, model, steps) }
+    }
+
+    pub(super) fn is_slower(&self) -> bool {
+        self.slower == Some(true)
+    }
+
+    /// The radius, or that of each axis if they differ.
+    pub(crate) fn radius_name(&self) -> String {
+        let radius = &self.automaton.radius;
+        if radius.iter().all(|reach| *reach == radius[0]) { radius[0].to_string() } else { join(radius, ",") }
+    }
+}
+
+impl fmt::Display for Measurement {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let form = if self.equivalent_rate { ", factored" } else { "" };
+        write!(
+            out,
+            "{} at radius {} on {}{form}: ",
+            show_shape(&self.automaton.shape),
+            self.radius_name(),
+            self.backend
+        )?;
+        match &self.skipped {
+            Some(why) => write!(out, "skipped, as {why}"),
+            None => write!(out, "{:.3} G/s", self.weight_updates_per_second / 1e9),
+        }
     }
 }
 
@@ -92,27 +166,29 @@ pub struct Entrant {
 }
 
 impl Entrant {
-    pub fn measurement(&self, steps: usize, rates: &Rates, streaming_limit: Option<f64>) -> Measurement {
+    pub fn measurement(&self, steps: usize, samples: Vec<f64>, streaming_limit: Option<f64>) -> Measurement {
         let model = &self.engine.spec().model;
         let placement = self.engine.placement();
-        let rate = rates.median();
+        let rate_of = |seconds: f64| model.work() as f64 * steps as f64 / seconds;
+        let rate = rate_of(median(&samples));
+        let [slowest, fastest] =
+            [f64::max, f64::min].map(|pick| rate_of(samples.iter().copied().fold(samples[0], pick)));
         Measurement {
-            backend: placement.backend,
             kernel: self.kernel,
-            device: placement.device,
             steps_per_pass: placement.steps_per_pass,
             steps_per_store: placement.steps_per_store,
             bytes_per_update: placement.bytes_per_update,
-            automaton: Description::of(model),
-            steps,
-            repeats: rates.0.len(),
+            repeats: samples.len(),
+            samples,
+            peak_bytes: u64::try_from(self.engine.held_bytes()).ok(),
             reference_distance: self.distance,
             weight_updates_per_second: rate,
-            spread: (rates.0[rates.0.len() - 1] - rates.0[0]) / rate,
+            spread: (fastest - slowest) / rate,
             cell_updates_per_second: rate / model.neighbors() as f64,
             effective_gb_per_second: streaming_limit.map(|_| rate * BYTES_PER_UPDATE / 1e9),
             streaming_limit,
             share_of_streaming_limit: streaming_limit.map(|limit| rate / limit),
+            ..Measurement::untimed(placement.backend, placement.device, model, steps)
         }
     }
 }

@@ -1,100 +1,86 @@
 //! Times learning beside the streaming limit of the same device.
 
+mod baseline;
+mod machine;
 mod measurement;
+mod request;
 mod timing;
 
+use baseline::Baseline;
+pub use machine::{Adapter, Machine};
 pub use measurement::Measurement;
 use measurement::Sampling;
+pub use request::Request;
+use request::Trial;
 use serde::Serialize;
 use timing::Timing;
 
 use crate::{
     automaton::{Observer, Progress},
     backend::{Backend, Session, gpu::adapter},
-    error::Result,
-    model::{Job, Learning, Settings},
-    settings::{Declared, declare},
+    error::{Error, ErrorKind, Reason, Result, require, setting, warning},
+    model::{Learning, Rule, Settings},
 };
 
-/// Shapes and Moore radii.
-const SUITE: [(&[usize], usize); 3] = [(&[1_000_000], 20), (&[2048, 2048], 1), (&[1024, 1024], 3)];
-/// The suite's first axis is divided by this on the slow back ends, to end within a minute.
-const SLOW_SHRINK: usize = 16;
-
-declare! {
-    /// What to time. The default is the suite.
-    #[derive(Clone, Debug)]
-    #[non_exhaustive]
-    pub struct Request {
-        /// Steps in a sample. By default about a quarter of a second's worth, or with factored weights 64 from the start.
-        #[check(steps > 0, "give 1 or more")]
-        pub steps: Option<usize>,
-        /// Samples, of which the median is reported.
-        #[check(repeats > 0, "give 1 or more")]
-        pub repeats: usize = 5,
-    }
-    others {
-        /// Without a shape it is timed on a suite of three lattices, and without a radius at theirs, or else at 1.
-        pub job: Job = Job { radius: Vec::new(), ..Job::default() },
-    }
-}
-
-impl Request {
-    fn jobs(&self, is_slow: bool) -> Vec<Job> {
-        let with = |shape: Vec<usize>, radius: usize| {
-            let radius = if self.job.radius.is_empty() { vec![radius] } else { self.job.radius.clone() };
-            Job { shape, radius, steps: usize::MAX, ..self.job.clone() }
-        };
-        if !self.job.shape.is_empty() || self.job.target.dataset().is_some() {
-            return vec![with(self.job.shape.clone(), 1)];
-        }
-        let shrink = if is_slow { SLOW_SHRINK } else { 1 };
-        SUITE.map(|(shape, radius)| with([&[shape[0] / shrink], &shape[1..]].concat(), radius)).into()
-    }
-}
+/// How often a job that seems slower than its baseline is timed again. A busy machine seldom stays busy.
+const SECOND_CHANCES: usize = 2;
 
 /// Every measurement.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Report {
+    /// What it ran on.
+    pub machine: Machine,
     /// By back end, then job, then kernel.
     pub results: Vec<Measurement>,
+}
+
+impl Report {
+    /// Whether some row is slower than its baseline, by more than the tolerance and the noise.
+    pub fn has_regressed(&self) -> bool {
+        self.results.iter().any(Measurement::is_slower)
+    }
 }
 
 /// Times the session's back end, or with `auto` the CPU and any GPU.
 ///
 /// ```
-/// use caw_gpu::{Backend, Compute, Job, Session, bench};
+/// use caw_gpu::{Backend, Compute, Session, bench};
 ///
 /// let mut request = bench::Request::default();
-/// request.job = Job::new(&[100, 100]);
+/// request.shapes = vec![vec![50, 50], vec![100, 100]];
 /// request.repeats = 1;
 /// let report = bench::run(&request, &Session::new(&Compute::on(Backend::Cpu))?, &mut ())?;
 /// assert!(report.results[0].weight_updates_per_second > 0.0);
 /// # Ok::<(), caw_gpu::Error>(())
 /// ```
 pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) -> Result<Report> {
-    request.check_values()?;
-    let sampling = Sampling { steps: request.steps, repeats: request.repeats };
+    request.check()?;
+    let baseline = request.baseline.as_deref().map(Baseline::read).transpose()?;
     session.task(|session| {
-        let mut jobs = Vec::new();
-        for backend in backends(session) {
-            let is_slow = match backend {
-                Backend::Gpu => adapter::is_software(&session.adapter(0)?),
-                other => other == Backend::Reference,
-            };
-            jobs.extend(request.jobs(is_slow).into_iter().map(|job| (backend, job)));
+        let backends = backends(session);
+        let trials = match &baseline {
+            Some(baseline) => baseline.trials(request, &backends),
+            None => request.trials(&backends, has_slow_backend(&backends, session)?),
+        };
+        let rules: Vec<Rule> = trials.iter().map(|trial| rule_of(trial, session)).collect::<Result<_>>()?;
+        let machine = Machine::of(session, backends.contains(&Backend::Gpu))?;
+        if let Some(baseline) = &baseline {
+            baseline.check(&trials, &rules, &backends, &machine)?;
         }
-        let mut results = Vec::new();
-        for (done, (backend, job)) in jobs.iter().enumerate() {
-            observer.progress(Progress::new("timing", done, jobs.len()));
-            let session = session.on(*backend);
-            let rule = session.rule_of(job)?;
-            let rule = if *backend == Backend::Reference { rule.folded() } else { rule };
-            let learning = Learning::new(&rule.model, Settings::default(), rule.notes.learning.clone())?;
-            results.extend(Timing::new(&rule, &learning, &session)?.measure(sampling)?);
+        if backends == [Backend::Cpu] && session.compute.backend == Backend::Auto {
+            warning!([
+                "the gpu back end is left out, because there is no adapter; install a driver, or give ",
+                setting("backend").set_to("cpu")
+            ]);
         }
-        Ok(Report { results })
+        let bench = Bench { request, baseline: baseline.as_ref(), session };
+        let results = bench.time_all(&trials, &rules, observer)?;
+        require!(
+            baseline.is_none() || results.iter().any(|row| row.ratio.is_some()),
+            [setting("baseline"), " has no job that could be timed here; make a new one on this machine"]
+        );
+        Ok(Report { machine, results })
     })
 }
 
@@ -106,4 +92,70 @@ fn backends(session: &Session) -> Vec<Backend> {
         Backend::Auto => vec![Backend::Cpu, Backend::Gpu],
         chosen => vec![chosen],
     }
+}
+
+fn has_slow_backend(backends: &[Backend], session: &Session) -> Result<bool> {
+    let has_software_gpu = backends.contains(&Backend::Gpu) && adapter::is_software(&session.adapter(0)?);
+    Ok(has_software_gpu || backends.contains(&Backend::Reference))
+}
+
+fn rule_of(trial: &Trial, session: &Session) -> Result<Rule> {
+    let rule = session.on(trial.backend).rule_of(&trial.job)?;
+    Ok(if trial.backend == Backend::Reference { rule.folded() } else { rule })
+}
+
+struct Bench<'a> {
+    request: &'a Request,
+    baseline: Option<&'a Baseline>,
+    session: &'a Session,
+}
+
+impl Bench<'_> {
+    fn time_all(
+        &self,
+        trials: &[Trial],
+        rules: &[Rule],
+        observer: &mut dyn Observer,
+    ) -> Result<Vec<Measurement>> {
+        let mut results = vec![Vec::new(); trials.len()];
+        for _ in 0..=SECOND_CHANCES {
+            let is_due = |rows: &[Measurement]| rows.is_empty() || rows.iter().any(Measurement::is_slower);
+            let due: Vec<usize> = (0..trials.len()).filter(|&index| is_due(&results[index])).collect();
+            for (done, &index) in due.iter().enumerate() {
+                observer.progress(Progress::new("timing", done, due.len()));
+                let verb = if results[index].is_empty() { "timed" } else { "timed again" };
+                results[index] = self.time(&trials[index], &rules[index])?;
+                observer.note(&format!("{verb} {} of {}: {}", done + 1, due.len(), results[index][0]));
+            }
+        }
+        Ok(results.concat())
+    }
+
+    /// One row for each kernel.
+    fn time(&self, trial: &Trial, rule: &Rule) -> Result<Vec<Measurement>> {
+        let session = self.session.on(trial.backend);
+        let learning = Learning::new(&rule.model, Settings::default(), rule.notes.learning.clone())?;
+        let sampling = Sampling {
+            steps: trial.steps,
+            repeats: self.request.repeats,
+            may_end_early: self.request.steps.is_none(),
+        };
+        let timing = Timing::new(rule, &learning, &session, sampling)?;
+        let mut rows = match timing.measure(trial.has_naive_kernel) {
+            Err(error) if self.request.has_several_jobs() && does_not_fit(&error) => {
+                vec![Measurement::skipped(trial.backend, timing.device()?, &rule.model, trial.steps, error)]
+            }
+            rows => rows?,
+        };
+        if let Some(baseline) = self.baseline {
+            rows.iter_mut().for_each(|row| baseline.compare(row, self.request.tolerance));
+        }
+        Ok(rows)
+    }
+}
+
+/// The job itself has been checked, so what is refused now is its size.
+fn does_not_fit(error: &Error) -> bool {
+    error.reason() == Reason::Memory
+        || error.kind() == ErrorKind::Input && error.reason() != Reason::Cancelled
 }

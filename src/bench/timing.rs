@@ -2,10 +2,10 @@
 
 use std::time::Instant;
 
-use super::measurement::{Entrant, Measurement, Rates, Sampling};
+use super::measurement::{Entrant, Measurement, Sampling, median};
 use crate::{
     backend::{
-        self, Backend, Engine, Mode, Session, Spec, check, cpu,
+        self, Backend, Engine, Mode, Session, Spec, Stop, check, cpu,
         gpu::{self, Gpu, Scheme, Setup, adapter},
     },
     error::{Result, failed, setting},
@@ -13,44 +13,43 @@ use crate::{
     model::{Learning, Rule},
 };
 
-/// Unless the steps are given, a sample is about this long.
-const SAMPLE_SECONDS: f64 = 0.25;
+/// Shorter work is repeated for a sample, which is then the mean.
+const LEAST_SECONDS: f64 = 0.05;
+/// The streaming limit is the same for all that far exceeds the caches.
+const MOST_STREAMED: usize = 1 << 28;
 
-/// Something that can take steps over all the weights, and the rates at which it has.
-struct Contender<'a> {
-    run: Box<dyn FnMut(usize) -> Result<()> + 'a>,
-    steps: usize,
-    rates: Rates,
+/// The mean seconds of some work.
+fn time(mut work: impl FnMut() -> Result<()>) -> Result<f64> {
+    let start = Instant::now();
+    let mut turns = 0.0;
+    while turns == 0.0 || start.elapsed().as_secs_f64() < LEAST_SECONDS {
+        work()?;
+        turns += 1.0;
+    }
+    Ok(start.elapsed().as_secs_f64() / turns)
 }
 
-impl<'a> Contender<'a> {
-    /// Warms up, and finds how many steps make a sample: `least` times a power of two.
-    fn new(steps: Option<usize>, least: usize, run: impl FnMut(usize) -> Result<()> + 'a) -> Result<Self> {
-        let mut contender =
-            Self { run: Box::new(run), steps: least.min(steps.unwrap_or(least)), rates: Rates::default() };
-        contender.time()?;
-        match steps {
-            Some(steps) => contender.steps = steps,
-            None => {
-                while contender.time()? < SAMPLE_SECONDS / 2.0 && contender.steps < 1 << 20 {
-                    contender.steps *= 2;
-                }
+enum Streamer {
+    Cpu(cpu::stream_limit::Streamer),
+    Gpu(gpu::stream_limit::Streamer),
+}
+
+impl Streamer {
+    /// The seconds of a pass over the weights, in the best shape of kernel.
+    fn seconds(&mut self, weights: usize) -> Result<f64> {
+        // Enough to hide the wait for a device.
+        let passes = (MOST_STREAMED / 16 / weights).clamp(1, 256);
+        let seconds = match self {
+            Self::Cpu(streamer) => time(|| {
+                streamer.pass(passes);
+                Ok(())
+            })?,
+            Self::Gpu(streamer) => {
+                let [first, second] = [0, 1].map(|shape| time(|| streamer.pass(shape, passes)));
+                first?.min(second?)
             }
-        }
-        Ok(contender)
-    }
-
-    fn time(&mut self) -> Result<f64> {
-        let start = Instant::now();
-        (self.run)(self.steps).map(|()| start.elapsed().as_secs_f64())
-    }
-}
-
-fn learn(engine: &mut dyn Engine, learning: &Learning, steps: usize) -> Result<()> {
-    let mode = Mode::Learn { eta: learning.eta };
-    match engine.step(mode, steps)?.iter().any(|stats| stats.blew_up(mode)) {
-        true => Err(failed!(["learning blew up while it was timed; lower ", setting("eta")])),
-        false => Ok(()),
+        };
+        Ok(seconds / passes as f64)
     }
 }
 
@@ -81,123 +80,141 @@ pub struct Timing<'a> {
     learning: &'a Learning,
     session: &'a Session,
     spec: Spec,
+    sampling: Sampling,
     /// On the GPU.
     setup: Option<Setup>,
 }
 
 impl<'a> Timing<'a> {
-    pub fn new(rule: &'a Rule, learning: &'a Learning, session: &'a Session) -> Result<Self> {
-        let open = || {
-            session.gpu(session.adapter(0)?).map(|setup| Setup {
-                checks: true,
-                expected_steps: usize::MAX,
-                ..setup
-            })
+    pub fn new(
+        rule: &'a Rule,
+        learning: &'a Learning,
+        session: &'a Session,
+        sampling: Sampling,
+    ) -> Result<Self> {
+        let open = || -> Result<Setup> {
+            let setup = session.gpu(session.adapter(0)?)?;
+            // A software driver would take longer over its kernels than over the samples.
+            let expected_steps = if setup.capacity.is_software { sampling.steps } else { usize::MAX };
+            Ok(Setup { checks: true, expected_steps, ..setup })
         };
         let setup = (session.compute.backend == Backend::Gpu).then(open).transpose()?;
-        Ok(Self { rule, learning, session, spec: rule.spec(learning.learner()), setup })
+        Ok(Self { rule, learning, session, spec: rule.spec(learning.learner()), sampling, setup })
     }
 
-    pub fn measure(&self, sampling: Sampling) -> Result<Vec<Measurement>> {
-        match self.spec.model.form.is_factored() {
-            true => self.measure_from_the_start(sampling).map(|measurement| vec![measurement]),
-            false => self.measure_beside_the_limit(sampling),
+    pub fn device(&self) -> Result<String> {
+        Ok(match &self.setup {
+            Some(setup) => adapter::describe(setup.adapter()),
+            None => cpu::describe(self.session.compute.simd.level()?, self.session.threads()),
+        })
+    }
+
+    pub fn measure(&self, has_naive_kernel: bool) -> Result<Vec<Measurement>> {
+        let mut core_speeds = Vec::new();
+        let mut rows = match self.spec.model.form.is_factored() {
+            true => vec![self.measure_from_the_start(&mut core_speeds)?],
+            false => self.measure_beside_the_limit(has_naive_kernel, &mut core_speeds)?,
+        };
+        if self.setup.as_ref().is_none_or(|setup| setup.capacity.is_software) {
+            rows.iter_mut().for_each(|row| row.core_speed = Some(median(&core_speeds)));
         }
+        Ok(rows)
     }
 
     fn filled(&self, mut entrant: Entrant) -> Result<Entrant> {
-        self.rule.fill(entrant.engine.as_mut(), &self.session.cancel).map(|()| entrant)
+        self.rule.fill(entrant.engine.as_mut(), &self.session.cancel)?;
+        entrant.engine.finish().map(|()| entrant)
     }
 
-    fn rate(&self, steps: usize, seconds: f64) -> f64 {
-        self.spec.model.work() as f64 * steps as f64 / seconds
+    /// As a run with no test for the stop does.
+    fn learn(&self, engine: &mut dyn Engine, steps: usize) -> Result<()> {
+        let mode = Mode::Learn { eta: self.learning.eta };
+        let stop = Stop { cancel: self.session.cancel.clone(), ..Stop::never() };
+        let mut left = steps;
+        while left > 0 {
+            self.session.cancel.check()?;
+            let batch = engine.make_room(left.min(engine.stride()))?;
+            if batch == 0 {
+                return Err(backend::out_of_room(engine.spec()));
+            }
+            let taken = engine.advance(mode, batch, &stop)?;
+            if taken.iter().any(|stats| stats.blew_up(mode)) {
+                return Err(failed!(["learning blew up while it was timed; lower ", setting("eta")]));
+            }
+            left -= taken.len();
+        }
+        engine.finish()
     }
 
     /// Each step of factored weights costs more than the last, so every sample is a run of its own.
-    fn measure_from_the_start(&self, sampling: Sampling) -> Result<Measurement> {
-        let steps = sampling.steps.unwrap_or(self.learning.method.usual_steps());
-        let mut rates = Rates::default();
-        let mut turns = sampling.turns().skip(1);
+    fn measure_from_the_start(&self, core_speeds: &mut Vec<f64>) -> Result<Measurement> {
+        let steps = self.sampling.steps;
+        self.rule.ensure_room_for_terms(self.spec.learner, steps)?;
+        let mut samples = Vec::new();
+        let mut turns = self.sampling.turns().skip(1);
         loop {
             let mut entrant = self.filled(tuned(&self.spec, self.session, self.setup.as_ref())?)?;
-            entrant.engine.finish()?;
+            core_speeds.push(cpu::stream_limit::core_speed());
             let start = Instant::now();
-            for _ in 0..steps {
-                self.session.cancel.check()?;
-                learn(entrant.engine.as_mut(), self.learning, 1)?;
-            }
-            rates.add(self.rate(steps, start.elapsed().as_secs_f64()));
+            self.learn(entrant.engine.as_mut(), steps)?;
+            samples.push(start.elapsed().as_secs_f64());
             if turns.next().is_none() {
-                return Ok(entrant.measurement(steps, &rates, None));
+                return Ok(entrant.measurement(steps, samples, None));
             }
         }
     }
 
-    fn entrants(&self) -> Result<Vec<Entrant>> {
-        let mut entrants = vec![tuned(&self.spec, self.session, self.setup.as_ref())?];
-        if let Some(setup) = &self.setup
+    fn entrants(&self, has_naive_kernel: bool) -> Result<Vec<Entrant>> {
+        let mut entrants = vec![self.filled(tuned(&self.spec, self.session, self.setup.as_ref())?)?];
+        if let Some(setup) = self.setup.as_ref().filter(|_| has_naive_kernel)
             && self.spec.model.neighbors() <= Scheme::Naive.max_neighbors()
         {
-            let naive = Gpu::new(
-                &self.spec,
-                &Setup {
-                    scheme: Some(Scheme::Naive),
-                    steps_per_pass: Some(1),
-                    steps_per_store: Some(1),
-                    ..setup.clone()
-                },
-            )?;
-            entrants.extend(naive.map(|gpu| checked_on_gpu("naive", Box::new(gpu))));
+            let plain = Setup { steps_per_pass: Some(1), steps_per_store: Some(1), ..setup.clone() };
+            if let Some(gpu) = Gpu::new(&self.spec, &Setup { scheme: Some(Scheme::Naive), ..plain })? {
+                entrants.push(self.filled(checked_on_gpu("naive", Box::new(gpu)))?);
+            }
         }
-        entrants.into_iter().map(|entrant| self.filled(entrant)).collect()
+        Ok(entrants)
     }
 
-    fn measure_beside_the_limit(&self, sampling: Sampling) -> Result<Vec<Measurement>> {
-        let weights = self.spec.model.work();
-        let setup = self.setup.as_ref();
-        if !setup.is_some_and(|setup| adapter::has_own_memory(setup.adapter())) {
-            let copies = if setup.is_some() { 3 } else { 2 };
-            ensure_room(
-                4 * copies * weights as u128,
-                "timing this job beside its streaming limit",
-                "use a smaller lattice",
-            )?;
+    fn streamer(&self, weights: usize) -> Result<Streamer> {
+        if !self.setup.as_ref().is_some_and(|setup| adapter::has_own_memory(setup.adapter())) {
+            ensure_room(4 * weights as u128, "the streaming limit beside this job", "use a smaller lattice")?;
         }
-        let mut entrants = self.entrants()?;
-        let gpu_streamer = setup.map(|setup| gpu::stream_limit::Streamer::new(weights, setup)).transpose()?;
-        let mut contenders = Vec::new();
-        for Entrant { engine, .. } in &mut entrants {
-            let placement = engine.placement();
-            let least = placement.steps_per_pass.max(placement.steps_per_store).unwrap_or(1);
-            contenders.push(Contender::new(sampling.steps, least, |steps| {
-                learn(engine.as_mut(), self.learning, steps)
-            })?);
-        }
-        let kernels = contenders.len();
-        if let Some(streamer) = &gpu_streamer {
-            for shape in 0..gpu::stream_limit::SHAPES.len() {
-                contenders.push(Contender::new(None, 1, move |passes| streamer.pass(shape, passes))?);
-            }
-        } else {
-            let mut streamer = cpu::stream_limit::Streamer::new(weights)?;
-            contenders.push(Contender::new(None, 1, move |passes| {
-                streamer.pass(passes);
-                Ok(())
-            })?);
-        }
+        Ok(match &self.setup {
+            Some(setup) => Streamer::Gpu(gpu::stream_limit::Streamer::new(weights, setup)?),
+            None => Streamer::Cpu(cpu::stream_limit::Streamer::new(weights)?),
+        })
+    }
 
-        // Taking turns lets noise fall on all alike.
-        for _ in sampling.turns() {
-            for contender in &mut contenders {
-                self.session.cancel.check()?;
-                let seconds = contender.time()?;
-                contender.rates.add(self.rate(contender.steps, seconds));
-            }
+    fn measure_beside_the_limit(
+        &self,
+        has_naive_kernel: bool,
+        core_speeds: &mut Vec<f64>,
+    ) -> Result<Vec<Measurement>> {
+        let steps = self.sampling.steps;
+        let mut entrants = self.entrants(has_naive_kernel)?;
+        let streamed = self.spec.model.work().min(MOST_STREAMED);
+        let mut streamer = self.streamer(streamed)?;
+        streamer.seconds(streamed)?;
+        for Entrant { engine, .. } in &mut entrants {
+            self.learn(engine.as_mut(), steps.min(2))?;
         }
-        let limit = contenders[kernels..].iter().map(|streamer| streamer.rates.median()).fold(0.0, f64::max);
-        let timed: Vec<_> =
-            contenders.into_iter().map(|contender| (contender.steps, contender.rates)).collect();
-        let timed = entrants.iter().zip(timed);
-        Ok(timed.map(|(entrant, (steps, rates))| entrant.measurement(steps, &rates, Some(limit))).collect())
+        let mut samples = vec![Vec::new(); entrants.len()];
+        let mut streaming = Vec::new();
+        // Taking turns lets noise fall on all alike.
+        for _ in self.sampling.turns() {
+            for (Entrant { engine, .. }, samples) in entrants.iter_mut().zip(&mut samples) {
+                samples.push(time(|| self.learn(engine.as_mut(), steps))?);
+            }
+            core_speeds.push(cpu::stream_limit::core_speed());
+            streaming.push(streamer.seconds(streamed)?);
+        }
+        let limit = Some(streamed as f64 / median(&streaming));
+        Ok(entrants
+            .iter()
+            .zip(samples)
+            .map(|(entrant, samples)| entrant.measurement(steps, samples, limit))
+            .collect())
     }
 }

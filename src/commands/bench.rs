@@ -1,24 +1,49 @@
 //! `bench`: times the back ends.
 
+use std::path::PathBuf;
+
 use super::{
     call::{Call, Watcher},
     parts,
 };
 use crate::{
     bench::{self, Report, Request},
-    error::Result,
+    error::{Result, message, setting, warning},
     model::Settings,
-    settings::{Declared, Setting, Table},
+    settings::{Declared, Role, Setting, Table, Value, declare},
 };
+
+declare! {
+    struct Written {
+        /// Write the table of rates.
+        #[setting(writes(Role::Table), placeholder("FILE.csv"))]
+        pub csv: Option<PathBuf>,
+        /// Draw the rates against the size and the radius, with the streaming limit, as PNG or SVG.
+        #[setting(writes(Role::Plot))]
+        pub plot: Option<PathBuf>,
+    }
+}
 
 pub fn settings() -> Table {
     // A benchmark never stops early, but the settings of a run can be reused as they are.
     let learning = Settings::table().only(&["eta", "epsilon"]).changing("epsilon", Setting::hidden);
-    Request::table().and(learning).and(parts::job_settings())
+    Request::table().and(learning).and(parts::job_settings()).and(Written::table())
 }
 
 pub fn execute(call: Call<'_>) -> Result<Report> {
     let Call { mut given, session, client } = call;
+    let Written { csv, plot } = Written::read(&mut given)?;
+    if given.get("shape").and_then(Value::text).is_some_and(|text| text.contains('x') && text.contains(',')) {
+        warning!([
+            setting("shape"),
+            " is one lattice with all those axes; for several lattices give ",
+            setting("shapes")
+        ]);
+    }
+    let is_idle = given.has("tolerance") && !given.has("baseline");
+    given.check_unused(is_idle.then(|| {
+        message!([setting("tolerance"), " has nothing to compare with; give ", setting("baseline")])
+    }))?;
     let has_radius = given.has("radius");
     let mut request = Request::read(&mut given)?;
     request.job = parts::job(&mut given)?;
@@ -27,5 +52,8 @@ pub fn execute(call: Call<'_>) -> Result<Report> {
         // Each lattice of the suite has its own.
         request.job.radius.clear();
     }
-    bench::run(&request, session, &mut Watcher::without_outputs(client))
+    let report = bench::run(&request, session, &mut Watcher::without_outputs(client))?;
+    csv.iter().try_for_each(|path| report.write_csv(path))?;
+    plot.iter().try_for_each(|path| report.plot(path))?;
+    Ok(report)
 }

@@ -129,7 +129,7 @@ fn describe(index: usize, adapter: &Adapter, checks: Option<Vec<Check>>) -> Devi
         index,
         api: info.backend.to_string(),
         r#type: format!("{:?}", info.device_type),
-        driver: format!("{} {}", info.driver, info.driver_info).trim().to_owned(),
+        driver: adapter::driver(adapter),
         name: info.name,
         software: adapter::is_software(adapter),
         max_binding_bytes: adapter.limits().max_storage_buffer_binding_size,

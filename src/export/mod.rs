@@ -1,5 +1,6 @@
 //! Writes what tasks give as files: frames, checkpoints, tables and figures.
 
+mod bench;
 mod paper;
 mod recorder;
 mod rule;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::{
     error::Result,
@@ -33,17 +33,7 @@ impl Report {
 
     /// Writes one row a run.
     pub fn write_csv(&self, path: impl AsRef<Path>) -> Result<()> {
-        let field = |value: &Value| match value {
-            Value::Null => String::new(),
-            Value::String(text) => text.clone(),
-            number => number
-                .as_f64()
-                .filter(|_| number.is_f64())
-                .map_or(number.to_string(), |number| format!("{number:?}")),
-        };
-        let rows =
-            self.results.iter().map(|run| json!(run)).map(|run| Self::COLUMNS.map(|key| field(&run[key])));
-        csv::write(path.as_ref(), &Self::COLUMNS, rows)
+        csv::write_objects(path.as_ref(), &Self::COLUMNS, self.results.iter().map(|run| json!(run)))
     }
 
     /// Draws heat maps of the last E and of the steps, averaged over the seeds, as PNG or SVG.

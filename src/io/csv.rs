@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use serde_json::Value;
+
 use super::{atomic, extension};
 use crate::error::Result;
 
@@ -22,4 +24,16 @@ pub fn write<R: IntoIterator<Item: AsRef<[u8]>>>(
     drop(table);
     written.map_err(|error| out.failure(error))?;
     out.commit()
+}
+
+/// One row for each JSON object, with the values of these keys.
+pub fn write_objects(path: &Path, keys: &[&str], objects: impl IntoIterator<Item = Value>) -> Result<()> {
+    let field = |value: &Value| match (value, value.as_f64()) {
+        (Value::Null, _) => String::new(),
+        (Value::String(text), _) => text.clone(),
+        (_, Some(number)) if value.is_f64() => format!("{number:?}"),
+        _ => value.to_string(),
+    };
+    let row = |object: Value| keys.iter().map(|key| field(&object[key])).collect::<Vec<_>>();
+    write(path, keys, objects.into_iter().map(row))
 }

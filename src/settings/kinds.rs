@@ -22,6 +22,7 @@ pub enum Accepts {
     Wholes,
     Numbers,
     Texts,
+    Shapes,
 }
 
 /// How a value is written.
@@ -247,6 +248,23 @@ impl Kind for Shape {
             Some(text) => Ok(text.split(['x', 'X', '×', ',']).map(count).collect()),
             None => Vec::<usize>::read(value),
         }
+    }
+}
+
+/// Several shapes. In a text, commas part them.
+pub struct Shapes;
+
+impl Kind for Shapes {
+    type Held = Vec<Vec<usize>>;
+
+    fn syntax() -> Syntax {
+        let accepts = [Accepts::Shapes, Accepts::Text];
+        Syntax::new("AxB,AxB,..", "a list of shapes", "one such as 512x512,1024x1024", &accepts)
+    }
+
+    fn read(value: &Value) -> Result<Option<Self::Held>> {
+        let shapes: Option<Vec<_>> = value.items().iter().map(Shape::read).collect::<Result<_>>()?;
+        Ok(shapes.filter(|shapes| !shapes.is_empty()))
     }
 }
 

@@ -14,7 +14,7 @@ pub(crate) use declare::declare;
 pub use declare::{Declared, MaybeNumber};
 pub use given::{Given, Unused};
 pub(crate) use kinds::choices;
-pub use kinds::{Accepts, Kind, NameOrIndex, OrAuto, Shape, Size, Syntax, Texts};
+pub use kinds::{Accepts, Kind, NameOrIndex, OrAuto, Shape, Shapes, Size, Syntax, Texts};
 pub use role::Role;
 pub use table::{FileUse, Setting, Table};
 pub use value::{Value, count};

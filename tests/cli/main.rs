@@ -3,6 +3,7 @@
 mod automata;
 mod bad_input;
 mod bad_requests;
+mod bench;
 mod card;
 mod factored;
 mod files;

@@ -150,25 +150,6 @@ fn the_parts_of_the_time_add_up() {
 }
 
 #[test]
-fn bench_checks_and_times_each_kernel() {
-    let report = Desk::new().json(&format!(
-        "bench --shape 40x40 --steps 2 --repeats 1 {}",
-        if has_gpu() { "" } else { "--backend cpu" }
-    ));
-    let results = report["results"].as_array().unwrap();
-    assert_eq!(results.len(), if has_gpu() { 3 } else { 1 });
-    for result in results {
-        let rate = number(result, "weight_updates_per_second");
-        assert!(number(result, "reference_distance") > 0.0 && number(result, "reference_distance") < 1e-4);
-        assert!((rate / number(result, "cell_updates_per_second") - 9.0).abs() < 1e-9);
-        assert!(
-            (rate / number(result, "streaming_limit") - number(result, "share_of_streaming_limit")).abs()
-                < 1e-9
-        );
-    }
-}
-
-#[test]
 fn every_adapter_passes_its_check() {
     if has_gpu() {
         let (report, shown) = Desk::new().ends(0, "devices --check --device 0");

@@ -225,6 +225,10 @@ impl Engine for Cpu {
         self.lattice.counted = rows;
     }
 
+    fn held_bytes(&self) -> u128 {
+        self.lattice.layout.bytes(&self.lattice.record)
+    }
+
     fn stride(&self) -> usize {
         self.stride
     }

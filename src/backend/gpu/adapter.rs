@@ -71,6 +71,12 @@ pub fn describe(adapter: &Adapter) -> String {
     format!("{} ({}{})", info.name, info.backend, if is_software(adapter) { ", software" } else { "" })
 }
 
+/// With its version.
+pub fn driver(adapter: &Adapter) -> String {
+    let info = adapter.get_info();
+    format!("{} {}", info.driver, info.driver_info).trim().to_owned()
+}
+
 impl Adapters {
     pub fn find() -> Self {
         let all = enumerate(Some(BUDGET_PERCENT));

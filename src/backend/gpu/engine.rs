@@ -222,6 +222,23 @@ impl Engine for Gpu {
         self.counted = rows;
     }
 
+    fn held_bytes(&self) -> u128 {
+        let plan = &self.lattice.plan;
+        let Some(grouping) = &plan.grouping else {
+            let (steps_per_pass, steps_per_store) =
+                (self.kernel.steps_per_pass(), self.kernel.steps_per_store());
+            let several = |steps: usize| (steps > 1).then_some(steps);
+            let chosen = Setup {
+                steps_per_pass: several(steps_per_pass),
+                steps_per_store: several(steps_per_store),
+                ..self.setup.clone()
+            };
+            return plan.bytes() + chosen.bytes_for_kernel(plan);
+        };
+        let terms = |spec| grouping.bytes(spec, &plan.window_lengths());
+        plan.bytes() - terms(&plan.spec) + terms(&self.spec)
+    }
+
     fn stride(&self) -> usize {
         8 * self.pacing.steps_per_submission
     }

@@ -91,6 +91,10 @@ impl Engine for Spilling {
         self.engine_mut().count_rows(rows);
     }
 
+    fn held_bytes(&self) -> u128 {
+        self.engine().held_bytes()
+    }
+
     fn stride(&self) -> usize {
         self.engine().stride()
     }

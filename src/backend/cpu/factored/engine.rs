@@ -283,6 +283,10 @@ impl Engine for Factored {
         }
     }
 
+    fn held_bytes(&self) -> u128 {
+        bytes_at_rank(&self.spec, &self.grid, self.spec.model.factors.rank)
+    }
+
     fn stride(&self) -> usize {
         ((1 << 30) / self.spec.model.step_cost()).clamp(1, 1024)
     }

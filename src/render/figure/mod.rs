@@ -1,5 +1,7 @@
 //! Lays out labelled panels as PNG or SVG.
 
+mod rates;
+
 use std::{io::Cursor, ops::Range, path::Path};
 
 use base64::Engine as _;
@@ -9,6 +11,8 @@ use plotters::{
     prelude::*,
     style::text_anchor::{HPos, Pos, VPos},
 };
+
+pub use rates::{Family, Rates};
 
 use super::thumbnail::Palette;
 use crate::{
@@ -41,6 +45,7 @@ pub enum Content {
     Curve(Vec<f64>),
     /// Named curves on a linear scale.
     Lines(Vec<Line>),
+    Rates(Rates),
     Map {
         picture: RgbImage,
         palette: Option<Palette>,
@@ -165,6 +170,7 @@ fn draw_all<B: DrawingBackend<ErrorType: 'static>>(
         match &panel.content {
             Content::Curve(values) => draw_curve(area, panel, values)?,
             Content::Lines(lines) => draw_lines(area, panel, lines)?,
+            Content::Rates(rates) => rates::draw(area, panel, rates)?,
             _ => draw_cells(area, panel, insets)?,
         }
     }
@@ -336,7 +342,7 @@ fn draw_cells<B: DrawingBackend<ErrorType: 'static>>(
                 }
             }
         }
-        Content::Curve(_) | Content::Lines(_) => {}
+        Content::Curve(_) | Content::Lines(_) | Content::Rates(_) => {}
     }
     Ok(())
 }
