@@ -19,9 +19,10 @@ type Vector = [f32; LANES];
 
 /// Shorter rows are summed in one flat array with the rest of the lattice.
 const SHORTEST_ROW: usize = 4 * LANES;
-/// A strip this long keeps a block of rows in the second-level cache.
-const STRIP_LENGTH: usize = 1024;
-const BAND_ROWS: usize = 512;
+/// Memory is read fastest in stretches this long.
+const STRIP_LENGTH: usize = 4096;
+/// The states and sums of a tile stay in the last cache while the terms pass.
+const TILE_CELLS: usize = 1 << 19;
 /// The suffix sums of so many rows are carried in registers.
 const SUFFIX_ROWS: usize = 4;
 
@@ -74,7 +75,7 @@ impl Boxes {
         let window = if has_rows { 2 * grid.reach[0] + 1 } else { 1 };
         // Each strip and band sums its halo again.
         let strips = (row_length / STRIP_LENGTH.max(8 * passes.overhangs[0])).max(1);
-        let bands = (rows / BAND_ROWS.max(6 * window)).max(1);
+        let bands = (rows / (TILE_CELLS * strips / row_length).max(3 * window)).max(1);
         let bands = if strips * bands < 8 * threads {
             bands.next_multiple_of(threads.div_ceil(strips))
         } else {
