@@ -73,6 +73,7 @@ impl<S: Simd> Registers<S> {
                 self.add_term(register, shift - shifts.start, states);
             }
         }
+        self.pin(register);
     }
 }
 
@@ -107,6 +108,7 @@ fn align<const SHIFT: usize>(
     high: std::arch::x86_64::__m256,
 ) -> std::arch::x86_64::__m256 {
     let slid;
+    // It is not `pure`, so that it keeps its place beside `Registers::pin`.
     // SAFETY: the instruction touches nothing but its registers.
     unsafe {
         std::arch::asm!(
@@ -115,7 +117,7 @@ fn align<const SHIFT: usize>(
             in(ymm_reg) high,
             in(ymm_reg) low,
             const 4 * SHIFT,
-            options(pure, nomem, nostack, preserves_flags),
+            options(nomem, nostack, preserves_flags),
         );
     }
     slid

@@ -84,6 +84,17 @@ impl<S: Simd> Registers<S> {
         }
     }
 
+    /// Has a sum complete here. The compiler would otherwise put its additions off, and spill what they need.
+    #[inline(always)]
+    pub fn pin(&mut self, _register: usize) {
+        #[cfg(target_arch = "x86_64")]
+        if self.simd.level().as_avx2().is_some() {
+            // SAFETY: the level proves that the processor has AVX2.
+            let sum = unsafe { in_register(bytemuck::cast(self.sums[_register].to_array())) };
+            self.sums[_register] = f32x8::load_array(self.simd, bytemuck::cast(sum));
+        }
+    }
+
     /// # Safety
     /// 8 floats from `at` must be valid, and no other thread may be writing them.
     #[inline(always)]
@@ -91,4 +102,13 @@ impl<S: Simd> Registers<S> {
         // SAFETY: as the caller promises.
         f32x8::load_array(self.simd, unsafe { at.cast::<[f32; WIDTH]>().read() })
     }
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+#[inline]
+fn in_register(mut value: std::arch::x86_64::__m256) -> std::arch::x86_64::__m256 {
+    // SAFETY: there is no instruction.
+    unsafe { std::arch::asm!("/* {} */", inout(ymm_reg) value, options(nomem, nostack, preserves_flags)) };
+    value
 }

@@ -111,7 +111,12 @@ impl Lattice {
                 },
             );
         });
-        tallies.iter().map(Tally::total).collect()
+        // A closure would be compiled without the level's instructions.
+        let mut totals = Vec::with_capacity(steps);
+        for tally in &tallies {
+            totals.push(tally.total());
+        }
+        totals
     }
 
     #[inline(always)]
