@@ -74,8 +74,10 @@ fn a_driver_at_the_limits_of_wgsl_passes() {
 #[test]
 fn a_wrong_sum_is_caught_whatever_the_function() {
     let Some(setup) = setup() else { return };
-    let drops_a_term: fn(&str) -> String =
-        |source| source.replace("fma(w, x, (*part).sum)", "fma(w, x * f32(k != 0u), (*part).sum)");
+    let drops_a_term: fn(&str) -> String = |source| {
+        let in_loops = source.replace("add_term(part, w, x)", "add_term(part, w, x * f32(k != 0u))");
+        in_loops.replacen("add_term(&part0, ", "add_term(&part0, 0.0 * ", 1)
+    };
     let life = Case {
         learner: None,
         ..Case::new(&[40, 40], &[1]).with(&[Boundary::Periodic], &["(s == 3) + (s == 5)"])
