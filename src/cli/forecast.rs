@@ -7,7 +7,7 @@ use super::{
 use crate::{
     Result,
     commands::{self, Call},
-    forecast,
+    forecast::{self, Bounds, NormalKind, Scores},
 };
 
 pub const COMMAND: Command = Command {
@@ -16,6 +16,7 @@ pub const COMMAND: Command = Command {
     examples: &[
         "forecast sst.nc --steps 12 --frames next.npy --plot skill.png --out model.safetensors",
         "forecast hourly.npy --period 24",
+        "forecast rain.npy --frames next.npy --interval 0.9 --lower low.npy --upper high.npy",
         "forecast newer.nc --model model.safetensors --frames next.npy",
     ],
     settings: commands::forecast::settings,
@@ -43,12 +44,12 @@ fn summarise(report: &forecast::Report) -> Summary {
     if report.cells_never_observed > 0 {
         summary.line("missing", format!("{} cells, in every frame", report.cells_never_observed));
     }
-    let cycle = report.period.map_or(String::new(), |period| {
-        format!(", {} harmonic(s) of a period of {period}", report.harmonics)
-    });
-    let trend = if report.trend { ", a trend" } else { "" };
-    let drift = if report.drift { ", a level that drifts" } else { "" };
-    summary.line("normal", format!("each cell's mean{cycle}{trend}{drift}"));
+    summary.line("normal", normal(report));
+    if report.bounds != Bounds::default() {
+        let side = |word: &str, bound: Option<f32>| bound.map(|bound| format!("{word} {bound}"));
+        let sides = [side("at least", report.bounds.low), side("at most", report.bounds.high)];
+        summary.line("bounds", sides.into_iter().flatten().collect::<Vec<_>>().join(", "));
+    }
     let forecast::Tuning { radius, lags, ridge, pooling, growth, .. } = tuning;
     summary.line(
         "rule",
@@ -61,17 +62,47 @@ fn summarise(report: &forecast::Report) -> Summary {
         .as_ref()
         .and_then(|times| times.last())
         .map_or(String::new(), |last| format!(", up to {last}"));
-    summary.line("forecast", format!("{steps} frame(s){until}"));
+    let interval = report
+        .interval
+        .map_or(String::new(), |share| format!(", with {}% intervals", (100.0 * share) as f32));
+    summary.line("forecast", format!("{steps} frame(s){until}{interval}"));
     summary.placement(&report.placement);
     if !scores.leads.is_empty() {
         summary.line("scores", format!("RMS errors from {} held-out origin(s){units}", scores.origins));
-        let row = |index: usize| {
-            let errors = [&scores.rms, &scores.persistence_rms, &scores.climatology_rms]
-                .map(|errors| show(errors[index]));
-            let verdict = if scores.has_skill[index] { "better than both" } else { "no skill" };
-            [scores.leads[index].to_string()].into_iter().chain(errors).chain([verdict.to_owned()]).collect()
-        };
-        summary.table(&["lead", "model", "persistence", "climatology", ""], (0..scores.leads.len()).map(row));
+        table(&mut summary, scores);
     }
     summary
+}
+
+fn normal(report: &forecast::Report) -> String {
+    let cycle = report.period.filter(|_| report.harmonics > 0);
+    let parts = [
+        Some(if report.normal == NormalKind::None { "none" } else { "each cell's mean" }.to_owned()),
+        cycle.map(|period| format!("{} harmonic(s) of a period of {period}", report.harmonics)),
+        report.trend.then(|| "a trend".to_owned()),
+        report.drift.then(|| "a level that drifts".to_owned()),
+        (report.modes > 0).then(|| format!("{} global modes", report.modes)),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+}
+
+fn table(summary: &mut Summary, scores: &Scores) {
+    let errors = |all: &[f64]| all.iter().copied().map(show).collect();
+    let shares = |all: &[f64]| all.iter().map(|share| format!("{:.0}%", 100.0 * share)).collect();
+    let verdict = |&has_skill: &bool| if has_skill { "has skill" } else { "no skill" }.to_owned();
+    let mut columns: Vec<(&str, Vec<String>)> = vec![
+        ("lead", scores.leads.iter().map(usize::to_string).collect()),
+        ("model", errors(&scores.rms)),
+        ("no rule", errors(&scores.normal_rms)),
+        ("persistence", errors(&scores.persistence_rms)),
+        ("damped", errors(&scores.damped_rms)),
+        ("climatology", errors(&scores.climatology_rms)),
+        ("covered", shares(&scores.coverage)),
+        ("off bounds", shares(&scores.coverage_off_bounds)),
+        ("", scores.has_skill.iter().map(verdict).collect()),
+    ];
+    columns.retain(|(_, cells)| !cells.is_empty());
+    let header: Vec<&str> = columns.iter().map(|column| column.0).collect();
+    let row = |index: usize| columns.iter().map(|column| column.1[index].clone()).collect();
+    summary.table(&header, (0..scores.leads.len()).map(row));
 }

@@ -1,5 +1,7 @@
 //! `forecast`: continues a series of real frames.
 
+use std::path::PathBuf;
+
 use super::{
     call::{Call, Watcher},
     parts,
@@ -9,8 +11,23 @@ use crate::{
     export::Outputs,
     forecast::{self, Forecast, Request},
     series::FrameOptions,
-    settings::{Declared, Table},
+    settings::{Declared, Role, Table, declare},
 };
+
+declare! {
+    /// The files that only a forecast writes.
+    struct MoreOutputs {
+        /// Write the lower end of the interval, shaped as the forecast is.
+        #[setting(writes(Role::Frames), under("Outputs"))]
+        pub lower: Option<PathBuf>,
+        /// Write its upper end.
+        #[setting(writes(Role::Frames), under("Outputs"))]
+        pub upper: Option<PathBuf>,
+        /// Write the forecasts that were scored, as `[origins, leads, *shape]`.
+        #[setting(writes(Role::Frames), under("Outputs"))]
+        pub hindcasts: Option<PathBuf>,
+    }
+}
 
 pub fn settings() -> Table {
     let reading = FrameOptions::table().only(&["variable", "nodata", "time_axis", "date_order"]);
@@ -21,18 +38,31 @@ pub fn settings() -> Table {
             frames.help("Write the forecast as `[steps, *shape]`, in the data's units.")
         })
         .changing("plot", |plot| plot.help("Draw the skill, a forecast beside the truth, and the weights."));
-    parts::series_setting().and(Request::table()).and(reading.under("Reading frames")).and(outputs)
+    parts::series_setting()
+        .and(Request::table())
+        .and(reading.under("Reading frames"))
+        .and(outputs)
+        .and(MoreOutputs::table())
 }
 
 pub fn execute(call: Call<'_>) -> Result<Forecast> {
     let Call { mut given, session, client } = call;
     let outputs = Outputs::read(&mut given)?;
-    let request = Request::read(&mut given)?;
+    let more = MoreOutputs::read(&mut given)?;
+    let mut request = Request::read(&mut given)?;
+    request.keeps_hindcasts = more.hindcasts.is_some();
+    request.score |= request.keeps_hindcasts;
     let options = FrameOptions::read(&mut given)?;
     let frames = parts::frames(&mut given, &options)?;
     let forecast = forecast::run(&frames, &request, session, &mut Watcher::without_outputs(client))?;
+    if more.lower.is_some() || more.upper.is_some() {
+        forecast.ends()?;
+    }
     outputs.rule.iter().try_for_each(|path| forecast.model.save(path))?;
-    outputs.frames.iter().try_for_each(|path| forecast.frames.write(path))?;
+    outputs.frames.iter().try_for_each(|path| forecast.write(path))?;
+    more.lower.iter().try_for_each(|path| forecast.write_lower(path))?;
+    more.upper.iter().try_for_each(|path| forecast.write_upper(path))?;
+    more.hindcasts.iter().try_for_each(|path| forecast.write_hindcasts(path))?;
     outputs.plot.iter().try_for_each(|path| forecast.plot(path))?;
     Ok(forecast)
 }

@@ -12,7 +12,7 @@ use crate::{
     fit::Solver,
     model::{Boundary, Field, Form, Init, Method, Neighborhood, Rule},
     relax::Damage,
-    series::{FrameOptions, Frames},
+    series::{Bounds, FrameOptions, Frames, NormalKind},
     settings::{Accepts, Kind, Syntax, Value, choices, count},
     simulate::{System, SystemStart},
     time::DateOrder,
@@ -23,6 +23,7 @@ choices!(Simd: "auto" => Auto, "avx512" => Avx512, "avx2" => Avx2, "sse" => Sse,
 choices!(Method: "delta" => Delta, "normalized" => Normalized, "direct" => Direct);
 choices!(Solver: "least-squares" => LeastSquares, "delta" => Delta);
 choices!(Form: "dense" => Dense, "factored" => Factored);
+choices!(NormalKind: "none" => None, "mean" => Mean, "trend" => Trend, "drift" => Drift);
 choices!(DateOrder: "dmy" => Dmy, "mdy" => Mdy, "ymd" => Ymd);
 
 /// A word without an extension is more likely a slip than the name of a missing file.
@@ -175,6 +176,30 @@ impl Kind for Levels {
             Some(&[black, white]) => Ok(Some(Self::new(black as f32, white as f32))),
             _ => Ok(None),
         }
+    }
+}
+
+impl Kind for Bounds {
+    type Held = Self;
+
+    fn syntax() -> Syntax {
+        let advice = "\"none\", or LO:HI, where either may be left out";
+        Syntax::new("LO:HI", "two bounds", advice, &[Accepts::Numbers, Accepts::Text]).with_words(&["none"])
+    }
+
+    fn read(value: &Value) -> Result<Option<Self>> {
+        let side = |text: &str, open: f64| {
+            if text.trim().is_empty() { Some(open) } else { text.trim().parse().ok() }
+        };
+        let written = |(low, high)| Some(vec![side(low, f64::NEG_INFINITY)?, side(high, f64::INFINITY)?]);
+        let numbers = match value.text() {
+            Some("none") => return Ok(Some(Self::default())),
+            Some(text) => text.split_once(':').and_then(written),
+            None => Vec::<f64>::read(value)?,
+        };
+        let Some(&[low, high]) = numbers.as_deref() else { return Ok(None) };
+        let unless = |bound: f64, open: f64| (bound != open).then_some(bound as f32);
+        Ok(Some(Self { low: unless(low, f64::NEG_INFINITY), high: unless(high, f64::INFINITY) }))
     }
 }
 

@@ -2,177 +2,118 @@
 
 use rayon::prelude::*;
 
-use super::{
-    normal::{Departures, Normal},
-    plan::Fitted,
-    record::Record,
-    rollout::WARM_UP,
-    wiring::Window,
-};
+use super::{edges, plan::Fitted, rollout::Dynamics};
 use crate::{
-    automaton::{Observer, Progress},
-    backend::{Mode, Placement, Session},
-    data::{Array, Source, coordinates},
-    error::{Reason, Result, failed, message, setting, warning},
+    backend::{Engine, Mode, Placement, Session},
+    data::{Array, Source, join},
+    error::{Reason, Result, failed, message, setting},
     memory::ensure_room,
-    model::{Boundary, Model, Plane, Rule, Stencil},
-    series::Forecaster,
+    model::{Model, Plane, Rule, Stencil},
 };
-
-/// A forecast has run away once a departure is so many times the largest in the data, or than three usual ones.
-const RUNAWAY: f32 = 3.0;
 
 /// The first plane is the weighted sum of all, and each other takes over the states of the one before it.
-pub fn rule(fitted: &Fitted, normal: &Normal) -> Result<Rule> {
-    let Fitted { wiring, weights, tuning } = fitted;
-    let (shape, lags) = (&wiring.shape, tuning.lags);
-    let cells: usize = shape.iter().product();
-    let window = Window { radius: tuning.radius, lags };
-    let around = window.offsets(shape);
+pub fn rule(fitted: &Fitted, known: &[bool]) -> Result<Rule> {
+    let Fitted { grid, weights, .. } = fitted;
+    let (shape, lags) = (&grid.shape, weights.window.lags);
+    let around = weights.window.offsets(shape);
     let newer = (lags > 1).then(|| [vec![-1], vec![0; shape.len()]].concat());
     let inputs =
         (0..lags as i32).flat_map(|lag| around.iter().map(move |offset| [&[lag], &offset[..]].concat()));
-    let stencil =
-        Stencil::from_offsets("lags", 1 + shape.len(), newer.into_iter().chain(inputs).flatten().collect())?;
-    let wraps = |axis: usize| tuning.edges.wraps(axis, shape.len());
-    let boundary =
-        (0..shape.len()).map(|axis| if wraps(axis) { Boundary::Periodic } else { Boundary::Fixed(0.0) });
-    let boundary: Vec<Boundary> = [Boundary::Fixed(0.0)].into_iter().chain(boundary).collect();
-    let model = Model::new(&[&[lags], &shape[..]].concat(), stencil, &boundary, &["linear".to_owned()])?;
-    ensure_room(
-        8 * model.work() as u128,
-        "this model",
-        message!(["give a smaller ", setting("radius"), " or ", setting("lags")]),
-    )?;
-
-    let width = model.neighbors();
-    let reach = window.reach(shape);
-    let mut all = vec![0.0; model.work()];
-    let (newest, older) = all.split_at_mut(cells * width);
-    older.iter_mut().step_by(width).for_each(|weight| *weight = 1.0);
-    newest.par_chunks_mut(width).enumerate().filter(|(cell, _)| normal.is_known(*cell)).for_each(
-        |(cell, own)| {
-            let own = &mut own[width - weights.inputs..];
-            let place = coordinates(cell, shape);
-            // A neighbour that another cell stands in for gives its weight to that cell.
-            for (neighbor, &source) in
-                wiring.sources(cell).iter().enumerate().filter(|(_, source)| (**source as usize) < cells)
-            {
-                let there = coordinates(source as usize, shape);
-                let heir = (0..shape.len()).fold(0, |index, axis| {
-                    let by = if wraps(axis) && source as usize != cell {
-                        around[neighbor][axis] as isize
-                    } else {
-                        there[axis] as isize - place[axis] as isize
-                    };
-                    index * (2 * reach[axis] + 1) + reach[axis].wrapping_add_signed(by)
-                });
-                (0..lags).for_each(|lag| {
-                    own[lag * around.len() + heir] += weights.of(cell)[lag * around.len() + neighbor]
-                });
-            }
-        },
-    );
-    let all = Array::new(&model.weights_shape(), all)?;
-    let mut rule = Rule::new(model, 0).with(Plane::Weights, Source::Array(all));
-    let missing: Vec<f32> = (0..cells).map(|cell| f32::from(!normal.is_known(cell))).collect();
+    let offsets = newer.clone().into_iter().chain(inputs).flatten().collect();
+    let stencil = Stencil::from_offsets("lags", 1 + shape.len(), offsets)?;
+    let lattice = [&[lags], &shape[..]].concat();
+    let boundary = [&[edges::AS_NORMAL], &grid.boundary[..]].concat();
+    let model = |functions: &[String]| Model::new(&lattice, stencil.clone(), &boundary, functions);
+    let has_still_land = edges::has_still_land(&grid.boundary);
+    let moves: Vec<bool> = known.iter().map(|&known| known || !has_still_land).collect();
+    let mut rule = match weights.are_shared() {
+        true => shared(model, fitted, newer, &moves)?,
+        false => dense(model(&["linear".to_owned()])?, fitted, &moves)?,
+    };
+    let missing: Vec<f32> = known.iter().map(|&known| f32::from(!known)).collect();
     rule.notes.missing =
-        missing.contains(&1.0).then(|| Array::new(&rule.model.shape, missing.repeat(lags))).transpose()?;
+        known.contains(&false).then(|| Array::new(&lattice, missing.repeat(lags))).transpose()?;
     Ok(rule)
 }
 
-pub struct Continuation {
-    /// With the last known frames as its state.
-    pub rule: Rule,
-    pub frames: Array,
-    pub placement: Placement,
-    /// The factor a step by which the forecast itself grew, if it ran away.
-    pub runaway: Option<f64>,
+/// One set of weights. Functions of their own make the older planes copy, and keep the land still.
+fn shared(
+    model: impl Fn(&[String]) -> Result<Model>,
+    fitted: &Fitted,
+    newer: Option<Vec<i32>>,
+    moves: &[bool],
+) -> Result<Rule> {
+    let mut functions = vec!["linear".to_owned()];
+    functions.extend(newer.iter().map(|offset| format!("x[{}]", join(offset, ","))));
+    let still = functions.len() as f32;
+    functions.extend(moves.contains(&false).then(|| "0*s".to_owned()));
+    let model = model(&functions)?;
+    let weights = newer.iter().map(|_| 0.0).chain(fitted.weights.shared.iter().copied()).collect();
+    let mut choices: Vec<f32> = moves.iter().map(|&moves| if moves { 0.0 } else { still }).collect();
+    choices.resize(model.cells(), 1.0);
+    let (choices, weights) = (Array::new(&model.shape, choices)?, Array::new(&[model.neighbors()], weights)?);
+    let rule = Rule::shared(model, weights, 0);
+    Ok(if functions.len() > 1 { rule.with(Plane::Choice, Source::Array(choices)) } else { rule })
 }
 
-fn largest(states: &[f32]) -> f32 {
-    states.iter().fold(0.0, |most, state| most.max(state.abs()))
+fn dense(model: Model, fitted: &Fitted, moves: &[bool]) -> Result<Rule> {
+    let fix = message!(["give a smaller ", setting("radius"), " or ", setting("lags")]);
+    ensure_room(8 * model.work() as u128, "this model", fix)?;
+    let (width, inputs) = (model.neighbors(), fitted.weights.shared.len());
+    let mut all = vec![0.0; model.work()];
+    let (newest, older) = all.split_at_mut(moves.len() * width);
+    older.iter_mut().step_by(width).for_each(|weight| *weight = 1.0);
+    let moving = newest.par_chunks_mut(width).enumerate().filter(|(cell, _)| moves[*cell]);
+    moving.for_each(|(cell, own)| fitted.weights.spell_out(cell, &mut own[width - inputs..]));
+    let all = Array::new(&model.weights_shape(), all)?;
+    Ok(Rule::new(model, 0).with(Plane::Weights, Source::Array(all)))
 }
 
-/// From the largest departure at each lead. Warns if they pass those of the data by far.
-fn runaway(sizes: &[f32], largest_seen: f32) -> Option<f64> {
-    let usual = largest_seen.max(3.0);
-    let first = sizes.iter().position(|&size| size > RUNAWAY * usual)?;
-    let peak = (first..sizes.len()).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b]))?;
-    warning!([
-        format!(
-            "the forecast runs away: from step {} it departs from the normal over {RUNAWAY} times as far \
-                 as the data do; use only the earlier steps, or fit with a larger ",
-            first + 1
-        ),
-        setting("ridge"),
-        " or a smaller ",
-        setting("radius")
-    ]);
-    Some(f64::from(sizes[peak] / usual).powf(1.0 / (peak + 1) as f64))
+/// A model's rule on a back end.
+pub struct Loaded {
+    engine: Box<dyn Engine>,
+    reason: String,
+    lags: usize,
+    stand_ins: Vec<(usize, usize)>,
 }
 
-/// The frames that a forecast needs to see.
-pub fn memory(forecaster: &Forecaster) -> usize {
-    let drift = forecaster.basis.drift;
-    let for_levels = if drift > 0.0 { (16.0 / drift).min(1e9) as usize } else { 0 };
-    4 * WARM_UP + forecaster.tuning.lags + for_levels
-}
-
-/// Forecasts `steps` frames after the record, whose first is frame `first` of the normal.
-pub fn continue_from(
-    (rule, forecaster, normal): (&Rule, &Forecaster, Normal),
-    (record, first): (&Record, i64),
-    steps: usize,
-    session: &Session,
-    observer: &mut dyn Observer,
-) -> Result<Continuation> {
-    let departures = Departures::new(record, record.length, normal, first, Some(forecaster.scale));
-    let (cells, lags) = (record.cells(), forecaster.tuning.lags);
-    let time = |back: usize| (record.length - 1).saturating_sub(back);
-    let has_recent_gaps = |cell: usize| {
-        departures.normal.is_known(cell) && departures.seen(cell)[time(lags - 1)..].contains(&false)
-    };
-    let warm_up = if (0..cells).any(has_recent_gaps) { WARM_UP } else { 0 };
-    let states =
-        (0..lags * cells).map(|index| departures.series(index % cells)[time(warm_up + index / cells)]);
-    let rule = rule.clone().with(Plane::State, Source::Array(Array::new(rule.shape(), states.collect())?));
-    let opened = rule.load(None, steps, session)?;
-    let mut engine = opened.engine;
-    let mut newest = vec![0.0; cells];
-    for back in (0..warm_up).rev() {
-        engine.step(Mode::Frozen, 1)?;
-        engine.read(Plane::State, 0, &mut newest)?;
-        let seen = (0..cells).filter(|&cell| departures.seen(cell)[time(back)]);
-        seen.for_each(|cell| newest[cell] = departures.series(cell)[time(back)]);
-        engine.write(Plane::State, 0, &newest)?;
+impl Loaded {
+    pub fn new(rule: &Rule, known: &[bool], steps: usize, session: &Session) -> Result<Self> {
+        let opened = rule.clone().with(Plane::State, Source::Constant(0.0)).load(None, steps, session)?;
+        // In models before version 3, no weight leads from or to the land.
+        let is_older = rule.notes.forecaster.as_ref().is_some_and(|forecaster| forecaster.version < 3);
+        let stand_ins = match is_older || edges::has_still_land(&rule.model.boundary) {
+            true => Vec::new(),
+            false => edges::stand_ins(&rule.shape()[1..], known),
+        };
+        Ok(Self { engine: opened.engine, reason: opened.reason, lags: rule.shape()[0], stand_ins })
     }
-    let start = Array::new(rule.shape(), engine.read_all(Plane::State)?)?;
-    let mut frames = Vec::with_capacity(steps * cells);
-    let mut levels: Vec<f32> = (0..cells).map(|cell| departures.level(cell, time(0))).collect();
-    let mut sizes = Vec::with_capacity(steps);
-    for lead in 1..=steps {
-        session.cancel.check()?;
-        if engine.step(Mode::Frozen, 1)?[0].blew_up(Mode::Frozen) {
-            let error = failed!(
-                "the forecast blew up at step {lead}; check that the frames are in the model's units"
-            );
+
+    pub fn state(&mut self) -> Result<Vec<f32>> {
+        self.engine.read_all(Plane::State)
+    }
+
+    pub fn placement(&self) -> Placement {
+        Placement { backend_reason: self.reason.clone(), ..self.engine.placement() }
+    }
+}
+
+impl Dynamics for Loaded {
+    fn lags(&self) -> usize {
+        self.lags
+    }
+
+    fn set(&mut self, lag: usize, frame: &[f32]) -> Result<()> {
+        let mut frame = frame.to_vec();
+        self.stand_ins.iter().for_each(|&(cell, nearest)| frame[cell] = frame[nearest]);
+        self.engine.write(Plane::State, lag * frame.len(), &frame)
+    }
+
+    fn step(&mut self, newest: &mut [f32]) -> Result<()> {
+        if self.engine.step(Mode::Frozen, 1)?[0].blew_up(Mode::Frozen) {
+            let error = failed!("the forecast blew up; check that the frames are in the model's units");
             return Err(error.because(Reason::BlowUp));
         }
-        engine.read(Plane::State, 0, &mut newest)?;
-        sizes.push(largest(&newest));
-        forecaster.basis.add_levels(lead, &mut newest, &mut levels);
-        let terms = forecaster.basis.at(first + time(0) as i64, lead);
-        frames.extend(newest.iter().enumerate().map(|(cell, &state)| {
-            (departures.normal.value(cell, &terms) + forecaster.scale * f64::from(state)) as f32
-        }));
-        observer.progress(Progress::new("forecasting", lead, steps));
+        self.engine.read(Plane::State, 0, newest)
     }
-    let largest_seen = (0..cells).map(|cell| largest(departures.series(cell))).fold(0.0, f32::max);
-    Ok(Continuation {
-        runaway: runaway(&sizes, largest_seen),
-        rule: rule.with(Plane::State, Source::Array(start)),
-        frames: Array::new(&[&[steps], &record.shape[..]].concat(), frames)?,
-        placement: Placement { backend_reason: opened.reason, ..engine.placement() },
-    })
 }

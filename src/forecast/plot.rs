@@ -61,7 +61,7 @@ impl Forecast {
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
         check_name(path.as_ref(), Role::Plot)?;
         let units: String = self
-            .report
+            .meaning
             .units
             .as_deref()
             .unwrap_or("value")
@@ -70,14 +70,14 @@ impl Forecast {
             .take(40)
             .collect();
         let mut panels = Vec::new();
-        if let Some(example) = &self.example {
+        if let Some(example) = &self.sketch.example {
             panels.push(self.skill(&units));
-            let index = (example.leads.len() - 1) / 2;
-            let title = format!("Held out, lead {}", example.leads[index]);
+            let title = format!("Held out, lead {}", example.lead);
+            let frame = |values: &[f32]| Array::new(&self.report.shape, values.to_vec());
             panels.extend(side_by_side(
                 &title,
                 &units,
-                &[("forecast", &example.forecasts[index]), ("truth", &example.truths[index])],
+                &[("forecast", &frame(&example.forecast)?), ("truth", &frame(&example.truth)?)],
             )?);
         }
         let cells = self.frames.values().len() / self.report.steps;
@@ -118,6 +118,7 @@ impl Forecast {
         let mut own = frame.values().to_vec();
         let mut weights = vec![0.0; count];
         for (cell, own) in own.iter_mut().enumerate().filter(|(_, value)| !value.is_nan()) {
+            let cell = if model.form.is_shared() { 0 } else { cell };
             self.model.sources[&Plane::Weights].fill(cell * model.neighbors() + first, &mut weights)?;
             means.iter_mut().zip(&weights).for_each(|(mean, weight)| *mean += weight / known as f32);
             *own = weights[count / 2];

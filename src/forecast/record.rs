@@ -1,4 +1,6 @@
-//! Frames in memory, as each cell's own series.
+//! Frames in memory.
+
+use std::ops::Range;
 
 use crate::{
     cancel::Cancel,
@@ -7,48 +9,44 @@ use crate::{
     series::Frames,
 };
 
-/// Frames that are turned on their side together, so that each cell's series is written in stretches.
-const TOGETHER: usize = 16;
-
+#[derive(Clone)]
 pub struct Record {
     pub shape: Vec<usize>,
-    pub length: usize,
-    /// `[cells, length]`, in the data's units. NaN is missing.
-    values: Vec<f32>,
+    /// `[length, cells]`, in the data's units. NaN is missing.
+    pub values: Vec<f32>,
+}
+
+/// Passes each frame to `visit`, with a picture's values as they were stored.
+pub fn scan(
+    frames: &Frames,
+    cancel: &Cancel,
+    mut visit: impl FnMut(usize, &[f32]) -> Result<()>,
+) -> Result<()> {
+    require!(frames.runs.len() == 1, at = "frames", "a forecast continues one run; give one of them");
+    require!(
+        frames.shape.len() < MAX_DIMS,
+        at = "frames",
+        "the frames have {MAX_DIMS} axes; give at most {}",
+        MAX_DIMS - 1
+    );
+    frames.scan(|index, frame| {
+        cancel.check()?;
+        if let Some(white) = frames.white.filter(|&white| white > 1.0) {
+            frame.iter_mut().for_each(|value| *value = (*value * white * 256.0).round() / 256.0);
+        }
+        visit(index, frame)
+    })
 }
 
 impl Record {
     /// The frames from `first` on.
     pub fn read(frames: &Frames, first: usize, cancel: &Cancel) -> Result<Self> {
-        require!(frames.runs.len() == 1, at = "frames", "a forecast continues one run; give one of them");
-        require!(
-            frames.shape.len() < MAX_DIMS,
-            at = "frames",
-            "the frames have {MAX_DIMS} axes; give at most {}",
-            MAX_DIMS - 1
-        );
         let cells: usize = frames.shape.iter().product();
-        let length = frames.count() - first;
-        let unit = frames.white.map(|white| {
-            move |value: f32| if white > 1.0 { (value * white * 256.0).round() / 256.0 } else { value }
-        });
-        let mut values = vec![0.0; cells * length];
-        let mut held: Vec<f32> = Vec::new();
-        frames.scan(|index, frame| {
-            cancel.check()?;
-            let Some(index) = index.checked_sub(first) else { return Ok(()) };
-            frames.check_values(first + index, frame)?;
-            held.extend(frame.iter().map(|&value| unit.map_or(value, |unit| unit(value))));
-            let count = held.len() / cells;
-            if count == TOGETHER || index + 1 == length {
-                for (cell, series) in values.chunks_mut(length).enumerate() {
-                    let stretch = &mut series[index + 1 - count..=index];
-                    stretch
-                        .iter_mut()
-                        .zip(held[cell..].iter().step_by(cells))
-                        .for_each(|(out, &value)| *out = value);
-                }
-                held.clear();
+        let mut values = Vec::with_capacity(cells * (frames.count() - first));
+        scan(frames, cancel, |index, frame| {
+            if index >= first {
+                frames.check_values(index, frame)?;
+                values.extend_from_slice(frame);
             }
             Ok(())
         })?;
@@ -61,26 +59,49 @@ impl Record {
         if frames.white.is_none() {
             frames.warn_of_fill_value((low, high))?;
         }
-        warn_of_lost_digits(values.chunks(length).map(extremes));
-        Ok(Self { shape: frames.shape.clone(), length, values })
+        let record = Self { shape: frames.shape.clone(), values };
+        warn_of_lost_digits(record.ranges(record.length()));
+        Ok(record)
     }
 
     pub fn cells(&self) -> usize {
-        self.values.len() / self.length
+        self.shape.iter().product()
     }
 
-    pub fn series(&self, cell: usize) -> &[f32] {
-        &self.values[cell * self.length..][..self.length]
+    pub fn length(&self) -> usize {
+        self.values.len() / self.cells()
     }
 
-    pub fn frame(&self, index: usize) -> Vec<f32> {
-        self.values[index..].iter().step_by(self.length).copied().collect()
+    pub fn frame(&self, index: usize) -> &[f32] {
+        self.stretch(index..index + 1)
+    }
+
+    pub fn stretch(&self, frames: Range<usize>) -> &[f32] {
+        &self.values[frames.start * self.cells()..frames.end * self.cells()]
+    }
+
+    pub fn series(&self, cell: usize) -> impl Iterator<Item = f32> {
+        self.values[cell..].iter().step_by(self.cells()).copied()
+    }
+
+    pub fn is_observed(&self, index: usize) -> bool {
+        self.frame(index).iter().any(|value| !value.is_nan())
+    }
+
+    /// Each cell's least and greatest value in the first so many frames.
+    pub fn ranges(&self, frames: usize) -> Vec<(f32, f32)> {
+        let mut ranges = vec![extremes(&[]); self.cells()];
+        for frame in (0..frames).map(|index| self.frame(index)) {
+            for ((low, high), &value) in ranges.iter_mut().zip(frame) {
+                (*low, *high) = (low.min(value), high.max(value));
+            }
+        }
+        ranges
     }
 
     /// Refuses frames in whose first so many no cell changes.
     pub fn check_moves(&self, frames: usize) -> Result<()> {
-        if (0..self.cells()).map(|cell| extremes(&self.series(cell)[..frames])).any(|(low, high)| low < high)
-        {
+        if self.ranges(frames).iter().any(|(low, high)| low < high) {
             return Ok(());
         }
         let (low, high) = extremes(&self.values);

@@ -1,11 +1,12 @@
 //! What to forecast, and what not to leave to validation.
 
+use super::edges::AS_NORMAL;
 use crate::{
     data::{is_usable, join},
     error::{Result, bad_input, message, require, setting, warning},
-    model::Rule,
-    series::Frames,
-    settings::{Declared, Role, declare},
+    model::{Boundary, Rule},
+    series::{Bounds, Frames, NormalKind},
+    settings::{Declared, OrAuto, Role, declare},
     time::Times,
 };
 
@@ -29,8 +30,19 @@ declare! {
         #[setting(placeholder("SHARE"))]
         #[check((0.0..1.0).contains(&holdout), "give a share from 0 up to, but not including, 1")]
         pub holdout: f64 = 0.25,
-        /// The leads to score. By default those of 1, 3, 6 and 12 that the held-out frames allow.
+        /// The leads to score. By default 1, 3, 6, 12 and on to `steps`, as far as the held-out frames allow.
         pub leads: Option<Vec<usize>>,
+        /// The share of the values that the interval around the forecast should hold.
+        #[setting(placeholder("P"))]
+        #[check(interval > 0.0 && interval <= 0.998, "give a share above 0 and up to 0.998, such as 0.9")]
+        pub interval: f64 = 0.8,
+        /// The least and the greatest value to forecast, where either may be left out, or none. By default any that
+        /// the data sit on.
+        pub bounds: Option<Bounds> as OrAuto<Bounds>,
+        /// What each cell does apart from the rule. By default chosen by validation.
+        pub normal: Option<NormalKind> as OrAuto<NormalKind>,
+        /// What lies beyond the edge, for all axes or for each; fixed is the normal. By default chosen by validation.
+        pub boundary: Vec<Boundary>,
         /// The farthest neighbour that a cell listens to. By default chosen by validation.
         pub radius: Option<usize>,
         /// The frames that a cell remembers. By default chosen by validation.
@@ -43,9 +55,15 @@ declare! {
         #[setting(reads(Role::Data), placeholder("MODEL"))]
         pub model: Option<Rule>,
         /// With a `model`, the place of the first frame, counted from its first training frame. By default from the
-        /// frames' times, or else 0.
+        /// frames' times, or from its last training frame if that is among them, or else 0.
         #[check(first_frame.unsigned_abs() < 1 << 48, "that is too large, so count it in frames")]
         pub first_frame: Option<i64>,
+        /// With a `model`, also score it on the frames given.
+        pub score: bool,
+    }
+    others {
+        /// Keeps the forecasts that were scored, as [`Forecast::hindcasts`](super::Forecast::hindcasts).
+        pub keeps_hindcasts: bool,
     }
 }
 
@@ -53,7 +71,7 @@ impl Request {
     pub(super) fn check(&self) -> Result<()> {
         self.check_values()?;
         require!(
-            self.sorted_leads().first() > Some(&0),
+            self.leads_to_validate().first() > Some(&0),
             [setting("leads"), " has no lead, or one of 0; give some such as 1,3,6"]
         );
         require!(
@@ -66,25 +84,63 @@ impl Request {
             ]
         );
         require!(
-            self.model.is_none() || self.radius.is_none() && self.lags.is_none() && self.ridge.is_none(),
+            self.bounds.is_none_or(Bounds::are_sound),
             [
-                setting("model"),
-                " is used as it is; drop ",
-                setting("radius"),
-                ", ",
-                setting("lags"),
-                " and ",
-                setting("ridge")
+                setting("bounds"),
+                " must be finite, with the lower first; give some such as 0:1, or 0: for a floor alone"
             ]
         );
-        Ok(())
+        require!(
+            self.boundary.iter().all(|&side| side == AS_NORMAL || !matches!(side, Boundary::Fixed(_))),
+            [
+                setting("boundary"),
+                " cannot have a value here, since the rule steps departures from the normal; give fixed alone"
+            ]
+        );
+        require!(
+            self.model.is_some() || self.holdout > 0.0 || !self.score,
+            [
+                "nothing is scored with ",
+                setting("holdout").set_to(0),
+                "; hold some frames out, or give a ",
+                setting("model")
+            ]
+        );
+        let fitting = [
+            ("radius", self.radius.is_some()),
+            ("lags", self.lags.is_some()),
+            ("ridge", self.ridge.is_some()),
+            ("normal", self.normal.is_some()),
+            ("boundary", !self.boundary.is_empty()),
+        ];
+        match fitting.into_iter().find(|&(_, is_given)| is_given && self.model.is_some()) {
+            Some((name, _)) => Err(bad_input!([setting("model"), " is used as it is; drop ", setting(name)])),
+            None => Ok(()),
+        }
     }
 
-    pub(super) fn sorted_leads(&self) -> Vec<usize> {
+    /// They do not depend on the steps, so neither does the model.
+    pub(super) fn leads_to_validate(&self) -> Vec<usize> {
         let mut leads = self.leads.clone().unwrap_or(DEFAULT_LEADS.to_vec());
         leads.sort_unstable();
         leads.dedup();
         leads
+    }
+
+    /// Those that so many frames can score, and those that were asked for and are too long.
+    pub(super) fn leads_within(&self, frames: usize) -> (Vec<usize>, Vec<usize>) {
+        let mut leads = self.leads_to_validate();
+        if self.leads.is_some() {
+            return leads.into_iter().partition(|&lead| lead < frames);
+        }
+        let longest = leads[leads.len() - 1];
+        // Each further lead costs origins, so only the last may take more than half of them.
+        let doubled = std::iter::successors(Some(2 * longest), |lead| lead.checked_mul(2));
+        leads.extend(doubled.take_while(|&lead| lead < self.steps && lead <= frames / 2));
+        leads.extend((self.steps > longest).then_some(self.steps));
+        leads.retain(|&lead| lead < frames);
+        let too_long = if leads.is_empty() { vec![1] } else { Vec::new() };
+        (leads, too_long)
     }
 
     /// How many of the frames train, and the leads that the rest can score.
@@ -104,10 +160,9 @@ impl Request {
             return Ok((training, Vec::new()));
         }
         let held_out = frames - training;
-        let (leads, too_long): (Vec<usize>, Vec<usize>) =
-            self.sorted_leads().into_iter().partition(|&lead| lead < held_out);
+        let (leads, too_long) = self.leads_within(held_out);
         require!(
-            too_long.is_empty() || self.leads.is_none() && !leads.is_empty(),
+            too_long.is_empty(),
             at = "leads",
             [
                 format!(
@@ -140,8 +195,12 @@ impl Request {
                 " is longer than the {training} frames that train; give more frames, or drop it"
             ]
         );
+        Ok((period > 0.0).then_some(period))
+    }
+
+    pub(super) fn warn_of_uneven_times(&self, frames: &Frames) {
         let is_broken = |times: &Times| times.values.iter().any(|time| time.is_nan());
-        if period > 0.0
+        if self.period > Some(0.0)
             && frames.meaning.pace.is_none()
             && frames.meaning.times.as_ref().is_some_and(is_broken)
         {
@@ -149,6 +208,5 @@ impl Request {
                 "the season is lost across a long gap in uneven times; resample the frames to even ones"
             );
         }
-        Ok((period > 0.0).then_some(period))
     }
 }

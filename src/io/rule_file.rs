@@ -58,10 +58,9 @@ fn tensors(model: &Model, has_target: bool) -> Vec<Tensor> {
 
 /// The tensors that follow those of the model. A program that does not know them passes over them.
 fn noted_arrays(notes: &Notes) -> impl Iterator<Item = (&'static str, &Array)> {
-    let normal = notes.forecaster.as_ref().and_then(|forecaster| forecaster.normal.as_ref());
-    [("missing", notes.missing.as_ref()), ("normal", normal)]
-        .into_iter()
-        .filter_map(|(name, array)| Some((name, array?)))
+    let tensors = notes.forecaster.iter().flat_map(|forecaster| &forecaster.tensors);
+    let missing = notes.missing.iter().map(|array| ("missing", array));
+    missing.chain(tensors.map(|(tensor, array)| (tensor.name(), array)))
 }
 
 /// As JSON. It is a tensor, since coordinates may be far longer than a header.
@@ -299,18 +298,18 @@ impl<'a> Reader<'a> {
             facts["version"].as_u64() <= Some(Forecaster::VERSION.into()),
             "it forecasts in a way that is newer than this program; upgrade caw-gpu"
         );
-        let forecaster: Forecaster = serde_json::from_value(facts).map_err(damaged)?;
+        let mut forecaster: Forecaster = serde_json::from_value(facts).map_err(damaged)?;
         let is_sound = model.shape.len() > 1
             && model.shape[0] == forecaster.tuning.lags
             && forecaster.basis.harmonics <= self.contents.data_len()
-            && forecaster.basis.frames > 0
-            && (0.0..1.0).contains(&forecaster.basis.drift)
-            && forecaster.basis.period.into_iter().chain([forecaster.scale]).all(|value| value > 0.0);
+            && forecaster.is_sound();
         if !is_sound {
             return Err(damaged("its forecast does not suit its lattice"));
         }
-        let normal = self.array("normal", &[&model.shape[1..], &[forecaster.basis.terms()]].concat())?;
-        Ok(Some(Forecaster { normal: Some(normal), ..forecaster }))
+        for (tensor, shape) in forecaster.shapes(&model.shape[1..]) {
+            forecaster.tensors.insert(tensor, self.array(tensor.name(), &shape)?);
+        }
+        Ok(Some(forecaster))
     }
 
     fn meaning(&self, shape: &[usize]) -> Result<Meaning> {

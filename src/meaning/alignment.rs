@@ -47,6 +47,11 @@ impl Alignment {
         self.keeps_places() && self.shift == 0.0
     }
 
+    /// For differences between values, which no shift changes.
+    pub(crate) fn of_differences(&self) -> Self {
+        Self { shift: 0.0, ..self.clone() }
+    }
+
     /// The way back.
     pub(crate) fn inverse(&self) -> Self {
         let axes = inverted(&self.axes);

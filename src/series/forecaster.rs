@@ -1,56 +1,11 @@
 //! What makes a rule a model that forecasts: how its states stand for the data.
 
-use std::f64::consts::TAU;
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::{basis::Basis, bounds::Bounds, error_bars::ErrorBars};
 use crate::{data::Array, time::TimeAxis};
-
-/// The terms of what is normal for a cell: a constant, harmonics of a period, and a trend.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Basis {
-    pub period: Option<f64>,
-    pub harmonics: usize,
-    pub has_trend: bool,
-    /// The share of each departure by which a cell's level follows its data. 0 keeps it still.
-    pub drift: f32,
-    /// The frames that it was fitted to.
-    pub frames: usize,
-}
-
-impl Basis {
-    pub fn terms(self) -> usize {
-        1 + 2 * self.harmonics + usize::from(self.has_trend)
-    }
-
-    /// The frames over which a trend, or the drift of a level, levels off.
-    fn reach(self) -> f64 {
-        self.frames as f64 / 4.0
-    }
-
-    /// Moves each level by its state at `lead` frames ahead, and then adds it to that state.
-    pub fn add_levels(self, lead: usize, states: &mut [f32], levels: &mut [f32]) {
-        // Without fading, a lasting departure would carry the level off without end.
-        let fading = 1.0 - ((lead - 1) as f64 / self.reach()).tanh().powi(2);
-        // A state is the departure that is left once the level has moved.
-        let pull = fading as f32 * self.drift / (1.0 - self.drift);
-        for (state, level) in states.iter_mut().zip(levels) {
-            *level += pull * *state;
-            *state += *level;
-        }
-    }
-
-    /// The terms at `lead` frames after `origin`. Beyond what is known a trend levels off.
-    pub fn at(self, origin: i64, lead: usize) -> Vec<f64> {
-        let turns = (origin as f64 + lead as f64) / self.period.unwrap_or(1.0);
-        let angles = (1..=self.harmonics).map(|harmonic| TAU * harmonic as f64 * turns);
-        let span = self.frames as f64;
-        let reach = self.reach();
-        let trend = (origin as f64 + reach * (lead as f64 / reach).tanh()) / span - 0.5;
-        let waves = angles.flat_map(|angle| [angle.cos(), angle.sin()]);
-        [1.0].into_iter().chain(waves).chain(self.has_trend.then_some(trend)).collect()
-    }
-}
 
 /// What stands for a neighbour beyond the edge, or for one that is always missing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -65,12 +20,8 @@ pub enum Edges {
     Cylinder,
     /// Every axis wraps round.
     Torus,
-}
-
-impl Edges {
-    pub(crate) fn wraps(self, axis: usize, dims: usize) -> bool {
-        self == Self::Torus || self == Self::Cylinder && axis + 1 == dims
-    }
+    /// It is as the request gave it, and none of the others.
+    Given,
 }
 
 /// How a model that forecasts is set.
@@ -91,7 +42,45 @@ pub struct Tuning {
     pub growth: f64,
 }
 
+/// How much of the rule's forecast, and of that of the modes, is added to the normal at a lead.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Share {
+    /// Frames ahead.
+    pub lead: usize,
+    /// The rule's weight.
+    pub rule: f32,
+    /// That of the global modes.
+    pub modes: f32,
+}
+
+/// An array that a model holds beside its rule. `docs/files.md` describes each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Tensor {
+    Normal,
+    Modes,
+    Spread,
+    Climate,
+    Recent,
+    Tracks,
+}
+
+impl Tensor {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Normal => "normal",
+            Self::Modes => "modes",
+            Self::Spread => "spread",
+            Self::Climate => "climate",
+            Self::Recent => "recent",
+            Self::Tracks => "tracks",
+        }
+    }
+}
+
 /// The rule's lattice is `[lags, *shape]`, newest frame first. Its states are departures from the normal.
+///
+/// What has a default here came with version 3.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Forecaster {
     pub version: u32,
@@ -103,17 +92,72 @@ pub struct Forecaster {
     /// Of the frames that it was fitted to.
     pub time: Option<TimeAxis>,
     pub units: Option<String>,
-    /// Each cell's coefficients of the basis, as `[*shape, terms]`. NaN where it was never observed.
+    #[serde(default)]
+    pub bounds: Bounds,
+    /// By rising lead. If it is empty, the rule's forecast is taken whole.
+    #[serde(default)]
+    pub blend: Vec<Share>,
+    /// Square matrices by rising size, row by row. Each steps the amplitudes of so many leading modes.
+    #[serde(default)]
+    pub operators: Vec<Vec<f32>>,
+    #[serde(default)]
+    pub error_bars: Option<ErrorBars>,
+    /// How many of its last training frames it holds.
+    #[serde(default)]
+    pub recent_frames: usize,
     #[serde(skip)]
-    pub normal: Option<Array>,
+    pub tensors: BTreeMap<Tensor, Array>,
 }
 
 impl Forecaster {
-    /// The newest that this program reads.
-    pub const VERSION: u32 = 2;
+    /// The one that this program writes, and the newest that it reads.
+    pub const VERSION: u32 = 3;
 
-    /// The oldest version that can hold a model with these times.
-    pub fn version_for(time: Option<TimeAxis>) -> u32 {
-        if time.is_none_or(TimeAxis::is_of_first_version) { 1 } else { 2 }
+    /// Empty if it has no such array.
+    pub fn values(&self, tensor: Tensor) -> &[f32] {
+        self.tensors.get(&tensor).map_or(&[], Array::values)
+    }
+
+    pub fn modes(&self) -> usize {
+        self.operators.last().map_or(0, |operator| operator.len().isqrt())
+    }
+
+    /// Each cell's mean, with two harmonics of any period.
+    pub fn climate(&self) -> Basis {
+        let Basis { period, frames, .. } = self.basis;
+        let harmonics = period.map_or(0, |period| if period > 4.0 { 2 } else { 1 });
+        Basis { period, harmonics, frames, ..Basis::default() }
+    }
+
+    /// The arrays that it must have for frames of this shape, with their own shapes.
+    pub fn shapes(&self, frame: &[usize]) -> Vec<(Tensor, Vec<usize>)> {
+        let per_cell = |count: usize| [frame, &[count]].concat();
+        let stack = |count: usize| [&[count], frame].concat();
+        let has_history = self.recent_frames > 0;
+        let all = [
+            (Tensor::Normal, per_cell(self.basis.terms())),
+            (Tensor::Modes, stack(self.modes())),
+            (Tensor::Spread, stack(self.error_bars.as_ref().map_or(0, |bars| bars.leads.len()))),
+            (Tensor::Climate, per_cell(if has_history { self.climate().terms() + 1 } else { 0 })),
+            (Tensor::Recent, stack(self.recent_frames)),
+            (Tensor::Tracks, per_cell(if has_history && self.basis.has_tracks() { 3 } else { 0 })),
+        ];
+        all.into_iter().filter(|(_, shape)| !shape.contains(&0)).collect()
+    }
+
+    /// Whether what a file says of it can be used.
+    pub fn is_sound(&self) -> bool {
+        let Self { basis, operators, .. } = self;
+        let is_square =
+            |operator: &Vec<f32>| !operator.is_empty() && operator.len().isqrt().pow(2) == operator.len();
+        (1..1 << 48).contains(&basis.frames)
+            && self.recent_frames <= basis.frames
+            && [basis.drift, basis.discount].iter().all(|share| (0.0..1.0).contains(share))
+            && basis.period.into_iter().chain([self.scale]).all(|value| value > 0.0)
+            && self.bounds.are_sound()
+            && self.blend.is_sorted_by(|a, b| a.lead < b.lead)
+            && operators.iter().all(is_square)
+            && operators.is_sorted_by_key(Vec::len)
+            && self.error_bars.as_ref().is_none_or(ErrorBars::are_sound)
     }
 }

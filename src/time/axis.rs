@@ -174,9 +174,4 @@ impl TimeAxis {
         let keeps_pace = places.iter().all(|place| (place - first).abs() <= JITTER);
         (keeps_pace && first.abs() < 1e14).then_some(first as i64)
     }
-
-    /// Whether the first version of a forecast's model can hold it.
-    pub fn is_of_first_version(self) -> bool {
-        !matches!(self.unit, Unit::Parts(_) | Unit::Weekdays { .. })
-    }
 }

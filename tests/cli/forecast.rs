@@ -4,13 +4,13 @@ use serde_json::Value;
 
 use crate::support::*;
 
-const FRAMES: usize = 160;
+pub const FRAMES: usize = 160;
 const SHAPE: [usize; 2] = [10, 12];
-const CELLS: usize = 120;
-const LAND: usize = 30;
+pub const CELLS: usize = 120;
+pub const LAND: usize = 30;
 
 /// About 280, with a cycle of 8 frames, and weather that moves a column a frame and keeps 0.95 of its size.
-fn weather() -> Vec<f32> {
+pub fn weather() -> Vec<f32> {
     let mut values = uniform(1, FRAMES * CELLS, -1.0, 1.0);
     for index in CELLS..values.len() {
         let upwind = index - index % 12 + (index + 11) % 12;
@@ -20,17 +20,17 @@ fn weather() -> Vec<f32> {
     values.iter().enumerate().map(|(index, value)| value + cycle(index)).collect()
 }
 
-fn save(desk: &Desk, name: &str, values: &[f32]) {
+pub fn save(desk: &Desk, name: &str, values: &[f32]) {
     desk.save(name, &[values.len() / CELLS, SHAPE[0], SHAPE[1]], values);
 }
 
-fn desk_with_weather() -> Desk {
+pub fn desk_with_weather() -> Desk {
     let desk = Desk::new();
     save(&desk, "x.npy", &weather());
     desk
 }
 
-fn numbers(report: &Value, key: &str) -> Vec<f64> {
+pub fn numbers(report: &Value, key: &str) -> Vec<f64> {
     serde_json::from_value(report[key].clone()).unwrap()
 }
 
@@ -81,12 +81,73 @@ fn held_out_frames_change_neither_the_settings_nor_the_scored_model() {
         desk.json(&format!("forecast altered.npy {line}"))
     };
     let all = altered(FRAMES / 4);
-    for key in ["radius", "lags", "ridge", "pooling", "edges", "harmonics", "trend", "drift"] {
-        assert_eq!(all[key], first[key], "{key}");
-    }
+    assert!(
+        first["scored_model"]["radius"] == 1 && all["scored_model"] == first["scored_model"],
+        "{all} {first}"
+    );
     // No forecast of lead 1 starts from the last 11 frames, or is compared with them.
     let [before, after] = [first, altered(11)].map(|report| numbers(&report, "rms"));
     assert!(before[0] == after[0] && before[1] < after[1]);
+}
+
+#[test]
+fn the_delivered_model_owes_nothing_to_the_split() {
+    let desk = desk_with_weather();
+    desk.json("forecast x.npy --period 8 --out split");
+    desk.json("forecast x.npy --period 8 --holdout 0 --out whole");
+    assert!(desk.bytes("split") == desk.bytes("whole"));
+}
+
+#[test]
+fn damped_persistence_has_the_error_of_its_closed_form() {
+    let desk = Desk::new();
+    let mut values = uniform(4, 400 * CELLS, -1.0, 1.0);
+    (CELLS..values.len()).for_each(|index| values[index] += 0.6 * values[index - CELLS]);
+    values[350 * CELLS..353 * CELLS].fill(f32::NAN);
+    save(&desk, "x.npy", &values);
+    let report = desk.json("forecast x.npy --radius 0 --lags 1 --steps 30");
+    assert_eq!(numbers(&report, "leads"), [1.0, 3.0, 6.0, 12.0, 24.0, 30.0]);
+    // Of the frames from 300 to 369, three were not observed.
+    assert_eq!(report["origins"], 67);
+    for (lead, rms) in [1, 3].into_iter().zip(numbers(&report, "damped_rms")) {
+        let expected = ((1.0 - 0.36f64.powi(lead)) / 0.64 / 3.0).sqrt();
+        assert!((rms / expected - 1.0).abs() < 0.03, "{report}");
+    }
+    assert_eq!(report["has_skill"][0], false);
+}
+
+#[test]
+fn a_trend_belongs_to_the_normal_and_the_rule_claims_none_of_it() {
+    let desk = Desk::new();
+    let noise = uniform(5, FRAMES * CELLS, -1.0, 1.0);
+    let line = |frame: usize, cell: usize| 280.0 + (0.05 + 0.001 * cell as f32) * frame as f32;
+    let values: Vec<f32> =
+        noise.iter().enumerate().map(|(index, noise)| line(index / CELLS, index % CELLS) + noise).collect();
+    save(&desk, "x.npy", &values);
+    let report = desk.json("forecast x.npy --frames next.npy");
+    assert!(
+        report["normal"] == "trend" && numbers(&report, "rule_gain").iter().all(|gain| gain.abs() < 0.03),
+        "{report}"
+    );
+    let expected: Vec<f32> = (0..CELLS).map(|cell| line(FRAMES + 11, cell)).collect();
+    assert!(distance(&desk.load("next.npy")[11 * CELLS..], &expected) < 0.6);
+    assert_eq!(
+        desk.json("forecast x.npy --normal mean --boundary reflect,periodic --holdout 0")["boundary"][0],
+        "reflect"
+    );
+}
+
+#[test]
+fn global_modes_forecast_what_no_neighbour_tells() {
+    let desk = Desk::new();
+    let (noise, phases) = (uniform(6, 240 * CELLS, -1.0, 1.0), uniform(7, CELLS, 0.0, TAU));
+    let value = |(index, noise): (usize, &f32)| {
+        (0.37 * (index / CELLS) as f32 + phases[index % CELLS]).sin() + 1.5 * noise
+    };
+    save(&desk, "x.npy", &noise.iter().enumerate().map(value).collect::<Vec<_>>());
+    let report = desk.json("forecast x.npy --period 0 --radius 0 --lags 1");
+    // The noise alone has an RMS of 0.87, and with the wave 1.12.
+    assert!(number(&report, "modes") >= 5.0 && numbers(&report, "rms")[1] < 0.95, "{report}");
 }
 
 #[test]
@@ -124,6 +185,7 @@ fn a_version_1_model_forecasts_as_it_did() {
     let report = desk.json("forecast recent.csv --model model --steps 2 --frames next.npy");
     assert!(distance(&desk.load("next.npy"), &[10.3877, 10.5069, 11.0796, 12.4652, 13.1398, 14.6052]) < 1e-4);
     assert_eq!(report["times"][1], "2007-04-01T00:00:00");
+    desk.fails(2, "forecast recent.csv --model model --lower low.npy", "no error bars");
 }
 
 #[test]
@@ -185,6 +247,14 @@ fn what_cannot_be_forecast_gets_a_message() {
         ("x.npy --period 365", "longer than"),
         ("x.npy --leads 50", "lead of 50"),
         ("x.npy --lags 100", "--lags"),
+        ("x.npy --interval 80", "--interval"),
+        ("x.npy --bounds 1:0", "lower first"),
+        ("x.npy --bounds 5", "LO:HI"),
+        ("x.npy --boundary fixed:2", "fixed alone"),
+        ("x.npy --boundary edge,edge,edge", "--boundary"),
+        ("x.npy --model model --normal trend", "drop --normal"),
+        ("x.npy --holdout 0 --hindcasts past.npy", "nothing is scored"),
+        ("few.npy --model model --score --leads 6", "too few for a lead of 6"),
     ] {
         desk.fails(2, &format!("forecast {flags}"), cause);
     }

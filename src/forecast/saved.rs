@@ -1,0 +1,162 @@
+//! Forecasts with a model that was fitted earlier, and scores it on the frames given.
+
+use super::{
+    Forecast, Request,
+    baselines::{Baselines, Climate},
+    budget::Budget,
+    delivery::Delivery,
+    history::{self, History},
+    scores::Judge,
+    window::Window,
+};
+use crate::{
+    automaton::Observer,
+    backend::Session,
+    data::{extremes, join, show_shape},
+    error::{Result, bad_input, message, require, setting, warning},
+    meaning::{Alignment, Meaning, Standard, Use},
+    model::Rule,
+    series::{Basis, Forecaster, Frames, Tensor},
+};
+
+/// Data pass a bound if they do so by this share of their range.
+const CLEARLY_BEYOND: f32 = 0.01;
+
+pub fn run(
+    model: &Rule,
+    frames: &Frames,
+    request: &Request,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<Forecast> {
+    let mut forecaster = model.notes.forecaster.clone().ok_or_else(|| {
+        bad_input!([
+            setting("model"),
+            " is a rule, but not a forecast's; give the model that a forecast saved"
+        ])
+    })?;
+    let (alignment, meaning) = align(model, &forecaster, frames)?;
+    require!(
+        request.period.is_none_or(|period| period == forecaster.basis.period.unwrap_or(0.0)),
+        [setting("period"), " differs from the one that the model was fitted with; drop it"]
+    );
+    forecaster.bounds = request.bounds.map_or(forecaster.bounds, |bounds| bounds.shifted(alignment.shift()));
+    let is_scored = request.score || request.leads.is_some();
+    let skipped =
+        if is_scored { 0 } else { frames.count().saturating_sub(history::needed_frames(&forecaster)) };
+    let most_origins = if is_scored { frames.count() } else { 0 };
+    let budget = Budget {
+        shape: &frames.shape,
+        frames: frames.count() - skipped + forecaster.recent_frames,
+        window: Window { radius: forecaster.tuning.radius, lags: forecaster.tuning.lags },
+        is_fitted: false,
+        origins: most_origins,
+        hindcasts: if request.keeps_hindcasts {
+            most_origins * request.leads_within(frames.count()).0.len()
+        } else {
+            0
+        },
+        steps: request.steps,
+    };
+    budget.check()?;
+    let way_back = alignment.inverse();
+    let aligned = frames.clone().aligned(alignment, &meaning);
+    let history = History::read(&forecaster, &aligned, skipped, request, &session.cancel)?;
+    if request.bounds.is_none() {
+        warn_of_passed_bounds(&forecaster, &history);
+    }
+    let (origins, leads) =
+        if is_scored { trial(&forecaster, &history, request)? } else { Default::default() };
+    let departures = &history.departures(&forecaster, &origins);
+    let delivery = Delivery { model, forecaster: &forecaster, history: &history, frames, request, session };
+    let mut loaded = delivery.load(departures, origins.len() * leads.last().unwrap_or(&0))?;
+    let mut judged = None;
+    if !leads.is_empty() {
+        let Request { interval, keeps_hindcasts, .. } = *request;
+        let (origins, leads, cancel) = (&origins, &leads, &session.cancel);
+        let judge =
+            Judge { model: &forecaster, departures, origins, leads, interval, keeps_hindcasts, cancel };
+        judged = Some(judge.run(&mut loaded, baselines(&forecaster, &history))?);
+    }
+    delivery.forecast(departures, &mut loaded, judged, observer)?.rearranged(&way_back)
+}
+
+/// How to bring the frames into the model's order and units, and what they then stand for.
+fn align(model: &Rule, forecaster: &Forecaster, frames: &Frames) -> Result<(Alignment, Meaning)> {
+    // The first models stored their units alone.
+    let means = forecaster.values(Tensor::Normal).iter().copied().step_by(forecaster.basis.terms());
+    let known =
+        Meaning { units: forecaster.units.clone(), ..model.notes.meaning.clone() }.with_level_of(means);
+    let alignment = Standard::new(known.clone(), "the model", Use::Model).align(
+        &frames.meaning,
+        &frames.shape,
+        "the frames",
+    )?;
+    require!(
+        alignment.shape() == model.shape()[1..],
+        [
+            setting("model"),
+            format!(
+                " is for frames of shape {}, and these have {}; give frames of its shape, or fit a new model",
+                show_shape(&model.shape()[1..]),
+                show_shape(&frames.shape)
+            )
+        ]
+    );
+    Ok((alignment, known))
+}
+
+fn warn_of_passed_bounds(model: &Forecaster, history: &History) {
+    let (low, high) = extremes(&history.record.values);
+    if [low, high]
+        .iter()
+        .any(|&value| (value - model.bounds.hold(value)).abs() > CLEARLY_BEYOND * (high - low))
+    {
+        warning!([
+            "these frames pass the model's bounds, within which its forecast stays; give other ",
+            setting("bounds")
+        ]);
+    }
+}
+
+/// The origins and the leads to score. The frames that the model was fitted to count only if there are no others.
+fn trial(model: &Forecaster, history: &History, request: &Request) -> Result<(Vec<usize>, Vec<usize>)> {
+    let length = history.record.length();
+    let earliest = (model.tuning.lags - 1).max((-history.from_given).max(0) as usize);
+    let unseen =
+        if history.is_placed { (model.basis.frames as i64 - history.first).max(0) as usize } else { 0 };
+    let first = if unseen < length { earliest.max(unseen) } else { earliest };
+    let count = length.saturating_sub(first);
+    let (leads, too_long) = request.leads_within(count);
+    let (Some(longest), true) = (leads.last(), too_long.is_empty()) else {
+        let problem = message!([
+            format!(
+                "{count} frame(s) can be scored, which are too few for a lead of {}; give more, or shorter ",
+                join(&too_long, ", ")
+            ),
+            setting("leads")
+        ]);
+        if request.score {
+            return Err(bad_input!([problem]).at("frames"));
+        }
+        warning!([problem]);
+        return Ok(Default::default());
+    };
+    if unseen >= length {
+        warning!("the model was fitted to these very frames, so its scores flatter it; give newer ones");
+    }
+    Ok(((first..length - longest).filter(|&origin| history.record.is_observed(origin)).collect(), leads))
+}
+
+/// A model from before version 3 holds no climatology, so that comes from the frames given.
+fn baselines<'a>(model: &Forecaster, history: &'a History) -> Baselines<'a> {
+    let record = &history.record;
+    match model.values(Tensor::Climate) {
+        [] => Baselines::new(
+            record,
+            Climate::fit(record, Basis { frames: record.length(), ..model.climate() }),
+            0,
+        ),
+        values => Baselines::new(record, Climate::from_values(model.climate(), values), history.first),
+    }
+}

@@ -1,0 +1,70 @@
+//! Error bars and bounds of forecasts.
+
+use crate::{forecast::*, support::*};
+
+/// Showers that move a column a frame, with dry cells between them.
+fn rain() -> Vec<f32> {
+    let cycle = |index: usize| 280.0 + 3.0 * (std::f32::consts::TAU * (index / CELLS) as f32 / 8.0).sin();
+    weather().iter().enumerate().map(|(index, value)| (value - cycle(index) - 0.5).max(0.0)).collect()
+}
+
+#[test]
+fn an_interval_is_as_wide_as_the_noise_of_each_cell() {
+    let desk = Desk::new();
+    let size = |index: usize| if index % CELLS < 60 { 1.0 } else { 5.0 };
+    let noise = uniform(8, 400 * CELLS, -1.0, 1.0);
+    save(
+        &desk,
+        "x.npy",
+        &noise.iter().enumerate().map(|(index, noise)| size(index) * noise).collect::<Vec<_>>(),
+    );
+    for share in [0.5, 0.9] {
+        let report = desk
+            .json(&format!("forecast x.npy --radius 1 --interval {share} --lower low.npy --upper high.npy"));
+        assert!(numbers(&report, "coverage").iter().all(|found| (found - share).abs() < 0.03), "{report}");
+        // A share of uniform noise lies within that share of its size.
+        for (index, (low, high)) in desk.load("low.npy").into_iter().zip(desk.load("high.npy")).enumerate() {
+            let ratio = f64::from((high - low) / (2.0 * size(index))) / share;
+            assert!((0.85..1.15).contains(&ratio), "{index}: {ratio}");
+        }
+    }
+}
+
+#[test]
+fn the_coverage_is_that_of_the_intervals_that_a_saved_model_writes() {
+    let desk = Desk::new();
+    let values = rain();
+    save(&desk, "x.npy", &values);
+    save(&desk, "training.npy", &values[..155 * CELLS]);
+    let report = desk.json("forecast x.npy --holdout 0.03125 --leads 2");
+    desk.json("forecast training.npy --holdout 0 --leads 2 --out model");
+    let mut covered = 0;
+    for origin in 155..158 {
+        save(&desk, "known.npy", &values[..(origin + 1) * CELLS]);
+        desk.json("forecast known.npy --model model --steps 2 --lower low.npy --upper high.npy");
+        let (low, high, truth) =
+            (desk.load("low.npy"), desk.load("high.npy"), &values[(origin + 1) * CELLS..]);
+        covered +=
+            (CELLS..2 * CELLS).filter(|&index| (low[index]..=high[index]).contains(&truth[index])).count();
+    }
+    assert!((covered as f64 / 360.0 - numbers(&report, "coverage")[0]).abs() < 0.003, "{covered} {report}");
+}
+
+#[test]
+fn rain_and_its_intervals_stay_above_zero_unless_that_is_turned_off() {
+    let desk = Desk::new();
+    save(&desk, "x.npy", &rain());
+    let least = |name: &str| desk.load(name).into_iter().fold(f32::MAX, f32::min);
+    let report =
+        desk.json("forecast x.npy --steps 60 --frames next.npy --lower low.npy --upper high.npy --out model");
+    assert_eq!(report["bounds"], serde_json::json!([0.0, null]));
+    assert!(least("next.npy") >= 0.0 && least("low.npy") == 0.0);
+    let [low, next, high] = ["low.npy", "next.npy", "high.npy"].map(|name| desk.load(name));
+    assert!((0..next.len()).all(|index| low[index] <= next[index] && next[index] <= high[index]));
+    assert!(numbers(&report, "coverage_off_bounds").len() == numbers(&report, "leads").len());
+
+    desk.json("forecast x.npy --holdout 0 --bounds none --lower low.npy");
+    assert!(least("low.npy") < 0.0);
+    desk.json("forecast x.npy --model model --bounds -1:0.5 --upper high.npy");
+    assert_eq!(desk.load("high.npy").into_iter().fold(0.0, f32::max), 0.5);
+}

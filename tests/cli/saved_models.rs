@@ -1,0 +1,81 @@
+//! Forecasts and scores from a model that was fitted earlier.
+
+use crate::{forecast::*, support::*};
+
+#[test]
+fn the_last_two_frames_give_the_forecast_of_the_whole_history() {
+    let desk = desk_with_weather();
+    let values = weather();
+    save(&desk, "training.npy", &values[..(FRAMES - 2) * CELLS]);
+    save(&desk, "new.npy", &values[(FRAMES - 2) * CELLS..]);
+    save(&desk, "overlapping.npy", &values[(FRAMES - 9) * CELLS..]);
+    for normal in ["trend", "drift"] {
+        desk.json(&format!(
+            "forecast training.npy --period 8 --holdout 0 --normal {normal} --lags 4 --out model"
+        ));
+        desk.json("forecast x.npy --model model --frames whole.npy");
+        // The model's own last frame is among the overlapping ones, which tells their place.
+        for frames in ["new.npy --first-frame 158", "overlapping.npy"] {
+            let (_, warnings) = desk.ends(0, &format!("forecast {frames} --model model --frames next.npy"));
+            assert!(
+                distance(&desk.load("next.npy"), &desk.load("whole.npy")) < 1e-4
+                    && !warnings.contains("warning"),
+                "{warnings}"
+            );
+        }
+    }
+    assert!(desk.ends(0, "forecast new.npy --model model --first-frame 200").1.contains("out of date"));
+}
+
+#[test]
+fn a_saved_model_scores_newer_frames_as_they_were_scored_when_held_out() {
+    let desk = desk_with_weather();
+    let values = weather();
+    save(&desk, "training.npy", &values[..120 * CELLS]);
+    save(&desk, "newer.npy", &values[120 * CELLS..]);
+    let held_out = desk.json("forecast x.npy --period 8");
+    desk.json("forecast training.npy --period 8 --holdout 0 --out model");
+    for (frames, first_origin) in [("x.npy", 120), ("newer.npy --first-frame 120", 0)] {
+        let report = desk.json(&format!("forecast {frames} --model model --score --hindcasts past.npy"));
+        assert!(report["origins"] == 28 && report["origin_frames"][0] == first_origin, "{report}");
+        for key in ["rms", "persistence_rms", "climatology_rms", "damped_rms", "normal_rms", "coverage"] {
+            let mut pairs = numbers(&report, key).into_iter().zip(numbers(&held_out, key));
+            assert!(pairs.len() == 4 && pairs.all(|(a, b)| (a - b).abs() < 1e-3), "{key}");
+        }
+        // The second lead is 3.
+        let past = desk.load("past.npy");
+        let square = |index: usize| {
+            f64::from(past[(index / CELLS * 4 + 1) * CELLS + index % CELLS] - values[123 * CELLS + index])
+                .powi(2)
+        };
+        let rms = ((0..28 * CELLS).map(square).sum::<f64>() / (28 * CELLS) as f64).sqrt();
+        assert!((rms - numbers(&report, "rms")[1]).abs() < 1e-6);
+    }
+    assert_eq!(numbers(&desk.json("forecast x.npy --model model --leads 2,5"), "leads"), [2.0, 5.0]);
+    assert!(desk.ends(0, "forecast training.npy --model model --score").1.contains("flatter"));
+}
+
+#[test]
+fn shared_weights_are_stored_once_and_step_alike_on_every_back_end() {
+    let desk = Desk::new();
+    // So many cells cannot each have weights at radius 4.
+    let mut values = uniform(9, 14 * 100 * 100, -1.0, 1.0);
+    (10_001..values.len()).for_each(|index| values[index] += 0.9 * values[index - 10_001]);
+    values.chunks_mut(10_000).for_each(|frame| frame[5050..5060].fill(f32::NAN));
+    desk.save("x.npy", &[14, 100, 100], &values);
+    desk.save("training.npy", &[11, 100, 100], &values[..110_000]);
+    for boundary in ["fixed", "edge,periodic"] {
+        let flags = format!("--radius 4 --lags 2 --ridge 0.01 --leads 2 --boundary {boundary}");
+        let held_out = desk.json(&format!("forecast x.npy {flags} --holdout 0.21"));
+        desk.json(&format!("forecast training.npy {flags} --holdout 0 --out model"));
+        assert!(desk.bytes("model").len() < 1 << 20 && desk.json("info model")["form"] == "shared");
+        for backend in backends() {
+            let report =
+                desk.json(&format!("forecast x.npy --model model --leads 2 --steps 1 --backend {backend}"));
+            assert!(
+                (numbers(&report, "rms")[0] - numbers(&held_out, "rms")[0]).abs() < 1e-5,
+                "{backend} {boundary}"
+            );
+        }
+    }
+}
