@@ -67,7 +67,9 @@ fn the_headline_job_makes_few_dispatches_and_copies_little() {
     let Some(desk) = desk_with_cards(1) else { return };
     let (report, counts, _) = counted(&desk, "run --n 1000000 --radius 20 --steps-per-pass 8");
     assert!(number(&report, "bytes_per_update") <= 2.5, "{report}");
-    assert!(number(&counts, "dispatches") < 300.0 && number(&counts, "copied_bytes") < 20e6, "{counts}");
+    // Passes are cut into pieces of 2^27 operations. Their tiles overlap, and the function counts too.
+    let pieces = 2.0 * 41e6 * (number(&report, "steps") + 16.0) / f64::from(1 << 27);
+    assert!(number(&counts, "dispatches") < 300.0 + pieces && number(&counts, "copied_bytes") < 20e6, "{counts}");
 }
 
 #[test]

@@ -129,7 +129,7 @@ mod ranks {
         desk.write("sys/fs/cgroup/memory.max", "100000000");
         for backend in backends().into_iter().chain(["auto"]) {
             // Any one of the four slabs fits.
-            let line = format!("run --n 800000 --radius 20 --steps 1 --backend {backend}");
+            let line = format!("run --n 800000 --radius 20 --form dense --steps 1 --backend {backend}");
             let output = mpirun(&desk, 4, &line).env("CAW_SYSTEM_ROOT", desk.path("")).output().unwrap();
             let refusals = stderr(&output).matches("4 ranks on this machine need").count();
             assert_eq!((output.status.code(), refusals), (Some(2), 1), "{backend}: {}", stderr(&output));
