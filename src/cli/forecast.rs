@@ -14,7 +14,7 @@ pub const COMMAND: Command = Command {
     name: "forecast",
     about: "Forecast a series of frames with a learned local rule, and score it against the usual baselines",
     examples: &[
-        "forecast sst.nc --steps 12 --frames next.npy --plot skill.png --out model.safetensors",
+        "forecast sst.nc --steps 12 --frames next.nc --plot skill.png --out model.safetensors",
         "forecast hourly.npy --period 24",
         "forecast rain.npy --frames next.npy --interval 0.9 --lower low.npy --upper high.npy",
         "forecast newer.nc --model model.safetensors --frames next.npy",

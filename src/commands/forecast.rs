@@ -18,13 +18,13 @@ declare! {
     /// The files that only a forecast writes.
     struct MoreOutputs {
         /// Write the lower end of the interval, shaped as the forecast is.
-        #[setting(writes(Role::Frames), under("Outputs"))]
+        #[setting(writes(Role::LabelledFrames), under("Outputs"))]
         pub lower: Option<PathBuf>,
         /// Write its upper end.
-        #[setting(writes(Role::Frames), under("Outputs"))]
+        #[setting(writes(Role::LabelledFrames), under("Outputs"))]
         pub upper: Option<PathBuf>,
         /// Write the forecasts that were scored, as `[origins, leads, *shape]`.
-        #[setting(writes(Role::Frames), under("Outputs"))]
+        #[setting(writes(Role::LabelledFrames), under("Outputs"))]
         pub hindcasts: Option<PathBuf>,
     }
 }
@@ -35,7 +35,8 @@ pub fn settings() -> Table {
         .only(&["out", "frames", "plot"])
         .changing("out", |out| out.help("Write the model, fitted to all the frames.").placeholder("MODEL"))
         .changing("frames", |frames| {
-            frames.help("Write the forecast as `[steps, *shape]`, in the data's units.")
+            let help = "Write the forecast as `[steps, *shape]`, in the data's units: .npy, or .nc with its interval.";
+            frames.help(help).writes(Role::LabelledFrames).placeholder("FILE")
         })
         .changing("plot", |plot| plot.help("Draw the skill, a forecast beside the truth, and the weights."));
     parts::series_setting()

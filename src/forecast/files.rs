@@ -1,4 +1,4 @@
-//! Writes a forecast's arrays.
+//! Writes a forecast's arrays, as they are or as NetCDF.
 
 use std::path::Path;
 
@@ -6,33 +6,43 @@ use super::Forecast;
 use crate::{
     data::Array,
     error::{Result, bad_input, setting},
-    io::guard::check_name,
+    io::{
+        guard::check_name,
+        is_netcdf,
+        netcdf::{Writer, text},
+    },
+    meaning::Attribute,
     settings::Role,
 };
 
+const ENDS: [&str; 2] = ["lower", "upper"];
+
 impl Forecast {
-    /// Writes the frames as `.npy`.
+    /// Writes the frames as `.npy`, or as `.nc` with their times, coordinates and interval.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        check_name(path.as_ref(), Role::Frames)?;
-        self.frames.write(path)
+        let ends: &[usize] = if self.lower.is_some() { &[0, 1] } else { &[] };
+        self.write_either(path.as_ref(), &self.frames, |file| self.add_future(file, true, ends))
     }
 
-    /// Writes the lower end of the interval alone.
+    /// Writes the lower end of the interval alone, in the same way.
     pub fn write_lower(&self, path: impl AsRef<Path>) -> Result<()> {
-        check_name(path.as_ref(), Role::Frames)?;
-        self.ends()?[0].write(path)
+        self.write_either(path.as_ref(), self.ends()?[0], |file| self.add_future(file, false, &[0]))
     }
 
     /// Writes the upper end alone.
     pub fn write_upper(&self, path: impl AsRef<Path>) -> Result<()> {
-        check_name(path.as_ref(), Role::Frames)?;
-        self.ends()?[1].write(path)
+        self.write_either(path.as_ref(), self.ends()?[1], |file| self.add_future(file, false, &[1]))
     }
 
-    /// Writes the [hindcasts](Self::hindcasts).
+    /// Writes the [hindcasts](Self::hindcasts) as `.npy` or `.nc`.
     pub fn write_hindcasts(&self, path: impl AsRef<Path>) -> Result<()> {
-        check_name(path.as_ref(), Role::Frames)?;
-        scored(self.hindcasts.as_ref())?.write(path)
+        let (hindcasts, scores) = (scored(self.hindcasts.as_ref())?, &self.report.scores);
+        self.write_either(path.as_ref(), hindcasts, |file| {
+            let origins = file.add_frames(scores.origin_frames.iter().copied(), Some("origin"))?;
+            let leads: Vec<f64> = scores.leads.iter().map(|&lead| lead as f64).collect();
+            let leads = file.add_axis("lead", &leads, vec![text("long_name", "frames ahead")])?;
+            file.add_variable(&file.name.clone(), &[origins, leads], hindcasts.values(), Vec::new())
+        })
     }
 
     pub(crate) fn ends(&self) -> Result<[&Array; 2]> {
@@ -40,6 +50,43 @@ impl Forecast {
         ends.ok_or_else(|| {
             bad_input!(["this ", setting("model"), " has no error bars; fit a new one to get them"])
         })
+    }
+
+    fn write_either(
+        &self,
+        path: &Path,
+        array: &Array,
+        fill: impl FnOnce(&mut Writer<'_>) -> Result<()>,
+    ) -> Result<()> {
+        check_name(path, Role::LabelledFrames)?;
+        if !is_netcdf(path) {
+            return array.write(path);
+        }
+        let mut file = Writer::new(&self.meaning, &self.report.shape, "forecast")?;
+        fill(&mut file)?;
+        file.write(path)
+    }
+
+    /// `ends` count into [`ENDS`].
+    fn add_future(&self, file: &mut Writer<'_>, with_frames: bool, ends: &[usize]) -> Result<()> {
+        let (report, name) = (&self.report, file.name.clone());
+        let time = file.add_frames(report.frames..report.frames + report.steps, None)?;
+        let names: Vec<String> =
+            ends.iter().map(|&end| file.fresh(&format!("{name}_{}", ENDS[end]))).collect();
+        if with_frames {
+            // This tells readers which variable is the data.
+            let attributes = (!ends.is_empty()).then(|| text("ancillary_variables", &names.join(" ")));
+            file.add_variable(&name, &[time], self.frames.values(), attributes.into_iter().collect())?;
+        }
+        for (&end, own_name) in ends.iter().zip(&names) {
+            let share = report.interval.unwrap_or_default();
+            let long_name =
+                format!("{} end of the {}% interval of {name}", ENDS[end], (100.0 * share) as f32);
+            let attributes =
+                vec![text("long_name", &long_name), ("interval".to_owned(), Attribute::Numbers(vec![share]))];
+            file.add_variable(own_name, &[time], self.ends()?[end].values(), attributes)?;
+        }
+        Ok(())
     }
 }
 

@@ -27,6 +27,11 @@ pub fn kind_of(path: &Path) -> String {
     if extension(path) == "gz" { extension(&path.with_extension("")) } else { extension(path) }
 }
 
+/// By its name alone.
+pub fn is_netcdf(path: &Path) -> bool {
+    matches!(Format::of(path), Ok(Format::NetCdf))
+}
+
 pub fn is_pattern(path: &Path) -> bool {
     matches!(kind_of(path).as_str(), "rle" | "cells" | "lif" | "life" | "mc")
 }

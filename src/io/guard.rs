@@ -119,6 +119,10 @@ pub fn check_name(path: &Path, role: Role) -> Result<()> {
         Role::Frames => {
             (matches!(format, Ok(Format::Npy)), message!("frames are one array; end its name in .npy"))
         }
+        Role::LabelledFrames => (
+            matches!(Format::of(path), Ok(Format::Npy | Format::NetCdf)),
+            message!("frames are one array; end its name in .npy or .nc"),
+        ),
         Role::Table => (
             !is_data || matches!(format, Ok(Format::Table(_))),
             message!("this output is a table; end its name in .csv"),

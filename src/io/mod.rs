@@ -9,7 +9,7 @@ mod format;
 pub mod guard;
 mod held_file;
 mod input;
-mod netcdf;
+pub mod netcdf;
 pub mod npy;
 mod npy_times;
 mod npz;
@@ -24,7 +24,7 @@ mod text;
 
 pub use arrays::check_output;
 use format::Format;
-pub use format::extension;
+pub use format::{extension, is_netcdf};
 use input::open;
 pub use text::read_text;
 

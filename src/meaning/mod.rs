@@ -4,6 +4,7 @@ mod alignment;
 mod axis;
 mod comparison;
 mod kind;
+mod labels;
 mod places;
 mod units;
 
@@ -13,7 +14,9 @@ pub use alignment::Alignment;
 use axis::{Axis, Coordinate};
 pub use comparison::{Standard, Use};
 use kind::Kind;
-use places::Places;
+use labels::Labels;
+pub use labels::{Attribute, Attributes, Label};
+pub use places::Places;
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -23,6 +26,11 @@ use crate::{
 
 /// Single values under names with one of these in them differ from file to file, and are no part of a place.
 const PASSING: [&str; 9] = ["time", "date", "period", "step", "expver", "year", "month", "day", "band"];
+
+fn is_passing(name: &str) -> bool {
+    let name = name.to_lowercase();
+    name == "t" || PASSING.iter().any(|word| name.contains(word))
+}
 
 /// What an array's numbers stand for: the variable and its units, and where each cell lies.
 ///
@@ -52,6 +60,8 @@ pub struct Meaning {
     /// The time of each of its frames, which is NaN for one that fills a gap.
     #[serde(skip)]
     pub(crate) times: Option<Times>,
+    #[serde(skip)]
+    pub(crate) labels: Box<Labels>,
 }
 
 impl Meaning {
@@ -72,6 +82,9 @@ impl Meaning {
         let extents: Option<Vec<usize>> =
             axes.iter().map(|&axis| Some(self.axes.get(axis)?.extent)).collect();
         let suits = extents.is_some_and(|extents| extents.iter().product::<usize>() == values.len());
+        if suits && (values.len() > 1 || !is_passing(name)) {
+            self.labels.add(name, axes, Places::Numbers(values.to_vec()));
+        }
         if !suits || values.iter().any(|value| !value.is_finite()) {
             return self;
         }
@@ -92,6 +105,11 @@ impl Meaning {
 
     /// Adds the names of the cells along an axis, such as stations, or with `None` one name for all.
     pub fn with_names(mut self, name: &str, axis: Option<usize>, names: &[String]) -> Self {
+        let suits = axis.and_then(|axis| self.axes.get(axis)).is_some_and(|axis| axis.extent == names.len());
+        let is_kept = if names.len() == 1 { !is_passing(name) } else { suits };
+        if is_kept {
+            self.labels.add(name, axis.as_slice(), Places::Names(names.to_vec()));
+        }
         match (names, axis.and_then(|axis| self.axes.get_mut(axis))) {
             ([only], _) => self.fix(name, only.clone()),
             (_, Some(axis)) if axis.extent == names.len() => axis.add(name, Places::Names(names.to_vec())),
@@ -101,9 +119,8 @@ impl Meaning {
     }
 
     fn fix(&mut self, name: &str, value: String) {
-        let name = name.to_lowercase();
-        if name != "t" && !PASSING.iter().any(|word| name.contains(word)) {
-            self.fixed.insert(name, value);
+        if !is_passing(name) {
+            self.fixed.insert(name.to_lowercase(), value);
         }
     }
 
@@ -120,6 +137,7 @@ impl Meaning {
     /// Without what it says of the axes, unless they have this shape.
     pub(crate) fn suiting(mut self, shape: &[usize]) -> Self {
         if self.shape() != shape {
+            self.labels.drop_axes(&(0..self.axes.len()).collect::<Vec<_>>());
             self.axes.clear();
         }
         self
@@ -127,6 +145,7 @@ impl Meaning {
 
     /// That of a slice across some axes, such as time.
     pub(crate) fn without_axes(mut self, dropped: &[usize]) -> Self {
+        self.labels.drop_axes(dropped);
         let kept = self.axes.into_iter().enumerate().filter(|(axis, _)| !dropped.contains(axis));
         self.axes = kept.map(|(_, axis)| axis).collect();
         self

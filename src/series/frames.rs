@@ -105,7 +105,9 @@ impl Frames {
     }
 
     /// Takes a frame's meaning from that of the array in which the frames lie.
-    pub(crate) fn meaning_of_array(self, meaning: Meaning, has_runs: bool, time_axis: usize) -> Self {
+    pub(crate) fn meaning_of_array(self, mut meaning: Meaning, has_runs: bool, time_axis: usize) -> Self {
+        let named = meaning.axes.get(time_axis).map(|axis| axis.name.clone()).filter(|name| !name.is_empty());
+        meaning.labels.time = named.or(meaning.labels.time);
         self.with_meaning(meaning.without_axes(&[time_axis, if has_runs { 0 } else { time_axis }]))
     }
 

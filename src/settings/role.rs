@@ -22,4 +22,6 @@ pub enum Role {
     Table,
     /// A folder for outputs, which is made if it is missing.
     Folder,
+    /// Frames that can also be written as NetCDF, with their coordinates.
+    LabelledFrames,
 }

@@ -143,23 +143,44 @@ impl TimeAxis {
         (period >= 2.0).then_some(period)
     }
 
-    /// A frame's time: an ISO 8601 date, or a number.
-    pub fn label(self, frame: i64) -> String {
-        let time = self.first + self.step * frame as f64;
+    /// `None` if the times are plain numbers.
+    pub fn calendar(self) -> Option<Calendar> {
         match self.unit {
+            Unit::Plain => None,
+            Unit::Seconds(calendar) | Unit::Months { calendar, .. } => Some(calendar),
+            Unit::Weekdays { .. } => Some(Calendar::Gregorian),
+            Unit::Parts(parts) => Some(parts.calendar),
+        }
+    }
+
+    /// A frame's time: seconds since 1970 began, or a plain number.
+    pub fn time_at(self, frame: i64) -> f64 {
+        let time = self.first + self.step * frame as f64;
+        let seconds = match self.unit {
             // Sums of decimal steps leave a trace in the last digits.
-            Unit::Plain => format!("{time:.12e}").parse::<f64>().unwrap_or(time).to_string(),
-            Unit::Seconds(calendar) if self.step < 0.1 => calendar.exact_date(time).to_string(),
-            Unit::Seconds(calendar) => calendar.date(time).to_string(),
+            Unit::Plain => return format!("{time:.12e}").parse().unwrap_or(time),
+            Unit::Seconds(_) if self.step < 0.1 => return time,
+            Unit::Seconds(_) => time,
             Unit::Months { calendar, into } => {
                 let month = Date::start_of_month(time.clamp(-1e9, 1e9) as i64 + i64::from(into < 0.0));
-                calendar.date(calendar.seconds(month).unwrap_or_default() + into).to_string()
+                calendar.seconds(month).unwrap_or_default() + into
             }
             Unit::Weekdays { into } => {
                 let days = 7.0 * time.round().div_euclid(5.0) + time.round().rem_euclid(5.0);
-                Calendar::Gregorian.date(FIRST_MONDAY + days * DAY + into).to_string()
+                FIRST_MONDAY + days * DAY + into
             }
-            Unit::Parts(parts) => parts.calendar.date(parts.seconds_at(time)).to_string(),
+            Unit::Parts(parts) => parts.seconds_at(time),
+        };
+        (seconds * 1e3).round() / 1e3
+    }
+
+    /// The same as an ISO 8601 date, or as a number.
+    pub fn label(self, frame: i64) -> String {
+        let time = self.time_at(frame);
+        match self.calendar() {
+            None => time.to_string(),
+            Some(calendar) if self.step < 0.1 => calendar.exact_date(time).to_string(),
+            Some(calendar) => calendar.date(time).to_string(),
         }
     }
 

@@ -38,6 +38,17 @@ impl Calendar {
         })
     }
 
+    /// As the CF conventions have it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Gregorian => "proleptic_gregorian",
+            Self::Julian => "julian",
+            Self::NoLeap => "noleap",
+            Self::AllLeap => "all_leap",
+            Self::Days360 => "360_day",
+        }
+    }
+
     pub fn days_a_year(self) -> f64 {
         self.days_before(400) as f64 / 400.0
     }

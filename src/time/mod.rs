@@ -10,6 +10,7 @@ mod timeline;
 mod times;
 
 pub use axis::TimeAxis;
+pub use calendar::{Calendar, DAY};
 pub use column::{DateOrder, Dates};
 pub use spelling::{duration, is_date, month_named};
 pub use timeline::{Timeline, even_places};

@@ -127,6 +127,7 @@ impl<'a> Catalogue<'a> {
                 continue;
             }
             let name = &entry.variable.name;
+            meaning = with_attributes(meaning, Some(name), entry);
             meaning = match entry.is_numeric() {
                 true => meaning.with_numbers(name, &own, &self.numbers(entry, cut)?),
                 // Such a variable may be of a type that holds no text.
@@ -135,6 +136,27 @@ impl<'a> Catalogue<'a> {
                 }
             };
         }
-        Ok(meaning)
+        let projection = data.text("grid_mapping");
+        if let Some(entry) =
+            self.around(data).into_iter().find(|entry| projection.as_ref() == Some(&entry.variable.name))
+        {
+            meaning = with_attributes(meaning, projection.as_deref(), entry);
+        }
+        if let Some(clock) = self.clock(data, time_axis) {
+            let name = time_axis.map_or(&clock.variable.name, |axis| &dimensions[axis].name);
+            meaning = with_attributes(meaning, Some(name), clock);
+            meaning.labels.time = Some(name.clone());
+        }
+        Ok(with_attributes(meaning, None, data))
     }
+}
+
+fn with_attributes(meaning: Meaning, owner: Option<&str>, entry: &Entry<'_>) -> Meaning {
+    entry.variable.attributes.iter().fold(meaning, |meaning, attribute| {
+        match (entry.text(&attribute.name), attribute.value.as_f64_vec()) {
+            (Some(text), _) => meaning.with_text_attribute(owner, &attribute.name, &text),
+            (None, Some(numbers)) => meaning.with_numeric_attribute(owner, &attribute.name, &numbers),
+            (None, None) => meaning,
+        }
+    })
 }

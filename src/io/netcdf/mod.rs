@@ -1,10 +1,11 @@
-//! NetCDF files, classic and NetCDF-4, read by the CF conventions.
+//! NetCDF files, classic and NetCDF-4, read and written by the CF conventions.
 
 mod blocks;
 mod catalogue;
 mod coordinates;
 mod slabs;
 mod values;
+mod writer;
 
 use std::{panic::AssertUnwindSafe, path::Path};
 
@@ -12,6 +13,7 @@ use blocks::Variable;
 use catalogue::Catalogue;
 use netcdf_reader::{NcFile, NcOpenOptions};
 use slabs::{CACHE_BYTES, Slabs};
+pub use writer::{Writer, text};
 
 use super::contents::Contents;
 use crate::{

@@ -1,0 +1,93 @@
+//! Coordinates and attributes just as a file gave them, so that an output can have them too.
+
+use std::sync::Arc;
+
+use super::{Meaning, places::Places};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Attribute {
+    Text(String),
+    Numbers(Vec<f64>),
+}
+
+pub type Attributes = Vec<(String, Attribute)>;
+
+#[derive(Clone, Debug)]
+pub struct Label {
+    pub name: String,
+    /// Those that it runs along, the first slowest.
+    pub axes: Vec<usize>,
+    pub places: Arc<Places>,
+}
+
+/// No comparison reads these, and no rule file holds them.
+#[derive(Clone, Debug, Default)]
+pub struct Labels {
+    pub coordinates: Vec<Label>,
+    /// Each with the name of its coordinate or map projection, or with none if it is the data's own.
+    pub attributes: Vec<(Option<String>, String, Attribute)>,
+    /// The name of the axis along which the frames lay.
+    pub time: Option<String>,
+}
+
+impl Labels {
+    pub(super) fn add(&mut self, name: &str, axes: &[usize], places: Places) {
+        let axes = if places.len() == 1 { Vec::new() } else { axes.to_vec() };
+        self.coordinates.push(Label { name: name.to_owned(), axes, places: Arc::new(places) });
+    }
+
+    pub(super) fn drop_axes(&mut self, dropped: &[usize]) {
+        self.coordinates.retain(|label| label.axes.iter().all(|axis| !dropped.contains(axis)));
+        for axis in self.coordinates.iter_mut().flat_map(|label| &mut label.axes) {
+            *axis = (0..*axis).filter(|earlier| !dropped.contains(earlier)).count();
+        }
+    }
+
+    pub fn attributes_of(&self, owner: Option<&str>) -> Attributes {
+        let own = self.attributes.iter().filter(|(other, ..)| other.as_deref() == owner);
+        own.map(|(_, key, value)| (key.clone(), value.clone())).collect()
+    }
+
+    pub fn text(&self, owner: Option<&str>, key: &str) -> Option<&str> {
+        self.attributes.iter().find_map(|attribute| match attribute {
+            (other, name, Attribute::Text(text)) if other.as_deref() == owner && name == key => {
+                Some(text.as_str())
+            }
+            _ => None,
+        })
+    }
+}
+
+impl Meaning {
+    /// Notes an attribute of a coordinate or a map projection, or with `None` of the data, for outputs to repeat.
+    pub fn with_text_attribute(mut self, owner: Option<&str>, key: &str, text: &str) -> Self {
+        self.labels.attributes.push((
+            owner.map(str::to_owned),
+            key.to_owned(),
+            Attribute::Text(text.to_owned()),
+        ));
+        self
+    }
+
+    /// The same for an attribute that is numbers.
+    pub fn with_numeric_attribute(mut self, owner: Option<&str>, key: &str, numbers: &[f64]) -> Self {
+        self.labels.attributes.push((
+            owner.map(str::to_owned),
+            key.to_owned(),
+            Attribute::Numbers(numbers.to_vec()),
+        ));
+        self
+    }
+
+    /// All its coordinates. Those that come from a rule file each run along one axis.
+    pub(crate) fn coordinates(&self) -> Vec<Label> {
+        let mut all = self.labels.clone();
+        if all.coordinates.is_empty() {
+            for (index, axis) in self.axes.iter().enumerate() {
+                let plain = axis.coordinates.iter().filter(|coordinate| !coordinate.is_mean);
+                plain.for_each(|coordinate| all.add(&coordinate.name, &[index], coordinate.places.clone()));
+            }
+        }
+        all.coordinates
+    }
+}
