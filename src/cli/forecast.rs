@@ -18,6 +18,7 @@ pub const COMMAND: Command = Command {
         "forecast hourly.npy --period 24",
         "forecast rain.npy --frames next.npy --interval 0.9 --lower low.npy --upper high.npy",
         "forecast newer.nc --model model.safetensors --frames next.npy",
+        "forecast newer.nc --model model.safetensors --score --hindcasts past.npy --error-map error.png",
     ],
     settings: commands::forecast::settings,
     execute,

@@ -26,6 +26,9 @@ declare! {
         /// Write the forecasts that were scored, as `[origins, leads, *shape]`.
         #[setting(writes(Role::LabelledFrames), under("Outputs"))]
         pub hindcasts: Option<PathBuf>,
+        /// Draw each cell's RMS error in those as PNG or SVG, or write it as .npy, .csv or .nc.
+        #[setting(writes(Role::Map), under("Outputs"))]
+        pub error_map: Option<PathBuf>,
     }
 }
 
@@ -38,7 +41,7 @@ pub fn settings() -> Table {
             let help = "Write the forecast as `[steps, *shape]`, in the data's units: .npy, or .nc with its interval.";
             frames.help(help).writes(Role::LabelledFrames).placeholder("FILE")
         })
-        .changing("plot", |plot| plot.help("Draw the skill, a forecast beside the truth, and the weights."));
+        .changing("plot", |plot| plot.help("Draw the skill, a forecast beside the truth, the frames to come, and the weights."));
     parts::series_setting()
         .and(Request::table())
         .and(reading.under("Reading frames"))
@@ -52,7 +55,7 @@ pub fn execute(call: Call<'_>) -> Result<Forecast> {
     let more = MoreOutputs::read(&mut given)?;
     let mut request = Request::read(&mut given)?;
     request.keeps_hindcasts = more.hindcasts.is_some();
-    request.score |= request.keeps_hindcasts;
+    request.score |= request.keeps_hindcasts || more.error_map.is_some();
     let options = FrameOptions::read(&mut given)?;
     let frames = parts::frames(&mut given, &options)?;
     let forecast = forecast::run(&frames, &request, session, &mut Watcher::without_outputs(client))?;
@@ -64,6 +67,7 @@ pub fn execute(call: Call<'_>) -> Result<Forecast> {
     more.lower.iter().try_for_each(|path| forecast.write_lower(path))?;
     more.upper.iter().try_for_each(|path| forecast.write_upper(path))?;
     more.hindcasts.iter().try_for_each(|path| forecast.write_hindcasts(path))?;
+    more.error_map.iter().try_for_each(|path| forecast.write_error_map(path))?;
     outputs.plot.iter().try_for_each(|path| forecast.plot(path))?;
     Ok(forecast)
 }

@@ -45,6 +45,22 @@ impl Forecast {
         })
     }
 
+    /// Draws the [error map](Self::error_map) as PNG or SVG, or writes it as `.npy`, a table or `.nc`.
+    pub fn write_error_map(&self, path: impl AsRef<Path>) -> Result<()> {
+        let (path, errors) = (path.as_ref(), scored(self.error_map.as_ref())?);
+        check_name(path, Role::Map)?;
+        if check_name(path, Role::Plot).is_ok() {
+            return self.plot_errors(errors.values(), path);
+        }
+        if !is_netcdf(path) {
+            return errors.write(path);
+        }
+        self.write_either(path, errors, |file| {
+            let name = file.fresh(&format!("{}_rms_error", file.name));
+            file.add_variable(&name, &[], errors.values(), Vec::new())
+        })
+    }
+
     pub(crate) fn ends(&self) -> Result<[&Array; 2]> {
         let ends = self.lower.as_ref().zip(self.upper.as_ref()).map(Into::into);
         ends.ok_or_else(|| {

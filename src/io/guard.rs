@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Format, atomic, extension, pattern, series};
+use super::{Format, atomic, extension, is_netcdf, pattern, series};
 use crate::{
     error::{Reason, Result, bad_input, message, require, setting},
     settings::Role,
@@ -122,6 +122,12 @@ pub fn check_name(path: &Path, role: Role) -> Result<()> {
         Role::LabelledFrames => (
             matches!(Format::of(path), Ok(Format::Npy | Format::NetCdf)),
             message!("frames are one array; end its name in .npy or .nc"),
+        ),
+        Role::Map => (
+            ["png", "svg"].contains(&&*extension(path))
+                || is_netcdf(path)
+                || matches!(format, Ok(Format::Npy | Format::Table(_))),
+            message!("a map is a figure or an array; end its name in .png, .svg, .npy, .csv or .nc"),
         ),
         Role::Table => (
             !is_data || matches!(format, Ok(Format::Table(_))),

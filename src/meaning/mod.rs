@@ -6,6 +6,7 @@ mod comparison;
 mod kind;
 mod labels;
 mod places;
+mod ruler;
 mod units;
 
 use std::collections::BTreeMap;
@@ -17,6 +18,7 @@ use kind::Kind;
 use labels::Labels;
 pub use labels::{Attribute, Attributes, Label};
 pub use places::Places;
+pub use ruler::Ruler;
 use serde::{Deserialize, Serialize};
 
 use crate::{

@@ -1,6 +1,7 @@
 //! Pictures of runs and rules, drawn with no system library.
 
 pub mod animation;
+pub mod atlas;
 pub mod figure;
 pub mod film;
 mod read_ahead;

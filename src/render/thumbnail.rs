@@ -36,17 +36,26 @@ pub struct Thumbnail {
 
 impl View {
     pub fn new(shape: &[usize]) -> Self {
-        let (leading, rows, columns, channels) = match *shape {
-            [rows, columns, channels @ (1 | 3)] => (&[][..], rows, columns, channels),
-            [ref leading @ .., rows, columns] => (leading, rows, columns, 1),
-            _ => (&[][..], 1, shape[0], 1),
+        match *shape {
+            [rows, columns, channels @ (1 | 3)] => {
+                Self { channels, ..Self::without_colour(&[rows, columns]) }
+            }
+            _ => Self::without_colour(shape),
+        }
+    }
+
+    /// A last axis of 3 is an axis like any other.
+    pub fn without_colour(shape: &[usize]) -> Self {
+        let (leading, rows, columns) = match *shape {
+            [ref leading @ .., rows, columns] => (leading, rows, columns),
+            _ => (&[][..], 1, shape[0]),
         };
         let middle: Vec<usize> = leading.iter().map(|extent| extent / 2).collect();
         let first =
             leading.iter().zip(&middle).fold(0, |index, (extent, at)| index * extent + at) * rows * columns;
         let slice =
             if leading.is_empty() { String::new() } else { format!(" [{}, :, :]", join(&middle, ", ")) };
-        Self { first, rows, columns, channels, slice }
+        Self { first, rows, columns, channels: 1, slice }
     }
 
     /// `read` fills the values from a cell on.
@@ -117,6 +126,13 @@ impl Palette {
         let (low, high) = if low > high { (0.0, 1.0) } else { (low, high) };
         let margin = if high - low > 1e-5 * high.abs() { 0.0 } else { 0.05 * high.abs().max(1e-6) };
         Self { low: low - margin, high: high + margin, gradient: Some(colorous::VIRIDIS), has_gaps }
+    }
+
+    /// From blue through white at 0 to red, and wide enough for its values.
+    pub fn centred(self) -> Self {
+        let size = self.low.abs().max(self.high.abs());
+        // This gradient starts with red.
+        Self { low: size, high: -size, gradient: Some(colorous::RED_BLUE), ..self }
     }
 
     pub fn shade(&self, value: f32) -> u8 {

@@ -24,4 +24,6 @@ pub enum Role {
     Folder,
     /// Frames that can also be written as NetCDF, with their coordinates.
     LabelledFrames,
+    /// One frame, as a figure, an array or NetCDF.
+    Map,
 }

@@ -69,7 +69,10 @@ fn the_headline_job_makes_few_dispatches_and_copies_little() {
     assert!(number(&report, "bytes_per_update") <= 2.5, "{report}");
     // Passes are cut into pieces of 2^27 operations. Their tiles overlap, and the function counts too.
     let pieces = 2.0 * 41e6 * (number(&report, "steps") + 16.0) / f64::from(1 << 27);
-    assert!(number(&counts, "dispatches") < 300.0 + pieces && number(&counts, "copied_bytes") < 20e6, "{counts}");
+    assert!(
+        number(&counts, "dispatches") < 300.0 + pieces && number(&counts, "copied_bytes") < 20e6,
+        "{counts}"
+    );
 }
 
 #[test]

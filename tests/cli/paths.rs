@@ -73,7 +73,7 @@ fn no_output_flag_replaces_an_input_of_another_role() {
             pairs += 1;
         }
     }
-    assert_eq!(pairs, 130);
+    assert_eq!(pairs, 133);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Lays out labelled panels as PNG or SVG.
 
+mod lines;
 mod rates;
 
 use std::{io::Cursor, ops::Range, path::Path};
@@ -12,6 +13,7 @@ use plotters::{
     style::text_anchor::{HPos, Pos, VPos},
 };
 
+pub use lines::{Band, Line};
 pub use rates::{Family, Rates};
 
 use super::thumbnail::Palette;
@@ -26,8 +28,20 @@ const FONT: &str = "sans-serif";
 const MARGINS: [u32; 4] = [84, 88, 36, 52];
 /// The blank part of the left and bottom margins.
 const EDGE: u32 = 12;
+/// The width of a letter at a tick.
+const LETTER: usize = 8;
 const INK: RGBColor = RGBColor(31, 86, 150);
 const DOT: RGBColor = RGBColor(200, 50, 40);
+/// Told apart with any colour vision.
+const COLORS: [RGBColor; 7] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    RGBColor(60, 60, 60),
+];
 
 type Drawn = std::result::Result<(), Box<dyn std::error::Error>>;
 
@@ -43,8 +57,8 @@ pub struct Axis {
 pub enum Content {
     /// Values for the steps of the horizontal axis, on a logarithmic scale.
     Curve(Vec<f64>),
-    /// Named curves on a linear scale.
-    Lines(Vec<Line>),
+    /// Named curves on a linear scale, perhaps over a band.
+    Lines(Vec<Line>, Option<Band>),
     Rates(Rates),
     Map {
         picture: RgbImage,
@@ -54,12 +68,6 @@ pub enum Content {
     },
     /// States from 0 to 1, a column a step, and the target in a last column.
     Dots(Vec<Vec<f32>>),
-}
-
-pub struct Line {
-    pub name: String,
-    /// NaN breaks it.
-    pub points: Vec<(f64, f64)>,
 }
 
 pub struct Panel {
@@ -101,6 +109,17 @@ impl Axis {
             _ => 7,
         }
     }
+
+    /// No more than have room for their names side by side, in so many pixels.
+    fn ticks_across(&self, pixels: u32) -> usize {
+        let letters = self.names.iter().map(|name| name.chars().count()).max().unwrap_or(0);
+        self.ticks().min((pixels as usize / (LETTER * letters + LETTER)).max(2))
+    }
+}
+
+/// The start of a user's text, without what a figure cannot hold.
+pub fn printable(text: &str, letters: usize) -> String {
+    text.chars().filter(|sign| !sign.is_control()).take(letters).collect()
 }
 
 fn png(picture: &RgbImage) -> image::ImageResult<Vec<u8>> {
@@ -169,7 +188,7 @@ fn draw_all<B: DrawingBackend<ErrorType: 'static>>(
         area.draw_text(&panel.title, &(FONT, 18).into_text_style(area), (MARGINS[0] as i32, 8))?;
         match &panel.content {
             Content::Curve(values) => draw_curve(area, panel, values)?,
-            Content::Lines(lines) => draw_lines(area, panel, lines)?,
+            Content::Lines(lines, band) => lines::draw(area, panel, lines, band.as_ref())?,
             Content::Rates(rates) => rates::draw(area, panel, rates)?,
             _ => draw_cells(area, panel, insets)?,
         }
@@ -226,40 +245,6 @@ fn draw_curve<B: DrawingBackend<ErrorType: 'static>>(
     Ok(())
 }
 
-fn draw_lines<B: DrawingBackend<ErrorType: 'static>>(
-    area: &DrawingArea<B, Shift>,
-    panel: &Panel,
-    lines: &[Line],
-) -> Drawn {
-    let range = Palette::spanning(lines.iter().flat_map(|line| &line.points).map(|point| point.1 as f32));
-    let (low, high) = (f64::from(range.low), f64::from(range.high));
-    // The room above is for the legend.
-    let values = low - 0.05 * (high - low)..high + 0.25 * (high - low);
-    let mut chart = chart(area, (0, 0)).build_cartesian_2d(panel.across.span(), values)?;
-    chart
-        .configure_mesh()
-        .max_light_lines(0)
-        .label_style((FONT, 14))
-        .x_labels(panel.across.ticks())
-        .x_label_formatter(&|&at| panel.across.tick(at))
-        .x_desc(&panel.across.label)
-        .y_desc(&panel.down.label)
-        .draw()?;
-    for (line, color) in lines.iter().zip([INK, DOT, RGBColor(120, 120, 120)]) {
-        let style = color.filled().stroke_width(2);
-        let dots = if line.points.len() < 30 { 3 } else { 0 };
-        for (index, stretch) in line.points.split(|point| !point.1.is_finite()).enumerate() {
-            let drawn =
-                chart.draw_series(LineSeries::new(stretch.iter().copied(), style).point_size(dots))?;
-            if index == 0 {
-                drawn.label(&line.name).legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
-            }
-        }
-    }
-    chart.configure_series_labels().position(SeriesLabelPosition::UpperLeft).label_font((FONT, 14)).draw()?;
-    Ok(())
-}
-
 fn draw_cells<B: DrawingBackend<ErrorType: 'static>>(
     area: &DrawingArea<B, Shift>,
     panel: &Panel,
@@ -280,7 +265,7 @@ fn draw_cells<B: DrawingBackend<ErrorType: 'static>>(
         .configure_mesh()
         .disable_mesh()
         .label_style((FONT, 14))
-        .x_labels(across.ticks())
+        .x_labels(across.ticks_across(size.0))
         .y_labels(down.ticks())
         .x_label_formatter(&|&at| across.tick(at))
         .y_label_formatter(&|&at| down.tick(at))
@@ -323,11 +308,16 @@ fn draw_cells<B: DrawingBackend<ErrorType: 'static>>(
                 chart.draw_series([Text::new(caption.clone(), (x, y), style)])?;
             }
             if let Some(palette) = palette {
-                let shades: Vec<u8> = (0..=u8::MAX).rev().collect();
+                // The greatest value is at the top, whichever way the palette runs.
+                let (top_value, bottom_value) =
+                    (palette.high.max(palette.low), palette.high.min(palette.low));
+                let value_at = |share: f32| top_value + (bottom_value - top_value) * share;
+                let shades: Vec<u8> =
+                    (0..=u8::MAX).map(|row| palette.shade(value_at(f32::from(row) / 255.0))).collect();
                 let bar = imageops::resize(&palette.paint(1, 1, &shades), 14, size.1, imageops::Nearest);
                 insets.push(((corner.0 + size.0 as i32 + 10, corner.1), bar));
                 for (share, anchor) in [(0.0, VPos::Top), (0.5, VPos::Center), (1.0, VPos::Bottom)] {
-                    let value = palette.high + (palette.low - palette.high) * share;
+                    let value = value_at(share);
                     let text = if value == 0.0 || (0.01..1e4).contains(&value.abs()) {
                         format!("{value:.3}")
                     } else {
@@ -342,7 +332,7 @@ fn draw_cells<B: DrawingBackend<ErrorType: 'static>>(
                 }
             }
         }
-        Content::Curve(_) | Content::Lines(_) | Content::Rates(_) => {}
+        Content::Curve(_) | Content::Lines(..) | Content::Rates(_) => {}
     }
     Ok(())
 }

@@ -2,20 +2,10 @@
 
 use plotters::{coord::Shift, prelude::*};
 
-use super::{Drawn, FONT, MARGINS, Panel, chart};
+use super::{COLORS, Drawn, FONT, MARGINS, Panel, chart};
 
 /// More room to the right, for the legend.
 const LEGEND: u32 = 56;
-/// Told apart with any colour vision.
-const COLORS: [RGBColor; 7] = [
-    RGBColor(0, 114, 178),
-    RGBColor(213, 94, 0),
-    RGBColor(0, 158, 115),
-    RGBColor(204, 121, 167),
-    RGBColor(230, 159, 0),
-    RGBColor(86, 180, 233),
-    RGBColor(60, 60, 60),
-];
 const LIMIT: RGBColor = RGBColor(200, 200, 200);
 
 /// Rates for each place on the horizontal axis, with NaN where there is none.
