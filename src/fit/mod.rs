@@ -50,6 +50,7 @@ pub fn run(
     observer: &mut dyn Observer,
 ) -> Result<Outcome<Report>> {
     request.check()?;
+    frames.check_steps()?;
     let frames = match &request.structure.shape {
         Some(shape) => frames.clone().reshaped(shape)?,
         None => frames.clone(),

@@ -23,6 +23,7 @@ pub fn run(
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<Forecast> {
+    frames.check_steps()?;
     let (count, cancel) = (frames.count(), &session.cancel);
     let (training, leads) = request.split(count)?;
     let periods = [request.period_of(frames, training)?, request.period_of(frames, count)?];

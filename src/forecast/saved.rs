@@ -35,6 +35,9 @@ pub fn run(
             " is a rule, but not a forecast's; give the model that a forecast saved"
         ])
     })?;
+    let is_one_frame = frames.meaning.times.is_none()
+        && [&[frames.count()], &frames.shape[..]].concat() == model.shape()[1..];
+    let frames = &if is_one_frame { frames.as_one_frame()? } else { frames.clone() };
     let (alignment, meaning) = align(model, &forecaster, frames)?;
     require!(
         request.period.is_none_or(|period| period == forecaster.basis.period.unwrap_or(0.0)),

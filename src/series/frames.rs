@@ -84,8 +84,7 @@ impl fmt::Debug for Frames {
 impl Frames {
     pub(crate) fn new(series: impl Series + 'static, shape: &[usize], runs: Vec<usize>) -> Result<Self> {
         require!(!runs.is_empty(), at = "frames", "it has no runs; give at least 1");
-        let shortest = runs.iter().min().copied().unwrap_or(0);
-        require!(shortest >= 2, at = "frames", "it has {shortest} frame(s) a run; give at least 2");
+        require!(!runs.contains(&0), at = "frames", "it has 0 frame(s) a run; give at least 2");
         ensure_room(32 * count_cells(shape)? as u128, "reading these frames", "use smaller ones")?;
         let series = Arc::new(series);
         Ok(Self { series, shape: shape.to_vec(), runs, white: None, meaning: Meaning::default() })
@@ -188,6 +187,32 @@ impl Frames {
         let meaning = standard.meaning.with_timeline(None);
         let parts = aligned.into_iter().map(|part| part.series).collect();
         Ok(Self { series: Arc::new(Joined(parts)), runs, meaning, ..first })
+    }
+
+    /// One frame is enough for a saved model, but nothing can be learned from it.
+    pub(crate) fn check_steps(&self) -> Result<()> {
+        require!(
+            !self.runs.contains(&1),
+            at = "frames",
+            "it has 1 frame(s) a run; give at least 2, or the folder that holds them all"
+        );
+        Ok(())
+    }
+
+    /// The same values as a single frame, whose first axis had been taken for time.
+    pub(crate) fn as_one_frame(&self) -> Result<Self> {
+        let mut values = Vec::new();
+        self.scan(|_, frame| {
+            values.append(frame);
+            Ok(())
+        })?;
+        let whole = [&[1, self.count()], &self.shape[..]].concat();
+        let frames = Self::stacked(Source::Array(Array::new(&whole, values)?), &whole, false, None)?;
+        let Meaning { variable, units, level, .. } = self.meaning.clone();
+        Ok(Self {
+            white: self.white,
+            ..frames.with_meaning(Meaning { variable, units, level, ..Meaning::default() })
+        })
     }
 
     /// Takes a value for missing.

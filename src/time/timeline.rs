@@ -42,6 +42,13 @@ impl Times {
     /// Sorts the frames, and leaves a slot empty where one is missing. Messages call each by its `name`.
     pub(crate) fn timeline(&self, name: impl Fn(usize) -> String) -> Result<Timeline> {
         let order = self.checked_order(&name)?;
+        if order.len() == 1 {
+            return Ok(Timeline {
+                slots: vec![Some(0)],
+                axis: None,
+                times: (!self.is_order_only).then(|| self.clone()),
+            });
+        }
         let (times, unit) = self.on_best_scale();
         let between = |at: usize| format!("between {} and {}", name(order[at]), name(order[at + 1]));
         let restart = (unit == Unit::Plain && !self.is_order_only).then(|| first_restart(&times)).flatten();
@@ -77,7 +84,7 @@ impl Times {
                 "{a} and {b} are duplicates, with the same time; keep one frame for each time"
             ));
         }
-        require!(order.len() > 1, at = "frames", "it has {} frame(s) a run; give at least 2", order.len());
+        require!(!order.is_empty(), at = "frames", "it has 0 frame(s) a run; give at least 2");
         Ok(order)
     }
 }

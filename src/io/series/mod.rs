@@ -68,11 +68,12 @@ fn from_contents(path: &Path, contents: Contents, options: &FrameOptions) -> Res
         None => dataset.source,
     };
     let times = options.times.clone().or(times);
-    require!(
-        times.as_ref().is_none_or(|times| times.values.len() > 1),
-        at = "frames",
-        "it has 1 frame(s) a run; give at least 2, or the folder that holds them all"
-    );
+    if times.as_ref().is_some_and(|times| times.values.len() == 1) && shape.get(first) != Some(&1) {
+        // The reader has left out the time axis, as it has one entry.
+        shape.insert(first, 1);
+        let frames = Frames::stacked(values, &shape, options.runs, times.as_ref())?;
+        return Ok(Frames { white, ..frames.with_meaning(dataset.meaning.without_axes(&[0][..first])) });
+    }
     let times = times.filter(|times| shape.get(first) == Some(&times.values.len()));
     let frames = Frames::stacked(values, &shape, options.runs, times.as_ref())?;
     Ok(Frames { white, ..frames.meaning_of_array(*dataset.meaning, options.runs, axis.unwrap_or(first)) })
