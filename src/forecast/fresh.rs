@@ -3,7 +3,7 @@
 use super::{
     Forecast, Request, automaton,
     budget::Budget,
-    choices,
+    choices, cycle,
     delivery::Delivery,
     fitting::{self, Fitting, Trained, normal_of},
     history::History,
@@ -47,6 +47,9 @@ pub fn run(
     let allows_own_weights = budget.allows_own_weights();
     let record = Record::read(frames, 0, cancel)?;
     record.check_moves(training)?;
+    if request.period.is_none() && periods[1].is_none() {
+        cycle::warn_of_cycle(&record);
+    }
     let fitting = |frames: usize, period: Option<f64>| {
         let most_weights = if allows_own_weights { budget.most_weights(frames) } else { 0 };
         Fitting { record: &record, frames, period, most_weights, request, cancel }

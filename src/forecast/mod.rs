@@ -9,6 +9,7 @@ mod budget;
 mod calibration;
 mod choices;
 mod corrections;
+mod cycle;
 mod delivery;
 mod departures;
 mod edges;
