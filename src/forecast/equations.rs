@@ -2,19 +2,19 @@
 
 use std::{collections::VecDeque, ops::Range};
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{DMatrix, DMatrixView, DVector};
 use rayon::prelude::*;
 
 use super::{departures::Departures, grid::Grid, weights::Weights, window::Window};
 use crate::{cancel::Cancel, error::Result, regression::Solver};
 
 /// More samples than this say little more about weights that all cells share.
-const MOST_SAMPLES: usize = 80_000;
+const MOST_SAMPLES: usize = 50_000;
 /// A wide window takes fewer, to keep to so many products, but at least so many for each input.
-const MOST_PRODUCTS: usize = 1 << 31;
+const MOST_PRODUCTS: usize = 1 << 30;
 const SAMPLES_AN_INPUT: usize = 40;
 /// Samples that are summed in `f32`, and the rows of their products that are worked out together.
-const BATCH: usize = 512;
+const BATCH: usize = 1024;
 const BAND: usize = 96;
 /// The sums are split up to so many ways whatever the threads, so that they give the same bits.
 const MOST_PARTS: usize = 16;
@@ -40,10 +40,16 @@ pub fn solve(gram: &DMatrix<f64>, right: &DVector<f64>, ridge: f64) -> Vec<f32> 
 /// Adds the lower triangle of the products of some samples, which lie one after another, and forgets them.
 fn add_products(sums: &mut DMatrix<f64>, samples: &mut Vec<f32>) {
     let side = sums.nrows();
-    let columns = DMatrix::from_column_slice(side, samples.len() / side, samples);
-    let rows = columns.transpose();
-    for first in (0..side).step_by(BAND) {
-        let count = BAND.min(side - first);
+    let length = samples.len() / side;
+    if length == 0 {
+        return;
+    }
+    let columns = DMatrixView::from_slice(samples, side, length);
+    let rows = DMatrixView::from_slice_with_strides(samples, length, side, side, 1);
+    // The bands are alike, since a thin one would miss the fast product.
+    let bands = side.div_ceil(BAND);
+    for rows_of_band in (0..bands).map(|band| band * side / bands..(band + 1) * side / bands) {
+        let (first, count) = (rows_of_band.start, rows_of_band.len());
         let products = columns.rows(first, count) * rows.columns(0, first + count);
         let mut band = sums.view_mut((first, 0), products.shape());
         band.zip_apply(&products, |sum, product| *sum += f64::from(product));
@@ -67,7 +73,7 @@ impl<'a> Equations<'a> {
         let wanted = (MOST_PRODUCTS / side.pow(2))
             .clamp(side * SAMPLES_AN_INPUT, MOST_SAMPLES.max(side * SAMPLES_AN_INPUT));
         let share = wanted as f64 / (known * times) as f64;
-        let parts = ((1 << 20) / side.pow(2)).clamp(2, MOST_PARTS);
+        let parts = ((1 << 20) / side.pow(2)).clamp(2, MOST_PARTS).next_power_of_two();
         let sum_part = |part: usize| {
             equations.sum(
                 lags + times * part / parts..lags + times * (part + 1) / parts,
@@ -88,6 +94,7 @@ impl<'a> Equations<'a> {
     fn sum(&self, targets: Range<usize>, share: f32, cancel: &Cancel) -> Result<DMatrix<f64>> {
         let Self { departures, grid, window, .. } = *self;
         let side = window.inputs(&grid.shape) + 1;
+        let row_length = 2 * window.reach(&grid.shape)[grid.shape.len() - 1] + 1;
         let mut sums = DMatrix::zeros(side, side);
         let mut samples = Vec::with_capacity(BATCH * side);
         let mut planes: VecDeque<Vec<f32>> = vec![grid.plane(); window.lags].into();
@@ -113,11 +120,10 @@ impl<'a> Equations<'a> {
                 due -= 1.0;
                 let (position, factor) = (grid.position(cell), chance.sqrt().recip());
                 for plane in &planes {
-                    samples.extend(
-                        grid.offsets
-                            .iter()
-                            .map(|&offset| factor * plane[position.wrapping_add_signed(offset)]),
-                    );
+                    for row in grid.offsets.chunks(row_length) {
+                        let states = &plane[position.wrapping_add_signed(row[0])..][..row.len()];
+                        samples.extend(states.iter().map(|state| factor * state));
+                    }
                 }
                 samples.push(factor * after);
                 if samples.len() == BATCH * side {

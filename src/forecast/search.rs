@@ -21,6 +21,8 @@ const MOST_MEMBERS: usize = 4;
 const NEARLY_AS_GOOD: f64 = 1.03;
 /// A window whose error is above the least by this factor is not saved by less pooling.
 const HOPELESS: f64 = 1.1;
+/// On a large lattice, weights for each cell must lower the error to this share.
+const WORTH_THE_ROOM: f64 = 0.99;
 pub const STAGES: usize = 3;
 
 pub struct Search<'a> {
@@ -156,7 +158,9 @@ impl<'a> Search<'a> {
 
         stage();
         let ranked = self.ranked(&trials, &boundary, &windows)?;
-        let is_small = |window: Window| window.dense_weights(self.choices.shape) <= self.most_weights;
+        // Without a normal, no cell is different by nature.
+        let most_weights = if basis.rest.is_some() { 0 } else { self.most_weights };
+        let is_small = |window: Window| window.dense_weights(self.choices.shape) <= most_weights;
         let mut shared = Plan {
             basis,
             boundary,
@@ -181,7 +185,9 @@ impl<'a> Search<'a> {
             Result::Ok((0..).zip(&errors).map(with_cost).collect::<Vec<f64>>())
         };
         let errors = errors_of(&own, &POOLINGS)?;
-        let best = least(&errors);
+        let best = Some(least(&errors))
+            .filter(|&best| self.is_whole || errors[best] < WORTH_THE_ROOM * errors[0])
+            .unwrap_or(0);
         let is_better = shared.may_vary_by_cell || errors[best] < errors_of(&shared, &POOLINGS[..1])?[0];
         Ok(if is_better { Plan { pooling: POOLINGS[best], ..own } } else { shared })
     }
