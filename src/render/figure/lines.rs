@@ -65,6 +65,10 @@ pub fn draw<B: DrawingBackend<ErrorType: 'static>>(
             }
         }
     }
+    // The first line matters most, so no other may hide it.
+    for stretch in lines.iter().take(1).flat_map(|line| line.points.split(|point| !point.1.is_finite())) {
+        chart.draw_series(LineSeries::new(stretch.iter().copied(), COLORS[0].stroke_width(2)))?;
+    }
     chart.configure_series_labels().position(SeriesLabelPosition::UpperLeft).label_font((FONT, 14)).draw()?;
     Ok(())
 }

@@ -28,8 +28,9 @@ const FONT: &str = "sans-serif";
 const MARGINS: [u32; 4] = [84, 88, 36, 52];
 /// The blank part of the left and bottom margins.
 const EDGE: u32 = 12;
-/// The width of a letter at a tick.
+/// The width of a letter at a tick, and the height of a line.
 const LETTER: usize = 8;
+const LINE: u32 = 15;
 const INK: RGBColor = RGBColor(31, 86, 150);
 const DOT: RGBColor = RGBColor(200, 50, 40);
 /// Told apart with any colour vision.
@@ -266,7 +267,7 @@ fn draw_cells<B: DrawingBackend<ErrorType: 'static>>(
         .disable_mesh()
         .label_style((FONT, 14))
         .x_labels(across.ticks_across(size.0))
-        .y_labels(down.ticks())
+        .y_labels(down.ticks().min((size.1 / LINE).max(2) as usize))
         .x_label_formatter(&|&at| across.tick(at))
         .y_label_formatter(&|&at| down.tick(at))
         .x_desc(&across.label)
