@@ -79,3 +79,15 @@ fn shared_weights_are_stored_once_and_step_alike_on_every_back_end() {
         }
     }
 }
+
+#[test]
+fn a_version_3_model_forecasts_as_it_did() {
+    let desk = Desk::new();
+    // It has every tensor that the version has.
+    desk.write("model", include_bytes!("../fixtures/forecast-version-3.safetensors"));
+    desk.write("new.csv", "date,a,b,c,d,e,f\n2020-01-01,5.643,6.127,4.681,4.286,2.648,0.280\n");
+    let report = desk.json("forecast new.csv --model model --steps 1 --frames next.npy --upper high.npy");
+    assert!(distance(&desk.load("next.npy"), &[6.3863, 4.3108, 2.6225, 2.588, 1.8515, 2.9486]) < 1e-4);
+    assert!(distance(&desk.load("high.npy"), &[7.5083, 5.7345, 3.689, 3.6275, 2.8672, 4.3564]) < 1e-4);
+    assert_eq!(report["times"][0], "2020-04-01T00:00:00");
+}
