@@ -28,6 +28,28 @@ def bytes_of(write: Callable[[str], None], name: str) -> bytes:
             return file.read()
 
 
+def npy_of(array: object) -> bytes:
+    import io
+
+    import numpy as np
+
+    contents = io.BytesIO()
+    np.save(contents, np.asarray(array))
+    return contents.getvalue()
+
+
+def replace(path: str, contents: bytes) -> None:
+    """Writes a file whole or not at all."""
+    import tempfile
+
+    target = os.path.realpath(path)
+    with tempfile.TemporaryDirectory(dir=os.path.dirname(target)) as folder:
+        partial = os.path.join(folder, "partial")
+        with open(partial, "wb") as file:
+            file.write(contents)
+        os.replace(partial, target)
+
+
 def card(summary: str, draw: Callable[[str], None]) -> str:
     """A summary and a picture, as HTML."""
     import base64

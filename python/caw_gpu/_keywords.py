@@ -155,13 +155,50 @@ class Predict(Compute, total=False):
     period: float
     holdout: float
     leads: int | Sequence[int]
+    interval: float
+    bounds: Sequence[float] | str
+    normal: Literal["auto", "none", "mean", "trend", "drift"]
+    boundary: str | Sequence[str]
     radius: int
     lags: int
     ridge: float
     first_frame: int
+    score: bool
     variable: str
     nodata: float
     time_axis: int | str
     date_order: Literal["dmy", "mdy", "ymd"]
     out: Path
+    plot: Path
+    lower: Path
+    upper: Path
+    hindcasts: Path
+    error_map: Path
+
+
+class Bench(Compute, total=False):
+    shapes: Sequence[int | Sequence[int] | str] | str
+    radii: int | Sequence[int]
+    steps: int
+    repeats: int
+    baseline: Path
+    tolerance: float
+    eta: float
+    epsilon: float
+    n: int
+    shared: bool
+    shape: int | Sequence[int] | str
+    boundary: str | Sequence[str]
+    radius: int | Sequence[int]
+    neighborhood: ArrayLike | Path
+    function: str | Sequence[str]
+    bias: bool
+    form: Literal["auto", "dense", "factored"]
+    levels: Sequence[float] | str
+    target: ArrayLike | Path
+    init: ArrayLike | Path
+    weights: ArrayLike | Path
+    function_map: ArrayLike | Path
+    seed: int
+    csv: Path
     plot: Path

@@ -27,10 +27,22 @@ class Meaning(NamedTuple):
     numbers: list[tuple[str, list[int], list[float]]]
     """Coordinates, each with the axes that it runs along."""
     names: list[tuple[str, int | None, list[str]]]
+    texts: list[tuple[str | None, str, str]]
+    """Attributes, each with the name of its coordinate, or with None if it is the data's own."""
+    figures: list[tuple[str | None, str, list[float]]]
 
 
 def _texts(values: Any) -> list[str]:
     return [value.decode(errors="replace") if isinstance(value, bytes) else str(value) for value in values]
+
+
+def _add_attributes(meaning: Meaning, owner: str | None, variable: Any) -> None:
+    decoded = {key: variable.encoding[key] for key in ("grid_mapping", "calendar") if key in variable.encoding}
+    for key, value in {**decoded, **variable.attrs}.items():
+        if isinstance(value, str):
+            meaning.texts.append((owner, str(key), value))
+        elif numbers := _numbers(value):
+            meaning.figures.append((owner, str(key), numbers))
 
 
 def _of_xarray(given: Any) -> Meaning:
@@ -41,8 +53,12 @@ def _of_xarray(given: Any) -> Meaning:
         axes=[(str(name), size) for name, size in given.sizes.items()],
         numbers=[],
         names=[],
+        texts=[],
+        figures=[],
     )
+    _add_attributes(meaning, None, given)
     for name, coordinate in given.coords.items():
+        _add_attributes(meaning, str(name), coordinate)
         axes = [given.dims.index(axis) for axis in coordinate.dims]
         if coordinate.dtype.kind in "iuf" and len(axes) <= 2:
             meaning.numbers.append((str(name), axes, coordinate.values.ravel().astype(float).tolist()))
@@ -54,7 +70,7 @@ def _of_xarray(given: Any) -> Meaning:
 def _of_table(given: Any) -> Meaning:
     labels = [(axis, index) for axis, index in enumerate(given.axes) if len(index) > 1 and index.dtype.kind not in "Mm"]
     names: list[tuple[str, int | None, list[str]]] = [("", axis, _texts(index)) for axis, index in labels]
-    return Meaning(None, None, [("", size) for size in given.shape], [], names)
+    return Meaning(None, None, [("", size) for size in given.shape], [], names, [], [])
 
 
 def meaning_of(given: object) -> Meaning | None:

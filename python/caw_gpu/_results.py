@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from typing import TYPE_CHECKING, Any
 
 from . import _core, _files
@@ -10,11 +11,16 @@ from ._labels import Labels, aligned
 from ._progress import watched
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     import numpy as np
     from numpy.typing import NDArray
     from typing_extensions import Unpack
 
     from ._keywords import Field, Path, Relax, Verify
+
+NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
+ERRORS = {"RMS": "rms", "persistence": "persistence_rms", "damped": "damped_rms", "climatology": "climatology_rms"}
 
 
 class Rule:
@@ -140,37 +146,66 @@ class Forecast:
 
     frames: Any
     """`[steps, *shape]` in the data's units: an xarray whose times continue the input's if that was one."""
+    lower: Any
+    """The lower end of the interval, shaped and labelled as `frames` is. None if the model has no error bars."""
+    upper: Any
+    """Its upper end."""
     report: dict[str, Any]
     """The JSON of `caw-gpu forecast`, with the held-out errors at each lead."""
     model: Rule
     """Fitted to all the frames. Give it as `model` to forecast from newer ones."""
 
-    def __init__(self, frames: Any, report: dict[str, Any], model: Rule, drawer: _core.Predicted | None) -> None:
+    def __init__(
+        self,
+        frames: Any,
+        report: dict[str, Any],
+        model: Rule,
+        drawer: _core.Predicted | None,
+        ends: Sequence[Any] = (),
+        netcdf: bytes | None = None,
+    ) -> None:
         self.frames = frames
+        self.lower, self.upper = ends or (None, None)
         self.report = report
         self.model = model
         self._drawer = drawer
+        # A pickle cannot hold the drawer, so it holds the file that this would write.
+        self._netcdf = netcdf
 
     def save(self, path: Path) -> None:
-        """Writes the model."""
-        self.model.save(path)
+        """Writes the forecast with its interval as `.nc`, or its frames as `.npy`. Any other name gets the model."""
+        name = _files.checked(path)
+        extension = os.path.splitext(name)[1].lower()
+        if extension not in (".npy", *NETCDF):
+            self.model.save(name)
+        elif self._drawer is not None:
+            self._drawer.write(name)
+        elif extension == ".npy":
+            _files.replace(name, _files.npy_of(self.frames))
+        elif self._netcdf is not None:
+            _files.replace(name, self._netcdf)
+        else:
+            raise ValueError("this forecast was pickled by an older caw-gpu; forecast again with its model")
 
     def plot(self, path: Path) -> None:
-        """Draws the skill, a held-out forecast beside the truth, and the weights. Once pickled, only the weights."""
+        """Draws the skill, a held-out forecast, the frames to come and the weights. Once pickled, only the weights."""
         (self._drawer or self.model).plot(_files.checked(path))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Forecast, (self.frames, self.report, self.model, None)
+        netcdf = self._netcdf if self._drawer is None else _files.bytes_of(self._drawer.write, "forecast.nc")
+        return Forecast, (self.frames, self.report, self.model, None, (self.lower, self.upper), netcdf)
 
     def __repr__(self) -> str:
         report = self.report
         cells = "x".join(map(str, report["shape"]))
         lines = [f"<Forecast: {report['steps']} frames of {cells}, radius {report['radius']}, {report['lags']} lag(s)>"]
-        columns = (report[key] for key in ("leads", "rms", "persistence_rms", "climatology_rms", "has_skill"))
-        for lead, *errors, has_skill in zip(*columns, strict=True):
-            model, persistence, climatology = ("none" if error is None else f"{error:.4g}" for error in errors)
-            verdict = "" if has_skill else " (no skill)"
-            lines.append(f"lead {lead}: RMS {model}, persistence {persistence}, climatology {climatology}{verdict}")
+        for index, lead in enumerate(report["leads"]):
+            errors = {name: report[key][index] for name, key in ERRORS.items() if key in report}
+            parts = [f"{name} {'none' if error is None else format(error, '.4g')}" for name, error in errors.items()]
+            parts += [
+                f"{share:.0%} covered" for share in report.get("coverage", [])[index : index + 1] if share is not None
+            ]
+            lines.append(f"lead {lead}: {', '.join(parts)}{'' if report['has_skill'][index] else ' (no skill)'}")
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:

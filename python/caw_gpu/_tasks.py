@@ -74,14 +74,14 @@ def forecast(
     """Forecasts the `steps` frames that follow `[T, *shape]`, and scores the method on the last quarter.
 
     `period` is the frames in a cycle, by default from an xarray's or a file's times. All else is chosen by validation.
-    An earlier `model` is used without fitting.
+    An earlier `model` is used without fitting, and with `score=True` it is scored on these frames.
     """
     with watched(keywords, steps=steps, model=_unwrapped(model)) as passed:
         series = Series(frames, passed)
         predicted, text = _core.forecast(series.frames, passed)
     report = json.loads(text)
-    ahead = series.continued(predicted.frames(), report["times"])
-    return Forecast(ahead, report, Rule(predicted.model(), None), predicted)
+    ahead, *ends = (series.continued(values, report["times"]) for values in (predicted.frames(), *predicted.ends()))
+    return Forecast(ahead, report, Rule(predicted.model(), None), predicted, ends)
 
 
 def sweep(target: Field | None = None, **keywords: Unpack[Sweep]) -> list[dict[str, Any]]:

@@ -20,6 +20,8 @@ struct GivenMeaning {
     axes: Vec<(String, usize)>,
     numbers: Vec<(String, Vec<usize>, Vec<f64>)>,
     names: Vec<(String, Option<usize>, Vec<String>)>,
+    texts: Vec<(Option<String>, String, String)>,
+    figures: Vec<(Option<String>, String, Vec<f64>)>,
 }
 
 #[derive(FromPyObject)]
@@ -84,6 +86,12 @@ pub fn meaning_of(given: &Bound<'_, PyAny>) -> PyResult<Option<Meaning>> {
     }
     for (name, axis, names) in &given.names {
         meaning = meaning.with_names(name, *axis, names);
+    }
+    for (owner, key, text) in &given.texts {
+        meaning = meaning.with_text_attribute(owner.as_deref(), key, text);
+    }
+    for (owner, key, numbers) in &given.figures {
+        meaning = meaning.with_numeric_attribute(owner.as_deref(), key, numbers);
     }
     Ok(Some(meaning))
 }

@@ -119,6 +119,16 @@ impl Predicted {
         to_python(py, self.0.frames.clone())
     }
 
+    /// The lower and the upper end of the interval, or nothing if the model has no error bars.
+    fn ends<'py>(&self, py: Python<'py>) -> PyResult<Vec<Floats<'py>>> {
+        self.0.lower.iter().chain(&self.0.upper).map(|end| to_python(py, end.clone())).collect()
+    }
+
+    fn write(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {
+        let forecast = self.0.clone();
+        call::plain(py, move || forecast.write(path))
+    }
+
     fn model(&self) -> Model {
         Model::new(self.0.model.clone(), Backend::Cpu)
     }

@@ -177,7 +177,9 @@ def test_a_dataframe_s_index_gives_order_gaps_and_period(index):
     ],
 )
 def test_an_xarray_s_times_go_on_in_their_own_kind(times):
-    ahead, said = hear(caw.forecast, xr.DataArray(weather(), {"time": times[:48]}, ("time", "y", "x")), **QUICK)
+    ahead, said = hear(
+        caw.forecast, xr.DataArray(weather(), {"time": times[:48]}, ("time", "y", "x")), period=0, **QUICK
+    )
     assert list(ahead.frames.indexes["time"]) == list(times[48:]) and not said
 
 

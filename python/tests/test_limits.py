@@ -49,7 +49,8 @@ def in_container(tmp_path, line):
     ("shape", "line", "status"),
     [
         ((400, 150, 150), "forecast x.npy --radius 0 --lags 1", 0),
-        ((700, 150, 150), "forecast x.npy --radius 0 --lags 1", 2),
+        ((700, 150, 150), "forecast x.npy --radius 0 --lags 1", 0),
+        ((1200, 150, 150), "forecast x.npy --radius 0 --lags 1", 2),
         ((16, 200, 200), "forecast x.npy --holdout 0 --ridge 0.01", 0),
         ((12, 500, 500), "fit x.npy --function linear", 0),
         ((1,), "run --shape 700x700 --radius 3 --steps 1 --relax-steps 1 --backend reference --out r", 0),

@@ -12,17 +12,17 @@ def waves(frames=80, seed=0):
     return np.sin(phase) + 0.05 * np.random.default_rng(seed).standard_normal(phase.shape)
 
 
-def spectral_radius(rule, wraps):
-    """Of a linear rule on a lattice [lags, cells]."""
-    weights = rule.weights
+def spectral_radius(rule, boundary):
+    """Of a forecast's rule on a lattice [lags, cells]. Each older plane is a copy of the one before it."""
     lags, cells = rule.shape
-    matrix = np.zeros((lags, cells, lags, cells))
-    for (lag, cell, neighbor), weight in np.ndenumerate(weights):
-        older, beside = rule.offsets[neighbor] + (lag, cell)
-        beside = beside % cells if wraps else beside
+    weights = np.broadcast_to(rule.weights, (lags, cells, len(rule.offsets)))[0]
+    matrix = np.eye(lags * cells, k=-cells)
+    for (cell, neighbor), weight in np.ndenumerate(weights):
+        older, beside = rule.offsets[neighbor] + (0, cell)
+        beside = {"periodic": beside % cells, "edge": np.clip(beside, 0, cells - 1)}.get(boundary, beside)
         if 0 <= older < lags and 0 <= beside < cells:
-            matrix[lag, cell, older, beside] += weight
-    return np.abs(np.linalg.eigvals(matrix.reshape(lags * cells, -1))).max()
+            matrix[cell, older * cells + beside] += weight
+    return np.abs(np.linalg.eigvals(matrix)).max()
 
 
 @pytest.mark.parametrize("seed", [98, 1, 2, 3, 4, 5])
@@ -31,7 +31,7 @@ def test_growth_is_the_model_s_spectral_radius_and_the_forecast_keeps_to_it(seed
     noise = 0.05 * np.random.default_rng(seed).standard_normal((24, 50))
     frames = np.sin(0.5 * time + 0.4 * cell) + np.sin(0.13 * time - 0.7 * cell) + noise
     ahead, said = hear(caw.forecast, frames, steps=1000)
-    true_growth = spectral_radius(ahead.model, ahead.report["edges"] in ("cylinder", "torus"))
+    true_growth = spectral_radius(ahead.model, ahead.report["boundary"][0])
     assert true_growth < 1
     if np.abs(ahead.frames).max() < 5 * np.abs(frames).max() and "runs away" not in said:
         assert ahead.report["growth"] == pytest.approx(true_growth, abs=1e-3)
