@@ -1,11 +1,11 @@
 //! The settings among which validation chooses.
 
-use super::{Request, edges, window::Window};
+use super::{Request, edges, limits::Limits, window::Window};
 use crate::{
     data::per_axis,
     error::{Result, require, setting},
     model::Boundary,
-    series::{Basis, Bounds, NormalKind},
+    series::{Basis, NormalKind},
 };
 
 const RADII: [usize; 9] = [0, 1, 2, 3, 4, 6, 8, 16, 32];
@@ -20,12 +20,14 @@ const WIDE_NEIGHBORS: usize = 343;
 /// Of a usual window, or a wide one.
 const USUAL_LAGS: usize = 2;
 const MOST_INPUTS: usize = 2048;
+/// A share of all values.
+const OFTEN_AT_REST: f64 = 0.2;
 
 pub struct Choices<'a> {
     pub request: &'a Request,
     pub shape: &'a [usize],
     pub period: Option<f64>,
-    pub bounds: Bounds,
+    pub limits: Limits,
     /// The frames that train, and the fewest of them that a fold fits.
     pub frames: usize,
     pub fitted: usize,
@@ -134,17 +136,17 @@ impl Choices<'_> {
     pub fn normals(&self) -> Vec<Basis> {
         let mean = Basis { period: self.period, harmonics: self.most_harmonics().min(2), ..Basis::default() };
         let none =
-            Basis { harmonics: 0, rest: Some(self.bounds.low.or(self.bounds.high).unwrap_or(0.0)), ..mean };
+            Basis { harmonics: 0, rest: Some(self.limits.rest.unwrap_or(0.0)), ..mean };
         let mut all = vec![mean, none, Basis { has_trend: true, ..mean }];
         all.extend(DISCOUNTS.map(|discount| Basis { discount, ..mean }));
         all.extend(DRIFTS.map(|drift| Basis { drift, ..mean }));
-        // What sits on a bound and has no cycle, such as rain, comes and goes. Its mean is that of past storms.
-        if self.period.is_none() {
+        // What is often at rest and has no cycle, such as rain, comes and goes. Its mean is that of past storms.
+        if self.period.is_none() && self.limits.share_at_rest >= OFTEN_AT_REST {
             all.swap(0, 1);
         }
         all.retain(|basis| match self.request.normal {
             Some(kind) => basis.kind() == kind,
-            None => basis.kind() != NormalKind::None || self.bounds.exist(),
+            None => basis.kind() != NormalKind::None || self.limits.rest.is_some(),
         });
         all
     }

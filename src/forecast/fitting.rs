@@ -9,7 +9,7 @@ use super::{
     departures::{Departures, Footing, UNREST_FRAMES},
     excerpt,
     fold::{self, Fold},
-    limits,
+    limits::{self, Limits},
     modes::Modes,
     normal::Normal,
     plan::{CLOSE_LOOK, Fitted, Plan},
@@ -55,21 +55,22 @@ impl Fitting<'_> {
         fold::quarters(self.frames, self.period, self.request.lags.unwrap_or(0))
     }
 
-    fn search(&self, bounds: Bounds, stage: &mut dyn FnMut()) -> Result<Plan> {
+    fn search(&self, limits: Limits, bounds: Bounds, stage: &mut dyn FnMut()) -> Result<Plan> {
         let Self { record, frames, period, most_weights, request, cancel } = *self;
         let excerpt = excerpt::of(record, frames);
         let fold = |quarter| Fold::new(&excerpt, quarter, request.leads_to_validate(), bounds, cancel);
         let folds: Vec<Fold<'_>> = self.quarters().into_iter().map(fold).collect();
         let fitted = folds[folds.len() - 1].quarter.start;
-        let choices = Choices { request, shape: &record.shape, period, bounds, frames, fitted };
+        let choices = Choices { request, shape: &record.shape, period, limits, frames, fitted };
         Search { choices, folds: &folds, is_whole: excerpt.shape == record.shape, most_weights }.run(stage)
     }
 
     /// `stage` hears of each of the [`STAGES`] as it starts.
     pub fn run(&self, stage: &mut dyn FnMut()) -> Result<Trained> {
         let Self { record, frames, cancel, .. } = *self;
-        let bounds = self.request.bounds.unwrap_or_else(|| limits::bounds_of(record, frames));
-        let plan = self.search(bounds, stage)?;
+        let limits = limits::of(record, frames);
+        let bounds = self.request.bounds.unwrap_or(limits.bounds);
+        let plan = self.search(limits, bounds, stage)?;
 
         stage();
         let origins: usize = self

@@ -10,8 +10,16 @@ const LEAST_FRAMES: usize = 3;
 /// With one bound found, the other extreme is one too if the data crowd within this share of their range from it.
 const NEAR: f32 = 0.02;
 
+#[derive(Clone, Copy, Default)]
+pub struct Limits {
+    pub bounds: Bounds,
+    /// The bound that most values sit on, and their share.
+    pub rest: Option<f32>,
+    pub share_at_rest: f64,
+}
+
 /// From the first so many frames. Cells that never change, such as a mask, do not count.
-pub fn bounds_of(record: &Record, frames: usize) -> Bounds {
+pub fn of(record: &Record, frames: usize) -> Limits {
     let ranges = record.ranges(frames);
     let (low, high) =
         ranges.iter().fold(ranges[0], |(low, high), range| (low.min(range.0), high.max(range.1)));
@@ -23,23 +31,24 @@ pub fn bounds_of(record: &Record, frames: usize) -> Bounds {
         (0..frames).map(in_frame).collect::<Vec<usize>>()
     };
     let all: usize = counts(&|value| !value.is_nan()).iter().sum();
-    let is_crowded = |extreme: f32, within: f32| {
+    let crowd = |extreme: f32, within: f32| {
         let counts = counts(&|value| (value - extreme).abs() <= within);
+        let share = counts.iter().sum::<usize>() as f64 / all as f64;
         let frames_with_some = counts.iter().filter(|&&count| count > 0).count();
-        counts.iter().sum::<usize>() as f64 >= SHARE_OF_VALUES * all as f64
-            && frames_with_some >= LEAST_FRAMES.max((SHARE_OF_FRAMES * frames as f64) as usize)
+        let is_lasting = frames_with_some >= LEAST_FRAMES.max((SHARE_OF_FRAMES * frames as f64) as usize);
+        (share >= SHARE_OF_VALUES && is_lasting).then_some((extreme, share))
     };
-    if !is_crowded(low, 0.0) && !is_crowded(high, 0.0) {
-        return Bounds::default();
-    }
-    [low, high].map(|extreme| is_crowded(extreme, NEAR * (high - low)).then_some(extreme)).into()
+    let sat_on = [high, low].into_iter().filter_map(|extreme| crowd(extreme, 0.0));
+    let Some((rest, share_at_rest)) = sat_on.max_by(|a, b| a.1.total_cmp(&b.1)) else { return Limits::default() };
+    let bounds = [low, high].map(|extreme| crowd(extreme, NEAR * (high - low)).map(|_| extreme)).into();
+    Limits { bounds, rest: Some(rest), share_at_rest }
 }
 
 #[test]
 fn rain_has_a_floor_ice_has_a_ceiling_too_and_a_masked_trend_has_neither() {
     let found = |value: &dyn Fn(usize, usize) -> f32| {
         let values = (0..100 * 20).map(|index| value(index / 20, index % 20)).collect();
-        <[Option<f32>; 2]>::from(bounds_of(&Record { shape: vec![20], values }, 100))
+        <[Option<f32>; 2]>::from(of(&Record { shape: vec![20], values }, 100).bounds)
     };
     let wave = |frame: usize, cell: usize| (0.37 * (frame + 3 * cell) as f32).sin();
     assert_eq!(found(&|frame, cell| wave(frame, cell).max(0.0) * (1 + frame) as f32), [Some(0.0), None]);
