@@ -35,8 +35,9 @@ pub fn run(
             " is a rule, but not a forecast's; give the model that a forecast saved"
         ])
     })?;
-    let is_one_frame = frames.meaning.times.is_none()
-        && [&[frames.count()], &frames.shape[..]].concat() == model.shape()[1..];
+    // Coordinates would be lost, and with them any sign that the frame lies another way round.
+    let is_bare = frames.meaning.is_empty() && frames.meaning.times.is_none();
+    let is_one_frame = is_bare && [&[frames.count()], &frames.shape[..]].concat() == model.shape()[1..];
     let frames = &if is_one_frame { frames.as_one_frame()? } else { frames.clone() };
     let (alignment, meaning) = align(model, &forecaster, frames)?;
     require!(

@@ -208,11 +208,7 @@ impl Frames {
         })?;
         let whole = [&[1, self.count()], &self.shape[..]].concat();
         let frames = Self::stacked(Source::Array(Array::new(&whole, values)?), &whole, false, None)?;
-        let Meaning { variable, units, level, .. } = self.meaning.clone();
-        Ok(Self {
-            white: self.white,
-            ..frames.with_meaning(Meaning { variable, units, level, ..Meaning::default() })
-        })
+        Ok(Self { white: self.white, ..frames })
     }
 
     /// Takes a value for missing.
