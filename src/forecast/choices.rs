@@ -135,8 +135,7 @@ impl Choices<'_> {
     /// The plainest first.
     pub fn normals(&self) -> Vec<Basis> {
         let mean = Basis { period: self.period, harmonics: self.most_harmonics().min(2), ..Basis::default() };
-        let none =
-            Basis { harmonics: 0, rest: Some(self.limits.rest.unwrap_or(0.0)), ..mean };
+        let none = Basis { harmonics: 0, rest: Some(self.limits.rest.unwrap_or(0.0)), ..mean };
         let mut all = vec![mean, none, Basis { has_trend: true, ..mean }];
         all.extend(DISCOUNTS.map(|discount| Basis { discount, ..mean }));
         all.extend(DRIFTS.map(|drift| Basis { drift, ..mean }));

@@ -74,7 +74,10 @@ impl Delivery<'_> {
                 .origin_frames
                 .iter_mut()
                 .for_each(|origin| *origin = origin.wrapping_add_signed(history.from_given as isize));
-            scores.warn(steps);
+            scores.warn();
+            if request.leads.is_none() {
+                scores.warn_of_unscored(steps);
+            }
             error_map = Some(stacked(&[], judged.error_map)?);
             hindcasts = request
                 .keeps_hindcasts

@@ -47,9 +47,6 @@ pub fn run(
     let allows_own_weights = budget.allows_own_weights();
     let record = Record::read(frames, 0, cancel)?;
     record.check_moves(training)?;
-    if request.period.is_none() && periods[1].is_none() {
-        cycle::warn_of_cycle(&record);
-    }
     let fitting = |frames: usize, period: Option<f64>| {
         let most_weights = if allows_own_weights { budget.most_weights(frames) } else { 0 };
         Fitting { record: &record, frames, period, most_weights, request, cancel }
@@ -73,6 +70,9 @@ pub fn run(
     drop(fitted);
     model.notes.meaning = frames.meaning.clone();
     model.notes.forecaster = Some(forecaster.clone());
+    if request.period.is_none() && periods[1].is_none() {
+        cycle::warn_of_cycle(&record);
+    }
     let history = History::whole(record);
     let delivery =
         Delivery { model: &model, forecaster: &forecaster, history: &history, frames, request, session };

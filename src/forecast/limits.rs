@@ -39,7 +39,9 @@ pub fn of(record: &Record, frames: usize) -> Limits {
         (share >= SHARE_OF_VALUES && is_lasting).then_some((extreme, share))
     };
     let sat_on = [high, low].into_iter().filter_map(|extreme| crowd(extreme, 0.0));
-    let Some((rest, share_at_rest)) = sat_on.max_by(|a, b| a.1.total_cmp(&b.1)) else { return Limits::default() };
+    let Some((rest, share_at_rest)) = sat_on.max_by(|a, b| a.1.total_cmp(&b.1)) else {
+        return Limits::default();
+    };
     let bounds = [low, high].map(|extreme| crowd(extreme, NEAR * (high - low)).map(|_| extreme)).into();
     Limits { bounds, rest: Some(rest), share_at_rest }
 }

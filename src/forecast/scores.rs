@@ -177,12 +177,15 @@ impl Tally {
 }
 
 impl Scores {
-    pub(super) fn warn(&self, steps: usize) {
+    pub(super) fn warn_of_unscored(&self, steps: usize) {
         if let Some(longest) = self.leads.last().filter(|&&longest| steps > 2 * longest) {
             warning!(
                 "the scores reach to lead {longest}, so nothing tells how good the last of the {steps} steps are"
             );
         }
+    }
+
+    pub(super) fn warn(&self) {
         let unskilled = self.leads.iter().zip(&self.has_skill).filter(|(_, has_skill)| !**has_skill);
         let leads: Vec<usize> = unskilled.map(|(&lead, _)| lead).collect();
         if !leads.is_empty() {

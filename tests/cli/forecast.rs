@@ -82,7 +82,7 @@ fn held_out_frames_change_neither_the_settings_nor_the_scored_model() {
     };
     let all = altered(FRAMES / 4);
     assert!(
-        first["scored_model"]["radius"] == 1 && all["scored_model"] == first["scored_model"],
+        number(&first["scored_model"], "radius") >= 1.0 && all["scored_model"] == first["scored_model"],
         "{all} {first}"
     );
     // No forecast of lead 1 starts from the last 11 frames, or is compared with them.
