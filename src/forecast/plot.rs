@@ -97,10 +97,8 @@ impl Forecast {
         if self.report.normal == NormalKind::None {
             return self.atlas().panels(title, &self.units(), Scale::Spanning, frames);
         }
-        let named: Vec<(String, Vec<f32>)> = frames
-            .iter()
-            .map(|(name, values)| (format!("{name} less normal"), less(values, usual)))
-            .collect();
+        let named: Vec<(String, Vec<f32>)> =
+            frames.iter().map(|(name, values)| (format!("{name} anomaly"), less(values, usual))).collect();
         let frames: Vec<(&str, &[f32])> =
             named.iter().map(|(name, values)| (name.as_str(), &values[..])).collect();
         self.atlas().panels(title, &self.units(), Scale::Centred, &frames)

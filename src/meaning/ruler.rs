@@ -17,7 +17,7 @@ pub struct Ruler {
 /// With just the digits that tell neighbours apart.
 fn marks(numbers: &[f64]) -> Vec<String> {
     let step = (numbers[numbers.len() - 1] - numbers[0]).abs() / numbers.len() as f64;
-    let digits = (1.0 - step.log10()).clamp(0.0, 8.0) as i32;
+    let digits = (1.0 - step.log10()).ceil().clamp(0.0, 8.0) as i32;
     let rounded = |number: &f64| (number * 10f64.powi(digits)).round() / 10f64.powi(digits) + 0.0;
     numbers.iter().map(|number| rounded(number).to_string()).collect()
 }
