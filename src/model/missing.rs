@@ -56,7 +56,10 @@ impl Stored for Masked {
 impl Rule {
     /// The rule to step. Shared weights know no coast, so there a missing neighbour counts as the cell itself.
     pub(crate) fn around_missing_cells(mut self) -> Result<Self> {
-        let Some(missing) = self.notes.missing.clone() else { return Ok(self) };
+        // A forecast's model has the coast in its own weights and functions.
+        let Some(missing) = self.notes.missing.clone().filter(|_| self.notes.forecaster.is_none()) else {
+            return Ok(self);
+        };
         let is_shared = self.model.form.is_shared();
         let weights = match is_shared {
             true => Source::Array(self.weights()?),

@@ -65,10 +65,19 @@ fn shared_weights_are_stored_once_and_step_alike_on_every_back_end() {
     desk.save("x.npy", &[14, 100, 100], &values);
     desk.save("training.npy", &[11, 100, 100], &values[..110_000]);
     for boundary in ["fixed", "edge,periodic"] {
-        let flags = format!("--radius 4 --lags 2 --ridge 0.01 --leads 2 --boundary {boundary}");
+        let flags = format!("--radius 4 --lags 2 --ridge 0.01 --leads 2 --normal mean --boundary {boundary}");
         let held_out = desk.json(&format!("forecast x.npy {flags} --holdout 0.21"));
         desk.json(&format!("forecast training.npy {flags} --holdout 0 --out model"));
         assert!(desk.bytes("model").len() < 1 << 20 && desk.json("info model")["form"] == "shared");
+        // With no bounds and no blend, one step of the rule itself is the forecast's departure from the mean.
+        desk.json("forecast training.npy --model model --steps 1 --frames next.npy");
+        desk.json("relax model --steps 1 --out-state state.npy");
+        let (next, state) = (desk.load("next.npy"), desk.load("state.npy"));
+        let departure =
+            |cell: usize| next[cell] - values[cell..110_000].iter().step_by(10_000).sum::<f32>() / 11.0;
+        let scale = |cell: usize| departure(cell) / state[cell];
+        // Cell 5151 lies downwind of the land.
+        assert!((scale(5151) / scale(2020) - 1.0).abs() < 1e-3, "{boundary}");
         for backend in backends() {
             let report =
                 desk.json(&format!("forecast x.npy --model model --leads 2 --steps 1 --backend {backend}"));
