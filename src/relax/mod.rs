@@ -55,27 +55,29 @@ pub fn run(
 ) -> Result<Outcome<Stepped>> {
     request.check_values()?;
     observer.prepare(&rule)?;
-    let region = request.damage.as_ref().map(|damage| damage.region(rule.shape())).transpose()?;
-    let noise = Init::Field(Field::Noise).source(&rule, request.seed, Stream::Replay)?;
     let duration = request.steps.map_or(Duration::UntilSettled(MOST_STEPS), Duration::Exactly);
+    // A rule with missing cells is spelled out for each cell to be stepped.
+    let description = rule.notes.missing.is_some().then(|| Description::of(&rule.model));
     session.task(|session| {
-        let state = first_state(&rule, &request).source(&rule, request.seed, Stream::Replay)?;
-        // This closes the file of the first state, so that an output can replace it.
-        drop(request);
-        let description = Description::of(&rule.model);
-        let has_missing_cells = rule.notes.missing.is_some();
-        let mut automaton =
-            Automaton::frozen(rule.with(Plane::State, state), duration.expected_steps(), session)?;
-        if let Some(region) = region {
-            automaton.resident.change(|engine| damage::fill(engine, &region, &noise))?;
-        }
+        let mut automaton = start(rule, request, duration.expected_steps(), session)?;
         let mut report = automaton.run_frozen(duration, observer)?;
-        if has_missing_cells {
-            // The rule was spelled out for each cell to be stepped.
-            report.automaton = description;
-        }
+        report.automaton = description.unwrap_or(report.automaton);
         Ok(Outcome { rule: automaton.rule(), report })
     })
+}
+
+/// The rule on a back end, in its first state, for about so many steps.
+pub(crate) fn start(rule: Rule, request: Request, steps: usize, session: &Session) -> Result<Automaton> {
+    let region = request.damage.as_ref().map(|damage| damage.region(rule.shape())).transpose()?;
+    let noise = Init::Field(Field::Noise).source(&rule, request.seed, Stream::Replay)?;
+    let state = first_state(&rule, &request).source(&rule, request.seed, Stream::Replay)?;
+    // This closes the file of the first state, so that an output can replace it.
+    drop(request);
+    let automaton = Automaton::frozen(rule.with(Plane::State, state), steps, session)?;
+    if let Some(region) = region {
+        automaton.resident.change(|engine| damage::fill(engine, &region, &noise))?;
+    }
+    Ok(automaton)
 }
 
 fn first_state(rule: &Rule, request: &Request) -> Init {
