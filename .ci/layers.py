@@ -21,7 +21,7 @@ LAYERS = [
     {"backend", "io", "regression"},
     {"automaton", "render"},
     {"bench", "devices", "fit", "forecast", "inspect", "learn", "paper", "relax", "simulate", "sweep", "verify"},
-    {"export"},
+    {"export", "live"},
     {"commands", "rewording"},
     {"cli"},
 ]

@@ -58,6 +58,7 @@ pub mod forecast;
 pub mod inspect;
 mod io;
 pub mod learn;
+pub mod live;
 mod meaning;
 mod memory;
 mod model;

@@ -177,7 +177,12 @@ impl Automaton {
     }
 
     /// Adds one batch of at most `steps` steps to `so_far`, fewer if it `stops` once settled.
-    fn relax_for(&mut self, so_far: &mut Relaxed, steps: usize, stops: bool) -> Result<Vec<Stats>> {
+    pub(crate) fn relax_for(
+        &mut self,
+        so_far: &mut Relaxed,
+        steps: usize,
+        stops: bool,
+    ) -> Result<Vec<Stats>> {
         // Testing every few steps lets a large lattice keep its time tiling.
         let every = if self.model.work() <= SMALL_JOB { 1 } else { 8 };
         let stop = Stop {

@@ -3,6 +3,7 @@
 use super::{ALIVE, Learning, States};
 use crate::{
     data::{Array, Levels},
+    error::Result,
     meaning::Meaning,
     series::Forecaster,
 };
@@ -46,6 +47,14 @@ impl Notes {
             let marked = values.iter_mut().zip(&missing.values()[first..]).filter(|(_, mark)| **mark != 0.0);
             marked.for_each(|(value, _)| *value = f32::NAN);
         }
+    }
+
+    /// All that a back end holds, as the user's own data would show it.
+    pub fn output(&self, states: Array) -> Result<Array> {
+        let (shape, mut values) = (states.shape().to_vec(), states.into_values());
+        self.show_output(0, &mut values);
+        let levels = self.levels();
+        Ok(Array::new(&shape, values)?.map(|state| levels.datum_of_state(state)))
     }
 
     /// Turns it into what the system shows, which only a cellular neural network tells from its states.

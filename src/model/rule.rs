@@ -97,10 +97,7 @@ impl Rule {
     ///
     /// This is what [`Self::write_state`] writes to an array.
     pub fn output(&self) -> Result<Array> {
-        let mut states = self.copy_of(Plane::State)?.into_values();
-        self.notes.show_output(0, &mut states);
-        let levels = self.notes.levels();
-        Ok(Array::new(self.shape(), states)?.map(|state| levels.datum_of_state(state)))
+        self.notes.output(self.copy_of(Plane::State)?)
     }
 
     /// Passes on what the system shows, in order, piece by piece.

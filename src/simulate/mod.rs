@@ -142,6 +142,12 @@ impl Request {
         Ok(rule.with(Plane::State, state).into())
     }
 
+    /// The same, with the steps that it was made for, unless the session was cancelled meanwhile.
+    pub(crate) fn first_rule(&self, session: &Session) -> Result<(Rule, usize)> {
+        let start = self.rule(session)?;
+        session.cancel.check().map(|()| (start.rule, self.duration().expected_steps()))
+    }
+
     fn input(&self) -> Result<Array> {
         let input = self.input.as_ref().and_then(Field::dataset);
         let input = input.ok_or_else(|| {

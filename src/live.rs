@@ -1,0 +1,143 @@
+//! A lattice that stays on its back end between steps, so that a loop can look at it and change it.
+
+use crate::{
+    automaton::{Automaton, Relaxed},
+    backend::{Backend, Session},
+    data::{Array, Source, Stream, show_shape},
+    error::{Result, bad_input, require, setting, warning},
+    model::{Field, Form, Plane, Rule},
+    relax, simulate,
+};
+
+/// What a back end is chosen for, unless the request names its steps.
+const EXPECTED_STEPS: usize = 1000;
+
+/// A rule or a known system with its weights frozen. Steps in several calls give the bits of one long call.
+///
+/// ```
+/// use caw_gpu::{Array, Compute, Field, Session, live::Live, simulate};
+///
+/// let mut request = simulate::Request::new(simulate::System::named("eca:90")?);
+/// request.shape = Some(vec![5]);
+/// let mut live = Live::of_system(request, &Session::new(&Compute::default())?)?;
+/// live.step(1)?;
+/// assert_eq!(live.state()?.values(), [0.0, 1.0, 0.0, 1.0, 0.0]);
+///
+/// live.set_state(&Field::Array(Array::new(&[5], vec![1.0, 0.0, 0.0, 0.0, 0.0])?))?;
+/// live.step(1)?;
+/// assert_eq!((live.state()?.values(), live.steps()), (&[0.0, 1.0, 0.0, 0.0, 1.0][..], 2));
+/// # Ok::<(), caw_gpu::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Live {
+    automaton: Automaton,
+    taken: Relaxed,
+    seed: u64,
+    /// The steps for which the lattice stands for an unbounded plane, until a warning has said that they are over.
+    room: Option<usize>,
+}
+
+impl Live {
+    /// Starts as [`relax::run`] does. The request's `steps` only tell how long it is expected to run.
+    pub fn of_rule(rule: Rule, request: relax::Request, session: &Session) -> Result<Self> {
+        let (seed, steps) = (request.seed, request.steps.unwrap_or(EXPECTED_STEPS));
+        let automaton = session.alone().task(|session| relax::start(rule, request, steps, session))?;
+        Ok(Self { automaton, taken: Relaxed::default(), seed, room: None })
+    }
+
+    /// Starts as [`simulate::run`] does. A pattern without a shape gets the room that it needs for the request's `steps`.
+    pub fn of_system(request: simulate::Request, session: &Session) -> Result<Self> {
+        require!(
+            !request.asynchronous,
+            ["a live lattice steps all its cells together; drop ", setting("asynchronous")]
+        );
+        session.alone().task(|session| {
+            let (rule, steps) = request.first_rule(session)?;
+            let room = rule.notes.is_unbounded.then_some(steps);
+            let automaton = Automaton::frozen(rule, request.steps.unwrap_or(EXPECTED_STEPS), session)?;
+            Ok(Self { automaton, taken: Relaxed::default(), seed: request.seed, room })
+        })
+    }
+
+    /// The extent of each axis.
+    pub fn shape(&self) -> &[usize] {
+        self.automaton.shape()
+    }
+
+    /// The back end in use; never [`Backend::Auto`].
+    pub fn backend(&self) -> Backend {
+        self.automaton.backend()
+    }
+
+    /// The steps taken since the start.
+    pub fn steps(&self) -> usize {
+        self.taken.steps
+    }
+
+    /// Takes so many steps. If the session is cancelled it takes fewer, and ends with an error.
+    pub fn step(&mut self, steps: usize) -> Result<()> {
+        let end = self.taken.steps.saturating_add(steps);
+        while self.taken.steps < end {
+            self.automaton.resident.session.cancel.check()?;
+            let left = end - self.taken.steps;
+            self.automaton.relax_for(&mut self.taken, left, false)?;
+        }
+        if let Some(room) = self.room.take_if(|room| end > *room) {
+            self.automaton.notes.is_unbounded = false;
+            warning!([
+                "the pattern was given room for {room} steps, and may now meet the lattice's edge; start it with more ",
+                setting("steps"),
+                ", or with a ",
+                setting("shape")
+            ]);
+        }
+        Ok(())
+    }
+
+    /// A copy of the states, in the units of [`Rule::output`].
+    pub fn state(&self) -> Result<Array> {
+        let states = self.automaton.resident.read(|engine| engine.read_all(Plane::State))?;
+        self.automaton.notes.output(Array::new(self.shape(), states)?)
+    }
+
+    /// Replaces the states, which are read as a first state is. After an error they are as they were.
+    pub fn set_state(&mut self, state: &Field) -> Result<()> {
+        let Automaton { resident, model, notes, .. } = &self.automaton;
+        let read = || state.state(model, notes, self.seed, Stream::Replay)?.to_array(&model.shape);
+        let state = resident.session.run(read).map_err(|error| error.about("the new state"))?;
+        resident.change(|engine| engine.load(Plane::State, &Source::Array(state)))
+    }
+
+    /// A copy of the weights, shaped `[*shape, K]`, or `[K]` when all cells share them.
+    pub fn weights(&self) -> Result<Array> {
+        self.automaton.rule().weights()
+    }
+
+    /// Replaces the weights by an array of either shape. The rule that it started from is not changed.
+    pub fn set_weights(&mut self, weights: Array) -> Result<()> {
+        let Automaton { resident, model, notes, .. } = &self.automaton;
+        let shared = [model.neighbors()];
+        let dense = [self.shape(), &shared].concat();
+        let form = match weights.shape() {
+            shape if shape == shared => Form::Shared,
+            shape if shape == dense => Form::Dense,
+            shape => {
+                let [shape, dense, shared] = [shape, &dense, &shared].map(show_shape);
+                return Err(bad_input!(
+                    "the new weights have the shape {shape}; give {dense}, or {shared} for all cells"
+                ));
+            }
+        };
+        weights.check_finite().map_err(|error| error.about("the new weights"))?;
+        let weights = Source::Array(weights);
+        if form == Form::Dense && model.form == Form::Dense && notes.missing.is_none() {
+            return resident.change(|engine| engine.load(Plane::Weights, &weights));
+        }
+        // Another form needs another kernel, and so may other shared weights.
+        let mut rule = self.automaton.rule().folded().with(Plane::Weights, weights);
+        rule.model.form = form;
+        let session = resident.session.on(self.backend());
+        self.automaton = session.run(|| Automaton::frozen(rule, EXPECTED_STEPS, &session))?;
+        Ok(())
+    }
+}

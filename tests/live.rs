@@ -1,0 +1,68 @@
+//! A live lattice is held to `relax`, and to weights whose effect is known.
+
+use caw_gpu::{
+    Array, Backend, Compute, Field, Form, Init, Job, Result, Rule, Session, learn, live::Live, relax,
+};
+
+fn sessions() -> Vec<Session> {
+    let gpu = std::env::var("CAW_SKIP_GPU").as_deref().ne(&Ok("1")).then_some(Backend::Gpu);
+    [Backend::Cpu, Backend::Reference]
+        .into_iter()
+        .chain(gpu)
+        .map(|backend| Session::new(&Compute::on(backend)).unwrap())
+        .collect()
+}
+
+fn learned(form: Form) -> Result<Rule> {
+    let mut job = Job::new(&[9, 21]);
+    (job.form, job.weights, job.steps) = (Some(form), Some(Field::Constant(0.1)), 3);
+    Ok(learn::run(learn::Request::new(job), &Session::new(&Compute::on(Backend::Cpu))?, &mut ())?.rule)
+}
+
+#[test]
+fn steps_in_pieces_give_the_bits_of_one_call() -> Result<()> {
+    for (session, form) in
+        sessions().iter().flat_map(|session| [(session, Form::Dense), (session, Form::Factored)])
+    {
+        let (rule, mut request) = (learned(form)?, relax::Request::default());
+        request.steps = Some(4);
+        let mut live = Live::of_rule(rule.clone(), request.clone(), session)?;
+        for steps in [1, 0, 2, 1] {
+            live.step(steps)?;
+            live.state()?;
+        }
+        assert_eq!(
+            (live.state()?, live.steps()),
+            (relax::run(rule, request, session, &mut ())?.rule.output()?, 4)
+        );
+    }
+    Ok(())
+}
+
+#[test]
+fn new_weights_and_a_new_state_take_effect_and_spare_the_rule() -> Result<()> {
+    // Each cell listens to the one on its left alone.
+    let kernel = [0.0, 0.0, 0.0, 2.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+    let ramp = Array::new(&[9, 21], (0..189).map(|cell| cell as f32 / 189.0).collect())?;
+    for (session, form) in
+        sessions().iter().flat_map(|session| [(session, Form::Dense), (session, Form::Factored)])
+    {
+        let (rule, mut request) = (learned(form)?, relax::Request::default());
+        request.init = Some(Init::Stored);
+        let before = rule.weights()?;
+        let mut live = Live::of_rule(rule.clone(), request, session)?;
+        for weights in [Array::new(&[9, 21, 9], kernel.repeat(189))?, Array::new(&[9], kernel.to_vec())?] {
+            live.set_state(&Field::Array(ramp.clone()))?;
+            live.set_weights(weights.clone())?;
+            assert!(
+                live.set_state(&Field::Constant(f64::NAN)).is_err()
+                    && live.set_weights(ramp.clone()).is_err()
+            );
+            live.step(1)?;
+            let expected = 1.0 / (1.0 + (-2.0 * ramp.values()[99]).exp());
+            assert!((live.state()?.values()[100] - expected).abs() < 1e-6 && live.weights()? == weights);
+        }
+        assert_eq!(rule.weights()?, before);
+    }
+    Ok(())
+}
