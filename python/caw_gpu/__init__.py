@@ -12,14 +12,16 @@ Bad input raises `ValueError`, a job too large `MemoryError`, a file problem `OS
 
 from . import _core
 from ._errors import CawWarning, RunError
+from ._live import Live
 from ._progress import Progress
 from ._results import Forecast, Rule, load
-from ._tasks import bench, devices, fit, forecast, learn, resume, simulate, sweep
+from ._tasks import bench, devices, fit, forecast, learn, resume, simulate, start, sweep
 
 __version__: str = _core.VERSION
 __all__ = [
     "CawWarning",
     "Forecast",
+    "Live",
     "Progress",
     "Rule",
     "RunError",
@@ -31,5 +33,6 @@ __all__ = [
     "load",
     "resume",
     "simulate",
+    "start",
     "sweep",
 ]

@@ -122,6 +122,22 @@ class Simulate(Compute, total=False):
     animate: Path
 
 
+class StartRule(Compute, total=False):
+    damage: float | slice | Sequence[slice] | str
+    seed: int
+
+
+class StartSystem(Compute, total=False):
+    steps: int
+    input: ArrayLike | Path
+    dt: float
+    seed: int
+    patterns: ArrayLike | Path
+    n: int
+    shape: int | Sequence[int] | str
+    boundary: str | Sequence[str]
+
+
 class Fit(Compute, total=False):
     discrete: bool
     radii: int | Sequence[int]

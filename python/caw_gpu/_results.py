@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _core, _files
 from ._labels import Labels, aligned
+from ._live import Live
 from ._progress import watched
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
     from typing_extensions import Unpack
 
-    from ._keywords import Field, Path, Relax, Verify
+    from ._keywords import Field, Path, Relax, StartRule, Verify
 
 NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
 ERRORS = {"RMS": "rms", "persistence": "persistence_rms", "damped": "damped_rms", "climatology": "climatology_rms"}
@@ -94,6 +95,11 @@ class Rule:
             states = _core.relax(self._model, passed)
         labels = Labels.of(init) or (None if hasattr(init, "shape") else self._labels)
         return states if labels is None else labels.on(states)
+
+    def start(self, init: Field | None = None, **keywords: Unpack[StartRule]) -> Live:
+        """Puts the rule on a back end in the first state that `relax` would take, and leaves the stepping to you."""
+        with watched(keywords, init=init) as passed:
+            return Live(_core.start_rule(self._model, passed))
 
     def verify(
         self, tolerance: float = 0.02, steps: int = 1000, *, arrays: bool = False, **keywords: Unpack[Verify]

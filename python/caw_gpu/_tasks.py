@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _core
 from ._labels import Labels
+from ._live import Live
 from ._progress import watched
 from ._results import Forecast, Rule
 from ._series import Series
@@ -14,7 +15,7 @@ from ._series import Series
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from ._keywords import Bench, Compute, Field, Fit, Learn, Path, Predict, Simulate, Sweep
+    from ._keywords import Bench, Compute, Field, Fit, Learn, Path, Predict, Simulate, StartSystem, Sweep
 
 
 def _unwrapped(rule: object) -> object:
@@ -54,6 +55,15 @@ def simulate(
         states = _core.simulate(passed)
     labels = Labels.of(init) or Labels.of(keywords.get("input"))
     return states if labels is None else labels.on(states)
+
+
+def start(rule: str = "life", init: Field | None = None, **keywords: Unpack[StartSystem]) -> Live:
+    """Puts a known system on a back end as `simulate` does, and leaves the stepping to you.
+
+    A Golly pattern without a `shape` gets the room that it needs for `steps` steps, by default 100.
+    """
+    with watched(keywords, rule=rule, init=init) as passed:
+        return Live(_core.start_system(passed))
 
 
 def fit(frames: Field, **keywords: Unpack[Fit]) -> Rule:

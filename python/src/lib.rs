@@ -5,6 +5,7 @@ mod call;
 mod errors;
 mod fork;
 mod keywords;
+mod live;
 mod meaning;
 mod rule;
 mod series;
@@ -21,9 +22,13 @@ mod _core {
 
     #[pymodule_export]
     use super::{
+        live::Lattice,
         meaning::{alignment, is_date, stacked, values},
         rule::{Model, Predicted},
-        tasks::{bench, devices, fit, forecast, learn, load, relax, settings, simulate, sweep, verify},
+        tasks::{
+            bench, devices, fit, forecast, learn, load, relax, settings, simulate, start_rule, start_system,
+            sweep, verify,
+        },
     };
 
     #[pymodule_export]

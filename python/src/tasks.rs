@@ -11,6 +11,7 @@ use pyo3::{prelude::*, types::PyDict};
 use crate::{
     arrays::{Floats, to_python},
     call, fork, keywords,
+    live::Lattice,
     rule::{Model, Predicted, json},
     series,
 };
@@ -50,6 +51,8 @@ impl<'a, 'py> Task<'a, 'py> {
 pub fn settings() -> String {
     let mut all = commands::all();
     all.push(("compute", commands::compute_settings()));
+    all.push(("start_rule", commands::live::rule_settings()));
+    all.push(("start_system", commands::live::system_settings()));
     json(&all)
 }
 
@@ -88,6 +91,17 @@ pub fn verify<'py>(
 pub fn simulate<'py>(given: Keywords<'_, 'py>) -> PyResult<Floats<'py>> {
     let task = Task::new(commands::simulate::settings(), given)?;
     to_python(given.py(), task.run(|call| commands::simulate::execute(call)?.states())?)
+}
+
+#[pyfunction]
+pub fn start_rule(model: &Model, given: Keywords<'_, '_>) -> PyResult<Lattice> {
+    let task = Task::new(commands::live::rule_settings(), given)?.on_rule(model)?;
+    task.run(commands::live::of_rule).map(Lattice::new)
+}
+
+#[pyfunction]
+pub fn start_system(given: Keywords<'_, '_>) -> PyResult<Lattice> {
+    Task::new(commands::live::system_settings(), given)?.run(commands::live::of_system).map(Lattice::new)
 }
 
 #[pyfunction]

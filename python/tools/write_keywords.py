@@ -53,6 +53,8 @@ TASKS: dict[str, tuple[str, Callable[..., object]]] = {
     "Verify": ("verify", caw.Rule.verify),
     "Sweep": ("sweep", caw.sweep),
     "Simulate": ("simulate", caw.simulate),
+    "StartRule": ("start_rule", caw.Rule.start),
+    "StartSystem": ("start_system", caw.start),
     "Fit": ("fit", caw.fit),
     "Predict": ("forecast", caw.forecast),
     "Bench": ("bench", caw.bench),

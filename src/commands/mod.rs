@@ -14,6 +14,7 @@ pub mod fit;
 pub mod forecast;
 pub mod info;
 pub mod learn;
+pub mod live;
 pub mod paper;
 mod parts;
 pub mod relax;

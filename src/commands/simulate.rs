@@ -40,7 +40,7 @@ pub fn execute(call: Call<'_>) -> Result<Stepping<Report>> {
     Ok(Stepping::new(outcome, watcher))
 }
 
-fn request(mut given: Given) -> Result<Request> {
+pub(super) fn request(mut given: Given) -> Result<Request> {
     let mut request = Request::default();
     if let Some(patterns) = Network::read(&mut given)?.patterns {
         require!(
