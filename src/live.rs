@@ -83,7 +83,6 @@ impl Live {
             self.automaton.relax_for(&mut self.taken, left, false)?;
         }
         if let Some(room) = self.room.take_if(|room| end > *room) {
-            self.automaton.notes.is_unbounded = false;
             warning!([
                 "the pattern was given room for {room} steps, and may now meet the lattice's edge; start it with more ",
                 setting("steps"),

@@ -7,7 +7,7 @@ use super::{
 use crate::{
     Result,
     commands::{self, Call},
-    forecast::{self, Bounds, NormalKind, Scores},
+    forecast::{self, NormalKind, Scores},
 };
 
 pub const COMMAND: Command = Command {
@@ -46,7 +46,7 @@ fn summarise(report: &forecast::Report) -> Summary {
         summary.line("missing", format!("{} cells, in every frame", report.cells_never_observed));
     }
     summary.line("normal", normal(report));
-    if report.bounds != Bounds::default() {
+    if report.bounds.exist() {
         let side = |word: &str, bound: Option<f32>| bound.map(|bound| format!("{word} {bound}"));
         let sides = [side("at least", report.bounds.low), side("at most", report.bounds.high)];
         summary.line("bounds", sides.into_iter().flatten().collect::<Vec<_>>().join(", "));

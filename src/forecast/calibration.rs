@@ -3,7 +3,10 @@
 use rayon::prelude::*;
 
 use super::{equations::GOLDEN_RATIO, interval::restlessness, record::Record, rehearsal::Rehearsal};
-use crate::series::{Bin, Bounds, ErrorBars, LEVELS, Share};
+use crate::{
+    regression::Misses,
+    series::{Bin, Bounds, ErrorBars, LEVELS, Share},
+};
 
 /// A cell's mean square at one lead is mixed with so many origins' worth of its mean over all leads.
 const PULL_OF_CELL: f64 = 8.0;
@@ -41,9 +44,7 @@ impl Calibration<'_> {
             / unrests.len().max(1) as f64)
             .sqrt();
         let mut by_lead = self.checked(rehearsals, unrest);
-        let has_errors =
-            |all: &&Vec<Checked>| all.iter().flat_map(|one| &one.misses).any(|miss| !miss.is_nan());
-        by_lead.truncate(by_lead.iter().take_while(has_errors).count());
+        by_lead.truncate(by_lead.iter().take_while(|all| misses_of(all).count > 0).count());
         if by_lead.is_empty() {
             return None;
         }
@@ -160,18 +161,18 @@ impl Calibration<'_> {
     }
 }
 
+fn misses_of(all: &[Checked]) -> Misses {
+    Misses::of(all.iter().flat_map(|one| &one.misses))
+}
+
 /// Above 0.
 fn rms(all: &[Checked]) -> f32 {
-    let seen = all.iter().flat_map(|one| &one.misses).filter(|miss| !miss.is_nan());
-    let (squares, count) =
-        seen.fold((0.0, 0.0), |(squares, count), &miss| (squares + f64::from(miss).powi(2), count + 1.0));
-    ((squares / count).sqrt() as f32).max(f32::EPSILON)
+    (misses_of(all).rms() as f32).max(f32::EPSILON)
 }
 
 /// Some forecasts, each with its error over the `spread` of its case and cell. There is at least one.
 fn sample(all: &[Checked], spread: impl Fn(usize, usize) -> f32) -> Vec<(f32, f32)> {
-    let count = all.iter().flat_map(|one| &one.misses).filter(|miss| !miss.is_nan()).count();
-    let share = MOST_SAMPLES as f64 / count as f64;
+    let share = MOST_SAMPLES as f64 / misses_of(all).count as f64;
     let mut samples = Vec::new();
     let mut turn = 0.0;
     for (case, one) in all.iter().enumerate() {

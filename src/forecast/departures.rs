@@ -8,7 +8,10 @@ use super::{
     normal::{BLOCK, Normal},
     record::Record,
 };
-use crate::series::{Basis, Track};
+use crate::{
+    regression::Misses,
+    series::{Basis, Track},
+};
 
 /// The share of a departure that is taken to last through a missing frame.
 const MEMORY: f32 = 0.95;
@@ -53,7 +56,7 @@ impl<'a> Departures<'a> {
         let mut states = record.stretch(0..length).to_vec();
         states.par_chunks_mut(cells).enumerate().for_each(|(index, frame)| {
             let terms = basis.at(footing.first + index as i64, 0);
-            for (value, usual) in frame.iter_mut().zip(normal.values(0, &terms)) {
+            for (value, usual) in frame.iter_mut().zip(normal.values(&terms)) {
                 *value = (f64::from(*value) - usual) as f32;
             }
         });
@@ -114,18 +117,17 @@ impl<'a> Departures<'a> {
 
     /// The RMS change of a state in the last few frames up to `origin`, if any was seen.
     pub fn unrest(&self, origin: usize) -> Option<f64> {
-        let (mut squares, mut count) = (0.0, 0);
+        let mut all = Misses::default();
         for index in (origin + 1).saturating_sub(UNREST_FRAMES) + 1..=origin {
             let changes =
                 self.frame(index).iter().zip(self.frame(index - 1)).map(|(after, before)| after - before);
             for (change, seen) in changes.zip(self.seen(index).zip(self.seen(index - 1))) {
                 if seen == (true, true) {
-                    squares += f64::from(change).powi(2);
-                    count += 1usize;
+                    all.add(change.into());
                 }
             }
         }
-        (count > 0).then(|| (squares / count as f64).sqrt())
+        (all.count > 0).then(|| all.rms())
     }
 }
 
@@ -157,8 +159,6 @@ fn take_tracks(
 
 /// The root mean square, or 1 if that is 0.
 fn spread(values: &[f32]) -> f64 {
-    let seen = values.iter().filter(|value| !value.is_nan());
-    let (count, squares) =
-        seen.fold((0.0, 0.0), |(count, squares), &value| (count + 1.0, squares + f64::from(value).powi(2)));
-    if squares > 0.0 { (squares / count).sqrt() } else { 1.0 }
+    let all = Misses::of(values);
+    if all.squares > 0.0 { all.rms() } else { 1.0 }
 }

@@ -37,14 +37,14 @@ impl Normal {
         self.coefficients.iter().step_by(self.basis.terms()).map(|mean| !mean.is_nan()).collect()
     }
 
-    /// The value of each cell from `first` on. `terms` are the basis at some time.
-    pub fn values(&self, first: usize, terms: &[f64]) -> impl Iterator<Item = f64> {
-        let cells = self.coefficients[first * terms.len()..].chunks_exact(terms.len());
+    /// The value of each cell. `terms` are the basis at some time.
+    pub fn values(&self, terms: &[f64]) -> impl Iterator<Item = f64> {
+        let cells = self.coefficients.chunks_exact(terms.len());
         cells.map(move |own| own.iter().zip(terms).map(|(&own, term)| f64::from(own) * term).sum())
     }
 
     pub fn frame(&self, origin: i64, lead: usize) -> Vec<f64> {
-        self.values(0, &self.basis.at(origin, lead)).collect()
+        self.values(&self.basis.at(origin, lead)).collect()
     }
 }
 

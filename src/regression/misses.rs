@@ -7,6 +7,13 @@ pub struct Misses {
 }
 
 impl Misses {
+    /// Of those that are not NaN.
+    pub fn of<'a>(misses: impl IntoIterator<Item = &'a f32>) -> Self {
+        let mut all = Self::default();
+        misses.into_iter().filter(|miss| !miss.is_nan()).for_each(|&miss| all.add(miss.into()));
+        all
+    }
+
     pub fn add(&mut self, miss: f64) {
         self.merge(Self { count: 1, squares: miss * miss });
     }
