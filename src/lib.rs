@@ -88,8 +88,8 @@ pub use export::{Outputs, Recorder};
 pub use io::guard::Files;
 pub use meaning::{Alignment, Meaning};
 pub use model::{
-    Boundary, Description, Field, Form, Init, Job, Learning, Method, Neighborhood, Outcome, Rule, Settings,
-    Structure,
+    Boundary, Description, Disturbances, Field, Form, Init, Job, Learning, Method, Neighborhood, Outcome,
+    Rule, Settings, Structure,
 };
 pub use rewording::worded;
 pub use series::{FrameOptions, Frames};

@@ -5,8 +5,10 @@ use crate::{
     backend::{Backend, Session},
     data::{Array, Source, Stream, show_shape},
     error::{Result, bad_input, require, setting, warning},
-    model::{Field, Form, Plane, Rule},
-    relax, simulate,
+    model::{Disturbances, Field, Form, Plane, Rule, Upset},
+    relax,
+    settings::Declared,
+    simulate,
 };
 
 /// What a back end is chosen for, unless the request names its steps.
@@ -33,6 +35,8 @@ pub struct Live {
     automaton: Automaton,
     taken: Relaxed,
     seed: u64,
+    /// The rule with all its weights, while some are dropped.
+    intact: Option<Rule>,
     /// The steps for which the lattice stands for an unbounded plane, until a warning has said that they are over.
     room: Option<usize>,
 }
@@ -41,8 +45,9 @@ impl Live {
     /// Starts as [`relax::run`] does. The request's `steps` only tell how long it is expected to run.
     pub fn of_rule(rule: Rule, request: relax::Request, session: &Session) -> Result<Self> {
         let (seed, steps) = (request.seed, request.steps.unwrap_or(EXPECTED_STEPS));
+        let intact = (request.disturbances.drop_weights > 0.0).then(|| rule.clone());
         let automaton = session.alone().task(|session| relax::start(rule, request, steps, session))?;
-        Ok(Self { automaton, taken: Relaxed::default(), seed, room: None })
+        Ok(Self { automaton, taken: Relaxed::default(), seed, intact, room: None })
     }
 
     /// Starts as [`simulate::run`] does. A pattern without a shape gets the room that it needs for the request's `steps`.
@@ -55,7 +60,7 @@ impl Live {
             let (rule, steps) = request.first_rule(session)?;
             let room = rule.notes.is_unbounded.then_some(steps);
             let automaton = Automaton::frozen(rule, request.steps.unwrap_or(EXPECTED_STEPS), session)?;
-            Ok(Self { automaton, taken: Relaxed::default(), seed: request.seed, room })
+            Ok(Self { automaton, taken: Relaxed::default(), seed: request.seed, intact: None, room })
         })
     }
 
@@ -90,6 +95,29 @@ impl Live {
                 setting("shape")
             ]);
         }
+        Ok(())
+    }
+
+    /// Disturbs the steps from now on, in place of any earlier disturbances. Weights that were dropped come back.
+    pub fn disturb(&mut self, disturbances: Disturbances) -> Result<()> {
+        disturbances.check_values()?;
+        let upset = Upset { disturbances, seed: self.seed };
+        if disturbances.drop_weights != self.automaton.upset.disturbances.drop_weights {
+            let rule = self.intact.clone().unwrap_or_else(|| self.automaton.rule());
+            self.reopen(rule, upset)?;
+        }
+        self.automaton.upset = upset;
+        Ok(())
+    }
+
+    /// Goes on from the present state with another rule's weights.
+    fn reopen(&mut self, rule: Rule, upset: Upset) -> Result<()> {
+        let resident = &self.automaton.resident;
+        let rule = rule.with(Plane::State, resident.source(Plane::State));
+        let intact = (upset.disturbances.drop_weights > 0.0).then(|| rule.clone());
+        let session = resident.session.on(self.backend());
+        self.automaton = session.run(|| Automaton::disturbed(rule, upset, EXPECTED_STEPS, &session))?;
+        self.intact = intact;
         Ok(())
     }
 
@@ -129,14 +157,16 @@ impl Live {
         };
         weights.check_finite().map_err(|error| error.about("the new weights"))?;
         let weights = Source::Array(weights);
-        if form == Form::Dense && model.form == Form::Dense && notes.missing.is_none() {
+        if form == Form::Dense
+            && model.form == Form::Dense
+            && notes.missing.is_none()
+            && self.intact.is_none()
+        {
             return resident.change(|engine| engine.load(Plane::Weights, &weights));
         }
         // Another form needs another kernel, and so may other shared weights.
         let mut rule = self.automaton.rule().folded().with(Plane::Weights, weights);
         rule.model.form = form;
-        let session = resident.session.on(self.backend());
-        self.automaton = session.run(|| Automaton::frozen(rule, EXPECTED_STEPS, &session))?;
-        Ok(())
+        self.reopen(rule, self.automaton.upset)
     }
 }

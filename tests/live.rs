@@ -1,7 +1,8 @@
 //! A live lattice is held to `relax`, and to weights whose effect is known.
 
 use caw_gpu::{
-    Array, Backend, Compute, Field, Form, Init, Job, Result, Rule, Session, learn, live::Live, relax,
+    Array, Backend, Compute, Disturbances, Field, Form, Init, Job, Result, Rule, Session, learn, live::Live,
+    relax,
 };
 
 fn sessions() -> Vec<Session> {
@@ -63,6 +64,26 @@ fn new_weights_and_a_new_state_take_effect_and_spare_the_rule() -> Result<()> {
             assert!((live.state()?.values()[100] - expected).abs() < 1e-6 && live.weights()? == weights);
         }
         assert_eq!(rule.weights()?, before);
+    }
+    Ok(())
+}
+
+#[test]
+fn disturbances_follow_the_step_and_can_be_taken_back() -> Result<()> {
+    let mut disturbances = Disturbances::default();
+    (disturbances.update_rate, disturbances.noise, disturbances.drop_weights) = (0.5, 0.1, 0.3);
+    for session in sessions() {
+        let (rule, mut request) = (learned(Form::Factored)?, relax::Request::default());
+        let mut live = Live::of_rule(rule.clone(), request.clone(), &session)?;
+        live.disturb(disturbances)?;
+        live.step(1)?;
+        live.step(3)?;
+        (request.steps, request.disturbances) = (Some(4), disturbances);
+        let relaxed = relax::run(rule.clone(), request, &session, &mut ())?.rule;
+        assert_eq!((live.state()?, relaxed.weights()?), (relaxed.output()?, rule.weights()?));
+        assert!(live.weights()?.values().contains(&0.0));
+        live.disturb(Disturbances::default())?;
+        assert_eq!((live.state()?, live.weights()?), (relaxed.output()?, rule.weights()?));
     }
     Ok(())
 }

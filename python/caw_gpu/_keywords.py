@@ -66,6 +66,9 @@ class Learn(Compute, total=False):
 class Relax(Compute, total=False):
     damage: float | slice | Sequence[slice] | str
     seed: int
+    update_rate: float
+    noise: float
+    drop_weights: float
     out_state: Path
     frames: Path | bool
     plot: Path
@@ -125,6 +128,9 @@ class Simulate(Compute, total=False):
 class StartRule(Compute, total=False):
     damage: float | slice | Sequence[slice] | str
     seed: int
+    update_rate: float
+    noise: float
+    drop_weights: float
 
 
 class StartSystem(Compute, total=False):
@@ -136,6 +142,9 @@ class StartSystem(Compute, total=False):
     n: int
     shape: int | Sequence[int] | str
     boundary: str | Sequence[str]
+    update_rate: float
+    noise: float
+    drop_weights: float
 
 
 class Fit(Compute, total=False):

@@ -7,7 +7,7 @@ use crate::{
     backend::{Backend, Compute, Engine, Learner, Opened, Placement, Session},
     data::{Array, Source},
     error::{Result, warning},
-    model::{Model, Notes, Plane, Rule},
+    model::{Model, Notes, Plane, Rule, Upset},
     ranges::chunks,
 };
 
@@ -19,6 +19,8 @@ pub struct Automaton {
     pub(crate) resident: Arc<Resident>,
     pub(crate) model: Model,
     pub(crate) notes: Notes,
+    /// What disturbs its frozen steps.
+    pub(crate) upset: Upset,
     /// The state that learning left, kept while the engine holds a replay's.
     pub(super) learned_state: Option<Array>,
     /// Time spent learning.
@@ -69,6 +71,7 @@ impl Automaton {
             resident: Resident::new(opened.engine, session),
             formula_of_target: rule.sources.get(&Plane::Target).filter(is_formula).cloned(),
             notes: rule.notes,
+            upset: Upset::default(),
             learned_state: None,
             seconds: 0.0,
             can_fold: true,
@@ -168,7 +171,7 @@ impl Automaton {
     }
 }
 
-fn measure(engine: &mut dyn Engine, formula_of_target: Option<&Source>) -> Result<Misses> {
+pub(super) fn measure(engine: &mut dyn Engine, formula_of_target: Option<&Source>) -> Result<Misses> {
     let mut largest = 0.0f64;
     let mut squares = 0.0;
     let mut states = Vec::new();

@@ -1,5 +1,6 @@
 //! A rule on a back end: the loops of learning and relaxing, which the tasks share.
 
+mod disturbing;
 mod folding;
 mod handle;
 mod learning;

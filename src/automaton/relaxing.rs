@@ -191,8 +191,10 @@ impl Automaton {
             done: so_far.steps,
             cancel: self.resident.session.cancel.clone(),
         };
-        let taken =
-            self.resident.change(|engine| engine.advance(Mode::Frozen, steps.min(engine.stride()), &stop))?;
+        let taken = self.resident.change(|engine| match self.upset.touches_states() && steps > 0 {
+            true => self.upset.step(engine, so_far.steps),
+            false => engine.advance(Mode::Frozen, steps.min(engine.stride()), &stop),
+        })?;
         if let Some(step) = taken.iter().position(|stats| stats.blew_up(Mode::Frozen)) {
             let error = failed!([
                 format!(

@@ -1,27 +1,34 @@
 //! Starts a live lattice. The program has no such command, as only a client that stays can use one.
 
-use super::{call::Call, parts, simulate};
+use super::{call::Call, parts, relax, simulate};
 use crate::{
     error::Result,
     live::Live,
+    model::Disturbances,
     relax::Request,
     settings::{Declared, Table},
 };
 
 pub fn rule_settings() -> Table {
-    parts::rule_setting().and(Request::table().only(&["init", "damage", "seed"]))
+    parts::rule_setting()
+        .and(Request::table().only(&["init", "damage", "seed"]))
+        .and(parts::disturbances_settings())
 }
 
 pub fn system_settings() -> Table {
     simulate::settings()
         .only(&["rule", "init", "steps", "input", "dt", "seed", "patterns", "n", "shape", "boundary"])
+        .and(parts::disturbances_settings())
 }
 
 pub fn of_rule(call: Call<'_>) -> Result<Live> {
     let Call { mut given, session, .. } = call;
-    Live::of_rule(parts::rule(&mut given)?, Request::read(&mut given)?, session)
+    Live::of_rule(parts::rule(&mut given)?, relax::request(&mut given)?, session)
 }
 
 pub fn of_system(call: Call<'_>) -> Result<Live> {
-    Live::of_system(simulate::request(call.given)?, call.session)
+    let Call { mut given, session, .. } = call;
+    let disturbances = Disturbances::read(&mut given)?;
+    let mut live = Live::of_system(simulate::request(given)?, session)?;
+    live.disturb(disturbances).map(|()| live)
 }

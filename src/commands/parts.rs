@@ -5,7 +5,7 @@ use crate::{
     data::Array,
     error::{Result, bad_input, require, setting},
     export::Outputs,
-    model::{Form, Job, Outcome, Rule, Settings, Structure},
+    model::{Disturbances, Form, Job, Outcome, Rule, Settings, Structure},
     series::{FrameOptions, Frames},
     settings::{Accepts, Declared, Given, Role, Table, Value, declare},
 };
@@ -97,6 +97,10 @@ pub fn frames(given: &mut Given, options: &FrameOptions) -> Result<Frames> {
     let series = SeriesSubject::read(given)?.series;
     let Series(open) = series.ok_or_else(|| bad_input!("there are no frames to work on; give some"))?;
     open(options)
+}
+
+pub fn disturbances_settings() -> Table {
+    Disturbances::table().under("Disturbances")
 }
 
 /// The outputs of a frozen rule's steps. A client with types may also ask for the frames in memory.

@@ -7,18 +7,26 @@ use super::{
 use crate::{
     automaton::Stepped,
     error::Result,
+    model::Disturbances,
     relax::{self, Request},
-    settings::{Declared, Table},
+    settings::{Declared, Given, Table},
 };
 
 pub fn settings() -> Table {
-    parts::rule_setting().and(Request::table()).and(parts::stepping_outputs_settings())
+    parts::rule_setting()
+        .and(Request::table())
+        .and(parts::disturbances_settings())
+        .and(parts::stepping_outputs_settings())
+}
+
+pub(super) fn request(given: &mut Given) -> Result<Request> {
+    Ok(Request { disturbances: Disturbances::read(given)?, ..Request::read(given)? })
 }
 
 pub fn execute(call: Call<'_>) -> Result<Stepping<Stepped>> {
     let Call { mut given, session, client } = call;
     let mut watcher = Watcher::new(client, parts::stepping_outputs(&mut given)?);
     let rule = parts::rule(&mut given)?;
-    let outcome = relax::run(rule, Request::read(&mut given)?, session, &mut watcher)?;
+    let outcome = relax::run(rule, request(&mut given)?, session, &mut watcher)?;
     Ok(Stepping::new(outcome, watcher))
 }

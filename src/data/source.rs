@@ -20,6 +20,10 @@ pub enum Stream {
     Weights = 2,
     Replay = 3,
     Choice = 4,
+    Updates = 5,
+    NoiseSizes = 6,
+    NoiseAngles = 7,
+    LostWeights = 8,
 }
 
 /// An array that is read on demand, such as one in a file or on a back end. Reading may take a lock and start

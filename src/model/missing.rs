@@ -61,10 +61,7 @@ impl Rule {
             return Ok(self);
         };
         let is_shared = self.model.form.is_shared();
-        let weights = match is_shared {
-            true => Source::Array(self.weights()?),
-            false => self.sources[&Plane::Weights].clone(),
-        };
+        let weights = self.weights_of_each_cell()?;
         let centre = self.model.stencil.offsets().position(|offset| offset.iter().all(|&by| by == 0));
         self = self.folded();
         self.model.form = Form::Dense;

@@ -4,6 +4,7 @@ mod boundary;
 mod costs;
 mod definition;
 mod description;
+mod disturbances;
 mod expansion;
 pub mod expr;
 mod factors;
@@ -26,6 +27,7 @@ mod truth_table;
 
 pub use boundary::{Boundary, Site};
 pub use description::Description;
+pub use disturbances::{Disturbances, Upset};
 pub use expansion::Expansion;
 pub use factors::Factors;
 pub use field::{Field, Usage};

@@ -134,6 +134,14 @@ impl Rule {
         self
     }
 
+    /// `[*shape, K]`, also if they are shared.
+    pub(super) fn weights_of_each_cell(&self) -> Result<Source> {
+        match self.model.form {
+            Form::Shared => self.weights().map(Source::Array),
+            _ => Ok(self.sources[&Plane::Weights].clone()),
+        }
+    }
+
     pub(crate) fn has(&self, plane: Plane) -> bool {
         self.sources.contains_key(&plane)
     }

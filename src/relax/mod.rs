@@ -9,11 +9,13 @@ use crate::{
     backend::Session,
     data::Stream,
     error::Result,
-    model::{Description, Field, Init, Outcome, Plane, Rule},
+    model::{Description, Disturbances, Field, Init, Outcome, Plane, Rule, Upset},
     settings::{Declared, Role, declare},
 };
 
 const MOST_STEPS: usize = 1000;
+/// Noise never lets a state settle.
+const NOISY_STEPS: usize = 100;
 
 declare! {
     /// Where to start, and how long to go on.
@@ -26,10 +28,14 @@ declare! {
         pub init: Option<Init>,
         /// Fill a region of the first state with noise. Give START:END for each axis, or a share of the cells.
         pub damage: Option<Damage>,
-        /// Steps to take. By default until the state settles, at most 1000.
+        /// Steps to take. By default until the state settles, at most 1000; or 100 if there is `noise`.
         pub steps: Option<usize>,
         /// Decides the noise.
         pub seed: u64,
+    }
+    others {
+        /// What goes wrong on the way.
+        pub disturbances: Disturbances,
     }
 }
 
@@ -53,27 +59,42 @@ pub fn run(
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<Outcome<Stepped>> {
-    request.check_values()?;
     observer.prepare(&rule)?;
-    let duration = request.steps.map_or(Duration::UntilSettled(MOST_STEPS), Duration::Exactly);
-    // A rule with missing cells is spelled out for each cell to be stepped.
-    let description = rule.notes.missing.is_some().then(|| Description::of(&rule.model));
+    let duration = duration(&request);
+    let loses_weights = request.disturbances.drop_weights > 0.0;
+    // With missing cells or lost weights, a rule is spelled out for each cell to be stepped.
+    let description = (loses_weights || rule.notes.missing.is_some()).then(|| Description::of(&rule.model));
+    let intact = loses_weights.then(|| rule.clone());
     session.task(|session| {
         let mut automaton = start(rule, request, duration.expected_steps(), session)?;
         let mut report = automaton.run_frozen(duration, observer)?;
         report.automaton = description.unwrap_or(report.automaton);
-        Ok(Outcome { rule: automaton.rule(), report })
+        let rule = match intact {
+            Some(rule) => rule.with(Plane::State, automaton.resident.source(Plane::State)),
+            None => automaton.rule(),
+        };
+        Ok(Outcome { rule, report })
     })
+}
+
+fn duration(request: &Request) -> Duration {
+    match request.steps {
+        Some(steps) => Duration::Exactly(steps),
+        None if request.disturbances.noise > 0.0 => Duration::Exactly(NOISY_STEPS),
+        None => Duration::UntilSettled(MOST_STEPS),
+    }
 }
 
 /// The rule on a back end, in its first state, for about so many steps.
 pub(crate) fn start(rule: Rule, request: Request, steps: usize, session: &Session) -> Result<Automaton> {
+    request.disturbances.check_values()?;
+    let upset = Upset { disturbances: request.disturbances, seed: request.seed };
     let region = request.damage.as_ref().map(|damage| damage.region(rule.shape())).transpose()?;
     let noise = Init::Field(Field::Noise).source(&rule, request.seed, Stream::Replay)?;
     let state = first_state(&rule, &request).source(&rule, request.seed, Stream::Replay)?;
     // This closes the file of the first state, so that an output can replace it.
     drop(request);
-    let automaton = Automaton::frozen(rule.with(Plane::State, state), steps, session)?;
+    let automaton = Automaton::disturbed(rule.with(Plane::State, state), upset, steps, session)?;
     if let Some(region) = region {
         automaton.resident.change(|engine| damage::fill(engine, &region, &noise))?;
     }

@@ -90,6 +90,17 @@ mod ranks {
     }
 
     #[test]
+    fn disturbances_are_the_same_on_any_ranks() {
+        let desk = Desk::new();
+        desk.json("run --shape 40x9 --out r.safetensors");
+        let line =
+            "relax r.safetensors --steps 9 --update-rate 0.5 --noise 0.1 --drop-weights 0.2 --out-state";
+        desk.json(&format!("{line} one.npy"));
+        report(&desk, 3, &format!("{line} three.npy"));
+        assert!(desk.bytes("one.npy") == desk.bytes("three.npy"));
+    }
+
+    #[test]
     fn a_rule_resumes_and_relaxes_on_other_numbers_of_ranks() {
         let desk = Desk::new();
         desk.json("run --shape 300x8 --steps 30 --epsilon 0 --out one.safetensors --out-weights one.npy");
