@@ -64,7 +64,7 @@ class Learn(Compute, total=False):
 
 
 class Relax(Compute, total=False):
-    damage: float | slice | Sequence[slice] | str
+    damage: float | slice | Sequence[slice] | ArrayLike | Path
     seed: int
     update_rate: float
     noise: float
@@ -126,7 +126,7 @@ class Simulate(Compute, total=False):
 
 
 class StartRule(Compute, total=False):
-    damage: float | slice | Sequence[slice] | str
+    damage: float | slice | Sequence[slice] | ArrayLike | Path
     seed: int
     update_rate: float
     noise: float

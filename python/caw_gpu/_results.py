@@ -86,9 +86,11 @@ class Rule:
         """Steps with frozen weights, and gives the last state, or with `frames=True` all as `[steps + 1, *shape]`.
 
         `init` may also be "target" or "stored". By default it is noise, or the stored state if there is no target.
-        Without `steps` it goes on until the state settles. `damage` fills a share of the first state, or a slice for
-        each axis, with noise. The result is an xarray if `init` is one, or if the rule came from one. It has the order
-        and the units of the rule's own data.
+        Without `steps` it goes on until the state settles. `damage` fills a share of the first state, a slice for each
+        axis, or the cells of a mask with noise. `update_rate`, `noise` and `drop_weights` disturb the steps.
+
+        The result is an xarray if `init` is one, or if the rule came from one. It has the order and the units of the
+        rule's own data.
         """
         init = aligned(init, self._model)
         with watched(keywords, init=init, steps=steps) as passed:

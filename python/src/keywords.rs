@@ -46,7 +46,8 @@ fn value_for(setting: &Setting, object: &Bound<'_, PyAny>) -> PyResult<Value> {
         return Ok(Value::Object(Arc::new(model.get().rule()?)));
     }
     let is_path = object.extract::<PathBuf>().is_ok();
-    if setting.syntax.accepts.contains(&Accepts::Array) && !is_path {
+    let may_be_slices = setting.syntax.accepts.contains(&Accepts::Slices) && !object.hasattr("__array__")?;
+    if setting.syntax.accepts.contains(&Accepts::Array) && !is_path && !may_be_slices {
         return array(setting.name, object);
     }
     if setting.syntax.accepts.contains(&Accepts::Shapes) && single(object).is_none() {

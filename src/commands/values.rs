@@ -10,6 +10,7 @@ use crate::{
     data::{Array, Dataset, Levels},
     error::{Error, Result},
     fit::Solver,
+    meaning::Meaning,
     model::{Boundary, Field, Form, Init, Method, Neighborhood, Rule},
     relax::Damage,
     series::{Bounds, FrameOptions, Frames, NormalKind},
@@ -203,27 +204,43 @@ impl Kind for Bounds {
     }
 }
 
+/// Damage that needs no file: a share, or ranges.
+fn written_damage(value: &Value) -> Option<Damage> {
+    if let Some(share) = value.number().or_else(|| value.text()?.parse().ok()) {
+        return Some(Damage::Share(share));
+    }
+    let bound = |text: &str, open: usize| if text.is_empty() { Some(open) } else { count(text) };
+    let range = |item: Value| {
+        if let Value::Slice(range) = item {
+            return Some(range);
+        }
+        let (start, end) = item.text()?.split_once(':')?;
+        Some(bound(start, 0)?..bound(end, usize::MAX)?)
+    };
+    value.items().into_iter().map(range).collect::<Option<_>>().map(Damage::Region)
+}
+
 impl Kind for Damage {
     type Held = Self;
 
     fn syntax() -> Syntax {
-        let advice = "START:END for each axis, or a share such as 0.25";
-        Syntax::new("REGION", "a region", advice, &[Accepts::Number, Accepts::Slices, Accepts::Text])
+        let advice = "START:END for each axis, a share such as 0.25, or a mask or its file";
+        let accepts = [Accepts::Number, Accepts::Slices, Accepts::Array, Accepts::Path];
+        Syntax::new("REGION", "a region", advice, &accepts)
     }
 
     fn read(value: &Value) -> Result<Option<Self>> {
-        if let Some(share) = value.number().or_else(|| value.text()?.parse().ok()) {
-            return Ok(Some(Self::Share(share)));
-        }
-        let bound = |text: &str, open: usize| if text.is_empty() { Some(open) } else { count(text) };
-        let range = |item: Value| {
-            if let Value::Slice(range) = item {
-                return Some(range);
-            }
-            let (start, end) = item.text()?.split_once(':')?;
-            Some(bound(start, 0)?..bound(end, usize::MAX)?)
+        let mask = match (value, Self::file(value)) {
+            (Value::Array(array, _), _) => Dataset::labelled(array.clone(), Meaning::default()),
+            (_, Some(path)) => Dataset::read(path),
+            (_, None) => return Ok(written_damage(value)),
         };
-        Ok(value.items().into_iter().map(range).collect::<Option<_>>().map(Self::Region))
+        Ok(Some(Self::Mask(mask?)))
+    }
+
+    fn file(value: &Value) -> Option<PathBuf> {
+        let is_range = |path: &PathBuf| path.to_string_lossy().contains(':') && !path.is_file();
+        likely_file(value).filter(|path| written_damage(value).is_none() && !is_range(path))
     }
 }
 

@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use crate::{
     backend::Engine,
-    data::{Source, coordinates, show_shape},
+    data::{Dataset, Source, coordinates, show_shape},
     error::{Result, require, setting},
     model::Plane,
+    ranges::chunks,
 };
 
 /// A part of the lattice.
@@ -17,11 +18,31 @@ pub enum Damage {
     Share(f64),
     /// A range for each of the first axes. An end of `usize::MAX` is that of the axis.
     Region(Vec<Range<usize>>),
+    /// The cells that are not 0, or in a picture those that are bright. It may leave out an axis of colours.
+    Mask(Dataset),
+}
+
+/// Damage that has been fitted to a shape.
+pub(super) enum Part {
+    /// A range for every axis.
+    Region(Vec<Range<usize>>),
+    /// Each stands for as many adjacent cells as it takes to cover the lattice.
+    Marks(Vec<bool>),
+}
+
+fn marks(mask: &Dataset, shape: &[usize]) -> Result<Vec<bool>> {
+    let is_grey = mask.is_picture() || mask.shape().len() == 2;
+    let shape = if is_grey && matches!(shape, [_, _, 3]) { &shape[..2] } else { shape };
+    let values = if mask.is_picture() { mask.picture_for(shape)? } else { mask.to_array()? };
+    Source::check_shape(values.shape(), shape).map_err(|error| error.about(&mask.name))?;
+    let is_marked = |&value: &f32| if mask.is_picture() { value >= 0.5 } else { value != 0.0 };
+    let marks: Vec<bool> = values.values().iter().map(is_marked).collect();
+    require!(marks.contains(&true), "the mask marks no cell; make those to damage white, or 1");
+    Ok(marks)
 }
 
 impl Damage {
-    /// A range for every axis.
-    pub(super) fn region(&self, shape: &[usize]) -> Result<Vec<Range<usize>>> {
+    pub(super) fn within(&self, shape: &[usize]) -> Result<Part> {
         let mut region: Vec<Range<usize>> = shape.iter().map(|&extent| 0..extent).collect();
         let is_sound = match *self {
             Self::Share(share) => {
@@ -33,6 +54,9 @@ impl Damage {
                     *range = (range.end - side) / 2..(range.end + side) / 2;
                 }
                 share > 0.0 && share <= 1.0
+            }
+            Self::Mask(ref mask) => {
+                return marks(mask, shape).map(Part::Marks).map_err(|error| error.about_setting("damage"));
             }
             Self::Region(ref ranges) => {
                 for (range, given) in region.iter_mut().zip(ranges) {
@@ -52,11 +76,36 @@ impl Damage {
                 )
             ]
         );
-        Ok(region)
+        Ok(Part::Region(region))
     }
 }
 
-pub fn fill(engine: &mut dyn Engine, region: &[Range<usize>], noise: &Source) -> Result<()> {
+impl Part {
+    /// Gives its cells the states that `noise` has for them.
+    pub fn fill(&self, engine: &mut dyn Engine, noise: &Source) -> Result<()> {
+        match self {
+            Self::Region(region) => fill_region(engine, region, noise),
+            Self::Marks(marks) => fill_marks(engine, marks, noise),
+        }
+    }
+}
+
+fn fill_marks(engine: &mut dyn Engine, marks: &[bool], noise: &Source) -> Result<()> {
+    let count = engine.spec().model.cells();
+    for cells in chunks(0..count, 2) {
+        let mut states = vec![0.0; cells.len()];
+        let mut spoiled = states.clone();
+        engine.read(Plane::State, cells.start, &mut states)?;
+        noise.fill(cells.start, &mut spoiled)?;
+        for ((state, spoiled), cell) in states.iter_mut().zip(spoiled).zip(cells.clone()) {
+            *state = if marks[cell / (count / marks.len())] { spoiled } else { *state };
+        }
+        engine.write(Plane::State, cells.start, &states)?;
+    }
+    Ok(())
+}
+
+fn fill_region(engine: &mut dyn Engine, region: &[Range<usize>], noise: &Source) -> Result<()> {
     let shape = engine.spec().model.shape.clone();
     let sides: Vec<usize> = region.iter().map(Range::len).collect();
     // Axes that are damaged whole join the one before them into a single stretch.

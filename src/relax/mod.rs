@@ -26,7 +26,9 @@ declare! {
         /// there is `damage`, or the stored state if the rule has no target.
         #[setting(reads(Role::State))]
         pub init: Option<Init>,
-        /// Fill a region of the first state with noise. Give START:END for each axis, or a share of the cells.
+        /// Fill a region of the first state with noise. Give START:END for each axis, a share of the cells, or a mask
+        /// that is white or 1 there.
+        #[setting(reads(Role::Data))]
         pub damage: Option<Damage>,
         /// Steps to take. By default until the state settles, at most 1000; or 100 if there is `noise`.
         pub steps: Option<usize>,
@@ -89,14 +91,14 @@ fn duration(request: &Request) -> Duration {
 pub(crate) fn start(rule: Rule, request: Request, steps: usize, session: &Session) -> Result<Automaton> {
     request.disturbances.check_values()?;
     let upset = Upset { disturbances: request.disturbances, seed: request.seed };
-    let region = request.damage.as_ref().map(|damage| damage.region(rule.shape())).transpose()?;
+    let damaged = request.damage.as_ref().map(|damage| damage.within(rule.shape())).transpose()?;
     let noise = Init::Field(Field::Noise).source(&rule, request.seed, Stream::Replay)?;
     let state = first_state(&rule, &request).source(&rule, request.seed, Stream::Replay)?;
     // This closes the file of the first state, so that an output can replace it.
     drop(request);
     let automaton = Automaton::disturbed(rule.with(Plane::State, state), upset, steps, session)?;
-    if let Some(region) = region {
-        automaton.resident.change(|engine| damage::fill(engine, &region, &noise))?;
+    if let Some(part) = damaged {
+        automaton.resident.change(|engine| part.fill(engine, &noise))?;
     }
     Ok(automaton)
 }

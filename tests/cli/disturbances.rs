@@ -77,3 +77,22 @@ fn cells_that_sit_out_do_not_pass_for_settled() {
         desk.fails(2, &format!("relax r.safetensors {flag}"), flag.split(' ').next().unwrap());
     }
 }
+
+#[test]
+fn a_mask_damages_exactly_its_cells_in_every_colour() {
+    let desk = Desk::new();
+    desk.json("run --shape 4x5x3 --function linear --init 2 --steps 0 --out r.safetensors");
+    let marks = bits(3, 20, 0.4);
+    desk.save("mask.npy", &[4, 5], &marks);
+    let shades = marks.iter().map(|&mark| if mark == 1.0 { 200 } else { 40 }).collect();
+    image::GrayImage::from_vec(5, 4, shades).unwrap().save(desk.path("mask.png")).unwrap();
+    for mask in ["mask.npy", "mask.png"] {
+        let damaged = states(&desk, &format!("--init stored --damage {mask} --steps 0"));
+        assert!((0..60).all(|cell| (damaged[cell] != 2.0) == (marks[cell / 3] == 1.0)), "{mask}");
+    }
+    desk.save("wide.npy", &[5, 4], &marks);
+    desk.fails(2, "relax r.safetensors --damage wide.npy", "5x4");
+    desk.save("blank.npy", &[4, 5], &[0.0; 20]);
+    desk.fails(2, "relax r.safetensors --damage blank.npy", "marks no cell");
+    desk.fails(2, "relax r.safetensors --damage 0.1:0.5", "START:END");
+}

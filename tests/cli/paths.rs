@@ -3,7 +3,7 @@
 use crate::support::*;
 
 /// A command with `@` for one input, that input's file, and the output that may update it.
-const INPUTS: [(&str, &str, &str); 23] = [
+const INPUTS: [(&str, &str, &str); 24] = [
     ("run --resume @", "r.safetensors", "--out"),
     ("run --target @", "x.npy", ""),
     ("run --target @", "x.png", ""),
@@ -20,6 +20,7 @@ const INPUTS: [(&str, &str, &str); 23] = [
     ("sweep --shape 3x3 --neighborhood @", "x.png", ""),
     ("relax @", "r.safetensors", ""),
     ("relax r.safetensors --init @", "x.npy", "--out-state"),
+    ("relax r.safetensors --damage @", "bits.npy", ""),
     ("info @", "r.safetensors", ""),
     ("verify @", "r.safetensors", ""),
     ("simulate --init @", "bits.npy", "--out-state"),
@@ -73,7 +74,7 @@ fn no_output_flag_replaces_an_input_of_another_role() {
             pairs += 1;
         }
     }
-    assert_eq!(pairs, 133);
+    assert_eq!(pairs, 137);
 }
 
 #[test]
