@@ -78,7 +78,13 @@ impl Automaton {
     /// `seen` steps have been shown already.
     fn show_learning(&self, observer: &mut dyn Observer, moment: Moment, seen: usize) -> Result<()> {
         let errors = self.errors();
-        observer.observe(&Snapshot { automaton: self, moment, step: errors.len(), errors: &errors[seen..] })
+        observer.observe(&Snapshot {
+            automaton: self,
+            moment,
+            step: errors.len(),
+            errors: &errors[seen..],
+            is_frozen: false,
+        })
     }
 
     /// Refuses an automaton that was not started to learn.

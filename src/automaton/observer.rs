@@ -94,6 +94,7 @@ pub struct Snapshot<'a> {
     pub(super) moment: Moment,
     pub(super) step: usize,
     pub(super) errors: &'a [f64],
+    pub(crate) is_frozen: bool,
 }
 
 impl Snapshot<'_> {

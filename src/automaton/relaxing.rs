@@ -157,7 +157,13 @@ impl Automaton {
         let stops = matches!(duration, Duration::UntilSettled(_));
         let has_target = self.resident.read(|engine| engine.spec().target);
         let mut relaxed = Relaxed::default();
-        observer.observe(&Snapshot { automaton: self, moment: Moment::Start, step: 0, errors: &[] })?;
+        observer.observe(&Snapshot {
+            automaton: self,
+            moment: Moment::Start,
+            step: 0,
+            errors: &[],
+            is_frozen: true,
+        })?;
         loop {
             let steps = observer.steps_to_frame(relaxed.steps).max(1).min(limit - relaxed.steps);
             let taken = self.relax_for(&mut relaxed, steps, stops)?;
@@ -169,7 +175,13 @@ impl Automaton {
                 relaxed.steps,
                 if is_over { relaxed.steps } else { limit },
             ));
-            observer.observe(&Snapshot { automaton: self, moment, step: relaxed.steps, errors: &errors })?;
+            observer.observe(&Snapshot {
+                automaton: self,
+                moment,
+                step: relaxed.steps,
+                errors: &errors,
+                is_frozen: true,
+            })?;
             if is_over {
                 return Ok(relaxed);
             }

@@ -209,7 +209,8 @@ impl Recorder {
     }
 
     /// The rule comes first, because the rest can be made from it.
-    fn finish(&mut self, rule: &Rule, step: usize) -> Result<()> {
+    fn finish(&mut self, snapshot: &Snapshot<'_>) -> Result<()> {
+        let rule = &snapshot.rule();
         let outputs = &self.outputs;
         outputs.rule.iter().try_for_each(|path| rule.save(path))?;
         outputs.weights.iter().try_for_each(|path| rule.write_weights(path))?;
@@ -221,10 +222,11 @@ impl Recorder {
         }
         self.frames.take().into_iter().try_for_each(|frames| frames.finish(rule.shape()))?;
         let Some(mut film) = self.film.take() else { return Ok(()) };
-        film.record(rule, step)?;
+        film.record(rule, snapshot.step())?;
         if let Some(path) = &outputs.plot {
             let curve = rule.has(Plane::Target).then(|| views::curve("Error", "E", 1, &self.errors));
-            let panels: Vec<_> = curve.into_iter().chain(views::states(rule, &film)?).collect();
+            let panels: Vec<_> =
+                curve.into_iter().chain(views::states(rule, &film, snapshot.is_frozen)?).collect();
             figure::write(path, &panels)?;
         }
         outputs.animation.iter().try_for_each(|path| animation::write(path, &film))
@@ -263,7 +265,7 @@ impl Observer for Recorder {
         match snapshot.moment() {
             Moment::Start => Ok(()),
             Moment::Midway => self.checkpoint(snapshot),
-            Moment::End => self.finish(&snapshot.rule(), snapshot.step()),
+            Moment::End => self.finish(snapshot),
         }
     }
 }

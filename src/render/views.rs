@@ -1,5 +1,7 @@
 //! The panels that show a run or a rule.
 
+use image::RgbImage;
+
 use super::{
     figure::{Axis, Content, Panel},
     film::{Film, thumbnail},
@@ -21,9 +23,13 @@ pub fn curve(title: &str, label: &str, first_step: usize, values: &[f64]) -> Pan
 }
 
 pub fn map(title: &str, view: &View, thumbnail: &Thumbnail, palette: Palette) -> Panel {
+    framed(title, view, thumbnail.paint(&palette), palette, thumbnail.channels)
+}
+
+fn framed(title: &str, view: &View, picture: RgbImage, palette: Palette, channels: usize) -> Panel {
     let content = Content::Map {
-        picture: thumbnail.paint(&palette),
-        palette: (thumbnail.channels == 1).then_some(palette),
+        picture,
+        palette: (channels == 1).then_some(palette),
         square_cells: view.is_squarish(),
         captions: Vec::new(),
     };
@@ -35,8 +41,15 @@ pub fn map(title: &str, view: &View, thumbnail: &Thumbnail, palette: Palette) ->
     }
 }
 
-/// The space-time diagram of a 1-D run; otherwise the state beside the target and the error, or the first state.
-pub fn states(rule: &Rule, film: &Film) -> Result<Vec<Panel>> {
+/// One of a film's frames.
+pub fn still(title: &str, film: &Film, frame: usize) -> Panel {
+    let picture = film.palette.paint(film.width, film.view.channels, &film.frames[frame].1);
+    framed(title, &film.view, picture, film.palette, film.view.channels)
+}
+
+/// The space-time diagram of a 1-D run. Otherwise the first state if the rule `is_frozen`, the last, and any target
+/// with the error.
+pub fn states(rule: &Rule, film: &Film, is_frozen: bool) -> Result<Vec<Panel>> {
     let (view, palette) = (&film.view, film.palette);
     let steps = film.frames[0].0..film.frames[film.frames.len() - 1].0 + 1;
     if film.is_line() {
@@ -52,15 +65,9 @@ pub fn states(rule: &Rule, film: &Film) -> Result<Vec<Panel>> {
     }
     let state = thumbnail(rule, view, Plane::State)?;
     let last = map(&format!("State at step {}", steps.end - 1), view, &state, palette);
+    let first = still("First state", film, 0);
     if !rule.has(Plane::Target) {
-        let values = film.frames[0].1.iter().zip(&state.values).map(|(&shade, last)| match last.is_nan() {
-            true => f32::NAN,
-            false => palette.low + (palette.high - palette.low) * f32::from(shade) / 255.0,
-        });
-        return Ok(vec![
-            map("First state", view, &Thumbnail { values: values.collect(), ..state }, palette),
-            last,
-        ]);
+        return Ok(vec![first, last]);
     }
     let (mut reader, mut target) = (ReadAhead::new(rule.model.cells()), Vec::new());
     let mut errors = view.sample(Pooling::Max, |first, out| {
@@ -83,11 +90,14 @@ pub fn states(rule: &Rule, film: &Film) -> Result<Vec<Panel>> {
         low: 0.0,
         ..Palette::spanning(errors.values.iter().copied())
     };
-    Ok(vec![
-        map("Target", view, &thumbnail(rule, view, Plane::Target)?, palette),
-        last,
-        map("|state - target|", view, &errors, heat),
-    ])
+    let target = map("Target", view, &thumbnail(rule, view, Plane::Target)?, palette);
+    let panels = [
+        Some(target),
+        is_frozen.then_some(first),
+        Some(last),
+        Some(map("|state - target|", view, &errors, heat)),
+    ];
+    Ok(panels.into_iter().flatten().collect())
 }
 
 /// In 1-D or when shared, one map of all weights. Otherwise a map for each of the nearest offsets.

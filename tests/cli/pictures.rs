@@ -43,3 +43,11 @@ fn an_animation_shows_the_states_and_stays_bounded() {
     desk.json("simulate --rule eca:30 --n 5000 --steps 2000 --animate a.gif");
     assert!(frames(&desk, "a.gif").iter().all(|frame| frame.width() == 512 && frame.height() <= 512));
 }
+
+#[test]
+fn the_plot_of_relax_shows_the_damaged_start() {
+    let desk = Desk::new();
+    desk.json("run --shape 20x30 --out r.safetensors");
+    desk.json("relax r.safetensors --damage 0.25 --plot p.svg");
+    assert!(String::from_utf8(desk.bytes("p.svg")).unwrap().contains("First state"));
+}
