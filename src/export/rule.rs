@@ -6,7 +6,7 @@ use crate::{
     error::Result,
     io::guard::check_name,
     model::Rule,
-    render::{figure, views},
+    render::{figure, weights},
     settings::Role,
 };
 
@@ -24,7 +24,7 @@ impl Rule {
     /// ```
     pub fn plot_weights(&self, path: impl AsRef<Path>) -> Result<()> {
         check_name(path.as_ref(), Role::Plot)?;
-        figure::write(path.as_ref(), &views::weights(self)?)
+        figure::write(path.as_ref(), &weights::panels(self)?)
     }
 
     /// Checks, before any work, that the formats of these files can hold the rule's state and its weights.

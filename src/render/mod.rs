@@ -7,3 +7,4 @@ pub mod film;
 mod read_ahead;
 pub mod thumbnail;
 pub mod views;
+pub mod weights;

@@ -9,13 +9,9 @@ use super::{
     thumbnail::{Palette, Pooling, Thumbnail, View},
 };
 use crate::{
-    data::join,
     error::Result,
     model::{Plane, Rule},
 };
-
-/// The most offsets whose weights get a map each.
-const MOST_MAPS: usize = 9;
 
 pub fn curve(title: &str, label: &str, first_step: usize, values: &[f64]) -> Panel {
     let (across, down) = (Axis::new("step", first_step..first_step + values.len()), Axis::new(label, 0..0));
@@ -98,68 +94,4 @@ pub fn states(rule: &Rule, film: &Film, is_frozen: bool) -> Result<Vec<Panel>> {
         Some(map("|state - target|", view, &errors, heat)),
     ];
     Ok(panels.into_iter().flatten().collect())
-}
-
-/// In 1-D or when shared, one map of all weights. Otherwise a map for each of the nearest offsets.
-pub fn weights(rule: &Rule) -> Result<Vec<Panel>> {
-    let (model, source, k) = (&rule.model, &rule.sources[&Plane::Weights], rule.model.neighbors());
-    let offsets: Vec<&[i32]> = model.stencil.offsets().collect();
-    if model.form.is_shared() || model.shape.len() == 1 {
-        let sides = model.stencil.sides();
-        let is_box = model.form.is_shared() && sides.len() == 2 && sides[0] * sides[1] == k;
-        let view = View::new(&if is_box {
-            sides.clone()
-        } else {
-            vec![if model.form.is_shared() { 1 } else { model.cells() }, k]
-        });
-        let all = view.sample(Pooling::Mean, |first, out| source.fill(first, out))?;
-        let mut panel = map(
-            if model.form.is_shared() { "Shared weights" } else { "Weights" },
-            &view,
-            &all,
-            Palette::spanning(all.values.iter().copied()),
-        );
-        let named = |label: &str, names: Vec<String>| match names.len() {
-            count @ ..=11 => Axis { names, ..Axis::new(label, 0..count) },
-            count => {
-                Axis::new(&format!("neighbour, from offset {} to {}", names[0], names[count - 1]), 0..count)
-            }
-        };
-        let centred = |side: usize| (0..side as i32).map(|at| (at - side as i32 / 2).to_string()).collect();
-        (panel.down, panel.across) = match is_box {
-            true => (named("row offset", centred(sides[0])), named("column offset", centred(sides[1]))),
-            false => (
-                Axis::new("cell", 0..view.rows),
-                named("offset", offsets.iter().map(|offset| join(offset, ",")).collect()),
-            ),
-        };
-        return Ok(vec![panel]);
-    }
-    let mut nearest: Vec<usize> = (0..k).collect();
-    nearest.sort_by_key(|&index| offsets[index].iter().map(|&by| i64::from(by).pow(2)).sum::<i64>());
-    nearest.truncate(MOST_MAPS);
-    nearest.sort_unstable();
-    let view = View::new(&model.shape);
-    let gaps = rule.notes.missing.as_ref().map(|_| thumbnail(rule, &view, Plane::State)).transpose()?;
-    let panel = |index: usize| {
-        let mut weights =
-            view.sample(Pooling::Mean, |first, out| source.fill_column(k, index, first, out))?;
-        weights.values = weights
-            .values
-            .chunks(weights.channels)
-            .map(|pixel| pixel.iter().sum::<f32>() / pixel.len() as f32)
-            .collect();
-        weights.channels = 1;
-        if let (Some(gaps), 1) = (&gaps, view.channels) {
-            let marked = weights.values.iter_mut().zip(&gaps.values).filter(|(_, state)| state.is_nan());
-            marked.for_each(|(weight, _)| *weight = f32::NAN);
-        }
-        Ok(map(
-            &format!("Weight at ({})", join(offsets[index], ", ")),
-            &view,
-            &weights,
-            Palette::spanning(weights.values.iter().copied()),
-        ))
-    };
-    nearest.into_iter().map(panel).collect()
 }

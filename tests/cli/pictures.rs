@@ -51,3 +51,16 @@ fn the_plot_of_relax_shows_the_damaged_start() {
     desk.json("relax r.safetensors --damage 0.25 --plot p.svg");
     assert!(String::from_utf8(desk.bytes("p.svg")).unwrap().contains("First state"));
 }
+
+#[test]
+fn maps_of_weights_name_their_offset_and_channel_and_share_a_centred_scale() {
+    let desk = Desk::new();
+    let weights: Vec<f32> = (0..27).map(|index| index as f32 / 100.0).collect();
+    desk.save("w.npy", &[27], &weights);
+    desk.json("run --shape 6x7x3 --radius 1 --weights w.npy --steps 0 --out r.safetensors");
+    desk.json("info r.safetensors --plot p.svg");
+    let svg = String::from_utf8(desk.bytes("p.svg")).unwrap();
+    assert!(svg.contains("Weight at (-1, 1, 0), green"));
+    // The offset (1, 1, 0) has the greatest weight of those within a channel.
+    assert_eq!([svg.matches("\n0.250\n").count(), svg.matches("\n-0.250\n").count()], [9, 9]);
+}
