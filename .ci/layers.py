@@ -20,7 +20,8 @@ LAYERS = [
     {"model"},
     {"backend", "io", "regression"},
     {"automaton", "render"},
-    {"bench", "devices", "fit", "forecast", "inspect", "learn", "paper", "relax", "simulate", "sweep", "verify"},
+    {"bench", "devices", "fit", "forecast", "inspect", "learn", "paper", "relax", "simulate", "sweep", "verify"}
+    | {"memorize", "recall"},
     {"export", "live"},
     {"commands", "rewording"},
     {"cli"},

@@ -28,6 +28,7 @@
 //! | [`learn`] | Learns or resumes a rule for a target, and replays it |
 //! | [`relax`] | Steps a frozen rule |
 //! | [`verify`] | Proves that a rule relaxes from every state |
+//! | [`memorize`], [`recall`] | Stores several patterns in one rule, and brings one back from a cue |
 //! | [`fit`] | Finds the rule behind observed [`Frames`] |
 //! | [`forecast`] | Forecasts [`Frames`] of real data |
 //! | [`simulate`] | Runs a known system |
@@ -60,10 +61,12 @@ mod io;
 pub mod learn;
 pub mod live;
 mod meaning;
+pub mod memorize;
 mod memory;
 mod model;
 pub mod paper;
 mod ranges;
+pub mod recall;
 mod regression;
 pub mod relax;
 mod render;
@@ -88,8 +91,8 @@ pub use export::{Outputs, Recorder};
 pub use io::guard::Files;
 pub use meaning::{Alignment, Meaning};
 pub use model::{
-    Boundary, Description, Disturbances, Field, Form, Init, Job, Learning, Method, Neighborhood, Outcome,
-    Rule, Settings, Structure,
+    Boundary, Description, Disturbances, Field, Form, Holdings, Init, Job, Learning, Method, Neighborhood,
+    Outcome, Rule, Settings, Structure,
 };
 pub use rewording::worded;
 pub use series::{FrameOptions, Frames};

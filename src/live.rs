@@ -6,7 +6,7 @@ use crate::{
     data::{Array, Source, Stream, show_shape},
     error::{Result, bad_input, require, setting, warning},
     model::{Disturbances, Field, Form, Plane, Rule, Upset},
-    relax,
+    recall, relax,
     settings::Declared,
     simulate,
 };
@@ -50,6 +50,12 @@ impl Live {
         Ok(Self { automaton, taken: Relaxed::default(), seed, intact, room: None })
     }
 
+    /// Starts as [`recall::run`] does.
+    pub fn of_memory(memory: Rule, request: recall::Request, session: &Session) -> Result<Self> {
+        let request = request.for_relaxing(&memory)?;
+        Self::of_rule(memory, request, session)
+    }
+
     /// Starts as [`simulate::run`] does. A pattern without a shape gets the room that it needs for the request's `steps`.
     pub fn of_system(request: simulate::Request, session: &Session) -> Result<Self> {
         require!(
@@ -64,9 +70,9 @@ impl Live {
         })
     }
 
-    /// The extent of each axis.
+    /// The extent of each axis of the [state](Self::state).
     pub fn shape(&self) -> &[usize] {
-        self.automaton.shape()
+        self.automaton.notes.output_shape(&self.automaton.model)
     }
 
     /// The back end in use; never [`Backend::Auto`].
@@ -124,15 +130,21 @@ impl Live {
     /// A copy of the states, in the units of [`Rule::output`].
     pub fn state(&self) -> Result<Array> {
         let states = self.automaton.resident.read(|engine| engine.read_all(Plane::State))?;
-        self.automaton.notes.output(Array::new(self.shape(), states)?)
+        self.automaton.notes.output(Array::new(self.automaton.shape(), states)?)
     }
 
     /// Replaces the states, which are read as a first state is. After an error they are as they were.
+    ///
+    /// Where a memory already shows the new value, its planes keep the strength that they have.
     pub fn set_state(&mut self, state: &Field) -> Result<()> {
         let Automaton { resident, model, notes, .. } = &self.automaton;
         let read = || state.state(model, notes, self.seed, Stream::Replay)?.to_array(&model.shape);
-        let state = resident.session.run(read).map_err(|error| error.about("the new state"))?;
-        resident.change(|engine| engine.load(Plane::State, &Source::Array(state)))
+        let mut new = resident.session.run(read).map_err(|error| error.about("the new state"))?.into_values();
+        if let Some(memory) = &notes.memory {
+            let old = resident.read(|engine| engine.read_all(Plane::State))?;
+            memory.facts.coding.keep_unchanged(&old, &mut new);
+        }
+        resident.change(|engine| engine.load(Plane::State, &Source::Array(Array::new(&model.shape, new)?)))
     }
 
     /// A copy of the weights, shaped `[*shape, K]`, or `[K]` when all cells share them.
@@ -144,7 +156,7 @@ impl Live {
     pub fn set_weights(&mut self, weights: Array) -> Result<()> {
         let Automaton { resident, model, notes, .. } = &self.automaton;
         let shared = [model.neighbors()];
-        let dense = [self.shape(), &shared].concat();
+        let dense = [&model.shape[..], &shared].concat();
         let form = match weights.shape() {
             shape if shape == shared => Form::Shared,
             shape if shape == dense => Form::Dense,

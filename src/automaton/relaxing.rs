@@ -10,7 +10,7 @@ use crate::{
     backend::{Mode, Placement, Stats, Stop},
     data::{Levels, Stream},
     error::{Reason, Result, failed, setting, warning},
-    model::{Description, Field, Notes, Plane, SMALL_JOB, States},
+    model::{Description, Field, Notes, Plane, SMALL_JOB, States, memory},
 };
 
 /// A frozen rule has settled once no state moves by more than this, a few `f32` ulps.
@@ -196,9 +196,10 @@ impl Automaton {
         stops: bool,
     ) -> Result<Vec<Stats>> {
         // Testing every few steps lets a large lattice keep its time tiling.
-        let every = if self.model.work() <= SMALL_JOB { 1 } else { 8 };
+        let every = if self.model.work() <= SMALL_JOB || self.notes.memory.is_some() { 1 } else { 8 };
+        let threshold = if self.notes.memory.is_some() { memory::SETTLED } else { SETTLED };
         let stop = Stop {
-            threshold: SETTLED,
+            threshold,
             every: if stops { every } else { 0 },
             done: so_far.steps,
             cancel: self.resident.session.cancel.clone(),
@@ -220,7 +221,7 @@ impl Automaton {
             return Err(error.because(Reason::BlowUp));
         }
         so_far.steps += taken.len();
-        so_far.settled = taken.last().is_some_and(|last| last.greatest <= SETTLED);
+        so_far.settled = taken.last().is_some_and(|last| last.greatest <= threshold);
         Ok(taken)
     }
 }

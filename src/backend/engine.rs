@@ -1,6 +1,6 @@
 //! What every back end offers.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use serde::Serialize;
 
@@ -13,7 +13,7 @@ use crate::{
     cancel::Cancel,
     data::Source,
     error::{Error, Reason, Result, failed, setting},
-    model::Plane,
+    model::{Plane, memory::SignedTerms},
     ranges::{chunks, pieces},
 };
 
@@ -93,6 +93,11 @@ pub trait Engine: Send {
     /// Factored weights grow. Takes the memory for some of the next `steps` steps of learning, and says for how many.
     fn make_room(&mut self, steps: usize) -> Result<usize> {
         Ok(steps)
+    }
+
+    /// Shares a memory's terms, if it can hold them as they are. Otherwise they must be written plane by plane.
+    fn adopt(&mut self, _terms: &Arc<SignedTerms>) -> bool {
+        false
     }
 
     /// Gives up a device's memory for another engine, at some cost to any later step.

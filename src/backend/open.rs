@@ -12,6 +12,6 @@ pub fn open(spec: &Spec, steps: usize, session: &Session) -> Result<Opened> {
     if session.spans_ranks {
         return super::cluster::Cluster::open(spec, steps, session);
     }
-    let demand = Demand { weights: spec.model.work(), steps };
+    let demand = Demand { weights: spec.model.weights_held(), steps };
     open_here(spec, demand, session, Seat { local_rank: 0, room: Room::ALONE })
 }

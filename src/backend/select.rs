@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     Backend, Engine, Session, Spec,
-    cpu::{Caches, Cpu, Factored},
-    gpu::{Gpu, Setup, Spilling, adapter, streaming::Streaming},
+    cpu::{Caches, Cpu, Factored, Recalling},
+    gpu::{self, Gpu, Setup, Spilling, adapter, streaming::Streaming},
     reference::Reference,
 };
 use crate::{
@@ -124,6 +124,9 @@ fn open_best(spec: &Spec, demand: Demand, session: &Session, seat: Seat) -> Resu
 
 fn open_cpu(spec: &Spec, session: &Session, room: Room) -> Result<Box<dyn Engine>> {
     let level = session.compute.simd.level()?;
+    if spec.model.factors.is_memory {
+        return Ok(Box::new(Recalling::new(spec, session.threads(), level, room)?));
+    }
     if spec.model.form.is_factored() {
         return Ok(Box::new(Factored::new(spec, session.threads(), level, room)?));
     }
@@ -134,6 +137,9 @@ fn open_cpu(spec: &Spec, session: &Session, room: Room) -> Result<Box<dyn Engine
 
 /// Keeps the lattice on the device if it fits, and otherwise streams it.
 pub fn open_gpu(spec: &Spec, setup: &Setup) -> Result<Box<dyn Engine>> {
+    if spec.model.factors.is_memory {
+        return Ok(Box::new(gpu::Recalling::new(spec, setup)?));
+    }
     Ok(match Gpu::new(spec, setup)? {
         Some(gpu) if spec.model.form.is_factored() => Box::new(Spilling::Resident(Box::new(gpu))),
         Some(gpu) => Box::new(gpu),

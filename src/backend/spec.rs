@@ -71,7 +71,12 @@ impl Spec {
 
     /// The place of the first row in its block.
     pub fn block_phase(&self) -> usize {
-        self.first_row.rem_euclid(2 * self.model.stencil.reach()[0] as isize + 1) as usize
+        self.phase_in(2 * self.model.stencil.reach()[0] + 1)
+    }
+
+    /// The same for blocks of any length.
+    pub fn phase_in(&self, block: usize) -> usize {
+        self.first_row.rem_euclid(block as isize) as usize
     }
 
     /// Values a cell.

@@ -52,8 +52,9 @@ fn help(setting: &Setting, others: &Table) -> String {
 pub fn flag(setting: &Setting, others: &Table) -> Arg {
     let Setting { name, syntax, .. } = setting;
     let mut flag = Arg::new(name).help(help(setting, others)).hide(setting.is_hidden);
-    if setting.is_subject {
-        flag = flag.required(true);
+    let is_unnamed = setting.is_subject || setting.is_positional;
+    if is_unnamed {
+        flag = flag.required(setting.is_subject);
     } else {
         flag = flag.long(name.replace('_', "-")).aliases(&setting.aliases).help_heading(setting.heading);
     }
@@ -69,7 +70,7 @@ pub fn flag(setting: &Setting, others: &Table) -> Arg {
         } else {
             ValueHint::Other
         })
-        .allow_hyphen_values(!setting.is_subject && may_start_with_hyphen(syntax))
+        .allow_hyphen_values(!is_unnamed && may_start_with_hyphen(syntax))
 }
 
 pub fn given(settings: &Table, matches: &ArgMatches) -> Given {

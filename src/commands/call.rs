@@ -7,7 +7,7 @@ use crate::{
     export::{Outputs, Recorder},
     io::guard::Files,
     model::Rule,
-    settings::{Declared, FileUse, Given, Table},
+    settings::{Declared, FileUse, Given, Table, Value},
 };
 
 /// Hears how a command gets on.
@@ -43,12 +43,17 @@ pub fn compute(given: &mut Given) -> Result<Compute> {
 pub fn files(settings: &Table, given: &Given) -> Files {
     let mut files = Files::default();
     for setting in settings.iter() {
-        let path = given.get(setting.name).and_then(setting.file);
-        files = match setting.file_use {
-            Some(FileUse::Reads(role)) => files.reading(path, role),
-            Some(FileUse::Writes(role)) => files.writing(path, role),
-            None => files,
+        let values = match given.get(setting.name) {
+            Some(Value::List(items)) if setting.syntax.repeats => &items[..],
+            value => value.map_or(&[][..], std::slice::from_ref),
         };
+        for path in values.iter().map(setting.file) {
+            files = match setting.file_use {
+                Some(FileUse::Reads(role)) => files.reading(path, role),
+                Some(FileUse::Writes(role)) => files.writing(path, role),
+                None => files,
+            };
+        }
     }
     files
 }

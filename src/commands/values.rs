@@ -11,7 +11,9 @@ use crate::{
     error::{Error, Result},
     fit::Solver,
     meaning::Meaning,
+    memorize::Patterns,
     model::{Boundary, Field, Form, Init, Method, Neighborhood, Rule},
+    recall::Cue,
     relax::Damage,
     series::{Bounds, FrameOptions, Frames, NormalKind},
     settings::{Accepts, Kind, Syntax, Value, choices, count},
@@ -98,6 +100,48 @@ macro_rules! first_states {
 
 first_states!(Init: "stored" => Stored, "target" => Target);
 first_states!(SystemStart: "center" => Center, "centre" => Center);
+
+/// As a field, except that any other word is a file.
+impl Kind for Cue {
+    type Held = Field;
+
+    fn syntax() -> Syntax {
+        Field::syntax()
+    }
+
+    fn read(value: &Value) -> Result<Option<Field>> {
+        Self::file(value).map_or_else(|| <Field as Kind>::read(value), |path| Field::read(path).map(Some))
+    }
+
+    fn file(value: &Value) -> Option<PathBuf> {
+        PathBuf::file(value).filter(|_| written_field(value).is_none())
+    }
+}
+
+impl Kind for Patterns {
+    type Held = Self;
+
+    fn syntax() -> Syntax {
+        let syntax =
+            Syntax::new("PATTERNS", "patterns", "arrays, or their files", &[Accepts::Array, Accepts::Path]);
+        Syntax { repeats: true, ..syntax }
+    }
+
+    fn read(value: &Value) -> Result<Option<Self>> {
+        match value {
+            Value::Array(array, _) => Self::from_array(array).map(Some),
+            Value::List(items) => {
+                let paths: Option<Vec<&Path>> = items.iter().map(Value::path).collect();
+                paths.map(|paths| Self::open(&paths)).transpose()
+            }
+            _ => Ok(value.object()),
+        }
+    }
+
+    fn file(value: &Value) -> Option<PathBuf> {
+        PathBuf::file(value)
+    }
+}
 
 impl Kind for Array {
     type Held = Self;

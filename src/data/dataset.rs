@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Array, Levels, Source, Stored, warn_of_fill_value, warn_of_lost_digits};
+use super::{Array, Levels, Source, Stored, count_cells, warn_of_fill_value, warn_of_lost_digits};
 use crate::{
     error::{Error, Result, bad_input, message, require},
     meaning::{Meaning, Standard, Use},
@@ -23,6 +23,8 @@ pub struct Dataset {
     pub(crate) meaning: Box<Meaning>,
     /// Says, in the file's own terms, where its first missing value is.
     pub(crate) refusal: Option<Error>,
+    /// For each pixel of a picture, whether it is mostly transparent. Empty if none is. Its values lie over white.
+    pub(crate) transparent: Box<[bool]>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,6 +52,7 @@ impl Dataset {
             source,
             meaning: Box::default(),
             refusal: None,
+            transparent: Box::default(),
         }
     }
 
@@ -95,6 +98,15 @@ impl Dataset {
             all.extend(values);
         }
         Array::new(&[&[frames.len()], &first.shape[..]].concat(), all)
+    }
+
+    /// The entries of an array's first axis, named by their index. A line is a single entry.
+    pub(crate) fn unstacked(array: &Array) -> Result<Vec<Self>> {
+        let shape = if array.shape().len() > 1 { &array.shape()[1..] } else { array.shape() };
+        let entry = |(index, values): (usize, &[f32])| {
+            Ok(Self::in_memory(index.to_string(), Origin::Array, Array::new(shape, values.to_vec())?))
+        };
+        array.values().chunks(count_cells(shape)?).enumerate().map(entry).collect()
     }
 
     /// In the order and the units of a rule's own data.
@@ -196,16 +208,29 @@ impl Dataset {
 
     /// Colour and grey pictures stand in for each other.
     pub(crate) fn picture_for(&self, shape: &[usize]) -> Result<Array> {
-        let picture = self.to_array()?;
-        match *picture.shape() {
-            [rows, columns] if shape == [rows, columns, 3] => {
-                Array::new(shape, picture.values().iter().flat_map(|&grey| [grey; 3]).collect())
-            }
-            [rows, columns, 3] if shape == [rows, columns] => {
-                Array::new(shape, picture.values().chunks(3).map(luminance).collect())
-            }
-            _ => Ok(picture),
+        recoloured(self.to_array()?, shape)
+    }
+
+    /// The same, with NaN where it is transparent or missing.
+    pub(crate) fn picture_with_gaps(&self, shape: &[usize]) -> Result<Array> {
+        let picture = self.with_gaps()?;
+        let channels = picture.shape()[2..].iter().product();
+        let mut values = picture.into_values();
+        let holes = values.chunks_mut(channels).zip(&self.transparent).filter(|(_, is_hole)| **is_hole);
+        holes.for_each(|(pixel, _)| pixel.fill(f32::NAN));
+        recoloured(Array::new(&self.shape, values)?, shape)
+    }
+}
+
+fn recoloured(picture: Array, shape: &[usize]) -> Result<Array> {
+    match *picture.shape() {
+        [rows, columns] if shape == [rows, columns, 3] => {
+            Array::new(shape, picture.values().iter().flat_map(|&grey| [grey; 3]).collect())
         }
+        [rows, columns, 3] if shape == [rows, columns] => {
+            Array::new(shape, picture.values().chunks(3).map(luminance).collect())
+        }
+        _ => Ok(picture),
     }
 }
 

@@ -180,19 +180,17 @@ impl Recorder {
         if self.last_step.replace(step) == Some(step) {
             return Ok(());
         }
-        if let Some(frames) = &mut self.frames {
-            frames.add(&snapshot.rule())?;
-        }
-        if let Some(album) = &mut self.album {
-            album.add(&snapshot.rule())?;
-        }
         let is_due = |film: &Film| {
             film.frames.is_empty() || self.films_throughout(film) && film.steps_to_next(step) == 0
         };
-        match (self.film.as_ref().is_some_and(is_due), &mut self.film) {
-            (true, Some(film)) => film.record(&snapshot.rule(), step),
-            _ => Ok(()),
+        let is_filmed = self.film.as_ref().is_some_and(is_due);
+        if !is_filmed && self.frames.is_none() && self.album.is_none() {
+            return Ok(());
         }
+        let rule = snapshot.rule().shown()?;
+        self.frames.iter_mut().try_for_each(|frames| frames.add(&rule))?;
+        self.album.iter_mut().try_for_each(|album| album.add(&rule))?;
+        self.film.iter_mut().filter(|_| is_filmed).try_for_each(|film| film.record(&rule, step))
     }
 
     fn checkpoint(&self, snapshot: &Snapshot<'_>) -> Result<()> {
@@ -220,8 +218,9 @@ impl Recorder {
                 (1usize..).zip(&self.errors).map(|(step, error)| [step.to_string(), format!("{error:?}")]);
             csv::write(path, &["step", "error"], rows)?;
         }
-        self.frames.take().into_iter().try_for_each(|frames| frames.finish(rule.shape()))?;
+        self.frames.take().into_iter().try_for_each(|frames| frames.finish(rule.output_shape()))?;
         let Some(mut film) = self.film.take() else { return Ok(()) };
+        let rule = &rule.clone().shown()?;
         film.record(rule, snapshot.step())?;
         if let Some(path) = &outputs.plot {
             let curve = rule.has(Plane::Target).then(|| views::curve("Error", "E", 1, &self.errors));
@@ -256,7 +255,7 @@ impl Observer for Recorder {
 
     fn observe(&mut self, snapshot: &Snapshot<'_>) -> Result<()> {
         if snapshot.moment() == Moment::Start {
-            self.start(&snapshot.rule())?;
+            self.start(&snapshot.rule().shown()?)?;
         }
         if self.outputs.errors.is_some() || self.outputs.plot.is_some() {
             self.errors.extend(snapshot.errors());

@@ -29,7 +29,7 @@ impl Rule {
 
     /// Checks, before any work, that the formats of these files can hold the rule's state and its weights.
     pub(crate) fn check_outputs(&self, state: Option<&Path>, weights: Option<&Path>) -> Result<()> {
-        crate::io::check_output(state, self.shape())?;
+        crate::io::check_output(state, self.output_shape())?;
         crate::io::check_output(weights, &self.model.weights_shape())
     }
 }

@@ -6,7 +6,7 @@ use crate::{
     backend::Session,
     data::Levels,
     error::Result,
-    model::{Description, Learning, Plane, Rule},
+    model::{Description, Holdings, Learning, Plane, Rule},
 };
 
 /// What a rule is, and how it came about.
@@ -18,6 +18,9 @@ pub struct Report {
     /// Its lattice, neighbourhood and function.
     #[serde(flatten)]
     pub automaton: Description,
+    /// Its patterns, if it is a memory.
+    #[serde(flatten)]
+    pub holdings: Option<Holdings>,
     /// Whether all cells share their weights.
     pub shared: bool,
     /// Whether it has a target.
@@ -61,7 +64,8 @@ pub fn run(rule: &Rule, session: &Session) -> Result<Report> {
         })
     })?;
     Ok(Report {
-        format_version: rule.model.form.format_version(),
+        format_version: rule.format_version(),
+        holdings: rule.notes.memory.as_ref().map(|memory| Holdings::of(&memory.facts)),
         automaton: Description::of(&rule.model),
         shared: rule.model.form.is_shared(),
         has_target: rule.has(Plane::Target),

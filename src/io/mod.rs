@@ -2,6 +2,7 @@
 
 mod arrays;
 pub mod atomic;
+pub mod collection;
 mod contents;
 pub mod csv;
 mod esri;
@@ -9,6 +10,7 @@ mod format;
 pub mod guard;
 mod held_file;
 mod input;
+mod memory_file;
 pub mod netcdf;
 pub mod npy;
 mod npy_times;

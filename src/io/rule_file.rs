@@ -9,6 +9,7 @@ use serde_json::json;
 use super::{
     atomic::Output,
     held_file::HeldFile,
+    memory_file::{self, Bytes},
     raw::{Number, RawArray},
 };
 use crate::{
@@ -21,7 +22,8 @@ use crate::{
 };
 
 /// The newest version that this program reads.
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
+const MEMORY_VERSION: u32 = 3;
 const MAX_HEADER: u64 = 1 << 20;
 /// Eight hexadecimal digits follow. They count as zeros in their own sum.
 const CHECKSUM_MARK: &str = "\"checksum\":\"crc32:";
@@ -56,16 +58,34 @@ fn tensors(model: &Model, has_target: bool) -> Vec<Tensor> {
     all.into_iter().filter_map(|(is_held, tensor)| is_held.then_some(tensor)).collect()
 }
 
-/// The tensors that follow those of the model. A program that does not know them passes over them.
-fn noted_arrays(notes: &Notes) -> impl Iterator<Item = (&'static str, &Array)> {
-    let tensors = notes.forecaster.iter().flat_map(|forecaster| &forecaster.tensors);
-    let missing = notes.missing.iter().map(|array| ("missing", array));
-    missing.chain(tensors.map(|(tensor, array)| (tensor.name(), array)))
+/// Those of a rule. A memory's weights and patterns are among the others.
+fn plane_tensors(rule: &Rule) -> Vec<Tensor> {
+    let mut tensors = tensors(&rule.model, rule.has(Plane::Target));
+    tensors.retain(|tensor| rule.notes.memory.is_none() || tensor.name == "state");
+    tensors
 }
 
-/// As JSON. It is a tensor, since coordinates may be far longer than a header.
-fn meaning_bytes(notes: &Notes) -> Vec<u8> {
-    if notes.meaning.is_empty() { Vec::new() } else { json!(notes.meaning).to_string().into_bytes() }
+/// The tensors that follow those of the planes. A program that does not know one passes over it.
+fn noted_tensors(Rule { model, notes, .. }: &Rule) -> Vec<Bytes<'_>> {
+    let forecast = notes.forecaster.iter().flat_map(|forecaster| &forecaster.tensors);
+    let missing = notes.missing.iter().map(|array| ("missing", array));
+    let mut tensors = Vec::new();
+    for (name, array) in missing.chain(forecast.map(|(tensor, array)| (tensor.name(), array))) {
+        let bytes: &[u8] = bytemuck::cast_slice(array.values());
+        tensors.push(Bytes { name, dtype: Dtype::F32, shape: array.shape().to_vec(), bytes: bytes.into() });
+    }
+    tensors.extend(notes.memory.iter().flat_map(|memory| memory_file::tensors(memory, &model.shape)));
+    if !notes.meaning.is_empty() {
+        // It is a tensor, since coordinates may be far longer than a header.
+        let text = json!(notes.meaning).to_string().into_bytes();
+        tensors.push(Bytes {
+            name: "meaning",
+            dtype: Dtype::U8,
+            shape: vec![text.len()],
+            bytes: text.into(),
+        });
+    }
+    tensors
 }
 
 fn checksum_at(header: &[u8]) -> Option<usize> {
@@ -75,11 +95,11 @@ fn checksum_at(header: &[u8]) -> Option<usize> {
 }
 
 /// The length field and the JSON that it measures.
-fn header(rule: &Rule) -> Vec<u8> {
+fn header(rule: &Rule, noted: &[Bytes<'_>]) -> Vec<u8> {
     let Rule { model, notes, .. } = rule;
     let mut metadata = BTreeMap::from([
         ("format", "caw-gpu".to_owned()),
-        ("format_version", model.form.format_version().to_string()),
+        ("format_version", rule.format_version().to_string()),
         ("checksum", "crc32:00000000".to_owned()),
         ("neighborhood", model.stencil.name.clone()),
         ("boundary", join(&model.boundary, ",")),
@@ -89,22 +109,19 @@ fn header(rule: &Rule) -> Vec<u8> {
     metadata.extend(notes.levels.map(|levels| ("levels", json!(levels).to_string())));
     metadata.extend(notes.learning.as_ref().map(|learning| ("learning", json!(learning).to_string())));
     metadata.extend(notes.system.clone().map(|system| ("system", system)));
-    metadata.extend(model.form.is_factored().then(|| ("factors", json!(model.factors).to_string())));
+    let has_factors = model.form.is_factored() && notes.memory.is_none();
+    metadata.extend(has_factors.then(|| ("factors", json!(model.factors).to_string())));
     metadata.extend(notes.forecaster.as_ref().map(|forecaster| ("forecast", json!(forecaster).to_string())));
     let small = [
-        ("errors", "F64", 8, vec![rule.errors().len()]),
-        ("offsets", "I32", 4, vec![model.neighbors(), model.shape.len()]),
+        ("errors", Dtype::F64, vec![rule.errors().len()]),
+        ("offsets", Dtype::I32, vec![model.neighbors(), model.shape.len()]),
     ];
+    let planes = plane_tensors(rule).into_iter().map(|tensor| (tensor.name, Dtype::F32, tensor.shape));
+    let noted = noted.iter().map(|tensor| (tensor.name, tensor.dtype, tensor.shape.clone()));
     let (mut entries, mut end) = (json!({ "__metadata__": metadata }), 0);
-    for (name, dtype, bytes, shape) in small.into_iter().chain(
-        tensors(model, rule.has(Plane::Target))
-            .into_iter()
-            .map(|tensor| (tensor.name, "F32", 4, tensor.shape))
-            .chain(noted_arrays(notes).map(|(name, array)| (name, "F32", 4, array.shape().to_vec())))
-            .chain([("meaning", "U8", 1, vec![meaning_bytes(notes).len()])]),
-    ) {
+    for (name, dtype, shape) in small.into_iter().chain(planes).chain(noted) {
         let start = end;
-        end += bytes * shape.iter().product::<usize>();
+        end += dtype.bitsize() / 8 * shape.iter().product::<usize>();
         if end > start {
             entries[name] = json!({ "dtype": dtype, "shape": shape, "data_offsets": [start, end] });
         }
@@ -115,6 +132,11 @@ fn header(rule: &Rule) -> Vec<u8> {
 }
 
 impl Rule {
+    /// The oldest version of the file that can hold it.
+    pub(crate) fn format_version(&self) -> u32 {
+        if self.notes.memory.is_some() { MEMORY_VERSION } else { self.model.form.format_version() }
+    }
+
     /// Opens a rule file, after checking that it is whole. The arrays of a large one stay on disk until they are
     /// needed, and reading them fails if the file has been written over since.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
@@ -124,7 +146,8 @@ impl Rule {
 
     /// Writes a rule file, which replaces any old one whole or not at all.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let header = header(self);
+        let noted = noted_tensors(self);
+        let header = header(self, &noted);
         let mut out = Output::create(path.as_ref())?;
         let mut checksum = crc32fast::Hasher::new();
         let mut put = |bytes: &[u8]| {
@@ -134,13 +157,10 @@ impl Rule {
         put(&header)?;
         put(bytemuck::cast_slice(self.errors()))?;
         put(bytemuck::cast_slice(self.model.stencil.table()))?;
-        for plane in
-            tensors(&self.model, self.has(Plane::Target)).into_iter().flat_map(|tensor| tensor.planes)
-        {
+        for plane in plane_tensors(self).into_iter().flat_map(|tensor| tensor.planes) {
             self.scan(plane, |values| put(bytemuck::cast_slice(values)))?;
         }
-        noted_arrays(&self.notes).try_for_each(|(_, array)| put(bytemuck::cast_slice(array.values())))?;
-        put(&meaning_bytes(&self.notes))?;
+        noted.iter().try_for_each(|tensor| put(&tensor.bytes))?;
         out.patch(
             checksum_at(&header).unwrap_or_default(),
             format!("{:08x}", checksum.finalize()).as_bytes(),
@@ -278,6 +298,7 @@ impl<'a> Reader<'a> {
             self.json("factors")?.ok_or_else(|| damaged("it has version 2 but no factors"))?;
         let stored_rank = self.contents.info("gains").and_then(|gains| gains.shape.first().copied());
         let is_sound = factors.rank == stored_rank.unwrap_or(0)
+            && !factors.is_memory
             && factors.rank <= self.contents.data_len()
             && factors.first_boundary.into_iter().chain([factors.start_weight.into()]).all(is_usable)
             && model.obstacle_to_factors().is_none();
@@ -324,7 +345,29 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// It is read whole, since every step needs all of it.
+    fn memory(&self) -> Result<Rule> {
+        let facts = serde_json::from_slice(&self.whole::<u8>("memory", Dtype::U8)?).map_err(damaged)?;
+        let memory = memory_file::assemble(
+            facts,
+            self.whole("gains", Dtype::F32)?,
+            self.whole("patterns", Dtype::U16)?,
+        );
+        let rule = Rule::of_memory(memory.ok_or_else(|| damaged("its patterns do not suit its gains"))?)?;
+        let state = self.array("state", rule.shape())?;
+        let is_sound = state.values().iter().all(|state| state.abs() < 1e9)
+            && self.whole::<i32>("offsets", Dtype::I32)? == rule.model.stencil.table()
+            && self.json::<Vec<String>>("functions")?.as_ref() == Some(&rule.model.transition.texts);
+        if !is_sound {
+            return Err(damaged("its state, offsets or function do not suit its patterns"));
+        }
+        Ok(rule.with(Plane::State, Source::Array(state)))
+    }
+
     fn rule(&self) -> Result<Rule> {
+        if self.version == MEMORY_VERSION {
+            return self.memory();
+        }
         let model = self.model()?;
         let mut sources = BTreeMap::new();
         for Tensor { name, shape, planes } in tensors(&model, self.contents.info("target").is_some()) {
@@ -353,6 +396,7 @@ impl<'a> Reader<'a> {
             system,
             missing: missing.transpose()?,
             forecaster,
+            memory: None,
             meaning: self.meaning(frame)?,
             is_unbounded: false,
         };

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Form, Model};
+use super::{Form, Model, memory::Facts};
 
 /// An automaton without its numbers, as reports give it.
 #[derive(Clone, Debug, Serialize)]
@@ -43,6 +43,39 @@ impl Description {
             bias: model.bias,
             form: model.form,
             rank: model.form.is_factored().then_some(model.factors.rank),
+        }
+    }
+}
+
+/// What a memory holds, as reports give it.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Holdings {
+    /// How many patterns there are.
+    pub patterns: usize,
+    /// That of each pattern's file, or else its index.
+    pub names: Vec<String>,
+    /// The planes for each value: 1 for two tones, and 8 for grey or for each colour.
+    pub bits: usize,
+    /// Whether each pattern leads to the next, and the last to the first.
+    pub cycle: bool,
+    /// How many patterns are held exactly.
+    pub stable: usize,
+    /// The names of the others.
+    pub unstable: Vec<String>,
+}
+
+impl Holdings {
+    pub(crate) fn of(Facts { names, held, coding, is_cycle, .. }: &Facts) -> Self {
+        let unstable: Vec<String> =
+            names.iter().zip(held).filter(|(_, is_held)| !**is_held).map(|(name, _)| name.clone()).collect();
+        Self {
+            patterns: names.len(),
+            names: names.clone(),
+            bits: coding.bits,
+            cycle: *is_cycle,
+            stable: names.len() - unstable.len(),
+            unstable,
         }
     }
 }

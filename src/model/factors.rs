@@ -13,6 +13,9 @@ pub struct Factors {
     pub rank: usize,
     /// What stood at every fixed boundary during the first of them, if not its own value.
     pub first_boundary: Option<f64>,
+    /// The terms are a memory's patterns, which have engines of their own.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_memory: bool,
 }
 
 impl Factors {

@@ -2,6 +2,7 @@
 
 mod boundary;
 mod costs;
+mod cue;
 mod definition;
 mod description;
 mod disturbances;
@@ -16,17 +17,19 @@ mod grid;
 mod init;
 mod job;
 mod learning;
+pub mod memory;
 mod missing;
 mod neighborhood;
 mod notes;
 mod plane;
+mod remembering;
 mod rule;
 mod states;
 mod structure;
 mod truth_table;
 
 pub use boundary::{Boundary, Site};
-pub use description::Description;
+pub use description::{Description, Holdings};
 pub use disturbances::{Disturbances, Upset};
 pub use expansion::Expansion;
 pub use factors::Factors;
@@ -37,7 +40,7 @@ pub use grid::Grid;
 pub use init::Init;
 pub use job::{Job, TARGET_NOISE};
 pub use learning::{Learning, Method, SMALL_JOB, Settings};
-pub use neighborhood::{Neighborhood, Stencil};
+pub use neighborhood::{MAX_NEIGHBORS, Neighborhood, Stencil};
 pub use notes::Notes;
 pub use plane::Plane;
 pub use rule::{Outcome, Rule};

@@ -1,6 +1,8 @@
 //! What is known about an automaton besides its model and its arrays.
 
-use super::{ALIVE, Learning, States};
+use std::sync::Arc;
+
+use super::{ALIVE, Learning, Model, States, memory::Memory};
 use crate::{
     data::{Array, Levels},
     error::Result,
@@ -19,6 +21,7 @@ pub struct Notes {
     /// 1 in the cells that were never observed, if there are any. A back end holds some finite number there.
     pub missing: Option<Array>,
     pub forecaster: Option<Forecaster>,
+    pub memory: Option<Arc<Memory>>,
     /// That of the target, or of a frame that it was fitted to.
     pub meaning: Meaning,
     /// The lattice stands for an unbounded plane. Files do not keep this, since later steps may reach the edge.
@@ -49,8 +52,15 @@ impl Notes {
         }
     }
 
+    pub fn output_shape<'a>(&'a self, model: &'a Model) -> &'a [usize] {
+        self.memory.as_ref().map_or(&model.shape, |memory| &memory.facts.coding.shape)
+    }
+
     /// All that a back end holds, as the user's own data would show it.
     pub fn output(&self, states: Array) -> Result<Array> {
+        if let Some(memory) = &self.memory {
+            return memory.facts.coding.decode(states.values());
+        }
         let (shape, mut values) = (states.shape().to_vec(), states.into_values());
         self.show_output(0, &mut values);
         let levels = self.levels();

@@ -6,7 +6,7 @@ use crate::{
     backend::Engine,
     data::{Dataset, Source, coordinates, show_shape},
     error::{Result, require, setting},
-    model::Plane,
+    model::{Plane, Rule},
     ranges::chunks,
 };
 
@@ -42,7 +42,18 @@ fn marks(mask: &Dataset, shape: &[usize]) -> Result<Vec<bool>> {
 }
 
 impl Damage {
-    pub(super) fn within(&self, shape: &[usize]) -> Result<Part> {
+    /// In a memory it is given in the patterns' shape, and takes all the planes of a value.
+    pub(super) fn within(&self, rule: &Rule) -> Result<Part> {
+        let mut part = self.within_shape(rule.output_shape())?;
+        if let (Part::Region(region), Some(memory)) = (&mut part, &rule.notes.memory) {
+            let coding = &memory.facts.coding;
+            let channels = region.drain(coding.extents().len()..).next().unwrap_or(0..1);
+            region.push(channels.start * coding.bits..channels.end * coding.bits);
+        }
+        Ok(part)
+    }
+
+    fn within_shape(&self, shape: &[usize]) -> Result<Part> {
         let mut region: Vec<Range<usize>> = shape.iter().map(|&extent| 0..extent).collect();
         let is_sound = match *self {
             Self::Share(share) => {

@@ -8,7 +8,7 @@ use crate::{
     automaton::{Automaton, Duration, Observer, Stepped},
     backend::Session,
     data::Stream,
-    error::Result,
+    error::{Result, require},
     model::{Description, Disturbances, Field, Init, Outcome, Plane, Rule, Upset},
     settings::{Declared, Role, declare},
 };
@@ -16,6 +16,8 @@ use crate::{
 const MOST_STEPS: usize = 1000;
 /// Noise never lets a state settle.
 const NOISY_STEPS: usize = 100;
+/// A cycle runs whole laps, of at least so many steps in all.
+const CYCLE_STEPS: usize = 32;
 
 declare! {
     /// Where to start, and how long to go on.
@@ -62,7 +64,7 @@ pub fn run(
     observer: &mut dyn Observer,
 ) -> Result<Outcome<Stepped>> {
     observer.prepare(&rule)?;
-    let duration = duration(&request);
+    let duration = duration(&rule, &request);
     let loses_weights = request.disturbances.drop_weights > 0.0;
     // With missing cells or lost weights, a rule is spelled out for each cell to be stepped.
     let description = (loses_weights || rule.notes.missing.is_some()).then(|| Description::of(&rule.model));
@@ -79,11 +81,14 @@ pub fn run(
     })
 }
 
-fn duration(request: &Request) -> Duration {
-    match request.steps {
-        Some(steps) => Duration::Exactly(steps),
-        None if request.disturbances.noise > 0.0 => Duration::Exactly(NOISY_STEPS),
-        None => Duration::UntilSettled(MOST_STEPS),
+fn duration(rule: &Rule, request: &Request) -> Duration {
+    match (request.steps, &rule.notes.memory) {
+        (Some(steps), _) => Duration::Exactly(steps),
+        (None, Some(memory)) if memory.facts.is_cycle => {
+            Duration::Exactly(CYCLE_STEPS.next_multiple_of(memory.count()))
+        }
+        (None, _) if request.disturbances.noise > 0.0 => Duration::Exactly(NOISY_STEPS),
+        (None, _) => Duration::UntilSettled(MOST_STEPS),
     }
 }
 
@@ -91,14 +96,23 @@ fn duration(request: &Request) -> Duration {
 pub(crate) fn start(rule: Rule, request: Request, steps: usize, session: &Session) -> Result<Automaton> {
     request.disturbances.check_values()?;
     let upset = Upset { disturbances: request.disturbances, seed: request.seed };
-    let damaged = request.damage.as_ref().map(|damage| damage.within(rule.shape())).transpose()?;
-    let noise = Init::Field(Field::Noise).source(&rule, request.seed, Stream::Replay)?;
+    let damaged = request.damage.as_ref().map(|damage| damage.within(&rule)).transpose()?;
+    // What is damaged in a memory is unknown.
+    let spoiled = if rule.notes.memory.is_some() { Field::Constant(f64::NAN) } else { Field::Noise };
+    let noise = Init::Field(spoiled).source(&rule, request.seed, Stream::Replay)?;
     let state = first_state(&rule, &request).source(&rule, request.seed, Stream::Replay)?;
     // This closes the file of the first state, so that an output can replace it.
     drop(request);
     let automaton = Automaton::disturbed(rule.with(Plane::State, state), upset, steps, session)?;
     if let Some(part) = damaged {
         automaton.resident.change(|engine| part.fill(engine, &noise))?;
+    }
+    if automaton.notes.memory.is_some() {
+        let states = automaton.resident.read(|engine| engine.read_all(Plane::State))?;
+        require!(
+            states.iter().any(|&state| state != 0.0),
+            "every cell of the start is unknown, so nothing can be recalled; give a part of a pattern"
+        );
     }
     Ok(automaton)
 }

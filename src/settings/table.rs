@@ -30,6 +30,8 @@ pub struct Setting {
     pub aliases: Vec<&'static str>,
     /// It is what the command works on, and is given without its name.
     pub is_subject: bool,
+    /// A command line gives it without its name, after the subject, or leaves it out.
+    pub is_positional: bool,
     pub is_hidden: bool,
     #[serde(skip)]
     pub(crate) file_use: Option<FileUse>,
@@ -47,6 +49,7 @@ impl Setting {
             heading: None,
             aliases: Vec::new(),
             is_subject: false,
+            is_positional: false,
             is_hidden: false,
             file_use: None,
             file: K::file,
@@ -77,6 +80,10 @@ impl Setting {
 
     pub fn subject(self) -> Self {
         Self { is_subject: true, ..self }
+    }
+
+    pub fn positional(self) -> Self {
+        Self { is_positional: true, ..self }
     }
 
     pub fn hidden(self) -> Self {

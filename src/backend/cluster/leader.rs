@@ -32,7 +32,7 @@ pub struct Cluster {
 impl Cluster {
     pub fn open(spec: &Spec, steps: usize, session: &Session) -> Result<Opened> {
         // Slabs differ a little in size, and every rank should choose alike.
-        let demand = Demand { weights: spec.model.work() / world().size() as usize, steps };
+        let demand = Demand { weights: spec.model.weights_held() / world().size() as usize, steps };
         let number = ENGINES_OPENED.fetch_add(1, Ordering::Relaxed);
         Command::Open(Box::new(Description::of(spec)), demand, session.compute.clone()).broadcast(number);
         let member = Member::open(Ok((spec.clone(), session.clone())), demand)?;

@@ -8,6 +8,11 @@ use crate::model::expr::EXP_LIMIT;
 
 pub const LANES: usize = 16;
 
+/// A vector's values in memory, on one cache line.
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
+pub struct Aligned(pub [f32; LANES]);
+
 #[inline(always)]
 pub fn splat<S: Simd>(simd: S, value: f32) -> f32x16<S> {
     f32x16::splat(simd, value)

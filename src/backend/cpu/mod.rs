@@ -14,6 +14,7 @@ mod plain;
 mod quads;
 #[cfg(test)]
 mod races;
+mod recalling;
 mod registers;
 mod schedule;
 pub mod stream_limit;
@@ -48,6 +49,7 @@ use crate::{
 pub use caches::Caches;
 pub use factored::Factored;
 pub use group::prefetch;
+pub use recalling::Recalling;
 
 /// The most steps in one sweep. Deeper tiles save little more and leave fewer bands for threads.
 const DEEPEST: usize = 64;

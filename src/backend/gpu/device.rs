@@ -1,6 +1,6 @@
 //! One engine's buffers and submissions on a [`Connection`].
 
-use std::cell::RefCell;
+use std::{cell::RefCell, ops::Range};
 
 use futures_intrusive::channel::shared::{OneshotReceiver, oneshot_channel};
 use wgpu::{Buffer, BufferUsages, CommandEncoder, SubmissionIndex};
@@ -121,10 +121,15 @@ impl Device {
         self.connection.queue.submit([copies.finish(), encoder.finish()])
     }
 
-    /// Submits the work, followed by a read-back of the start of `source`.
-    pub fn submit_and_read(&self, mut encoder: CommandEncoder, source: &Buffer, bytes: usize) -> Ticket {
-        let staging = self.staging(bytes, BufferUsages::MAP_READ);
-        encoder.copy_buffer_to_buffer(source, 0, &staging, 0, bytes as u64);
+    /// Submits the work, followed by a read-back of some bytes of `source`.
+    pub fn submit_and_read(
+        &self,
+        mut encoder: CommandEncoder,
+        source: &Buffer,
+        bytes: Range<usize>,
+    ) -> Ticket {
+        let staging = self.staging(bytes.len(), BufferUsages::MAP_READ);
+        encoder.copy_buffer_to_buffer(source, bytes.start as u64, &staging, 0, bytes.len() as u64);
         let submission = self.submit(encoder);
         let (sender, mapped) = oneshot_channel();
         staging.map_async(wgpu::MapMode::Read, .., move |outcome| drop(sender.send(outcome)));

@@ -40,7 +40,7 @@ impl Executor {
 
     /// Submits the commands, followed by a read-back of the start of `source`.
     pub fn submit_and_read(&self, commands: &Commands, source: &Buffer, bytes: usize) -> Ticket {
-        self.device.submit_and_read(self.encode(commands), source, bytes)
+        self.device.submit_and_read(self.encode(commands), source, 0..bytes)
     }
 
     /// Bind groups keep their buffers alive, so call this after dropping a kernel or some of its buffers.

@@ -23,6 +23,7 @@ mod pacing;
 mod passes;
 mod pipeline;
 mod plan;
+mod recalling;
 mod scheme;
 mod setup;
 mod single_steps;
@@ -43,6 +44,7 @@ mod window;
 
 pub use connection::Connection;
 pub use engine::Gpu;
+pub use recalling::Recalling;
 pub use scheme::Scheme;
 pub use setup::Setup;
 pub use spilling::Spilling;

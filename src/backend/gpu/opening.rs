@@ -21,7 +21,7 @@ use super::{
 };
 use crate::{
     backend::{Spec, check},
-    error::{Result, failed, setting, warning},
+    error::{Result, warning},
     model::Factors,
 };
 
@@ -136,13 +136,7 @@ impl Gpu {
         let verdict = check::examine(self, &seams)?;
         self.spec.model.factors = factors;
         self.kernel.shrink_to(capacity);
-        verdict.map_err(|flaw| {
-            let device = adapter::describe(self.setup.adapter());
-            failed!([
-                "{device} fails the check of this job's kernel: {flaw}; update its driver, or use ",
-                setting("backend").set_to("cpu")
-            ])
-        })
+        verdict.map_err(|flaw| self.setup.failed_check(flaw))
     }
 
     /// Takes a faster kernel, unless its results differ from those of the present one, which the driver check passed.

@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     backend::{Compute, Spec},
-    error::{Result, require, setting},
+    error::{Error, Result, failed, require, setting},
     memory::Room,
 };
 
@@ -67,6 +67,14 @@ impl Setup {
 
     pub fn adapter(&self) -> &Adapter {
         &self.connection.adapter
+    }
+
+    pub(super) fn failed_check(&self, flaw: impl std::fmt::Display) -> Error {
+        let device = adapter::describe(self.adapter());
+        failed!([
+            "{device} fails the check of this job's kernel: {flaw}; update its driver, or use ",
+            setting("backend").set_to("cpu")
+        ])
     }
 
     fn scheme_for(&self, spec: &Spec) -> Scheme {

@@ -16,10 +16,7 @@ pub use picture::Picture;
 pub use writing::{dimensions, write};
 
 use super::contents::Contents;
-use crate::{
-    data::{Dataset, Origin},
-    error::{Result, warning},
-};
+use crate::error::{Result, warning};
 
 pub type Pictures<'a> = Box<dyn Iterator<Item = Result<Picture>> + 'a>;
 
@@ -85,11 +82,5 @@ pub fn read(path: &Path) -> Result<Contents> {
             path.display()
         );
     }
-    let origin = match picture.white {
-        Some(white) if picture.bands().is_none() => Origin::Picture { is_deep: white != 255.0 },
-        _ => Origin::Array,
-    };
-    let dataset = Dataset::in_memory(path.display().to_string(), origin, picture.array)
-        .with_meaning(picture.meaning)?;
-    Ok(Contents { white: picture.white, ..dataset.into() })
+    Ok(Contents { white: picture.white, ..picture.into_dataset(path.display().to_string())?.into() })
 }

@@ -3,7 +3,7 @@
 use image::DynamicImage;
 
 use crate::{
-    data::Array,
+    data::{Array, Dataset, Origin},
     error::{Result, warning},
     meaning::Meaning,
 };
@@ -17,6 +17,8 @@ pub struct Picture {
     /// Whether the last axis has measured bands, and not colours.
     pub has_bands: bool,
     pub meaning: Meaning,
+    /// For each pixel, whether it is mostly transparent. Empty if none is.
+    pub transparent: Vec<bool>,
 }
 
 impl Picture {
@@ -30,7 +32,10 @@ impl Picture {
         let over_white = pixels
             .iter()
             .flat_map(|pixel| pixel[..channels].iter().map(|value| value * pixel[3] + (1.0 - pixel[3])));
+        let is_transparent = |pixel: &[f32; 4]| pixel[3] < 0.5;
+        let has_holes = pixels.iter().any(is_transparent);
         Ok(Self {
+            transparent: if has_holes { pixels.iter().map(is_transparent).collect() } else { Vec::new() },
             array: Array::new(shape, over_white.collect())?,
             white: Some(white),
             has_bands: false,
@@ -61,6 +66,15 @@ impl Picture {
         let pixels = values.chunks_mut(shape[2..].iter().product()).zip(mask);
         pixels.filter(|(_, mark)| **mark == 0.0).for_each(|(pixel, _)| pixel.fill(f32::NAN));
         Ok(Self { array: Array::new(&shape, values)?, ..self })
+    }
+
+    pub fn into_dataset(self, name: String) -> Result<Dataset> {
+        let origin = match self.white {
+            Some(white) if self.bands().is_none() => Origin::Picture { is_deep: white != 255.0 },
+            _ => Origin::Array,
+        };
+        let dataset = Dataset::in_memory(name, origin, self.array).with_meaning(self.meaning)?;
+        Ok(Dataset { transparent: self.transparent.into(), ..dataset })
     }
 
     pub fn bands(&self) -> Option<usize> {

@@ -45,7 +45,7 @@ fn format_of(path: &Path) -> Option<Format> {
 }
 
 /// Folders and files of known kinds, in natural order.
-fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
+pub fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     let entries =
         std::fs::read_dir(folder).map_err(|error| bad_input!("cannot read it ({error}); check the path"))?;
     let is_known =

@@ -10,7 +10,7 @@ mod wide;
 
 use std::path::Path;
 
-pub use folder::files_of;
+pub use folder::{entries, files_of};
 
 use super::{Format, contents::Contents, esri, spool, table::Table};
 use crate::{

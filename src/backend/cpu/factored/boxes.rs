@@ -10,7 +10,10 @@ use rayon::prelude::*;
 
 use super::passes::{Passes, Tap};
 use crate::{
-    backend::cpu::{group::prefetch, math::LANES},
+    backend::cpu::{
+        group::prefetch,
+        math::{Aligned, LANES},
+    },
     model::Grid,
     ranges::pieces,
 };
@@ -235,10 +238,6 @@ impl<'a> Factor<'a> {
         }
     }
 }
-
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C, align(64))]
-struct Aligned(Vector);
 
 /// Floats that start on a cache line.
 #[derive(Clone)]

@@ -175,7 +175,13 @@ impl Samples {
         let has_bands = self.per_pixel > 1;
         let shape = &[self.sides[0], self.sides[1], self.per_pixel][..2 + usize::from(has_bands)];
         let array = Array::new(shape, self.values)?.map(|value| value / self.white.unwrap_or(1.0));
-        Ok(Picture { array, white: self.white, has_bands, meaning: Meaning::default() })
+        Ok(Picture {
+            array,
+            white: self.white,
+            has_bands,
+            meaning: Meaning::default(),
+            transparent: Vec::new(),
+        })
     }
 
     fn through_palette(self) -> Result<Picture> {

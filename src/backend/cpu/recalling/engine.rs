@@ -1,0 +1,157 @@
+//! The arrays of a memory's lattice, and the order of a step.
+
+use std::{ops::Range, sync::Arc};
+
+use fearless_simd::{Level, dispatch};
+use rayon::prelude::*;
+
+use super::step::{Scratch, Step, Tile};
+use crate::{
+    backend::{
+        Backend, Engine, Mode, Placement, Spec, Stats,
+        cpu::{describe, math::Aligned},
+    },
+    error::Result,
+    memory::Room,
+    model::{
+        Plane,
+        memory::{GROUP, SignedTerms, Window},
+    },
+};
+
+/// The overlaps of a tile, in vectors. They stay in the first cache while its gains pass.
+const TILE_VECTORS: usize = 512;
+/// The fewest gains that are worth handing to a thread.
+const LEAST_SHARE: usize = 1 << 15;
+
+pub struct Recalling {
+    spec: Spec,
+    window: Window,
+    terms: Option<Arc<SignedTerms>>,
+    state: Vec<f32>,
+    /// `[pixel][group]`, summed along every axis but the first.
+    overlaps: Vec<Aligned>,
+    counted: Range<usize>,
+    level: Level,
+    threads: usize,
+}
+
+impl Recalling {
+    /// It works in the caller's rayon pool, of so many threads.
+    pub fn new(spec: &Spec, threads: usize, level: Level, room: Room) -> Result<Self> {
+        let (cells, rank) = (spec.model.cells(), spec.model.factors.rank);
+        let window = Window::of(&spec.model);
+        let vectors = window.pixels() * rank.div_ceil(GROUP);
+        // A rank has terms of its own. Otherwise they are the memory's.
+        let terms = if room.ranks() > 1 { SignedTerms::bytes_needed(cells, rank) } else { 0 };
+        room.ensure(terms + 4 * cells as u128 + (size_of::<Aligned>() * vectors) as u128)?;
+        Ok(Self {
+            spec: spec.clone(),
+            terms: None,
+            state: vec![0.0; cells],
+            overlaps: vec![Aligned::default(); vectors],
+            counted: 0..window.extents[0],
+            window,
+            level,
+            threads,
+        })
+    }
+
+    fn terms(&mut self) -> &mut Arc<SignedTerms> {
+        let model = &self.spec.model;
+        self.terms.get_or_insert_with(|| Arc::new(SignedTerms::zeroed(model.cells(), model.factors.rank)))
+    }
+
+    fn one_step(&mut self) -> Stats {
+        let terms = self.terms().clone();
+        let step = Step { window: &self.window, terms: &terms, counted: self.counted.clone() };
+        let row_cells = self.window.row_pixels() * self.window.planes;
+        let rows = self.overlaps.par_chunks_mut(self.window.row_pixels() * terms.groups());
+        rows.zip(self.state.par_chunks(row_cells))
+            .enumerate()
+            .with_min_len(LEAST_SHARE.div_ceil(row_cells * terms.rank))
+            .for_each_init(Scratch::default, |scratch, (row, (overlaps, state))| {
+                dispatch!(self.level, simd => step.sum_row(simd, row, state, overlaps, scratch));
+            });
+
+        let tiles =
+            tiles(&self.window, self.spec.phase_in(self.window.sides[0]), terms.groups(), &mut self.state);
+        let least = (LEAST_SHARE * tiles.len()).div_ceil(terms.gains.len());
+        let changes = tiles.into_par_iter().with_min_len(least).map_init(
+            Scratch::default,
+            |scratch, tile| dispatch!(self.level, simd => step.conclude(simd, tile, &self.overlaps, scratch)),
+        );
+        // A memory has no target, and so no E.
+        Stats { greatest: changes.reduce(|| 0.0, f32::max).into(), ..Stats::EMPTY }
+    }
+}
+
+/// Each block of rows, in strips. `phase` is the place of the first row in its block.
+fn tiles<'a>(window: &Window, phase: usize, groups: usize, state: &'a mut [f32]) -> Vec<Tile<'a>> {
+    let (side, row_pixels) = (window.sides[0], window.row_pixels());
+    let strips = row_pixels.div_ceil((TILE_VECTORS / (side * groups)).max(8));
+    let strip = row_pixels.div_ceil(strips);
+    let mut rows = state.chunks_mut(row_pixels * window.planes);
+    let mut tiles = Vec::new();
+    for block_end in (side - phase..window.extents[0] + side).step_by(side) {
+        let first_row = block_end.saturating_sub(side);
+        let first_tile = tiles.len();
+        let tile = |first_pixel| Tile { first_row, block_end, first_pixel, states: Vec::with_capacity(side) };
+        tiles.extend((0..row_pixels).step_by(strip).map(tile));
+        for row in rows.by_ref().take(block_end - first_row) {
+            for (tile, states) in tiles[first_tile..].iter_mut().zip(row.chunks_mut(strip * window.planes)) {
+                tile.states.push(states);
+            }
+        }
+    }
+    tiles
+}
+
+impl Engine for Recalling {
+    fn spec(&self) -> &Spec {
+        &self.spec
+    }
+
+    fn placement(&self) -> Placement {
+        Placement::new(Backend::Cpu, describe(self.level, self.threads))
+    }
+
+    fn adopt(&mut self, terms: &Arc<SignedTerms>) -> bool {
+        self.terms = Some(terms.clone());
+        true
+    }
+
+    fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
+        match plane {
+            Plane::State => self.state[first..][..values.len()].copy_from_slice(values),
+            _ => Arc::make_mut(self.terms()).write(plane, first, values),
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, plane: Plane, first: usize, out: &mut [f32]) -> Result<()> {
+        match plane {
+            Plane::State => out.copy_from_slice(&self.state[first..][..out.len()]),
+            _ => self.terms().read(plane, first, out),
+        }
+        Ok(())
+    }
+
+    /// A memory is always frozen.
+    fn step(&mut self, _mode: Mode, steps: usize) -> Result<Vec<Stats>> {
+        Ok((0..steps).map(|_| self.one_step()).collect())
+    }
+
+    /// Every axis wraps around, so there is no fixed boundary.
+    fn override_boundary(&mut self, _value: Option<f64>) -> Result<()> {
+        Ok(())
+    }
+
+    fn count_rows(&mut self, rows: Range<usize>) {
+        self.counted = rows;
+    }
+
+    fn stride(&self) -> usize {
+        ((1 << 28) / self.spec.model.step_cost()).clamp(1, 1024)
+    }
+}

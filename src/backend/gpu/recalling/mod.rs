@@ -1,0 +1,8 @@
+//! Steps a memory on a GPU, with the arithmetic that `cpu/recalling` describes.
+//!
+//! To fit its buffers, the pixels are cut into *bands* and the patterns into *groups*. Neither cut changes a bit.
+
+mod buffers;
+mod engine;
+
+pub use engine::Recalling;

@@ -1,0 +1,141 @@
+//! Chooses a memory's radius.
+
+use std::sync::Arc;
+
+use super::{distances::Distances, holding::Trial, projection::Projection};
+use crate::{
+    automaton::Observer,
+    backend::Session,
+    error::Result,
+    model::{
+        MAX_NEIGHBORS, Rule,
+        memory::{Facts, Memory, SignedTerms, WeightSizes, shortfall},
+    },
+};
+
+/// From this stability on, photographs come back from heavy noise and from small fragments.
+const STABILITY: f32 = 6.0;
+/// The neighbours for each pattern with which photographs reach it. The search begins there.
+const NEIGHBORS_A_PATTERN: usize = 56;
+/// A wide radius is found to one part in this many.
+const PRECISION: usize = 20;
+/// Far more than the solver's rounding moves a margin.
+const ROUNDING: f32 = 0.01;
+
+pub struct Search<'a> {
+    /// Its radius and what it holds are yet to be found.
+    facts: Facts,
+    codes: Arc<Vec<u16>>,
+    distances: Distances,
+    session: &'a Session,
+    observer: &'a mut dyn Observer,
+}
+
+/// A memory at some radius.
+pub struct Found {
+    pub memory: Memory,
+    pub stability: f32,
+}
+
+impl Found {
+    pub fn holds_all(&self) -> bool {
+        !self.memory.facts.held.contains(&false)
+    }
+}
+
+/// The least radius that spans the lattice, or else the greatest that is supported.
+pub fn widest(facts: &Facts) -> usize {
+    let spanning = facts.coding.extents().iter().max().map_or(0, |extent| extent / 2);
+    let is_too_wide = |radius: usize| facts.coding.window(radius).neighbors() > MAX_NEIGHBORS;
+    (1..=spanning).find(|&radius| is_too_wide(radius)).map_or(spanning, |radius| radius - 1)
+}
+
+impl<'a> Search<'a> {
+    pub fn new(facts: Facts, codes: Vec<u16>, session: &'a Session, observer: &'a mut dyn Observer) -> Self {
+        let distances = Distances::new(&facts.coding, &codes);
+        Self { facts, codes: Arc::new(codes), distances, session, observer }
+    }
+
+    pub fn at(&mut self, radius: usize) -> Result<Found> {
+        let projection = self.project(radius)?;
+        self.examine(projection)
+    }
+
+    /// At the least radius with enough stability, or else at the most stable. If that fails, at any that holds all.
+    pub fn best(&mut self) -> Result<Found> {
+        let projection = self.most_stable()?;
+        let found = self.examine(projection)?;
+        if found.holds_all() {
+            return Ok(found);
+        }
+        // Patterns that differ in a few cells stand out only in a small window.
+        let mut radius = widest(&self.facts);
+        while radius > 0 && self.neighbors(radius) >= self.distances.rank {
+            if radius != found.memory.facts.radius {
+                let other = self.at(radius)?;
+                if other.holds_all() {
+                    return Ok(other);
+                }
+            }
+            radius = radius * 2 / 3;
+        }
+        Ok(found)
+    }
+
+    fn neighbors(&self, radius: usize) -> usize {
+        self.facts.coding.window(radius).neighbors()
+    }
+
+    fn most_stable(&mut self) -> Result<Projection> {
+        let mut open = 1..widest(&self.facts).max(1) + 1;
+        let mut wanted = (NEIGHBORS_A_PATTERN * self.distances.rank) as f32;
+        let mut best: Option<(f32, Projection)> = None;
+        loop {
+            let radius =
+                open.clone().find(|&radius| self.neighbors(radius) as f32 >= wanted).unwrap_or(open.end - 1);
+            let projection = self.project(radius)?;
+            let stability = projection.stability();
+            if stability >= STABILITY {
+                open.end = radius - radius / PRECISION;
+            } else {
+                open.start = radius + radius / PRECISION + 1;
+            }
+            // Stability grows as the root of K.
+            wanted = self.neighbors(radius) as f32 * (STABILITY / stability.max(STABILITY / 2.0)).powi(2);
+            let kept = best.filter(|(its, _)| stability < STABILITY && *its > stability);
+            let kept = kept.unwrap_or((stability, projection));
+            if open.is_empty() {
+                return Ok(kept.1);
+            }
+            best = Some(kept);
+        }
+    }
+
+    fn project(&mut self, radius: usize) -> Result<Projection> {
+        let window = self.facts.coding.window(radius);
+        Projection::new(radius, window, &self.distances, self.facts.is_cycle, self.session, self.observer)
+    }
+
+    /// Most memories can be proved to hold all their patterns at once. The others are stepped.
+    fn examine(&self, projection: Projection) -> Result<Found> {
+        let stability = projection.stability();
+        let Projection { radius, window, gains, mut margins, norms } = projection;
+        margins.iter_mut().for_each(|margin| *margin -= ROUNDING);
+        let root = (window.neighbors() as f32).sqrt();
+        let totals: Vec<f32> = norms.iter().map(|norm| root * norm).collect();
+        let sizes = WeightSizes { window: &window, totals: &totals, norms: &norms };
+        let prove = || sizes.lasting_shortfall(&margins, margins.iter().copied().map(shortfall).collect());
+        let (coding, codes) = (&self.facts.coding, &self.codes);
+        let (proof, signs) = rayon::join(prove, || SignedTerms::of_codes(coding, codes));
+        let mut memory = Memory {
+            facts: Facts { radius, held: vec![true; self.distances.rank], ..self.facts.clone() },
+            codes: self.codes.clone(),
+            terms: Arc::new(SignedTerms { gains, ..signs }),
+        };
+        if proof.is_none() {
+            let held = Trial::new(&Rule::of_memory(memory.clone())?, &memory, self.session)?.held()?;
+            memory.facts.held = held;
+        }
+        Ok(Found { memory, stability })
+    }
+}

@@ -1,0 +1,142 @@
+//! How a pattern's values become planes of +1 and -1, and back.
+//!
+//! A value is rounded to a *level*. Its *code* is that level in Gray code, where adjacent levels differ in one bit.
+
+use serde::{Deserialize, Serialize};
+
+use super::window::Window;
+use crate::{
+    data::{Array, Levels, MAX_DIMS, count_cells, is_usable},
+    error::Result,
+};
+
+pub const MOST_BITS: usize = 16;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Coding {
+    /// Of one pattern.
+    pub shape: Vec<usize>,
+    /// Planes for each value, the highest bit first.
+    pub bits: usize,
+    /// The values of the first and the last level. The others lie evenly between them.
+    pub low: f32,
+    pub high: f32,
+    /// Whether the values are brightnesses from 0 to 1.
+    pub is_picture: bool,
+}
+
+pub fn code_of_level(level: u16) -> u16 {
+    level ^ (level >> 1)
+}
+
+pub fn level_of_code(code: u16) -> u16 {
+    [1, 2, 4, 8].into_iter().fold(code, |level, shift| level ^ (level >> shift))
+}
+
+impl Coding {
+    pub fn is_sound(&self) -> bool {
+        count_cells(&self.shape).is_ok()
+            && self.extents().len() < MAX_DIMS
+            && (1..=MOST_BITS).contains(&self.bits)
+            && is_usable(self.low.into())
+            && is_usable(self.high.into())
+            && self.low < self.high
+    }
+
+    /// The values in a pixel: its three colours, or one.
+    pub fn channels(&self) -> usize {
+        if matches!(self.shape[..], [_, _, 3]) { 3 } else { 1 }
+    }
+
+    /// The shape without an axis of colours.
+    pub fn extents(&self) -> &[usize] {
+        &self.shape[..self.shape.len() - usize::from(self.channels() == 3)]
+    }
+
+    /// The values in a pattern.
+    pub fn count(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    pub fn window(&self, radius: usize) -> Window {
+        Window::new(self.extents(), self.channels() * self.bits, radius)
+    }
+
+    pub fn last_level(&self) -> u16 {
+        u16::MAX >> (MOST_BITS - self.bits)
+    }
+
+    /// From 0 at the first level to 1 at the last.
+    pub fn share(&self, value: f32) -> f64 {
+        (f64::from(value) - f64::from(self.low)) / (f64::from(self.high) - f64::from(self.low))
+    }
+
+    pub fn code(&self, value: f32) -> u16 {
+        code_of_level((self.share(value).clamp(0.0, 1.0) * f64::from(self.last_level()) + 0.5) as u16)
+    }
+
+    pub fn value(&self, code: u16) -> f32 {
+        let (level, last) = (f64::from(level_of_code(code)), f64::from(self.last_level()));
+        ((f64::from(self.low) * (last - level) + f64::from(self.high) * level) / last) as f32
+    }
+
+    /// What black and white stand for in a picture of such values.
+    pub fn levels(&self) -> Levels {
+        let (black, white) = if self.is_picture { (0.0, 1.0) } else { (self.low, self.high) };
+        Levels { deep: self.bits > 8, ..Levels::new(black, white) }
+    }
+
+    /// The states of one value's planes.
+    pub fn spread(&self, code: u16, states: &mut [f32]) {
+        for (plane, state) in states.iter_mut().enumerate() {
+            *state = f32::from(code >> (self.bits - 1 - plane) & 1) * 2.0 - 1.0;
+        }
+    }
+
+    /// For each value, the bits whose states are above 0, and those whose states are not 0.
+    pub fn signs<'a>(&self, states: &'a [f32]) -> impl Iterator<Item = (u16, u16)> + use<'a> {
+        states.chunks_exact(self.bits).map(|planes| {
+            planes.iter().fold((0, 0), |(code, known), &state| {
+                (code << 1 | u16::from(state > 0.0), known << 1 | u16::from(state != 0.0))
+            })
+        })
+    }
+
+    /// Takes the `old` states of each value that the `new` ones show alike.
+    pub fn keep_unchanged(&self, old: &[f32], new: &mut [f32]) {
+        let shown = |planes: &[f32]| self.signs(planes).next().map(|(code, known)| (code, known == 0));
+        for (old, new) in old.chunks(self.bits).zip(new.chunks_mut(self.bits)) {
+            if shown(old) == shown(new) {
+                new.copy_from_slice(old);
+            }
+        }
+    }
+
+    /// The pattern that some states show. A value of which nothing is known is NaN.
+    pub fn decode(&self, states: &[f32]) -> Result<Array> {
+        let value = |(code, known)| if known == 0 { f32::NAN } else { self.value(code) };
+        Array::new(&self.shape, self.signs(states).map(value).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_level_comes_back_and_differs_from_the_next_in_one_plane() {
+        for (bits, low, high) in [(8, 0.0, 1.0), (8, 0.0, 255.0), (16, 0.0, 1.0), (12, -2048.0, 2047.0)] {
+            let coding = Coding { shape: vec![1], bits, low, high, is_picture: false };
+            let last = f32::from(coding.last_level());
+            let mut before: Option<Vec<f32>> = None;
+            for level in (0..=coding.last_level()).map(f32::from) {
+                let value = if high == 1.0 { level / last } else { low + level };
+                let mut states = vec![0.0; bits];
+                coding.spread(coding.code(value), &mut states);
+                assert_eq!(coding.decode(&states).unwrap().values(), [value]);
+                let changes = |old: Vec<f32>| old.iter().zip(&states).filter(|(a, b)| a != b).count();
+                assert_eq!(before.replace(states.clone()).map_or(1, changes), 1);
+            }
+        }
+    }
+}

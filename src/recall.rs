@@ -1,0 +1,135 @@
+//! Steps a [memory](crate::memorize) from a cue, and says which pattern it has come to.
+
+use std::path::Path;
+
+use serde::Serialize;
+
+use crate::{
+    automaton::{Observer, Stepped},
+    backend::Session,
+    error::{Result, bad_input, setting},
+    model::{Description, Disturbances, Field, Init, Outcome, Plane, Rule, memory::Memory},
+    relax::{self, Damage},
+    settings::{NameOrIndex, Role, declare},
+};
+
+declare! {
+    /// Where to start, and how long to go on.
+    #[derive(Clone, Debug)]
+    #[non_exhaustive]
+    pub struct Request {
+        /// A picture or an array of the patterns' size, or "random". What is transparent or NaN is unknown.
+        #[setting(positional(), reads(Role::State), placeholder("CUE"))]
+        pub cue: Option<Field> as Option<Cue>,
+        /// Start from this stored pattern, in place of a cue.
+        pub pattern: Option<String> as Option<NameOrIndex>,
+        /// Make a region of the start unknown. Give START:END for each axis, a share of the cells, or a mask that is
+        /// white or 1 there.
+        #[setting(reads(Role::Data))]
+        pub damage: Option<Damage>,
+        /// Steps to take. By default until the state settles, at most 1000; whole laps of a cycle; or 100 if there is
+        /// `noise`.
+        pub steps: Option<usize>,
+        /// Decides the noise.
+        pub seed: u64,
+    }
+    others {
+        /// What goes wrong on the way.
+        pub disturbances: Disturbances,
+    }
+}
+
+/// The kind of setting that a cue is.
+pub(crate) struct Cue;
+
+/// What came back.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// How the stepping went.
+    #[serde(flatten)]
+    pub stepped: Stepped,
+    /// The index of the pattern with the greatest overlap.
+    pub nearest: usize,
+    /// Its name.
+    pub name: String,
+    /// Whether the result is that pattern, bit for bit.
+    pub exact: bool,
+    /// The cells of that pattern in which the result differs, or is unknown. The colours of a pixel count as one.
+    pub wrong_cells: usize,
+    /// For each pattern, the share of the bits that agree with it, less the share that do not.
+    pub overlaps: Vec<f64>,
+}
+
+/// Recalls, and gives the memory in its last state. Its [output](Rule::output) is in the patterns' values and shape.
+pub fn run(
+    memory: Rule,
+    request: Request,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<Outcome<Report>> {
+    let request = request.for_relaxing(&memory)?;
+    let (contents, automaton) = (contents_of(&memory)?.clone(), Description::of(&memory.model));
+    let Outcome { rule, report } = relax::run(memory, request, session, observer)?;
+    let states = rule.copy_of(Plane::State)?;
+    let overlaps = contents.overlaps(states.values());
+    let nearest = Memory::nearest(&overlaps);
+    let wrong_cells =
+        contents.wrong_pixels(states.values(), nearest).into_iter().filter(|&is_wrong| is_wrong).count();
+    let report = Report {
+        stepped: Stepped { automaton, ..report },
+        nearest,
+        name: contents.facts.names[nearest].clone(),
+        exact: wrong_cells == 0,
+        wrong_cells,
+        overlaps,
+    };
+    Ok(Outcome { rule, report })
+}
+
+fn contents_of(rule: &Rule) -> Result<&Memory> {
+    let memory = rule.notes.memory.as_deref();
+    memory.ok_or_else(|| {
+        bad_input!("this rule is no memory; make one with `memorize`, or step it with `relax`")
+    })
+}
+
+impl Request {
+    pub(crate) fn for_relaxing(self, rule: &Rule) -> Result<relax::Request> {
+        let memory = contents_of(rule)?;
+        let start = match (self.cue, &self.pattern) {
+            (Some(cue), None) => cue,
+            (None, Some(name)) => Field::Array(memory.pattern(index_of(name, &memory.facts.names)?)?),
+            (None, None) => {
+                return Err(bad_input!([
+                    "there is nothing to start from; give a cue, or ",
+                    setting("pattern")
+                ]));
+            }
+            (Some(_), Some(_)) => {
+                return Err(bad_input!([
+                    "a cue and ",
+                    setting("pattern"),
+                    " both give the start; drop one of them"
+                ]));
+            }
+        };
+        let Self { damage, steps, seed, disturbances, .. } = self;
+        Ok(relax::Request { init: Some(Init::Field(start)), damage, steps, seed, disturbances })
+    }
+}
+
+/// A name may leave out its extension.
+fn index_of(wanted: &str, names: &[String]) -> Result<usize> {
+    let by_index = wanted.parse().ok().filter(|&index| index < names.len());
+    let by_name = || names.iter().position(|name| name == wanted);
+    let by_stem =
+        || names.iter().position(|name| Path::new(name).file_stem().is_some_and(|stem| stem == wanted));
+    by_index.or_else(by_name).or_else(by_stem).ok_or_else(|| {
+        let (last, first) = (names.len() - 1, &names[0]);
+        bad_input!([
+            setting("pattern"),
+            " {wanted:?} is not stored; give an index up to {last}, or a name such as {first:?}"
+        ])
+    })
+}

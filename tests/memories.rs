@@ -1,0 +1,202 @@
+//! Memories are held to the equations that define them, and to the reference back end.
+
+use caw_gpu::{
+    Array, Backend, Compute, Field, Result, Rule, Session, Simd,
+    live::Live,
+    memorize::{self, Patterns},
+    recall,
+    relax::Damage,
+};
+use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
+
+fn on(backend: Backend, change: impl FnOnce(&mut Compute)) -> Session {
+    let mut compute = Compute::on(backend);
+    change(&mut compute);
+    Session::new(&compute).unwrap()
+}
+
+fn cpu() -> Session {
+    on(Backend::Cpu, |_| ())
+}
+
+fn has_gpu() -> bool {
+    std::env::var("CAW_SKIP_GPU").as_deref() != Ok("1")
+}
+
+/// Whole numbers below `levels`.
+fn random(shape: &[usize], levels: u32, seed: u64) -> Array {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    Array::new(shape, (0..shape.iter().product()).map(|_| random.random_range(0..levels) as f32).collect())
+        .unwrap()
+}
+
+fn stored(patterns: &Array, radius: Option<usize>, cycle: bool) -> Result<(Rule, memorize::Report)> {
+    let mut request = memorize::Request::default();
+    (request.radius, request.cycle) = (radius, cycle);
+    let outcome = memorize::run(&Patterns::from_array(patterns)?, &request, &cpu(), &mut ())?;
+    Ok((outcome.rule, outcome.report))
+}
+
+fn from_pattern(index: usize) -> recall::Request {
+    let mut request = recall::Request::default();
+    request.pattern = Some(index.to_string());
+    request
+}
+
+fn distance(a: &Array, b: &Array) -> f32 {
+    assert_eq!(a.shape(), b.shape());
+    a.values().iter().zip(b.values()).map(|(a, b)| (a - b).abs()).max_by(f32::total_cmp).unwrap()
+}
+
+/// Every neighbour of a cell, where all axes wrap around.
+fn neighbours(rule: &Rule, cell: usize) -> Vec<usize> {
+    let neighbour = |offset: &[i32]| {
+        let (mut rest, mut stride, mut other) = (cell, 1, 0);
+        for (&extent, &by) in rule.shape().iter().zip(offset).rev() {
+            other += stride * ((rest % extent) as i32 + by).rem_euclid(extent as i32) as usize;
+            rest /= extent;
+            stride *= extent;
+        }
+        other
+    };
+    rule.offsets().into_iter().map(neighbour).collect()
+}
+
+/// Shapes `[P, *shape]` with their levels and radius: lines, colours, spanned axes, and more patterns than one vector.
+const CASES: [(&[usize], u32, usize); 6] = [
+    (&[3, 41], 2, 9),
+    (&[5, 13, 22], 256, 2),
+    (&[17, 9, 7, 3], 256, 1),
+    (&[35, 4, 19], 256, 5),
+    (&[4, 5, 6, 7], 2, 2),
+    (&[1, 70, 3], 2, 1),
+];
+
+#[test]
+fn each_cell_s_weights_are_the_least_of_ridge_regression() -> Result<()> {
+    for ((shape, levels, radius), cycle) in CASES.into_iter().zip([false, true, false, false, true, false]) {
+        let (rule, report) = stored(&random(shape, levels, 1), Some(radius), cycle)?;
+        let signs_of = |pattern: usize| {
+            let mut request = from_pattern(pattern);
+            request.steps = Some(0);
+            recall::run(rule.clone(), request, &cpu(), &mut ())?.rule.state().map(Array::into_values)
+        };
+        let signs: Vec<Vec<f32>> = (0..shape[0]).map(signs_of).collect::<Result<_>>()?;
+        let mut least_margin = f32::MAX;
+        for (cell, weights) in rule.weights()?.values().chunks(report.neighbors).enumerate() {
+            let near = neighbours(&rule, cell);
+            let mut slopes: Vec<f32> =
+                weights.iter().map(|weight| 0.01 * near.len() as f32 * weight).collect();
+            let norm = weights.iter().map(|weight| weight * weight).sum::<f32>().sqrt();
+            for (pattern, own) in signs.iter().enumerate() {
+                let goal = signs[(pattern + usize::from(cycle)) % shape[0]][cell];
+                let sum: f32 = weights.iter().zip(&near).map(|(weight, &other)| weight * own[other]).sum();
+                slopes.iter_mut().zip(&near).for_each(|(slope, &other)| *slope += (sum - goal) * own[other]);
+                least_margin = least_margin.min(sum * goal / norm);
+            }
+            assert!(slopes.iter().all(|slope| slope.abs() < 1e-3), "{shape:?}, cell {cell}");
+        }
+        assert!((report.margin - least_margin).abs() < 1e-2, "{shape:?}");
+    }
+    Ok(())
+}
+
+#[test]
+fn every_back_end_agrees_with_the_reference_however_the_work_is_cut() -> Result<()> {
+    for (shape, levels, radius) in CASES {
+        let (rule, _) = stored(&random(shape, levels, 2), Some(radius), false)?;
+        let mut request = recall::Request::default();
+        (request.cue, request.steps) = (Some(Field::Noise), Some(3));
+        let state =
+            |session: Session| recall::run(rule.clone(), request.clone(), &session, &mut ())?.rule.state();
+        let truth = state(on(Backend::Reference, |_| ()))?;
+        let alone = state(on(Backend::Cpu, |compute| compute.threads = Some(1)))?;
+        assert!(distance(&alone, &truth) < 1e-4, "{shape:?}");
+        assert_eq!(state(on(Backend::Cpu, |compute| compute.threads = Some(3)))?, alone);
+        assert!(distance(&state(on(Backend::Cpu, |compute| compute.simd = Simd::Portable))?, &truth) < 1e-4);
+        if has_gpu() {
+            let whole = state(on(Backend::Gpu, |_| ()))?;
+            assert!(distance(&whole, &truth) < 1e-4, "{shape:?}");
+            assert_eq!(
+                state(on(Backend::Gpu, |compute| compute.max_buffer = Some(5000)))?,
+                whole,
+                "{shape:?}"
+            );
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn the_chosen_radius_is_the_least_with_a_margin_and_brings_fragments_back() -> Result<()> {
+    let patterns = random(&[12, 24, 24], 256, 3);
+    let (rule, report) = stored(&patterns, None, false)?;
+    assert!(report.margin >= 6.0 && stored(&patterns, Some(report.radius - 1), false)?.1.margin < 6.0);
+    assert_eq!((report.holdings.stable, rule.patterns()?), (12, Some(patterns.clone())));
+    for (index, pattern) in patterns.values().chunks(576).enumerate() {
+        let known = |cell: usize| if cell / 24 < 7 && cell % 24 < 8 { pattern[cell] } else { f32::NAN };
+        let mut request = recall::Request::default();
+        request.cue = Some(Field::Array(Array::new(&[24, 24], (0..576).map(known).collect())?));
+        let recalled = recall::run(rule.clone(), request, &cpu(), &mut ())?;
+        assert_eq!(recalled.rule.output()?.values(), pattern);
+        assert!(
+            recalled.report.exact
+                && recalled.report.nearest == index
+                && recalled.report.overlaps[index] == 1.0
+        );
+    }
+    Ok(())
+}
+
+#[test]
+fn the_count_of_stable_patterns_is_what_recall_finds() -> Result<()> {
+    let patterns = random(&[14, 10, 10], 2, 4);
+    for radius in [1, 2, 3] {
+        let (rule, report) = stored(&patterns, Some(radius), false)?;
+        for index in 0..14 {
+            let found = recall::run(rule.clone(), from_pattern(index), &cpu(), &mut ())?.report;
+            assert_eq!(
+                found.exact && found.nearest == index,
+                !report.holdings.unstable.contains(&index.to_string())
+            );
+        }
+        assert_eq!(report.suggested_radius.is_some(), report.holdings.stable < 14);
+        assert!(radius > 1 || report.holdings.stable < 14);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_live_cycle_runs_exact_laps_from_a_hole_and_takes_its_own_state_back() -> Result<()> {
+    let frames = random(&[6, 16, 16, 3], 256, 5);
+    let (rule, _) = stored(&frames, None, true)?;
+    let mut request = from_pattern(0);
+    request.damage = Some(Damage::Region(vec![2..9, 3..8, 1..2]));
+    let mut live = Live::of_memory(rule.clone(), request.clone(), &cpu())?;
+    let unknown = live.state()?.values().iter().filter(|value| value.is_nan()).count();
+    assert_eq!((unknown, live.shape()), (35, &[16, 16, 3][..]));
+    let mut untouched = Live::of_memory(rule, request, &cpu())?;
+    for frame in frames.values().chunks(768).cycle().skip(1).take(12) {
+        live.set_state(&Field::Array(live.state()?))?;
+        live.step(1)?;
+        untouched.step(1)?;
+        assert_eq!((live.state()?.values(), untouched.state()?.values()), (frame, frame));
+    }
+    Ok(())
+}
+
+#[test]
+fn a_memory_comes_back_whole_from_its_file() -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let [first, second] = ["a", "b"].map(|name| folder.path().join(name));
+    let (rule, _) = stored(&random(&[3, 6, 5], 1000, 6), Some(1), false)?;
+    rule.save(&first)?;
+    let opened = Rule::open(&first)?;
+    assert_eq!((opened.weights()?, opened.patterns()?), (rule.weights()?, rule.patterns()?));
+    let mut request = from_pattern(0);
+    request.steps = Some(0);
+    // The reference holds dense weights, which must not reach the file.
+    recall::run(opened, request, &on(Backend::Reference, |_| ()), &mut ())?.rule.save(&second)?;
+    assert_eq!(std::fs::read(first).unwrap(), std::fs::read(second).unwrap());
+    Ok(())
+}
