@@ -23,9 +23,12 @@ fn execute(call: Call<'_>) -> Result<Summary> {
     let inspect::Report { automaton, weights_min, weights_max, steps, seed, .. } = &report;
     let mut summary = Summary::of(&report);
     summary.line("format", format!("version {}, checksum verified", report.format_version));
+    report.holdings.iter().for_each(|holdings| summary.holdings(holdings));
     summary.automaton(automaton);
     let count = automaton.neighbors * if report.shared { 1 } else { automaton.cells };
-    let held = bytes(4 * automaton.rank.map_or(count, |rank| 2 * rank * automaton.cells) as u64);
+    // A memory's inputs are single bits.
+    let planes_a_term = if report.holdings.is_some() { 1 } else { 2 };
+    let held = bytes(4 * automaton.rank.map_or(count, |rank| planes_a_term * rank * automaton.cells) as u64);
     summary.line("weights", format!("{count} ({held}), from {weights_min:.4} to {weights_max:.4}"));
     report.system.iter().for_each(|system| summary.line("system", printable(system)));
     report

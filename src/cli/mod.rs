@@ -8,8 +8,10 @@ mod fit;
 mod flags;
 mod forecast;
 mod info;
+mod memorize;
 mod paper;
 mod progress;
+mod recall;
 mod relax;
 mod repeats;
 mod run;
@@ -33,11 +35,13 @@ use crate::{
     commands::{self, Call, Table},
 };
 
-const COMMANDS: [Command; 11] = [
+const COMMANDS: [Command; 13] = [
     run::COMMAND,
     relax::COMMAND,
     info::COMMAND,
     verify::COMMAND,
+    memorize::COMMAND,
+    recall::COMMAND,
     sweep::COMMAND,
     paper::COMMAND,
     simulate::COMMAND,
@@ -53,6 +57,7 @@ Examples:
   caw-gpu run --target photo.jpg --out rule.safetensors
   caw-gpu relax rule.safetensors --init random --out-state back.png
   caw-gpu verify rule.safetensors
+  caw-gpu memorize photos/ --out memory.safetensors
   caw-gpu forecast sst.nc --frames next.npy
 
 A FIELD is a number, `random`, `random:LO:HI` or a file.
@@ -168,8 +173,8 @@ fn execute(arguments: Vec<OsString>, launch: &Launch, signals: &Signals) -> Resu
     repeats::warn(program(), &arguments);
     let (name, matches) = matches.subcommand().expect("clap requires a command");
     require(
-        launch.ranks() == 1 || ["run", "relax", "simulate"].contains(&name),
-        "only run, relax and simulate use several ranks; start this command without mpirun",
+        launch.ranks() == 1 || ["run", "relax", "recall", "simulate"].contains(&name),
+        "only run, relax, recall and simulate use several ranks; start this command without mpirun",
     )?;
     let printing = Printing { json: matches.get_flag("json"), quiet: matches.get_flag("quiet") };
     let summary = match COMMANDS.iter().find(|command| command.name == name) {

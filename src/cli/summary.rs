@@ -5,7 +5,7 @@ use std::{
     io::{self, Write},
 };
 
-use crate::{Description, Ending, Form, Placement, Stepped};
+use crate::{Description, Ending, Form, Holdings, Placement, Stepped};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -74,6 +74,18 @@ impl Summary {
         automaton.rank.iter().for_each(|rank| self.line("form", format!("factored, rank {rank}")));
         let bias = if automaton.bias { ", with a bias" } else { "" };
         self.line("function", printable(&automaton.functions.join("; ")) + bias);
+    }
+
+    pub fn holdings(&mut self, holdings: &Holdings) {
+        const NAMES_LISTED: usize = 8;
+        let Holdings { patterns, names, bits, stable, .. } = holdings;
+        let order = if holdings.cycle { " in a cycle" } else { "" };
+        self.line(
+            "patterns",
+            format!("{patterns}{order}, of which {stable} are held exactly; {bits} bit(s) a value"),
+        );
+        let more = if *patterns > NAMES_LISTED { ", ..." } else { "" };
+        self.line("names", printable(&names[..NAMES_LISTED.min(*patterns)].join(", ")) + more);
     }
 
     pub fn stepped(&mut self, stepped: &Stepped) {

@@ -15,8 +15,10 @@ pub mod forecast;
 pub mod info;
 pub mod learn;
 pub mod live;
+pub mod memorize;
 pub mod paper;
 mod parts;
+pub mod recall;
 pub mod relax;
 pub mod simulate;
 pub mod sweep;
@@ -36,6 +38,8 @@ pub fn all() -> Vec<(&'static str, Table)> {
         ("relax", relax::settings()),
         ("info", info::settings()),
         ("verify", verify::settings()),
+        ("memorize", memorize::settings()),
+        ("recall", recall::settings()),
         ("sweep", sweep::settings()),
         ("paper", paper::settings()),
         ("simulate", simulate::settings()),
