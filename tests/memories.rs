@@ -6,6 +6,7 @@ use caw_gpu::{
     memorize::{self, Patterns},
     recall,
     relax::Damage,
+    verify::{self, Verdict},
 };
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
@@ -198,5 +199,63 @@ fn a_memory_comes_back_whole_from_its_file() -> Result<()> {
     // The reference holds dense weights, which must not reach the file.
     recall::run(opened, request, &on(Backend::Reference, |_| ()), &mut ())?.rule.save(&second)?;
     assert_eq!(std::fs::read(first).unwrap(), std::fs::read(second).unwrap());
+    Ok(())
+}
+
+#[test]
+fn eight_random_patterns_at_radius_five_are_proved_to_correct_a_cell_a_window() -> Result<()> {
+    let (rule, _) = stored(&random(&[8, 32, 32], 2, 7), Some(5), false)?;
+    let report = verify::run(&rule, &verify::Request::default(), &cpu(), &mut ())?;
+    assert_eq!(report.verdict, Verdict::Proved);
+    assert!(report.patterns.unwrap().iter().all(|proof| proof.corrects >= Some(1)));
+    Ok(())
+}
+
+/// Steps every start of a small lattice in `f64`, by the weights alone.
+#[test]
+fn no_proof_is_false_from_any_start() -> Result<()> {
+    let (mut corrections, mut verdicts) = (0, Vec::new());
+    let lattices: [(&[usize], usize); 5] = [(&[14], 7), (&[14], 4), (&[13], 2), (&[3, 4], 1), (&[2, 7], 3)];
+    for ((shape, radius), seed) in lattices.into_iter().cycle().zip(0..60) {
+        let (count, cycle) = (1 + seed / 5 % 4, seed >= 40);
+        let patterns = random(&[&[count], shape].concat(), 2, seed as u64);
+        let (rule, report) = stored(&patterns, Some(radius), cycle)?;
+        let (weights, cells) = (rule.weights()?, shape.iter().product::<usize>());
+        let windows: Vec<Vec<usize>> = (0..cells).map(|cell| neighbours(&rule, cell)).collect();
+        let sign = |pattern: usize, cell: usize| {
+            f64::from(patterns.values()[pattern % count * cells + cell]) * 2.0 - 1.0
+        };
+        let stays_right = |pattern: usize, flips: u32| {
+            let flipped = |cell: usize| if flips >> cell & 1 == 1 { -1.0 } else { 1.0 };
+            let mut state: Vec<f64> = (0..cells).map(|cell| sign(pattern, cell) * flipped(cell)).collect();
+            (1..=40).all(|step| {
+                let next = |(weights, window): (&[f32], &Vec<usize>)| {
+                    (2.5 * weights
+                        .iter()
+                        .zip(window)
+                        .map(|(&w, &other)| f64::from(w) * state[other])
+                        .sum::<f64>())
+                    .tanh()
+                };
+                state = weights.values().chunks(report.neighbors).zip(&windows).map(next).collect();
+                (0..cells).all(|cell| state[cell] * sign(pattern + step * usize::from(cycle), cell) > 0.0)
+            })
+        };
+        let proofs = verify::run(&rule, &verify::Request::default(), &cpu(), &mut ())?.patterns.unwrap();
+        for (pattern, proof) in proofs.iter().enumerate() {
+            verdicts.push(proof.verdict);
+            assert!(proof.verdict != Verdict::Refuted || !stays_right(pattern, 0), "seed {seed}");
+            let Some(most) = proof.corrects else { continue };
+            let wrong =
+                |flips: u32, window: &[usize]| window.iter().filter(|&&cell| flips >> cell & 1 == 1).count();
+            for flips in
+                (0..1 << cells).filter(|&flips| windows.iter().all(|window| wrong(flips, window) <= most))
+            {
+                assert!(stays_right(pattern, flips), "seed {seed}, pattern {pattern}, flips {flips:b}");
+                corrections += usize::from(flips > 0);
+            }
+        }
+    }
+    assert!(corrections > 10_000 && verdicts.contains(&Verdict::Refuted), "{corrections}");
     Ok(())
 }

@@ -2,16 +2,19 @@
 
 use std::path::Path;
 
-use super::{command::Command, summary::Summary};
+use super::{
+    command::Command,
+    summary::{Summary, printable},
+};
 use crate::{
     Result,
     commands::{self, Call},
-    verify::{self, Verdict},
+    verify::{self, PatternProof, Verdict},
 };
 
 pub const COMMAND: Command = Command {
     name: "verify",
-    about: "Prove that a rule relaxes to its target from every initial state, or find a state that fails",
+    about: "Prove that a rule relaxes to its target from every initial state, or that a memory holds its patterns",
     examples: &[
         "verify rule.safetensors",
         "verify rule.safetensors --out-state bad.npy --out-faults where.png",
@@ -31,6 +34,10 @@ fn summarise(report: &verify::Report, rule: &Path, out_state: Option<&Path>) -> 
     let verify::Report { bound, steps, tolerance, cells_at_fault, worst_cells, .. } = report;
     let mut summary = Summary::of(report);
     summary.holds = report.verdict == Verdict::Proved;
+    if let Some(patterns) = &report.patterns {
+        summarise_patterns(&mut summary, patterns, rule);
+        return summary;
+    }
     match (&report.failing_start, report.largest_start) {
         (Some(start), _) => {
             summary.line(
@@ -73,4 +80,22 @@ fn summarise(report: &verify::Report, rule: &Path, out_state: Option<&Path>) -> 
         summary.line("at fault", format!("{count}, by up to {distance:.3e}; the worst are {worst_cells:?}"));
     }
     summary
+}
+
+fn summarise_patterns(summary: &mut Summary, patterns: &[PatternProof], memory: &Path) {
+    let row = |proof: &PatternProof| {
+        let held = match proof.verdict {
+            Verdict::Proved => "proved",
+            Verdict::Refuted => "refuted",
+            _ => "unknown",
+        };
+        let corrects = proof.corrects.map_or("unknown".to_owned(), |count| count.to_string());
+        vec![printable(&proof.name), held.to_owned(), corrects]
+    };
+    summary.table(&["pattern", "held", "wrong bits a window that are corrected"], patterns.iter().map(row));
+    let proved = patterns.iter().filter(|proof| proof.verdict == Verdict::Proved).count();
+    summary.line("proved", format!("{proved} of {} patterns are held for ever", patterns.len()));
+    if let Some(index) = patterns.iter().position(|proof| proof.verdict == Verdict::Refuted) {
+        summary.line("replay", format!("caw-gpu recall {} --pattern {index}", memory.display()));
+    }
 }

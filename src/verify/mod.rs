@@ -1,5 +1,6 @@
 //! Proves that a rule relaxes to its target from every state, or finds a state from which it does not.
 
+mod patterns;
 mod proof;
 mod refutation;
 mod report;
@@ -7,7 +8,7 @@ mod report;
 use proof::Enclosure;
 use rayon::prelude::*;
 use report::CELLS_LISTED;
-pub use report::{Report, Request, Verdict};
+pub use report::{PatternProof, Report, Request, Verdict};
 
 use crate::{
     automaton::{Observer, Progress},
@@ -18,7 +19,7 @@ use crate::{
     settings::Declared,
 };
 
-/// Verifies a rule that has a target.
+/// Verifies a rule that has a target, or a [memory](crate::memorize).
 ///
 /// ```
 /// use caw_gpu::{Compute, Job, Session, learn, verify};
@@ -33,6 +34,9 @@ pub fn run(rule: &Rule, request: &Request, session: &Session, observer: &mut dyn
     request.check_values()?;
     let tolerance = request.tolerance;
     observer.prepare(rule)?;
+    if let Some(memory) = &rule.notes.memory {
+        return session.alone().task(|session| patterns::prove(rule, memory, request, session, observer));
+    }
     let target = rule
         .target()?
         .ok_or_else(|| bad_input!("this rule has no target to relax to; verify one that was learned"))?;
@@ -41,11 +45,7 @@ pub fn run(rule: &Rule, request: &Request, session: &Session, observer: &mut dyn
         let search =
             || refutation::search(rule, target.values(), tolerance, request.steps, request.seed, session);
         let failure = if proof.bound <= tolerance { None } else { search()? };
-        let verdict = match failure {
-            _ if proof.bound <= tolerance => Verdict::Proved,
-            Some(_) => Verdict::Refuted,
-            None => Verdict::Unknown,
-        };
+        let verdict = Verdict::of(proof.bound <= tolerance, failure.is_some());
         let distances = failure.as_ref().map_or(&proof.distances, |failure| &failure.distances);
         let mut at_fault: Vec<usize> =
             (0..distances.len()).filter(|&cell| distances[cell] > tolerance).collect();
@@ -69,6 +69,7 @@ pub fn run(rule: &Rule, request: &Request, session: &Session, observer: &mut dyn
                 distances.iter().map(|&distance| (distance > tolerance).into()).collect(),
             )?,
             counterexample: failure.map(|failure| rule.clone().with(Plane::State, failure.start)),
+            patterns: None,
         })
     })
 }

@@ -34,6 +34,28 @@ pub enum Verdict {
     Unknown,
 }
 
+impl Verdict {
+    pub(super) fn of(is_proved: bool, has_failed: bool) -> Self {
+        match (is_proved, has_failed) {
+            (true, _) => Self::Proved,
+            (_, true) => Self::Refuted,
+            _ => Self::Unknown,
+        }
+    }
+}
+
+/// What was found of one pattern in a memory.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct PatternProof {
+    /// The pattern's name.
+    pub name: String,
+    /// Proved if the rule holds it for ever, and refuted if the steps from it make a cell wrong.
+    pub verdict: Verdict,
+    /// If it is proved: a start with up to so many wrong or unknown bits in each window is corrected in one step.
+    pub corrects: Option<usize>,
+}
+
 /// A verdict and its evidence.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -54,6 +76,9 @@ pub struct Report {
     pub cells_at_fault: usize,
     /// The coordinates of the ten worst of them.
     pub worst_cells: Vec<Vec<usize>>,
+    /// For a memory, whose verdict is that all its patterns are held: what was found of each.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub patterns: Option<Vec<PatternProof>>,
     /// How far from the target the very worst is.
     #[serde(skip)]
     pub worst_distance: Option<f64>,
