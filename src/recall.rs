@@ -19,7 +19,7 @@ declare! {
     #[non_exhaustive]
     pub struct Request {
         /// A picture or an array of the patterns' size, or "random". What is transparent or NaN is unknown.
-        #[setting(positional(), reads(Role::State), placeholder("CUE"))]
+        #[setting(positional(), reads(Role::Data), placeholder("CUE"))]
         pub cue: Option<Field> as Option<Cue>,
         /// Start from this stored pattern, in place of a cue.
         pub pattern: Option<String> as Option<NameOrIndex>,

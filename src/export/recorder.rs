@@ -9,7 +9,12 @@ use crate::{
     io::{atomic::Output, csv, guard::Files, npy},
     memory::ensure_room,
     model::{Plane, Rule},
-    render::{animation, figure, film::Film, views},
+    render::{
+        animation, figure,
+        film::Film,
+        memory::{self, Overlaps},
+        views,
+    },
     settings::{Declared, Role, declare},
 };
 
@@ -91,6 +96,8 @@ pub struct Recorder {
     album: Option<Album>,
     /// E after each step, if some output shows it.
     errors: Vec<f64>,
+    /// For the plot of a memory, at each step that was filmed.
+    overlaps: Vec<Overlaps>,
     last_step: Option<usize>,
 }
 
@@ -143,7 +150,15 @@ impl Album {
 impl Recorder {
     /// Nothing is written until a task is observed.
     pub fn new(outputs: Outputs) -> Self {
-        Self { outputs, film: None, frames: None, album: None, errors: Vec::new(), last_step: None }
+        Self {
+            outputs,
+            film: None,
+            frames: None,
+            album: None,
+            errors: Vec::new(),
+            overlaps: Vec::new(),
+            last_step: None,
+        }
     }
 
     /// The states of the last run as `[steps + 1, *shape]`, if [`Outputs::keeps_frames`] asked for them.
@@ -153,9 +168,10 @@ impl Recorder {
         Array::new(&shape, values).ok()
     }
 
-    /// Whether the film wants frames along the way. A plot of a plane shows only the first and the last.
+    /// Whether the film wants frames along the way. A plot of a plane shows only the first and the last,
+    /// unless it is that of a recall.
     fn films_throughout(&self, film: &Film) -> bool {
-        film.is_line() || self.outputs.animation.is_some()
+        film.is_line() || self.outputs.animation.is_some() || !self.overlaps.is_empty()
     }
 
     fn start(&mut self, rule: &Rule) -> Result<()> {
@@ -183,14 +199,26 @@ impl Recorder {
         let is_due = |film: &Film| {
             film.frames.is_empty() || self.films_throughout(film) && film.steps_to_next(step) == 0
         };
-        let is_filmed = self.film.as_ref().is_some_and(is_due);
-        if !is_filmed && self.frames.is_none() && self.album.is_none() {
+        if self.film.as_ref().is_some_and(is_due) {
+            self.add_to_film(snapshot)?;
+        }
+        if self.frames.is_none() && self.album.is_none() {
             return Ok(());
         }
         let rule = snapshot.rule().shown()?;
         self.frames.iter_mut().try_for_each(|frames| frames.add(&rule))?;
-        self.album.iter_mut().try_for_each(|album| album.add(&rule))?;
-        self.film.iter_mut().filter(|_| is_filmed).try_for_each(|film| film.record(&rule, step))
+        self.album.iter_mut().try_for_each(|album| album.add(&rule))
+    }
+
+    fn add_to_film(&mut self, snapshot: &Snapshot<'_>) -> Result<()> {
+        let (rule, step) = (snapshot.rule(), snapshot.step());
+        let is_new = self.overlaps.last().is_none_or(|last| last.step < step);
+        if let Some(memory) = rule.notes.memory.as_ref().filter(|_| is_new && self.outputs.plot.is_some()) {
+            self.overlaps
+                .push(Overlaps { step, values: memory.overlaps(rule.copy_of(Plane::State)?.values()) });
+        }
+        let shown = rule.shown()?;
+        self.film.iter_mut().try_for_each(|film| film.record(&shown, step))
     }
 
     fn checkpoint(&self, snapshot: &Snapshot<'_>) -> Result<()> {
@@ -219,13 +247,17 @@ impl Recorder {
             csv::write(path, &["step", "error"], rows)?;
         }
         self.frames.take().into_iter().try_for_each(|frames| frames.finish(rule.output_shape()))?;
-        let Some(mut film) = self.film.take() else { return Ok(()) };
-        let rule = &rule.clone().shown()?;
-        film.record(rule, snapshot.step())?;
+        if self.film.is_some() {
+            self.add_to_film(snapshot)?;
+        }
+        let (outputs, Some(film)) = (&self.outputs, self.film.take()) else { return Ok(()) };
         if let Some(path) = &outputs.plot {
             let curve = rule.has(Plane::Target).then(|| views::curve("Error", "E", 1, &self.errors));
-            let panels: Vec<_> =
-                curve.into_iter().chain(views::states(rule, &film, snapshot.is_frozen)?).collect();
+            let states = match &rule.notes.memory {
+                Some(memory) => memory::recall(memory, &film, &self.overlaps)?,
+                None => views::states(rule, &film, snapshot.is_frozen)?,
+            };
+            let panels: Vec<_> = curve.into_iter().chain(states).collect();
             figure::write(path, &panels)?;
         }
         outputs.animation.iter().try_for_each(|path| animation::write(path, &film))

@@ -12,6 +12,7 @@ use crate::{
 
 impl Rule {
     /// Draws the weights as PNG or SVG: in 1-D or when shared, all of them; otherwise a map for each nearest offset.
+    /// A memory also shows its patterns.
     ///
     /// ```
     /// use caw_gpu::{Compute, Job};

@@ -1,5 +1,7 @@
 //! Keeps evenly spaced frames of a run of any length, in bounded memory.
 
+use std::ops::Range;
+
 use super::{
     read_ahead::ReadAhead,
     thumbnail::{Palette, Pooling, Thumbnail, View},
@@ -39,9 +41,7 @@ impl Film {
         let view = View::new(rule.shape());
         let mut first = thumbnail(rule, &view, Plane::State)?;
         let palette = match (rule.notes.levels, rule.model.transition.range()) {
-            (Some(levels), _) if levels.data.is_none() => {
-                Palette { low: levels.black, high: levels.white, gradient: None, has_gaps: false }
-            }
+            (Some(levels), _) if levels.data.is_none() => Palette::grey(levels),
             (_, (low, high)) if (high - low).is_finite() => Palette::spanning([low as f32, high as f32]),
             _ => {
                 if rule.has(Plane::Target) {
@@ -57,6 +57,11 @@ impl Film {
     /// A 1-D lattice, whose frames stack into a space-time diagram.
     pub fn is_line(&self) -> bool {
         self.view.rows == 1
+    }
+
+    /// From that of the first frame to that of the last.
+    pub fn steps(&self) -> Range<usize> {
+        self.frames[0].0..self.frames[self.frames.len() - 1].0 + 1
     }
 
     pub fn steps_to_next(&self, step: usize) -> usize {

@@ -4,6 +4,7 @@ pub mod animation;
 pub mod atlas;
 pub mod figure;
 pub mod film;
+pub mod memory;
 mod read_ahead;
 pub mod thumbnail;
 pub mod views;

@@ -3,7 +3,11 @@
 use colorous::Gradient;
 use image::{Rgb, RgbImage};
 
-use crate::{data::join, error::Result, ranges::chunks};
+use crate::{
+    data::{Levels, join},
+    error::Result,
+    ranges::chunks,
+};
 
 /// The most pixels on a side.
 pub const SIDE: usize = 512;
@@ -116,6 +120,11 @@ pub struct Palette {
 const GAP: [u8; 3] = [205, 190, 175];
 
 impl Palette {
+    /// A picture's own shades.
+    pub fn grey(levels: Levels) -> Self {
+        Self { low: levels.black, high: levels.white, gradient: None, has_gaps: false }
+    }
+
     /// Perceptually uniform, over the range of the values.
     pub fn spanning(values: impl IntoIterator<Item = f32>) -> Self {
         let values: Vec<f32> = values.into_iter().collect();
@@ -157,7 +166,8 @@ impl Palette {
         let colors: Vec<[u8; 3]> = (0..=u8::MAX).map(|shade| self.color(shade)).collect();
         RgbImage::from_fn(width as u32, (shades.len() / width / channels) as u32, |x, y| {
             let pixel = &shades[(y as usize * width + x as usize) * channels..][..channels];
-            Rgb(pixel.try_into().unwrap_or(colors[usize::from(pixel[0])]))
+            let is_gap = self.has_gaps && pixel.contains(&u8::MAX);
+            Rgb(if is_gap { GAP } else { pixel.try_into().unwrap_or(colors[usize::from(pixel[0])]) })
         })
     }
 }

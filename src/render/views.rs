@@ -43,24 +43,31 @@ pub fn still(title: &str, film: &Film, frame: usize) -> Panel {
     framed(title, &film.view, picture, film.palette, film.view.channels)
 }
 
+/// The states of a line against time.
+pub fn diagram(film: &Film) -> Panel {
+    let picture = film.palette.paint(film.width, film.view.channels, &film.stacked());
+    Panel {
+        title: "States".to_owned(),
+        across: Axis::new("cell", 0..film.view.columns),
+        down: Axis::new("step", film.steps()),
+        content: Content::Map {
+            picture,
+            palette: Some(film.palette),
+            square_cells: false,
+            captions: Vec::new(),
+        },
+    }
+}
+
 /// The space-time diagram of a 1-D run. Otherwise the first state if the rule `is_frozen`, the last, and any target
 /// with the error.
 pub fn states(rule: &Rule, film: &Film, is_frozen: bool) -> Result<Vec<Panel>> {
     let (view, palette) = (&film.view, film.palette);
-    let steps = film.frames[0].0..film.frames[film.frames.len() - 1].0 + 1;
     if film.is_line() {
-        let picture = palette.paint(film.width, view.channels, &film.stacked());
-        let content =
-            Content::Map { picture, palette: Some(palette), square_cells: false, captions: Vec::new() };
-        return Ok(vec![Panel {
-            title: "States".to_owned(),
-            across: Axis::new("cell", 0..view.columns),
-            down: Axis::new("step", steps),
-            content,
-        }]);
+        return Ok(vec![diagram(film)]);
     }
     let state = thumbnail(rule, view, Plane::State)?;
-    let last = map(&format!("State at step {}", steps.end - 1), view, &state, palette);
+    let last = map(&format!("State at step {}", film.steps().end - 1), view, &state, palette);
     let first = still("First state", film, 0);
     if !rule.has(Plane::Target) {
         return Ok(vec![first, last]);

@@ -3,6 +3,7 @@
 use super::{
     figure::{Axis, Panel},
     film::thumbnail,
+    memory,
     thumbnail::{Palette, Pooling, Thumbnail, View},
     views::map,
 };
@@ -14,10 +15,18 @@ use crate::{
 
 /// The most offsets whose weights get a map each.
 const MOST_MAPS: usize = 9;
+const MAPS_OF_A_MEMORY: usize = 5;
 
 /// In 1-D or when shared, one map of all weights. Otherwise a map for each of the nearest offsets.
 pub fn panels(rule: &Rule) -> Result<Vec<Panel>> {
-    if rule.model.form.is_shared() || rule.shape().len() == 1 { Ok(vec![all(rule)?]) } else { nearest(rule) }
+    if let Some(memory) = &rule.notes.memory {
+        return Ok([memory::sheet(memory)?].into_iter().chain(nearest(rule, MAPS_OF_A_MEMORY)?).collect());
+    }
+    if rule.model.form.is_shared() || rule.shape().len() == 1 {
+        Ok(vec![all(rule)?])
+    } else {
+        nearest(rule, MOST_MAPS)
+    }
 }
 
 fn all(rule: &Rule) -> Result<Panel> {
@@ -56,10 +65,16 @@ struct Channel {
 }
 
 fn channel_of(rule: &Rule) -> Option<Channel> {
+    if let Some(memory) = &rule.notes.memory {
+        let coding = &memory.facts.coding;
+        let (index, name) =
+            if coding.channels() == 3 { (coding.bits, "top bit of green") } else { (0, "top bit") };
+        return Some(Channel { index, count: coding.channels() * coding.bits, name });
+    }
     matches!(rule.shape(), [_, _, 3]).then_some(Channel { index: 1, count: 3, name: "green" })
 }
 
-fn nearest(rule: &Rule) -> Result<Vec<Panel>> {
+fn nearest(rule: &Rule, count: usize) -> Result<Vec<Panel>> {
     let offsets = rule.offsets();
     let channel = channel_of(rule);
     let axes = rule.shape().len() - usize::from(channel.is_some());
@@ -67,7 +82,7 @@ fn nearest(rule: &Rule) -> Result<Vec<Panel>> {
     let mut chosen: Vec<usize> = (0..offsets.len()).collect();
     // Offsets within the channel come first.
     chosen.sort_by_key(|&index| (squared(&offsets[index][axes..]), squared(offsets[index])));
-    chosen.truncate(MOST_MAPS);
+    chosen.truncate(count);
     chosen.sort_unstable();
 
     let view = View::without_colour(&rule.shape()[..axes]);

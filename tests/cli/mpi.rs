@@ -101,6 +101,23 @@ mod ranks {
     }
 
     #[test]
+    fn a_memory_takes_the_same_steps_on_any_ranks() {
+        let desk = Desk::new();
+        let shades: Vec<f32> = uniform(1, 5 * 22 * 9, 0.0, 256.0).into_iter().map(f32::floor).collect();
+        desk.save("p.npy", &[5, 22, 9], &shades);
+        for (radius, ranks) in [(2, 3), (11, 2)] {
+            desk.json(&format!("memorize p.npy --radius {radius} --out m.safetensors"));
+            for backend in &backends()[1..] {
+                let line =
+                    format!("recall m.safetensors random --update-rate 0.8 --backend {backend} --frames");
+                let alone = desk.json(&format!("{line} one.npy"));
+                assert_eq!(report(&desk, ranks, &format!("{line} many.npy"))["overlaps"], alone["overlaps"]);
+                assert!(desk.bytes("one.npy") == desk.bytes("many.npy"));
+            }
+        }
+    }
+
+    #[test]
     fn a_rule_resumes_and_relaxes_on_other_numbers_of_ranks() {
         let desk = Desk::new();
         desk.json("run --shape 300x8 --steps 30 --epsilon 0 --out one.safetensors --out-weights one.npy");

@@ -3,7 +3,7 @@
 use crate::support::*;
 
 /// A command with `@` for one input, that input's file, and the output that may update it.
-const INPUTS: [(&str, &str, &str); 24] = [
+const INPUTS: [(&str, &str, &str); 29] = [
     ("run --resume @", "r.safetensors", "--out"),
     ("run --target @", "x.npy", ""),
     ("run --target @", "x.png", ""),
@@ -21,6 +21,11 @@ const INPUTS: [(&str, &str, &str); 24] = [
     ("relax @", "r.safetensors", ""),
     ("relax r.safetensors --init @", "x.npy", "--out-state"),
     ("relax r.safetensors --damage @", "bits.npy", ""),
+    ("memorize x.gif @", "x.png", ""),
+    ("memorize frames", "frames/1.png", ""),
+    ("recall @", "r.safetensors", ""),
+    ("recall r.safetensors @", "x.png", ""),
+    ("recall r.safetensors --damage @", "x.png", ""),
     ("info @", "r.safetensors", ""),
     ("verify @", "r.safetensors", ""),
     ("simulate --init @", "bits.npy", "--out-state"),
@@ -74,7 +79,7 @@ fn no_output_flag_replaces_an_input_of_another_role() {
             pairs += 1;
         }
     }
-    assert_eq!(pairs, 137);
+    assert_eq!(pairs, 153);
 }
 
 #[test]

@@ -9,6 +9,7 @@ use crate::render::thumbnail::Palette;
 const ROOM_A_NAME: f64 = 0.09;
 
 pub struct Line {
+    /// A line without one is drawn in grey, behind the others.
     pub name: String,
     /// NaN breaks it.
     pub points: Vec<(f64, f64)>,
@@ -35,6 +36,7 @@ pub fn draw<B: DrawingBackend<ErrorType: 'static>>(
     let all = lines.iter().chain(band.iter().flat_map(|band| &band.0));
     let range = Palette::spanning(all.flat_map(|line| &line.points).map(|point| point.1 as f32));
     let (low, high) = (f64::from(range.low), f64::from(range.high));
+    let (unnamed, lines): (Vec<&Line>, Vec<&Line>) = lines.iter().partition(|line| line.name.is_empty());
     let above = ROOM_A_NAME * (1 + lines.len() + usize::from(band.is_some())) as f64;
     let values = low - 0.05 * (high - low)..high + above * (high - low);
     let mut chart = chart(area, (0, 0)).build_cartesian_2d(panel.across.span(), values)?;
@@ -53,6 +55,9 @@ pub fn draw<B: DrawingBackend<ErrorType: 'static>>(
             lower.points.iter().chain(upper.points.iter().rev()).copied().collect();
         let drawn = chart.draw_series([Polygon::new(outline, style)])?;
         drawn.label(&lower.name).legend(move |(x, y)| Rectangle::new([(x, y - 5), (x + 18, y + 5)], style));
+    }
+    for line in unnamed {
+        chart.draw_series(LineSeries::new(line.points.iter().copied(), BLACK.mix(0.25)))?;
     }
     for (line, color) in lines.iter().zip(COLORS) {
         let style = color.filled().stroke_width(2);
