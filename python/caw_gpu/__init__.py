@@ -14,14 +14,15 @@ from . import _core
 from ._errors import CawWarning, RunError
 from ._live import Live
 from ._progress import Progress
-from ._results import Forecast, Rule, load
-from ._tasks import bench, devices, fit, forecast, learn, resume, simulate, start, sweep
+from ._results import Forecast, Memory, Rule, load
+from ._tasks import bench, devices, fit, forecast, learn, memorize, resume, simulate, start, sweep
 
 __version__: str = _core.VERSION
 __all__ = [
     "CawWarning",
     "Forecast",
     "Live",
+    "Memory",
     "Progress",
     "Rule",
     "RunError",
@@ -31,6 +32,7 @@ __all__ = [
     "forecast",
     "learn",
     "load",
+    "memorize",
     "resume",
     "simulate",
     "start",

@@ -81,6 +81,28 @@ class Verify(Compute, total=False):
     out_faults: Path
 
 
+class Memorize(Compute, total=False):
+    radius: int | Literal["auto"]
+    cycle: bool
+    bits: int
+    out: Path
+    plot: Path
+
+
+class Recall(Compute, total=False):
+    pattern: int | str
+    damage: float | slice | Sequence[slice] | ArrayLike | Path
+    steps: int
+    seed: int
+    update_rate: float
+    noise: float
+    drop_weights: float
+    out_state: Path
+    frames: Path | bool
+    plot: Path
+    animate: Path
+
+
 class Sweep(Compute, total=False):
     eta: float | Sequence[float]
     radius: int | Sequence[int]
@@ -126,6 +148,15 @@ class Simulate(Compute, total=False):
 
 
 class StartRule(Compute, total=False):
+    damage: float | slice | Sequence[slice] | ArrayLike | Path
+    seed: int
+    update_rate: float
+    noise: float
+    drop_weights: float
+
+
+class StartMemory(Compute, total=False):
+    pattern: int | str
     damage: float | slice | Sequence[slice] | ArrayLike | Path
     seed: int
     update_rate: float

@@ -1,4 +1,4 @@
-"""What tasks give: rules and forecasts."""
+"""What tasks give: rules, memories and forecasts."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
     from typing_extensions import Unpack
 
-    from ._keywords import Field, Path, Relax, StartRule, Verify
+    from ._keywords import Field, Path, Recall, Relax, StartMemory, StartRule, Verify
 
 NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
 ERRORS = {"RMS": "rms", "persistence": "persistence_rms", "damped": "damped_rms", "climatology": "climatology_rms"}
@@ -136,9 +136,52 @@ class Rule:
         return _files.card(repr(self), self.plot)
 
 
+class Memory(Rule):
+    """Several patterns in one rule. `memorize` and `load` give one, and it pickles.
+
+    `shape` and `output` are those of a pattern. `state` and `weights` have a further axis, for the planes of bits.
+    """
+
+    @property
+    def names(self) -> list[str]:
+        """That of each pattern's file, or its key, or else its index."""
+        return self._model.names() or []
+
+    @property
+    def patterns(self) -> Any:
+        """`[P, *shape]`, as they are stored. Pictures from files are brightnesses from 0 to 1."""
+        return self._model.patterns()
+
+    def recall(self, cue: Field | None = None, *, report: bool = False, **keywords: Unpack[Recall]) -> Any:
+        """Steps from a cue or a `pattern`, and gives the result, or with `frames=True` every step.
+
+        NaN, masked and transparent cells are unknown. With `report=True` it gives the pair of that and the JSON of
+        `caw-gpu recall`, whose "nearest" and "exact" say what came back.
+        """
+        with watched(keywords, cue=cue) as passed:
+            states, text = _core.recall(self._model, passed)
+        labels = Labels.of(cue)
+        result = states if labels is None else labels.on(states)
+        return (result, json.loads(text)) if report else result
+
+    def start(self, cue: Field | None = None, **keywords: Unpack[StartMemory]) -> Live:  # type: ignore[override]
+        """Puts the memory on a back end in the first state that `recall` would take, and leaves the stepping to you."""
+        with watched(keywords, cue=cue) as passed:
+            return Live(_core.start_memory(self._model, passed))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Memory: {len(self.names)} patterns of {'x'.join(map(str, self.shape))}, {len(self.offsets)} neighbours>"
+        )
+
+
+def _wrapped(model: _core.Model, report: dict[str, Any] | None, labels: Labels | None) -> Rule:
+    return (Rule if model.names() is None else Memory)(model, report, labels)
+
+
 def load(path: Path) -> Rule:
-    """Opens a rule file, or a forecast's model, after checking that it is whole."""
-    return Rule(_core.load(_files.checked(path)), None)
+    """Opens a rule file, a memory or a forecast's model, after checking that it is whole."""
+    return _wrapped(_core.load(_files.checked(path)), None, None)
 
 
 def _unpickle(contents: bytes, report: dict[str, Any] | None, labels: Labels | None) -> Rule:
@@ -146,7 +189,7 @@ def _unpickle(contents: bytes, report: dict[str, Any] | None, labels: Labels | N
     with _files.temporary("rule.safetensors") as path:
         with open(path, "wb") as file:
             file.write(contents)
-        return Rule(_core.load(path), report, labels)
+        return _wrapped(_core.load(path), report, labels)
 
 
 class Forecast:

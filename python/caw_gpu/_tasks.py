@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import json
+import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from . import _core
 from ._labels import Labels
 from ._live import Live
 from ._progress import watched
-from ._results import Forecast, Rule
+from ._results import Forecast, Memory, Rule
 from ._series import Series
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from numpy.typing import ArrayLike
     from typing_extensions import Unpack
 
-    from ._keywords import Bench, Compute, Field, Fit, Learn, Path, Predict, Simulate, StartSystem, Sweep
+    from ._keywords import Bench, Compute, Field, Fit, Learn, Memorize, Path, Predict, Simulate, StartSystem, Sweep
 
 
 def _unwrapped(rule: object) -> object:
@@ -41,6 +46,33 @@ def learn(target: Field | None = None, *, resume: Rule | Path | None = None, **k
 def resume(rule: Rule | Path, **keywords: Unpack[Learn]) -> Rule:
     """Goes on learning as if it had never stopped, on `cpu` and `gpu` bit for bit. `steps` counts from the start."""
     return learn(resume=rule, **keywords)
+
+
+def _gathered(patterns: object) -> object:
+    """As a list of paths, a dict of arrays by name, or one array."""
+    if isinstance(patterns, str | os.PathLike):
+        return [patterns]
+    if isinstance(patterns, Mapping):
+        return {str(name): pattern for name, pattern in patterns.items()}
+    if hasattr(patterns, "__array__") or not hasattr(patterns, "__iter__"):
+        return patterns
+    items = list(patterns)
+    if all(isinstance(item, str | os.PathLike) for item in items):
+        return items
+    if all(isinstance(item, int | float) for item in items):
+        return {"0": items}
+    return {str(index): item for index, item in enumerate(items)}
+
+
+def memorize(patterns: Field | Sequence[Field] | Mapping[str, ArrayLike], **keywords: Unpack[Memorize]) -> Memory:
+    """Stores several patterns in one rule, or with `cycle=True` frames that follow each other.
+
+    Give an array `[P, *shape]`, a list of arrays, a dict of them by name, or files, a folder or an animation. The
+    `radius` is chosen for you, and a warning names any pattern that is not held.
+    """
+    with watched(keywords) as passed:
+        model, report = _core.memorize(_gathered(patterns), passed)
+    return Memory(model, json.loads(report))
 
 
 def simulate(

@@ -26,8 +26,8 @@ mod _core {
         meaning::{alignment, is_date, stacked, values},
         rule::{Model, Predicted},
         tasks::{
-            bench, devices, fit, forecast, learn, load, relax, settings, simulate, start_rule, start_system,
-            sweep, verify,
+            bench, devices, fit, forecast, learn, load, memorize, recall, relax, settings, simulate,
+            start_memory, start_rule, start_system, sweep, verify,
         },
     };
 

@@ -61,7 +61,16 @@ impl Drop for Model {
 #[pymethods]
 impl Model {
     fn shape(&self) -> PyResult<Vec<usize>> {
-        Ok(self.rule()?.shape().to_vec())
+        Ok(self.rule()?.output_shape().to_vec())
+    }
+
+    /// `None` unless it is a memory.
+    fn names(&self) -> PyResult<Option<Vec<String>>> {
+        Ok(self.rule()?.pattern_names().map(<[String]>::to_vec))
+    }
+
+    fn patterns<'py>(&self, py: Python<'py>) -> PyResult<Option<Floats<'py>>> {
+        self.with(py, |rule| rule.patterns())?.map(|patterns| to_python(py, patterns)).transpose()
     }
 
     fn offsets(&self) -> PyResult<Vec<Vec<i32>>> {

@@ -3,15 +3,22 @@
 use std::{path::PathBuf, sync::Arc};
 
 use caw_gpu::{
-    Backend, Result, Rule,
+    Backend, Dataset, Meaning, Result, Rule,
     commands::{self, Call, Given, Table, Value},
+    memorize::Patterns,
 };
-use pyo3::{prelude::*, types::PyDict};
+use pyo3::{
+    prelude::*,
+    types::{PyDict, PyList},
+};
 
 use crate::{
     arrays::{Floats, to_python},
-    call, fork, keywords,
+    call,
+    errors::exception,
+    fork, keywords,
     live::Lattice,
+    meaning,
     rule::{Model, Predicted, json},
     series,
 };
@@ -52,6 +59,7 @@ pub fn settings() -> String {
     let mut all = commands::all();
     all.push(("compute", commands::compute_settings()));
     all.push(("start_rule", commands::live::rule_settings()));
+    all.push(("start_memory", commands::live::memory_settings()));
     all.push(("start_system", commands::live::system_settings()));
     json(&all)
 }
@@ -97,6 +105,44 @@ pub fn simulate<'py>(given: Keywords<'_, 'py>) -> PyResult<Floats<'py>> {
 pub fn start_rule(model: &Model, given: Keywords<'_, '_>) -> PyResult<Lattice> {
     let task = Task::new(commands::live::rule_settings(), given)?.on_rule(model)?;
     task.run(commands::live::of_rule).map(Lattice::new)
+}
+
+#[pyfunction]
+pub fn start_memory(model: &Model, given: Keywords<'_, '_>) -> PyResult<Lattice> {
+    let task = Task::new(commands::live::memory_settings(), given)?.on_rule(model)?;
+    task.run(commands::live::of_memory).map(Lattice::new)
+}
+
+/// The patterns are a list of paths, a dict of arrays by name, or one array.
+#[pyfunction]
+pub fn memorize(patterns: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResult<(Model, String)> {
+    let value = if let Ok(paths) = patterns.cast::<PyList>() {
+        let paths: Vec<PathBuf> = paths.extract()?;
+        Value::List(paths.into_iter().map(|path| Value::Path(path.into())).collect())
+    } else if let Ok(arrays) = patterns.cast::<PyDict>() {
+        let mut named = Patterns::default();
+        for (name, array) in arrays {
+            let pattern = Dataset::labelled(meaning::array_of("a pattern", &array)?, Meaning::default());
+            named.push(&name.extract::<String>()?, pattern.map_err(exception)?);
+        }
+        Value::Object(Arc::new(named))
+    } else {
+        Value::Array(meaning::array_of("patterns", patterns)?, None)
+    };
+    let mut task = Task::new(commands::memorize::settings(), given)?;
+    task.given.insert("patterns", value, String::new());
+    let stored = task.run(commands::memorize::execute)?;
+    Ok((Model::new(stored.rule, Backend::Cpu), json(&stored.report)))
+}
+
+#[pyfunction]
+pub fn recall<'py>(model: &Model, given: Keywords<'_, 'py>) -> PyResult<(Floats<'py>, String)> {
+    let task = Task::new(commands::recall::settings(), given)?.on_rule(model)?;
+    let (report, states) = task.run(|call| {
+        let recalled = commands::recall::execute(call)?;
+        Ok((json(&recalled.report), recalled.states()?))
+    })?;
+    Ok((to_python(given.py(), states)?, report))
 }
 
 #[pyfunction]

@@ -1,6 +1,6 @@
 //! Starts a live lattice. The program has no such command, as only a client that stays can use one.
 
-use super::{call::Call, parts, relax, simulate};
+use super::{call::Call, parts, recall, relax, simulate};
 use crate::{
     error::Result,
     live::Live,
@@ -15,6 +15,10 @@ pub fn rule_settings() -> Table {
         .and(parts::disturbances_settings())
 }
 
+pub fn memory_settings() -> Table {
+    recall::settings().only(&["rule", "cue", "pattern", "damage", "seed"]).and(parts::disturbances_settings())
+}
+
 pub fn system_settings() -> Table {
     simulate::settings()
         .only(&["rule", "init", "steps", "input", "dt", "seed", "patterns", "n", "shape", "boundary"])
@@ -24,6 +28,11 @@ pub fn system_settings() -> Table {
 pub fn of_rule(call: Call<'_>) -> Result<Live> {
     let Call { mut given, session, .. } = call;
     Live::of_rule(parts::rule(&mut given)?, relax::request(&mut given)?, session)
+}
+
+pub fn of_memory(call: Call<'_>) -> Result<Live> {
+    let Call { mut given, session, .. } = call;
+    Live::of_memory(parts::rule(&mut given)?, recall::request(&mut given)?, session)
 }
 
 pub fn of_system(call: Call<'_>) -> Result<Live> {
