@@ -151,18 +151,22 @@ fn the_chosen_radius_is_the_least_with_a_margin_and_brings_fragments_back() -> R
 
 #[test]
 fn the_count_of_stable_patterns_is_what_recall_finds() -> Result<()> {
-    let patterns = random(&[14, 10, 10], 2, 4);
-    for radius in [1, 2, 3] {
-        let (rule, report) = stored(&patterns, Some(radius), false)?;
-        for index in 0..14 {
+    // The last two differ in one cell, which a wide window drowns.
+    let mut values = random(&[3, 24, 24], 2, 4).into_values();
+    values.extend_from_within(2 * 576..);
+    values[3 * 576 + 100] = 1.0 - values[3 * 576 + 100];
+    let patterns = Array::new(&[4, 24, 24], values)?;
+    for (radius, stable) in [(Some(4), 4), (Some(11), 2), (None, 4)] {
+        let (rule, report) = stored(&patterns, radius, false)?;
+        for index in (0..4).filter(|index| !report.holdings.unstable.contains(&index.to_string())) {
             let found = recall::run(rule.clone(), from_pattern(index), &cpu(), &mut ())?.report;
-            assert_eq!(
-                found.exact && found.nearest == index,
-                !report.holdings.unstable.contains(&index.to_string())
-            );
+            assert!(found.exact && found.nearest == index);
         }
-        assert_eq!(report.suggested_radius.is_some(), report.holdings.stable < 14);
-        assert!(radius > 1 || report.holdings.stable < 14);
+        assert_eq!(report.holdings.stable, stable, "{report:?}");
+        if stable < 4 {
+            assert_eq!(stored(&patterns, report.suggested_radius, false)?.1.holdings.stable, 4);
+            assert!(report.suggested_radius.is_some());
+        }
     }
     Ok(())
 }

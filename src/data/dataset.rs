@@ -102,6 +102,7 @@ impl Dataset {
 
     /// The entries of an array's first axis, named by their index. A line is a single entry.
     pub(crate) fn unstacked(array: &Array) -> Result<Vec<Self>> {
+        require!(!array.shape().is_empty(), "one number is no pattern; give an array [P, *shape]");
         let shape = if array.shape().len() > 1 { &array.shape()[1..] } else { array.shape() };
         let entry = |(index, values): (usize, &[f32])| {
             Ok(Self::in_memory(index.to_string(), Origin::Array, Array::new(shape, values.to_vec())?))

@@ -60,7 +60,7 @@ pub struct Report {
     pub neighbors: usize,
     /// The least sum of any cell at any pattern, over the norm of its weights. From 6 on, recall is reliable.
     pub margin: f32,
-    /// If some patterns are not held, a radius that holds all, if there is one.
+    /// If some patterns are not held, or the margin is below 3, a radius that would do, if there is one.
     pub suggested_radius: Option<usize>,
 }
 
@@ -105,15 +105,31 @@ pub fn run(
         check_size(&facts, request.radius)?;
         warn_of_twins(&facts, &codes);
         let mut search = Search::new(facts, codes, session, observer);
-        let found = match request.radius {
-            Some(radius) => search.at(radius)?,
+        let (found, suggested_radius) = match request.radius {
+            Some(radius) => with_advice(search.at(radius)?, &mut search)?,
             None => search.best()?,
         };
-        let better = (request.radius.is_some() && !found.holds_all()).then(|| search.best()).transpose()?;
-        let report = report(&found, better.filter(Found::holds_all).map(|better| better.memory.facts.radius));
-        warn_of_losses(&report);
+        let report = report(&found, suggested_radius);
+        if !found.holds_all() {
+            warn_of_losses(&report);
+        } else if !found.corrects() {
+            warn_of_thin_margin(&report);
+        }
         Ok(Outcome { rule: Rule::of_memory(found.memory)?, report })
     })
+}
+
+/// With a better radius, if this one has a fault that another has not.
+fn with_advice(found: Found, search: &mut Search<'_>) -> Result<(Found, Option<usize>)> {
+    if found.holds_all() && found.corrects() {
+        return Ok((found, None));
+    }
+    let (best, holding) = search.best()?;
+    let better = match found.holds_all() {
+        true => (best.holds_all() && best.corrects()).then_some(best.radius()),
+        false => best.holds_all().then_some(best.radius()).or(holding),
+    };
+    Ok((found, better))
 }
 
 fn check_size(facts: &Facts, radius: Option<usize>) -> Result<()> {
@@ -161,9 +177,6 @@ fn report(found: &Found, suggested_radius: Option<usize>) -> Report {
 
 fn warn_of_losses(report: &Report) {
     let Holdings { patterns, unstable, .. } = &report.holdings;
-    if unstable.is_empty() {
-        return;
-    }
     let mut names: Vec<String> = unstable.iter().take(NAMES_LISTED).map(|name| format!("{name:?}")).collect();
     names.extend((unstable.len() > NAMES_LISTED).then(|| "and more".to_owned()));
     let fix = match report.suggested_radius {
@@ -172,4 +185,15 @@ fn warn_of_losses(report: &Report) {
     };
     let (count, radius, names) = (unstable.len(), report.radius, names.join(", "));
     warning!(["{count} of {patterns} patterns are not held at radius {radius}: {names}; ", fix]);
+}
+
+fn warn_of_thin_margin(report: &Report) {
+    let fix = match report.suggested_radius {
+        Some(radius) => message!([setting("radius").set_to(radius), " has a wide one"]),
+        None => {
+            message!("the patterns are too many or too alike for any radius, so store fewer or larger ones")
+        }
+    };
+    let (margin, radius) = (report.margin, report.radius);
+    warning!(["the margin at radius {radius} is only {margin:.1}, so damaged cues may not come back; ", fix]);
 }

@@ -17,6 +17,8 @@ use crate::{
 const STABILITY: f32 = 6.0;
 /// The neighbours for each pattern with which photographs reach it. The search begins there.
 const NEIGHBORS_A_PATTERN: usize = 56;
+/// With fewer, most cues fail.
+const LEAST_NEIGHBORS_A_PATTERN: usize = 12;
 /// A wide radius is found to one part in this many.
 const PRECISION: usize = 20;
 /// Far more than the solver's rounding moves a margin.
@@ -38,6 +40,15 @@ pub struct Found {
 }
 
 impl Found {
+    pub fn radius(&self) -> usize {
+        self.memory.facts.radius
+    }
+
+    /// With about as many patterns as neighbours, each cell listens to itself alone. That holds any state at all.
+    pub fn corrects(&self) -> bool {
+        self.stability >= STABILITY / 2.0
+    }
+
     pub fn holds_all(&self) -> bool {
         !self.memory.facts.held.contains(&false)
     }
@@ -61,25 +72,24 @@ impl<'a> Search<'a> {
         self.examine(projection)
     }
 
-    /// At the least radius with enough stability, or else at the most stable. If that fails, at any that holds all.
-    pub fn best(&mut self) -> Result<Found> {
+    /// At the least radius with enough stability, or else at the most stable. If that loses patterns, it looks for a
+    /// radius that holds all. Where that is too small to correct anything, it comes second and is not taken.
+    pub fn best(&mut self) -> Result<(Found, Option<usize>)> {
         let projection = self.most_stable()?;
         let found = self.examine(projection)?;
-        if found.holds_all() {
-            return Ok(found);
-        }
         // Patterns that differ in a few cells stand out only in a small window.
-        let mut radius = widest(&self.facts);
+        let mut radius = if found.holds_all() { 0 } else { widest(&self.facts) };
         while radius > 0 && self.neighbors(radius) >= self.distances.rank {
-            if radius != found.memory.facts.radius {
-                let other = self.at(radius)?;
-                if other.holds_all() {
-                    return Ok(other);
+            let other = (radius != found.radius()).then(|| self.at(radius)).transpose()?;
+            match other.filter(Found::holds_all) {
+                Some(other) if self.neighbors(radius) >= LEAST_NEIGHBORS_A_PATTERN * self.distances.rank => {
+                    return Ok((other, None));
                 }
+                Some(_) => return Ok((found, Some(radius))),
+                None => radius = radius * 2 / 3,
             }
-            radius = radius * 2 / 3;
         }
-        Ok(found)
+        Ok((found, None))
     }
 
     fn neighbors(&self, radius: usize) -> usize {

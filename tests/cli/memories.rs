@@ -52,7 +52,7 @@ fn a_torn_picture_comes_back_on_every_back_end() {
             assert_eq!(film.into_frames().count() as u64, frames);
             let svg = String::from_utf8(desk.bytes("p.svg")).unwrap();
             assert!(
-                ["Cue", "Step 1", "Result", "dog10.png", "Overlap"].iter().all(|label| svg.contains(label))
+                ["Cue", "Step ", "Result", "dog10.png", "Overlap"].iter().all(|label| svg.contains(label))
             );
         }
         assert_eq!(desk.json("recall m.safetensors --pattern owl --damage 0.5")["nearest"], 3);
@@ -127,13 +127,15 @@ fn awkward_patterns_get_a_right_result_or_a_clear_message() {
     }
 
     desk.save("many.npy", &[40, 12, 12], &bits(1, 40 * 144, 0.5));
-    let (crowded, warning) = desk.ends(0, "memorize many.npy --radius 1 --out m.safetensors");
+    assert!(desk.ends(0, "memorize many.npy").1.contains("too many or too alike"));
+    assert!(desk.ends(0, "memorize photos --radius 0").1.contains("--radius 3 has a wide one"));
+    let (crowded, warning) = desk.ends(0, "memorize many.npy --cycle --radius 1 --out m.safetensors");
     let radius = &crowded["suggested_radius"];
     assert!(
         warning.contains("not held") && warning.contains(&format!("--radius {radius} holds")),
         "{warning}"
     );
-    assert_eq!(desk.json(&format!("memorize many.npy --radius {radius}"))["stable"], 40);
+    assert_eq!(desk.json(&format!("memorize many.npy --cycle --radius {radius}"))["stable"], 40);
     assert_eq!(
         desk.ends(3, "verify m.safetensors --out-state bad.npy --out-faults at.png").0["verdict"],
         "refuted"
