@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Format, raster::Pages, series};
+use super::{Format, name_of, raster::Pages, series};
 use crate::{
     data::Dataset,
     error::{Result, require, warning},
@@ -31,10 +31,6 @@ pub fn read(paths: &[&Path]) -> Result<Vec<Dataset>> {
 
 fn is_picture(path: &Path) -> bool {
     matches!(Format::of_input(path), Ok(Format::Picture(_)))
-}
-
-fn name_of(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 /// Its pictures, or if it has none, its other files of known kinds.

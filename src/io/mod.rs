@@ -26,7 +26,7 @@ mod text;
 
 pub use arrays::check_output;
 use format::Format;
-pub use format::{extension, is_netcdf};
+pub use format::{extension, is_netcdf, name_of};
 use input::open;
 pub use text::read_text;
 

@@ -12,15 +12,11 @@ use super::{names, pictures};
 use crate::{
     data::show_shape,
     error::{Result, bad_input, require, setting, warning},
-    io::{Format, contents::Contents, extension, spool::Spool},
+    io::{Format, contents::Contents, extension, name_of, spool::Spool},
     meaning::{Meaning, Standard, Use},
     series::{FrameOptions, Frames, mark_missing},
     time::Times,
 };
-
-fn name_of(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
-}
 
 fn stem_of(path: &Path) -> String {
     // What follows the last point of `rain.20010131` is no extension.
