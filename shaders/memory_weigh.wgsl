@@ -19,7 +19,9 @@ fn weigh(cell: u32, cells: u32) {
         sum = sums[cell];
     }
     for (var quad = 0u; quad < part.quads; quad++) {
-        sum += dot(gains[quad * cells + cell], overlaps[quad * PIXELS + pixel]);
+        let gain = gains[quad * cells + cell];
+        let overlap = overlaps[quad * PIXELS + pixel];
+        sum = fma(gain.w, overlap.w, fma(gain.z, overlap.z, fma(gain.y, overlap.y, fma(gain.x, overlap.x, sum))));
     }
     if part.first_quad + part.quads < ALL_QUADS {
         sums[cell] = sum;

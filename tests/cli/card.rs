@@ -290,3 +290,19 @@ fn a_card_without_a_vulkan_device_is_pointed_out() {
     desk.fails(2, &format!("{container} run --n 9 --backend gpu"), "compute,utility,graphics");
     assert!(desk.json(&format!("{container} devices"))["unseen"].is_string());
 }
+
+#[test]
+fn a_memory_is_checked_on_a_card_and_refused_by_one_that_is_wrong_or_full() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    let shades: Vec<f32> = uniform(1, 37 * 48 * 40, 0.0, 256.0).into_iter().map(f32::floor).collect();
+    desk.save("p.npy", &[37, 48, 40], &shades);
+    desk.json("memorize p.npy --radius 5 --out m.safetensors");
+    let line = "recall m.safetensors --pattern 36 --damage 0.5 --backend gpu";
+    for kind in KINDS {
+        let report = desk.json(&format!("{kind} {line}"));
+        assert!(report["exact"] == true && report["nearest"] == 36, "{report}");
+    }
+    desk.fails(1, &format!("MOCK_MISCOMPILE=1 {line}"), "fails the check");
+    desk.fails(2, &format!("{line} --max-memory 1MiB"), "--backend cpu");
+    desk.fails(2, &format!("{line} --max-buffer 4096"), "--max-buffer");
+}

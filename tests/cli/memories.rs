@@ -172,3 +172,22 @@ fn awkward_cues_get_a_right_result_or_a_clear_message() {
     desk.save("bytes.npy", &[16, 20], &uniform(0, 320, 0.0, 255.0));
     assert!(desk.ends(0, "recall m.safetensors bytes.npy").1.contains("their units"));
 }
+
+#[test]
+fn a_version_3_file_opens_whole_and_steps_as_documented() {
+    let file = include_bytes!("../fixtures/version-3.safetensors");
+    let desk = Desk::new();
+    desk.write("m.safetensors", file);
+    let info = desk.json("info m.safetensors");
+    let facts = ["names", "cycle", "bits", "stable", "shape", "neighbors"].map(|key| info[key].clone());
+    assert_eq!(json!(facts), json!([["0", "1", "2"], true, 4, 3, [6, 5, 4], 100]));
+    let tensors = safetensors::SafeTensors::deserialize(file).unwrap();
+    let levels: Vec<u16> = bytemuck::pod_collect_to_vec(tensors.tensor("patterns").unwrap().data());
+    let values: Vec<f32> = levels.into_iter().map(f32::from).collect();
+    for backend in backends() {
+        desk.json(&format!("relax m.safetensors --steps 2 --frames f.npy --backend {backend}"));
+        assert_eq!(desk.load("f.npy"), values);
+    }
+    caw_gpu::Rule::open(desk.path("m.safetensors")).unwrap().save(desk.path("again.safetensors")).unwrap();
+    assert_eq!(desk.bytes("again.safetensors"), file);
+}

@@ -313,6 +313,8 @@ fn every_shader_translates_to_msl_hlsl_and_spirv() {
             }
         }
     }
+    let shaders = recalling::Shaders::new(&crate::model::memory::Window::new(&[9, 8, 7], 8, 2), 5, 1);
+    sources.extend(shaders.all().map(|shader| shader.source.clone()));
     for source in sources {
         use naga::back::{hlsl, msl, spv};
         let module = naga::front::wgsl::parse_str(&source)

@@ -1,24 +1,20 @@
-//! A memory's buffers and shaders, and the commands of a step.
+//! A memory's buffers, and the commands of a step.
 
 use std::{ops::Range, sync::Arc};
 
 use wgpu::Buffer;
 
+use super::shaders::{Shaders, THREADS, blocks};
 use crate::{
     backend::gpu::{
-        commands::{
-            Access::{Read, Uniform, Write},
-            Commands, Dispatch, Shader,
-        },
+        commands::{Commands, Dispatch, Shader},
         device::Device,
-        source::{counts, float},
     },
     error::Result,
-    model::memory::{STEEPNESS, SignedTerms, Window},
+    model::memory::{SignedTerms, Window},
     ranges::{chunks, pieces},
 };
 
-const THREADS: usize = 64;
 /// The signs of a group's patterns fill one word.
 const MOST_QUADS: usize = 8;
 /// The bytes of a *quad*: one value for each of four patterns.
@@ -53,9 +49,7 @@ pub struct Buffers {
     pub counted: Buffer,
     /// For each step of a batch: 1 more than the bits of its largest change.
     pub changes: Buffer,
-    project: Arc<Shader>,
-    boxes: Vec<Arc<Shader>>,
-    weigh: Arc<Shader>,
+    pub shaders: Shaders,
 }
 
 impl Buffers {
@@ -93,34 +87,12 @@ impl Buffers {
             parts: bands.iter().map(|band| part(&quads, &band.cells)).collect(),
             quads,
         };
-        let common = counts(&[
-            ("THREADS", THREADS),
-            ("PIXELS", window.pixels()),
-            ("PLANES", window.planes),
-            ("ALL_QUADS", rank.div_ceil(4)),
-        ]) + &format!("const STEEPNESS = {};\n", float(STEEPNESS.into()))
-            + include_str!("../../../../shaders/memory.wgsl");
-        let along = |axis: usize| {
-            let sizes = counts(&[
-                ("EXTENT", window.extents[axis]),
-                ("SIDE", window.sides[axis]),
-                ("STRIDE", window.extents[axis + 1..].iter().product()),
-                ("PHASE", if axis == 0 { phase } else { 0 }),
-                ("BLOCKS", blocks(window, axis)),
-            ]);
-            let source = sizes + &common + include_str!("../../../../shaders/memory_boxes.wgsl");
-            Shader::new("box sums of overlaps", source, &[Uniform, Read, Write])
-        };
-        let project = common.clone() + include_str!("../../../../shaders/memory_project.wgsl");
-        let weigh = common.clone() + include_str!("../../../../shaders/memory_weigh.wgsl");
         Self {
             groups: pieces(0..rank.div_ceil(4), quads).map(group).collect(),
             overlaps: [(); 2].map(|()| device.storage("overlaps", 4 * quads * window.pixels())),
             counted: device.uniform("counted pixels", [0, window.pixels() as u32, 0, 0]),
             changes: device.storage("changes", steps),
-            project: Shader::new("project", project, &[Uniform, Read, Read, Write]),
-            boxes: (0..window.extents.len()).map(along).collect(),
-            weigh: Shader::new("weigh", weigh, &[Uniform, Uniform, Read, Read, Write, Write, Write]),
+            shaders: Shaders::new(window, rank, phase),
             window: window.clone(),
             bands,
         }
@@ -132,10 +104,6 @@ impl Buffers {
         let of_pixel =
             window.planes * (8 + quads * (QUAD_BYTES + 4)) + 2 * QUAD_BYTES * quads.min(MOST_QUADS);
         window.pixels() as u128 * of_pixel as u128
-    }
-
-    pub fn shaders(&self) -> impl Iterator<Item = Arc<Shader>> {
-        self.boxes.iter().chain([&self.project, &self.weigh]).cloned()
     }
 
     pub fn upload(&self, device: &Device, terms: &SignedTerms) -> Result<()> {
@@ -172,18 +140,18 @@ impl Buffers {
             for (part, band) in parts.iter().zip(&self.bands) {
                 let buffers = [&part.place, &band.state, &part.signs, &self.overlaps[0]];
                 dispatch(
-                    &self.project,
+                    &self.shaders.project,
                     &buffers,
                     quads.len() * band.cells.len() / window.planes,
                     window.planes,
                 );
             }
-            for (pass, (axis, shader)) in self.boxes.iter().enumerate().rev().enumerate() {
+            for (pass, (axis, shader)) in self.shaders.boxes.iter().enumerate().rev().enumerate() {
                 let buffers = [&parts[0].place, &self.overlaps[pass % 2], &self.overlaps[(pass + 1) % 2]];
                 let lines = quads.len() * window.pixels() / window.extents[axis];
                 dispatch(shader, &buffers, lines * blocks(window, axis), 2 * window.sides[axis]);
             }
-            let overlaps = &self.overlaps[self.boxes.len() % 2];
+            let overlaps = &self.overlaps[self.shaders.boxes.len() % 2];
             for (part, band) in parts.iter().zip(&self.bands) {
                 let buffers = [
                     &part.place,
@@ -194,15 +162,10 @@ impl Buffers {
                     &band.state,
                     &self.changes,
                 ];
-                dispatch(&self.weigh, &buffers, band.cells.len(), quads.len());
+                dispatch(&self.shaders.weigh, &buffers, band.cells.len(), quads.len());
             }
         }
     }
-}
-
-/// Along the first axis, a slab may begin inside a block.
-fn blocks(window: &Window, axis: usize) -> usize {
-    window.extents[axis].div_ceil(window.sides[axis]) + usize::from(axis == 0)
 }
 
 fn signs_of(terms: &SignedTerms, cell: usize, quads: &Range<usize>) -> u32 {

@@ -72,7 +72,7 @@ impl Recalling {
             bad_input!([cause, "; use ", on_cpu()]).because(Reason::Memory)
         })?;
         let executor = Executor::new(device, clock);
-        executor.compile(buffers.shaders());
+        executor.compile(buffers.shaders.all());
         executor.device.wait()?;
         Ok(Self {
             spec: spec.clone(),

@@ -4,5 +4,8 @@
 
 mod buffers;
 mod engine;
+mod shaders;
 
 pub use engine::Recalling;
+#[cfg(test)]
+pub use shaders::Shaders;
