@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs every test, of the crate and then of the Python package. On Debian and Ubuntu it first installs what is missing:
-# lavapipe and Vulkan's headers, on which the mock card is built, and Open MPI.
+# lavapipe and Vulkan's headers, on which the mock card is built, Open MPI and Chromium.
 # Arguments go to `cargo test`, and leave Python out.
 set -euo pipefail
 cd "$(dirname "$0")"
@@ -27,6 +27,10 @@ export PYO3_NO_PYTHON=1 PYO3_BUILD_EXTENSION_MODULE=1
 cargo test "${selection[@]}" "$@"
 [ $# -eq 0 ] || exit 0
 
+# The page is tested in a real browser.
+if command -v apt-get >/dev/null && ! command -v chromium chromium-browser google-chrome >/dev/null; then
+  .ci/install chromium
+fi
 .ci/python
 if [ "$(uname)" = Linux ]; then
   # Built beside the tests, the extension shares their compiled crates, which saves a release build.

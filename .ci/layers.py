@@ -23,6 +23,7 @@ LAYERS = [
     {"bench", "devices", "fit", "forecast", "inspect", "learn", "paper", "relax", "simulate", "sweep", "verify"}
     | {"memorize", "recall"},
     {"export", "live"},
+    {"view"},
     {"commands", "rewording"},
     {"cli"},
 ]

@@ -78,6 +78,9 @@ pub mod sweep;
 mod system;
 mod time;
 pub mod verify;
+#[cfg(feature = "view")]
+#[doc(hidden)]
+pub mod view;
 
 pub use automaton::{
     Automaton, Conditions, Ending, Learned, Moment, Observer, Progress, Relaxed, Snapshot, Status, Stepped,

@@ -32,7 +32,7 @@ const EXPECTED_STEPS: usize = 1000;
 /// ```
 #[derive(Debug)]
 pub struct Live {
-    automaton: Automaton,
+    pub(crate) automaton: Automaton,
     taken: Relaxed,
     seed: u64,
     /// The rule with all its weights, while some are dropped.

@@ -96,7 +96,7 @@ impl Automaton {
     }
 
     /// Takes one batch of at most `steps` updates, and says why if learning has ended.
-    fn learn_for(&mut self, steps: usize) -> Result<Option<Status>> {
+    pub(crate) fn learn_for(&mut self, steps: usize) -> Result<Option<Status>> {
         if let Some(status) = status(self.settings()?) {
             return Ok(Some(status));
         }

@@ -20,6 +20,7 @@ mod simulate;
 mod summary;
 mod sweep;
 mod verify;
+mod view;
 
 use std::{ffi::OsString, io::Write};
 
@@ -35,13 +36,14 @@ use crate::{
     commands::{self, Call, Table},
 };
 
-const COMMANDS: [Command; 13] = [
+const COMMANDS: [Command; 14] = [
     run::COMMAND,
     relax::COMMAND,
     info::COMMAND,
     verify::COMMAND,
     memorize::COMMAND,
     recall::COMMAND,
+    view::COMMAND,
     sweep::COMMAND,
     paper::COMMAND,
     simulate::COMMAND,
@@ -53,6 +55,7 @@ const COMMANDS: [Command; 13] = [
 
 const EXAMPLES: &str = "\
 Examples:
+  caw-gpu view
   caw-gpu run --n 1000000 --radius 20
   caw-gpu run --target photo.jpg --out rule.safetensors
   caw-gpu relax rule.safetensors --init random --out-state back.png
@@ -138,6 +141,10 @@ fn usage_error(error: &clap::Error) -> Failure {
     Failure::Usage(format!("{}; see --help", complaint.join(" ").trim_start_matches("error: ")))
 }
 
+fn printing(matches: &ArgMatches) -> Printing {
+    Printing { json: matches.get_flag("json"), quiet: matches.get_flag("quiet") }
+}
+
 fn call(
     command: &Command,
     matches: &ArgMatches,
@@ -150,7 +157,7 @@ fn call(
     let files = commands::files(&settings, &given);
     files.check()?;
     signals.listen(Some(files));
-    let mut terminal = Terminal::new(matches.get_flag("quiet"), signals);
+    let mut terminal = Terminal::new(printing(matches), signals);
     (command.execute)(Call { given, session: &session, client: &mut terminal })
 }
 
@@ -176,12 +183,11 @@ fn execute(arguments: Vec<OsString>, launch: &Launch, signals: &Signals) -> Resu
         launch.ranks() == 1 || ["run", "relax", "recall", "simulate"].contains(&name),
         "only run, relax, recall and simulate use several ranks; start this command without mpirun",
     )?;
-    let printing = Printing { json: matches.get_flag("json"), quiet: matches.get_flag("quiet") };
     let summary = match COMMANDS.iter().find(|command| command.name == name) {
         Some(command) => call(command, matches, launch, signals)?,
         None => completions(matches),
     };
-    summary.print(&printing).map_err(Failure::Output)?;
+    summary.print(&printing(matches)).map_err(Failure::Output)?;
     Ok(signals.status().unwrap_or(if summary.holds { 0 } else { 3 }))
 }
 

@@ -4,25 +4,28 @@ use std::io::Write;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::signals::Signals;
+use super::{
+    signals::Signals,
+    summary::{Printing, Summary},
+};
 use crate::{Progress, commands::Client};
 
 pub struct Terminal<'a> {
     signals: &'a Signals,
-    is_quiet: bool,
+    printing: Printing,
     /// It draws only on a terminal, and clears itself.
     bar: Option<ProgressBar>,
 }
 
 impl<'a> Terminal<'a> {
-    pub fn new(is_quiet: bool, signals: &'a Signals) -> Self {
-        Self { signals, is_quiet, bar: None }
+    pub fn new(printing: Printing, signals: &'a Signals) -> Self {
+        Self { signals, printing, bar: None }
     }
 }
 
 impl Client for Terminal<'_> {
     fn progress(&mut self, progress: Progress) {
-        if self.is_quiet {
+        if self.printing.quiet {
             return;
         }
         let bar = self.bar.get_or_insert_with(|| {
@@ -44,10 +47,18 @@ impl Client for Terminal<'_> {
     fn note(&mut self, line: &str) {
         let write = || drop(writeln!(std::io::stderr(), "{line}"));
         match &self.bar {
-            _ if self.is_quiet => {}
+            _ if self.printing.quiet => {}
             Some(bar) => bar.suspend(write),
             None => write(),
         }
+    }
+
+    /// Nobody can reach the page without it, so even a quiet run prints it.
+    fn listening(&mut self, url: &str) {
+        let mut summary = Summary::of(&serde_json::json!({ "url": url }));
+        summary.line("page", url);
+        summary.line("to stop", "press Ctrl-C");
+        let _ = summary.print(&Printing { quiet: false, ..self.printing });
     }
 
     fn stepping(&mut self, has_outputs: bool) {

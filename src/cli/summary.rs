@@ -105,6 +105,7 @@ impl Summary {
     pub fn print(&self, printing: &Printing) -> io::Result<()> {
         let mut out = io::stdout().lock();
         let written = match printing {
+            _ if self.json.is_null() => Ok(()),
             Printing { json: true, .. } => writeln!(out, "{}", self.json),
             Printing { quiet: true, .. } => Ok(()),
             _ => write!(out, "{}", self.text),

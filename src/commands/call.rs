@@ -17,6 +17,9 @@ pub trait Client: Send {
     /// See [`Observer::note`].
     fn note(&mut self, _line: &str) {}
 
+    /// A page is being served at this address.
+    fn listening(&mut self, _url: &str) {}
+
     /// A lattice is being stepped. If it `has_outputs`, a cancelled run still writes them, and should be waited for.
     fn stepping(&mut self, _has_outputs: bool) {}
 

@@ -24,6 +24,8 @@ pub mod simulate;
 pub mod sweep;
 mod values;
 pub mod verify;
+#[cfg(feature = "view")]
+pub mod view;
 
 pub use call::{Call, Client, compute, compute_settings, files};
 pub use parts::Stepping;
@@ -40,6 +42,8 @@ pub fn all() -> Vec<(&'static str, Table)> {
         ("verify", verify::settings()),
         ("memorize", memorize::settings()),
         ("recall", recall::settings()),
+        #[cfg(feature = "view")]
+        ("view", view::settings()),
         ("sweep", sweep::settings()),
         ("paper", paper::settings()),
         ("simulate", simulate::settings()),
@@ -50,7 +54,7 @@ pub fn all() -> Vec<(&'static str, Table)> {
     ]
 }
 
-#[cfg(test)]
+#[cfg(all(test, feature = "view"))]
 mod tests {
     use std::path::Path;
 

@@ -33,6 +33,13 @@ fn is_picture(path: &Path) -> bool {
     matches!(Format::of_input(path), Ok(Format::Picture(_)))
 }
 
+/// Whether it is a picture with several frames or pages.
+#[cfg(feature = "view")]
+pub fn is_animation(path: &Path) -> Result<bool> {
+    let count = is_picture(path).then(|| Pages::open(path)?.count()).transpose();
+    Ok(count.map_err(|error| error.about(path.display()))? > Some(1))
+}
+
 /// Its pictures, or if it has none, its other files of known kinds.
 fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
     let entries = series::entries(folder)?;

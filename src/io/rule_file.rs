@@ -169,6 +169,14 @@ impl Rule {
     }
 }
 
+/// By its name, or by its first bytes.
+#[cfg(feature = "view")]
+pub fn looks_like_one(path: &Path) -> bool {
+    let mut start = [0; 10];
+    let has_header = super::open(path).is_ok_and(|(mut file, _)| file.read_exact(&mut start).is_ok());
+    super::extension(path) == "safetensors" || has_header && start[4..] == *b"\0\0\0\0{\""
+}
+
 fn damaged(how: impl std::fmt::Display) -> Error {
     bad_input!("the rule file is damaged ({how}); copy it again, or use an earlier checkpoint")
 }

@@ -54,6 +54,12 @@ impl Film {
         Ok(Self { view, palette, width: first.width, frames: Vec::new(), spacing: 1 })
     }
 
+    /// From shades that were taken elsewhere, one for each value of the view.
+    #[cfg(feature = "view")]
+    pub fn of_frames(view: View, palette: Palette, frames: impl Iterator<Item = Vec<u8>>) -> Self {
+        Self { width: view.columns, view, palette, frames: frames.enumerate().collect(), spacing: 1 }
+    }
+
     /// A 1-D lattice, whose frames stack into a space-time diagram.
     pub fn is_line(&self) -> bool {
         self.view.rows == 1

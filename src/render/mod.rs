@@ -9,3 +9,6 @@ mod read_ahead;
 pub mod thumbnail;
 pub mod views;
 pub mod weights;
+
+#[cfg(feature = "view")]
+pub use read_ahead::ReadAhead;

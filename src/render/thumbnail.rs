@@ -145,7 +145,7 @@ impl Palette {
     }
 
     pub fn shade(&self, value: f32) -> u8 {
-        let shade = ((value - self.low) / (self.high - self.low) * 255.0).round() as u8;
+        let shade = ((value - self.low) / (self.high - self.low) * 255.0 + 0.5) as u8;
         match self.has_gaps {
             true if value.is_nan() => u8::MAX,
             true => shade.min(u8::MAX - 1),

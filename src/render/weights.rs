@@ -58,13 +58,13 @@ fn all(rule: &Rule) -> Result<Panel> {
 }
 
 /// The one index that is shown of a last axis that is no direction in space.
-struct Channel {
-    index: usize,
-    count: usize,
-    name: &'static str,
+pub struct Channel {
+    pub index: usize,
+    pub count: usize,
+    pub name: &'static str,
 }
 
-fn channel_of(rule: &Rule) -> Option<Channel> {
+pub fn channel_of(rule: &Rule) -> Option<Channel> {
     if let Some(memory) = &rule.notes.memory {
         let coding = &memory.facts.coding;
         let (index, name) =

@@ -112,10 +112,14 @@ impl Coding {
         }
     }
 
-    /// The pattern that some states show. A value of which nothing is known is NaN.
+    /// Those that some states show. A value of which nothing is known is NaN.
+    pub fn values(&self, states: &[f32]) -> impl Iterator<Item = f32> {
+        self.signs(states).map(|(code, known)| if known == 0 { f32::NAN } else { self.value(code) })
+    }
+
+    /// The pattern that a whole lattice shows.
     pub fn decode(&self, states: &[f32]) -> Result<Array> {
-        let value = |(code, known)| if known == 0 { f32::NAN } else { self.value(code) };
-        Array::new(&self.shape, self.signs(states).map(value).collect())
+        Array::new(&self.shape, self.values(states).collect())
     }
 }
 

@@ -123,7 +123,7 @@ pub fn printable(text: &str, letters: usize) -> String {
     text.chars().filter(|sign| !sign.is_control()).take(letters).collect()
 }
 
-fn png(picture: &RgbImage) -> image::ImageResult<Vec<u8>> {
+pub fn png(picture: &RgbImage) -> image::ImageResult<Vec<u8>> {
     let mut bytes = Cursor::new(Vec::new());
     picture.write_to(&mut bytes, ImageFormat::Png).map(|()| bytes.into_inner())
 }

@@ -1,0 +1,278 @@
+// Puts the page together. It draws a frame, asks for the next, and holds nothing that a reload would lose.
+
+/** @import { Frame, Point, Scene, Send, Status } from "./types.js" */
+
+import { CellPanel } from "./cell.js";
+import { button, element, panel, rounded, setText } from "./elements.js";
+import { Uploader, download } from "./files.js";
+import { Gestures } from "./gestures.js";
+import { LearningPanel } from "./learning.js";
+import { pack, unpack } from "./messages.js";
+import { DisturbancesPanel, PatternsPanel, SavingPanel } from "./panels.js";
+import { Stage } from "./stage.js";
+import { Toolbar } from "./toolbar.js";
+
+const EXAMPLES = { learn: "Learn a picture", memory: "Memory", cycle: "Cycle", life: "Life" };
+const HINTS = {
+  learning: "The weights are frozen, and the picture grows back from noise. Drag to damage it.",
+  memory: "One rule holds all these patterns. Drag to erase a part, and watch it return.",
+  cycle: "Each frame leads to the next. Drag to erase a part, and watch it return.",
+  system: "A known system, run as a rule with weights. Drag to change its cells.",
+  forecast: "Each step is a frame ahead, shown as its departure from the normal.",
+  rule: "The rule runs with its weights frozen. Drag to damage it.",
+};
+const LEARNING_HINT = "Each cell corrects its own weights, until the lattice shows the target.";
+const EMPTY_HINT = "Drop a picture, several pictures, a rule, a memory or a Life pattern here.";
+const KEYS = [
+  ["Space", "play or pause"],
+  ["S", "one step"],
+  ["R", "reset"],
+  [", .", "slower, faster"],
+  ["E P N M", "erase, paint, noise, move"],
+  ["[ ]", "smaller, larger brush"],
+  ["+ − 0", "zoom in, out, to fit; also the wheel"],
+  ["Arrows", "on the lattice: the next cell; far with Shift"],
+  ["Enter", "on the lattice: use the tool, and show the weights"],
+  ["O", "open files"],
+];
+
+export class App {
+  /** @type {Scene | null} */ scene = null;
+  /** @type {Status | null} */ status = null;
+  /** What went wrong for this tab alone. @type {string | null} */ problem = null;
+  isLost = false;
+  /** The request for the next drawing, or 0. */
+  drawing = 0;
+  title = element("strong", { class: "title" });
+  hint = element("span", { class: "hint" });
+  facts = element("span", { class: "facts" });
+  pace = element("span", { class: "pace" });
+  readout = element("output", { class: "readout", "aria-live": "off", hidden: "" });
+  noticeText = element("span");
+  jobLabel = element("span");
+  jobBar = element("progress", { "aria-label": "Progress" });
+
+  /**
+   * @param {HTMLElement} root
+   * @param {(message: Uint8Array<ArrayBuffer>) => void} transmit
+   * @param {boolean} isEmbedded In a notebook, where keys count only while it has the focus.
+   */
+  constructor(root, transmit, isEmbedded) {
+    this.root = root;
+    /** @type {Send} */
+    this.send = (header, payload) => transmit(pack(header, payload));
+    this.stage = new Stage(() => this.redraw());
+    this.toolbar = new Toolbar(this.send, this.stage);
+    this.gestures = new Gestures(
+      this.stage,
+      () => this.toolbar.tool,
+      (from, to) => this.send(this.toolbar.strokeMessage(from, to)),
+      isEmbedded,
+    );
+    this.uploader = new Uploader(root, this.send, (problem) => this.report(problem));
+    this.cell = new CellPanel();
+    this.learning = new LearningPanel(this.send);
+    this.patterns = new PatternsPanel(this.send);
+    this.disturbances = new DisturbancesPanel(this.send);
+    this.saving = new SavingPanel(this.send);
+    this.examples = Object.entries(EXAMPLES).map(([name, label]) =>
+      button(label, () => this.send({ type: "example", name }), { value: name }),
+    );
+    this.dismiss = button("Dismiss", () => this.clearNotice());
+    this.notice = element("div", { class: "notice", role: "alert", hidden: "" }, this.noticeText, this.dismiss);
+    this.job = element(
+      "div",
+      { class: "job", role: "status", hidden: "" },
+      this.jobLabel,
+      this.jobBar,
+      button("Cancel", () => this.cancel()),
+    );
+    const keys = element(
+      "dl",
+      { class: "keys" },
+      ...KEYS.flatMap(([key, effect]) => [element("dt", {}, key), element("dd", {}, effect)]),
+    );
+    const panels = [this.patterns, this.learning, this.cell, this.disturbances, this.saving].map((one) => one.root);
+    this.side = element("fieldset", { class: "side", "aria-label": "Details" }, ...panels, panel("Keys", keys));
+    this.sources = element("fieldset", { class: "sources", "aria-label": "Open" });
+    this.build(isEmbedded);
+    (isEmbedded ? root : document.body).addEventListener("keydown", (event) => this.key(event));
+    this.refresh();
+  }
+
+  /** @param {boolean} isEmbedded */
+  build(isEmbedded) {
+    const examples = element("div", { class: "segments", role: "group", "aria-label": "Examples" }, ...this.examples);
+    this.sources.append(examples, this.uploader.button, this.uploader.picker);
+    this.stage.root.append(this.readout, this.toolbar.zoomButtons, this.job, this.notice);
+    const caption = element("p", { class: "caption" }, this.title, this.hint);
+    const footer = element("p", { class: "status" }, this.facts, this.pace);
+    const main = element("div", { class: "main" }, caption, this.stage.root, this.toolbar.root, footer);
+    const header = element("header", {}, element("h1", {}, "caw-gpu"), this.sources);
+    this.root.classList.add("caw");
+    this.root.classList.toggle("embedded", isEmbedded);
+    this.root.append(element("div", { class: "layout" }, header, main, this.side));
+  }
+
+  /** @param {Uint8Array<ArrayBuffer>} message */
+  receive(message) {
+    const [header, payload] = unpack(message);
+    if (header.type === "frame") {
+      this.take(header, payload);
+    } else if (header.type === "more") {
+      void this.uploader.answer(header);
+    } else if (header.type === "file") {
+      download(header.name, payload);
+    } else {
+      this.uploader.stop();
+      this.report(header.text);
+    }
+  }
+
+  /**
+   * @param {Frame} frame
+   * @param {Uint8Array} payload
+   */
+  take(frame, payload) {
+    this.status = frame.status;
+    if (frame.scene) {
+      this.show(frame.scene);
+    }
+    if (frame.picture && this.scene) {
+      this.stage.take(frame.picture, payload, this.scene.channels);
+    }
+    if (frame.cell) {
+      this.cell.update(frame.cell);
+    }
+    this.showPoint(frame.point);
+    this.redraw();
+  }
+
+  /** @param {Scene} scene */
+  show(scene) {
+    const hasNewShape = String(scene.shape) !== String(this.scene?.shape);
+    this.scene = scene;
+    this.problem = null;
+    if (hasNewShape) {
+      this.stage.camera.show(scene);
+      this.stage.pin = [Math.floor(scene.rows / 2), Math.floor(scene.columns / 2)];
+      this.stage.point = null;
+    }
+    this.toolbar.show(scene, hasNewShape);
+    for (const one of [this.cell, this.learning, this.patterns, this.saving]) {
+      one.show(scene);
+    }
+    for (const example of this.examples) {
+      example.setAttribute("aria-pressed", String(example.value === scene.example));
+    }
+    const system = scene.system ? `${scene.system} · ` : "";
+    setText(this.title, scene.title);
+    setText(
+      this.facts,
+      `${system}${scene.shape.join("×")} cells, ${scene.neighbors} neighbours · ${scene.backend}: ${scene.device}`,
+    );
+  }
+
+  /** @param {Point | undefined} point */
+  showPoint(point) {
+    this.readout.hidden = !point;
+    if (point) {
+      const values = point.values.map((value) => (value === null ? "unknown" : rounded(value, 4)));
+      setText(this.readout, `(${point.place.join(", ")})  ${values.join("  ")}`);
+    }
+  }
+
+  /** A hidden tab is not drawn, and so asks for nothing. */
+  redraw() {
+    this.drawing ||= requestAnimationFrame(() => {
+      this.drawing = 0;
+      this.refresh();
+      this.stage.brush = this.toolbar.tool === "move" ? 0 : this.toolbar.radius;
+      this.stage.draw();
+      const { camera, point, pin } = this.stage;
+      this.send({ type: "look", ...camera.window(), slice: this.toolbar.slice, point, pin });
+    });
+  }
+
+  refresh() {
+    const { scene, status } = this;
+    const job = this.isLost ? null : (this.uploader.job ?? status?.job);
+    const notice = this.problem ?? status?.notice;
+    this.job.hidden = !job;
+    this.notice.hidden = !notice;
+    this.dismiss.hidden = this.isLost;
+    setText(this.noticeText, notice ?? "");
+    setText(this.jobLabel, job?.label ?? "");
+    if (typeof job?.share === "number") {
+      this.jobBar.value = job.share;
+    } else {
+      this.jobBar.removeAttribute("value");
+    }
+    this.root.classList.toggle("empty", !scene);
+    this.sources.disabled = this.isLost;
+    this.toolbar.root.disabled = this.side.disabled = this.isLost || !scene;
+    setText(this.hint, scene ? (scene.is_learning ? LEARNING_HINT : HINTS[scene.kind]) : EMPTY_HINT);
+    if (status) {
+      this.showStatus(status);
+    }
+  }
+
+  /** @param {Status} status */
+  showStatus(status) {
+    const { progress, rate, job } = status;
+    this.toolbar.update(status);
+    if (!progress) {
+      return;
+    }
+    const running =
+      rate === null ? "" : ` · ${Number(rate.toPrecision(rate < 10 ? 2 : 3)).toLocaleString("en")} steps/s`;
+    setText(this.pace, `step ${progress.steps.toLocaleString("en")}${this.isLost ? "" : running}`);
+    // During a job the program still has the old settings.
+    for (const one of [this.learning, this.patterns, this.saving, ...(job ? [] : [this.disturbances])]) {
+      one.update(progress);
+    }
+  }
+
+  /** @param {string | undefined} problem */
+  report(problem) {
+    this.problem = problem ?? null;
+    this.refresh();
+  }
+
+  clearNotice() {
+    this.send({ type: "dismiss" });
+    this.report(undefined);
+    this.stage.marks.focus();
+  }
+
+  cancel() {
+    this.uploader.stop();
+    this.send({ type: "cancel" });
+  }
+
+  /** @param {KeyboardEvent} event */
+  key(event) {
+    const target = event.target instanceof Element ? event.target : this.root;
+    const isForTarget = target.matches("select") || (event.key === " " && target.matches("button, input[type=color]"));
+    /** @type {Record<string, () => void>} */
+    const actions = { ...this.toolbar.keys, o: () => this.uploader.button.click() };
+    const action = actions[event.key.toLowerCase()];
+    if (action && !isForTarget && !event.ctrlKey && !event.metaKey && !event.altKey) {
+      event.preventDefault();
+      event.stopPropagation();
+      action();
+    }
+  }
+
+  /** @param {string} reason */
+  lose(reason) {
+    this.isLost = true;
+    this.root.classList.add("lost");
+    this.report(reason);
+  }
+
+  close() {
+    cancelAnimationFrame(this.drawing);
+    this.stage.observer.disconnect();
+  }
+}

@@ -1,0 +1,116 @@
+// The settings of learning, and the curve of its error.
+
+/** @import { Progress, Scene, Send } from "./types.js" */
+
+import { Slider, button, element, panel, rounded, setText, shape } from "./elements.js";
+
+const METHODS = { delta: "Delta rule", normalized: "Normalized", direct: "Direct" };
+/** @type {Record<string, string>} */
+const ENDINGS = { converged: "converged", "step-limit": "stopped at its limit", "memory-limit": "filled the memory" };
+/** The curve's box within a chart of 280 by 110. */
+const CHART = { left: 38, right: 276, top: 8, bottom: 92 };
+
+export class LearningPanel {
+  isLearning = false;
+  chart = shape("svg", {
+    viewBox: "0 0 280 110",
+    class: "chart",
+    role: "img",
+    "aria-label": "E after each step of learning",
+  });
+  summary = element("p", { class: "note" });
+  target = element("img", { class: "target", alt: "The target", title: "The target" });
+  method = element(
+    "select",
+    { "aria-label": "Method" },
+    ...Object.entries(METHODS).map(([value, name]) => element("option", { value }, name)),
+  );
+  /** The learning factor at a rate of 1. */
+  usualEta = 1;
+  /** What the chart shows. */
+  drawn = "";
+
+  /** @param {Send} send */
+  constructor(send) {
+    const learn = () =>
+      send({ type: "learn", radius: this.radius.value, method: this.method.value, rate: 2 ** this.rate.value });
+    this.radius = new Slider("Radius", [1, 10, 1], String, learn, "change");
+    this.rate = new Slider("Rate", [-5, 3, 0.5], (power) => rounded(this.usualEta * 2 ** power), learn, "change");
+    this.method.addEventListener("change", learn);
+    this.action = button("", () => (this.isLearning ? send({ type: "freeze" }) : learn()));
+    this.settings = element(
+      "div",
+      { class: "stack" },
+      this.radius.root,
+      this.rate.root,
+      element("div", { class: "row" }, this.method, this.action),
+    );
+    this.root = panel(
+      "Learning",
+      this.chart,
+      element("div", { class: "row" }, this.target, this.summary),
+      this.settings,
+    );
+  }
+
+  /** @param {Scene} scene */
+  show({ knobs, target, is_learning }) {
+    this.isLearning = is_learning;
+    this.root.hidden = !knobs && !target;
+    this.settings.hidden = !knobs;
+    this.target.hidden = !target;
+    if (target) {
+      this.target.src = target;
+    }
+    if (knobs) {
+      this.rate.input.disabled = knobs.method === "direct";
+      this.usualEta = this.rate.input.disabled ? 1 / knobs.rate : knobs.eta / knobs.rate;
+      this.radius.set(knobs.radius);
+      this.rate.set(Math.log2(knobs.rate));
+      this.method.value = knobs.method;
+      setText(this.action, is_learning ? "Freeze now" : "Learn again");
+    }
+  }
+
+  /** @param {Progress} progress */
+  update({ errors, ending }) {
+    const [steps, error] = errors[0] ?? [0, NaN];
+    const state = this.isLearning ? "so far" : `when it ${ending ? ENDINGS[ending] : "was frozen"}`;
+    setText(
+      this.summary,
+      steps
+        ? `E = ${rounded(error)} after ${steps} step${steps > 1 ? "s" : ""}, ${state}.`
+        : "No step of learning yet.",
+    );
+    if (this.drawn !== `${steps} ${error}`) {
+      this.drawn = `${steps} ${error}`;
+      this.draw(errors, Math.max(steps, 10));
+    }
+  }
+
+  /**
+   * @param {[number, number][]} errors
+   * @param {number} lastStep
+   */
+  draw(errors, lastStep) {
+    const { left, right, top, bottom } = CHART;
+    const powers = errors.map(([, error]) => Math.log10(Math.max(error, 1e-12)));
+    const high = powers.length ? Math.ceil(Math.max(...powers)) : 1;
+    const low = Math.min(high - 1, Math.floor(Math.min(...powers)));
+    const points = errors.map(([step], index) => {
+      const x = left + ((right - left) * step) / lastStep;
+      return [x, bottom - ((bottom - top) * (powers[index] - low)) / (high - low)];
+    });
+    /** @type {(text: string, x: number, y: number) => SVGElement} */
+    const label = (text, x, y) => shape("text", { x, y, "text-anchor": "end" }, text);
+    this.chart.replaceChildren(
+      shape("path", { class: "axes", d: `M${left} ${top}V${bottom}H${right}` }),
+      shape("polyline", { class: "curve", points: points.join(" ") }),
+      ...points.slice(0, 1).map(([cx, cy]) => shape("circle", { class: "last", cx, cy, r: 3 })),
+      label(`1e${high}`, left - 5, top + 6),
+      label("E", left - 5, (top + bottom) / 2 + 4),
+      label(`1e${low}`, left - 5, bottom),
+      label(`step ${lastStep}`, right, bottom + 14),
+    );
+  }
+}

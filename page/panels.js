@@ -1,0 +1,139 @@
+// The panels for a memory's patterns, the disturbances, and saving.
+
+/** @import { Progress, Scene, Send } from "./types.js" */
+
+import { Slider, button, element, panel, setText } from "./elements.js";
+
+export class PatternsPanel {
+  /** @type {{tile: HTMLElement, bar: HTMLElement, number: HTMLElement}[]} */
+  tiles = [];
+  grid = element("div", { class: "patterns" });
+  root = panel(
+    "Patterns",
+    this.grid,
+    element(
+      "p",
+      { class: "note" },
+      "Each bar is the overlap with the lattice. Click a pattern to start from it, with a hole.",
+    ),
+  );
+  /** The patterns that the tiles show. */
+  shown = "";
+
+  /** @param {Send} send */
+  constructor(send) {
+    this.send = send;
+  }
+
+  /** @param {Scene} scene */
+  show({ patterns }) {
+    this.root.hidden = !patterns;
+    // New tiles would take the focus away.
+    if (this.shown === JSON.stringify(patterns)) {
+      return;
+    }
+    this.shown = JSON.stringify(patterns);
+    this.tiles = (patterns ?? []).map(({ name, picture, is_held }, pattern) => {
+      const title = is_held ? name : `${name} is not held`;
+      const bar = element("span");
+      const number = element("span", { class: "value" });
+      const tile = button("", () => this.send({ type: "recall", pattern }), {
+        class: "pattern",
+        title,
+        "aria-label": title,
+      });
+      tile.append(
+        ...(picture ? [element("img", { src: picture, alt: "" })] : []),
+        element("span", { class: "meter" }, bar),
+      );
+      tile.append(
+        element("span", { class: "name" }, name),
+        number,
+        ...(is_held ? [] : [element("span", { class: "lost" }, "not held")]),
+      );
+      return { tile, bar, number };
+    });
+    this.grid.classList.toggle("many", this.tiles.length > 9);
+    this.grid.replaceChildren(...this.tiles.map(({ tile }) => tile));
+  }
+
+  /** @param {Progress} progress */
+  update({ overlaps }) {
+    const values = overlaps ?? [];
+    const greatest = Math.max(...values);
+    for (const [index, { tile, bar, number }] of this.tiles.entries()) {
+      const overlap = values[index] ?? 0;
+      bar.style.transform = `scaleX(${Math.max(0, overlap)})`;
+      // Only an exact pattern may read as 1.
+      setText(number, (Math.trunc(100 * overlap) / 100).toFixed(2));
+      tile.classList.toggle("nearest", overlap === greatest);
+    }
+  }
+}
+
+export class DisturbancesPanel {
+  /** @param {Send} send */
+  constructor(send) {
+    const percent = (/** @type {number} */ share) => `${Math.round(100 * share)}%`;
+    const disturb = () =>
+      send({ type: "disturb", update_rate: this.rate.value, noise: this.noise.value, drop_weights: this.lost.value });
+    this.rate = new Slider("Update rate", [0.02, 1, 0.02], percent, disturb);
+    this.noise = new Slider("Noise", [0, 1, 0.01], (sigma) => sigma.toFixed(2), disturb);
+    this.lost = new Slider("Lost weights", [0, 0.9, 0.05], percent, disturb, "change");
+    this.root = panel(
+      "Disturbances",
+      element("div", { class: "stack" }, this.rate.root, this.noise.root, this.lost.root),
+    );
+  }
+
+  /** @param {Progress} progress */
+  update(progress) {
+    this.rate.follow(progress.update_rate);
+    this.noise.follow(progress.noise);
+    this.lost.follow(progress.drop_weights);
+  }
+}
+
+const DOWNLOADS = { rule: "Rule", state: "State", picture: "Picture", gif: "GIF", input: "Example's files" };
+
+export class SavingPanel {
+  commands = element("pre", { class: "commands", tabindex: "0", role: "group", "aria-label": "Command line" });
+  edited = element(
+    "p",
+    { class: "note" },
+    "The brush or a slider has changed this run on the way, which no command repeats. Save the state to go on from it.",
+  );
+
+  /** @param {Send} send */
+  constructor(send) {
+    this.buttons = Object.entries(DOWNLOADS).map(([what, name]) =>
+      button(name, () => send({ type: "save", what }), { value: what, "aria-label": `Save ${name}` }),
+    );
+    // Browsers give the clipboard only to some pages. Selected text can be copied on any.
+    const select = () => getSelection()?.selectAllChildren(this.commands);
+    const copy = button("Copy", () =>
+      navigator.clipboard ? navigator.clipboard.writeText(this.commands.textContent ?? "").catch(select) : select(),
+    );
+    const heading = element("div", { class: "row spread" }, element("h2", {}, "The same on the command line"), copy);
+    this.root = panel(
+      "Save",
+      element("div", { class: "row wrap" }, ...this.buttons),
+      heading,
+      this.commands,
+      this.edited,
+    );
+  }
+
+  /** @param {Scene} scene */
+  show(scene) {
+    for (const one of this.buttons) {
+      one.hidden = one.value === "input" && !scene.has_files;
+    }
+  }
+
+  /** @param {Progress} progress */
+  update(progress) {
+    setText(this.commands, progress.commands.join("\n"));
+    this.edited.hidden = !progress.is_edited;
+  }
+}

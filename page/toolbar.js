@@ -1,0 +1,166 @@
+// The controls around the lattice: time, tools, zoom and further axes.
+
+/** @import { Scene, Send, Spot, Status } from "./types.js" */
+/** @import { Stage } from "./stage.js" */
+
+import { Slider, button, element, icon, setText } from "./elements.js";
+
+/** Steps a second. The last is as many as there can be. */
+const SPEEDS = [1, 2, 5, 10, 30, 60, 200, 1000, null];
+const TOOLS = { erase: "Erase", paint: "Paint", noise: "Noise", move: "Move" };
+const ICONS = {
+  play: "M4 2l10 6-10 6z",
+  pause: "M3 2h4v12H3zM9 2h4v12H9z",
+  step: "M2 2l9 6-9 6zM11 2h3v12h-3z",
+  reset: "M8 1v2a5.5 5.5 0 1 1-5.5 5.5h2A3.5 3.5 0 1 0 8 5v2L3.5 4z",
+};
+const ZOOM_STEP = 1.5;
+/** The brush's radius, from its least to its greatest notch. */
+const BRUSH_PIXELS = [0, 2, 4, 8, 12, 18, 26, 36, 50, 70, 100];
+
+export class Toolbar {
+  chosenTool = "erase";
+  isLearning = false;
+  isPlaying = false;
+  playLabel = element("span");
+  playIcons = [icon(ICONS.play), icon(ICONS.pause)];
+  colour = element("input", {
+    type: "color",
+    value: "#ffffff",
+    "aria-label": "Colour of the paint",
+    title: "Colour of the paint",
+  });
+  /** @type {Slider[]} */ slices = [];
+  sliceRow = element("div", { class: "group slices" });
+
+  /**
+   * @param {Send} send
+   * @param {Stage} stage
+   */
+  constructor(send, stage) {
+    this.stage = stage;
+    this.play = button(this.playLabel, () => send({ type: this.isPlaying ? "pause" : "play" }), {
+      class: "play",
+      title: "Space",
+    });
+    this.play.prepend(...this.playIcons);
+    const step = button(icon(ICONS.step), () => send({ type: "step" }), { "aria-label": "Step", title: "Step (S)" });
+    const reset = button(icon(ICONS.reset), () => send({ type: "reset" }), {
+      "aria-label": "Reset",
+      title: "Reset (R)",
+    });
+    const speedText = (/** @type {number} */ notch) => (SPEEDS[notch] ? `${SPEEDS[notch]}/s` : "full");
+    this.speed = new Slider("Speed", [0, SPEEDS.length - 1, 1], speedText, (notch) =>
+      send({ type: "speed", steps: SPEEDS[notch] }),
+    );
+    this.size = new Slider("Brush", [0, BRUSH_PIXELS.length - 1, 1], (notch) => `${notch + 1}`, stage.changed);
+    this.size.set(7);
+    this.tools = Object.entries(TOOLS).map(([tool, name]) =>
+      button(name, () => this.choose(tool), { title: `${name} (${name[0]})`, value: tool }),
+    );
+    const zoomOut = button("−", () => this.zoom(1 / ZOOM_STEP), { "aria-label": "Zoom out", title: "Zoom out (-)" });
+    const zoomIn = button("+", () => this.zoom(ZOOM_STEP), { "aria-label": "Zoom in", title: "Zoom in (+)" });
+    const fit = button("Fit", () => this.zoom(0), { title: "Show all (0)" });
+    /** @type {Record<string, () => void>} */
+    this.keys = {
+      " ": () => this.play.click(),
+      s: () => step.click(),
+      r: () => reset.click(),
+      ",": () => this.speed.nudge(-1),
+      ".": () => this.speed.nudge(1),
+      "[": () => this.size.nudge(-1),
+      "]": () => this.size.nudge(1),
+      "-": () => zoomOut.click(),
+      "+": () => zoomIn.click(),
+      "=": () => zoomIn.click(),
+      0: () => fit.click(),
+      ...Object.fromEntries(this.tools.map((tool) => [tool.value[0], () => tool.click()])),
+    };
+    this.zoomButtons = element(
+      "div",
+      { class: "segments zoom", role: "group", "aria-label": "Zoom" },
+      zoomOut,
+      fit,
+      zoomIn,
+    );
+    const tools = element("div", { class: "segments", role: "group", "aria-label": "Tool" }, ...this.tools);
+    this.root = element(
+      "fieldset",
+      { class: "toolbar", "aria-label": "Controls" },
+      element("div", { class: "group" }, this.play, step, reset, this.speed.root),
+      element("div", { class: "group" }, tools, this.colour, this.size.root),
+      this.sliceRow,
+    );
+    this.choose(this.chosenTool);
+  }
+
+  /** A brush would change what is learned. */
+  get tool() {
+    return this.isLearning ? "move" : this.chosenTool;
+  }
+
+  /** In cells. The least brush is one cell. */
+  get radius() {
+    return Math.max(0.5, BRUSH_PIXELS[this.size.value] / this.stage.camera.scale[1]);
+  }
+
+  get slice() {
+    return this.slices.map((slider) => slider.value);
+  }
+
+  /** @param {string} tool */
+  choose(tool) {
+    this.chosenTool = tool;
+    for (const other of this.tools) {
+      other.setAttribute("aria-pressed", String(other.value === this.tool));
+      other.disabled = this.isLearning && other.value !== "move";
+    }
+    this.stage.marks.dataset.tool = this.tool;
+    this.stage.changed();
+  }
+
+  /** @param {number} factor */
+  zoom(factor) {
+    this.stage.camera.zoomBy(factor);
+    this.stage.changed();
+  }
+
+  /**
+   * @param {Spot} from
+   * @param {Spot} to
+   */
+  strokeMessage(from, to) {
+    const colour = [1, 3, 5].map((at) => parseInt(this.colour.value.slice(at, at + 2), 16));
+    return { type: "stroke", tool: this.tool, from, to, radius: this.radius, colour, slice: this.slice };
+  }
+
+  /**
+   * @param {Scene} scene
+   * @param {boolean} hasNewShape
+   */
+  show(scene, hasNewShape) {
+    this.isLearning = scene.is_learning;
+    this.choose(this.chosenTool);
+    if (!hasNewShape) {
+      return;
+    }
+    this.slices = scene.leading.map((extent, axis) => {
+      // A forecast's first axis holds the frames that it remembers, the newest first.
+      const isAge = scene.kind === "forecast" && axis === 0;
+      const slider = new Slider(isAge ? "Frames back" : `Axis ${axis}`, [0, extent - 1, 1], String, this.stage.changed);
+      slider.set(isAge ? 0 : Math.floor(extent / 2));
+      slider.root.hidden = extent === 1;
+      return slider;
+    });
+    this.sliceRow.replaceChildren(...this.slices.map((slider) => slider.root));
+    this.sliceRow.hidden = scene.leading.every((extent) => extent === 1);
+  }
+
+  /** @param {Status} status */
+  update(status) {
+    this.isPlaying = status.is_playing;
+    setText(this.playLabel, this.isPlaying ? "Pause" : "Play");
+    this.play.classList.toggle("playing", this.isPlaying);
+    this.speed.follow(SPEEDS.findIndex((speed) => speed === null || speed >= (status.speed ?? Infinity)));
+  }
+}

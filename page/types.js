@@ -1,0 +1,94 @@
+// The shapes of the messages. The program's side of them is in src/view/.
+
+/**
+ * A row and a column of the lattice, as it lies on the screen.
+ * @typedef {[number, number]} Spot
+ */
+
+/** @typedef {(header: object, payload?: Uint8Array) => void} Send */
+
+/**
+ * @typedef {object} Pattern
+ * @property {string} name
+ * @property {boolean} is_held
+ * @property {string | null} picture
+ */
+
+/**
+ * What stays the same for as long as one lattice is shown.
+ * @typedef {object} Scene
+ * @property {string} title
+ * @property {"learning" | "memory" | "cycle" | "system" | "forecast" | "rule"} kind
+ * @property {string | null} example
+ * @property {boolean} has_files
+ * @property {string | null} system
+ * @property {number[]} shape
+ * @property {number} neighbors
+ * @property {string} backend
+ * @property {string} device
+ * @property {number} rows
+ * @property {number} columns
+ * @property {number} channels
+ * @property {number[]} leading
+ * @property {boolean} is_line
+ * @property {boolean} is_learning
+ * @property {{radius: number, method: string, rate: number, eta: number} | null} knobs
+ * @property {string | null} target
+ * @property {Pattern[] | null} patterns
+ * @property {number} pattern
+ * @property {number[][]} weight_colours
+ */
+
+/**
+ * What changes with each step.
+ * @typedef {object} Progress
+ * @property {number} steps
+ * @property {[number, number][]} errors The step and E, the last first.
+ * @property {string | null} ending
+ * @property {number[] | null} overlaps
+ * @property {string[]} commands
+ * @property {boolean} is_edited
+ * @property {number} update_rate
+ * @property {number} noise
+ * @property {number} drop_weights
+ */
+
+/** @typedef {{label: string, share: number | null}} Job */
+
+/**
+ * @typedef {object} Status
+ * @property {boolean} is_playing
+ * @property {number | null} speed
+ * @property {number | null} rate
+ * @property {Job | null} job
+ * @property {string | null} notice
+ * @property {Progress | null} progress
+ */
+
+/** @typedef {{place: number[], values: (number | null)[]}} Point */
+
+/**
+ * @typedef {object} Cell
+ * @property {number[]} place
+ * @property {string | null} channel
+ * @property {Spot} reach
+ * @property {(number | null)[]} weights
+ * @property {number | null} bias
+ * @property {boolean} is_shared
+ */
+
+/**
+ * Every `stride`th cell from `start` on. Its payload is 256 colours, and then a byte for each value.
+ * @typedef {{start: Spot, stride: Spot, size: Spot}} Picture
+ */
+
+/**
+ * It holds only what is new.
+ * @typedef {{type: "frame", status: Status, scene?: Scene, point?: Point, cell?: Cell, picture?: Picture}} Frame
+ */
+
+/** @typedef {{type: "more", file: number, start: number, end: number}} More */
+
+/** @typedef {Frame | More | {type: "file", name: string} | {type: "refused", text: string}} Header */
+
+export {};

@@ -1,0 +1,38 @@
+// The page as a notebook's widget, through anywidget. Each of its views is a tab of its own.
+
+import { App } from "./app.js";
+
+/**
+ * @typedef {object} WidgetModel
+ * @property {(content: object, callbacks?: object, buffers?: ArrayBuffer[]) => void} send
+ * @property {(event: string, listener: Function) => void} on
+ * @property {(event: string, listener: Function) => void} off
+ */
+
+/** @param {{model: WidgetModel, el: HTMLElement}} view */
+function render({ model, el }) {
+  const tab = crypto.getRandomValues(new Uint32Array(1))[0];
+  const root = el.appendChild(document.createElement("div"));
+  // JupyterLab leaves the keys to an element that has this.
+  root.dataset.lmSuppressShortcuts = "true";
+  const app = new App(root, (message) => app.isLost || model.send({ tab }, undefined, [message.buffer]), true);
+  /** @type {(content: {tab: number}, buffers: DataView<ArrayBuffer>[]) => void} */
+  const listen = (content, [bytes]) => {
+    if (content.tab === tab) {
+      app.receive(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength));
+    }
+  };
+  const lose = () => app.lose("The kernel has stopped. Run this cell again.");
+  model.on("msg:custom", listen);
+  model.on("comm_live_update", lose);
+  return () => {
+    model.off("msg:custom", listen);
+    model.off("comm_live_update", lose);
+    app.close();
+    if (!app.isLost) {
+      model.send({ tab });
+    }
+  };
+}
+
+export default { render };

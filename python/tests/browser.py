@@ -1,0 +1,135 @@
+"""Drives the live page in headless Chromium, as a user would."""
+
+import base64
+import io
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
+
+QUIET = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync"
+# The share of the canvas that a whole lattice takes.
+FILL = 0.96
+expect.set_options(timeout=30_000)
+
+
+@contextmanager
+def chromium():
+    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    assert path, "the page's tests need Chromium on the path; ./test.sh installs it"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=QUIET.split())
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def served(*arguments, **variables):
+    """Runs `caw-gpu view`, and gives its process with the address as `url`."""
+    line = ["caw-gpu", "view", "--no-open", "--json", *arguments]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, env={**os.environ, **variables}) as process:
+        try:
+            process.url = json.loads(process.stdout.readline())["url"]
+            yield process
+        finally:
+            process.send_signal(signal.SIGINT)
+
+
+class Tab:
+    def __init__(self, browser, url, width=1280, height=800, **options):
+        self.page = browser.new_page(viewport={"width": width, "height": height}, **options)
+        self.errors = []
+        self.page.on("console", lambda message: message.type == "error" and self.errors.append(message.text))
+        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.goto(url)
+
+    def __getitem__(self, selector):
+        return self.page.locator(selector)
+
+    def button(self, name):
+        return self.page.get_by_role("button", name=name, exact=True)
+
+    def slider(self, name):
+        return self.page.get_by_role("slider", name=name, exact=True)
+
+    def shows(self, text, selector=".caw"):
+        expect(self[selector]).to_contain_text(text)
+
+    def pause(self):
+        self.button("Pause").click()
+        expect(self.button("Play")).to_be_visible()
+
+    def restart(self, steps=0):
+        """While it is paused."""
+        self.button("Reset").click()
+        self.reaches(0)
+        self.step(steps)
+
+    def step(self, steps):
+        for step in range(self.steps + 1, self.steps + steps + 1):
+            self.button("Step").click()
+            self.reaches(step)
+
+    def reaches(self, step):
+        expect(self[".pace"]).to_have_text(f"step {step}")
+
+    @property
+    def steps(self):
+        return int(re.match(r"step ([\d,]+)", self[".pace"].inner_text())[1].replace(",", ""))
+
+    def canvas(self):
+        address = self["canvas.lattice"].evaluate("canvas => canvas.toDataURL()")
+        return np.array(Image.open(io.BytesIO(base64.b64decode(address.split(",")[1]))))
+
+    def pixel_of(self, shape, row, column, is_line=False):
+        """Where a cell's middle is on the canvas, while all of the lattice shows."""
+        sides = np.array(self["canvas.lattice"].evaluate("canvas => [canvas.clientHeight, canvas.clientWidth]"))
+        scales = FILL * sides / shape[:2]
+        scales = scales if is_line else scales.min(keepdims=True).repeat(2)
+        return [sides[axis] / 2 + (at + 0.5 - shape[axis] / 2) * scales[axis] for axis, at in enumerate((row, column))]
+
+    def cells(self, shape, is_line=False):
+        """The colour on the canvas of each cell."""
+        rows, columns = self.pixel_of(shape, np.arange(shape[0]), np.arange(shape[1]), is_line)
+        return self.canvas()[rows.astype(int)][:, columns.astype(int), :3]
+
+    def point_at(self, shape, row, column):
+        y, x = self.pixel_of(shape, row, column)
+        box = self["canvas.marks"].bounding_box()
+        self.page.mouse.move(box["x"] + x, box["y"] + y)
+
+    def stroke(self, shape, start, end):
+        self.point_at(shape, *start)
+        self.page.mouse.down()
+        self.point_at(shape, *end)
+        self.page.mouse.up()
+        expect(self.page.get_by_text("which no command repeats")).to_be_visible()
+
+    def drop(self, **files):
+        """Each is a name with the path of its contents."""
+        contents = {name: base64.b64encode(Path(path).read_bytes()).decode() for name, path in files.items()}
+        script = """(root, contents) => {
+            const dataTransfer = new DataTransfer();
+            for (const [name, text] of Object.entries(contents)) {
+                dataTransfer.items.add(new File([Uint8Array.from(atob(text), (sign) => sign.charCodeAt(0))], name));
+            }
+            root.dispatchEvent(new DragEvent("drop", { dataTransfer }));
+        }"""
+        self[".caw"].evaluate(script, contents)
+
+    def save(self, what):
+        with self.page.expect_download() as waiting:
+            self.button(f"Save {what}").click()
+        return Path(waiting.value.path()).read_bytes()
+
+    def run_commands(self):
+        for line in self[".commands"].text_content().splitlines():
+            subprocess.run(line, shell=True, check=True, capture_output=True, timeout=120)

@@ -1,0 +1,20 @@
+//! `view`: watch a lattice in a browser.
+
+use super::{command::Command, summary::Summary};
+use crate::{
+    Result,
+    commands::{self, Call},
+};
+
+pub const COMMAND: Command = Command {
+    name: "view",
+    about: "Watch a lattice in a browser: see it learn, damage it with a brush, and see it return",
+    examples: &["view", "view memory.safetensors", "view photo.jpg --port 8000 --no-open"],
+    settings: commands::view::settings,
+    execute,
+};
+
+/// The address is all that it has to say, and that is printed while it runs.
+fn execute(call: Call<'_>) -> Result<Summary> {
+    commands::view::execute(call).map(|()| Summary::of(&()))
+}

@@ -1,0 +1,28 @@
+//! The live page, without its pixels: a [`Studio`] steps a lattice, and its tabs watch and change it through messages.
+//!
+//! [`Server`] carries those over a WebSocket, and the Python package over a notebook's channel. This module is not
+//! part of the stable interface. `docs/architecture.md` describes the messages.
+
+#![allow(missing_docs)]
+
+mod brush;
+mod examples;
+mod input;
+mod jobs;
+mod message;
+mod pace;
+pub mod page;
+mod plan;
+mod reports;
+mod saving;
+mod scene;
+mod server;
+mod sheet;
+mod studio;
+mod upload;
+mod watcher;
+mod worker;
+
+pub use input::Input;
+pub use server::Server;
+pub use studio::{Studio, Tab};

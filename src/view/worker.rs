@@ -1,0 +1,355 @@
+//! The thread that owns the scene. It takes requests, answers looks and steps, in turn, and never waits for a tab.
+
+use std::{
+    collections::BTreeMap,
+    path::PathBuf,
+    sync::mpsc::{Receiver, RecvTimeoutError},
+    time::{Duration, Instant},
+};
+
+use serde_json::{Value, json};
+
+use super::{
+    input::Input,
+    jobs::{Done, Job},
+    message::{self, Request, Saved},
+    pace::Pace,
+    plan::Plan,
+    saving::{Download, Reel},
+    scene::Scene,
+    watcher::{News, Sink, Versions, Watcher},
+};
+use crate::{
+    backend::Session,
+    cancel::Cancel,
+    error::{Result, bad_input, require},
+    model::Disturbances,
+    settings::Declared,
+};
+
+/// How often it looks at a job, and when idle at the token.
+const JOB_POLL: Duration = Duration::from_millis(15);
+const IDLE_POLL: Duration = Duration::from_millis(200);
+/// The most requests between two batches of steps.
+const MOST_IN_A_TURN: usize = 256;
+
+pub enum Event {
+    Joined(u64, Sink),
+    Asked(u64, Request),
+    Opened(Input),
+}
+
+/// What the worker is given.
+pub struct Setting {
+    pub session: Session,
+    pub seed: u64,
+    /// For examples and downloads.
+    pub folder: PathBuf,
+    pub closing: Cancel,
+}
+
+pub struct Worker {
+    setting: Setting,
+    /// With its description.
+    scene: Option<(Box<Scene>, Value)>,
+    /// The scene rests while there is one, since the job may read it.
+    job: Option<Job>,
+    watchers: BTreeMap<u64, Watcher>,
+    reel: Reel,
+    pace: Pace,
+    is_playing: bool,
+    /// The last error, until it is dismissed or the scene changes.
+    notice: Option<String>,
+    versions: Versions,
+    /// The version of the states that the reel and `progress` are of.
+    recorded: u64,
+    progress: Value,
+}
+
+/// Steps a second at which the eye can follow it.
+fn usual_speed(scene: &Scene) -> f64 {
+    match &scene.automaton().notes {
+        notes if notes.memory.is_some() || notes.forecaster.is_some() => 10.0,
+        _ if scene.is_learning() => 30.0,
+        notes if notes.system.is_some() => 30.0,
+        _ => 5.0,
+    }
+}
+
+impl Worker {
+    pub fn new(setting: Setting) -> Self {
+        Self {
+            setting,
+            scene: None,
+            job: None,
+            watchers: BTreeMap::new(),
+            reel: Reel::default(),
+            pace: Pace::new(None),
+            is_playing: true,
+            notice: None,
+            versions: Versions { status: 1, ..Versions::default() },
+            recorded: 0,
+            progress: Value::Null,
+        }
+    }
+
+    pub fn run(mut self, inbox: &Receiver<Event>) {
+        while !self.setting.closing.is_cancelled() {
+            let first = match inbox.recv_timeout(self.patience()) {
+                Err(RecvTimeoutError::Disconnected) => break,
+                first => first.ok(),
+            };
+            let mut is_urgent = false;
+            for event in first.into_iter().chain(inbox.try_iter()).take(MOST_IN_A_TURN) {
+                let is_change = !matches!(event, Event::Asked(_, Request::Look(_)) | Event::Joined(..));
+                is_urgent |= is_change;
+                self.versions.status += u64::from(is_change);
+                self.attempt(|worker| worker.handle(event));
+            }
+            self.attempt(Self::follow_job);
+            if is_urgent || !self.is_stepping() || self.pace.affords_frame() {
+                self.attempt(Self::tell_watchers);
+            }
+            if self.is_stepping() {
+                let steps = self.pace.steps_due();
+                self.attempt(|worker| worker.advance(steps));
+            }
+        }
+        self.job.into_iter().for_each(Job::cancel);
+    }
+
+    fn attempt(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) {
+        let Err(error) = work(self) else { return };
+        let notice = Some(error.to_string());
+        self.versions.status += u64::from(self.notice != notice);
+        self.notice = notice;
+    }
+
+    fn is_stepping(&self) -> bool {
+        self.is_playing && self.job.is_none() && self.scene.is_some()
+    }
+
+    fn patience(&self) -> Duration {
+        let is_due = self.watchers.values().any(|watcher| watcher.is_due(self.versions));
+        match &self.job {
+            Some(_) => JOB_POLL,
+            None if is_due && (!self.is_stepping() || self.pace.affords_frame()) => Duration::ZERO,
+            None if self.is_stepping() => self.pace.until_step().min(IDLE_POLL),
+            None => IDLE_POLL,
+        }
+    }
+
+    fn scene(&mut self) -> Result<&mut Scene> {
+        require!(self.job.is_none(), "other work is under way; wait for it, or cancel it");
+        self.last_scene()
+    }
+
+    /// For requests that replace any job.
+    fn last_scene(&mut self) -> Result<&mut Scene> {
+        self.scene
+            .as_mut()
+            .map(|(scene, _)| &mut **scene)
+            .ok_or_else(|| bad_input!("nothing is open; open a file or an example"))
+    }
+
+    fn handle(&mut self, event: Event) -> Result<()> {
+        match event {
+            Event::Joined(tab, sink) => drop(self.watchers.insert(tab, Watcher::new(sink))),
+            Event::Opened(input) => self.open(Plan::new(input, self.setting.seed), true)?,
+            Event::Asked(tab, request) => self.answer(tab, request)?,
+        }
+        // A tab that has gone has dropped its own share of the sink.
+        self.watchers.retain(|_, watcher| std::sync::Arc::strong_count(&watcher.sink) > 1);
+        Ok(())
+    }
+
+    fn answer(&mut self, tab: u64, request: Request) -> Result<()> {
+        match request {
+            Request::Look(look) => {
+                self.watchers.get_mut(&tab).into_iter().for_each(|watcher| watcher.ask(look.clone()))
+            }
+            Request::Play | Request::Pause => {
+                self.is_playing = matches!(request, Request::Play);
+                self.pace = Pace::new(self.pace.speed);
+            }
+            Request::Step => {
+                self.is_playing = false;
+                self.advance(1)?;
+            }
+            Request::Speed { steps } => {
+                require!(
+                    steps.is_none_or(|steps| (0.1..=1e9).contains(&steps)),
+                    "give from 0.1 to 1e9 steps a second"
+                );
+                self.pace = Pace::new(steps);
+            }
+            Request::Stroke(stroke) => {
+                self.scene()?.draw(&stroke)?;
+                self.versions.states += 1;
+                self.watchers.get_mut(&tab).into_iter().for_each(|watcher| watcher.has_drawn = true);
+            }
+            Request::Disturb { update_rate, noise, drop_weights } => {
+                self.disturb(Disturbances { update_rate, noise, drop_weights })?
+            }
+            Request::Reset if self.last_scene()?.is_learning() => {
+                let plan = self.last_scene()?.plan.clone();
+                self.open(plan, false)?;
+            }
+            Request::Reset | Request::Freeze => self.restart(|_| (), false)?,
+            Request::Recall { pattern } => self.restart(|plan| plan.pattern = pattern, false)?,
+            Request::Learn(knobs) => {
+                let plan = Plan { knobs, ..self.last_scene()?.plan.clone() };
+                self.open(plan, false)?;
+            }
+            Request::Example { name } => {
+                let input = Input::of_example(&name, &self.setting.folder)?;
+                self.open(Plan::new(input, self.setting.seed), true)?;
+            }
+            Request::Save { what } => self.save(tab, what)?,
+            Request::Cancel => {
+                self.job.take().into_iter().for_each(Job::cancel);
+                // Learning that has ended would start the same job again.
+                self.is_playing &= !self
+                    .scene
+                    .as_ref()
+                    .is_some_and(|(scene, _)| scene.is_learning() && scene.ending.is_some());
+            }
+            Request::Dismiss => self.notice = None,
+            // A tab takes in its own files.
+            Request::Drop { .. } | Request::Piece => {}
+        }
+        Ok(())
+    }
+
+    fn begin(&mut self, job: Job) {
+        self.job.replace(job).into_iter().for_each(Job::cancel);
+        self.notice = None;
+    }
+
+    fn open(&mut self, plan: Plan, is_new: bool) -> Result<()> {
+        let label = format!("Opening {}", plan.input.title());
+        self.begin(Job::start(label, &self.setting.session, move |session, observer| {
+            let input = plan.input.clone();
+            Done::scene(Scene::open(plan, session, observer), &input, is_new)
+        })?);
+        Ok(())
+    }
+
+    /// Starts the frozen rule again, with a changed plan, and perhaps from the present state.
+    fn restart(&mut self, change: impl FnOnce(&mut Plan), keeps_state: bool) -> Result<()> {
+        let scene = self.last_scene()?;
+        let (mut plan, made, ending) = (scene.plan.clone(), scene.made()?, scene.ending);
+        let carried =
+            (keeps_state && (scene.steps() > 0 || scene.is_edited)).then(|| scene.automaton().rule());
+        change(&mut plan);
+        self.begin(Job::start(
+            "Starting the frozen rule".to_owned(),
+            &self.setting.session,
+            move |session, _| {
+                let input = plan.input.clone();
+                let mut scene = Scene::start(plan, made, carried, session);
+                scene.iter_mut().for_each(|scene| scene.ending = ending);
+                Done::scene(scene, &input, false)
+            },
+        )?);
+        Ok(())
+    }
+
+    fn disturb(&mut self, disturbances: Disturbances) -> Result<()> {
+        disturbances.check_values()?;
+        let scene = self.last_scene()?;
+        if scene.is_learning() || scene.plan.disturbances.drop_weights == disturbances.drop_weights {
+            self.recorded = 0;
+            return self.last_scene()?.disturb(disturbances);
+        }
+        self.restart(|plan| plan.disturbances = disturbances, true)
+    }
+
+    fn save(&mut self, tab: u64, what: Saved) -> Result<()> {
+        let (reel, folder) = (self.reel.clone(), self.setting.folder.clone());
+        let slice = self.watchers.get(&tab).map(|watcher| watcher.look.slice.clone()).unwrap_or_default();
+        let download = Download::of(what, self.scene()?, &reel, &slice)?;
+        self.begin(Job::start("Saving".to_owned(), &self.setting.session, move |_, _| {
+            let (name, bytes) = download.write(&folder)?;
+            Ok(Done::Download(tab, message::pack(&json!({ "type": "file", "name": name }), &bytes)))
+        })?);
+        Ok(())
+    }
+
+    fn follow_job(&mut self) -> Result<()> {
+        self.versions.status += u64::from(self.job.is_some());
+        let Some(job) = self.job.take_if(|job| job.is_finished()) else { return Ok(()) };
+        self.pace = Pace::new(self.pace.speed);
+        let has_ended = |(scene, _): &(Box<Scene>, Value)| scene.is_learning() && scene.ending.is_some();
+        match job.outcome().inspect_err(|_| self.is_playing &= !self.scene.as_ref().is_some_and(has_ended))? {
+            Done::Download(tab, message) => {
+                self.watchers.get(&tab).into_iter().for_each(|watcher| (watcher.sink)(message.clone()))
+            }
+            Done::Scene { scene, description, is_new } => {
+                let last_usual = self.scene.as_ref().map(|(last, _)| usual_speed(last));
+                if is_new || self.pace.speed == last_usual {
+                    self.pace = Pace::new(Some(usual_speed(&scene)));
+                }
+                if is_new {
+                    self.is_playing = true;
+                    self.reel = Reel::default();
+                }
+                self.scene = Some((scene, description));
+                let Versions { scene, states, weights, status } = self.versions;
+                self.versions =
+                    Versions { scene: scene + 1, states: states + 1, weights: weights + 1, status };
+            }
+        }
+        Ok(())
+    }
+
+    fn advance(&mut self, steps: usize) -> Result<()> {
+        if steps == 0 {
+            return Ok(());
+        }
+        let start = Instant::now();
+        let scene = self.scene()?;
+        let before = scene.steps();
+        let outcome = scene.advance(steps);
+        let (taken, is_learning, has_ended) =
+            (scene.steps() - before, scene.is_learning(), scene.ending.is_some());
+        self.pace.stepped(taken, start);
+        self.versions.status += 1;
+        self.versions.states += 1;
+        self.versions.weights += u64::from(is_learning);
+        self.is_playing &= outcome.is_ok();
+        outcome?;
+        if is_learning && has_ended { self.restart(|_| (), false) } else { Ok(()) }
+    }
+
+    fn tell_watchers(&mut self) -> Result<()> {
+        let versions = self.versions;
+        let Some(first) = self.watchers.values().find(|watcher| watcher.is_due(versions)) else {
+            return Ok(());
+        };
+        let start = Instant::now();
+        let scene = self
+            .scene
+            .as_ref()
+            .filter(|_| self.job.is_none())
+            .map(|(scene, description)| (&**scene, description));
+        if let Some((scene, _)) = scene.filter(|_| self.recorded != versions.states) {
+            self.recorded = versions.states;
+            self.reel.record(scene, &first.look.slice)?;
+            self.progress = scene.progress()?;
+        }
+        let status = json!({
+            "is_playing": self.is_playing,
+            "speed": self.pace.speed,
+            "rate": self.pace.rate.filter(|_| self.is_stepping()),
+            "job": self.job.as_ref().map(Job::report),
+            "notice": self.notice,
+            "progress": self.progress,
+        });
+        let news = News { versions, status: &status, scene };
+        let due = self.watchers.values_mut().filter(|watcher| watcher.is_due(versions));
+        let told: Vec<Result<()>> = due.map(|watcher| watcher.tell(&news)).collect();
+        self.pace.framed(start);
+        told.into_iter().collect()
+    }
+}
