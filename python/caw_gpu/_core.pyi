@@ -9,6 +9,7 @@ __all__ = [
     "Lattice",
     "Model",
     "Predicted",
+    "Stage",
     "alignment",
     "bench",
     "devices",
@@ -19,6 +20,7 @@ __all__ = [
     "load",
     "main",
     "memorize",
+    "page_files",
     "recall",
     "relax",
     "settings",
@@ -30,6 +32,7 @@ __all__ = [
     "sweep",
     "values",
     "verify",
+    "watch",
 ]
 
 VERSION: str
@@ -68,6 +71,15 @@ class Predicted:
     def model(self) -> Model: ...
     def plot(self, path: str | PathLike[str]) -> None: ...
 
+@final
+class Stage:
+    def send(self, number: int, message: bytes) -> None: ...
+    def leave(self, number: int) -> None: ...
+    def receive(self) -> tuple[int, bytes] | None: ...
+    def close(self) -> None: ...
+
+def page_files() -> tuple[str, str]: ...
+def watch(model: Model, given: dict[str, Any]) -> Stage: ...
 def main(arguments: list[str]) -> int: ...
 def settings() -> str: ...
 def load(path: str | PathLike[str]) -> Model: ...

@@ -178,6 +178,10 @@ class StartSystem(Compute, total=False):
     drop_weights: float
 
 
+class Watch(Compute, total=False):
+    seed: int
+
+
 class Fit(Compute, total=False):
     discrete: bool
     radii: int | Sequence[int]

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
     from typing_extensions import Unpack
 
-    from ._keywords import Field, Path, Recall, Relax, StartMemory, StartRule, Verify
+    from ._keywords import Field, Path, Recall, Relax, StartMemory, StartRule, Verify, Watch
+    from ._widget import View
 
 NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
 ERRORS = {"RMS": "rms", "persistence": "persistence_rms", "damped": "damped_rms", "climatology": "climatology_rms"}
@@ -102,6 +103,13 @@ class Rule:
         """Puts the rule on a back end in the first state that `relax` would take, and leaves the stepping to you."""
         with watched(keywords, init=init) as passed:
             return Live(_core.start_rule(self._model, passed))
+
+    def view(self, **keywords: Unpack[Watch]) -> View:
+        """Gives a notebook widget in which the rule runs, under your brush. It needs `caw-gpu[notebook]`."""
+        from ._widget import View
+
+        with watched(keywords) as passed:
+            return View(_core.watch(self._model, passed))
 
     def verify(
         self, tolerance: float = 0.02, steps: int = 1000, *, arrays: bool = False, **keywords: Unpack[Verify]

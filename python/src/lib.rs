@@ -10,6 +10,7 @@ mod meaning;
 mod rule;
 mod series;
 mod tasks;
+mod view;
 mod warnings;
 
 use pyo3::prelude::*;
@@ -27,8 +28,9 @@ mod _core {
         rule::{Model, Predicted},
         tasks::{
             bench, devices, fit, forecast, learn, load, memorize, recall, relax, settings, simulate,
-            start_memory, start_rule, start_system, sweep, verify,
+            start_memory, start_rule, start_system, sweep, verify, watch,
         },
+        view::{Stage, page_files},
     };
 
     #[pymodule_export]

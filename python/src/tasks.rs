@@ -21,6 +21,7 @@ use crate::{
     meaning,
     rule::{Model, Predicted, json},
     series,
+    view::Stage,
 };
 
 type Keywords<'a, 'py> = &'a Bound<'py, PyDict>;
@@ -61,6 +62,7 @@ pub fn settings() -> String {
     all.push(("start_rule", commands::live::rule_settings()));
     all.push(("start_memory", commands::live::memory_settings()));
     all.push(("start_system", commands::live::system_settings()));
+    all.push(("view_rule", commands::view::rule_settings()));
     json(&all)
 }
 
@@ -143,6 +145,12 @@ pub fn recall<'py>(model: &Model, given: Keywords<'_, 'py>) -> PyResult<(Floats<
         Ok((json(&recalled.report), recalled.states()?))
     })?;
     Ok((to_python(given.py(), states)?, report))
+}
+
+#[pyfunction]
+pub fn watch(model: &Model, given: Keywords<'_, '_>) -> PyResult<Stage> {
+    let task = Task::new(commands::view::rule_settings(), given)?.on_rule(model)?;
+    task.run(commands::view::of_rule).map(Stage::new)
 }
 
 #[pyfunction]

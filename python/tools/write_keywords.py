@@ -58,6 +58,7 @@ TASKS: dict[str, tuple[str, Callable[..., object]]] = {
     "StartRule": ("start_rule", caw.Rule.start),
     "StartMemory": ("start_memory", caw.Memory.start),
     "StartSystem": ("start_system", caw.start),
+    "Watch": ("view_rule", caw.Rule.view),
     "Fit": ("fit", caw.fit),
     "Predict": ("forecast", caw.forecast),
     "Bench": ("bench", caw.bench),
