@@ -18,7 +18,7 @@ const HINTS = {
   memory: "One rule holds all these patterns. Drag to erase a part, and watch it return.",
   cycle: "Each frame leads to the next. Drag to erase a part, and watch it return.",
   system: "A known system, run as a rule with weights. Drag to change its cells.",
-  forecast: "Each step is a frame ahead, shown as its departure from the normal.",
+  forecast: "The departures from the normal. Each step of the local weights carries them a frame ahead, and they fade.",
   rule: "The rule runs with its weights frozen. Drag to damage it.",
 };
 const LEARNING_HINT = "Each cell corrects its own weights, until the lattice shows the target.";
@@ -104,7 +104,7 @@ export class App {
   build(isEmbedded) {
     const examples = element("div", { class: "segments", role: "group", "aria-label": "Examples" }, ...this.examples);
     this.sources.append(examples, this.uploader.button, this.uploader.picker);
-    this.stage.root.append(this.readout, this.toolbar.zoomButtons, this.job, this.notice);
+    this.stage.root.append(this.readout, this.job, this.notice);
     const caption = element("p", { class: "caption" }, this.title, this.hint);
     const footer = element("p", { class: "status" }, this.facts, this.pace);
     const main = element("div", { class: "main" }, caption, this.stage.root, this.toolbar.root, footer);
@@ -155,7 +155,7 @@ export class App {
     this.problem = null;
     if (hasNewShape) {
       this.stage.camera.show(scene);
-      this.stage.pin = [Math.floor(scene.rows / 2), Math.floor(scene.columns / 2)];
+      this.stage.pin = [scene.is_line ? 0 : Math.floor(scene.rows / 3), Math.floor(scene.columns / 3)];
       this.stage.point = null;
     }
     this.toolbar.show(scene, hasNewShape);

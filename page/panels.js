@@ -133,7 +133,11 @@ export class SavingPanel {
 
   /** @param {Progress} progress */
   update(progress) {
-    setText(this.commands, progress.commands.join("\n"));
+    if (this.commands.textContent !== progress.commands.join("\n")) {
+      // A browser would break a flag at its hyphens.
+      const words = progress.commands.join("\n").split(/(\s)/);
+      this.commands.replaceChildren(...words.map((word) => (word.trim() ? element("span", {}, word) : word)));
+    }
     this.edited.hidden = !progress.is_edited;
   }
 }

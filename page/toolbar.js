@@ -76,19 +76,13 @@ export class Toolbar {
       0: () => fit.click(),
       ...Object.fromEntries(this.tools.map((tool) => [tool.value[0], () => tool.click()])),
     };
-    this.zoomButtons = element(
-      "div",
-      { class: "segments zoom", role: "group", "aria-label": "Zoom" },
-      zoomOut,
-      fit,
-      zoomIn,
-    );
+    const zoom = element("div", { class: "segments", role: "group", "aria-label": "Zoom" }, zoomOut, fit, zoomIn);
     const tools = element("div", { class: "segments", role: "group", "aria-label": "Tool" }, ...this.tools);
     this.root = element(
       "fieldset",
       { class: "toolbar", "aria-label": "Controls" },
       element("div", { class: "group" }, this.play, step, reset, this.speed.root),
-      element("div", { class: "group" }, tools, this.colour, this.size.root),
+      element("div", { class: "group" }, tools, this.colour, this.size.root, zoom),
       this.sliceRow,
     );
     this.choose(this.chosenTool);

@@ -189,10 +189,10 @@ def test_life_runs_and_is_painted_with_the_keyboard_alone(view):
     for _ in range(6):
         keys.press("Tab")
     expect(tab["canvas.marks"]).to_be_focused()
-    for key in ["p", *"[" * 8, *["ArrowUp"] * 8, "ArrowLeft", "Enter"]:
+    for key in ["p", *"[" * 8, *["ArrowUp"] * 4, "ArrowLeft", "Enter"]:
         keys.press(key)
-    tab.shows("(2, 15) 1", ".readout")
-    state[2, 15] = 1
+    tab.shows("(2, 9) 1", ".readout")
+    state[2, 9] = 1
     assert_array_equal(tab.cells(state.shape), in_grey(255 * state))
     keys.press(".")
     expect(tab.slider("Speed")).to_have_attribute("aria-valuetext", "60/s")
@@ -216,16 +216,18 @@ def test_further_axes_get_a_slider_and_a_forecast_its_frames(view, evolve):
     tab.pause()
     tab.restart(1)
     tab.slider("Axis 0").fill("4")
-    tab.shows("Cell (4, 6, 7)")
+    tab.shows("Cell (4, 4, 4)")
     assert_coloured_by(tab.cells((12, 14)), rule.relax("random", 1)[4])
 
     model = caw.forecast(evolve(60, noise=0.1), lags=2, radius=1, period=0).model
     model.save("model.safetensors")
     tab.drop(**{"model.safetensors": "model.safetensors"})
     expect(tab.slider("Frames back")).to_be_visible()
-    tab.pause()
-    tab.restart(1)
-    assert_coloured_by(tab.cells((12, 16)), model.relax(steps=1)[0])
+    tab.reaches(0)
+    tab.step(1)
+    departures, colours = model.relax(steps=1)[0], tab.cells((12, 16))
+    is_clear = abs(departures) > 0.1 * abs(departures).max()
+    assert_array_equal((colours[..., 0] > colours[..., 2])[is_clear], departures[is_clear] > 0)
 
 
 def test_a_large_lattice_is_zoomed_and_panned_with_frames_of_the_screen_s_size(view, program):

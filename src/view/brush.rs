@@ -44,7 +44,7 @@ impl Stroke {
         };
         let value = match self.tool {
             // Where the values have both signs, nothing is 0. Otherwise it is the darkest.
-            Tool::Erase if low < 0.0 && high > 0.0 => 0.0,
+            Tool::Erase if low * high < 0.0 => 0.0,
             Tool::Erase => low,
             _ => low * (1.0 - brightness) + high * brightness,
         };

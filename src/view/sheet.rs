@@ -59,16 +59,17 @@ impl Sheet {
         let axes = &rule.shape()[..rule.shape().len() - usize::from(is_colour)];
         let columns = axes[axes.len() - 1];
         let history_rows =
-            (columns / 2).min(HISTORY_VALUES / columns).clamp(HISTORY_ROWS[0], HISTORY_ROWS[1]);
+            (columns / 2).clamp(HISTORY_ROWS[0], HISTORY_ROWS[1]).min(HISTORY_VALUES / columns).max(2);
         // A forecast's meaning is that of one frame.
         let row_axis = axes.len().checked_sub(2 + usize::from(rule.notes.forecaster.is_some()));
         let ruler = row_axis.map(|axis| rule.notes.meaning.ruler(axis));
+        let palette = Film::new(&rule)?.palette;
         let mut sheet = Self {
             leading: axes[..axes.len().saturating_sub(2)].to_vec(),
             rows: if axes.len() == 1 { history_rows } else { axes[axes.len() - 2] },
             columns,
             channels: if is_colour { 3 } else { 1 },
-            palette: Film::new(&rule)?.palette,
+            palette: if rule.notes.forecaster.is_some() { palette.centred() } else { palette },
             is_flipped: ruler.is_some_and(|ruler| ruler.is_northward && ruler.rises == Some(true)),
             history: (axes.len() == 1).then(VecDeque::new),
         };

@@ -69,7 +69,8 @@ pub struct Worker {
 /// Steps a second at which the eye can follow it.
 fn usual_speed(scene: &Scene) -> f64 {
     match &scene.automaton().notes {
-        notes if notes.memory.is_some() || notes.forecaster.is_some() => 10.0,
+        notes if notes.memory.is_some() => 10.0,
+        notes if notes.forecaster.is_some() => 2.0,
         _ if scene.is_learning() => 30.0,
         notes if notes.system.is_some() => 30.0,
         _ => 5.0,
@@ -172,6 +173,8 @@ impl Worker {
                 self.is_playing = matches!(request, Request::Play);
                 self.pace = Pace::new(self.pace.speed);
             }
+            // Most jobs are over before a page shows them, so these are no mistake of the user's.
+            Request::Step | Request::Stroke(_) if self.job.is_some() => {}
             Request::Step => {
                 self.is_playing = false;
                 self.advance(1)?;
@@ -291,7 +294,8 @@ impl Worker {
                     self.pace = Pace::new(Some(usual_speed(&scene)));
                 }
                 if is_new {
-                    self.is_playing = true;
+                    // A forecast fades within a few steps, so it waits to be seen.
+                    self.is_playing = scene.automaton().notes.forecaster.is_none();
                     self.reel = Reel::default();
                 }
                 self.scene = Some((scene, description));
