@@ -29,7 +29,8 @@ fn execute(call: Call<'_>) -> Result<Summary> {
     // A memory's inputs are single bits.
     let planes_a_term = if report.holdings.is_some() { 1 } else { 2 };
     let held = bytes(4 * automaton.rank.map_or(count, |rank| planes_a_term * rank * automaton.cells) as u64);
-    summary.line("weights", format!("{count} ({held}), from {weights_min:.4} to {weights_max:.4}"));
+    let sample = if report.weights_are_sampled { " in a sample" } else { "" };
+    summary.line("weights", format!("{count} ({held}), from {weights_min:.4} to {weights_max:.4}{sample}"));
     report.system.iter().for_each(|system| summary.line("system", printable(system)));
     report
         .levels

@@ -9,6 +9,10 @@ use crate::{
     model::{Description, Holdings, Learning, Plane, Rule},
 };
 
+/// A memory may have billions of weights, each of which would have to be worked out.
+const MOST_SPELLED: usize = 1 << 24;
+const CELLS_TOGETHER: usize = 48;
+
 /// What a rule is, and how it came about.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -41,6 +45,9 @@ pub struct Report {
     pub weights_min: f32,
     /// The greatest weight.
     pub weights_max: f32,
+    /// Whether those two are of evenly spaced cells alone, as they are in a large memory.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub weights_are_sampled: bool,
 }
 
 /// Describes a rule, which takes one pass over its weights.
@@ -54,14 +61,23 @@ pub struct Report {
 /// # Ok::<(), caw_gpu::Error>(())
 /// ```
 pub fn run(rule: &Rule, session: &Session) -> Result<Report> {
-    let mut weights_min = f32::MAX;
-    let mut weights_max = f32::MIN;
+    let spacing = if rule.notes.memory.is_some() { rule.model.work().div_ceil(MOST_SPELLED) } else { 1 };
+    let (mut weights_min, mut weights_max) = (f32::MAX, f32::MIN);
     session.task(|session| {
-        rule.scan(Plane::Weights, |weights| {
+        let mut take = |weights: &mut [f32]| {
             weights_min = weights.iter().copied().fold(weights_min, f32::min);
             weights_max = weights.iter().copied().fold(weights_max, f32::max);
             session.cancel.check()
-        })
+        };
+        if spacing == 1 {
+            return rule.scan(Plane::Weights, take);
+        }
+        let mut weights = vec![0.0; CELLS_TOGETHER.min(rule.model.cells()) * rule.model.neighbors()];
+        for first in (0..=rule.model.work() - weights.len()).step_by(spacing * weights.len()) {
+            rule.sources[&Plane::Weights].fill(first, &mut weights)?;
+            take(&mut weights)?;
+        }
+        Ok(())
     })?;
     Ok(Report {
         format_version: rule.format_version(),
@@ -77,5 +93,6 @@ pub fn run(rule: &Rule, session: &Session) -> Result<Report> {
         error: rule.errors().last().copied(),
         weights_min,
         weights_max,
+        weights_are_sampled: spacing > 1,
     })
 }

@@ -191,3 +191,18 @@ fn a_version_3_file_opens_whole_and_steps_as_documented() {
     caw_gpu::Rule::open(desk.path("m.safetensors")).unwrap().save(desk.path("again.safetensors")).unwrap();
     assert_eq!(desk.bytes("again.safetensors"), file);
 }
+
+#[test]
+fn info_samples_the_weights_of_a_large_memory() {
+    let desk = Desk::new();
+    desk.save("p.npy", &[1, 80, 80], &bits(1, 6400, 0.5));
+    desk.json("memorize p.npy --radius 30 --out m.safetensors");
+    let info = desk.json("info m.safetensors");
+    // With one pattern, each weight is plus or minus 1 / 1.01 K.
+    let sizes =
+        [-number(&info, "weights_min"), number(&info, "weights_max")].map(|size| size * 1.01 * 61.0 * 61.0);
+    assert!(
+        info["weights_are_sampled"] == true && sizes.iter().all(|size| (size - 1.0).abs() < 1e-5),
+        "{info}"
+    );
+}
