@@ -49,6 +49,6 @@ pub fn assemble(facts: Facts, mut gains: Vec<f32>, levels: Vec<u16>) -> Option<M
     let codes: Vec<u16> = levels.into_iter().map(code_of_level).collect();
     gains.reserve_exact(GROUP);
     gains.extend([0.0; GROUP]);
-    let terms = SignedTerms { gains, ..SignedTerms::of_codes(coding, &codes) };
+    let terms = SignedTerms::new(coding, &codes, gains);
     Some(Memory { facts, codes: Arc::new(codes), terms: Arc::new(terms) })
 }

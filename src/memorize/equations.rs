@@ -13,29 +13,6 @@ const RIDGE: f32 = 0.01;
 /// Rows that share each load of another.
 const TOGETHER: usize = 4;
 
-/// Where the results for some pixels go.
-pub struct Results<'a> {
-    /// `[cell][pattern]`.
-    pub gains: &'a mut [f32],
-    /// For each cell, its least sum at any pattern, times the sign that it should get.
-    pub margins: &'a mut [f32],
-    /// For each cell, the root of the sum of its squared weights.
-    pub norms: &'a mut [f32],
-}
-
-impl<'a> Results<'a> {
-    /// Takes those of the first cells away.
-    pub fn split_off(&mut self, cells: usize, rank: usize) -> Self {
-        let front =
-            |values: &mut &'a mut [f32], count: usize| values.split_off_mut(..count).unwrap_or_default();
-        Self {
-            gains: front(&mut self.gains, cells * rank),
-            margins: front(&mut self.margins, cells),
-            norms: front(&mut self.norms, cells),
-        }
-    }
-}
-
 pub struct Equations<'a> {
     distances: &'a Distances,
     is_cycle: bool,
@@ -49,6 +26,10 @@ pub struct Equations<'a> {
     /// The planes' rows as they were at first.
     targets: Vec<Aligned>,
     column: Vec<Aligned>,
+    /// For each pattern, the least sum so far of any cell, times the sign that it should get.
+    margins: Vec<Aligned>,
+    /// The least margin so far of any cell, over the norm of its weights.
+    stability: Aligned,
 }
 
 #[inline(always)]
@@ -90,12 +71,22 @@ impl<'a> Equations<'a> {
             matrix: vectors(distances.rank + window.planes + TOGETHER),
             targets: vectors(window.planes),
             column: vectors(1),
+            margins: vec![Aligned([f32::MAX; LANES]); distances.rank],
+            stability: Aligned([f32::MAX; LANES]),
         }
     }
 
     pub fn bytes_needed(distances: &Distances, planes: usize) -> u128 {
         let vectors = distances.len() + distances.rank * (distances.rank + 2 * planes + TOGETHER);
         size_of::<Aligned>() as u128 * vectors as u128
+    }
+
+    pub fn margin(&self, pattern: usize) -> f32 {
+        self.margins[pattern].0.into_iter().fold(f32::MAX, f32::min)
+    }
+
+    pub fn stability(&self) -> f32 {
+        self.stability.0.into_iter().fold(f32::MAX, f32::min)
     }
 
     /// Takes the next pixel's summed distances, and says whether all lanes are now taken.
@@ -105,15 +96,16 @@ impl<'a> Equations<'a> {
         self.count == LANES
     }
 
-    /// Solves for the pixels that wait, and says how many there were.
+    /// Solves for the pixels that wait, takes their place from the front of `gains`, and says how many there were.
     #[inline(always)]
-    pub fn solve<S: Simd>(&mut self, simd: S, first_pixel: usize, results: &mut Results<'_>) -> usize {
+    pub fn solve<S: Simd>(&mut self, simd: S, first_pixel: usize, gains: &mut &mut [f32]) -> usize {
         let pixels = std::mem::take(&mut self.count);
         if pixels > 0 {
             self.set_up(simd, first_pixel, pixels);
             self.factor(simd);
             self.substitute(simd);
-            self.deliver(simd, results.split_off(pixels * self.planes, self.distances.rank));
+            self.measure(simd);
+            self.deliver(gains.split_off_mut(..pixels * self.targets.len()).unwrap_or_default());
         }
         pixels
     }
@@ -122,7 +114,9 @@ impl<'a> Equations<'a> {
     fn set_up<S: Simd>(&mut self, simd: S, first_pixel: usize, pixels: usize) {
         let distances = self.distances;
         let rank = distances.rank;
-        for (lane, sums) in self.waiting.chunks(distances.len()).enumerate() {
+        // Spare lanes repeat the last pixel.
+        for lane in 0..LANES {
+            let sums = &self.waiting[lane.min(pixels - 1) * distances.len()..];
             for (pattern, row) in self.matrix.chunks_mut(rank).take(rank).enumerate() {
                 for (entry, &distance) in row[..pattern].iter_mut().zip(&sums[distances.start_of(pattern)..])
                 {
@@ -191,25 +185,26 @@ impl<'a> Equations<'a> {
 
     /// The sums at the patterns are `G g = t - ridge g`, so the margins and the norms need no weights.
     #[inline(always)]
-    fn deliver<S: Simd>(&self, simd: S, results: Results<'_>) {
+    fn measure<S: Simd>(&mut self, simd: S) {
         let rank = self.distances.rank;
-        let solved = &self.matrix[rank * rank..][..self.targets.len()];
-        for (lane, gains) in results.gains.chunks_mut(solved.len()).enumerate() {
-            gains.iter_mut().zip(solved).for_each(|(gain, solved)| *gain = solved.0[lane]);
-        }
-        for (plane, (gains, targets)) in solved.chunks(rank).zip(self.targets.chunks(rank)).enumerate() {
+        for (gains, targets) in self.matrix[rank * rank..].chunks(rank).zip(self.targets.chunks(rank)) {
             let (mut least, mut square) = (splat(simd, f32::MAX), splat(simd, 0.0));
-            for (gain, target) in gains.iter().zip(targets) {
+            for ((gain, target), margin) in gains.iter().zip(targets).zip(&mut self.margins) {
                 let (gain, target) = (load(simd, gain), load(simd, target));
                 let sum = gain.mul_add(-RIDGE * self.neighbors, target);
+                margin.0 = load(simd, margin).min(sum * target).to_array();
                 least = least.min(sum * target);
                 square = sum.mul_add(gain, square);
             }
-            let (least, norm) = (least.to_array(), square.max(0.0).sqrt().to_array());
-            for (lane, cell) in (plane..results.margins.len()).step_by(self.planes).enumerate() {
-                results.margins[cell] = least[lane];
-                results.norms[cell] = norm[lane];
-            }
+            self.stability.0 = load(simd, &self.stability).min(least / square.max(1e-18).sqrt()).to_array();
+        }
+    }
+
+    #[inline(always)]
+    fn deliver(&self, gains: &mut [f32]) {
+        let solved = &self.matrix[self.distances.rank.pow(2)..][..self.targets.len()];
+        for (lane, gains) in gains.chunks_mut(solved.len()).enumerate() {
+            gains.iter_mut().zip(solved).for_each(|(gain, solved)| *gain = solved.0[lane]);
         }
     }
 }

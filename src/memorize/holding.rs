@@ -62,13 +62,18 @@ impl<'a> Trial<'a> {
         }
     }
 
-    /// For each pattern. A frame of a cycle is held if it follows exactly from those before it, for two laps.
+    /// For each pattern, unless the memory already knows it to be held. A frame of a cycle is held if it follows exactly
+    /// from those before it, for two laps.
     pub fn held(&mut self) -> Result<Vec<bool>> {
         let count = self.memory.count();
         if !self.memory.facts.is_cycle {
+            let known = self.memory.facts.held.clone();
             let is_firm =
                 |walk: Walk| !walk.has_strayed() && walk.states.iter().all(|state| state.abs() > FAINT);
-            return (0..count).map(|pattern| self.walk(pattern, MOST_STEPS).map(is_firm)).collect();
+            let is_held = |(pattern, &is_known): (usize, &bool)| {
+                Ok(is_known || is_firm(self.walk(pattern, MOST_STEPS)?))
+            };
+            return known.iter().enumerate().map(is_held).collect();
         }
         let mut held = vec![true; count];
         let mut done = 0;

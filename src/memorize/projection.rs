@@ -5,10 +5,7 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
-use super::{
-    distances::Distances,
-    equations::{Equations, Results},
-};
+use super::{distances::Distances, equations::Equations};
 use crate::{
     automaton::{Observer, Progress},
     backend::Session,
@@ -21,14 +18,15 @@ use crate::{
 /// The multiply-adds that a thread does between looks at the token.
 const TURN: usize = 1 << 30;
 
-/// The gains at one radius. [`Results`] describes the arrays.
+/// The gains at one radius.
 pub struct Projection {
     pub radius: usize,
-    pub window: Window,
     /// As [`SignedTerms`] holds them.
     pub gains: Vec<f32>,
+    /// For each pattern, the least sum of any cell there, times the sign that it should get.
     pub margins: Vec<f32>,
-    pub norms: Vec<f32>,
+    /// The least distance of a pattern from any cell's threshold, in units of that cell's weights (Gardner's stability).
+    pub stability: f32,
 }
 
 struct Band<'a> {
@@ -37,17 +35,18 @@ struct Band<'a> {
     /// The distances of each pixel in a row, summed over the rows of its window. Empty before the first row.
     sums: Vec<i32>,
     equations: Equations<'a>,
-    results: Results<'a>,
+    /// Of those rows.
+    gains: &'a mut [f32],
 }
 
 impl Band<'_> {
     fn advance(&mut self, count: usize, window: &Window, distances: &Distances, level: Level) {
-        let Self { rows, sums, equations, results } = self;
+        let Self { rows, sums, equations, gains } = self;
         let first_pixel_at = |place: usize| window.wrapped(0, place) * window.row_pixels();
         let side = window.sides[0];
         let mut solved = rows.start * window.row_pixels();
         let mut solve = |equations: &mut Equations<'_>| {
-            solved += dispatch!(level, simd => equations.solve(simd, solved, results));
+            solved += dispatch!(level, simd => equations.solve(simd, solved, gains));
         };
         for row in rows.take(count) {
             if sums.is_empty() {
@@ -89,11 +88,11 @@ impl Projection {
             message!(["use fewer or smaller patterns, or fewer ", setting("bits")]),
         )?;
         let mut gains = vec![0.0; cells * rank + GROUP];
-        let mut margins = vec![0.0; cells];
-        let mut norms = vec![0.0; cells];
-        let mut results = Results { gains: &mut gains, margins: &mut margins, norms: &mut norms };
+        let mut rest = &mut gains[..];
         let band = |rows: Range<usize>| Band {
-            results: results.split_off(rows.len() * window.row_pixels() * window.planes, rank),
+            gains: rest
+                .split_off_mut(..rows.len() * window.row_pixels() * window.planes * rank)
+                .unwrap_or_default(),
             equations: Equations::new(distances, &window, is_cycle),
             sums: Vec::new(),
             rows,
@@ -108,13 +107,11 @@ impl Projection {
             bands.par_iter_mut().for_each(|band| band.advance(rows_a_turn, &window, distances, level));
         }
         observer.progress(Progress::new("storing", rows, rows));
-        drop(bands);
-        Ok(Self { radius, window, gains, margins, norms })
-    }
-
-    /// The least distance of a pattern from any cell's threshold, in units of that cell's weights (Gardner's stability).
-    pub fn stability(&self) -> f32 {
-        let stabilities = self.margins.iter().zip(&self.norms).map(|(margin, norm)| margin / norm.max(1e-9));
-        stabilities.fold(f32::MAX, f32::min)
+        let least = |of: &dyn Fn(&Equations<'_>) -> f32| {
+            bands.iter().map(|band| of(&band.equations)).fold(f32::MAX, f32::min)
+        };
+        let margins = (0..rank).map(|pattern| least(&|equations| equations.margin(pattern))).collect();
+        let stability = least(&|equations| equations.stability());
+        Ok(Self { radius, gains, margins, stability })
     }
 }

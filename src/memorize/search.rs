@@ -9,7 +9,7 @@ use crate::{
     error::Result,
     model::{
         MAX_NEIGHBORS, Rule,
-        memory::{Facts, Memory, SignedTerms, WeightSizes, shortfall},
+        memory::{Facts, Memory, SignedTerms},
     },
 };
 
@@ -21,8 +21,8 @@ const NEIGHBORS_A_PATTERN: usize = 56;
 const LEAST_NEIGHBORS_A_PATTERN: usize = 12;
 /// A wide radius is found to one part in this many.
 const PRECISION: usize = 20;
-/// Far more than the solver's rounding moves a margin.
-const ROUNDING: f32 = 0.01;
+/// With no margin below this, every state is over 0.95 in size, where `tanh` shrinks any deviation fourfold.
+const FIRM: f32 = 0.75;
 
 pub struct Search<'a> {
     /// Its radius and what it holds are yet to be found.
@@ -104,7 +104,7 @@ impl<'a> Search<'a> {
             let radius =
                 open.clone().find(|&radius| self.neighbors(radius) as f32 >= wanted).unwrap_or(open.end - 1);
             let projection = self.project(radius)?;
-            let stability = projection.stability();
+            let stability = projection.stability;
             if stability >= STABILITY {
                 open.end = radius - radius / PRECISION;
             } else {
@@ -126,23 +126,18 @@ impl<'a> Search<'a> {
         Projection::new(radius, window, &self.distances, self.facts.is_cycle, self.session, self.observer)
     }
 
-    /// Most memories can be proved to hold all their patterns at once. The others are stepped.
-    fn examine(&self, projection: Projection) -> Result<Found> {
-        let stability = projection.stability();
-        let Projection { radius, window, gains, mut margins, norms } = projection;
-        margins.iter_mut().for_each(|margin| *margin -= ROUNDING);
-        let root = (window.neighbors() as f32).sqrt();
-        let totals: Vec<f32> = norms.iter().map(|norm| root * norm).collect();
-        let sizes = WeightSizes { window: &window, totals: &totals, norms: &norms };
-        let prove = || sizes.lasting_shortfall(&margins, margins.iter().copied().map(shortfall).collect());
-        let (coding, codes) = (&self.facts.coding, &self.codes);
-        let (proof, signs) = rayon::join(prove, || SignedTerms::of_codes(coding, codes));
+    /// Only the patterns that are not firm need to be stepped.
+    fn examine(&self, Projection { radius, gains, margins, stability }: Projection) -> Result<Found> {
         let mut memory = Memory {
-            facts: Facts { radius, held: vec![true; self.distances.rank], ..self.facts.clone() },
+            facts: Facts {
+                radius,
+                held: margins.iter().map(|&margin| margin >= FIRM).collect(),
+                ..self.facts.clone()
+            },
             codes: self.codes.clone(),
-            terms: Arc::new(SignedTerms { gains, ..signs }),
+            terms: Arc::new(SignedTerms::new(&self.facts.coding, &self.codes, gains)),
         };
-        if proof.is_none() {
+        if memory.facts.held.contains(&false) {
             let held = Trial::new(&Rule::of_memory(memory.clone())?, &memory, self.session)?.held()?;
             memory.facts.held = held;
         }

@@ -1,5 +1,6 @@
 //! Proves that a rule relaxes to its target from every state, or finds a state from which it does not.
 
+mod basin;
 mod patterns;
 mod proof;
 mod refutation;

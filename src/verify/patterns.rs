@@ -2,7 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::report::{CELLS_LISTED, PatternProof, Report, Request, Verdict};
+use super::{
+    basin::{WeightSizes, shortfall},
+    report::{CELLS_LISTED, PatternProof, Report, Request, Verdict},
+};
 use crate::{
     automaton::{Observer, Progress},
     backend::Session,
@@ -12,7 +15,7 @@ use crate::{
     memory::ensure_room,
     model::{
         Plane, Rule,
-        memory::{Memory, STEEPNESS, WeightSizes, Window, shortfall},
+        memory::{Memory, STEEPNESS, Window},
     },
 };
 

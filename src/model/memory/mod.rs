@@ -1,12 +1,10 @@
 //! A memory: several patterns in one rule. `docs/memories.md` has the mathematics.
 
-mod basin;
 mod coding;
 mod contents;
 mod terms;
 mod window;
 
-pub use basin::{WeightSizes, shortfall};
 pub use coding::{Coding, MOST_BITS, code_of_level, level_of_code};
 pub use contents::{Facts, Memory, SETTLED};
 pub use terms::{GROUP, SignedTerms};

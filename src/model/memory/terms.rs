@@ -28,11 +28,12 @@ impl SignedTerms {
         cells as u128 * (4 * rank + 2 * rank.div_ceil(GROUP)) as u128
     }
 
-    /// With no gains yet. `codes` is `[pattern][value]`.
-    pub fn of_codes(coding: &Coding, codes: &[u16]) -> Self {
+    /// `codes` is `[pattern][value]`.
+    pub fn new(coding: &Coding, codes: &[u16], gains: Vec<f32>) -> Self {
         let count = coding.count();
-        let mut terms = Self::zeroed(count * coding.bits, codes.len() / count);
-        let groups = terms.groups();
+        let rank = codes.len() / count;
+        let groups = rank.div_ceil(GROUP);
+        let mut terms = Self { rank, gains, signs: vec![0; count * coding.bits * groups] };
         dispatch!(Level::new(), simd => {
             for (value, signs) in terms.signs.chunks_mut(coding.bits * groups).enumerate() {
                 for (group, patterns) in codes.chunks(GROUP * count).enumerate() {

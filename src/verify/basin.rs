@@ -4,7 +4,7 @@
 //! its sum at the pattern itself, times the sign that it should get. Bounds on the shortfalls give bounds on those of
 //! the next step. Once these are no larger, they hold for every later step too.
 
-use super::window::{STEEPNESS, Window};
+use crate::model::memory::{STEEPNESS, Window};
 
 const MOST_ROUNDS: usize = 40;
 /// Bounds are widened by this in each round, so that they come to rest beyond their limit and not before it.
