@@ -26,7 +26,9 @@ def test_the_file_and_a_step_follow_the_recipe(tmp_path):
     signs = np.moveaxis(np.unpackbits(gray[..., None], axis=-1) * 2.0 - 1, 0, 2)
     gains = np.linalg.solve(box(signs @ signs.swapaxes(2, 3), 2) + 0.01 * 200 * np.eye(5), signs)
     with safe_open(tmp_path / "m.safetensors", "numpy") as file:
-        assert_allclose(file.get_tensor("gains"), gains.swapaxes(2, 3), atol=1e-7)
+        # Each is rounded to 15 bits of its cell's largest.
+        stored = file.get_tensor("gains") * file.get_tensor("scales")[..., None]
+        assert_allclose(stored, gains.swapaxes(2, 3), rtol=0, atol=abs(gains).max() * 2.0**-14)
         assert_array_equal(file.get_tensor("patterns"), PATTERNS)
 
     cue = np.random.default_rng(1).integers(0, 256, (14, 18), dtype=np.uint8)
@@ -34,7 +36,7 @@ def test_the_file_and_a_step_follow_the_recipe(tmp_path):
     sums = (gains * box(signs @ state[..., None], 2)).sum(axis=2)
     stepped = memory.recall(cue, steps=1).astype(np.uint8)
     found = np.unpackbits((stepped ^ (stepped >> 1))[..., None], axis=-1)
-    assert_array_equal(found[abs(sums) > 1e-5], sums[abs(sums) > 1e-5] > 0)
+    assert_array_equal(found[abs(sums) > 1e-4], sums[abs(sums) > 1e-4] > 0)
 
 
 def test_a_memory_is_saved_loaded_and_pickled_and_the_program_agrees(tmp_path):

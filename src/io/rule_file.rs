@@ -17,7 +17,7 @@ use crate::{
     error::{Error, Result, bad_input, require, setting},
     meaning::Meaning,
     memory::ensure_room,
-    model::{Factors, Form, Learning, Model, Notes, Plane, Rule, Stencil},
+    model::{Factors, Form, Learning, Model, Notes, Plane, Rule, Stencil, memory::Gains},
     series::Forecaster,
 };
 
@@ -356,11 +356,9 @@ impl<'a> Reader<'a> {
     /// It is read whole, since every step needs all of it.
     fn memory(&self) -> Result<Rule> {
         let facts = serde_json::from_slice(&self.whole::<u8>("memory", Dtype::U8)?).map_err(damaged)?;
-        let memory = memory_file::assemble(
-            facts,
-            self.whole("gains", Dtype::F32)?,
-            self.whole("patterns", Dtype::U16)?,
-        );
+        let gains =
+            Gains { counts: self.whole("gains", Dtype::I16)?, scales: self.whole("scales", Dtype::F32)? };
+        let memory = memory_file::assemble(facts, gains, self.whole("patterns", Dtype::U16)?);
         let rule = Rule::of_memory(memory.ok_or_else(|| damaged("its patterns do not suit its gains"))?)?;
         let state = self.array("state", rule.shape())?;
         let is_sound = state.values().iter().all(|state| state.abs() < 1e9)

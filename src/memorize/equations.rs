@@ -5,13 +5,29 @@ use fearless_simd::{f32x16, prelude::*};
 use super::distances::Distances;
 use crate::{
     backend::cpu::math::{Aligned, LANES, splat},
-    model::memory::Window,
+    model::memory::{Window, scale_for},
 };
 
 /// The ridge, as a share of K. It keeps the weights small where patterns are much alike.
 const RIDGE: f32 = 0.01;
 /// Rows that share each load of another.
 const TOGETHER: usize = 4;
+
+/// The place for the gains of the pixels that are left, as [`Gains`](crate::model::memory::Gains) holds them.
+pub struct Room<'a> {
+    pub counts: &'a mut [i16],
+    pub scales: &'a mut [f32],
+}
+
+impl Room<'_> {
+    /// Takes that of the first cells away.
+    pub fn split_off(&mut self, cells: usize, rank: usize) -> Self {
+        Self {
+            counts: self.counts.split_off_mut(..cells * rank).unwrap_or_default(),
+            scales: self.scales.split_off_mut(..cells).unwrap_or_default(),
+        }
+    }
+}
 
 pub struct Equations<'a> {
     distances: &'a Distances,
@@ -96,16 +112,16 @@ impl<'a> Equations<'a> {
         self.count == LANES
     }
 
-    /// Solves for the pixels that wait, takes their place from the front of `gains`, and says how many there were.
+    /// Solves for the pixels that wait, and says how many there were.
     #[inline(always)]
-    pub fn solve<S: Simd>(&mut self, simd: S, first_pixel: usize, gains: &mut &mut [f32]) -> usize {
+    pub fn solve<S: Simd>(&mut self, simd: S, first_pixel: usize, room: &mut Room<'_>) -> usize {
         let pixels = std::mem::take(&mut self.count);
         if pixels > 0 {
             self.set_up(simd, first_pixel, pixels);
             self.factor(simd);
             self.substitute(simd);
             self.measure(simd);
-            self.deliver(gains.split_off_mut(..pixels * self.targets.len()).unwrap_or_default());
+            self.deliver(simd, room.split_off(pixels * self.planes, self.distances.rank));
         }
         pixels
     }
@@ -201,10 +217,33 @@ impl<'a> Equations<'a> {
     }
 
     #[inline(always)]
-    fn deliver(&self, gains: &mut [f32]) {
-        let solved = &self.matrix[self.distances.rank.pow(2)..][..self.targets.len()];
-        for (lane, gains) in gains.chunks_mut(solved.len()).enumerate() {
-            gains.iter_mut().zip(solved).for_each(|(gain, solved)| *gain = solved.0[lane]);
+    fn deliver<S: Simd>(&mut self, simd: S, room: Room<'_>) {
+        /// Adding this rounds to a whole number, which lands in the low bits.
+        const ROUNDER: f32 = 12_582_912.0;
+        let rank = self.distances.rank;
+        let solved = &mut self.matrix[rank * rank..][..self.targets.len()];
+        for (plane, gains) in solved.chunks_mut(rank).enumerate() {
+            let mut largest = splat(simd, 0.0);
+            for gain in &*gains {
+                largest = largest.max(load(simd, gain).abs());
+            }
+            let scales = largest.to_array().map(scale_for);
+            let inverse = splat(simd, 1.0) / f32x16::load_array(simd, scales);
+            for gain in gains {
+                let count = (load(simd, gain) * inverse).min(f32::from(i16::MAX)).max(-f32::from(i16::MAX));
+                gain.0 = (count + ROUNDER).to_array();
+            }
+            room.scales[plane..]
+                .iter_mut()
+                .step_by(self.planes)
+                .zip(scales)
+                .for_each(|(own, scale)| *own = scale);
+        }
+        for (lane, counts) in room.counts.chunks_mut(solved.len()).enumerate() {
+            counts
+                .iter_mut()
+                .zip(&*solved)
+                .for_each(|(count, solved)| *count = solved.0[lane].to_bits() as i16);
         }
     }
 }

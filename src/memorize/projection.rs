@@ -5,13 +5,16 @@ use std::ops::Range;
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
-use super::{distances::Distances, equations::Equations};
+use super::{
+    distances::Distances,
+    equations::{Equations, Room},
+};
 use crate::{
     automaton::{Observer, Progress},
     backend::Session,
     error::{Result, message, setting},
     memory::ensure_room,
-    model::memory::{GROUP, SignedTerms, Window},
+    model::memory::{GROUP, Gains, SignedTerms, Window},
     ranges::pieces,
 };
 
@@ -21,8 +24,7 @@ const TURN: usize = 1 << 30;
 /// The gains at one radius.
 pub struct Projection {
     pub radius: usize,
-    /// As [`SignedTerms`] holds them.
-    pub gains: Vec<f32>,
+    pub gains: Gains,
     /// For each pattern, the least sum of any cell there, times the sign that it should get.
     pub margins: Vec<f32>,
     /// The least distance of a pattern from any cell's threshold, in units of that cell's weights (Gardner's stability).
@@ -35,18 +37,17 @@ struct Band<'a> {
     /// The distances of each pixel in a row, summed over the rows of its window. Empty before the first row.
     sums: Vec<i32>,
     equations: Equations<'a>,
-    /// Of those rows.
-    gains: &'a mut [f32],
+    room: Room<'a>,
 }
 
 impl Band<'_> {
     fn advance(&mut self, count: usize, window: &Window, distances: &Distances, level: Level) {
-        let Self { rows, sums, equations, gains } = self;
+        let Self { rows, sums, equations, room } = self;
         let first_pixel_at = |place: usize| window.wrapped(0, place) * window.row_pixels();
         let side = window.sides[0];
         let mut solved = rows.start * window.row_pixels();
         let mut solve = |equations: &mut Equations<'_>| {
-            solved += dispatch!(level, simd => equations.solve(simd, solved, gains));
+            solved += dispatch!(level, simd => equations.solve(simd, solved, room));
         };
         for row in rows.take(count) {
             if sums.is_empty() {
@@ -83,16 +84,14 @@ impl Projection {
         let of_thread = Equations::bytes_needed(distances, window.planes)
             + 8 * window.row_pixels() as u128 * distances.len() as u128;
         ensure_room(
-            SignedTerms::bytes_needed(cells, rank + 2) + threads as u128 * of_thread,
+            SignedTerms::bytes_needed(cells, rank) + threads as u128 * of_thread,
             "this memory",
             message!(["use fewer or smaller patterns, or fewer ", setting("bits")]),
         )?;
-        let mut gains = vec![0.0; cells * rank + GROUP];
-        let mut rest = &mut gains[..];
+        let mut gains = Gains::zeroed(cells, rank);
+        let mut room = Room { counts: &mut gains.counts, scales: &mut gains.scales };
         let band = |rows: Range<usize>| Band {
-            gains: rest
-                .split_off_mut(..rows.len() * window.row_pixels() * window.planes * rank)
-                .unwrap_or_default(),
+            room: room.split_off(rows.len() * window.row_pixels() * window.planes, rank),
             equations: Equations::new(distances, &window, is_cycle),
             sums: Vec::new(),
             rows,

@@ -67,7 +67,7 @@ fn sizes(rule: &Rule, session: &Session, observer: &mut dyn Observer) -> Result<
 fn roundings(memory: &Memory, window: &Window, totals: &[f32]) -> Vec<f32> {
     let factored_depth = window.planes + window.sides.iter().sum::<usize>() + memory.count() + 8;
     let rounding = |(cell, total): (usize, &f32)| {
-        let gains: f32 = memory.terms.gains_of(cell).iter().map(|gain| gain.abs()).sum();
+        let gains: f32 = (0..memory.count()).map(|pattern| memory.terms.gain(cell, pattern).abs()).sum();
         f32::EPSILON / 2.0 * window.neighbors() as f32 * (gains * factored_depth as f32 + total)
     };
     totals.iter().enumerate().map(rounding).collect()

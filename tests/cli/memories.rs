@@ -202,7 +202,7 @@ fn info_samples_the_weights_of_a_large_memory() {
     let sizes =
         [-number(&info, "weights_min"), number(&info, "weights_max")].map(|size| size * 1.01 * 61.0 * 61.0);
     assert!(
-        info["weights_are_sampled"] == true && sizes.iter().all(|size| (size - 1.0).abs() < 1e-5),
+        info["weights_are_sampled"] == true && sizes.iter().all(|size| (size - 1.0).abs() < 4e-5),
         "{info}"
     );
 }

@@ -11,6 +11,8 @@ use crate::{
 };
 
 pub const MOST_BITS: usize = 16;
+/// The loops over so many planes are unrolled.
+const USUAL_BITS: usize = 8;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Coding {
@@ -31,6 +33,25 @@ pub fn code_of_level(level: u16) -> u16 {
 
 pub fn level_of_code(code: u16) -> u16 {
     [1, 2, 4, 8].into_iter().fold(code, |level, shift| level ^ (level >> shift))
+}
+
+#[inline(always)]
+fn spread(code: u16, states: &mut [f32]) {
+    let top = 1 << (states.len() - 1);
+    for (plane, state) in states.iter_mut().enumerate() {
+        *state = if u32::from(code) & top >> plane == 0 { -1.0 } else { 1.0 };
+    }
+}
+
+#[inline(always)]
+fn signs(states: &[f32]) -> (u16, u16) {
+    let top = 1u32 << (states.len() - 1);
+    let mut both = 0;
+    for (plane, &state) in states.iter().enumerate() {
+        both |=
+            if state > 0.0 { top >> plane } else { 0 } | if state != 0.0 { top << 16 >> plane } else { 0 };
+    }
+    (both as u16, (both >> 16) as u16)
 }
 
 impl Coding {
@@ -88,17 +109,17 @@ impl Coding {
 
     /// The states of one value's planes.
     pub fn spread(&self, code: u16, states: &mut [f32]) {
-        for (plane, state) in states.iter_mut().enumerate() {
-            *state = f32::from(code >> (self.bits - 1 - plane) & 1) * 2.0 - 1.0;
+        match states.len() {
+            USUAL_BITS => spread(code, &mut states[..USUAL_BITS]),
+            _ => spread(code, states),
         }
     }
 
     /// For each value, the bits whose states are above 0, and those whose states are not 0.
     pub fn signs<'a>(&self, states: &'a [f32]) -> impl Iterator<Item = (u16, u16)> + use<'a> {
-        states.chunks_exact(self.bits).map(|planes| {
-            planes.iter().fold((0, 0), |(code, known), &state| {
-                (code << 1 | u16::from(state > 0.0), known << 1 | u16::from(state != 0.0))
-            })
+        states.chunks_exact(self.bits).map(|planes| match planes.len() {
+            USUAL_BITS => signs(&planes[..USUAL_BITS]),
+            _ => signs(planes),
         })
     }
 

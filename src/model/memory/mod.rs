@@ -7,5 +7,5 @@ mod window;
 
 pub use coding::{Coding, MOST_BITS, code_of_level, level_of_code};
 pub use contents::{Facts, Memory, SETTLED};
-pub use terms::{GROUP, SignedTerms};
+pub use terms::{GROUP, Gains, SignedTerms, scale_for};
 pub use window::{STEEPNESS, Window};

@@ -1,52 +1,81 @@
 //! A memory's factored weights: one term for each pattern, whose inputs are that pattern's signs.
 //!
-//! The terms of a cell lie side by side, so that vector lanes run across the patterns.
+//! The terms of a cell lie side by side, so that vector lanes run across the patterns. Reading the gains sets the pace
+//! of a step, so each is held in 16 bits: as a whole number, times a power of two that its cell's gains share.
 
 use fearless_simd::{Level, dispatch, prelude::*, u32x16};
 
-use super::coding::Coding;
+use super::{coding::Coding, window::Window};
 use crate::model::Plane;
 
 /// The patterns whose signs share a word.
 pub const GROUP: usize = 16;
 
 #[derive(Clone)]
+pub struct Gains {
+    /// `[cell][pattern]`, and then zeros, so that a whole group can be loaded from any place.
+    pub counts: Vec<i16>,
+    /// One for each cell.
+    pub scales: Vec<f32>,
+}
+
+#[derive(Clone)]
 pub struct SignedTerms {
     pub rank: usize,
-    /// `[cell][pattern]`, and then zeros, so that a whole group can be loaded from any place.
-    pub gains: Vec<f32>,
-    /// `[cell][group]`, with a bit set for each pattern in which the cell is +1.
+    planes: usize,
+    pub gains: Gains,
+    /// `[pixel][group][plane]`, with a bit set for each pattern in which the cell is +1.
     pub signs: Vec<u16>,
 }
 
-impl SignedTerms {
+/// The power of two of which the largest gain of a cell is from 2^14 up to 2^15.
+#[inline(always)]
+pub fn scale_for(largest: f32) -> f32 {
+    const EXPONENT: u32 = 0xff << 23;
+    f32::from_bits(largest.abs().max(1e-20).to_bits() & EXPONENT) / (1 << 14) as f32
+}
+
+impl Gains {
     pub fn zeroed(cells: usize, rank: usize) -> Self {
-        Self { rank, gains: vec![0.0; cells * rank + GROUP], signs: vec![0; cells * rank.div_ceil(GROUP)] }
+        Self { counts: vec![0; cells * rank + GROUP], scales: vec![0.0; cells] }
+    }
+}
+
+impl SignedTerms {
+    pub fn zeroed(window: &Window, rank: usize) -> Self {
+        let cells = window.pixels() * window.planes;
+        Self {
+            rank,
+            planes: window.planes,
+            gains: Gains::zeroed(cells, rank),
+            signs: vec![0; cells * rank.div_ceil(GROUP)],
+        }
     }
 
     pub fn bytes_needed(cells: usize, rank: usize) -> u128 {
-        cells as u128 * (4 * rank + 2 * rank.div_ceil(GROUP)) as u128
+        cells as u128 * (2 * rank + 4 + 2 * rank.div_ceil(GROUP)) as u128
     }
 
     /// `codes` is `[pattern][value]`.
-    pub fn new(coding: &Coding, codes: &[u16], gains: Vec<f32>) -> Self {
-        let count = coding.count();
-        let rank = codes.len() / count;
+    pub fn new(coding: &Coding, codes: &[u16], gains: Gains) -> Self {
+        let (count, channels) = (coding.count(), coding.channels());
+        let (rank, planes) = (codes.len() / count, channels * coding.bits);
         let groups = rank.div_ceil(GROUP);
-        let mut terms = Self { rank, gains, signs: vec![0; count * coding.bits * groups] };
+        let mut signs = vec![0; count * coding.bits * groups];
         dispatch!(Level::new(), simd => {
-            for (value, signs) in terms.signs.chunks_mut(coding.bits * groups).enumerate() {
-                for (group, patterns) in codes.chunks(GROUP * count).enumerate() {
-                    let code = |lane: usize| patterns.get(lane * count + value).map_or(0, |&code| code.into());
-                    let codes = u32x16::load_array(simd, std::array::from_fn(code));
-                    for plane in 0..coding.bits {
-                        let bit = 1 << (coding.bits - 1 - plane);
-                        signs[plane * groups + group] = (codes & bit).simd_eq(bit).to_bitmask() as u16;
+            for (pixel, signs) in signs.chunks_mut(planes * groups).enumerate() {
+                for (signs, patterns) in signs.chunks_mut(planes).zip(codes.chunks(GROUP * count)) {
+                    for (signs, value) in signs.chunks_mut(coding.bits).zip(pixel * channels..) {
+                        let code = |lane: usize| patterns.get(lane * count + value).map_or(0, |&code| code.into());
+                        let codes = u32x16::load_array(simd, std::array::from_fn(code));
+                        for (bit, word) in signs.iter_mut().rev().enumerate() {
+                            *word = (codes & (1 << bit)).simd_gt(0).to_bitmask() as u16;
+                        }
                     }
                 }
             }
         });
-        terms
+        Self { rank, planes, gains, signs }
     }
 
     pub fn groups(&self) -> usize {
@@ -54,41 +83,58 @@ impl SignedTerms {
     }
 
     /// Without the zeros at the end.
-    pub fn all_gains(&self) -> &[f32] {
-        &self.gains[..self.gains.len() - GROUP]
+    pub fn all_counts(&self) -> &[i16] {
+        &self.gains.counts[..self.gains.counts.len() - GROUP]
     }
 
-    pub fn gains_of(&self, cell: usize) -> &[f32] {
-        &self.gains[cell * self.rank..][..self.rank]
+    pub fn gain(&self, cell: usize, pattern: usize) -> f32 {
+        f32::from(self.gains.counts[cell * self.rank + pattern]) * self.gains.scales[cell]
+    }
+
+    /// Where a cell's sign in a pattern is: a word of `signs`, and its bit there.
+    pub fn place_of_sign(&self, cell: usize, pattern: usize) -> (usize, usize) {
+        let word = (cell / self.planes * self.groups() + pattern / GROUP) * self.planes + cell % self.planes;
+        (word, pattern % GROUP)
     }
 
     pub fn sign(&self, cell: usize, pattern: usize) -> f32 {
-        f32::from(self.signs[cell * self.groups() + pattern / GROUP] >> (pattern % GROUP) & 1) * 2.0 - 1.0
+        let (word, bit) = self.place_of_sign(cell, pattern);
+        f32::from(self.signs[word] >> bit & 1) * 2.0 - 1.0
     }
 
     /// Reads a term's gains or inputs, from cell `first` on.
     pub fn read(&self, plane: Plane, first: usize, out: &mut [f32]) {
         for (out, cell) in out.iter_mut().zip(first..) {
             *out = match plane {
-                Plane::Gains(pattern) => self.gains[cell * self.rank + pattern],
+                Plane::Gains(pattern) => self.gain(cell, pattern),
                 Plane::Inputs(pattern) => self.sign(cell, pattern),
                 _ => unreachable!("a memory has only states and terms"),
             };
         }
     }
 
+    /// What was read from other terms is kept exactly, in any order.
     pub fn write(&mut self, plane: Plane, first: usize, values: &[f32]) {
-        let groups = self.groups();
         for (&value, cell) in values.iter().zip(first..) {
             match plane {
-                Plane::Gains(pattern) => self.gains[cell * self.rank + pattern] = value,
+                Plane::Gains(pattern) => self.set_gain(cell, pattern, value),
                 Plane::Inputs(pattern) => {
-                    let (word, bit) =
-                        (&mut self.signs[cell * groups + pattern / GROUP], 1 << (pattern % GROUP));
-                    *word = if value > 0.0 { *word | bit } else { *word & !bit };
+                    let (word, bit) = self.place_of_sign(cell, pattern);
+                    self.signs[word] = self.signs[word] & !(1 << bit) | u16::from(value > 0.0) << bit;
                 }
                 _ => unreachable!("a memory has only states and terms"),
             }
         }
+    }
+
+    fn set_gain(&mut self, cell: usize, pattern: usize, gain: f32) {
+        let (counts, scale) =
+            (&mut self.gains.counts[cell * self.rank..][..self.rank], &mut self.gains.scales[cell]);
+        let needed = scale_for(gain);
+        if needed > *scale {
+            counts.iter_mut().for_each(|count| *count = (f32::from(*count) * (*scale / needed)) as i16);
+            *scale = needed;
+        }
+        counts[pattern] = (gain / *scale) as i16;
     }
 }

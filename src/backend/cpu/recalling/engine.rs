@@ -59,7 +59,8 @@ impl Recalling {
 
     fn terms(&mut self) -> &mut Arc<SignedTerms> {
         let model = &self.spec.model;
-        self.terms.get_or_insert_with(|| Arc::new(SignedTerms::zeroed(model.cells(), model.factors.rank)))
+        self.terms
+            .get_or_insert_with(|| Arc::new(SignedTerms::zeroed(&Window::of(model), model.factors.rank)))
     }
 
     fn one_step(&mut self) -> Stats {
@@ -76,7 +77,7 @@ impl Recalling {
 
         let tiles =
             tiles(&self.window, self.spec.phase_in(self.window.sides[0]), terms.groups(), &mut self.state);
-        let least = (LEAST_SHARE * tiles.len()).div_ceil(terms.gains.len());
+        let least = (LEAST_SHARE * tiles.len()).div_ceil(terms.gains.counts.len());
         let changes = tiles.into_par_iter().with_min_len(least).map_init(
             Scratch::default,
             |scratch, tile| dispatch!(self.level, simd => step.conclude(simd, tile, &self.overlaps, scratch)),

@@ -115,10 +115,10 @@ impl Buffers {
                         cells.clone().map(|cell| signs_of(terms, cell, &group.quads)).collect();
                     device.write(&part.signs, first, &signs);
                     for (index, quad) in group.quads.clone().enumerate() {
-                        let gain =
-                            |cell: usize, lane: usize| terms.gains_of(cell).get(4 * quad + lane).copied();
-                        let of_cell =
-                            |cell: usize| std::array::from_fn(|lane| gain(cell, lane).unwrap_or(0.0));
+                        let gain = |cell, pattern| {
+                            if pattern < terms.rank { terms.gain(cell, pattern) } else { 0.0 }
+                        };
+                        let of_cell = |cell: usize| std::array::from_fn(|lane| gain(cell, 4 * quad + lane));
                         let gains: Vec<[f32; 4]> = cells.clone().map(of_cell).collect();
                         device.write(&part.gains, index * band.cells.len() + first, &gains);
                     }
@@ -169,7 +169,9 @@ impl Buffers {
 }
 
 fn signs_of(terms: &SignedTerms, cell: usize, quads: &Range<usize>) -> u32 {
-    let words = &terms.signs[cell * terms.groups()..];
-    let of_quad = |quad: usize| u32::from(words[quad / 4] >> (quad % 4 * 4) & 0xf);
+    let of_quad = |quad: usize| {
+        let (word, bit) = terms.place_of_sign(cell, 4 * quad);
+        u32::from(terms.signs[word] >> bit & 0xf)
+    };
     quads.clone().rev().fold(0, |signs, quad| signs << 4 | of_quad(quad))
 }

@@ -86,7 +86,8 @@ impl Recalling {
 
     fn terms(&mut self) -> &mut Arc<SignedTerms> {
         let model = &self.spec.model;
-        self.terms.get_or_insert_with(|| Arc::new(SignedTerms::zeroed(model.cells(), model.factors.rank)))
+        self.terms
+            .get_or_insert_with(|| Arc::new(SignedTerms::zeroed(&Window::of(model), model.factors.rank)))
     }
 
     /// The stretches of some cells that each lie in one band, with that band's index.
@@ -127,9 +128,8 @@ impl Recalling {
             let mut sum = 0.0;
             for site in model.sites_around(cell) {
                 let Site::Cell(other) = site else { continue };
-                let gains = terms.gains_of(cell).iter().enumerate();
-                let weight: f64 =
-                    gains.map(|(pattern, &gain)| f64::from(gain * terms.sign(other, pattern))).sum();
+                let term = |pattern: usize| f64::from(terms.gain(cell, pattern) * terms.sign(other, pattern));
+                let weight: f64 = (0..terms.rank).map(term).sum();
                 sum += weight * f64::from(noise[other]);
             }
             let exact = (f64::from(STEEPNESS) * sum).tanh();
