@@ -1,6 +1,6 @@
 //! Solves `(G + ridge I) g = t` for 16 pixels at a time, one in each lane. One Cholesky factor serves all their planes.
 
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::{f32x16, i32x16, prelude::*};
 
 use super::distances::Distances;
 use crate::{
@@ -51,6 +51,17 @@ pub struct Equations<'a> {
 #[inline(always)]
 fn load<S: Simd>(simd: S, vector: &Aligned) -> f32x16<S> {
     f32x16::load_array_ref(simd, &vector.0)
+}
+
+#[inline(always)]
+fn transposed<S: Simd>(mut rows: [f32x16<S>; LANES]) -> [f32x16<S>; LANES] {
+    for _ in 0..LANES.ilog2() {
+        let before = rows;
+        for index in 0..LANES / 2 {
+            (rows[2 * index], rows[2 * index + 1]) = before[index].interleave(before[index + LANES / 2]);
+        }
+    }
+    rows
 }
 
 /// The products of `shared` with the same stretch of some rows, the first of which starts at `start`.
@@ -130,13 +141,17 @@ impl<'a> Equations<'a> {
     fn set_up<S: Simd>(&mut self, simd: S, first_pixel: usize, pixels: usize) {
         let distances = self.distances;
         let rank = distances.rank;
-        // Spare lanes repeat the last pixel.
-        for lane in 0..LANES {
-            let sums = &self.waiting[lane.min(pixels - 1) * distances.len()..];
-            for (pattern, row) in self.matrix.chunks_mut(rank).take(rank).enumerate() {
-                for (entry, &distance) in row[..pattern].iter_mut().zip(&sums[distances.start_of(pattern)..])
-                {
-                    entry.0[lane] = self.neighbors - 2.0 * distance as f32;
+        let waiting = self.waiting.as_chunks::<LANES>().0;
+        for (pattern, row) in self.matrix.chunks_mut(rank).take(rank).enumerate() {
+            for (group, entries) in row[..pattern].chunks_mut(LANES).enumerate() {
+                let mut vectors = [splat(simd, 0.0); LANES];
+                for (lane, vector) in vectors.iter_mut().enumerate() {
+                    // Spare lanes repeat the last pixel.
+                    let start = lane.min(pixels - 1) * distances.len() + distances.start_of(pattern);
+                    *vector = i32x16::load_array_ref(simd, &waiting[start / LANES + group]).to_float();
+                }
+                for (entry, distance) in entries.iter_mut().zip(transposed(vectors)) {
+                    entry.0 = distance.mul_add(-2.0, self.neighbors).to_array();
                 }
             }
         }

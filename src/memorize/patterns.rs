@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use rayon::prelude::*;
+
 use crate::{
     data::{Array, Dataset, MAX_DIMS, Origin, count_cells, extremes, show_shape},
     error::{Result, bad_input, require, setting, warning},
@@ -12,6 +14,8 @@ use crate::{
 
 /// A value this close to a level, as a share of the whole range, lies on it but for the rounding of `f32`.
 const ON_LEVEL: f64 = 2e-7;
+/// The fewest values that a thread takes.
+const SHARE: usize = 1 << 13;
 
 /// Named pictures or arrays, all of one size.
 #[derive(Clone, Debug, Default)]
@@ -37,7 +41,7 @@ impl Patterns {
         self.0.iter().map(|pattern| pattern.name.clone()).collect()
     }
 
-    /// With the codes as `[pattern][value]`.
+    /// With the codes as `[pattern][value]`. It works in the caller's rayon pool.
     pub(super) fn coded(&self, bits: Option<usize>) -> Result<(Coding, Vec<u16>)> {
         // One picture in colour makes them all so.
         let model =
@@ -62,7 +66,7 @@ impl Patterns {
             Some(coding) => coding,
             None => rounding(spanning, bits, is_deep),
         };
-        let codes = values.iter().map(|&value| coding.code(value)).collect();
+        let codes = values.par_iter().with_min_len(SHARE).map(|&value| coding.code(value)).collect();
         Ok((coding, codes))
     }
 }
@@ -106,7 +110,8 @@ fn exact_coding(spanning: &Coding, bits: Option<usize>, values: &[f32]) -> Optio
             (level - f64::from((level + 0.5) as u32).min(last)).abs() <= ON_LEVEL * last
         };
         // Values that all round to one level are not told apart by it.
-        (low == high || coding.code(low) != coding.code(high)) && values.iter().all(is_on_level)
+        (low == high || coding.code(low) != coding.code(high))
+            && values.par_chunks(SHARE).all(|share| share.iter().all(is_on_level))
     })
 }
 
