@@ -46,7 +46,6 @@ pub struct Report {
     /// The greatest weight.
     pub weights_max: f32,
     /// Whether those two are of evenly spaced cells alone, as they are in a large memory.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub weights_are_sampled: bool,
 }
 

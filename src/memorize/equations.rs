@@ -4,7 +4,7 @@ use fearless_simd::{f32x16, i32x16, prelude::*};
 
 use super::distances::Distances;
 use crate::{
-    backend::cpu::math::{Aligned, LANES, splat},
+    backend::cpu::math::{Aligned, LANES, load, splat},
     model::memory::{Window, scale_for},
 };
 
@@ -46,11 +46,6 @@ pub struct Equations<'a> {
     margins: Vec<Aligned>,
     /// The least margin so far of any cell, over the norm of its weights.
     stability: Aligned,
-}
-
-#[inline(always)]
-fn load<S: Simd>(simd: S, vector: &Aligned) -> f32x16<S> {
-    f32x16::load_array_ref(simd, &vector.0)
 }
 
 #[inline(always)]

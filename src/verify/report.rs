@@ -77,7 +77,6 @@ pub struct Report {
     /// The coordinates of the ten worst of them.
     pub worst_cells: Vec<Vec<usize>>,
     /// For a memory, whose verdict is that all its patterns are held: what was found of each.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub patterns: Option<Vec<PatternProof>>,
     /// How far from the target the very worst is.
     #[serde(skip)]

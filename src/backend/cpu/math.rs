@@ -14,6 +14,11 @@ pub const LANES: usize = 16;
 pub struct Aligned(pub [f32; LANES]);
 
 #[inline(always)]
+pub fn load<S: Simd>(simd: S, vector: &Aligned) -> f32x16<S> {
+    f32x16::load_array_ref(simd, &vector.0)
+}
+
+#[inline(always)]
 pub fn splat<S: Simd>(simd: S, value: f32) -> f32x16<S> {
     f32x16::splat(simd, value)
 }

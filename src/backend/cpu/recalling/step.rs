@@ -9,7 +9,7 @@ use fearless_simd::{f32x16, mask32x16, prelude::*};
 
 use crate::{
     backend::cpu::{
-        math::{self, Aligned, LANES, splat},
+        math::{self, Aligned, LANES, load, splat},
         prefetch,
     },
     model::memory::{STEEPNESS, SignedTerms, Window},
@@ -40,11 +40,6 @@ pub struct Scratch {
     running: Vec<Aligned>,
     products: Vec<Aligned>,
     sums: Vec<f32>,
-}
-
-#[inline(always)]
-fn load<S: Simd>(simd: S, vector: &Aligned) -> f32x16<S> {
-    f32x16::load_array_ref(simd, &vector.0)
 }
 
 #[inline(always)]
