@@ -43,6 +43,7 @@ export class App {
   isLost = false;
   /** The request for the next drawing, or 0. */
   drawing = 0;
+  frames = 0;
   title = element("strong", { class: "title" });
   hint = element("span", { class: "hint" });
   facts = element("span", { class: "facts" });
@@ -134,6 +135,7 @@ export class App {
    * @param {Uint8Array} payload
    */
   take(frame, payload) {
+    this.frames++;
     this.status = frame.status;
     if (frame.scene) {
       this.show(frame.scene);
@@ -190,7 +192,7 @@ export class App {
       this.stage.brush = this.toolbar.tool === "move" ? 0 : this.toolbar.radius;
       this.stage.draw();
       const { camera, point, pin } = this.stage;
-      this.send({ type: "look", ...camera.window(), slice: this.toolbar.slice, point, pin });
+      this.send({ type: "look", ...camera.window(), slice: this.toolbar.slice, point, pin, frames: this.frames });
     });
   }
 

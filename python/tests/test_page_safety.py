@@ -115,6 +115,25 @@ def test_a_tab_that_never_reads_stalls_nothing(address):
         assert steps[-1] > steps[-50] > steps[0]
 
 
+def test_a_stroke_is_in_the_next_frame_though_the_rule_heals_it_at_once(program):
+    program("run --shape 32x32 --out r.safetensors")
+    stroke = {"type": "stroke", "tool": "erase", "from": [0, 0], "to": [0, 0], "radius": 99, "colour": [0, 0, 0]}
+    with served("r.safetensors") as process, socket_of(urlsplit(process.url)) as tab:
+        steps_seen_by(tab)
+        tab.send(packed({"type": "speed"}))
+        # This look is from before the last frame, so it must get none.
+        tab.send(packed({**LOOK, "frames": 0}))
+        tab.send(packed(stroke))
+        with socket_of(urlsplit(process.url)) as other:
+            while not ask(other, LOOK)["status"]["progress"]["is_edited"]:
+                pass
+            later = steps_seen_by(other) + 10
+            while steps_seen_by(other) < later:
+                pass
+        tab.send(packed(LOOK))
+        assert tab.recv(timeout=30)[-1024:] == bytes(1024)
+
+
 def test_a_missing_file_and_a_taken_port_are_refused(address):
     for arguments, complaint in [(["none.png"], "does not exist"), (["--port", str(address.port)], "--port 0")]:
         done = subprocess.run(["caw-gpu", "view", "--no-open", *arguments], capture_output=True, text=True, timeout=60)

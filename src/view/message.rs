@@ -84,7 +84,12 @@ pub struct Announced {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
 pub enum Request {
-    Look(Look),
+    Look {
+        #[serde(flatten)]
+        look: Look,
+        /// The frames that the tab has had. While another is on its way, this look asks for no more.
+        frames: Option<u64>,
+    },
     Play,
     Pause,
     Step,

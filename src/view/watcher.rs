@@ -30,15 +30,19 @@ pub struct News<'a> {
     pub scene: Option<(&'a Scene, &'a Value)>,
 }
 
+type Told = (Versions, Look);
+
 pub struct Watcher {
     pub sink: Sink,
     pub look: Look,
     /// It has drawn its last frame.
     is_waiting: bool,
-    /// The frame that shows its last stroke, made while it was still drawing.
-    held: Option<Vec<u8>>,
-    pub has_drawn: bool,
-    told: (Versions, Look),
+    /// The frames that it has been sent.
+    frames: u64,
+    /// The frame that shows its last stroke, made while it was still drawing, and what that tells it.
+    held: Option<(Vec<u8>, Told)>,
+    pub has_brushed: bool,
+    told: Told,
 }
 
 impl Watcher {
@@ -47,27 +51,28 @@ impl Watcher {
             sink,
             look: Look::default(),
             is_waiting: false,
+            frames: 0,
             held: None,
-            has_drawn: false,
-            told: Default::default(),
+            has_brushed: false,
+            told: Told::default(),
         }
     }
 
-    pub fn ask(&mut self, look: Look) {
+    pub fn ask(&mut self, look: Look, frames: Option<u64>) {
         self.look = look;
-        self.is_waiting = self.held.is_none();
-        self.held.take().into_iter().for_each(&*self.sink);
+        self.is_waiting = frames.is_none_or(|frames| frames >= self.frames);
+        self.frames = self.frames.max(frames.unwrap_or(0));
+        self.send_if_waiting();
     }
 
     pub fn is_due(&self, versions: Versions) -> bool {
         let has_news = self.told.0.status != versions.status || self.told.1 != self.look;
-        has_news && (self.is_waiting || self.has_drawn && self.held.is_none())
+        self.has_brushed || self.is_waiting && has_news
     }
 
     /// A stroke's frame is made at once, since the next step may heal it.
     pub fn tell(&mut self, news: &News<'_>) -> Result<()> {
-        let frame = self.frame(news);
-        self.has_drawn = false;
+        self.has_brushed = false;
         let versions = match news.scene {
             Some(_) => news.versions,
             // The look is not served, so all of it is due again once there is a scene.
@@ -75,13 +80,23 @@ impl Watcher {
                 Versions { scene: self.told.0.scene, status: news.versions.status, ..Versions::default() }
             }
         };
-        self.told = (versions, self.look.clone());
-        let frame = frame?;
-        match std::mem::take(&mut self.is_waiting) {
-            true => (self.sink)(frame),
-            false => self.held = Some(frame),
+        // If the lattice cannot be read, the tab must still hear the status that says so.
+        let (frame, outcome) = match self.frame(news) {
+            Ok(frame) => (frame, Ok(())),
+            Err(error) => (self.frame(&News { scene: None, ..*news })?, Err(error)),
+        };
+        self.held = Some((frame, (versions, self.look.clone())));
+        self.send_if_waiting();
+        outcome
+    }
+
+    fn send_if_waiting(&mut self) {
+        if let Some((frame, told)) = self.held.take_if(|_| self.is_waiting) {
+            (self.sink)(frame);
+            self.told = told;
+            self.frames = self.frames.saturating_add(1);
+            self.is_waiting = false;
         }
-        Ok(())
     }
 
     /// It holds only what is new to this tab.

@@ -102,7 +102,7 @@ impl Worker {
             };
             let mut is_urgent = false;
             for event in first.into_iter().chain(inbox.try_iter()).take(MOST_IN_A_TURN) {
-                let is_change = !matches!(event, Event::Asked(_, Request::Look(_)) | Event::Joined(..));
+                let is_change = !matches!(event, Event::Asked(_, Request::Look { .. }) | Event::Joined(..));
                 is_urgent |= is_change;
                 self.versions.status += u64::from(is_change);
                 self.attempt(|worker| worker.handle(event));
@@ -166,8 +166,8 @@ impl Worker {
 
     fn answer(&mut self, tab: u64, request: Request) -> Result<()> {
         match request {
-            Request::Look(look) => {
-                self.watchers.get_mut(&tab).into_iter().for_each(|watcher| watcher.ask(look.clone()))
+            Request::Look { look, frames } => {
+                self.watchers.get_mut(&tab).into_iter().for_each(|watcher| watcher.ask(look.clone(), frames))
             }
             Request::Play | Request::Pause => {
                 self.is_playing = matches!(request, Request::Play);
@@ -189,7 +189,7 @@ impl Worker {
             Request::Stroke(stroke) => {
                 self.scene()?.draw(&stroke)?;
                 self.versions.states += 1;
-                self.watchers.get_mut(&tab).into_iter().for_each(|watcher| watcher.has_drawn = true);
+                self.watchers.get_mut(&tab).into_iter().for_each(|watcher| watcher.has_brushed = true);
             }
             Request::Disturb { update_rate, noise, drop_weights } => {
                 self.disturb(Disturbances { update_rate, noise, drop_weights })?
