@@ -14,6 +14,7 @@ mod pace;
 pub mod page;
 mod plan;
 mod reports;
+mod requests;
 mod saving;
 mod scene;
 mod server;

@@ -73,6 +73,11 @@ impl Scene {
         matches!(self.phase, Phase::Learning(..))
     }
 
+    /// Learning has ended, and the replay is yet to start.
+    pub fn has_learned(&self) -> bool {
+        self.is_learning() && self.ending.is_some()
+    }
+
     pub fn steps(&self) -> usize {
         match &self.phase {
             Phase::Learning(automaton, _) => automaton.errors().len(),

@@ -12,10 +12,10 @@ use serde_json::{Value, json};
 use super::{
     input::Input,
     jobs::{Done, Job},
-    message::{self, Request, Saved},
+    message::Request,
     pace::Pace,
     plan::Plan,
-    saving::{Download, Reel},
+    saving::Reel,
     scene::Scene,
     watcher::{News, Sink, Versions, Watcher},
 };
@@ -23,8 +23,6 @@ use crate::{
     backend::Session,
     cancel::Cancel,
     error::{Result, bad_input, require},
-    model::Disturbances,
-    settings::Declared,
 };
 
 /// How often it looks at a job, and when idle at the token.
@@ -49,20 +47,20 @@ pub struct Setting {
 }
 
 pub struct Worker {
-    setting: Setting,
+    pub(super) setting: Setting,
     /// With its description.
     scene: Option<(Box<Scene>, Value)>,
     /// The scene rests while there is one, since the job may read it.
-    job: Option<Job>,
-    watchers: BTreeMap<u64, Watcher>,
-    reel: Reel,
-    pace: Pace,
-    is_playing: bool,
+    pub(super) job: Option<Job>,
+    pub(super) watchers: BTreeMap<u64, Watcher>,
+    pub(super) reel: Reel,
+    pub(super) pace: Pace,
+    pub(super) is_playing: bool,
     /// The last error, until it is dismissed or the scene changes.
-    notice: Option<String>,
-    versions: Versions,
+    pub(super) notice: Option<String>,
+    pub(super) versions: Versions,
     /// The version of the states that the reel and `progress` are of.
-    recorded: u64,
+    pub(super) recorded: u64,
     progress: Value,
 }
 
@@ -140,13 +138,13 @@ impl Worker {
         }
     }
 
-    fn scene(&mut self) -> Result<&mut Scene> {
+    pub(super) fn scene(&mut self) -> Result<&mut Scene> {
         require!(self.job.is_none(), "other work is under way; wait for it, or cancel it");
         self.last_scene()
     }
 
     /// For requests that replace any job.
-    fn last_scene(&mut self) -> Result<&mut Scene> {
+    pub(super) fn last_scene(&mut self) -> Result<&mut Scene> {
         self.scene
             .as_mut()
             .map(|(scene, _)| &mut **scene)
@@ -164,129 +162,20 @@ impl Worker {
         Ok(())
     }
 
-    fn answer(&mut self, tab: u64, request: Request) -> Result<()> {
-        match request {
-            Request::Look { look, frames } => {
-                self.watchers.get_mut(&tab).into_iter().for_each(|watcher| watcher.ask(look.clone(), frames))
-            }
-            Request::Play | Request::Pause => {
-                self.is_playing = matches!(request, Request::Play);
-                self.pace = Pace::new(self.pace.speed);
-            }
-            // Most jobs are over before a page shows them, so these are no mistake of the user's.
-            Request::Step | Request::Stroke(_) if self.job.is_some() => {}
-            Request::Step => {
-                self.is_playing = false;
-                self.advance(1)?;
-            }
-            Request::Speed { steps } => {
-                require!(
-                    steps.is_none_or(|steps| (0.1..=1e9).contains(&steps)),
-                    "give from 0.1 to 1e9 steps a second"
-                );
-                self.pace = Pace::new(steps);
-            }
-            Request::Stroke(stroke) => {
-                self.scene()?.draw(&stroke)?;
-                self.versions.states += 1;
-                self.watchers.get_mut(&tab).into_iter().for_each(|watcher| watcher.has_brushed = true);
-            }
-            Request::Disturb { update_rate, noise, drop_weights } => {
-                self.disturb(Disturbances { update_rate, noise, drop_weights })?
-            }
-            Request::Reset if self.last_scene()?.is_learning() => {
-                let plan = self.last_scene()?.plan.clone();
-                self.open(plan, false)?;
-            }
-            Request::Reset | Request::Freeze => self.restart(|_| (), false)?,
-            Request::Recall { pattern } => self.restart(|plan| plan.pattern = pattern, false)?,
-            Request::Learn(knobs) => {
-                let plan = Plan { knobs, ..self.last_scene()?.plan.clone() };
-                self.open(plan, false)?;
-            }
-            Request::Example { name } => {
-                let input = Input::of_example(&name, &self.setting.folder)?;
-                self.open(Plan::new(input, self.setting.seed), true)?;
-            }
-            Request::Save { what } => self.save(tab, what)?,
-            Request::Cancel => {
-                self.job.take().into_iter().for_each(Job::cancel);
-                // Learning that has ended would start the same job again.
-                self.is_playing &= !self
-                    .scene
-                    .as_ref()
-                    .is_some_and(|(scene, _)| scene.is_learning() && scene.ending.is_some());
-            }
-            Request::Dismiss => self.notice = None,
-            // A tab takes in its own files.
-            Request::Drop { .. } | Request::Piece => {}
-        }
-        Ok(())
-    }
-
-    fn begin(&mut self, job: Job) {
-        self.job.replace(job).into_iter().for_each(Job::cancel);
-        self.notice = None;
-    }
-
-    fn open(&mut self, plan: Plan, is_new: bool) -> Result<()> {
-        let label = format!("Opening {}", plan.input.title());
-        self.begin(Job::start(label, &self.setting.session, move |session, observer| {
-            let input = plan.input.clone();
-            Done::scene(Scene::open(plan, session, observer), &input, is_new)
-        })?);
-        Ok(())
-    }
-
-    /// Starts the frozen rule again, with a changed plan, and perhaps from the present state.
-    fn restart(&mut self, change: impl FnOnce(&mut Plan), keeps_state: bool) -> Result<()> {
-        let scene = self.last_scene()?;
-        let (mut plan, made, ending) = (scene.plan.clone(), scene.made()?, scene.ending);
-        let carried =
-            (keeps_state && (scene.steps() > 0 || scene.is_edited)).then(|| scene.automaton().rule());
-        change(&mut plan);
-        self.begin(Job::start(
-            "Starting the frozen rule".to_owned(),
-            &self.setting.session,
-            move |session, _| {
-                let input = plan.input.clone();
-                let mut scene = Scene::start(plan, made, carried, session);
-                scene.iter_mut().for_each(|scene| scene.ending = ending);
-                Done::scene(scene, &input, false)
-            },
-        )?);
-        Ok(())
-    }
-
-    fn disturb(&mut self, disturbances: Disturbances) -> Result<()> {
-        disturbances.check_values()?;
-        let scene = self.last_scene()?;
-        if scene.is_learning() || scene.plan.disturbances.drop_weights == disturbances.drop_weights {
-            self.recorded = 0;
-            return self.last_scene()?.disturb(disturbances);
-        }
-        self.restart(|plan| plan.disturbances = disturbances, true)
-    }
-
-    fn save(&mut self, tab: u64, what: Saved) -> Result<()> {
-        let (reel, folder) = (self.reel.clone(), self.setting.folder.clone());
-        let slice = self.watchers.get(&tab).map(|watcher| watcher.look.slice.clone()).unwrap_or_default();
-        let download = Download::of(what, self.scene()?, &reel, &slice)?;
-        self.begin(Job::start("Saving".to_owned(), &self.setting.session, move |_, _| {
-            let (name, bytes) = download.write(&folder)?;
-            Ok(Done::Download(tab, message::pack(&json!({ "type": "file", "name": name }), &bytes)))
-        })?);
-        Ok(())
+    /// After learning has ended, playing on would only start the job that was just given up.
+    pub(super) fn pause_if_learned(&mut self) {
+        self.is_playing &= !self.scene.as_ref().is_some_and(|(scene, _)| scene.has_learned());
     }
 
     fn follow_job(&mut self) -> Result<()> {
         self.versions.status += u64::from(self.job.is_some());
         let Some(job) = self.job.take_if(|job| job.is_finished()) else { return Ok(()) };
         self.pace = Pace::new(self.pace.speed);
-        let has_ended = |(scene, _): &(Box<Scene>, Value)| scene.is_learning() && scene.ending.is_some();
-        match job.outcome().inspect_err(|_| self.is_playing &= !self.scene.as_ref().is_some_and(has_ended))? {
+        match job.outcome().inspect_err(|_| self.pause_if_learned())? {
             Done::Download(tab, message) => {
-                self.watchers.get(&tab).into_iter().for_each(|watcher| (watcher.sink)(message.clone()))
+                if let Some(watcher) = self.watchers.get(&tab) {
+                    (watcher.sink)(message);
+                }
             }
             Done::Scene { scene, description, is_new } => {
                 let last_usual = self.scene.as_ref().map(|(last, _)| usual_speed(last));
@@ -307,7 +196,7 @@ impl Worker {
         Ok(())
     }
 
-    fn advance(&mut self, steps: usize) -> Result<()> {
+    pub(super) fn advance(&mut self, steps: usize) -> Result<()> {
         if steps == 0 {
             return Ok(());
         }
@@ -315,15 +204,15 @@ impl Worker {
         let scene = self.scene()?;
         let before = scene.steps();
         let outcome = scene.advance(steps);
-        let (taken, is_learning, has_ended) =
-            (scene.steps() - before, scene.is_learning(), scene.ending.is_some());
+        let taken = scene.steps() - before;
+        let (is_learning, has_learned) = (scene.is_learning(), scene.has_learned());
         self.pace.stepped(taken, start);
         self.versions.status += 1;
         self.versions.states += 1;
         self.versions.weights += u64::from(is_learning);
         self.is_playing &= outcome.is_ok();
         outcome?;
-        if is_learning && has_ended { self.restart(|_| (), false) } else { Ok(()) }
+        if has_learned { self.restart(|_| (), false) } else { Ok(()) }
     }
 
     fn tell_watchers(&mut self) -> Result<()> {
