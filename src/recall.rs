@@ -7,6 +7,7 @@ use serde::Serialize;
 use crate::{
     automaton::{Observer, Stepped},
     backend::Session,
+    data::{Source, Stream},
     error::{Result, bad_input, setting},
     model::{Description, Disturbances, Field, Init, Outcome, Plane, Rule, memory::Memory},
     relax::{self, Damage},
@@ -53,8 +54,10 @@ pub struct Report {
     pub nearest: usize,
     /// Its name.
     pub name: String,
-    /// Whether the result is that pattern, bit for bit.
+    /// Whether the result is that pattern bit for bit, and the cue was recognized.
     pub exact: bool,
+    /// Whether the cue resembles that pattern, or any frame of a cycle. One that was never stored may end in it too.
+    pub recognized: bool,
     /// The cells of that pattern in which the result differs, or is unknown. The colours of a pixel count as one.
     pub wrong_cells: usize,
     /// For each pattern, the share of the bits that agree with it, less the share that do not.
@@ -68,7 +71,10 @@ pub fn run(
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<Outcome<Report>> {
-    let request = request.for_relaxing(&memory)?;
+    let mut request = request.for_relaxing(&memory)?;
+    let cue = request.init.replace(Init::Stored).unwrap_or(Init::Stored);
+    let cue = cue.source(&memory, request.seed, Stream::Replay)?.to_array(memory.shape())?;
+    let memory = memory.with(Plane::State, Source::Array(cue.clone()));
     let (contents, automaton) = (contents_of(&memory)?.clone(), Description::of(&memory.model));
     let Outcome { rule, report } = relax::run(memory, request, session, observer)?;
     let states = rule.copy_of(Plane::State)?;
@@ -76,11 +82,15 @@ pub fn run(
     let nearest = Memory::nearest(&overlaps);
     let wrong_cells =
         contents.wrong_pixels(states.values(), nearest).into_iter().filter(|&is_wrong| is_wrong).count();
+    let mut candidates = if contents.facts.is_cycle { 0..contents.count() } else { nearest..nearest + 1 };
+    let shown: Vec<f32> = contents.facts.coding.values(cue.values()).collect();
+    let recognized = candidates.any(|pattern| contents.is_resembled_by(&shown, pattern));
     let report = Report {
         stepped: Stepped { automaton, ..report },
         nearest,
         name: contents.facts.names[nearest].clone(),
-        exact: wrong_cells == 0,
+        exact: wrong_cells == 0 && recognized,
+        recognized,
         wrong_cells,
         overlaps,
     };

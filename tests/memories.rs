@@ -263,3 +263,18 @@ fn no_proof_is_false_from_any_start() -> Result<()> {
     assert!(corrections > 10_000 && verdicts.contains(&Verdict::Refuted), "{corrections}");
     Ok(())
 }
+
+#[test]
+fn a_cue_that_was_never_stored_is_not_exact_wherever_it_ends() -> Result<()> {
+    let (rule, _) = stored(&random(&[3, 24, 24], 2, 8), Some(12), false)?;
+    let mut in_a_pattern = 0;
+    for seed in 100..120 {
+        let mut request = recall::Request::default();
+        request.cue = Some(Field::Array(random(&[24, 24], 2, seed)));
+        let report = recall::run(rule.clone(), request, &cpu(), &mut ())?.report;
+        assert!(!report.exact && !report.recognized);
+        in_a_pattern += usize::from(report.wrong_cells == 0);
+    }
+    assert!(in_a_pattern > 0);
+    Ok(())
+}

@@ -164,7 +164,7 @@ class Memory(Rule):
         """Steps from a cue or a `pattern`, and gives the result, or with `frames=True` every step.
 
         NaN, masked and transparent cells are unknown. With `report=True` it gives the pair of that and the JSON of
-        `caw-gpu recall`, whose "nearest" and "exact" say what came back.
+        `caw-gpu recall`, whose "nearest" and "exact" say what came back, and whether the cue was of it.
         """
         with watched(keywords, cue=cue) as passed:
             states, text = _core.recall(self._model, passed)

@@ -24,9 +24,11 @@ fn execute(call: Call<'_>) -> Result<Summary> {
     summary.stepped(&report.stepped);
     let overlap = report.overlaps[report.nearest];
     summary.line("nearest", format!("{:?} (pattern {}), overlap {overlap:.4}", report.name, report.nearest));
-    match report.exact {
-        true => summary.line("result", "exact"),
-        false => summary.line("result", format!("not exact: {} cell(s) differ", report.wrong_cells)),
-    }
+    let result = match report.wrong_cells {
+        _ if report.exact => "exact".to_owned(),
+        0 => "not exact: it ended in that pattern, but the cue does not resemble it".to_owned(),
+        count => format!("not exact: {count} cell(s) differ"),
+    };
+    summary.line("result", result);
     Ok(summary)
 }

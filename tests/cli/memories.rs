@@ -168,7 +168,7 @@ fn awkward_cues_get_a_right_result_or_a_clear_message() {
 
     speckles(99, true).save(desk.path("stranger.png")).unwrap();
     let report = desk.json("recall m.safetensors stranger.png");
-    assert!(report["exact"] == false && number(&report, "wrong_cells") > 0.0, "{report}");
+    assert!(report["exact"] == false && report["recognized"] == false, "{report}");
     desk.save("bytes.npy", &[16, 20], &uniform(0, 320, 0.0, 255.0));
     assert!(desk.ends(0, "recall m.safetensors bytes.npy").1.contains("their units"));
 }
