@@ -26,9 +26,9 @@ fn execute(call: Call<'_>) -> Result<Summary> {
     report.holdings.iter().for_each(|holdings| summary.holdings(holdings));
     summary.automaton(automaton);
     let count = automaton.neighbors * if report.shared { 1 } else { automaton.cells };
-    // A memory's inputs are single bits.
-    let planes_a_term = if report.holdings.is_some() { 1 } else { 2 };
-    let held = bytes(4 * automaton.rank.map_or(count, |rank| planes_a_term * rank * automaton.cells) as u64);
+    // A memory's gains have 16 bits, and its inputs one.
+    let term_bytes = if report.holdings.is_some() { 2 } else { 8 };
+    let held = bytes(automaton.rank.map_or(4 * count, |rank| term_bytes * rank * automaton.cells) as u64);
     let sample = if report.weights_are_sampled { " in a sample" } else { "" };
     summary.line("weights", format!("{count} ({held}), from {weights_min:.4} to {weights_max:.4}{sample}"));
     report.system.iter().for_each(|system| summary.line("system", printable(system)));

@@ -104,9 +104,10 @@ pub fn run(
             Facts { coding, radius: 0, is_cycle: request.cycle, names: patterns.names(), held: Vec::new() };
         check_size(&facts, request.radius)?;
         warn_of_twins(&facts, &codes);
+        let widest = search::widest(&facts);
         let mut search = Search::new(facts, codes, session, observer);
         let (found, suggested_radius) = match request.radius {
-            Some(radius) => with_advice(search.at(radius)?, &mut search)?,
+            Some(radius) => with_advice(search.at(radius.min(widest))?, &mut search)?,
             None => search.best()?,
         };
         let report = report(&found, suggested_radius);

@@ -78,7 +78,7 @@ fn like(model: &Dataset, pattern: &Dataset) -> Result<Array> {
         "one of {name} and {other} is a picture and one an array; give all in the same way"
     );
     let values = if pattern.is_picture() { pattern.picture_for(model.shape()) } else { pattern.to_array() };
-    let values = values.map_err(|error| error.about("a pattern may lack no value"))?;
+    let values = values.map_err(|error| error.about("a pattern must be whole"))?;
     require!(
         values.shape() == model.shape(),
         "{name} is {}, but {other} is {}; crop or scale them to one size",
