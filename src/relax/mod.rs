@@ -94,6 +94,7 @@ fn duration(rule: &Rule, request: &Request) -> Duration {
 
 /// The rule on a back end, in its first state, for about so many steps.
 pub(crate) fn start(rule: Rule, request: Request, steps: usize, session: &Session) -> Result<Automaton> {
+    request.check_values()?;
     request.disturbances.check_values()?;
     let upset = Upset { disturbances: request.disturbances, seed: request.seed };
     let damaged = request.damage.as_ref().map(|damage| damage.within(&rule)).transpose()?;

@@ -5,19 +5,11 @@ use std::{fmt, sync::Arc};
 use fearless_simd::{Level, dispatch};
 use serde::{Deserialize, Serialize};
 
-use super::{
-    coding::{Coding, level_of_code},
-    terms::SignedTerms,
-};
+use super::{coding::Coding, terms::SignedTerms};
 use crate::{data::Array, error::Result};
 
 /// A memory has settled once no state moves by more than this. Its sums cancel, so they round coarsely.
 pub const SETTLED: f64 = 1e-4;
-
-/// A cue resembles a pattern if it correlates so well with it. Photographs do under noise of 40 grey levels.
-const LEAST_CORRELATION: f64 = 0.25;
-/// Or if it is this close, in RMS and as a share of the range. That allows for flat patterns and flat fragments.
-const GREATEST_DISTANCE: f64 = 0.1;
 
 /// All but the arrays. Rule files store it under these names.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -81,22 +73,6 @@ impl Memory {
     /// The first of the patterns with the greatest overlap.
     pub fn nearest(overlaps: &[f64]) -> usize {
         (0..overlaps.len()).rev().max_by(|&a, &b| overlaps[a].total_cmp(&overlaps[b])).unwrap_or(0)
-    }
-
-    /// By the values of the cue that are known.
-    pub fn is_resembled_by(&self, cue: &[f32], pattern: usize) -> bool {
-        let coding = &self.facts.coding;
-        let mut sums = [0.0; 6];
-        for (&given, &code) in cue.iter().zip(self.codes_of(pattern)).filter(|(given, _)| !given.is_nan()) {
-            let [given, own] =
-                [coding.share(given), f64::from(level_of_code(code)) / f64::from(coding.last_level())];
-            let terms = [1.0, given, own, given * given, own * own, given * own];
-            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
-        }
-        let [_, given, own, given_square, own_square, product] = sums.map(|sum| sum / sums[0]);
-        let spreads = ((given_square - given * given) * (own_square - own * own)).max(1e-18).sqrt();
-        product - given * own >= LEAST_CORRELATION * spreads
-            || given_square + own_square - 2.0 * product <= GREATEST_DISTANCE.powi(2)
     }
 
     /// For each pixel, whether it differs from the pattern's, or is not wholly known.

@@ -1,5 +1,7 @@
 //! Steps a [memory](crate::memorize) from a cue, and says which pattern it has come to.
 
+mod resemblance;
+
 use std::path::Path;
 
 use serde::Serialize;
@@ -82,9 +84,7 @@ pub fn run(
     let nearest = Memory::nearest(&overlaps);
     let wrong_cells =
         contents.wrong_pixels(states.values(), nearest).into_iter().filter(|&is_wrong| is_wrong).count();
-    let mut candidates = if contents.facts.is_cycle { 0..contents.count() } else { nearest..nearest + 1 };
-    let shown: Vec<f32> = contents.facts.coding.values(cue.values()).collect();
-    let recognized = candidates.any(|pattern| contents.is_resembled_by(&shown, pattern));
+    let recognized = is_recognized(&contents, cue.values(), nearest)?;
     let report = Report {
         stepped: Stepped { automaton, ..report },
         nearest,
@@ -95,6 +95,17 @@ pub fn run(
         overlaps,
     };
     Ok(Outcome { rule, report })
+}
+
+fn is_recognized(memory: &Memory, cue: &[f32], nearest: usize) -> Result<bool> {
+    let coding = &memory.facts.coding;
+    let (cue, range) = (coding.decode(cue)?, f64::from(coding.high) - f64::from(coding.low));
+    for pattern in if memory.facts.is_cycle { 0..memory.count() } else { nearest..nearest + 1 } {
+        if resemblance::resembles(cue.values(), memory.pattern(pattern)?.values(), coding.channels(), range) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 fn contents_of(rule: &Rule) -> Result<&Memory> {
