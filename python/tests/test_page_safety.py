@@ -2,8 +2,10 @@
 
 import http.client
 import json
+import os
 import socket
 import subprocess
+import sys
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -132,6 +134,20 @@ def test_a_stroke_is_in_the_next_frame_though_the_rule_heals_it_at_once(program)
                 pass
         tab.send(packed(LOOK))
         assert tab.recv(timeout=30)[-1024:] == bytes(1024)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the program's memory from /proc")
+def test_opening_one_scene_after_another_does_not_grow_the_program():
+    megabytes = []
+    with served("--backend", "cpu") as process, socket_of(urlsplit(process.url)) as tab:
+        for name in ("memory", "cycle", "life") * 16:
+            tab.send(packed({"type": "example", "name": name}))
+            while (status := ask(tab, LOOK)["status"])["job"]:
+                pass
+            assert status["notice"] is None
+            pages = int(Path(f"/proc/{process.pid}/statm").read_text().split()[1])
+            megabytes.append(pages * os.sysconf("SC_PAGESIZE") / 1e6)
+    assert max(megabytes[-12:]) < max(megabytes[:3]) + 25, megabytes
 
 
 def test_a_missing_file_and_a_taken_port_are_refused(address):
