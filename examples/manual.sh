@@ -11,6 +11,9 @@ cargo_run --example make_inputs
 caw-gpu run --target flower.png --out flower.safetensors
 caw-gpu relax flower.safetensors --init random --steps 8 --animate regrow.gif
 
+caw-gpu memorize patterns.npy --out marks.safetensors
+caw-gpu recall marks.safetensors noisy.npy --plot recall.png
+
 caw-gpu simulate --rule eca:30 --n 201 --steps 100 --plot eca.png
 caw-gpu simulate --rule life:B3/S23 --init r-pentomino.rle --shape 96x96 --steps 200 --plot life.png
 caw-gpu simulate --rule hopfield:patterns.npy --init noisy.npy --plot hopfield.png
