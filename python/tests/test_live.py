@@ -58,7 +58,9 @@ def test_what_is_refused_leaves_the_lattice_as_it_was():
 
 def test_ctrl_c_ends_a_long_call_and_the_lattice_goes_on(script):
     source = """
-import _thread, threading, caw_gpu as caw
+import _thread, signal, threading, caw_gpu as caw
+# A shell's background job inherits an ignored SIGINT.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 live = caw.start("eca:30", n=101)
 threading.Timer(0.2, _thread.interrupt_main).start()
 try:
