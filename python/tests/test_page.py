@@ -172,6 +172,8 @@ def test_life_runs_and_is_painted_with_the_keyboard_alone(view):
     Path("r.rle").write_text("x = 3, y = 3, rule = B3/S23:T32,20\nb2o$2ob$bo!\n")
     tab = view("r.rle")
     tab.shows("life:B3/S23")
+    # The controls come alive with the first drawing, a moment after that text.
+    expect(tab.button("Pause")).to_be_enabled()
     keys = tab.page.keyboard
     keys.press("Space")
     expect(tab.button("Play")).to_be_visible()
