@@ -17,6 +17,11 @@ use crate::{
 
 const STACK_BYTES: usize = 8 << 20;
 
+pub fn spawn<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<JoinHandle<T>> {
+    let thread = thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
+    thread.map_err(|error| failed!("cannot start a thread ({error}); close other programs"))
+}
+
 pub enum Done {
     /// With its description. It `is_new` if its input is.
     Scene { scene: Box<Scene>, description: Value, is_new: bool },
@@ -55,10 +60,7 @@ impl Job {
     ) -> Result<Self> {
         let (gauge, cancel) = (Gauge::default(), Cancel::default());
         let (mut observer, session) = (gauge.clone(), session.alone().cancelled_by(&cancel));
-        let thread =
-            thread::Builder::new().stack_size(STACK_BYTES).spawn(move || work(&session, &mut observer));
-        let thread =
-            thread.map_err(|error| failed!("cannot start a thread ({error}); close other programs"))?;
+        let thread = spawn(move || work(&session, &mut observer))?;
         Ok(Self { label, gauge, cancel, thread })
     }
 

@@ -7,7 +7,6 @@ use std::{
         atomic::{AtomicU64, Ordering::Relaxed},
         mpsc::{SyncSender, sync_channel},
     },
-    thread,
 };
 
 use serde_json::json;
@@ -15,6 +14,7 @@ use tempfile::TempDir;
 
 use super::{
     input::{Input, folder_in},
+    jobs,
     message::{self, Request},
     upload::Upload,
     watcher::Sink,
@@ -28,7 +28,6 @@ use crate::{
 
 /// The requests that may wait for the worker.
 const INBOX: usize = 4096;
-const STACK_BYTES: usize = 8 << 20;
 
 /// A lattice that runs on a thread of its own until this is dropped.
 pub struct Studio {
@@ -67,9 +66,7 @@ impl Studio {
         };
         let (inbox, events) = sync_channel(INBOX);
         post(&inbox, Event::Opened(input))?;
-        let worker =
-            thread::Builder::new().stack_size(STACK_BYTES).spawn(move || Worker::new(setting).run(&events));
-        worker.map_err(|error| failed!("cannot start a thread ({error}); close other programs"))?;
+        jobs::spawn(move || Worker::new(setting).run(&events))?;
         Ok(Self { inbox, tabs: AtomicU64::new(0), closing, folder })
     }
 
