@@ -35,7 +35,6 @@
  * @property {{radius: number, method: string, rate: number, eta: number} | null} knobs
  * @property {string | null} target
  * @property {Pattern[] | null} patterns
- * @property {number} pattern
  * @property {number[][]} weight_colours
  */
 

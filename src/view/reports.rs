@@ -12,7 +12,7 @@ use super::{
 use crate::{
     data::Levels,
     error::Result,
-    model::{Description, Plane, memory::Memory},
+    model::{Plane, memory::Memory},
     render::{
         self,
         thumbnail::{Palette, View},
@@ -69,7 +69,7 @@ impl Scene {
             "has_files": input.example.is_some() && !matches!(input.kind, Some(Kind::Life)),
             "system": notes.system,
             "shape": notes.output_shape(&automaton.model),
-            "neighbors": Description::of(&automaton.model).neighbors,
+            "neighbors": automaton.model.neighbors(),
             "backend": automaton.backend(),
             "device": automaton.device(),
             "rows": sheet.rows,
@@ -86,7 +86,6 @@ impl Scene {
             })),
             "target": target.transpose()?.and_then(|target| as_address(&target.paint(&sheet.palette))),
             "patterns": self.memory().map(|memory| self.patterns(memory)).transpose()?,
-            "pattern": self.plan.pattern,
             "weight_colours": colours(&Palette::spanning([]).centred()),
         }))
     }
