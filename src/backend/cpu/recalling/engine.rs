@@ -1,11 +1,17 @@
 //! The arrays of a memory's lattice, and the order of a step.
 
-use std::{ops::Range, sync::Arc};
+use std::{
+    ops::Range,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
 
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
-use super::step::{Scratch, Step, Tile};
+use super::{
+    step::{Scratch, Step, Tile},
+    sums::Axis,
+};
 use crate::{
     backend::{
         Backend, Engine, Mode, Placement, Spec, Stats,
@@ -21,6 +27,8 @@ use crate::{
 
 /// The overlaps of a tile, in vectors. They stay in the first cache while its gains pass.
 const TILE_VECTORS: usize = 512;
+/// Shorter rows are taken several at a time.
+const LEAST_PIXELS: usize = 64;
 /// The fewest gains that are worth handing to a thread.
 const LEAST_SHARE: usize = 1 << 15;
 
@@ -31,9 +39,11 @@ pub struct Recalling {
     state: Vec<f32>,
     /// `[pixel][group]`, summed along every axis but the first.
     overlaps: Vec<Aligned>,
+    axes: Vec<Axis>,
     counted: Range<usize>,
     level: Level,
-    threads: usize,
+    /// One for each thread. Making them anew would take a fifth of a small step.
+    scratches: Vec<Mutex<Scratch>>,
 }
 
 impl Recalling {
@@ -41,19 +51,22 @@ impl Recalling {
     pub fn new(spec: &Spec, threads: usize, level: Level, room: Room) -> Result<Self> {
         let (cells, rank) = (spec.model.cells(), spec.model.factors.rank);
         let window = Window::of(&spec.model);
-        let vectors = window.pixels() * rank.div_ceil(GROUP);
+        let groups = rank.div_ceil(GROUP);
+        let vectors = window.pixels() * groups;
         // A rank has terms of its own. Otherwise they are the memory's.
         let terms = if room.ranks() > 1 { SignedTerms::bytes_needed(cells, rank) } else { 0 };
-        room.ensure(terms + 4 * cells as u128 + (size_of::<Aligned>() * vectors) as u128)?;
+        let overlaps = (size_of::<Aligned>() * vectors) as u128;
+        room.ensure(terms + 4 * cells as u128 + overlaps + Axis::bytes_needed(&window))?;
         Ok(Self {
             spec: spec.clone(),
             terms: None,
             state: vec![0.0; cells],
             overlaps: vec![Aligned::default(); vectors],
+            axes: Axis::all_of(&window, groups),
             counted: 0..window.extents[0],
             window,
             level,
-            threads,
+            scratches: (0..threads).map(|_| Mutex::default()).collect(),
         })
     }
 
@@ -65,26 +78,34 @@ impl Recalling {
 
     fn one_step(&mut self) -> Stats {
         let terms = self.terms().clone();
-        let step = Step { window: &self.window, terms: &terms, counted: self.counted.clone() };
-        let row_cells = self.window.row_pixels() * self.window.planes;
-        let rows = self.overlaps.par_chunks_mut(self.window.row_pixels() * terms.groups());
-        rows.zip(self.state.par_chunks(row_cells))
-            .enumerate()
-            .with_min_len(LEAST_SHARE.div_ceil(row_cells * terms.rank))
-            .for_each_init(Scratch::default, |scratch, (row, (overlaps, state))| {
-                dispatch!(self.level, simd => step.sum_row(simd, row, state, overlaps, scratch));
-            });
+        let step =
+            Step { window: &self.window, axes: &self.axes, terms: &terms, counted: self.counted.clone() };
+        let rows = LEAST_PIXELS.div_ceil(self.window.row_pixels());
+        let pixels = rows * self.window.row_pixels();
+        let cells = pixels * self.window.planes;
+        let pieces = self.overlaps.par_chunks_mut(pixels * terms.groups()).zip(self.state.par_chunks(cells));
+        let least = LEAST_SHARE.div_ceil(cells * terms.rank);
+        pieces.enumerate().with_min_len(least).for_each(|(piece, (overlaps, state))| {
+            let scratch = &mut own(&self.scratches);
+            dispatch!(self.level, simd => step.sum_rows(simd, piece * rows, state, overlaps, scratch));
+        });
 
         let tiles =
             tiles(&self.window, self.spec.phase_in(self.window.sides[0]), terms.groups(), &mut self.state);
         let least = (LEAST_SHARE * tiles.len()).div_ceil(terms.gains.counts.len());
-        let changes = tiles.into_par_iter().with_min_len(least).map_init(
-            Scratch::default,
-            |scratch, tile| dispatch!(self.level, simd => step.conclude(simd, tile, &self.overlaps, scratch)),
-        );
+        let changes = tiles.into_par_iter().with_min_len(least).map(|tile| {
+            let scratch = &mut own(&self.scratches);
+            dispatch!(self.level, simd => step.conclude(simd, tile, &self.overlaps, scratch))
+        });
         // A memory has no target, and so no E.
         Stats { greatest: changes.reduce(|| 0.0, f32::max).into(), ..Stats::EMPTY }
     }
+}
+
+/// That of the calling thread.
+fn own(scratches: &[Mutex<Scratch>]) -> MutexGuard<'_, Scratch> {
+    let thread = rayon::current_thread_index().unwrap_or(0);
+    scratches[thread % scratches.len()].lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Each block of rows, in strips. `phase` is the place of the first row in its block.
@@ -114,7 +135,7 @@ impl Engine for Recalling {
     }
 
     fn placement(&self) -> Placement {
-        Placement::new(Backend::Cpu, describe(self.level, self.threads))
+        Placement::new(Backend::Cpu, describe(self.level, self.scratches.len()))
     }
 
     fn adopt(&mut self, terms: &Arc<SignedTerms>) -> bool {

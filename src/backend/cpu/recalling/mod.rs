@@ -8,5 +8,6 @@
 
 mod engine;
 mod step;
+mod sums;
 
 pub use engine::Recalling;
