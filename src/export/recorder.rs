@@ -174,15 +174,15 @@ impl Recorder {
         film.is_line() || self.outputs.animation.is_some() || !self.overlaps.is_empty()
     }
 
-    fn start(&mut self, rule: &Rule) -> Result<()> {
+    fn start(&mut self, snapshot: &Snapshot<'_>) -> Result<()> {
         *self = Self::new(std::mem::take(&mut self.outputs));
         if self.outputs.plot.is_some() || self.outputs.animation.is_some() {
-            self.film = Some(Film::new(rule)?);
+            self.film = Some(Film::new(&snapshot.rule().shown()?)?);
         }
-        self.album = self
-            .outputs
-            .keeps_frames
-            .then(|| Album { shape: [&[0], rule.shape()].concat(), values: Vec::new() });
+        if self.outputs.keeps_frames {
+            let shape = [&[0], snapshot.rule().output_shape()].concat();
+            self.album = Some(Album { shape, values: Vec::new() });
+        }
         if let Some(path) = &self.outputs.frames {
             let mut out = Output::create(path)?;
             out.put(&npy::header(&[0]))?;
@@ -287,7 +287,7 @@ impl Observer for Recorder {
 
     fn observe(&mut self, snapshot: &Snapshot<'_>) -> Result<()> {
         if snapshot.moment() == Moment::Start {
-            self.start(&snapshot.rule().shown()?)?;
+            self.start(snapshot)?;
         }
         if self.outputs.errors.is_some() || self.outputs.plot.is_some() {
             self.errors.extend(snapshot.errors());

@@ -2,6 +2,7 @@
 //!
 //! A value is rounded to a *level*. Its *code* is that level in Gray code, where adjacent levels differ in one bit.
 
+use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use serde::{Deserialize, Serialize};
 
 use super::window::Window;
@@ -44,6 +45,13 @@ fn spread(code: u16, states: &mut [f32]) {
 }
 
 #[inline(always)]
+fn usual_signs<S: Simd>(simd: S, states: &[f32; USUAL_BITS]) -> (u16, u16) {
+    let states = f32x8::load_array_ref(simd, states);
+    // The first plane is the highest bit.
+    let (above, zero) = (states.simd_gt(0.0).to_bitmask() as u8, states.simd_eq(0.0).to_bitmask() as u8);
+    (above.reverse_bits().into(), (!zero).reverse_bits().into())
+}
+
 fn signs(states: &[f32]) -> (u16, u16) {
     let top = 1u32 << (states.len() - 1);
     let mut both = 0;
@@ -116,16 +124,25 @@ impl Coding {
     }
 
     /// For each value, the bits whose states are above 0, and those whose states are not 0.
-    pub fn signs<'a>(&self, states: &'a [f32]) -> impl Iterator<Item = (u16, u16)> + use<'a> {
-        states.chunks_exact(self.bits).map(|planes| match planes.len() {
-            USUAL_BITS => signs(&planes[..USUAL_BITS]),
-            _ => signs(planes),
-        })
+    pub fn signs(&self, states: &[f32]) -> Vec<(u16, u16)> {
+        if self.bits != USUAL_BITS {
+            return states.chunks_exact(self.bits).map(signs).collect();
+        }
+        let mut all = vec![(0, 0); states.len() / USUAL_BITS];
+        dispatch!(Level::new(), simd => {
+            for (signs, planes) in all.iter_mut().zip(states.as_chunks().0) {
+                *signs = usual_signs(simd, planes);
+            }
+        });
+        all
     }
 
     /// Takes the `old` states of each value that the `new` ones show alike.
     pub fn keep_unchanged(&self, old: &[f32], new: &mut [f32]) {
-        let shown = |planes: &[f32]| self.signs(planes).next().map(|(code, known)| (code, known == 0));
+        let shown = |planes: &[f32]| {
+            let (code, known) = signs(planes);
+            (code, known == 0)
+        };
         for (old, new) in old.chunks(self.bits).zip(new.chunks_mut(self.bits)) {
             if shown(old) == shown(new) {
                 new.copy_from_slice(old);
@@ -135,7 +152,9 @@ impl Coding {
 
     /// Those that some states show. A value of which nothing is known is NaN.
     pub fn values(&self, states: &[f32]) -> impl Iterator<Item = f32> {
-        self.signs(states).map(|(code, known)| if known == 0 { f32::NAN } else { self.value(code) })
+        self.signs(states)
+            .into_iter()
+            .map(|(code, known)| if known == 0 { f32::NAN } else { self.value(code) })
     }
 
     /// The pattern that a whole lattice shows.
@@ -147,6 +166,14 @@ impl Coding {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_signs_of_eight_planes_are_read_as_any_others() {
+        let coding = Coding { shape: vec![1], bits: 8, low: 0.0, high: 1.0, is_picture: false };
+        let states = [0.5, -1.0, 0.0, -0.0, 1e-30, -1e-30, 1.0, 1.0];
+        assert_eq!(coding.signs(&states), [(0b1000_1011, 0b1100_1111)]);
+        assert_eq!(signs(&states), (0b1000_1011, 0b1100_1111));
+    }
 
     #[test]
     fn every_level_comes_back_and_differs_from_the_next_in_one_plane() {

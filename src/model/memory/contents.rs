@@ -60,7 +60,7 @@ impl Memory {
 
     /// For each pattern, the share of the cells with its sign, less the share with the other.
     pub fn overlaps(&self, states: &[f32]) -> Vec<f64> {
-        let (codes, known): (Vec<u16>, Vec<u16>) = self.facts.coding.signs(states).unzip();
+        let (codes, known): (Vec<u16>, Vec<u16>) = self.facts.coding.signs(states).into_iter().unzip();
         let all_known: u64 = known.iter().map(|known| u64::from(known.count_ones())).sum();
         let overlap = |pattern: usize| {
             let own = self.codes_of(pattern);
@@ -79,7 +79,8 @@ impl Memory {
     pub fn wrong_pixels(&self, states: &[f32], pattern: usize) -> Vec<bool> {
         let coding = &self.facts.coding;
         let is_wrong = |(found, &code): ((u16, u16), &u16)| found != (code, coding.last_level());
-        let values: Vec<bool> = coding.signs(states).zip(self.codes_of(pattern)).map(is_wrong).collect();
+        let values: Vec<bool> =
+            coding.signs(states).into_iter().zip(self.codes_of(pattern)).map(is_wrong).collect();
         values.chunks(coding.channels()).map(|pixel| pixel.contains(&true)).collect()
     }
 }
