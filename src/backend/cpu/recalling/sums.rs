@@ -97,7 +97,7 @@ impl Axis {
         for (index, &start) in own.iter().enumerate().rev() {
             add(simd, &mut suffixes, &values[start..start + N]);
             if index < block.indices.len() {
-                for (sum, suffix) in sums[index * width..][..N].iter_mut().zip(suffixes) {
+                for (sum, suffix) in sums[index * width..][..N].iter_mut().zip(&suffixes) {
                     sum.0 = suffix.to_array();
                 }
             }
@@ -106,7 +106,7 @@ impl Axis {
         for (place, &start) in (own.len()..).zip(next) {
             add(simd, &mut prefixes, &values[start..start + N]);
             if let Some(index) = (place + 1).checked_sub(self.side) {
-                for (sum, prefix) in sums[index * width..][..N].iter_mut().zip(prefixes) {
+                for (sum, &prefix) in sums[index * width..][..N].iter_mut().zip(&prefixes) {
                     sum.0 = (load(simd, sum) + prefix).to_array();
                 }
             }
