@@ -129,7 +129,7 @@ impl Live {
 
     /// A copy of the states, in the units of [`Rule::output`].
     pub fn state(&self) -> Result<Array> {
-        let states = self.automaton.resident.read(|engine| engine.read_all(Plane::State))?;
+        let states = self.automaton.resident.states()?;
         self.automaton.notes.output(Array::new(self.automaton.shape(), states)?)
     }
 
@@ -141,7 +141,7 @@ impl Live {
         let read = || state.state(model, notes, self.seed, Stream::Replay)?.to_array(&model.shape);
         let mut new = resident.session.run(read).map_err(|error| error.about("the new state"))?.into_values();
         if let Some(memory) = &notes.memory {
-            let old = resident.read(|engine| engine.read_all(Plane::State))?;
+            let old = resident.states()?;
             memory.facts.coding.keep_unchanged(&old, &mut new);
         }
         resident.change(|engine| engine.load(Plane::State, &Source::Array(Array::new(&model.shape, new)?)))

@@ -4,8 +4,8 @@ use std::{sync::mpsc, thread};
 
 use caw_gpu::{
     Array, Backend, Boundary, Cancel, Compute, ErrorKind, Field, Frames, Job, Method, Observer, Progress,
-    Reason, Rule, Session, Snapshot, Status, bench, devices, fit, inspect, learn, paper, relax, simulate,
-    sweep, verify,
+    Reason, Rule, Session, Snapshot, Status, bench, devices, fit, inspect, learn, live::Live, paper, relax,
+    simulate, sweep, verify,
 };
 
 fn session() -> Session {
@@ -164,6 +164,11 @@ fn no_task_starts_rayons_global_pool() {
     let mut life = simulate::Request::new(simulate::System::named("life").unwrap());
     life.shape = Some(vec![300, 300]);
     simulate::run(life, &session, &mut ()).unwrap().rule.state().unwrap();
+    // The smaller is the largest that is read without the pool.
+    for cells in [1 << 15, (1 << 15) + 1] {
+        let rule = Job::new(&[cells]).start(&Compute::on(Backend::Cpu)).unwrap().into_rule().unwrap();
+        Live::of_rule(rule, Default::default(), &session).unwrap().state().unwrap();
+    }
     sweep::run(&sweep::Request::new(job(90_000, 5)), &session, &mut ()).unwrap();
     let mut timing = bench::Request::default();
     (timing.job, timing.repeats) = (job(90_000, 5), 1);

@@ -144,7 +144,7 @@ impl Automaton {
 
     /// A copy of the states as they are now, after any replay.
     pub fn state(&mut self) -> Result<Array> {
-        let mut states = self.resident.read(|engine| engine.read_all(Plane::State))?;
+        let mut states = self.resident.states()?;
         self.notes.show_states(0, &mut states);
         Array::new(self.shape(), states)
     }

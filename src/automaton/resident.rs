@@ -66,6 +66,15 @@ impl Resident {
         self.session.run(|| work(engine.as_mut()))
     }
 
+    /// A copy of the states. Waking the pool would take several times as long as copying a small lattice.
+    pub fn states(&self) -> Result<Vec<f32>> {
+        let engine = &mut self.lock().engine;
+        if engine.reads_states_alone() {
+            return engine.read_all(Plane::State);
+        }
+        self.session.run(|| engine.read_all(Plane::State))
+    }
+
     /// Sources made before this no longer read.
     pub fn change<T: Send>(&self, work: impl FnOnce(&mut dyn Engine) -> T + Send) -> T {
         self.lock().changes += 1;

@@ -73,6 +73,11 @@ pub trait Engine: Send {
 
     fn read(&mut self, plane: Plane, first: usize, out: &mut [f32]) -> Result<()>;
 
+    /// Whether reading all states starts no parallel work, and so needs no pool.
+    fn reads_states_alone(&self) -> bool {
+        false
+    }
+
     /// Takes exactly `steps` steps.
     fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>>;
 

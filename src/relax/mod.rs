@@ -109,7 +109,7 @@ pub(crate) fn start(rule: Rule, request: Request, steps: usize, session: &Sessio
         automaton.resident.change(|engine| part.fill(engine, &noise))?;
     }
     if automaton.notes.memory.is_some() {
-        let states = automaton.resident.read(|engine| engine.read_all(Plane::State))?;
+        let states = automaton.resident.states()?;
         require!(
             states.iter().any(|&state| state != 0.0),
             "every cell of the start is unknown, so nothing can be recalled; give a part of a pattern"

@@ -111,12 +111,8 @@ impl Scene {
         let spacing = errors.len().div_ceil(CURVE_POINTS).max(1);
         let curve: Vec<(usize, f64)> =
             (1..errors.len() + 1).zip(errors.iter().copied()).rev().step_by(spacing).collect();
-        let overlaps = self.memory().map(|memory| {
-            automaton
-                .resident
-                .read(|engine| engine.read_all(Plane::State))
-                .map(|states| memory.overlaps(&states))
-        });
+        let overlaps =
+            self.memory().map(|memory| automaton.resident.states().map(|states| memory.overlaps(&states)));
         let commands = match &self.phase {
             Phase::Learning(..) => Vec::from_iter(self.made().ok().and_then(|made| made.line)),
             Phase::Frozen(live, made) => made

@@ -26,7 +26,7 @@ use crate::{
 };
 
 /// Values that one thread copies at a time.
-const SHARE: usize = 1 << 15;
+pub const SHARE: usize = 1 << 15;
 
 pub struct Lattice {
     pub spec: Spec,

@@ -190,6 +190,10 @@ impl Engine for Cpu {
         Ok(())
     }
 
+    fn reads_states_alone(&self) -> bool {
+        self.spec().model.cells() <= lattice::SHARE
+    }
+
     fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
         self.step_unless(mode, steps, &Cancel::default())
     }

@@ -159,6 +159,10 @@ impl Engine for Recalling {
         Ok(())
     }
 
+    fn reads_states_alone(&self) -> bool {
+        true
+    }
+
     /// A memory is always frozen.
     fn step(&mut self, _mode: Mode, steps: usize) -> Result<Vec<Stats>> {
         Ok((0..steps).map(|_| self.one_step()).collect())
