@@ -164,10 +164,12 @@ fn no_task_starts_rayons_global_pool() {
     let mut life = simulate::Request::new(simulate::System::named("life").unwrap());
     life.shape = Some(vec![300, 300]);
     simulate::run(life, &session, &mut ()).unwrap().rule.state().unwrap();
-    // The smaller is the largest that is read without the pool.
-    for cells in [1 << 15, (1 << 15) + 1] {
+    // Small lattices are read and stepped without a pool.
+    for cells in [1 << 15, (1 << 15) + 1, 1 << 20] {
         let rule = Job::new(&[cells]).start(&Compute::on(Backend::Cpu)).unwrap().into_rule().unwrap();
-        Live::of_rule(rule, Default::default(), &session).unwrap().state().unwrap();
+        let mut live = Live::of_rule(rule, Default::default(), &session).unwrap();
+        live.step(1).unwrap();
+        live.state().unwrap();
     }
     sweep::run(&sweep::Request::new(job(90_000, 5)), &session, &mut ()).unwrap();
     let mut timing = bench::Request::default();

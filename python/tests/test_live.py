@@ -56,6 +56,22 @@ def test_what_is_refused_leaves_the_lattice_as_it_was():
     assert_array_equal(live.state, np.eye(6))
 
 
+def test_a_thread_with_a_small_stack_can_take_single_steps(script):
+    source = """
+import threading, caw_gpu as caw
+forms = ("dense", "factored")
+rules = [caw.learn(shape=(40, 40), radius=radius, weights=0, form=form) for radius in (1, 4) for form in forms]
+lattices = [rule.start("random", backend="cpu") for rule in rules] + [caw.start("life", shape=(40, 40))]
+threading.stack_size(128 << 10)
+for live in lattices:
+    thread = threading.Thread(target=live.step)
+    thread.start()
+    thread.join()
+print([live.steps for live in lattices])
+"""
+    assert script(source) == "[1, 1, 1, 1, 1]"
+
+
 def test_ctrl_c_ends_a_long_call_and_the_lattice_goes_on(script):
     source = """
 import _thread, signal, threading, caw_gpu as caw

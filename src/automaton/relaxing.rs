@@ -7,7 +7,7 @@ use super::{
     observer::{Moment, Observer, Progress, Snapshot},
 };
 use crate::{
-    backend::{Mode, Placement, Stats, Stop},
+    backend::{Engine, Mode, Placement, Stats, Stop},
     data::{Levels, Stream},
     error::{Reason, Result, failed, setting, warning},
     model::{Description, Field, Notes, Plane, SMALL_JOB, States, memory},
@@ -204,10 +204,15 @@ impl Automaton {
             done: so_far.steps,
             cancel: self.resident.session.cancel.clone(),
         };
-        let taken = self.resident.change(|engine| match self.upset.touches_states() && steps > 0 {
-            true => self.upset.step(engine, so_far.steps),
-            false => engine.advance(Mode::Frozen, steps.min(engine.stride()), &stop),
-        })?;
+        let advance =
+            |engine: &mut dyn Engine| engine.advance(Mode::Frozen, steps.min(engine.stride()), &stop);
+        let taken = match steps {
+            1.. if self.upset.touches_states() => {
+                self.resident.change(|engine| self.upset.step(engine, so_far.steps))
+            }
+            1 => self.resident.change_by_a_step(advance),
+            _ => self.resident.change(advance),
+        }?;
         if let Some(step) = taken.iter().position(|stats| stats.blew_up(Mode::Frozen)) {
             let error = failed!([
                 format!(

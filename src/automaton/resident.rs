@@ -81,6 +81,17 @@ impl Resident {
         self.read(work)
     }
 
+    /// As [`Self::change`], for work that takes one frozen step. A small one is sooner done than handed to the pool.
+    pub fn change_by_a_step<T: Send>(&self, work: impl FnOnce(&mut dyn Engine) -> T + Send) -> T {
+        let Held { engine, changes } = &mut *self.lock();
+        *changes += 1;
+        // Without the optimiser, a kernel needs megabytes of stack, which only the pool's threads are sure to have.
+        if cfg!(optimised) && engine.steps_alone() {
+            return work(engine.as_mut());
+        }
+        self.session.run(|| work(engine.as_mut()))
+    }
+
     /// A plane as it is now.
     pub fn source(self: &Arc<Self>, plane: Plane) -> Source {
         let held = self.lock();

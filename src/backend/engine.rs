@@ -78,6 +78,11 @@ pub trait Engine: Send {
         false
     }
 
+    /// The same for the next step, if it is frozen and taken by itself.
+    fn steps_alone(&mut self) -> bool {
+        false
+    }
+
     /// Takes exactly `steps` steps.
     fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>>;
 

@@ -120,6 +120,14 @@ impl Cpu {
             self.lattice.settle(cells);
         }
     }
+
+    /// Makes the schedule for so many steps, unless it is there.
+    fn plan(&mut self, steps: usize) {
+        self.schedules.entry(steps).or_insert_with(|| {
+            let work = self.lattice.spec.model.work().saturating_mul(steps);
+            Schedule::new(&self.axes, &self.tile, steps, (work / WORK_PER_THREAD).clamp(1, self.threads))
+        });
+    }
 }
 
 /// The steps of about half a second, but enough for tiles to pay. A zigzag can stop after any step.
@@ -194,6 +202,11 @@ impl Engine for Cpu {
         self.spec().model.cells() <= lattice::SHARE
     }
 
+    fn steps_alone(&mut self) -> bool {
+        self.plan(1);
+        !self.unsettled && self.schedules[&1].phases.iter().all(|zones| zones.len() == 1)
+    }
+
     fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
         self.step_unless(mode, steps, &Cancel::default())
     }
@@ -209,11 +222,8 @@ impl Engine for Cpu {
         }
         while all.len() < steps && !cancel.is_cancelled() {
             let wanted = (steps - all.len()).min(DEEPEST);
-            let schedule = &*self.schedules.entry(wanted).or_insert_with(|| {
-                let threads = (self.lattice.spec.model.work().saturating_mul(wanted) / WORK_PER_THREAD)
-                    .clamp(1, self.threads);
-                Schedule::new(&self.axes, &self.tile, wanted, threads)
-            });
+            self.plan(wanted);
+            let schedule = &self.schedules[&wanted];
             all.extend(self.lattice.sweep(schedule, mode, schedule.depth));
         }
         // Rounding to `f32` hides the order in which the squares were summed.
