@@ -60,19 +60,27 @@ impl Resident {
         ))
     }
 
-    /// For work that leaves every value as it is.
-    pub fn read<T: Send>(&self, work: impl FnOnce(&mut dyn Engine) -> T + Send) -> T {
+    /// Work that `is_small` stays on the caller's thread, since waking the pool would take longer.
+    fn run<T: Send>(
+        &self,
+        is_small: impl FnOnce(&mut dyn Engine) -> bool,
+        work: impl FnOnce(&mut dyn Engine) -> T + Send,
+    ) -> T {
         let engine = &mut self.lock().engine;
+        if is_small(engine.as_mut()) {
+            return work(engine.as_mut());
+        }
         self.session.run(|| work(engine.as_mut()))
     }
 
-    /// A copy of the states. Waking the pool would take several times as long as copying a small lattice.
+    /// For work that leaves every value as it is.
+    pub fn read<T: Send>(&self, work: impl FnOnce(&mut dyn Engine) -> T + Send) -> T {
+        self.run(|_| false, work)
+    }
+
+    /// A copy of the states.
     pub fn states(&self) -> Result<Vec<f32>> {
-        let engine = &mut self.lock().engine;
-        if engine.reads_states_alone() {
-            return engine.read_all(Plane::State);
-        }
-        self.session.run(|| engine.read_all(Plane::State))
+        self.run(|engine| engine.reads_states_alone(), |engine| engine.read_all(Plane::State))
     }
 
     /// Sources made before this no longer read.
@@ -81,15 +89,11 @@ impl Resident {
         self.read(work)
     }
 
-    /// As [`Self::change`], for work that takes one frozen step. A small one is sooner done than handed to the pool.
+    /// As [`Self::change`], for work that takes one frozen step.
     pub fn change_by_a_step<T: Send>(&self, work: impl FnOnce(&mut dyn Engine) -> T + Send) -> T {
-        let Held { engine, changes } = &mut *self.lock();
-        *changes += 1;
+        self.lock().changes += 1;
         // Without the optimiser, a kernel needs megabytes of stack, which only the pool's threads are sure to have.
-        if cfg!(optimised) && engine.steps_alone() {
-            return work(engine.as_mut());
-        }
-        self.session.run(|| work(engine.as_mut()))
+        self.run(|engine| cfg!(optimised) && engine.steps_alone(), work)
     }
 
     /// A plane as it is now.
