@@ -139,12 +139,10 @@ impl Coding {
 
     /// Takes the `old` states of each value that the `new` ones show alike.
     pub fn keep_unchanged(&self, old: &[f32], new: &mut [f32]) {
-        let shown = |planes: &[f32]| {
-            let (code, known) = signs(planes);
-            (code, known == 0)
-        };
-        for (old, new) in old.chunks(self.bits).zip(new.chunks_mut(self.bits)) {
-            if shown(old) == shown(new) {
+        let shown = |states: &[f32]| self.signs(states).into_iter().map(|(code, known)| (code, known == 0));
+        let alike = shown(old).zip(shown(new)).map(|(old, new)| old == new);
+        for ((old, new), is_alike) in old.chunks(self.bits).zip(new.chunks_mut(self.bits)).zip(alike) {
+            if is_alike {
                 new.copy_from_slice(old);
             }
         }
