@@ -1,18 +1,25 @@
 """The logic of `benches/card.py`, with no card and no peer."""
 
 import json
+import shutil
 import sys
 from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
+import pytest
 from safetensors.numpy import save_file
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "benches"))
 
-from card_suite import checks, kernels, rivals, table
-from card_suite.jobs import JOBS
+from card_suite import checks, kernels, rivals, runs, table
+from card_suite.jobs import JOBS, Job
+from card_suite.peers import in_cuda, inputs, worker
+from card_suite.program import Deadline, Program
 from card_suite.record import Record
+from card_suite.suite import Suite
+
+needs_unix = pytest.mark.skipif(sys.platform == "win32", reason="the stand-in for the program is a script")
 
 
 def test_a_later_run_adds_to_the_file_and_replaces_what_it_measured_again():
@@ -71,3 +78,62 @@ def test_the_tables_compare_with_the_best_peer_and_the_better_back_end():
     assert "| r1 | 270 | - | - | - | 90% |" in text
     assert "| 2.00 | over 4.0 | 2.50 | gpu | 1.25 |" in text
     assert "- FAILED paper: 71 of 72\n- Skipped r1 torch: not installed" in text
+
+
+def suite_of(script, jobs):
+    """A suite whose program is that shell script."""
+    path = Path("program").resolve()
+    path.write_text(f"#!/bin/sh\n{script}\n")
+    path.chmod(0o755)
+    program, record = Program(path, None, Path.cwd()), Record(Path("card.json"))
+    return Suite(program, record, [JOBS[name] for name in jobs], False, False, False, 1)
+
+
+def names(suite, section):
+    return [row["name"] for row in suite.record.card[section]]
+
+
+@needs_unix
+def test_a_crash_fails_a_refusal_is_skipped_and_neither_loses_another_run():
+    report = json.dumps({"backend": "cpu", table.RATE: 5})
+    cases = f"*2048*gpu*) exit 1;; *2048*auto*) echo too large >&2; exit 2;; *) echo '{report}';;"
+    suite = suite_of(f'case "$*" in {cases} esac', ["B", "C"])
+    runs.run(suite, Deadline(100))
+    assert names(suite, "checks") == ["B gpu cold", "B gpu warm"]
+    assert suite.record.has_failed
+    assert [(row["name"], row["reason"]) for row in suite.record.card["skipped"]] == [("B auto warm", "too large")]
+    assert names(suite, "runs") == ["B cpu warm", "C gpu cold", "C gpu warm", "C auto warm", "C cpu warm"]
+
+
+@needs_unix
+def test_a_program_that_hangs_is_stopped_and_no_earlier_figure_stands_in():
+    suite = suite_of("exec sleep 1000", ["B"])
+    suite.record.add("runs", "B cpu warm", wall_seconds=1.0)
+    runs.run(suite, Deadline(0.05))
+    assert names(suite, "skipped") == ["B gpu cold", "B gpu warm", "B auto warm", "B cpu warm"]
+    assert names(suite, "runs") == []
+
+
+@needs_unix
+def test_a_kernel_that_the_program_did_not_take_is_not_recorded_as_timed():
+    row = {"backend": "gpu", "skipped": None, "steps": 64, "samples": [1], "steps_per_pass": 1, "steps_per_store": 1}
+    suite = suite_of(f"echo '{json.dumps({'results': [row]})}'", ["B"])
+    kernels.run(suite, Deadline(100))
+    assert names(suite, "kernels") == ["B single-steps"]
+    assert names(suite, "skipped") == ["B passes", "B late-stores"]
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("g++"), reason="it runs CUDA C under g++ on Linux")
+@pytest.mark.parametrize(
+    "job",
+    [Job("held", (601,), 3), Job("deferred", (3, 518), 5), Job("terms", (35, 221), 20, "factored")],
+    ids=lambda job: job.name,
+)
+def test_the_cuda_peer_learns_as_the_reference_does_across_tiles(job, program):
+    inputs.write(job, Path.cwd())
+    steps = f"--steps {worker.CHECKED_STEPS} --epsilon 0 --relax-steps 0"
+    # The reference holds only dense weights.
+    flags = inputs.flags(job).replace("factored", "dense")
+    truth = program(f"run {job.lattice_flags} {flags} {steps} --backend reference")["error"]
+    build, *_ = in_cuda.Tool(on_cpu=True).variants(inputs.Inputs(job, Path.cwd())).values()
+    assert worker.check(build())["error"] == pytest.approx(truth, rel=1e-5)
