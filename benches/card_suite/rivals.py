@@ -136,11 +136,14 @@ class Rivals:
     def _judge(self, peer: str, job: Job, message: Row) -> None:
         record, name = self._suite.record, f"{job.name} {peer}"
         variants, truth = message["variants"], self._truths[job.name]
+        record.forget(f"{name} variants")
         if isinstance(truth, str):
             return self._skip(peer, [job], f"the program gave no E to compare with: {truth}")
         if not variants:
             return self._skip(peer, [job], "; ".join(set(message["failures"].values())))
         record.forget(name)
+        if failures := message["failures"]:
+            record.skip(f"{name} variants", "; ".join(f"{variant}: {why}" for variant, why in failures.items()))
         best, failure = verdict(variants, truth)
         record.check(name, failure, error=truth)
         if best:

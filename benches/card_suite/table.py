@@ -140,6 +140,10 @@ def _verdicts(card: Row) -> str:
     for row in card["skipped"]:
         by_reason.setdefault(_one_line(row["reason"]), []).append(row["name"])
     lines += [f"- Skipped {', '.join(names)}: {reason}" for reason, names in by_reason.items()]
+    machine = card["machine"]
+    for peer in PEER_TITLES:
+        if peer in machine and machine[peer]["device"] != machine["card"]:
+            lines.append(f"- {PEER_TITLES[peer]} ran on {machine[peer]['device']}, not on {machine['card']}.")
     builds = {row["build"] for section in ("runs", "kernels") for row in card[section]}
     if len(builds) > 1:
         lines.append(f"- These figures come from {len(builds)} builds of the program.")

@@ -63,7 +63,7 @@ def test_a_kernel_is_timed_by_the_device_where_it_can_be():
 def test_the_tables_compare_with_the_best_peer_and_the_better_back_end():
     record = Record(Path("card.json"))
     machine = {"card": "X1", "program": "caw-gpu", "driver": "7", "processor": "Y", "software": False}
-    record.describe_machine(**machine, jobs={"r1": asdict(JOBS["r1"])})
+    record.describe_machine(**machine, cuda={"device": "X1"}, jax={"device": "X2"}, jobs={"r1": asdict(JOBS["r1"])})
     record.add("runs", "r1 gpu warm", wall_seconds=2.0, kernel="passes", **{table.RATE: 900e9})
     record.add("runs", "r1 cpu warm", longer_than=4.0)
     record.add("runs", "r1 auto warm", wall_seconds=2.5, backend="gpu")
@@ -77,7 +77,7 @@ def test_the_tables_compare_with_the_best_peer_and_the_better_back_end():
     assert "| r1: 4096x4096, radius 1 | 900 | passes | 300 | - | - | 100 | 3.00 |" in text
     assert "| r1 | 270 | - | - | - | 90% |" in text
     assert "| 2.00 | over 4.0 | 2.50 | gpu | 1.25 |" in text
-    assert "- FAILED paper: 71 of 72\n- Skipped r1 torch: not installed" in text
+    assert "- FAILED paper: 71 of 72\n- Skipped r1 torch: not installed\n- JAX ran on X2, not on X1.\n" in text
 
 
 def suite_of(script, jobs):
