@@ -40,12 +40,15 @@ def _panel(axes: Any, figures: Figures, jobs: list[Job]) -> None:
         if name == OURS:
             leads = [f"{lead:.1f}×" if (lead := figures.lead(job)) else giga(figures.rate(job)) for job in jobs]
             axes.bar_label(bars, leads, padding=2, color=COLOURS[OURS], fontweight="bold")
-    axes.set_xticks(range(len(jobs)), [f"{lattice(job)}\nradius {job.radius}" for job in jobs], fontsize=8)
+    axes.set_xticks(
+        range(len(jobs)), [f"{lattice(job).replace(',000,000', 'M')}\nradius {job.radius}" for job in jobs], fontsize=9
+    )
     is_factored = jobs[0].is_factored
     axes.set_title("Factored" if is_factored else "Dense weights, with the ratio to the fastest peer", fontsize=10)
-    axes.set_ylabel("the same, as if each were made" if is_factored else "billion weight updates a second")
+    axes.set_ylabel("equivalent rate" if is_factored else "billion weight updates a second")
     axes.set_xlim(-0.55, len(jobs) - 0.45)
     axes.margins(y=0.1)
     axes.tick_params(length=0)
+    axes.yaxis.set_major_formatter("{x:,g}")
     axes.grid(axis="y", color="#e6e6e6")
     axes.spines[["top", "right", "left"]].set_visible(False)
