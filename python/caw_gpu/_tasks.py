@@ -32,7 +32,8 @@ def learn(target: Field | None = None, *, resume: Rule | Path | None = None, **k
     """Learns a rule that relaxes to `target`, then replays it from noise, as `caw-gpu run` does.
 
     Give a `target`, or a `shape` for a random one. The usual keywords are `radius`, `boundary`, `function`, `eta`,
-    `steps`, `weights` (0 lets a wide radius be factored), `seed` and `backend`. `out` saves the rule, also on Ctrl-C.
+    `steps`, `weights` (by default random, or 0 for a wide radius), `seed` and `backend`. `out` saves the rule, also
+    on Ctrl-C.
 
     Every task takes a `callback`, which is called with a `Progress` and may raise to stop the work, and
     `progress=False` to hide the bar.

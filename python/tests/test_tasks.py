@@ -37,6 +37,14 @@ def test_learn_relax_and_verify(program, backend):
     assert (proof["verdict"], proof["bound"]) == ("proved", program("verify r --tolerance 0.02")["bound"])
 
 
+def test_a_wide_job_starts_from_zero_unless_it_is_given_weights():
+    keywords = {"shape": (64, 64), "radius": 10, "steps": 0, "relax_steps": 0}
+    wide = caw.learn(**keywords)
+    assert (wide.report["start_weights"], wide.report["form"]) == ("0", "factored")
+    assert not wide.weights.any()
+    assert 0.9 / 441 < np.abs(caw.learn(**keywords, weights="random").weights).max() <= 1 / 441
+
+
 @pytest.mark.parametrize("form", ["dense", "factored"])
 def test_resume_equals_a_straight_run_and_leaves_the_first_rule_alone(program, form):
     keywords = {"shape": (20, 24), "radius": 3, "weights": 0, "form": form, "epsilon": 0, "relax_steps": 0}

@@ -56,13 +56,16 @@ impl Rule {
             self.model.form == Form::Dense && self.model.gain_from_factors(learning.method) >= 2.0;
         match self.sources[&Plane::Weights] {
             Source::Constant(_) => Some(message!([setting("form").set_to("factored")])),
-            Source::Random { .. } if self.model.dies_out_from_zero() => Some(message!([
+            Source::Random { .. } if self.model.learns_from_zero(learning.method) => {
+                Some(message!([setting("weights").set_to(0)]))
+            }
+            Source::Random { .. } if self.model.transition.learns_from_zero(true) => Some(message!([
                 setting("weights").set_to(0),
                 " and ",
                 setting("bias"),
                 ", or any other constant,"
             ])),
-            Source::Random { .. } => Some(message!([setting("weights").set_to(0)])),
+            Source::Random { .. } => Some(message!(["a number other than 0 as ", setting("weights")])),
             _ => None,
         }
         .filter(|_| would_gain)

@@ -142,13 +142,11 @@ fn start(
         Start::New(job) => {
             let rule = session.rule_of(&job)?;
             observer.prepare(&rule)?;
-            let (form, slow_start) = (rule.model.form, advice::suggest_factors(&job, &rule));
-            let automaton = Automaton::of_job(&job, rule, session)?;
-            if automaton.model.form.is_factored() && !form.is_factored() {
-                return Ok((automaton, Some("0".to_owned())));
-            }
+            let start_weights = job.start_weights(&rule.model);
+            let slow_start = advice::suggest_factors(&job, &rule);
+            let automaton = Automaton::learning(rule, session)?;
             slow_start.into_iter().for_each(|advice| warning!([advice]));
-            Ok((automaton, Some(job.start_weights())))
+            Ok((automaton, Some(start_weights)))
         }
         Start::Saved(saved) => {
             let (rule, resume) = *saved;

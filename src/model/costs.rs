@@ -40,9 +40,10 @@ impl Model {
         }
     }
 
-    /// Whether zero weights give zero states, from which nothing is learned.
-    pub fn dies_out_from_zero(&self) -> bool {
-        !self.bias && self.transition.program(0).evaluate(|_| 0.0, &mut Vec::new())[0] == 0.0
+    /// Whether weights that are all 0 would move, and go on moving.
+    pub fn learns_from_zero(&self, method: Method) -> bool {
+        // The direct method starts from the target, and reads neither the function's value nor its slope.
+        method == Method::Direct || self.transition.learns_from_zero(self.bias)
     }
 
     /// Every term is summed over the halo too.

@@ -11,6 +11,8 @@ use super::{
 use crate::error::{Message, Result, bad_input, message, require, setting};
 
 pub const MAX_FUNCTIONS: usize = 64;
+/// A value or a slope below this may be all rounding, as that of `sin(s + pi)` is.
+const NEARLY_ZERO: f64 = 1e-6;
 
 /// The transition function of a whole lattice. Of several, [`Input::Choice`] picks one for each cell.
 #[derive(Clone, Debug)]
@@ -96,9 +98,32 @@ impl Transition {
         self.obstacle.as_ref().map_or(Ok(()), |why| Err(bad_input!([why.clone()]).at("function")))
     }
 
+    /// Whether every cell learns from a sum of 0. A correction is a product of the slope there and a neighbour's state,
+    /// so neither may be 0, though a bias revives the states.
+    pub fn learns_from_zero(&self, has_bias: bool) -> bool {
+        let program = self.program(1);
+        let at_zero = |choice: usize, state: f64| {
+            let input = |input| match input {
+                Input::Sum | Input::Bias | Input::Weight(_) => 0.0,
+                Input::State | Input::Neighbor(_) => state,
+                Input::Choice => choice as f64,
+            };
+            let outputs = program.evaluate(input, &mut Vec::new());
+            (outputs[0], outputs[1])
+        };
+        (0..self.texts.len()).all(|choice| {
+            let (resting, _) = at_zero(choice, 0.0);
+            let has_slope = |state| {
+                let (value, slope) = at_zero(choice, state);
+                value.is_finite() && slope.is_finite() && slope.abs() > NEARLY_ZERO
+            };
+            (has_bias || resting.abs() > NEARLY_ZERO) && has_slope(resting) && has_slope(0.5)
+        })
+    }
+
     /// Three quarters of the stability limit `2 / (f'^2 K)`: `24/K` for the sigmoid.
     pub fn default_eta(&self, terms: usize) -> f64 {
-        let slope = if self.steepest > 1e-6 { self.steepest } else { 1.0 };
+        let slope = if self.steepest > NEARLY_ZERO { self.steepest } else { 1.0 };
         1.5 / (slope * slope) / terms as f64
     }
 }
@@ -158,6 +183,31 @@ mod tests {
             let exact = [y, y * (1.0 - y), y * (1.0 - y) * (1.0 - 2.0 * y)];
             assert!(found.iter().zip(exact).all(|(a, b)| (a - b).abs() < 1e-14), "{text}");
             assert_eq!(transition(text).default_eta(41), 24.0 / 41.0);
+        }
+    }
+
+    #[test]
+    fn learning_from_zero_needs_a_slope_there_and_states_that_live() {
+        let stencil = Stencil::new(&Neighborhood::Moore, &[1], 1).unwrap();
+        for (texts, without_bias, with_bias) in [
+            (&["sigmoid"][..], true, true),
+            (&["sigmoid(s*x)"], true, true),
+            (&["sigmoid", "0.5 + s"], true, true),
+            (&["tanh"], false, true),
+            (&["sin(s + 3.141592653589793)"], false, true),
+            (&["x/2 + tanh(s)"], false, true),
+            (&["sigmoid", "linear"], false, true),
+            (&["gaussian"], false, false),
+            (&["sigmoid", "cos(s)"], false, false),
+            (&["x * tanh(s)"], false, false),
+            (&["1/s"], false, false),
+            (&["1 + sqrt(s)"], false, false),
+            (&["step"], false, false),
+        ] {
+            let texts: Vec<String> = texts.iter().map(ToString::to_string).collect();
+            let transition = Transition::new(&texts, &stencil).unwrap();
+            let found = [false, true].map(|has_bias| transition.learns_from_zero(has_bias));
+            assert_eq!(found, [without_bias, with_bias], "{texts:?}");
         }
     }
 

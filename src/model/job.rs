@@ -27,7 +27,7 @@ declare! {
         #[setting(reads(Role::State))]
         pub init: Field = Field::Random(0.0, 1.0),
         /// The first weights. An array is shaped `[*shape, K]`, `[K]`, or like the neighbourhood. By default they are
-        /// random within ±1/K, or 0 if the job fits the memory only with factored weights.
+        /// random within ±1/K, or 0 for a job so wide that factored weights are the cheaper, if it can learn from there.
         #[setting(reads(Role::Weights))]
         pub weights: Option<Field>,
         /// Which `function` each cell uses, counted from 0. A picture's greys count from black to white.
@@ -135,6 +135,8 @@ impl Job {
         rule.sources.insert(Plane::State, state.map_err(about("init"))?);
         if let Some(weights) = &self.weights {
             rule.sources.insert(Plane::Weights, weights_of(weights, model, usage).map_err(about("weights"))?);
+        } else if self.starts_from_zero(model) {
+            rule.sources.insert(Plane::Weights, Source::Constant(0.0));
         }
         require!(
             model.transition.varies_by_cell() == self.function_map.is_some(),
@@ -162,7 +164,7 @@ impl Job {
     }
 
     /// Factors the weights if that was asked for, or is left open and the cheaper.
-    fn in_best_form(&self, rule: Rule) -> Result<Rule> {
+    fn in_best_form(&self, mut rule: Rule) -> Result<Rule> {
         let start_weight = match rule.sources[&Plane::Weights] {
             Source::Constant(weight) => Some(weight as f32),
             _ => None,
@@ -192,19 +194,23 @@ impl Job {
                 setting("weights").set_to(0)
             ]))
         })?;
-        Ok(factored_from(start_weight, rule))
+        rule.model.form = Form::Factored;
+        rule.model.factors = Factors { start_weight, ..Factors::default() };
+        Ok(rule.expanded())
     }
 
-    /// The job's rule with factored weights that start at 0, if both are left open and it can learn from there.
-    pub(crate) fn factored_from_zero(&self, rule: &Rule) -> Option<Rule> {
-        let is_left_open = self.weights.is_none() && self.form.is_none() && self.steps > 0;
-        let can_learn = rule.model.obstacle_to_factors().is_none() && !rule.model.dies_out_from_zero();
-        (is_left_open && can_learn).then(|| factored_from(0.0, rule.clone()))
+    /// Whether weights that are left open start from 0. Neither the machine nor the step limit has a say, so that one
+    /// command gives one result, and a resumed run equals a straight one.
+    fn starts_from_zero(&self, model: &Model) -> bool {
+        self.form != Some(Form::Dense)
+            && model.gain_from_factors(self.method) > 1.0
+            && model.learns_from_zero(self.method)
     }
 
-    /// The first weights, as the setting would be written.
-    pub(crate) fn start_weights(&self) -> String {
+    /// The first weights of the job's own model, as the setting would be written.
+    pub(crate) fn start_weights(&self, model: &Model) -> String {
         match self.weights {
+            None if self.starts_from_zero(model) => "0".to_owned(),
             None | Some(Field::Noise) => "random".to_owned(),
             Some(Field::Random(low, high)) => format!("random:{low}:{high}"),
             Some(Field::Constant(weight)) => weight.to_string(),
@@ -270,10 +276,4 @@ impl Job {
             diagnostics: self.diagnostics,
         }
     }
-}
-
-fn factored_from(start_weight: f32, mut rule: Rule) -> Rule {
-    rule.model.form = Form::Factored;
-    rule.model.factors = Factors { start_weight, ..Factors::default() };
-    rule.expanded()
 }

@@ -85,6 +85,8 @@ pub struct Run {
     pub radius: usize,
     /// Its seed.
     pub seed: u64,
+    /// Its first weights, as in [`learn::Report`](crate::learn::Report). By default they depend on the radius.
+    pub start_weights: String,
     /// Why it ended.
     pub status: RunStatus,
     /// The shape of its error curve.
@@ -153,7 +155,9 @@ pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) ->
 }
 
 fn run_one(job: &Job, relax_steps: usize, session: &Session) -> Result<Run> {
-    let mut automaton = Automaton::learning(session.rule_of(job)?, session)?;
+    let rule = session.rule_of(job)?;
+    let start_weights = job.start_weights(&rule.model);
+    let mut automaton = Automaton::learning(rule, session)?;
     let learned = unless_blown_up(automaton.learn())?;
     let relaxed = match learned {
         Some(_) if relax_steps > 0 => unless_blown_up(automaton.replay(&Field::Noise, relax_steps, &mut ()))?,
@@ -164,6 +168,7 @@ fn run_one(job: &Job, relax_steps: usize, session: &Session) -> Result<Run> {
         eta: learning.eta,
         radius: automaton.model.stencil.reach().iter().copied().max().unwrap_or(0),
         seed: job.seed,
+        start_weights,
         status: match learned.map(|learned| learned.status) {
             Some(Status::Converged) => RunStatus::Converged,
             Some(Status::MemoryLimit) => RunStatus::MemoryLimit,

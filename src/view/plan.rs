@@ -115,7 +115,7 @@ impl Plan {
                 job.eta = format!("{:.2e}", rate * learning.eta).parse().ok();
                 rule = session.rule_of(&job)?;
             }
-            Automaton::of_job(&job, rule, session)
+            Automaton::learning(rule, session)
         })
     }
 
@@ -128,9 +128,6 @@ impl Plan {
         line = line.with("radius", self.knobs.radius).unless(Method::Delta, "method", learning.method);
         if self.knobs.rate != 1.0 && learning.method != Method::Direct {
             line = line.with("eta", learning.eta);
-        }
-        if rule.model.form.is_factored() {
-            line = line.with("weights", 0).with("form", "factored");
         }
         line = line.with("steps", learning.step_limit);
         Ok(Made { line: Some(self.placed(line, automaton.backend()).with("out", file_name(&rule))), rule })

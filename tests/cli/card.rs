@@ -100,7 +100,8 @@ fn a_sound_card_is_never_refused() {
         for job in [
             "--shape 304x304 --radius 5",
             "--shape 160x176 --radius 13",
-            "--shape 40x40x128 --radius 4",
+            "--shape 160x176 --radius 13 --form dense",
+            "--shape 40x40x128 --radius 4 --form dense",
             "--n 999 --function sin(40*x)+s",
             "--n 999 --function 1/s --weights 1 --eta 1e-9",
             "--n 999 --function log(s-100) --weights 400 --init 1 --eta 0.01",
@@ -119,8 +120,9 @@ fn a_sound_card_is_never_refused() {
 fn bench_runs_on_large_moore_lattices() {
     let Some(card) = desk_with_cards(1) else { return };
     for (desk, radius) in [(&Desk::new(), 5), (&card, 1), (&card, 3), (&card, 5), (&card, 10)] {
-        let report = desk
-            .json(&format!("bench --shape 304x304 --radius {radius} --backend gpu --steps 1 --repeats 1"));
+        let report = desk.json(&format!(
+            "bench --shape 304x304 --radius {radius} --form dense --backend gpu --steps 1 --repeats 1"
+        ));
         let results = report["results"].as_array().unwrap();
         assert!(
             results.len() == 2 && results.iter().all(|result| number(result, "reference_distance") < 1e-4)

@@ -91,14 +91,20 @@ fn auto_goes_by_the_job_and_names_the_flag_that_helps() {
         ("--radius 20 --weights 0", "factored", ""),
         ("--radius 1 --weights 0", "dense", ""),
         ("--radius 20 --weights 0 --neighborhood von-neumann", "dense", ""),
-        ("--radius 20", "dense", "--weights 0"),
+        ("--radius 20 --weights random", "dense", "with --weights 0 they"),
     ] {
         let (report, warnings) =
             desk.ends(0, &format!("run --shape 400x400 {job} --steps 1 --relax-steps 0"));
         assert_eq!((&report["form"], report["rank"].is_null()), (&form.into(), form == "dense"), "{job}");
         assert!(warnings.contains(hint), "{job}: {warnings}");
     }
-    desk.fails(2, "run --shape 65536x65536 --radius 20", "--weights 0");
+    for (obstacle, hint) in [
+        ("--weights random", "give --weights 0 to"),
+        ("--function tanh", "--weights 0 and --bias"),
+        ("--function gaussian", "other than 0"),
+    ] {
+        desk.fails(2, &format!("run --shape 65536x65536 --radius 20 {obstacle}"), hint);
+    }
 }
 
 #[test]
@@ -133,28 +139,93 @@ fn a_run_that_outgrows_the_memory_stops_with_its_rule_saved() {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn a_job_that_only_fits_factored_starts_from_zero_unless_it_is_told_otherwise() {
+fn a_wide_job_starts_from_zero_whatever_the_memory() {
     let desk = Desk::new();
     desk.write("proc/self/cgroup", "0::/\n");
     desk.write("sys/fs/cgroup/memory.max", "200000000");
     let job = "run --shape 200x200 --radius 20 --relax-steps 0";
     for backend in &backends()[1..] {
         let job = format!("{job} --steps 3 --backend {backend}");
-        let (report, warnings) = desk.ends(0, &format!("CAW_SYSTEM_ROOT=. {job} --out-state chosen.npy"));
-        assert!(report["start_weights"] == "0" && report["form"] == "factored", "{report}");
-        assert!(
-            warnings.contains("start from 0") && !warnings.contains("keep the weights dense"),
-            "{warnings}"
-        );
-        assert_eq!(desk.json(&format!("{job} --weights 0 --out-state given.npy"))["start_weights"], "0");
-        assert!(desk.bytes("chosen.npy") == desk.bytes("given.npy"));
+        desk.json(&format!("{job} --weights 0 --out-state given.npy"));
+        for machine in ["", "CAW_SYSTEM_ROOT=."] {
+            let (report, warnings) = desk.ends(0, &format!("{machine} {job} --out-state chosen.npy"));
+            assert!(report["start_weights"] == "0" && report["form"] == "factored", "{report}");
+            assert!(!warnings.contains("weights"), "{warnings}");
+            assert!(desk.bytes("chosen.npy") == desk.bytes("given.npy"));
+        }
     }
-    for obstacle in
-        ["--weights random", "--form dense", "--function tanh", "--epsilon 0", "--backend reference"]
-    {
+    for obstacle in ["--weights random", "--form dense", "--function tanh", "--backend reference"] {
         desk.fails(2, &format!("CAW_SYSTEM_ROOT=. {job} {obstacle}"), "memory");
     }
-    assert_eq!(desk.json(&format!("{job} --steps 1"))["start_weights"], "random");
+    // Its terms would fit, but they are not the cheaper.
+    desk.fails(2, "CAW_SYSTEM_ROOT=. run --n 1500000 --radius 20 --steps 2", "memory");
+}
+
+#[test]
+fn the_start_weights_go_by_the_job() {
+    let desk = Desk::new();
+    for (job, start, form) in [
+        ("--n 1000000 --radius 20", "random", "dense"),
+        ("--shape 256x256 --radius 5", "random", "dense"),
+        ("--shape 256x256 --radius 6", "0", "factored"),
+        ("--shape 256x256 --radius 4 --method normalized", "0", "factored"),
+        ("--shape 256x256 --radius 4 --method normalized --function tanh", "random", "dense"),
+        ("--shape 256x256 --radius 4 --method direct --function tanh", "0", "factored"),
+        ("--shape 30x30 --radius 10", "random", "dense"),
+        ("--shape 64x64 --radius 10 --form factored", "0", "factored"),
+        ("--shape 64x64 --radius 10 --form dense", "random", "dense"),
+        ("--shape 64x64 --radius 10 --weights random", "random", "dense"),
+        ("--shape 99x99 --radius 12 --neighborhood von-neumann", "random", "dense"),
+        ("--shape 64x64 --radius 10 --function tanh", "random", "dense"),
+        ("--shape 64x64 --radius 10 --function tanh --bias", "0", "factored"),
+        ("--shape 64x64 --radius 10 --function gaussian --bias", "random", "dense"),
+    ] {
+        let report = desk.json(&format!("run {job} --steps 1 --relax-steps 0 --backend cpu"));
+        assert!(report["start_weights"] == start && report["form"] == form, "{job}: {report}");
+    }
+}
+
+#[test]
+fn a_job_that_starts_from_zero_learns_as_well_as_from_random_weights() {
+    let desk = Desk::new();
+    for job in [
+        "",
+        "--method normalized",
+        "--function softplus",
+        "--function hard_sigmoid",
+        "--function tanh --bias",
+        "--function relu --bias",
+        "--function linear --bias --method normalized",
+        "--function tanh --method direct",
+    ] {
+        let run = format!("run --shape 64x64 --radius 10 {job} --steps 60 --relax-steps 0 --backend cpu");
+        let (zero, random) = (desk.json(&run), desk.json(&format!("{run} --weights random")));
+        assert_eq!(zero["start_weights"], "0", "{job}");
+        let [zero, random] = [zero, random].map(|report| number(&report, "rms"));
+        assert!(zero < 2.0 * random.max(1e-4), "{job}: {zero} and {random}");
+    }
+}
+
+#[test]
+fn every_way_to_run_a_wide_job_starts_from_zero() {
+    let desk = Desk::new();
+    let job = "--shape 64x64 --radius 10 --epsilon 0";
+    let straight = desk.json(&format!("run {job} --steps 5 --out straight.safetensors --out-state x.npy"));
+
+    desk.json(&format!("run {job} --steps 0 --out r.safetensors"));
+    desk.json("run --resume r.safetensors --steps 5 --out r.safetensors");
+    assert!(desk.bytes("r.safetensors") == desk.bytes("straight.safetensors"));
+
+    let reference = desk.json(&format!("run {job} --steps 5 --backend reference --out-state truth.npy"));
+    assert!(reference["start_weights"] == "0" && reference["form"] == "dense", "{reference}");
+    assert!(distance(&desk.load("x.npy"), &desk.load("truth.npy")) < 1e-5);
+
+    let runs = &desk.json("sweep --shape 64x64 --radius 1,10 --epsilon 0 --steps 5")["results"];
+    assert!(runs[0]["start_weights"] == "random" && runs[1]["start_weights"] == "0", "{runs}");
+    assert_eq!(runs[1]["max_error"], straight["max_error"]);
+
+    let timed = desk.json(&format!("bench {job} --steps 2 --repeats 1 --backend cpu"));
+    assert_eq!(timed["results"][0]["form"], "factored");
 }
 
 #[test]
