@@ -69,10 +69,7 @@ pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) ->
             baseline.check(&trials, &rules, &backends, &machine)?;
         }
         if backends == [Backend::Cpu] && session.compute.backend == Backend::Auto {
-            warning!([
-                "the gpu back end is left out, because there is no adapter; install a driver, or give ",
-                setting("backend").set_to("cpu")
-            ]);
+            warning!(["the gpu back end has no adapter and is left out: ", session.adapters().absence()]);
         }
         let bench = Bench { request, baseline: baseline.as_ref(), session };
         let results = bench.time_all(&trials, &rules, observer)?;

@@ -24,10 +24,9 @@ fn execute(call: Call<'_>) -> Result<Summary> {
     summary.line("cpu", format!("{}, {} available", report.cpu, bytes(report.available_bytes)));
     report.devices.iter().for_each(|device| describe(device, &mut summary));
     if report.devices.is_empty() {
-        summary.line(
-            "gpu",
-            "no adapter; the cpu back end needs none, and Debian's mesa-vulkan-drivers gives a software one",
-        );
+        let is_explained = report.unseen.is_some() || !report.hidden_by.is_empty();
+        let hint = if is_explained { "" } else { ", and Debian's mesa-vulkan-drivers gives a software one" };
+        summary.line("gpu", format!("no adapter; the cpu back end needs none{hint}"));
     }
     for variable in &report.hidden_by {
         summary.line("hidden", format!("{variable} leaves some cards to other jobs"));

@@ -40,7 +40,7 @@ pub struct Report {
     pub devices: Vec<Device>,
     /// The environment variables that leave some card to other jobs.
     pub hidden_by: Vec<&'static str>,
-    /// Says which card is present without an adapter, and what to do about it.
+    /// Says why a card that is present has no adapter, or which variable leaves none at all, and what to do about it.
     pub unseen: Option<String>,
 }
 
@@ -118,7 +118,7 @@ pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) ->
             available_bytes: memory::available() as u64,
             devices,
             hidden_by: adapters.hidden_by.clone(),
-            unseen: adapters.unseen.clone(),
+            unseen: adapters.unseen.as_ref().map(ToString::to_string),
         })
     })
 }

@@ -294,6 +294,30 @@ fn a_card_without_a_vulkan_device_is_pointed_out() {
 }
 
 #[test]
+fn a_variable_that_hides_every_adapter_is_named() {
+    let desk = Desk::new();
+    for (name, value) in [("WGPU_BACKEND", "gl"), ("VK_ICD_FILENAMES", "gone.json")] {
+        let (machine, fix) = (format!("CAW_SYSTEM_ROOT=. {name}={value}"), format!("unset {name}"));
+        desk.fails(2, &format!("{machine} run --n 9 --backend gpu"), &fix);
+        assert!(desk.json(&format!("{machine} devices"))["unseen"].as_str().unwrap().contains(&fix));
+        assert!(desk.ends(0, &format!("{machine} bench --n 9 --steps 1 --repeats 1")).1.contains(&fix));
+    }
+}
+
+#[test]
+fn wgpus_variable_names_the_adapter_unless_a_device_is_given() {
+    let Some(mut desk) = desk_with_cards(2) else { return };
+    let run = "run --n 9 --backend gpu";
+    desk.fails(2, &format!("WGPU_ADAPTER_NAME=4090 {run}"), r#"WGPU_ADAPTER_NAME="4090"; unset it"#);
+    assert_eq!(desk.json("WGPU_ADAPTER_NAME=4090 run --n 9")["backend"], "cpu");
+    assert_eq!(desk.json(&format!("WGPU_ADAPTER_NAME=4090 {run} --device mock"))["backend"], "gpu");
+    for card in 0..2 {
+        desk.variables.push(("WGPU_ADAPTER_NAME", format!("gpu {card}")));
+        assert_eq!(desk.json(run)["device"], format!("Mock GPU {card} (vulkan)"));
+    }
+}
+
+#[test]
 fn a_memory_is_checked_on_a_card_and_refused_by_one_that_is_wrong_or_full() {
     let Some(desk) = desk_with_cards(1) else { return };
     let shades: Vec<f32> = uniform(1, 37 * 48 * 40, 0.0, 256.0).into_iter().map(f32::floor).collect();

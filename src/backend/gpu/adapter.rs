@@ -4,10 +4,10 @@ use wgpu::{Adapter, DeviceType};
 
 use super::{
     allotment::{self, Card},
-    unseen,
+    unseen::Unseen,
 };
 use crate::{
-    error::{Result, bad_input, setting, warning},
+    error::{Error, Result, bad_input, setting, warning},
     system,
 };
 
@@ -15,14 +15,17 @@ use crate::{
 /// makes one fail instead, once the card's memory budget is this many percent full.
 const BUDGET_PERCENT: u8 = 95;
 
+/// wgpu's own way to choose an adapter, by a part of its name.
+const NAME_VARIABLE: &str = "WGPU_ADAPTER_NAME";
+
 /// The GPUs that this process may use.
 pub struct Adapters {
     /// The most capable first. `--device` counts in this order.
     pub usable: Vec<Adapter>,
     /// The variables that leave some card to other jobs.
     pub hidden_by: Vec<&'static str>,
-    /// Says which card is present without an adapter, and what to do about it.
-    pub unseen: Option<String>,
+    /// Why a card that is present has no adapter, or which variable leaves none at all.
+    pub unseen: Option<Unseen>,
 }
 
 fn enumerate(budget_percent: Option<u8>) -> Vec<Adapter> {
@@ -93,7 +96,7 @@ impl Adapters {
         Self {
             usable,
             hidden_by: allotment.hidden_by,
-            unseen: unseen::card(&cards, &variable, &system::root()),
+            unseen: Unseen::find(&cards, &variable, &system::root()),
         }
     }
 
@@ -104,55 +107,56 @@ impl Adapters {
         }
         Some(match (&self.hidden_by[..], &self.unseen) {
             ([variable, ..], _) => format!("{variable} gives this job no GPU"),
-            ([], Some(_)) => "the machine's GPU has no Vulkan device".to_owned(),
+            ([], Some(unseen)) => unseen.cause.clone(),
             ([], None) => "no hardware GPU was found".to_owned(),
         })
     }
 
-    /// The adapter that `wanted` names, or else the best. The ranks of one machine take equal adapters in turn.
+    /// Why there is no adapter at all, and what to do about it.
+    pub fn absence(&self) -> Error {
+        let why = match self.hidden_by.first() {
+            Some(variable) => format!("{variable} gives this job no GPU; ask for one"),
+            None => self.unseen.clone().unwrap_or_else(Unseen::no_driver).to_string(),
+        };
+        bad_input!(["{why}, or use ", setting("backend").set_to("cpu")])
+    }
+
+    /// The adapter that `wanted` names, or else the environment, or else the best. The ranks of one machine take equal
+    /// adapters in turn.
     pub fn choose(&self, wanted: Option<&str>, local_rank: usize) -> Result<Adapter> {
         let all = &self.usable;
-        let Some(best) = all.first() else {
-            return Err(match (&self.hidden_by[..], &self.unseen) {
-                ([variable, ..], _) => {
-                    bad_input!([
-                        "{variable} gives this job no GPU; ask for one, or use ",
-                        setting("backend").set_to("cpu")
-                    ])
-                }
-                ([], Some(unseen)) => bad_input!(["{unseen}, or use ", setting("backend").set_to("cpu")]),
-                ([], None) => bad_input!([
-                    "no GPU adapter was found; install a Vulkan driver (on Debian: apt install mesa-vulkan-drivers \
-                 libvulkan1), or use ",
-                    setting("backend").set_to("cpu")
-                ]),
-            });
-        };
-        if wanted.is_none() && !has_own_memory(best) {
+        let best = all.first().ok_or_else(|| self.absence())?;
+        let inherited = std::env::var(NAME_VARIABLE).ok().filter(|name| !name.is_empty());
+        let name = wanted.or(inherited.as_deref());
+        if name.is_none() && !has_own_memory(best) {
             self.unseen.iter().for_each(|unseen| warning!("{unseen}"));
         }
         let kind = |adapter: &Adapter| (adapter.get_info().device_type, adapter.get_info().backend);
-        let fits =
-            |(index, adapter): &(usize, &Adapter)| match wanted.map(|name| (name.parse::<usize>(), name)) {
-                None => kind(adapter) == kind(best),
-                Some((Ok(number), _)) => number == *index,
-                Some((_, name)) => {
-                    let name = name.to_lowercase().replace("lavapipe", "llvmpipe");
-                    describe(adapter).to_lowercase().contains(&name)
-                }
-            };
+        let number = wanted.and_then(|wanted| wanted.parse::<usize>().ok());
+        let fits = |(index, adapter): &(usize, &Adapter)| match (number, name) {
+            (Some(number), _) => number == *index,
+            (None, Some(name)) => {
+                let name = name.to_lowercase().replace("lavapipe", "llvmpipe");
+                describe(adapter).to_lowercase().contains(&name)
+            }
+            (None, None) => kind(adapter) == kind(best),
+        };
         let fitting: Vec<_> = all.iter().enumerate().filter(fits).collect();
         if fitting.is_empty() {
-            let known =
-                all.iter().enumerate().map(|(index, adapter)| format!("{index}: {}", describe(adapter)));
-            let known = known.collect::<Vec<_>>().join(", ");
-            return Err(bad_input!([
-                format!("no device matches {:?}; give ", wanted.unwrap_or("")),
-                setting("device"),
-                " one of {known}"
-            ])
-            .at("device"));
+            return Err(self.no_match(name.unwrap_or_default(), wanted.is_none()));
         }
         Ok(fitting[local_rank % fitting.len()].1.clone())
+    }
+
+    fn no_match(&self, name: &str, is_inherited: bool) -> Error {
+        let known = self.usable.iter().enumerate().map(|(index, one)| format!("{index}: {}", describe(one)));
+        let known = known.collect::<Vec<_>>().join(", ");
+        let start = match is_inherited {
+            true => format!("no device matches {NAME_VARIABLE}={name:?}; unset it, or give "),
+            false => format!("no device matches {name:?}; give "),
+        };
+        // The card that was meant is most likely the one that has no adapter.
+        let unseen = self.unseen.as_ref().map_or_else(String::new, |unseen| format!("; {unseen}"));
+        bad_input!([start, setting("device"), " one of {known}{unseen}"]).at("device")
     }
 }
