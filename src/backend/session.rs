@@ -27,8 +27,8 @@ const STACK_BYTES: usize = 8 << 20;
 /// Where tasks run, and the token that cancels them.
 ///
 /// Each task starts threads of its own, named `CALLER/INDEX` after the calling thread, so that a logger can tell whose
-/// warning it has. The GPU is opened when a task first needs it, and later ones use it too. Sessions share nothing, so
-/// several can work side by side.
+/// warning it has. The GPU is opened when a task first needs it, and later ones use it too. Sessions share only the
+/// list of adapters, so several can work side by side.
 ///
 /// ```
 /// use caw_gpu::{Cancel, Compute, Job, Reason, Session, learn};
@@ -161,6 +161,7 @@ impl Session {
     /// Opens the adapter, unless it is open and sound.
     pub(crate) fn gpu(&self, adapter: Adapter) -> Result<Setup> {
         self.gpus.has_opened.store(true, Ordering::SeqCst);
+        self.adapters().keep();
         let mut open = self.gpus.open.lock().unwrap_or_else(PoisonError::into_inner);
         let sound = open.take().filter(|open| open.adapter == adapter && open.check().is_ok());
         let connection = sound.map_or_else(|| Connection::open(adapter), Ok)?;

@@ -1,9 +1,10 @@
 //! Finds the machine's adapters and chooses one.
 
-use wgpu::{Adapter, DeviceType};
+use wgpu::{Adapter, Backends, DeviceType};
 
 use super::{
     allotment::{self, Card},
+    listing::Listing,
     unseen::Unseen,
 };
 use crate::{
@@ -26,24 +27,27 @@ pub struct Adapters {
     pub hidden_by: Vec<&'static str>,
     /// Why a card that is present has no adapter, or which variable leaves none at all.
     pub unseen: Option<Unseen>,
+    /// Last, so that it outlives the other handles to its adapters.
+    listing: Listing,
 }
 
-fn enumerate(budget_percent: Option<u8>) -> Vec<Adapter> {
-    let instance = wgpu::Instance::new(wgpu::InstanceDescriptor {
-        flags: wgpu::InstanceFlags::empty().with_env(),
-        memory_budget_thresholds: wgpu::MemoryBudgetThresholds {
-            for_resource_creation: budget_percent,
-            for_device_loss: None,
-        },
-        ..wgpu::InstanceDescriptor::new_without_display_handle_from_env()
-    });
-    pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()))
+/// Without a card there is nothing to crash, and a driver that is installed meanwhile should be found.
+fn keep_if_hardware(listing: &Listing) {
+    if !listing.adapters.iter().all(is_software) {
+        listing.keep();
+    }
 }
 
-/// The same adapter, on which allocations may pass the memory budget.
+/// The same adapter, on which allocations may pass the memory budget. That takes another instance of its API.
 pub fn without_budget(adapter: &Adapter) -> Adapter {
-    let is_same = |other: &Adapter| other.get_info() == adapter.get_info();
-    enumerate(None).into_iter().find(is_same).unwrap_or_else(|| adapter.clone())
+    let info = adapter.get_info();
+    // Metal reports no budget.
+    if info.backend == wgpu::Backend::Metal {
+        return adapter.clone();
+    }
+    let listing = Listing::new(info.backend.into(), None);
+    keep_if_hardware(&listing);
+    listing.adapters.iter().find(|other| other.get_info() == info).unwrap_or(adapter).clone()
 }
 
 fn capability(adapter: &Adapter) -> u8 {
@@ -82,7 +86,8 @@ pub fn driver(adapter: &Adapter) -> String {
 
 impl Adapters {
     pub fn find() -> Self {
-        let all = enumerate(Some(BUDGET_PERCENT));
+        let listing = Listing::new(Backends::all(), Some(BUDGET_PERCENT));
+        let all = &listing.adapters;
         let card = |adapter: &Adapter| {
             let info = adapter.get_info();
             Card { vendor: info.vendor, model: info.device, address: info.device_pci_bus_id }
@@ -97,7 +102,13 @@ impl Adapters {
             usable,
             hidden_by: allotment.hidden_by,
             unseen: Unseen::find(&cards, &variable, &system::root()),
+            listing,
         }
+    }
+
+    /// Call it before one is opened. Later sessions then need not start the drivers again.
+    pub fn keep(&self) {
+        keep_if_hardware(&self.listing);
     }
 
     /// Why there is no hardware adapter, if there is none.

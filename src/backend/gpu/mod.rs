@@ -18,6 +18,7 @@ mod halo;
 mod kernel;
 mod late_stores;
 mod lattice;
+mod listing;
 mod opening;
 mod pacing;
 mod passes;
