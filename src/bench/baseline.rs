@@ -5,6 +5,7 @@ use std::path::Path;
 use serde::Deserialize;
 
 use super::{
+    NAIVE,
     machine::Machine,
     measurement::{Measurement, median},
     request::{Request, Trial, in_form},
@@ -67,6 +68,10 @@ impl Row {
         self.boundary.iter().try_for_each(|text| text.parse::<Boundary>().map(drop))
     }
 
+    fn is_naive(&self) -> bool {
+        self.kernel == NAIVE
+    }
+
     fn form(&self) -> Form {
         self.form.unwrap_or(Form::Dense)
     }
@@ -76,6 +81,11 @@ impl Row {
             && (&self.shape, &self.radius, self.neighbors)
                 == (&automaton.shape, &automaton.radius, automaton.neighbors)
             && (&self.boundary, &self.functions) == (&automaton.boundary, &automaton.functions)
+    }
+
+    /// Another build may well take another kernel for a job, and that is what is to be compared.
+    fn matches(&self, new: &Measurement) -> bool {
+        self.is_naive() == new.is_naive() && self.is_of(new.backend, &new.automaton, new.steps)
     }
 
     /// What a report does not hold, such as a mask, comes from the `given` job.
@@ -123,8 +133,8 @@ impl Baseline {
             let steps = request.steps.or(self.results.first().map(|row| row.steps));
             return Request { steps, ..request.clone() }.trials(&backends, false);
         }
-        let has_naive_kernel = self.results.iter().any(|row| row.kernel == "naive");
-        let rows = self.results.iter().filter(|row| row.kernel == "tuned" && backends.contains(&row.backend));
+        let has_naive_kernel = self.results.iter().any(Row::is_naive);
+        let rows = self.results.iter().filter(|row| !row.is_naive() && backends.contains(&row.backend));
         rows.map(|row| Trial {
             backend: row.backend,
             job: row.job(&request.job),
@@ -177,9 +187,7 @@ impl Baseline {
 
     /// Gives a row its ratio, if both were timed.
     pub fn compare(&self, new: &mut Measurement, tolerance: f64) {
-        let is_same =
-            |old: &&Row| old.kernel == new.kernel && old.is_of(new.backend, &new.automaton, new.steps);
-        let Some(old) = self.results.iter().find(is_same) else { return };
+        let Some(old) = self.results.iter().find(|old| old.matches(new)) else { return };
         let Some(old_rate) = old.weight_updates_per_second.filter(|_| new.skipped.is_none()) else { return };
         let ratio = new.weight_updates_per_second / old_rate;
         let drift = new.core_speed.zip(old.core_speed).map_or(1.0, |(new, old)| new / old);

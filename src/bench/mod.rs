@@ -25,6 +25,16 @@ use crate::{
 /// How often a job that seems slower than its baseline is timed again. A busy machine seldom stays busy.
 const SECOND_CHANCES: usize = 2;
 
+/// The kernel that is timed only to show what the others gain.
+const NAIVE: &str = "naive";
+
+impl Measurement {
+    /// Otherwise it is the kernel that a run takes, whatever its name.
+    pub(crate) fn is_naive(&self) -> bool {
+        self.kernel == NAIVE
+    }
+}
+
 /// Every measurement.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]

@@ -62,10 +62,10 @@ fn execute(call: Call<'_>) -> Result<Summary> {
 }
 
 fn backend(row: &Measurement) -> String {
-    match row.kernel {
-        _ if row.equivalent_rate => format!("{} factored", row.backend),
-        "tuned" => row.backend.to_string(),
-        kernel => format!("{} {kernel}", row.backend),
+    match (row.equivalent_rate, row.is_naive()) {
+        (true, _) => format!("{} factored", row.backend),
+        (_, true) => format!("{} naive", row.backend),
+        _ => row.backend.to_string(),
     }
 }
 

@@ -65,7 +65,7 @@ impl Report {
     /// Draws each back end's rates against the size and against the radius, as PNG or SVG.
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
         check_name(path.as_ref(), Role::Plot)?;
-        let is_drawn = |row: &&Measurement| row.kernel == "tuned" && row.skipped.is_none();
+        let is_drawn = |row: &&Measurement| !row.is_naive() && row.skipped.is_none();
         let rows: Vec<&Measurement> = self.results.iter().filter(is_drawn).collect();
         require!(
             !rows.is_empty(),

@@ -93,6 +93,7 @@ fn a_baseline_is_repeated_and_fails_only_if_it_was_faster() {
     for (speed, status) in [(1e-4, 0), (1e4, 3)] {
         let mut baseline = report.clone();
         for row in baseline["results"].as_array_mut().unwrap() {
+            row["kernel"] = json!("of-another-build");
             row["weight_updates_per_second"] = json!(speed * number(row, "weight_updates_per_second"));
         }
         desk.write("old.json", baseline.to_string());
