@@ -136,7 +136,8 @@ def sweep(target: Field | None = None, **keywords: Unpack[Sweep]) -> list[dict[s
 def bench(**keywords: Unpack[Bench]) -> list[dict[str, Any]]:
     """Times learning on each of the `shapes` at each of the `radii`, and gives a dict a row, which pandas takes.
 
-    `csv` and `plot` name files to write. With a `baseline`, a row's "slower" says whether it has regressed.
+    `csv` and `plot` name files to write. With a `baseline`, a row's "slower" says whether it has regressed. It is
+    `None` if the row was not compared, and unless the baseline skipped it too, a warning says why.
     """
     with watched(keywords) as passed:
         return list(json.loads(_core.bench(passed)))

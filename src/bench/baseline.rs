@@ -12,6 +12,7 @@ use super::{
 };
 use crate::{
     backend::Backend,
+    data::show_shape,
     error::{Result, bad_input, require, setting, warning},
     io::read_text,
     model::{Boundary, Description, Form, Job, Neighborhood, Rule},
@@ -148,33 +149,20 @@ impl Baseline {
         self.results.iter().any(|row| row.backend == backend)
     }
 
-    /// Refuses a run that would compare nothing, and warns of what it would leave out or compare unfairly.
-    pub fn check(
-        &self,
-        trials: &[Trial],
-        rules: &[Rule],
-        backends: &[Backend],
-        machine: &Machine,
-    ) -> Result<()> {
+    /// Refuses a run that would compare nothing, and warns of what it would compare unfairly.
+    pub fn check(&self, trials: &[Trial], rules: &[Rule], machine: &Machine) -> Result<()> {
         let is_compared = |(trial, rule): (&Trial, &Rule)| {
             self.results
                 .iter()
                 .any(|row| row.is_of(trial.backend, &Description::of(&rule.model), trial.steps))
         };
-        let compared = trials.iter().zip(rules).filter(|&pair| is_compared(pair)).count();
         require!(
-            compared > 0,
+            trials.iter().zip(rules).any(is_compared),
             [
                 setting("baseline"),
                 " has none of these jobs with these steps on this back end; give the settings that made it, or none"
             ]
         );
-        if compared < trials.len() {
-            warning!("{} job(s) are not in the baseline, and get no ratio", trials.len() - compared);
-        }
-        if let Some(row) = self.results.iter().find(|row| !backends.contains(&row.backend)) {
-            warning!("the baseline's jobs on {} are left out, as that back end is not timed", row.backend);
-        }
         let Some(earlier) = &self.machine else { return Ok(()) };
         if earlier.processor() != machine.processor() {
             warning!("the baseline ran on {:?}, and this on {:?}", earlier.processor(), machine.processor());
@@ -183,6 +171,41 @@ impl Baseline {
             warning!("the baseline ran with other GPUs or drivers");
         }
         Ok(())
+    }
+
+    /// Says which of its back ends is not timed. If another was `asked` for by name, that is only a warning.
+    pub fn lost_backend(&self, backends: &[Backend], asked: Backend) -> Option<String> {
+        let left_out =
+            self.results.iter().map(|row| row.backend).find(|backend| !backends.contains(backend))?;
+        let why = format!("the baseline's jobs on {left_out} are left out, as that back end is not timed");
+        if asked == Backend::Auto {
+            return Some(why);
+        }
+        warning!("{why}");
+        None
+    }
+
+    /// Says why the rows of a trial were not all compared, unless they were. A job that the baseline itself skipped
+    /// has nothing to lose.
+    pub fn gap(&self, trial: &Trial, rows: &[Measurement]) -> Option<String> {
+        let first = &rows[0];
+        let shape = show_shape(&first.automaton.shape);
+        let form = if first.equivalent_rate { ", factored," } else { "" };
+        let job = format!("{shape} at radius {} on {}{form}", first.radius_name(), first.backend);
+        let of_job =
+            || self.results.iter().filter(|old| old.is_of(first.backend, &first.automaton, first.steps));
+        if of_job().next().is_none() {
+            return Some(format!("{job} is not in the baseline with {} steps", first.steps));
+        }
+        let is_due = |old: &&Row| {
+            old.weight_updates_per_second.is_some() && (trial.has_naive_kernel || !old.is_naive())
+        };
+        let is_compared = |old: &Row| rows.iter().any(|new| old.matches(new) && new.ratio.is_some());
+        of_job().filter(is_due).find(|old| !is_compared(old))?;
+        Some(match &first.skipped {
+            Some(why) => format!("{job} was skipped, as {why}"),
+            None => format!("{job} could not be timed with the naive kernel"),
+        })
     }
 
     /// Gives a row its ratio, if both were timed.

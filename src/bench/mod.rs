@@ -43,12 +43,19 @@ pub struct Report {
     pub machine: Machine,
     /// By back end, then job, then kernel.
     pub results: Vec<Measurement>,
+    /// Says which rows could not be compared with the baseline, and why.
+    pub not_compared: Vec<String>,
 }
 
 impl Report {
     /// Whether some row is slower than its baseline, by more than the tolerance and the noise.
     pub fn has_regressed(&self) -> bool {
         self.results.iter().any(Measurement::is_slower)
+    }
+
+    /// Whether every row was compared with the baseline, and none has regressed. True without a baseline.
+    pub fn passes(&self) -> bool {
+        self.not_compared.is_empty() && !self.has_regressed()
     }
 }
 
@@ -75,8 +82,10 @@ pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) ->
         };
         let rules: Vec<Rule> = trials.iter().map(|trial| rule_of(trial, session)).collect::<Result<_>>()?;
         let machine = Machine::of(session, backends.contains(&Backend::Gpu))?;
+        let mut not_compared = Vec::new();
         if let Some(baseline) = &baseline {
-            baseline.check(&trials, &rules, &backends, &machine)?;
+            baseline.check(&trials, &rules, &machine)?;
+            not_compared.extend(baseline.lost_backend(&backends, session.compute.backend));
         }
         if backends == [Backend::Cpu] && session.compute.backend == Backend::Auto {
             warning!(["the gpu back end has no adapter and is left out: ", session.adapters().absence()]);
@@ -84,10 +93,17 @@ pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) ->
         let bench = Bench { request, baseline: baseline.as_ref(), session };
         let results = bench.time_all(&trials, &rules, observer)?;
         require!(
-            baseline.is_none() || results.iter().any(|row| row.ratio.is_some()),
+            baseline.is_none() || results.iter().flatten().any(|row| row.ratio.is_some()),
             [setting("baseline"), " has no job that could be timed here; make a new one on this machine"]
         );
-        Ok(Report { machine, results })
+        if let Some(baseline) = &baseline {
+            not_compared
+                .extend(trials.iter().zip(&results).filter_map(|(trial, rows)| baseline.gap(trial, rows)));
+        }
+        for why in &not_compared {
+            warning!("the comparison with the baseline does not pass: {why}");
+        }
+        Ok(Report { machine, results: results.concat(), not_compared })
     })
 }
 
@@ -118,12 +134,13 @@ struct Bench<'a> {
 }
 
 impl Bench<'_> {
+    /// The rows of each trial.
     fn time_all(
         &self,
         trials: &[Trial],
         rules: &[Rule],
         observer: &mut dyn Observer,
-    ) -> Result<Vec<Measurement>> {
+    ) -> Result<Vec<Vec<Measurement>>> {
         let mut results = vec![Vec::new(); trials.len()];
         for _ in 0..=SECOND_CHANCES {
             let is_due = |rows: &[Measurement]| rows.is_empty() || rows.iter().any(Measurement::is_slower);
@@ -135,7 +152,7 @@ impl Bench<'_> {
                 observer.note(&format!("{verb} {} of {}: {}", done + 1, due.len(), results[index][0]));
             }
         }
-        Ok(results.concat())
+        Ok(results)
     }
 
     /// One row for each kernel.

@@ -57,7 +57,7 @@ fn execute(call: Call<'_>) -> Result<Summary> {
     let (header, cells): (Vec<&str>, Vec<Cell>) = COLUMNS.into_iter().filter(is_known).unzip();
     let line = |row| cells.iter().map(|cell| cell(row).unwrap_or_else(|| "-".to_owned())).collect();
     summary.table(&header, rows.iter().map(line));
-    summary.holds = !report.has_regressed();
+    summary.holds = report.passes();
     Ok(summary)
 }
 

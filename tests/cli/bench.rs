@@ -111,6 +111,55 @@ fn a_baseline_is_repeated_and_fails_only_if_it_was_faster() {
     desk.fails(2, "bench --baseline old.json --n 77 --backend cpu", "none of these jobs");
 }
 
+/// Stores a baseline that any machine outruns.
+fn store_slow_baseline(desk: &Desk, jobs: &str) -> Value {
+    let mut baseline = desk.json(&format!("bench {jobs} --form dense --steps 1 --repeats 1 --backend cpu"));
+    for row in baseline["results"].as_array_mut().unwrap().iter_mut().filter(|row| row["skipped"].is_null()) {
+        row["weight_updates_per_second"] = json!(1.0);
+    }
+    desk.write("old.json", baseline.to_string());
+    baseline
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_baseline_does_not_pass_if_a_row_was_not_compared() {
+    let desk = Desk::new();
+    desk.write("proc/self/cgroup", "0::/\n");
+    desk.write("sys/fs/cgroup/memory.max", "40000000");
+    let mut baseline = store_slow_baseline(&desk, "--shapes 20x20,500x500 --radii 4");
+    let compare = "bench --baseline old.json --repeats 1 --quiet";
+    let fails = |line: String, why: &str| {
+        let (report, warnings) = desk.ends(3, &line);
+        let reasons = report["not_compared"].as_array().unwrap();
+        assert!(reasons.len() == 1 && reasons[0].as_str().unwrap().contains(why), "{reasons:?}");
+        assert!(
+            warnings.contains(why) && rows(&report).iter().all(|row| row["slower"] != true),
+            "{warnings}"
+        );
+    };
+    assert_eq!(desk.json(&format!("{compare} --backend cpu"))["not_compared"], json!([]));
+    fails(format!("CAW_SYSTEM_ROOT=. {compare} --backend cpu"), "500x500 at radius 4 on cpu was skipped");
+    fails(format!("{compare} --backend cpu --shapes 20x20 --radii 3,4 --form dense"), "not in the baseline");
+
+    baseline["results"][1]["backend"] = json!("gpu");
+    desk.write("old.json", baseline.to_string());
+    fails(format!("WGPU_BACKEND=gl {compare}"), "jobs on gpu are left out");
+}
+
+#[test]
+fn a_baseline_passes_without_the_rows_that_it_skipped_or_that_are_left_out_on_purpose() {
+    let desk = Desk::new();
+    let mut baseline = store_slow_baseline(&desk, "--shapes 20x20,30x30,500000x500000 --radii 4");
+    let compare = "bench --baseline old.json --repeats 1 --backend cpu";
+    assert!(rows(&desk.json(compare))[2]["skipped"].is_string());
+    assert_eq!(rows(&desk.json(&format!("{compare} --shape 30x30 --radius 4"))).len(), 1);
+
+    baseline["results"][1]["backend"] = json!("gpu");
+    desk.write("old.json", baseline.to_string());
+    assert!(desk.ends(0, compare).1.contains("jobs on gpu are left out"));
+}
+
 #[test]
 fn a_report_from_before_the_samples_is_a_baseline_too() {
     let desk = Desk::new();
