@@ -5,11 +5,12 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use crate::{
+    backend::Backend,
     bench::{Measurement, Report},
     data::show_shape,
     error::{Result, require, setting},
     io::{csv, guard::check_name},
-    render::figure::{self, Axis, Content, Family, Panel, Rates},
+    render::figure::{self, Axis, Content, Family, Panel, Rate, Rates},
     settings::Role,
 };
 
@@ -41,6 +42,8 @@ const COLUMNS: [&str; 25] = [
     "device",
 ];
 
+const BILLION: f64 = 1e9;
+
 /// One of the two things that a grid varies.
 #[derive(Clone, Copy)]
 struct Dimension {
@@ -63,6 +66,8 @@ impl Report {
     }
 
     /// Draws each back end's rates against the size and against the radius, as PNG or SVG.
+    ///
+    /// Each row has its own streaming limit and the spread of its samples.
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
         check_name(path.as_ref(), Role::Plot)?;
         let is_drawn = |row: &&Measurement| !row.is_naive() && row.skipped.is_none();
@@ -71,10 +76,19 @@ impl Report {
             !rows.is_empty(),
             ["no job fits, so there is nothing to draw; give smaller ", setting("shapes")]
         );
-        let backends = rows.chunk_by(|a, b| a.backend == b.backend);
-        let panels: Vec<Panel> =
-            backends.flat_map(|rows| [panel(rows, SIZE, RADIUS), panel(rows, RADIUS, SIZE)]).collect();
-        figure::write(path.as_ref(), &panels)
+        let panels = rows.chunk_by(|a, b| a.backend == b.backend).flat_map(|rows| {
+            let device = self.device_of(rows[0]);
+            [panel(rows, &device, SIZE, RADIUS), panel(rows, &device, RADIUS, SIZE)]
+        });
+        figure::write(path.as_ref(), &panels.collect::<Vec<_>>())
+    }
+
+    fn device_of(&self, row: &Measurement) -> String {
+        match row.backend {
+            Backend::Cpu => self.machine.processor(),
+            Backend::Gpu => row.device.clone(),
+            _ => self.machine.cpu.clone(),
+        }
     }
 }
 
@@ -101,30 +115,38 @@ impl Dimension {
     }
 }
 
+/// In billions.
+fn rate_of(row: &Measurement, place: usize) -> Rate {
+    let updates = row.automaton.cells as f64 * row.automaton.neighbors as f64 * row.steps as f64;
+    let seconds = [f64::max, f64::min].map(|pick| row.samples.iter().copied().fold(f64::NAN, pick));
+    Rate {
+        place,
+        median: row.weight_updates_per_second / BILLION,
+        spread: seconds.map(|seconds| updates / seconds / BILLION),
+        limit: row.streaming_limit.map(|limit| limit / BILLION),
+    }
+}
+
 /// One family of lines for each value of `other`.
-fn panel(rows: &[&Measurement], along: Dimension, other: Dimension) -> Panel {
+fn panel(rows: &[&Measurement], device: &str, along: Dimension, other: Dimension) -> Panel {
     let names = along.names(rows);
-    let means = |value: &dyn Fn(&Measurement) -> Option<f64>| -> Vec<f64> {
-        let mean_at = |name: &String| {
-            let values: Vec<f64> =
-                rows.iter().filter(|row| along.name_of(row) == *name).filter_map(|row| value(row)).collect();
-            values.iter().sum::<f64>() / values.len() as f64
-        };
-        names.iter().map(mean_at).collect()
-    };
     let family = |name: String| {
-        let rates = |is_equivalent: bool| {
-            means(&|row| {
-                (row.equivalent_rate == is_equivalent && other.name_of(row) == name)
-                    .then_some(row.weight_updates_per_second)
-            })
+        let line = |is_equivalent: bool| {
+            let own =
+                rows.iter().filter(|row| row.equivalent_rate == is_equivalent && other.name_of(row) == name);
+            let placed = |row: &&Measurement| {
+                Some(rate_of(row, names.iter().position(|name| *name == along.name_of(row))?))
+            };
+            let mut rates: Vec<Rate> = own.filter_map(placed).collect();
+            rates.sort_by_key(|rate| rate.place);
+            rates
         };
-        Family { dense: rates(false), equivalent: rates(true), name }
+        Family { dense: line(false), equivalent: line(true), name }
     };
     let rates = Rates {
+        device: figure::printable(device, 72),
         heading: other.name.to_owned(),
         families: other.names(rows).into_iter().map(family).collect(),
-        limit: means(&|row| row.streaming_limit),
     };
     Panel {
         title: format!("{}, {} steps: rate against {}", rows[0].backend, rows[0].steps, along.name),
@@ -132,4 +154,32 @@ fn panel(rows: &[&Measurement], along: Dimension, other: Dimension) -> Panel {
         down: Axis::new("billion weight updates a second", 0..0),
         content: Content::Rates(rates),
     }
+}
+
+#[test]
+fn each_row_is_drawn_with_its_own_limit_and_spread() {
+    let request = crate::bench::Request {
+        shapes: vec![vec![200], vec![100]],
+        radii: vec![2, 12],
+        steps: Some(2),
+        repeats: 1,
+        job: crate::Job { form: Some(crate::Form::Dense), radius: Vec::new(), ..crate::Job::default() },
+        ..Default::default()
+    };
+    let session = crate::Session::new(&crate::Compute::on(Backend::Cpu)).unwrap();
+    let mut rows = crate::bench::run(&request, &session, &mut ()).unwrap().results;
+    for (row, limit) in rows.iter_mut().zip([1e9, 2e9, 4e9, 8e9]) {
+        row.streaming_limit = Some(limit);
+        row.samples = vec![2e-6, 4e-6, 1e-6];
+    }
+    let Content::Rates(rates) = panel(&rows.iter().collect::<Vec<_>>(), "", SIZE, RADIUS).content else {
+        panic!("it draws no rates")
+    };
+    let limits =
+        |family: &Family| family.dense.iter().map(|rate| (rate.place, rate.limit)).collect::<Vec<_>>();
+    assert_eq!(limits(&rates.families[0]), [(0, Some(4.0)), (1, Some(1.0))]);
+    assert_eq!(limits(&rates.families[1]), [(0, Some(8.0)), (1, Some(2.0))]);
+    // Two steps of 100 cells with 5 neighbours are 1,000 updates.
+    let [slowest, fastest] = rates.families[0].dense[0].spread;
+    assert!((slowest - 0.25).abs() < 1e-12 && (fastest - 1.0).abs() < 1e-12);
 }

@@ -59,7 +59,9 @@ fn a_grid_has_every_pair_in_both_forms_on_every_back_end() {
     let machine = &report["machine"];
     assert!(machine["version"] == env!("CARGO_PKG_VERSION") && machine["simd"] != "auto", "{machine}");
     assert_eq!(machine["adapters"][0]["driver"].is_string(), has_gpu());
-    assert!(String::from_utf8(desk.bytes("rates.svg")).unwrap().contains("streaming limit"));
+    let plot = String::from_utf8(desk.bytes("rates.svg")).unwrap();
+    assert!(plot.contains("streaming limit") && plot.contains(machine["cpu"].as_str().unwrap()));
+    assert!(machine["adapters"][0]["name"].as_str().is_none_or(|name| plot.contains(name)));
 }
 
 #[test]

@@ -14,7 +14,7 @@ use plotters::{
 };
 
 pub use lines::{Band, Line};
-pub use rates::{Family, Rates};
+pub use rates::{Family, Rate, Rates};
 
 use super::thumbnail::Palette;
 use crate::{
