@@ -4,7 +4,7 @@ use super::{Backend, Engine, Learner, Opened, Session, Spec, box_sum::BoxSum, cp
 use crate::{
     cancel::Cancel,
     data::Source,
-    error::{Error, ErrorKind, Message, Reason, Result, bad_input, message, require, setting},
+    error::{Error, Message, Reason, Result, bad_input, message, require, setting},
     memory::ensure_room,
     model::{Form, Job, Learning, Method, Plane, Rule},
 };
@@ -33,7 +33,8 @@ impl Rule {
         self.fill(opened.engine.as_mut(), &session.cancel).map(|()| opened)
     }
 
-    /// `None` if the weights are no box sum, or the back end cannot hold one of this size.
+    /// `None` if the weights are no box sum, or the back end takes none of this radius. One that does not fit the memory
+    /// is refused, since summing the neighbours one by one would round otherwise.
     fn open_box_sum(&self, spec: &Spec, steps: usize, session: &Session) -> Result<Option<Opened>> {
         if session.compute.backend == Backend::Reference || !BoxSum::may_suit(spec) {
             return Ok(None);
@@ -44,7 +45,7 @@ impl Rule {
             Ok(Opened { engine, reason }) => {
                 Ok(Some(Opened { engine: Box::new(BoxSum::new(spec.clone(), weights, engine)), reason }))
             }
-            Err(error) if error.kind() == ErrorKind::Input => Ok(None),
+            Err(error) if error.setting() == Some("radius") => Ok(None),
             Err(error) => Err(error),
         }
     }

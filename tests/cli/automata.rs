@@ -98,6 +98,36 @@ fn a_box_kernel_agrees_with_the_reference_and_is_saved_as_it_was_given() {
 }
 
 #[test]
+fn a_box_sum_gives_the_same_bits_in_any_buffers_or_is_refused() {
+    if !has_gpu() {
+        return;
+    }
+    let desk = Desk::new();
+    desk.json("run --shape 200x100 --radius 5 --weights 0.0124 --shared --function tanh --steps 0 --out r");
+    let relax = "relax r --init random:-1:1 --steps 3 --backend gpu --out-state x.npy";
+    desk.json(relax);
+    let whole = desk.bytes("x.npy");
+    for cut in ["--max-buffer 65536", "--max-memory 600000"] {
+        desk.json(&format!("{relax} {cut}"));
+        assert!(desk.bytes("x.npy") == whole, "{cut}");
+    }
+    desk.fails(2, &format!("{relax} --max-buffer 16384"), "--max-buffer");
+    desk.fails(2, &format!("{relax} --max-memory 50000"), "--max-memory");
+}
+
+#[test]
+fn a_box_too_wide_for_the_gpus_box_sums_is_summed_one_by_one() {
+    let desk = Desk::new();
+    desk.json(
+        "run --n 64 --radius 15000 --weights 0.01 --shared --function linear --steps 0 --out r --backend cpu",
+    );
+    for backend in backends() {
+        desk.json(&format!("relax r --init 1 --steps 1 --out-state x.npy --backend {backend}"));
+        assert!(distance(&desk.load("x.npy"), &[0.64; 64]) < 1e-5, "{backend}");
+    }
+}
+
+#[test]
 fn larger_than_life_counts_its_square_or_diamond() {
     assert_follows("ltl:R3,C0,M1,S14..23,B14..18,NM", &[30, 30], &bits(3, 900, 0.35), |states, cell| {
         let count = living_around(states, cell, |y, x| y.abs().max(x.abs()) <= 3);
