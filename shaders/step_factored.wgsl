@@ -7,9 +7,7 @@ fn advance(cell: Cells) -> Tally {
     for (var partial = 0u; partial < min(quads, PARTIAL_SUMS); partial++) {
         part.sum += previous[first + partial];
     }
-    if OWN_WEIGHT != 0.0 {
-        part.sum += OWN_WEIGHT * current[cell.corner + ORIGIN];
-    }
+    part.sum = with_own_weight(part.sum, cell.corner);
     if NEEDS_LAMBDA {
         part.lambda = previous[first + PARTIAL_SUMS];
     }

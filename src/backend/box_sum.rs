@@ -38,7 +38,7 @@ impl BoxSum {
         let factors = Factors { start_weight: common, ..Factors::default() };
         (is_box && common != 0.0).then(|| Spec {
             model: Model { form: Form::Factored, factors, ..spec.model.clone() },
-            own_weight: weights[centre] - common,
+            own_weight: Some(weights[centre]).filter(|&own| own != common),
             ..spec.clone()
         })
     }

@@ -69,7 +69,7 @@ impl Case {
             target: self.learner.is_some(),
             learner: self.learner,
             first_row: 0,
-            own_weight: 0.0,
+            own_weight: None,
         })
     }
 

@@ -16,7 +16,7 @@ impl Rule {
             target: self.sources.contains_key(&Plane::Target),
             learner,
             first_row: 0,
-            own_weight: 0.0,
+            own_weight: None,
         }
     }
 

@@ -33,5 +33,5 @@ pub use select::{Opened, open_gpu};
 pub use session::Session;
 pub use simd::Simd;
 use spec::TINY;
-pub use spec::{Learner, Mode, NO_TARGET, Spec};
+pub use spec::{DOMINANCE, Learner, Mode, NO_TARGET, Spec};
 pub use stats::{BLOW_UP, LARGEST_CHANGE, LARGEST_SUM, Stats, Stop};

@@ -28,6 +28,10 @@ impl Learner {
     }
 }
 
+/// A box sum takes the cell's own state in, and then takes it out again. If that state is over so many times the sizes
+/// of all the others together, it may have rounded them away, and they are summed one by one instead.
+pub const DOMINANCE: f32 = 16.0;
+
 /// What a back end is built for. A learner needs a target and weights for each cell.
 #[derive(Clone, Debug)]
 pub struct Spec {
@@ -37,8 +41,8 @@ pub struct Spec {
     /// Which row of the whole lattice the first one here is, if this is a slab's window. Factored weights are summed
     /// in blocks of rows that lie at fixed places, so that no cut changes a bit.
     pub first_row: isize,
-    /// What factored weights add to the weight of the cell itself. Only a box sum has any.
-    pub own_weight: f32,
+    /// The start weight of the cell itself, if it is not that of the others. Only a box sum has one.
+    pub own_weight: Option<f32>,
 }
 
 impl Spec {

@@ -98,6 +98,47 @@ fn a_box_kernel_agrees_with_the_reference_and_is_saved_as_it_was_given() {
 }
 
 #[test]
+fn a_huge_cell_does_not_drown_the_neighbours_that_it_sums() {
+    let desk = Desk::new();
+    for (shape, radius, own, boundary) in [
+        (&[30, 37][..], 5usize, 0.0, "fixed:0.5"),
+        (&[30, 37], 5, 1e-9, "periodic"),
+        (&[700], 60, 0.0, "reflect"),
+        (&[9, 8, 21], 2, -1e-8, "fixed"),
+        // More neighbours than lavapipe allows a loop turns.
+        (&[5, 9], 140, 0.0, "fixed:0.5"),
+    ] {
+        let mut weights = vec![0.3; (2 * radius + 1).pow(shape.len() as u32)];
+        let centre = weights.len() / 2;
+        weights[centre] = own;
+        desk.save("w.npy", &[weights.len()], &weights);
+        let mut state = uniform(1, shape.iter().product(), 0.0, 1.0);
+        let cells = state.len();
+        for (cell, spike) in [(0, 3e5), (cells / 2, 1e9), (cells - 1, 1e7)] {
+            state[cell] = if cells > 100 || cell == cells / 2 { spike } else { 0.5 };
+        }
+        desk.save("x.npy", shape, &state);
+        let automaton =
+            format!("--init x.npy --radius {radius} --boundary {boundary} --function linear --shared");
+        desk.json(&format!("run {automaton} --weights w.npy --steps 0 --out r --backend reference"));
+        let step = |flags: &str| {
+            desk.json(&format!("relax r --init x.npy --steps 1 --out-state y.npy --backend {flags}"));
+            desk.load("y.npy")
+        };
+        let truth = step("reference");
+        for backend in &backends()[1..] {
+            let found = step(backend);
+            let shares: Vec<f32> = found.iter().zip(&truth).map(|(found, truth)| found / truth).collect();
+            let miss = distance(&shares, &vec![1.0; cells]);
+            assert!(miss < 1e-5, "{shape:?} on {backend}: {miss}");
+        }
+        if has_gpu() && shape == [30, 37] {
+            assert!(step("gpu") == step("gpu --max-buffer 16384"), "{boundary}");
+        }
+    }
+}
+
+#[test]
 fn a_box_sum_gives_the_same_bits_in_any_buffers_or_is_refused() {
     if !has_gpu() {
         return;

@@ -82,10 +82,10 @@ fn first_weights(spec: &Spec, trial: &Trial, cell: usize) -> Result<Vec<Weight>>
             .fill(if model.form.is_shared() { 0 } else { cell * values.len() }, &mut values)?;
     }
     let mut weights: Vec<Weight> = values.into_iter().map(|value| Weight::exactly(value.into())).collect();
-    if spec.own_weight != 0.0 {
+    if let Some(weight) = spec.own_weight {
         let own = &mut weights[model.neighbors() / 2];
-        own.bounds = Interval::point(own.bounds.low + f64::from(spec.own_weight));
-        own.scale += f64::from(spec.own_weight.abs());
+        own.bounds = Interval::point(weight.into());
+        own.scale += f64::from((weight - model.factors.start_weight).abs());
     }
     for term in 0..model.factors.rank {
         let gain = value_at(trial.plane(Plane::Gains(term)), cell)?;

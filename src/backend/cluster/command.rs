@@ -66,7 +66,7 @@ pub struct Description {
     factors: Factors,
     target: bool,
     learner: Option<Learner>,
-    own_weight: f32,
+    own_weight: Option<f32>,
 }
 
 impl Description {

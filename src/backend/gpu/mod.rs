@@ -20,6 +20,7 @@ mod late_stores;
 mod lattice;
 mod listing;
 mod opening;
+mod own_weight;
 mod pacing;
 mod passes;
 mod pipeline;

@@ -4,7 +4,7 @@ use fearless_simd::{f32x16, prelude::*};
 
 use crate::{
     backend::{
-        Learner, Stats,
+        DOMINANCE, Learner, Stats,
         cpu::{
             interpreter::{self, GROUP, Register},
             kernel::Function,
@@ -23,6 +23,13 @@ pub const GROUP_LENGTH: usize = GROUP * LANES;
 pub const CELL: u8 = 1;
 pub const COUNTED_CELL: u8 = 2;
 
+/// The weights of a box sum whose cell weighs itself otherwise than its neighbours.
+#[derive(Clone, Copy)]
+pub struct OwnWeight {
+    pub own: f32,
+    pub others: f32,
+}
+
 /// What stays the same throughout a step. A plane that the job lacks is empty.
 pub struct Conclusion<'a> {
     /// `None` for the sigmoid, which is inlined.
@@ -33,7 +40,7 @@ pub struct Conclusion<'a> {
     /// With its halo, so that a cell is `origin` further on, and a neighbour its offset.
     pub state: &'a [f32],
     pub origin: usize,
-    pub own_weight: f32,
+    pub own_weight: Option<OwnWeight>,
     pub offsets: &'a [usize],
     pub targets: &'a [f32],
     pub goals: &'a [f32],
@@ -75,8 +82,8 @@ impl Conclusion<'_> {
                     biases[block] = load(simd, stored, at);
                 }
                 sums[block] = load(simd, stretch.sums, at);
-                if self.own_weight != 0.0 {
-                    sums[block] += load(simd, self.state, stretch.first + at + self.origin) * self.own_weight;
+                if let Some(weight) = self.own_weight {
+                    sums[block] = self.with_own_weight(simd, weight, stretch.first + at, sums[block]);
                 }
                 sums[block] += biases[block];
             }
@@ -93,6 +100,53 @@ impl Conclusion<'_> {
             }
         }
         tally.total()
+    }
+
+    /// Corrects sums in which each cell has weighed itself as it does the others.
+    #[inline(always)]
+    fn with_own_weight<S: Simd>(
+        &self,
+        simd: S,
+        weight: OwnWeight,
+        corner: usize,
+        whole: f32x16<S>,
+    ) -> f32x16<S> {
+        let states = load(simd, self.state, corner + self.origin);
+        let sums = whole + states * (weight.own - weight.others);
+        let doubtful = sums.abs().simd_lt((states * (weight.others / DOMINANCE)).abs());
+        if !doubtful.any_true() {
+            return sums;
+        }
+        let mut sums = sums.to_array();
+        self.sum_again(weight, corner, &mut sums);
+        f32x16::load_array(simd, sums)
+    }
+
+    /// Sums the neighbours of each cell that dwarfs them. No two such cells are neighbours, so it costs little in all.
+    #[cold]
+    fn sum_again(&self, weight: OwnWeight, first: usize, sums: &mut [f32]) {
+        for (corner, sum) in (first..).zip(sums).filter(|&(corner, _)| self.kinds[corner] >= CELL) {
+            let state = self.state[corner + self.origin];
+            if sum.abs() < (state * (weight.others / DOMINANCE)).abs()
+                && let Some(others) = self.sum_of_others(corner, state.abs() / DOMINANCE)
+            {
+                *sum = (f64::from(weight.others) * others + f64::from(weight.own) * f64::from(state)) as f32;
+            }
+        }
+    }
+
+    /// `None` as soon as their sizes add up to the `limit`.
+    fn sum_of_others(&self, corner: usize, limit: f32) -> Option<f64> {
+        let (mut sum, mut size) = (0.0, 0.0);
+        for &offset in self.offsets.iter().filter(|&&offset| offset != self.origin) {
+            let state = self.state[corner + offset];
+            sum += f64::from(state);
+            size += state.abs();
+            if size >= limit {
+                return None;
+            }
+        }
+        Some(sum)
     }
 
     /// The function and its first two derivatives. Those that the step does not need are arbitrary.

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::{
     boxes::{Boxes, Factor, Term},
-    conclude::{CELL, COUNTED_CELL, Conclusion, GROUP_LENGTH, Stretch},
+    conclude::{CELL, COUNTED_CELL, Conclusion, GROUP_LENGTH, OwnWeight, Stretch},
     terms::Terms,
 };
 use crate::{
@@ -185,7 +185,7 @@ impl Factored {
             kinds: &self.kinds,
             state,
             origin: self.grid.origin,
-            own_weight: self.spec.own_weight,
+            own_weight: self.spec.own_weight.map(|own| OwnWeight { own, others: factors.start_weight }),
             offsets: &self.offsets,
             targets: self.targets.get(),
             goals: self.goals.get(),

@@ -2,6 +2,7 @@
 
 use crate::backend::gpu::{
     grouping::{Grouping, PARTIAL_SUMS},
+    own_weight,
     plan::Plan,
     source::{common, counts, flags, float},
 };
@@ -16,9 +17,7 @@ fn shared(grouping: &Grouping) -> String {
 
 /// The function `advance` of `shaders/step.wgsl`.
 pub fn advance(plan: &Plan, grouping: &Grouping) -> String {
-    format!("const OWN_WEIGHT = {};\n", float(plan.spec.own_weight.into()))
-        + &shared(grouping)
-        + include_str!("../../../../shaders/step_factored.wgsl")
+    own_weight::source(plan) + &shared(grouping) + include_str!("../../../../shaders/step_factored.wgsl")
 }
 
 pub fn terms(plan: &Plan, grouping: &Grouping) -> String {
