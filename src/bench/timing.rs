@@ -6,7 +6,7 @@ use super::measurement::{Entrant, Measurement, Sampling, median};
 use crate::{
     backend::{
         self, Backend, Engine, Mode, Session, Spec, Stop, check, cpu,
-        gpu::{self, Gpu, Scheme, Setup, adapter},
+        gpu::{self, Gpu, Scheme, Setup, adapter, stream_limit::SHAPES},
     },
     error::{Result, failed, setting},
     memory::ensure_room,
@@ -17,6 +17,8 @@ use crate::{
 const LEAST_SECONDS: f64 = 0.05;
 /// The streaming limit is the same for all that far exceeds the caches.
 const MOST_STREAMED: usize = 1 << 28;
+/// Bounds the host's time where a pass over the weights takes a GPU next to none.
+const MOST_PASSES: usize = 1024;
 
 /// The mean seconds of some work.
 fn time(mut work: impl FnMut() -> Result<()>) -> Result<f64> {
@@ -37,19 +39,21 @@ enum Streamer {
 impl Streamer {
     /// The seconds of a pass over the weights, in the best shape of kernel.
     fn seconds(&mut self, weights: usize) -> Result<f64> {
-        // Enough to hide the wait for a device.
-        let passes = (MOST_STREAMED / 16 / weights).clamp(1, 256);
-        let seconds = match self {
-            Self::Cpu(streamer) => time(|| {
-                streamer.pass(passes);
-                Ok(())
-            })?,
-            Self::Gpu(streamer) => {
-                let [first, second] = [0, 1].map(|shape| time(|| streamer.pass(shape, passes)));
-                first?.min(second?)
+        match self {
+            Self::Cpu(streamer) => {
+                // Enough to hide the waking of the threads.
+                let passes = (MOST_STREAMED / 16 / weights).clamp(1, 256);
+                let seconds = time(|| {
+                    streamer.pass(passes);
+                    Ok(())
+                })?;
+                Ok(seconds / passes as f64)
             }
-        };
-        Ok(seconds / passes as f64)
+            Self::Gpu(streamer) => (0..SHAPES.len()).try_fold(f64::INFINITY, |best, shape| {
+                let passes = (LEAST_SECONDS / 2.0 / streamer.seconds(shape, 1)?) as usize;
+                Ok(best.min(streamer.seconds(shape, passes.clamp(1, MOST_PASSES))?))
+            }),
+        }
     }
 }
 

@@ -83,14 +83,55 @@ fn a_wide_shared_kernel_is_cut_into_short_dispatches() {
     desk.json("run --shape 48x72 --radius 100 --shared --weights w.npy --steps 0 --relax-steps 0 --out r.safetensors");
     let relax = "relax r.safetensors --init random --out-state x.npy";
     let dispatches = |steps: usize| {
-        number(&counted(&desk, &format!("{relax} --backend gpu --steps {steps}")).1, "dispatches")
+        let line = format!("CAW_MOST_WORK=134217728 {relax} --backend gpu --steps {steps}");
+        number(&counted(&desk, &line).1, "dispatches")
     };
     // A step is just over 2^27 weight updates, so it takes two dispatches and its reduction.
-    let [one_step, two_steps] = [1, 2].map(dispatches);
+    let [_, one_step, two_steps] = [1, 1, 2].map(dispatches);
     assert_eq!(two_steps - one_step, 3.0);
     let found = desk.load("x.npy");
     desk.json(&format!("{relax} --backend cpu --steps 2"));
     assert!(distance(&found, &desk.load("x.npy")) < 1e-4);
+}
+
+#[test]
+fn a_fast_card_takes_whole_passes_in_one_submission_from_its_first_run() {
+    let counts = |card: &str, steps: usize| {
+        let job = "run --n 300000 --radius 20 --backend gpu --steps-per-pass 8 --epsilon 0 --relax-steps 0";
+        let (_, counts, _) = counted(&desk_with_cards(1)?, &format!("{card} {job} --steps {steps}"));
+        Some(["dispatches", "submits", "waits"].map(|count| number(&counts, count)))
+    };
+    let for_six_more_passes = |card: &str| {
+        let (short, long) = (counts(card, 16)?, counts(card, 64)?);
+        Some([0, 1, 2].map(|count| long[count] - short[count]))
+    };
+    // Two passes share a reduction.
+    let Some(fast) = for_six_more_passes("MOCK_SPEEDUP=1000") else { return };
+    assert_eq!(fast, [9.0, 0.0, 0.0]);
+    let slow = for_six_more_passes("MOCK_TYPE=1 CAW_BANDWIDTH=1e10").unwrap();
+    assert!(slow[0] >= 15.0 && slow[1] >= 3.0, "{slow:?}");
+}
+
+#[test]
+fn a_card_is_measured_once_with_timestamps_or_without() {
+    for card in ["MOCK_TIMESTAMPS=1", "MOCK_TIMESTAMPS=0"] {
+        let Some(desk) = desk_with_cards(1) else { return };
+        let is_measured = |other: &str| {
+            let line = format!("{card} {other} RUST_LOG=caw_gpu=debug run --n 9 --backend gpu");
+            desk.ends(0, &line).1.contains("the device streams")
+        };
+        assert_eq!(["", "", "MOCK_VENDOR=1"].map(is_measured), [true, false, true], "{card}");
+    }
+}
+
+#[test]
+fn a_bound_that_is_no_number_is_refused() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    for variable in ["CAW_MOST_WORK", "CAW_BANDWIDTH"] {
+        for value in ["lots", "0", "-1e9", "nan"] {
+            desk.fails(2, &format!("{variable}={value} run --n 9 --backend gpu"), variable);
+        }
+    }
 }
 
 #[test]

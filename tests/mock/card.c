@@ -1,5 +1,5 @@
 // A Vulkan driver that presents lavapipe as a hardware card, so that hardware-only code runs here.
-// It counts from one thread at a time, and models no speed. Each copy built with its own -DCARD=N is one card.
+// It models no speed. Each copy built with its own -DCARD=N is one card.
 //
 // MOCK_TYPE=1         an integrated GPU (Vulkan's device type; the default is 2, discrete)
 // MOCK_VENDOR=4318    the PCI vendor, here NVIDIA
@@ -9,6 +9,8 @@
 // MOCK_BAR=1          the host can map device memory, so uploads are staged there
 // MOCK_LOSE_SUBMIT=N  the device is lost after N submissions
 // MOCK_LOSE_WAIT=N    or after N waits
+// MOCK_SPEEDUP=1000   its timestamps make it seem so many times faster
+// MOCK_TIMESTAMPS=0   it has none
 // MOCK_MISCOMPILE=1   a multiply-add computes something else
 // MOCK_STATS=1        one line of counts on stderr at exit
 // MOCK_DUMP=FOLDER    writes each shader's SPIR-V there
@@ -24,7 +26,8 @@
   X(vkGetPhysicalDeviceMemoryProperties) X(vkGetPhysicalDeviceMemoryProperties2)                       \
   X(vkGetBufferMemoryRequirements) X(vkAllocateMemory) X(vkFreeMemory) X(vkCreateDevice)               \
   X(vkCreateComputePipelines) X(vkCmdDispatch) X(vkCmdCopyBuffer) X(vkQueueSubmit) X(vkWaitSemaphores) \
-  X(vkCreateShaderModule) X(vkGetDeviceProcAddr) X(vkEnumerateDeviceExtensionProperties)
+  X(vkCreateShaderModule) X(vkGetDeviceProcAddr) X(vkEnumerateDeviceExtensionProperties)           \
+  X(vkGetPhysicalDeviceQueueFamilyProperties)
 #define DECLARE(name) static PFN_##name real_##name;
 HOOKS(DECLARE)
 
@@ -37,7 +40,7 @@ enum { DEVICE_MEMORY, HOST_MEMORY, MAPPED_DEVICE_MEMORY };
 enum { MAX_ALLOCATIONS = 65536, MAX_EXTENSIONS = 512 };
 static const char *const ADDED[] = {VK_EXT_PCI_BUS_INFO_EXTENSION_NAME, VK_EXT_MEMORY_BUDGET_EXTENSION_NAME};
 static struct { VkDeviceMemory memory; long bytes; } allocations[MAX_ALLOCATIONS];
-static long devices, pipelines, dispatches, submits, waits, copied, used, peak;
+static _Atomic long devices, pipelines, dispatches, submits, waits, copied, used, peak;
 
 static long setting(const char *name, long otherwise) { return getenv(name) ? atol(getenv(name)) : otherwise; }
 static long vram(void) { return setting("MOCK_VRAM", 8192) << 20; }
@@ -52,6 +55,7 @@ static void *lavapipe(const char *symbol) {
 static void disguise(VkPhysicalDeviceProperties *properties) {
   properties->deviceType = setting("MOCK_TYPE", VK_PHYSICAL_DEVICE_TYPE_DISCRETE_GPU);
   properties->vendorID = setting("MOCK_VENDOR", properties->vendorID);
+  properties->limits.timestampPeriod /= setting("MOCK_SPEEDUP", 1);
   sprintf(properties->deviceName, "Mock GPU %d", CARD);
 }
 
@@ -102,6 +106,12 @@ static void mock_vkGetPhysicalDeviceProperties2(VkPhysicalDevice gpu, VkPhysical
   disguise(&out->properties);
   VkPhysicalDevicePCIBusInfoPropertiesEXT *bus = chained(out, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PCI_BUS_INFO_PROPERTIES_EXT);
   if (bus) bus->pciBus = 0x10 + CARD;
+}
+
+static void mock_vkGetPhysicalDeviceQueueFamilyProperties(VkPhysicalDevice gpu, uint32_t *count,
+                                                          VkQueueFamilyProperties *out) {
+  real_vkGetPhysicalDeviceQueueFamilyProperties(gpu, count, out);
+  for (uint32_t i = 0; out && i < *count; i++) out[i].timestampValidBits *= setting("MOCK_TIMESTAMPS", 1);
 }
 
 static void mock_vkGetPhysicalDeviceMemoryProperties(VkPhysicalDevice gpu, VkPhysicalDeviceMemoryProperties *out) {
@@ -173,7 +183,7 @@ static void miscompile(uint32_t *code, size_t words) {
 
 static VkResult mock_vkCreateShaderModule(VkDevice device, const VkShaderModuleCreateInfo *info,
                                           const VkAllocationCallbacks *callbacks, VkShaderModule *out) {
-  static int shaders;
+  static _Atomic int shaders;
   char path[4096], *folder = getenv("MOCK_DUMP");
   if (folder) snprintf(path, sizeof path, "%s/%03d.spv", folder, shaders++);
   FILE *file = folder ? fopen(path, "wb") : NULL;

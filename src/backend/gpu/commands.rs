@@ -4,8 +4,6 @@ use std::{ops::Range, sync::Arc};
 
 use wgpu::Buffer;
 
-/// The most work in one of the device's dispatches. Windows resets a card that is busy with one for 2 seconds.
-pub const MOST_WORK: usize = 1 << 27;
 /// The longest grid that every device takes.
 const MOST_WORKGROUPS: usize = u16::MAX as usize;
 
@@ -60,8 +58,8 @@ pub struct Pieces {
 }
 
 impl Pieces {
-    fn new(workgroups: usize, work: usize) -> Self {
-        let most = (MOST_WORK / work.max(1)).clamp(1, MOST_WORKGROUPS);
+    fn new(workgroups: usize, work: usize, most_work: usize) -> Self {
+        let most = (most_work / work.max(1)).clamp(1, MOST_WORKGROUPS);
         let count = workgroups.div_ceil(most);
         Self { count, workgroups: workgroups.div_ceil(count.max(1)) }
     }
@@ -86,8 +84,8 @@ impl Dispatch {
         Self { work, ..self }
     }
 
-    pub fn pieces(&self) -> Pieces {
-        Pieces::new(self.workgroups, self.work)
+    pub fn pieces(&self, most_work: usize) -> Pieces {
+        Pieces::new(self.workgroups, self.work, most_work)
     }
 }
 
@@ -159,8 +157,8 @@ mod tests {
         #[test]
         fn pieces_cover_a_dispatch_within_both_limits(workgroups in 1..1usize << 24, shift in 0..27u32, odd in 0..99usize) {
             let work = (1 << shift) + odd;
-            let pieces = Pieces::new(workgroups, work);
-            prop_assert!(pieces.workgroups * work <= MOST_WORK && pieces.workgroups <= 65_535);
+            let pieces = Pieces::new(workgroups, work, 1 << 27);
+            prop_assert!(pieces.workgroups * work <= 1 << 27 && pieces.workgroups <= 65_535);
             prop_assert!((workgroups..workgroups + pieces.count).contains(&(pieces.count * pieces.workgroups)));
         }
     }

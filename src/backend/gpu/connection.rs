@@ -9,7 +9,10 @@ use std::{
 
 use wgpu::{Adapter, ErrorFilter, SubmissionIndex};
 
-use super::adapter::{describe, has_own_memory, without_budget};
+use super::{
+    adapter::{describe, has_own_memory, without_budget},
+    speed::Speed,
+};
 use crate::error::{Error, Reason, Result, failed, setting, warning};
 
 #[derive(Clone)]
@@ -17,6 +20,7 @@ pub struct Connection {
     pub adapter: Adapter,
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
+    pub(super) speed: Arc<Speed>,
     health: Arc<Health>,
     /// Rewrites each shader, to stand in for a driver that is sloppy or wrong.
     #[cfg(test)]
@@ -50,7 +54,9 @@ impl Health {
 
 impl Connection {
     pub fn open(adapter: Adapter) -> Result<Self> {
+        let speed = Arc::new(Speed::from_variables()?);
         let descriptor = wgpu::DeviceDescriptor {
+            required_features: adapter.features() & wgpu::Features::TIMESTAMP_QUERY,
             required_limits: adapter.limits(),
             memory_hints: wgpu::MemoryHints::MemoryUsage,
             ..Default::default()
@@ -93,6 +99,7 @@ impl Connection {
             adapter,
             device,
             queue,
+            speed,
             health,
             #[cfg(test)]
             tamper: str::to_owned,

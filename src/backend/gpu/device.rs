@@ -81,6 +81,10 @@ impl Device {
         self.buffer(label, 4 * words.max(4), BufferUsages::STORAGE | BufferUsages::COPY_SRC)
     }
 
+    pub fn for_queries(&self, label: &str, bytes: usize) -> Buffer {
+        self.buffer(label, bytes, BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC)
+    }
+
     pub fn table(&self, label: &str, words: &[u32]) -> Buffer {
         let buffer = self.buffer(label, 4 * words.len(), BufferUsages::STORAGE);
         self.write(&buffer, 0, words);

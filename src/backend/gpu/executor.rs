@@ -2,27 +2,45 @@
 
 use std::{cell::RefCell, collections::HashMap, sync::Arc};
 
-use wgpu::{Buffer, CommandEncoder};
+use wgpu::{Buffer, CommandEncoder, ComputePass};
 
 use super::{
-    commands::{Command, Commands, Dispatch, MOST_WORK, Shader},
+    bounds::Bounds,
+    commands::{Command, Commands, Dispatch, Shader},
     device::{Device, Ticket},
     pipeline::{Clock, Pipeline},
+    stopwatch::Stopwatch,
 };
-
-/// The most work in one submission, since some drivers time those and not their dispatches.
-const MOST_SUBMITTED_WORK: usize = 4 * MOST_WORK;
+use crate::error::Result;
 
 pub struct Executor {
     pub device: Device,
+    pub bounds: Bounds,
     clock: RefCell<Clock>,
     /// By the address of their shader, which each keeps alive.
     pipelines: RefCell<HashMap<usize, Pipeline>>,
+    /// Only while dispatches are timed.
+    stopwatch: RefCell<Option<Stopwatch>>,
 }
 
 impl Executor {
-    pub fn new(device: Device, clock: Clock) -> Self {
-        Self { device, clock: clock.into(), pipelines: RefCell::default() }
+    pub fn new(device: Device, clock: Clock, bounds: Bounds) -> Self {
+        Self { device, bounds, clock: clock.into(), pipelines: RefCell::default(), stopwatch: None.into() }
+    }
+
+    /// Times the dispatches from now on, and says whether the device can.
+    pub fn start_timing(&self) -> bool {
+        self.stopwatch.replace(Stopwatch::new(&self.device));
+        self.stopwatch.borrow().is_some()
+    }
+
+    pub fn stop_timing(&self) {
+        self.stopwatch.take();
+    }
+
+    /// Waits for the timed dispatches since the last lap, and gives their seconds on the device.
+    pub fn lap(&self) -> Result<Option<f64>> {
+        self.stopwatch.borrow_mut().as_mut().map_or(Ok(None), |stopwatch| stopwatch.lap(&self.device))
     }
 
     /// Compiles ahead of time, so that no timing includes it.
@@ -58,7 +76,8 @@ impl Executor {
 
     /// Submits what cannot wait, and gives the rest.
     fn encode(&self, commands: &Commands) -> CommandEncoder {
-        self.extend_clock(commands.dispatches().map(|dispatch| dispatch.pieces().count).max().unwrap_or(0));
+        let pieces = commands.dispatches().map(|dispatch| dispatch.pieces(self.bounds.dispatch).count);
+        self.extend_clock(pieces.max().unwrap_or(0));
         let mut submission = Submission::new(&self.device);
         let share_a_pass = |a: &Command, b: &Command| a.as_dispatch().is_some() && b.as_dispatch().is_some();
         for run in commands.list().chunk_by(share_a_pass) {
@@ -87,25 +106,36 @@ impl Executor {
         }
     }
 
+    fn begin_pass(&self, submission: &mut Submission) -> ComputePass<'static> {
+        let mut stopwatch = self.stopwatch.borrow_mut();
+        if let Some(stopwatch) = stopwatch.as_mut().filter(|stopwatch| stopwatch.is_full()) {
+            submission.renew(&self.device);
+            stopwatch.send_stamps(&self.device);
+        }
+        let timestamp_writes = stopwatch.as_mut().map(Stopwatch::stamps);
+        let descriptor = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
+        submission.encoder.begin_compute_pass(&descriptor).forget_lifetime()
+    }
+
     fn encode_dispatches<'a>(
         &self,
         submission: &mut Submission,
         dispatches: impl Iterator<Item = &'a Dispatch>,
     ) {
         let clock = self.clock.borrow();
-        let mut pass = submission.encoder.begin_compute_pass(&Default::default());
+        let mut pass = self.begin_pass(submission);
         for dispatch in dispatches {
-            let pieces = dispatch.pieces();
+            let pieces = dispatch.pieces(self.bounds.dispatch);
             let work = pieces.workgroups * dispatch.work;
             for piece in 0..pieces.count {
-                if submission.work + work > MOST_SUBMITTED_WORK {
+                if submission.work > 0 && submission.work + work > self.bounds.submission {
                     drop(pass);
                     submission.renew(&self.device);
-                    pass = submission.encoder.begin_compute_pass(&Default::default());
+                    pass = self.begin_pass(submission);
                 }
                 submission.work += work;
                 self.with_pipeline(&dispatch.shader, |pipeline| {
-                    pipeline.dispatch(&self.device, &clock, &mut pass, dispatch, piece)
+                    pipeline.dispatch(&self.device, &clock, &mut pass, dispatch, piece, pieces.workgroups)
                 });
             }
         }

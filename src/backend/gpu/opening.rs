@@ -25,9 +25,6 @@ use crate::{
     model::Factors,
 };
 
-/// Weight updates in a submission, until the device's speed is known.
-const FIRST_SUBMISSION: usize = 1 << 26;
-
 impl Gpu {
     /// `None` if the job does not fit the device's memory.
     pub fn new(spec: &Spec, setup: &Setup) -> Result<Option<Self>> {
@@ -41,6 +38,7 @@ impl Gpu {
         let variant = setup.variant.unwrap_or(suitable[0]);
         assert!(suitable.contains(&variant), "{variant:?} cannot walk this neighbourhood");
 
+        let bounds = setup.bounds();
         let device = Device::new(&setup.connection);
         let allocated = device.try_allocating(plan.spare_bytes(), || {
             let factored =
@@ -49,7 +47,7 @@ impl Gpu {
             (Clock::new(&device), transfers, drawer, factored, Lattice::new(&device, plan))
         })?;
         let Some((clock, transfers, drawer, factored, mut lattice)) = allocated else { return Ok(None) };
-        let executor = Executor::new(device, clock);
+        let executor = Executor::new(device, clock, bounds);
 
         let (kernel, faster, tuning_seconds): (Box<dyn Kernel>, _, _) = match factored {
             Some(factored) => {
@@ -100,7 +98,8 @@ impl Gpu {
             self.warm_up();
         }
         self.reset();
-        self.pace(FIRST_SUBMISSION / self.spec.model.step_cost());
+        // Until steps have been timed.
+        self.pace(self.executor.bounds.dispatch / 2 / self.spec.model.step_cost());
         self.executor.device.wait()
     }
 

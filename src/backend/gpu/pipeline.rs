@@ -76,6 +76,7 @@ impl Pipeline {
         pass: &mut ComputePass<'_>,
         dispatch: &Dispatch,
         piece: usize,
+        workgroups: usize,
     ) {
         let Dispatch { buffers, steps, .. } = dispatch;
         if !self.bind_groups.contains_key(buffers) {
@@ -84,7 +85,7 @@ impl Pipeline {
         let offsets = [piece, steps.start % HISTORY, steps.len()].map(|number| (4 * SPACING * number) as u32);
         pass.set_pipeline(&self.compiled);
         pass.set_bind_group(0, &self.bind_groups[buffers], &offsets);
-        pass.dispatch_workgroups(dispatch.pieces().workgroups as u32, 1, 1);
+        pass.dispatch_workgroups(workgroups as u32, 1, 1);
     }
 
     fn bind(&self, device: &Device, clock: &Clock, buffers: &[Buffer]) -> BindGroup {

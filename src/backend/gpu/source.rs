@@ -79,10 +79,6 @@ pub fn reduce(plan: &Plan) -> String {
         + include_str!("../../../shaders/reduce.wgsl")
 }
 
-pub fn stream(vectors: usize) -> String {
-    counts(&[("VECTORS", vectors)]) + include_str!("../../../shaders/stream.wgsl")
-}
-
 /// `advance` is the WGSL function of that name, which finds the weighted sums and corrects the weights.
 pub fn step(plan: &Plan, variant: Variant, task: Task, advance: &str) -> String {
     let offsets = plan.layout.offsets(&plan.spec.model);

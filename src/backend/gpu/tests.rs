@@ -285,7 +285,7 @@ fn a_lost_device_is_an_error() {
 
 #[test]
 fn every_shader_translates_to_msl_hlsl_and_spirv() {
-    let mut sources = vec![source::HALO.to_owned(), source::stream(4)];
+    let mut sources = vec![source::HALO.to_owned(), stream_limit::FOR_CARDS.source()];
     for case in cases().into_iter().chain(factored_cases()) {
         let plan = plan(&case.spec().unwrap());
         if let Some(grouping) = &plan.grouping {

@@ -59,6 +59,7 @@ impl Recalling {
         if !adapter::has_own_memory(setup.adapter()) {
             setup.room.ensure(bytes)?;
         }
+        let bounds = setup.bounds();
         let device = Device::new(&setup.connection);
         let phase = spec.phase_in(window.sides[0]);
         let allocate = || (Clock::new(&device), Buffers::new(&device, &window, rank, phase, most, HISTORY));
@@ -71,7 +72,7 @@ impl Recalling {
                 format!("this memory needs {} of the GPU's memory, and is not streamed", show_bytes(bytes));
             bad_input!([cause, "; use ", on_cpu()]).because(Reason::Memory)
         })?;
-        let executor = Executor::new(device, clock);
+        let executor = Executor::new(device, clock, bounds);
         executor.compile(buffers.shaders.all());
         executor.device.wait()?;
         Ok(Self {

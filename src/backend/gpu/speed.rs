@@ -1,0 +1,99 @@
+//! The device's speed, which is measured once and then remembered.
+
+use std::sync::OnceLock;
+
+use super::{
+    adapter,
+    bounds::Bounds,
+    cache::Entry,
+    setup::Setup,
+    stream_limit::{FOR_CARDS, Streamer},
+};
+use crate::error::{Result, bad_input};
+
+/// The weights that are streamed first, which takes even the slowest device only a moment.
+const FEW_WEIGHTS: usize = 1 << 22;
+/// These exceed any cache.
+const MANY_WEIGHTS: usize = 1 << 27;
+const PASSES: usize = 4;
+/// A device that streams the few weights faster than this may have them in a cache, and can take the many.
+const FAST: f64 = 50e9;
+/// Stands for the speed of a device on which not even the few weights fit.
+const ASSUMED: f64 = 10e9;
+/// No device is near this, so a clock or a file that gives more is wrong.
+const IMPOSSIBLE: f64 = 1e14;
+
+/// What is known of one connection's speed.
+#[derive(Default)]
+pub struct Speed {
+    bandwidth: OnceLock<f64>,
+    /// Takes the place of the bound that the bandwidth gives.
+    most_work: Option<f64>,
+}
+
+fn number_in(variable: &str) -> Result<Option<f64>> {
+    let Some(text) = std::env::var_os(variable).filter(|text| !text.is_empty()) else { return Ok(None) };
+    let number = text.to_str().and_then(|text| text.parse::<f64>().ok());
+    match number.filter(|number| (1e6..1e18).contains(number)) {
+        None => Err(bad_input!("{variable} is {text:?}; give a number from 1e6 up to 1e18, or unset it")),
+        number => Ok(number),
+    }
+}
+
+impl Speed {
+    pub fn from_variables() -> Result<Self> {
+        Ok(Self {
+            bandwidth: number_in("CAW_BANDWIDTH")?.map_or_else(OnceLock::new, OnceLock::from),
+            most_work: number_in("CAW_MOST_WORK")?,
+        })
+    }
+}
+
+fn is_possible(bandwidth: &f64) -> bool {
+    (1.0..IMPOSSIBLE).contains(bandwidth)
+}
+
+impl Setup {
+    /// The bytes a second that the device reads and writes together when it streams through its memory.
+    ///
+    /// Measuring takes 512 MiB for a moment, so ask before a job has filled the device.
+    pub fn bandwidth(&self) -> f64 {
+        *self.connection.speed.bandwidth.get_or_init(|| {
+            let entry = Entry::new(self, "bandwidth", ());
+            entry.read().filter(is_possible).unwrap_or_else(|| match self.measure_bandwidth() {
+                Ok(bandwidth) => {
+                    log::debug!("the device streams {:.1} GB/s", bandwidth / 1e9);
+                    entry.write(bandwidth);
+                    bandwidth
+                }
+                Err(guess) => guess,
+            })
+        })
+    }
+
+    pub(super) fn bounds(&self) -> Bounds {
+        match self.connection.speed.most_work {
+            Some(work) => Bounds::for_dispatches_of(work as usize),
+            None if adapter::is_software(self.adapter()) => Bounds::FIRST,
+            None => Bounds::at(self.bandwidth(), adapter::has_own_memory(self.adapter())),
+        }
+    }
+
+    /// Or else a low guess, which is not worth keeping.
+    fn measure_bandwidth(&self) -> std::result::Result<f64, f64> {
+        match self.stream(FEW_WEIGHTS).ok_or(ASSUMED)? {
+            slow @ ..FAST => Ok(slow),
+            _ => self.stream(MANY_WEIGHTS).ok_or(FAST),
+        }
+    }
+
+    /// The connection remembers any failure of the device, and the job's next call reports it.
+    fn stream(&self, weights: usize) -> Option<f64> {
+        if !self.allows_growth(0, 4 * weights as u128, 0) {
+            return None;
+        }
+        let setup = Self { max_buffer: None, ..self.clone() };
+        let streamer = Streamer::in_shapes(&[FOR_CARDS], weights, &setup, Bounds::FIRST).ok()?;
+        Some(8.0 * weights as f64 / streamer.seconds(0, PASSES).ok()?).filter(is_possible)
+    }
+}
