@@ -120,6 +120,12 @@ pub trait Engine: Send {
         Ok(())
     }
 
+    /// The seconds of its work since the last call, by its device's own clock. The first call starts that clock.
+    /// `None` without one.
+    fn lap_on_device(&mut self) -> Result<Option<f64>> {
+        Ok(None)
+    }
+
     /// Takes `steps` steps, or fewer if it is cancelled and can stop between them at no cost.
     fn step_unless(&mut self, mode: Mode, steps: usize, _cancel: &Cancel) -> Result<Vec<Stats>> {
         self.step(mode, steps)

@@ -48,6 +48,8 @@ pub struct Measurement {
     pub repeats: usize,
     /// The seconds of each, in the order taken.
     pub samples: Vec<f64>,
+    /// The median seconds of a sample's dispatches, by a GPU's own timestamps. Not for a streamed lattice.
+    pub device_seconds: Option<f64>,
     /// Why the job was not timed.
     pub skipped: Option<String>,
     /// The most memory that the engine held, on the device that it ran on.
@@ -108,6 +110,7 @@ impl Measurement {
             steps,
             repeats: 0,
             samples: Vec::new(),
+            device_seconds: None,
             skipped: None,
             peak_bytes: None,
             reference_distance: f64::NAN,
@@ -158,6 +161,13 @@ impl fmt::Display for Measurement {
     }
 }
 
+/// The seconds of some steps.
+#[derive(Clone, Copy)]
+pub struct Sample {
+    pub on_host: f64,
+    pub on_device: Option<f64>,
+}
+
 /// A kernel that has matched the reference.
 pub struct Entrant {
     pub kernel: &'static str,
@@ -166,7 +176,14 @@ pub struct Entrant {
 }
 
 impl Entrant {
-    pub fn measurement(&self, steps: usize, samples: Vec<f64>, streaming_limit: Option<f64>) -> Measurement {
+    pub fn measurement(
+        &self,
+        steps: usize,
+        samples: Vec<Sample>,
+        streaming_limit: Option<f64>,
+    ) -> Measurement {
+        let on_device: Option<Vec<f64>> = samples.iter().map(|sample| sample.on_device).collect();
+        let samples: Vec<f64> = samples.iter().map(|sample| sample.on_host).collect();
         let model = &self.engine.spec().model;
         let placement = self.engine.placement();
         let rate_of = |seconds: f64| model.work() as f64 * steps as f64 / seconds;
@@ -180,6 +197,7 @@ impl Entrant {
             bytes_per_update: placement.bytes_per_update,
             repeats: samples.len(),
             samples,
+            device_seconds: on_device.map(|seconds| median(&seconds)),
             peak_bytes: u64::try_from(self.engine.held_bytes()).ok(),
             reference_distance: self.distance,
             weight_updates_per_second: rate,

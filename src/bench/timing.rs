@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::measurement::{Entrant, Measurement, Sampling, median};
+use super::measurement::{Entrant, Measurement, Sample, Sampling, median};
 use crate::{
     backend::{
         self, Backend, Engine, Mode, Session, Spec, Stop, check, cpu,
@@ -20,15 +20,15 @@ const MOST_STREAMED: usize = 1 << 28;
 /// Bounds the host's time where a pass over the weights takes a GPU next to none.
 const MOST_PASSES: usize = 1024;
 
-/// The mean seconds of some work.
-fn time(mut work: impl FnMut() -> Result<()>) -> Result<f64> {
+/// Does some work once, and again until so many seconds have passed. Gives its mean seconds, and its turns.
+fn time(least_seconds: f64, mut work: impl FnMut() -> Result<()>) -> Result<(f64, f64)> {
     let start = Instant::now();
     let mut turns = 0.0;
-    while turns == 0.0 || start.elapsed().as_secs_f64() < LEAST_SECONDS {
+    while turns == 0.0 || start.elapsed().as_secs_f64() < least_seconds {
         work()?;
         turns += 1.0;
     }
-    Ok(start.elapsed().as_secs_f64() / turns)
+    Ok((start.elapsed().as_secs_f64() / turns, turns))
 }
 
 enum Streamer {
@@ -43,7 +43,7 @@ impl Streamer {
             Self::Cpu(streamer) => {
                 // Enough to hide the waking of the threads.
                 let passes = (MOST_STREAMED / 16 / weights).clamp(1, 256);
-                let seconds = time(|| {
+                let (seconds, _) = time(LEAST_SECONDS, || {
                     streamer.pass(passes);
                     Ok(())
                 })?;
@@ -150,6 +150,12 @@ impl<'a> Timing<'a> {
         engine.finish()
     }
 
+    fn sample(&self, engine: &mut dyn Engine, least_seconds: f64) -> Result<Sample> {
+        engine.lap_on_device()?;
+        let (on_host, turns) = time(least_seconds, || self.learn(engine, self.sampling.steps))?;
+        Ok(Sample { on_host, on_device: engine.lap_on_device()?.map(|seconds| seconds / turns) })
+    }
+
     /// Each step of factored weights costs more than the last, so every sample is a run of its own.
     fn measure_from_the_start(&self, core_speeds: &mut Vec<f64>) -> Result<Measurement> {
         let steps = self.sampling.steps;
@@ -159,9 +165,7 @@ impl<'a> Timing<'a> {
         loop {
             let mut entrant = self.filled(tuned(&self.spec, self.session, self.setup.as_ref())?)?;
             core_speeds.push(cpu::stream_limit::core_speed());
-            let start = Instant::now();
-            self.learn(entrant.engine.as_mut(), steps)?;
-            samples.push(start.elapsed().as_secs_f64());
+            samples.push(self.sample(entrant.engine.as_mut(), 0.0)?);
             if turns.next().is_none() {
                 return Ok(entrant.measurement(steps, samples, None));
             }
@@ -209,7 +213,7 @@ impl<'a> Timing<'a> {
         // Taking turns lets noise fall on all alike.
         for _ in self.sampling.turns() {
             for (Entrant { engine, .. }, samples) in entrants.iter_mut().zip(&mut samples) {
-                samples.push(time(|| self.learn(engine.as_mut(), steps))?);
+                samples.push(self.sample(engine.as_mut(), LEAST_SECONDS)?);
             }
             core_speeds.push(cpu::stream_limit::core_speed());
             streaming.push(streamer.seconds(streamed)?);

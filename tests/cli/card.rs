@@ -172,6 +172,23 @@ fn bench_runs_on_large_moore_lattices() {
 }
 
 #[test]
+fn bench_times_by_the_cards_own_clock_if_it_has_one() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    for form in ["--form dense", "--form factored --weights 0"] {
+        let row = |card: &str| {
+            let job = format!("bench --n 9999 --radius 20 {form} --backend gpu --steps 8 --repeats 1");
+            desk.json(&format!("CAW_BANDWIDTH=1e10 {card} {job}"))["results"][0].clone()
+        };
+        // The dispatches take a part of the host's time, and this card's clock shows a thousandth of that.
+        let timed = row("MOCK_SPEEDUP=1000");
+        let (on_device, on_host) = (number(&timed, "device_seconds"), timed["samples"][0].as_f64().unwrap());
+        assert!(0.0 < on_device && on_device <= on_host / 1000.0, "{timed}");
+        let untimed = row("MOCK_TIMESTAMPS=0");
+        assert!(untimed["device_seconds"].is_null() && number(&untimed, "weight_updates_per_second") > 0.0);
+    }
+}
+
+#[test]
 fn a_wrong_kernel_is_refused() {
     let Some(desk) = desk_with_cards(1) else { return };
     for kind in KINDS {

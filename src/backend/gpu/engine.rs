@@ -249,6 +249,14 @@ impl Engine for Gpu {
         Ok(steps.min(self.kernel.capacity() - rank))
     }
 
+    fn lap_on_device(&mut self) -> Result<Option<f64>> {
+        let seconds = self.executor.lap()?;
+        if seconds.is_none() {
+            self.executor.start_timing();
+        }
+        Ok(seconds)
+    }
+
     fn finish(&mut self) -> Result<()> {
         self.settle();
         self.executor.device.wait()

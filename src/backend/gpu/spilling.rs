@@ -117,6 +117,10 @@ impl Engine for Spilling {
         self.engine_mut().vacate_device()
     }
 
+    fn lap_on_device(&mut self) -> Result<Option<f64>> {
+        self.engine_mut().lap_on_device()
+    }
+
     fn finish(&mut self) -> Result<()> {
         self.engine_mut().finish()
     }
