@@ -61,6 +61,8 @@ impl Automaton {
         if let Some(state) = self.learned_state.take() {
             self.resident.change(|engine| engine.load(Plane::State, &Source::Array(state)))?;
         }
+        // A device may still be loading, which is no part of the time of learning.
+        self.resident.read(|engine| engine.finish())?;
         self.show_learning(observer, Moment::Start, 0)?;
         loop {
             let before = self.errors().len();

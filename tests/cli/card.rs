@@ -135,6 +135,24 @@ fn a_bound_that_is_no_number_is_refused() {
 }
 
 #[test]
+fn weights_come_and_go_through_a_standing_ring() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    // They are 40 pieces of 4 MiB.
+    let weights = uniform(1, 41_000_000, -0.1, 0.1);
+    desk.save("w.npy", &[1_000_000, 41], &weights);
+    let counts = |files: &str| {
+        let job = "run --n 1000000 --radius 20 --backend gpu --steps 0 --relax-steps 0";
+        let (_, counts, _) = counted(&desk, &format!("CAW_BANDWIDTH=1e10 {job} {files}"));
+        ["buffers", "waits"].map(|count| number(&counts, count))
+    };
+    let [_, drawn, loaded, saved] = ["", "", "--weights w.npy", "--out-weights out.npy"].map(counts);
+    assert!(loaded[0] - drawn[0] <= 20.0 && loaded[1] - drawn[1] <= 10.0, "{loaded:?} {drawn:?}");
+    assert!(saved[0] - drawn[0] <= 8.0, "{saved:?} {drawn:?}");
+    counts("--weights w.npy --out-weights out.npy");
+    assert!(desk.load("out.npy") == weights);
+}
+
+#[test]
 fn a_sound_card_is_never_refused() {
     let Some(desk) = desk_with_cards(1) else { return };
     for kind in KINDS {

@@ -27,7 +27,7 @@
   X(vkGetBufferMemoryRequirements) X(vkAllocateMemory) X(vkFreeMemory) X(vkCreateDevice)               \
   X(vkCreateComputePipelines) X(vkCmdDispatch) X(vkCmdCopyBuffer) X(vkQueueSubmit) X(vkWaitSemaphores) \
   X(vkCreateShaderModule) X(vkGetDeviceProcAddr) X(vkEnumerateDeviceExtensionProperties)           \
-  X(vkGetPhysicalDeviceQueueFamilyProperties)
+  X(vkGetPhysicalDeviceQueueFamilyProperties) X(vkCreateBuffer)
 #define DECLARE(name) static PFN_##name real_##name;
 HOOKS(DECLARE)
 
@@ -40,7 +40,7 @@ enum { DEVICE_MEMORY, HOST_MEMORY, MAPPED_DEVICE_MEMORY };
 enum { MAX_ALLOCATIONS = 65536, MAX_EXTENSIONS = 512 };
 static const char *const ADDED[] = {VK_EXT_PCI_BUS_INFO_EXTENSION_NAME, VK_EXT_MEMORY_BUDGET_EXTENSION_NAME};
 static struct { VkDeviceMemory memory; long bytes; } allocations[MAX_ALLOCATIONS];
-static _Atomic long devices, pipelines, dispatches, submits, waits, copied, used, peak;
+static _Atomic long devices, pipelines, buffers, dispatches, submits, waits, copied, used, peak;
 
 static long setting(const char *name, long otherwise) { return getenv(name) ? atol(getenv(name)) : otherwise; }
 static long vram(void) { return setting("MOCK_VRAM", 8192) << 20; }
@@ -133,6 +133,12 @@ static void mock_vkGetPhysicalDeviceMemoryProperties2(VkPhysicalDevice gpu, VkPh
 static void mock_vkGetBufferMemoryRequirements(VkDevice device, VkBuffer buffer, VkMemoryRequirements *out) {
   real_vkGetBufferMemoryRequirements(device, buffer, out);
   out->memoryTypeBits = 1 << DEVICE_MEMORY | 1 << HOST_MEMORY | setting("MOCK_BAR", 0) << MAPPED_DEVICE_MEMORY;
+}
+
+static VkResult mock_vkCreateBuffer(VkDevice device, const VkBufferCreateInfo *info,
+                                    const VkAllocationCallbacks *callbacks, VkBuffer *out) {
+  buffers++;
+  return real_vkCreateBuffer(device, info, callbacks, out);
 }
 
 static VkResult mock_vkAllocateMemory(VkDevice device, const VkMemoryAllocateInfo *info,
@@ -253,7 +259,7 @@ VkResult vk_icdNegotiateLoaderICDInterfaceVersion(uint32_t *version) {
 __attribute__((destructor)) static void report(void) {
   if (!devices || !setting("MOCK_STATS", 0)) return;
   fprintf(stderr,
-          "mock: {\"devices\": %ld, \"pipelines\": %ld, \"dispatches\": %ld, \"submits\": %ld, \"waits\": %ld, "
-          "\"copied_bytes\": %ld, \"peak_bytes\": %ld}\n",
-          devices, pipelines, dispatches, submits, waits, copied, peak);
+          "mock: {\"devices\": %ld, \"pipelines\": %ld, \"buffers\": %ld, \"dispatches\": %ld, \"submits\": %ld, "
+          "\"waits\": %ld, \"copied_bytes\": %ld, \"peak_bytes\": %ld}\n",
+          devices, pipelines, buffers, dispatches, submits, waits, copied, peak);
 }

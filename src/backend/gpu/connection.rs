@@ -151,9 +151,17 @@ impl Connection {
 
     /// Waits for one submission, or with `None` for all.
     pub fn wait_for(&self, submission_index: Option<SubmissionIndex>) -> Result<()> {
+        self.attend(wgpu::PollType::Wait { submission_index, timeout: None })
+    }
+
+    /// Takes note of the work that is done, without waiting for any.
+    pub fn poll(&self) -> Result<()> {
+        self.attend(wgpu::PollType::Poll)
+    }
+
+    fn attend(&self, wait: wgpu::PollType) -> Result<()> {
         self.check()?;
         let this_thread = thread::current().id();
-        let wait = wgpu::PollType::Wait { submission_index, timeout: None };
         self.health.with_waiting(|threads| threads.push(this_thread));
         let outcome = panic::catch_unwind(AssertUnwindSafe(|| self.device.poll(wait)));
         self.health.with_waiting(|threads| threads.retain(|&thread| thread != this_thread));

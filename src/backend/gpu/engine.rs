@@ -11,7 +11,7 @@ use super::{
     lattice::{Cursor, Lattice},
     pacing::Pacing,
     setup::Setup,
-    transfers::{Download, Region, Transfers},
+    transfers::{Download, Reading, Region, Transfers},
 };
 use crate::{
     backend::{
@@ -22,11 +22,15 @@ use crate::{
     data::Source,
     error::Result,
     model::Plane,
-    ranges::chunks,
+    ranges::{chunks, pieces},
 };
 
 /// About so many values of a drawn plane are held to the host's.
 const DRAWN_SAMPLE: usize = 256;
+/// The values that are read back for one wait. Twice as many are on their way.
+const READ_AT_ONCE: usize = 1 << 22;
+/// Shorter reads are not followed by one of the next piece.
+const WORTH_READING_AHEAD: usize = 1 << 19;
 
 pub struct Gpu {
     /// As the lattice's plan has it, but for the terms learned since, and the place of a slab that visits.
@@ -36,6 +40,8 @@ pub struct Gpu {
     pub(super) lattice: Lattice,
     pub(super) kernel: Box<dyn Kernel>,
     pub(super) transfers: Transfers,
+    /// Starts afresh whenever a plane may change.
+    pub(super) reading: Reading,
     pub(super) drawer: Drawer,
     pub(super) shared_weights: Vec<f32>,
     /// What overrides the fixed boundaries.
@@ -83,6 +89,7 @@ impl Gpu {
         self.executor.submit(&commands);
         self.counted = 0..self.spec.model.shape[0];
         self.cursor = Cursor::START;
+        self.reading = Reading::default();
         self.traffic = Traffic::default();
     }
 
@@ -105,6 +112,7 @@ impl Gpu {
             _ => {}
         }
         self.kernel.note_write(plane);
+        self.reading = Reading::default();
     }
 
     /// Stages the values without waiting for the device.
@@ -164,10 +172,9 @@ impl Engine for Gpu {
             self.executor.device.write(&self.lattice.table, values.len(), values);
             return self.executor.device.connection.check();
         }
-        // Waiting between chunks bounds the staging memory.
         let width = self.spec.width(plane);
         chunks(0..values.len() / width, width).try_for_each(|cells| {
-            self.executor.device.wait()?;
+            self.executor.device.keep_pace()?;
             self.queue_write(plane, first + cells.start, &values[cells.start * width..cells.end * width]);
             Ok(())
         })
@@ -179,10 +186,26 @@ impl Engine for Gpu {
             return Ok(());
         }
         let width = self.spec.width(plane);
-        chunks(0..out.len() / width, width).try_for_each(|cells| {
-            let download = self.queue_read(plane, first + cells.start, cells.len() * width);
-            download.redeem(&self.executor.device, &mut out[cells.start * width..])
-        })
+        let (cells, end) = (out.len() / width, first + out.len() / width);
+        let Reading { place, ahead } = std::mem::take(&mut self.reading);
+        let goes_on = place == Some((plane, first));
+        let mut ahead = ahead.filter(|_| goes_on);
+        let at_once = READ_AT_ONCE.div_ceil(width);
+        let horizon = match goes_on && out.len() >= WORTH_READING_AHEAD {
+            true => self.spec.model.cells().min(end + cells),
+            false => end,
+        };
+        for piece in pieces(first..end, at_once) {
+            let download = match ahead.filter(|&(cells, _)| cells == piece.len()) {
+                Some((_, download)) => download,
+                None => self.queue_read(plane, piece.start, piece.len() * width),
+            };
+            let next = at_once.min(if piece.end < end { end } else { horizon } - piece.end);
+            ahead = (next > 0).then(|| (next, self.queue_read(plane, piece.end, next * width)));
+            download.redeem(&self.executor.device, &mut out[(piece.start - first) * width..])?;
+        }
+        self.reading = Reading { place: Some((plane, end)), ahead };
+        Ok(())
     }
 
     fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
@@ -215,7 +238,7 @@ impl Engine for Gpu {
         let mut commands = Commands::default();
         self.lattice.halo.record_override(&self.lattice.plan, value, &mut commands);
         self.executor.submit(&commands);
-        self.executor.device.wait()
+        self.executor.device.connection.check()
     }
 
     fn count_rows(&mut self, rows: Range<usize>) {

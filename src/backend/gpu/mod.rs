@@ -34,6 +34,7 @@ mod single_steps;
 mod source;
 mod speed;
 mod spilling;
+mod staging;
 mod stepper;
 mod stepping;
 mod stopwatch;

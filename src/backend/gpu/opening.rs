@@ -70,6 +70,7 @@ impl Gpu {
             lattice,
             kernel,
             transfers,
+            reading: Default::default(),
             drawer,
             shared_weights: vec![0.0; if spec.model.form.is_shared() { spec.model.neighbors() } else { 0 }],
             outside: None,
@@ -100,7 +101,8 @@ impl Gpu {
         self.reset();
         // Until steps have been timed.
         self.pace(self.executor.bounds.dispatch / 2 / self.spec.model.step_cost());
-        self.executor.device.wait()
+        self.executor.device.stock();
+        self.executor.device.connection.check()
     }
 
     /// A software driver compiles a shader at its first dispatch, which would then count as stepping.

@@ -74,6 +74,7 @@ impl Gpu {
 
     /// Hands the device a run's settings, and clears its step counter and stop flag.
     pub(super) fn begin(&mut self, mode: Mode, stop: &Stop, steps: usize) {
+        self.reading = Default::default();
         if mode == Mode::Frozen {
             self.settle();
         }

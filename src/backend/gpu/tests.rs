@@ -273,6 +273,34 @@ fn a_device_that_rounds_otherwise_gets_its_numbers_from_the_host() {
 }
 
 #[test]
+fn a_piece_that_was_read_ahead_is_never_stale() {
+    const PIECE: usize = 1 << 19;
+    let Some(setup) = setup() else { return };
+    let spec = Case { learner: None, ..Case::new(&[9 * PIECE + 5], &[0]) }.spec().unwrap();
+    let mut gpu = Gpu::new(&spec, &setup).unwrap().unwrap();
+    let states: Vec<f32> = (0..9 * PIECE + 5).map(|cell| cell as f32).collect();
+    gpu.write(Plane::State, 0, &states).unwrap();
+    assert!((&mut gpu as &mut dyn Engine).read_all(Plane::State).unwrap() == states);
+    let read = |gpu: &mut Gpu, piece: usize, cells: usize| {
+        let mut found = vec![0.0; cells];
+        gpu.read(Plane::State, piece * PIECE, &mut found).unwrap();
+        found
+    };
+    for (piece, cells) in
+        [(0, PIECE), (1, PIECE), (2, PIECE), (3, 7), (0, PIECE), (1, PIECE), (3, PIECE), (4, PIECE)]
+    {
+        assert!(read(&mut gpu, piece, cells) == states[piece * PIECE..][..cells], "{piece}");
+    }
+    assert!(gpu.reading.ahead.is_some());
+    gpu.write(Plane::State, 5 * PIECE, &[-1.0]).unwrap();
+    assert_eq!(read(&mut gpu, 5, PIECE)[0], -1.0);
+    read(&mut gpu, 6, PIECE);
+    // Zero weights take every cell to 0.5.
+    gpu.step(Mode::Frozen, 1).unwrap();
+    assert_eq!(read(&mut gpu, 7, PIECE)[0], 0.5);
+}
+
+#[test]
 fn a_lost_device_is_an_error() {
     let Some(setup) = setup() else { return };
     let mut gpu = Gpu::new(&Case::new(&[50], &[1]).spec().unwrap(), &setup).unwrap().unwrap();

@@ -40,6 +40,15 @@ pub struct Region<'a> {
 /// Read-backs that are on their way, each with the number of values that it brings.
 pub struct Download(Vec<(Ticket, usize)>);
 
+/// Follows a caller who reads a plane piece by piece, so that the next piece is on its way while it uses the last.
+#[derive(Default)]
+pub struct Reading {
+    /// The plane and the cell at which the last read ended.
+    pub place: Option<(Plane, usize)>,
+    /// So many cells from there.
+    pub ahead: Option<(usize, Download)>,
+}
+
 impl Region<'_> {
     pub fn width(&self) -> usize {
         self.lattice.plan.spec.width(self.plane)
@@ -126,6 +135,7 @@ impl Transfers {
 impl Download {
     /// Waits for the values, and puts them at the start of `out`.
     pub fn redeem(self, device: &Device, mut out: &mut [f32]) -> Result<()> {
+        self.0.last().map_or(Ok(()), |(last, _)| device.wait_for_ticket(last))?;
         for (ticket, count) in self.0 {
             let (piece, rest) = out.split_at_mut(count);
             device.redeem(ticket, piece)?;
