@@ -14,6 +14,7 @@ mod layout;
 mod loading;
 mod open;
 pub mod padded;
+mod parallel;
 mod reference;
 mod select;
 mod session;

@@ -153,6 +153,21 @@ fn weights_come_and_go_through_a_standing_ring() {
 }
 
 #[test]
+fn steps_compile_and_allocate_nothing_and_engines_share_their_pipelines() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    let counts = |line: &str| {
+        let (_, counts, _) =
+            counted(&desk, &format!("CAW_BANDWIDTH=1e12 {line} --n 4000 --radius 20 --backend gpu"));
+        ["pipelines", "buffers"].map(|count| number(&counts, count))
+    };
+    let run = "run --epsilon 0 --relax-steps 0 --steps-per-pass 4";
+    let [_, short, long] = [4, 4, 1000].map(|steps| counts(&format!("{run} --steps {steps}")));
+    assert_eq!(short, long);
+    let [_, one, three] = ["1", "1", "1,2,3"].map(|etas| counts(&format!("sweep --steps 2 --eta {etas}")));
+    assert!(one[0] == three[0] && one[1] < three[1], "{one:?} {three:?}");
+}
+
+#[test]
 fn a_sound_card_is_never_refused() {
     let Some(desk) = desk_with_cards(1) else { return };
     for kind in KINDS {

@@ -1,6 +1,6 @@
 //! Work for the device, as plain data. Every stage records [`Commands`], and only the executor runs them.
 
-use std::{ops::Range, sync::Arc};
+use std::{collections::HashSet, ops::Range, sync::Arc};
 
 use wgpu::Buffer;
 
@@ -8,7 +8,7 @@ use wgpu::Buffer;
 const MOST_WORKGROUPS: usize = u16::MAX as usize;
 
 /// How a shader binds a buffer.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Access {
     Uniform,
     Read,
@@ -16,6 +16,7 @@ pub enum Access {
 }
 
 /// One entry point of some WGSL. It is compiled when it is first needed.
+#[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Shader {
     pub label: &'static str,
     pub source: String,
@@ -33,6 +34,12 @@ impl Shader {
     pub fn entry(entry: &'static str, source: String, bindings: &[Access]) -> Arc<Self> {
         Arc::new(Self { label: entry, source, entry, bindings: bindings.to_vec() })
     }
+}
+
+/// Each of them once, in order.
+pub fn distinct(shaders: impl IntoIterator<Item = Arc<Shader>>) -> Vec<Arc<Shader>> {
+    let mut seen = HashSet::new();
+    shaders.into_iter().filter(|shader| seen.insert(Arc::as_ptr(shader))).collect()
 }
 
 /// The executor may cut it into [`Pieces`].
@@ -123,6 +130,10 @@ impl Commands {
 
     pub fn dispatches(&self) -> impl Iterator<Item = &Dispatch> {
         self.0.iter().filter_map(Command::as_dispatch)
+    }
+
+    pub fn shaders(&self) -> impl Iterator<Item = Arc<Shader>> {
+        self.dispatches().map(|dispatch| dispatch.shader.clone())
     }
 
     pub fn bytes(&self) -> u64 {

@@ -2,6 +2,7 @@
 
 use std::{
     any::Any,
+    collections::HashMap,
     panic::{self, AssertUnwindSafe},
     sync::{Arc, Mutex, OnceLock, PoisonError},
     thread::{self, ThreadId},
@@ -11,9 +12,19 @@ use wgpu::{Adapter, ErrorFilter, SubmissionIndex};
 
 use super::{
     adapter::{describe, has_own_memory, without_budget},
+    commands::Shader,
     speed::Speed,
 };
 use crate::error::{Error, Reason, Result, failed, setting, warning};
+
+/// A session that goes through more shaders than this starts its collection afresh.
+const MOST_KEPT_PIPELINES: usize = 256;
+
+#[derive(Clone)]
+pub struct Compiled {
+    pub layout: wgpu::BindGroupLayout,
+    pub pipeline: wgpu::ComputePipeline,
+}
 
 #[derive(Clone)]
 pub struct Connection {
@@ -21,6 +32,7 @@ pub struct Connection {
     pub device: wgpu::Device,
     pub queue: wgpu::Queue,
     pub(super) speed: Arc<Speed>,
+    pipelines: Arc<Mutex<HashMap<Shader, Compiled>>>,
     health: Arc<Health>,
     /// Rewrites each shader, to stand in for a driver that is sloppy or wrong.
     #[cfg(test)]
@@ -100,10 +112,34 @@ impl Connection {
             device,
             queue,
             speed,
+            pipelines: Arc::default(),
             health,
             #[cfg(test)]
             tamper: str::to_owned,
         })
+    }
+
+    /// The shader as the driver gets it.
+    pub(super) fn as_sent(&self, shader: &Shader) -> Shader {
+        #[cfg(test)]
+        let shader = &Shader { source: (self.tamper)(&shader.source), ..shader.clone() };
+        shader.clone()
+    }
+
+    /// Calls `compile` only if no engine has had this shader before.
+    pub(super) fn pipeline(&self, shader: &Shader, compile: impl FnOnce(&Shader) -> Compiled) -> Compiled {
+        let shader = self.as_sent(shader);
+        let kept = || self.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(compiled) = kept().get(&shader) {
+            return compiled.clone();
+        }
+        let compiled = compile(&shader);
+        let mut kept = kept();
+        if kept.len() == MOST_KEPT_PIPELINES {
+            kept.clear();
+        }
+        kept.insert(shader, compiled.clone());
+        compiled
     }
 
     /// Records a loss, unless the driver has reported one, and describes it.

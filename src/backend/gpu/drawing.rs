@@ -43,6 +43,10 @@ impl Drawer {
         }
     }
 
+    pub fn shader(&self) -> Arc<Shader> {
+        self.shader.clone()
+    }
+
     /// Fills a whole plane, and says whether these values are of a kind that it can make.
     pub fn draw(&self, executor: &Executor, region: &Region<'_>, values: &Source) -> bool {
         let (key, low, scale) = match *values {

@@ -6,12 +6,12 @@ use wgpu::{Buffer, CommandEncoder, ComputePass};
 
 use super::{
     bounds::Bounds,
-    commands::{Command, Commands, Dispatch, Shader},
+    commands::{Command, Commands, Dispatch, Shader, distinct},
     device::{Device, Ticket},
     pipeline::{Clock, Pipeline},
     stopwatch::Stopwatch,
 };
-use crate::error::Result;
+use crate::{backend::parallel, error::Result};
 
 pub struct Executor {
     pub device: Device,
@@ -21,6 +21,10 @@ pub struct Executor {
     pipelines: RefCell<HashMap<usize, Pipeline>>,
     /// Only while dispatches are timed.
     stopwatch: RefCell<Option<Stopwatch>>,
+}
+
+fn address(shader: &Arc<Shader>) -> usize {
+    Arc::as_ptr(shader).addr()
 }
 
 impl Executor {
@@ -43,10 +47,22 @@ impl Executor {
         self.stopwatch.borrow_mut().as_mut().map_or(Ok(None), |stopwatch| stopwatch.lap(&self.device))
     }
 
-    /// Compiles ahead of time, so that no timing includes it.
+    /// Compiles ahead of time and side by side.
     pub fn compile(&self, shaders: impl IntoIterator<Item = Arc<Shader>>) {
-        for shader in shaders {
-            self.with_pipeline(&shader, |_| ());
+        let mut pipelines = self.pipelines.borrow_mut();
+        let new = distinct(shaders.into_iter().filter(|shader| !pipelines.contains_key(&address(shader))));
+        let device = &self.device;
+        pipelines.extend(parallel::map(&new, |shader| (address(shader), Pipeline::new(device, shader))));
+    }
+
+    /// Compiles and binds all that the commands need, so that no timing of them includes that.
+    pub fn prepare(&self, commands: &Commands) {
+        self.compile(commands.shaders());
+        self.extend_clock(commands);
+        for Dispatch { shader, buffers, .. } in commands.dispatches() {
+            self.with_pipeline(shader, |pipeline| {
+                pipeline.prepare(&self.device, &self.clock.borrow(), buffers)
+            });
         }
     }
 
@@ -71,13 +87,12 @@ impl Executor {
     fn with_pipeline(&self, shader: &Arc<Shader>, work: impl FnOnce(&mut Pipeline)) {
         let mut pipelines = self.pipelines.borrow_mut();
         let compile = || Pipeline::new(&self.device, shader);
-        work(pipelines.entry(Arc::as_ptr(shader).addr()).or_insert_with(compile));
+        work(pipelines.entry(address(shader)).or_insert_with(compile));
     }
 
     /// Submits what cannot wait, and gives the rest.
     fn encode(&self, commands: &Commands) -> CommandEncoder {
-        let pieces = commands.dispatches().map(|dispatch| dispatch.pieces(self.bounds.dispatch).count);
-        self.extend_clock(pieces.max().unwrap_or(0));
+        self.extend_clock(commands);
         let mut submission = Submission::new(&self.device);
         let share_a_pass = |a: &Command, b: &Command| a.as_dispatch().is_some() && b.as_dispatch().is_some();
         for run in commands.list().chunk_by(share_a_pass) {
@@ -99,7 +114,9 @@ impl Executor {
         submission.encoder
     }
 
-    fn extend_clock(&self, numbers: usize) {
+    fn extend_clock(&self, commands: &Commands) {
+        let pieces = commands.dispatches().map(|dispatch| dispatch.pieces(self.bounds.dispatch).count);
+        let numbers = pieces.max().unwrap_or(0);
         if numbers > self.clock.borrow().numbers() {
             self.clock.replace(Clock::counting_to(numbers, &self.device));
             self.pipelines.borrow_mut().values_mut().for_each(Pipeline::forget_bindings);

@@ -4,23 +4,24 @@ use std::{collections::HashSet, sync::Arc};
 
 use super::{
     adapter,
-    commands::Dispatch,
+    commands::{Commands, Dispatch, Shader, distinct},
     device::Device,
-    drawing::Drawer,
+    drawing::{Drawer, WORTH_DRAWING},
     engine::{Gpu, Traffic},
     executor::Executor,
     factored::Factored,
-    kernel::Kernel,
+    kernel::{Kernel, Round},
     lattice::{Cursor, Lattice},
     pacing::Pacing,
     pipeline::Clock,
     setup::Setup,
+    task::Task,
     transfers::Transfers,
     tuning::{Tuned, Tuner, warn_of_fewer_steps},
     walk::Variant,
 };
 use crate::{
-    backend::{Spec, check},
+    backend::{Spec, Stop, check},
     error::{Result, warning},
     model::Factors,
 };
@@ -81,35 +82,76 @@ impl Gpu {
             distance: None,
             tuning_seconds,
         };
-        if setup.checks {
-            gpu.distance = Some(gpu.check_driver()?);
+        gpu.start(faster.map(|faster| faster.boxed())).map(|()| Some(gpu))
+    }
+
+    /// Compiles, checks, and changes from single steps to the `faster` kernel if there is one.
+    fn start(&mut self, faster: Option<Box<dyn Kernel>>) -> Result<()> {
+        // A software driver compiles on the cores that would otherwise step, so it gets only what is asked for.
+        if !self.setup.capacity.is_software {
+            let kernels = faster.iter().chain([&self.kernel]);
+            self.executor.compile(kernels.flat_map(|kernel| self.shaders_with(kernel.as_ref())));
+        }
+        if self.setup.checks {
+            self.distance = Some(self.check_driver()?);
         }
         if let Some(faster) = faster {
-            gpu.change_to(faster.boxed())?;
+            self.change_to(faster)?;
         }
-        gpu.make_ready().map(|()| Some(gpu))
+        self.make_ready()
+    }
+
+    /// All that the job may use with this kernel.
+    pub(super) fn shaders_with(&self, kernel: &dyn Kernel) -> Vec<Arc<Shader>> {
+        let Self { lattice, spec, .. } = self;
+        let mut shaders = Vec::new();
+        for task in lattice.plan.tasks().filter(|&task| task != Task::Settle) {
+            shaders.extend(kernel.shaders(task));
+            for steps in [kernel.steps_together(), 1] {
+                let (mut cursor, rank) = (Cursor::START, spec.model.factors.rank);
+                shaders.extend(
+                    kernel.round(lattice, &mut cursor, Round { task, steps: 0..steps, rank }).shaders(),
+                );
+                shaders.extend(kernel.settling(lattice, &mut cursor).shaders());
+            }
+        }
+        shaders.extend(lattice.shaders().chain(self.transfers.shaders()));
+        shaders.extend((spec.model.work() >= WORTH_DRAWING).then(|| self.drawer.shader()));
+        distinct(shaders)
     }
 
     fn make_ready(&mut self) -> Result<()> {
         self.executor.release_unused();
-        self.executor.compile(self.lattice.shaders());
-        self.executor.compile(self.transfers.shaders());
-        self.executor.compile(self.kernel.shaders(self.lattice.plan.main_task()));
-        if self.setup.capacity.is_software {
-            self.warm_up();
-        }
-        self.reset();
         // Until steps have been timed.
         self.pace(self.executor.bounds.dispatch / 2 / self.spec.model.step_cost());
+        let first = self.first_commands();
+        self.executor.prepare(&first);
+        if self.setup.capacity.is_software {
+            self.warm_up(&first);
+        }
+        self.reset();
         self.executor.device.stock();
         self.executor.device.connection.check()
     }
 
+    /// What a run is likely to begin with, and then to end with.
+    fn first_commands(&self) -> Commands {
+        let (task, rank) = (self.lattice.plan.main_task(), self.spec.model.factors.rank);
+        let room = if task == Task::Learn { self.kernel.capacity() - rank } else { usize::MAX };
+        let steps = self.setup.expected_steps.max(self.kernel.steps_together()).min(room);
+        let mut cursor = Cursor::START;
+        let mut commands = Commands::default();
+        for steps in self.pacing.submissions(steps, &Stop::never()).take(1).flatten() {
+            commands.append(self.kernel.round(&self.lattice, &mut cursor, Round { task, steps, rank }));
+            commands.append(self.kernel.settling(&self.lattice, &mut { cursor }));
+        }
+        commands
+    }
+
     /// A software driver compiles a shader at its first dispatch, which would then count as stepping.
-    fn warm_up(&self) {
-        let round = self.sample_round(self.lattice.plan.main_task(), self.kernel.steps_together());
+    fn warm_up(&self, commands: &Commands) {
         let mut seen = HashSet::new();
-        let firsts = round.dispatches().filter(|dispatch| seen.insert(Arc::as_ptr(&dispatch.shader)));
+        let firsts = commands.dispatches().filter(|dispatch| seen.insert(Arc::as_ptr(&dispatch.shader)));
         self.executor.submit(&firsts.map(|whole| Dispatch { workgroups: 1, ..whole.clone() }).collect());
     }
 

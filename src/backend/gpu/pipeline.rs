@@ -12,6 +12,7 @@ use wgpu::{
 use super::{
     abi::HISTORY,
     commands::{Access, Dispatch, Shader},
+    connection::Compiled,
     device::Device,
 };
 
@@ -48,16 +49,17 @@ impl Clock {
 
 pub struct Pipeline {
     shader: Arc<Shader>,
-    layout: BindGroupLayout,
-    compiled: ComputePipeline,
+    compiled: Compiled,
     bind_groups: HashMap<Vec<Buffer>, BindGroup>,
 }
 
 impl Pipeline {
     pub fn new(device: &Device, shader: &Arc<Shader>) -> Self {
-        let layout = layout_of(device, shader);
-        let compiled = compile(device, shader, &layout);
-        Self { shader: shader.clone(), layout, compiled, bind_groups: HashMap::new() }
+        let compiled = device.connection.pipeline(shader, |shader| {
+            let layout = layout_of(device, shader);
+            Compiled { pipeline: compile(device, shader, &layout), layout }
+        });
+        Self { shader: shader.clone(), compiled, bind_groups: HashMap::new() }
     }
 
     /// Whether anything else still holds the shader.
@@ -67,6 +69,12 @@ impl Pipeline {
 
     pub fn forget_bindings(&mut self) {
         self.bind_groups.clear();
+    }
+
+    pub fn prepare(&mut self, device: &Device, clock: &Clock, buffers: &[Buffer]) {
+        if !self.bind_groups.contains_key(buffers) {
+            self.bind_groups.insert(buffers.to_vec(), self.bind(device, clock, buffers));
+        }
     }
 
     pub fn dispatch(
@@ -79,11 +87,9 @@ impl Pipeline {
         workgroups: usize,
     ) {
         let Dispatch { buffers, steps, .. } = dispatch;
-        if !self.bind_groups.contains_key(buffers) {
-            self.bind_groups.insert(buffers.clone(), self.bind(device, clock, buffers));
-        }
+        self.prepare(device, clock, buffers);
         let offsets = [piece, steps.start % HISTORY, steps.len()].map(|number| (4 * SPACING * number) as u32);
-        pass.set_pipeline(&self.compiled);
+        pass.set_pipeline(&self.compiled.pipeline);
         pass.set_bind_group(0, &self.bind_groups[buffers], &offsets);
         pass.dispatch_workgroups(workgroups as u32, 1, 1);
     }
@@ -99,7 +105,7 @@ impl Pipeline {
         let label = Some(self.shader.label);
         device.raw().create_bind_group(&wgpu::BindGroupDescriptor {
             label,
-            layout: &self.layout,
+            layout: &self.compiled.layout,
             entries: &entries,
         })
     }
@@ -130,8 +136,6 @@ fn layout_of(device: &Device, shader: &Shader) -> BindGroupLayout {
 
 fn compile(device: &Device, shader: &Shader, layout: &BindGroupLayout) -> ComputePipeline {
     let (label, source) = (Some(shader.label), shader.source.as_str());
-    #[cfg(test)]
-    let source = &(device.connection.tamper)(source)[..];
     log::trace!("compiling {}:\n{source}", shader.entry);
     let descriptor = wgpu::ShaderModuleDescriptor { label, source: wgpu::ShaderSource::Wgsl(source.into()) };
     let checks =
