@@ -8,6 +8,7 @@ pub mod adapter;
 mod allotment;
 mod bounds;
 mod cache;
+mod checking;
 mod commands;
 mod connection;
 mod device;
