@@ -62,6 +62,9 @@ impl Placement {
     }
 }
 
+/// A result that a device may still be working on. After [`Engine::finish`], asking for it waits for nothing.
+pub type Later<T> = Box<dyn FnOnce() -> Result<T>>;
+
 /// Cells are always addressed in row-major order, whatever layout a back end keeps.
 pub trait Engine: Send {
     fn spec(&self) -> &Spec;
@@ -85,6 +88,19 @@ pub trait Engine: Send {
 
     /// Takes exactly `steps` steps.
     fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>>;
+
+    /// As [`Self::step`], without waiting for a device. After a blow-up, the planes may hold anything.
+    fn step_later(&mut self, mode: Mode, steps: usize) -> Result<Later<Vec<Stats>>> {
+        let all = self.step(mode, steps)?;
+        Ok(Box::new(|| Ok(all)))
+    }
+
+    /// The values that these cells have now.
+    fn read_later(&mut self, plane: Plane, cells: Range<usize>) -> Result<Later<Vec<f32>>> {
+        let mut values = vec![0.0; cells.len() * self.spec().width(plane)];
+        self.read(plane, cells.start, &mut values)?;
+        Ok(Box::new(|| Ok(values)))
+    }
 
     /// Gives every fixed boundary this value, or with `None` its own again.
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()>;

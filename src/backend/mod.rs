@@ -27,7 +27,7 @@ mod tests;
 
 pub use compute::{Backend, Compute};
 use engine::copy_in;
-pub use engine::{Engine, Placement, out_of_room};
+pub use engine::{Engine, Later, Placement, out_of_room};
 pub use launch::Launch;
 pub use open::open;
 pub use select::{Opened, open_gpu};

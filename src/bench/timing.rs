@@ -72,7 +72,7 @@ fn tuned(spec: &Spec, session: &Session, setup: Option<&Setup>) -> Result<Entran
     if spec.model.form.is_factored() {
         tried.model.factors.rank = check::TRIAL_RANK;
     }
-    let distance = check::examine(open(&tried)?.as_mut(), &[])?.map_err(|flaw| {
+    let check::Pass { distance, .. } = check::examine(open(&tried)?.as_mut(), &[])?.map_err(|flaw| {
         failed!("the {} kernel was not timed, because {flaw}; please report this", session.compute.backend)
     })?;
     Ok(Entrant { kernel: "tuned", engine: open(spec)?, distance })

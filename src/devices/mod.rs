@@ -145,7 +145,7 @@ fn check_all(adapter: &Adapter, session: &Session, observer: &mut dyn Observer) 
         session.cancel.check()?;
         observer.progress(Progress::new("checking", checks.len(), cases.len()));
         let tries_every_kernel = !adapter::is_software(adapter) || checks.len() + 1 == cases.len();
-        let setup = Setup { checks: true, ..session.gpu(adapter.clone())? };
+        let setup = Setup { checks: true, cache: None, ..session.gpu(adapter.clone())? };
         let distance = match distance(case, &setup, tries_every_kernel) {
             Err(error) if error.reason() == Reason::DeviceLost => return Err(error),
             outcome => outcome,

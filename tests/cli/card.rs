@@ -242,6 +242,58 @@ fn a_wrong_kernel_is_refused() {
 }
 
 #[test]
+fn a_step_takes_few_waits_and_fewer_once_the_card_is_known() {
+    for (kernel, card) in [("", ""), ("--steps-per-pass 4", "MOCK_SPEEDUP=1000")] {
+        let Some(desk) = desk_with_cards(1) else { return };
+        let line =
+            format!("{card} run --n 500000 --radius 20 --backend gpu --steps 1 --relax-steps 0 {kernel}");
+        let [cold, warm] = [(); 2].map(|()| number(&counted(&desk, &line).1, "waits"));
+        assert!(cold <= 15.0 && warm <= 6.0, "{line}: {cold} and {warm}");
+    }
+}
+
+#[test]
+fn a_remembered_pass_holds_for_no_other_driver_or_shader() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    let run = "run --n 999 --backend gpu --steps 1";
+    desk.json(run);
+    // The same driver would not compile the same shader in another way, so this is not checked.
+    desk.json(&format!("MOCK_MISCOMPILE=1 {run}"));
+    for _ in 0..2 {
+        desk.fails(1, &format!("MOCK_MISCOMPILE=1 MOCK_RELEASE=2 {run}"), "fails the check");
+        desk.fails(1, &format!("MOCK_MISCOMPILE=1 {run} --function tanh"), "fails the check");
+    }
+}
+
+#[test]
+fn a_check_that_saw_nothing_warns_every_time() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    for _ in 0..2 {
+        let line = "run --n 9 --backend gpu --function s+log(x-1e9) --init 2e9 --steps 1 --relax-steps 0";
+        assert!(desk.ends(0, line).1.contains("unchecked"));
+    }
+}
+
+#[test]
+fn a_cache_that_is_damaged_or_cannot_be_written_is_no_error() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    let run = "run --n 4000 --radius 20 --backend gpu --steps 4 --relax-steps 0 --steps-per-pass 4";
+    let error = desk.json(&format!("CAW_CACHE_DIR=cache {run}"))["error"].clone();
+    let files: Vec<_> =
+        std::fs::read_dir(desk.path("cache")).unwrap().map(|file| file.unwrap().path()).collect();
+    assert!(files.len() >= 4, "{files:?}");
+    for (file, damage) in files.iter().zip(["", "{", r#"{"key": "", "finding": true}"#].into_iter().cycle()) {
+        std::fs::write(file, damage).unwrap();
+    }
+    desk.fails(1, &format!("CAW_CACHE_DIR=cache MOCK_MISCOMPILE=1 {run}"), "fails the check");
+    desk.write("file", "");
+    for folder in ["cache", "file", "file/cache"] {
+        let (report, warnings) = desk.ends(0, &format!("CAW_CACHE_DIR={folder} {run}"));
+        assert!(report["error"] == error && !warnings.contains("cache"), "{folder}: {warnings}");
+    }
+}
+
+#[test]
 fn a_job_runs_or_streams_however_full_the_card_is() {
     let Some(desk) = desk_with_cards(1) else { return };
     let job = "run --n 500000 --radius 3 --backend gpu --steps 3 --initial-boundary 1 --relax-steps 1 --out-weights w.npy";
@@ -287,6 +339,8 @@ fn a_device_lost_at_any_point_gives_one_message_and_spares_the_checkpoint() {
     ];
     let mut checkpoints = 0;
     for (job, spacing) in jobs {
+        // Each run has an empty cache, so that the device is lost during the checks too.
+        let job = format!("CAW_CACHE_DIR=straight.safetensors {job}");
         let (_, counts, _) = counted(&desk, &job);
         for (setting, count) in [("MOCK_LOSE_SUBMIT", "submits"), ("MOCK_LOSE_WAIT", "waits")] {
             // How steps are batched depends on the clock, so the very last calls may not be made.
@@ -319,7 +373,7 @@ fn a_device_lost_at_any_point_gives_one_message_and_spares_the_checkpoint() {
         "paper --backend gpu",
         "bench --n 99 --backend gpu",
     ] {
-        desk.fails(1, &format!("MOCK_LOSE_WAIT=30 {command}"), "lost");
+        desk.fails(1, &format!("MOCK_LOSE_WAIT=5 {command}"), "lost");
     }
 }
 

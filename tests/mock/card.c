@@ -11,6 +11,7 @@
 // MOCK_LOSE_WAIT=N    or after N waits
 // MOCK_SPEEDUP=1000   its timestamps make it seem so many times faster
 // MOCK_TIMESTAMPS=0   it has none
+// MOCK_RELEASE=2      another release of the driver
 // MOCK_MISCOMPILE=1   a multiply-add computes something else
 // MOCK_STATS=1        one line of counts on stderr at exit
 // MOCK_DUMP=FOLDER    writes each shader's SPIR-V there
@@ -106,6 +107,8 @@ static void mock_vkGetPhysicalDeviceProperties2(VkPhysicalDevice gpu, VkPhysical
   disguise(&out->properties);
   VkPhysicalDevicePCIBusInfoPropertiesEXT *bus = chained(out, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_PCI_BUS_INFO_PROPERTIES_EXT);
   if (bus) bus->pciBus = 0x10 + CARD;
+  VkPhysicalDeviceDriverProperties *driver = chained(out, VK_STRUCTURE_TYPE_PHYSICAL_DEVICE_DRIVER_PROPERTIES);
+  if (driver && getenv("MOCK_RELEASE")) sprintf(driver->driverInfo, "release %ld", setting("MOCK_RELEASE", 0));
 }
 
 static void mock_vkGetPhysicalDeviceQueueFamilyProperties(VkPhysicalDevice gpu, uint32_t *count,

@@ -1,7 +1,8 @@
 //! Tries an engine's own kernels on a few stretches of its own lattice. `docs/architecture.md` gives the argument.
 //!
 //! Each step starts from states that the check wrote, so no rounding is amplified from step to step. Each result
-//! must lie in an interval that holds whatever a correct driver may compute.
+//! must lie in an interval that holds whatever a correct driver may compute. No step depends on a result, so the
+//! engine is given all its work at once, and is waited for once.
 
 mod prediction;
 #[cfg(test)]
@@ -15,12 +16,11 @@ use prediction::Prediction;
 pub use trace::{Trace, trace};
 use trial::Trial;
 
-use super::{Engine, Mode, Spec, Stats, copy_in};
+use super::{Engine, Later, Mode, Spec, Stats, copy_in, parallel};
 use crate::{
     data::{Source, coordinates},
     error::{Result, setting, warning},
     model::{Model, Plane, Site, expr::Interval},
-    ranges::chunks,
 };
 
 /// The weights in one stretch of probed cells.
@@ -33,8 +33,16 @@ const SUM_TOLERANCE: f64 = 1e-4;
 /// Factored weights that are still to be learned are tried with this many terms, which fill more than one GPU buffer.
 pub const TRIAL_RANK: usize = 17;
 
-/// The largest distance of a result from its exact value, or what was wrong.
-pub type Verdict = std::result::Result<f64, String>;
+#[derive(Clone, Copy, Debug)]
+pub struct Pass {
+    /// The largest of a result from its exact value.
+    pub distance: f64,
+    /// Whether the function was undefined on all test values, so that the pass says nothing.
+    pub is_blind: bool,
+}
+
+/// Or what was wrong.
+pub type Verdict = std::result::Result<Pass, String>;
 
 /// Spoils everything that the engine holds. `seams` are cells at which it has cut its lattice.
 pub fn examine(engine: &mut dyn Engine, seams: &[usize]) -> Result<Verdict> {
@@ -42,18 +50,21 @@ pub fn examine(engine: &mut dyn Engine, seams: &[usize]) -> Result<Verdict> {
     let stretches = stretches(&spec.model, seams);
     let cells: Vec<usize> = stretches.iter().cloned().flatten().collect();
     let trial = Trial::most_telling(&spec, &cells, prediction::merit)?;
-    let predictions =
-        cells.iter().map(|&cell| Prediction::new(&spec, &trial, cell)).collect::<Result<Vec<_>>>()?;
-    if predictions.iter().all(|prediction| prediction.steps[0].is_none()) {
+    let answers = Exam { engine, spec: &spec, stretches: &stretches, trial: &trial }.set()?;
+    let predictions = parallel::map(&cells, |&cell| Prediction::new(&spec, &trial, cell));
+    let predictions = predictions.into_iter().collect::<Result<Vec<_>>>()?;
+    let is_blind = predictions.iter().all(|prediction| prediction.steps[0].is_none());
+    if is_blind {
         warning!([
             "the function is undefined on every value that the driver check tried, so its kernel is \
                  unchecked; compare a short run with ",
             setting("backend").set_to("reference")
         ]);
     }
-    let mut exam = Exam { engine, spec, stretches, trial, predictions, verdict: Ok(0.0) };
-    exam.run()?;
-    Ok(exam.verdict)
+    engine.finish()?;
+    let mut marking = Marking { spec, trial, predictions, verdict: Ok(0.0) };
+    answers.into_iter().try_for_each(|answer| marking.mark(answer))?;
+    Ok(marking.verdict.map(|distance| Pass { distance, is_blind }))
 }
 
 /// Both ends of the lattice, the end of a row in the middle, a place of no note, and the seams.
@@ -73,50 +84,69 @@ fn joined(numbers: impl IntoIterator<Item = usize>) -> Vec<Range<usize>> {
     sorted.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len()).collect()
 }
 
+/// The values of these cells, one range after another.
+fn read_later(engine: &mut dyn Engine, plane: Plane, ranges: &[Range<usize>]) -> Result<Later<Vec<f32>>> {
+    let parts =
+        ranges.iter().map(|cells| engine.read_later(plane, cells.clone())).collect::<Result<Vec<_>>>()?;
+    Ok(Box::new(|| Ok(parts.into_iter().map(|part| part()).collect::<Result<Vec<_>>>()?.concat())))
+}
+
+/// Gives an engine its work.
 struct Exam<'a> {
     engine: &'a mut dyn Engine,
-    spec: Spec,
-    stretches: Vec<Range<usize>>,
-    trial: Trial,
-    /// One for each cell of the stretches.
-    predictions: Vec<Prediction>,
-    verdict: Verdict,
+    spec: &'a Spec,
+    stretches: &'a [Range<usize>],
+    trial: &'a Trial,
+}
+
+/// What an engine gives back. Values are those of the probed cells, unless they are named otherwise.
+enum Answer {
+    States {
+        step: usize,
+        values: Later<Vec<f32>>,
+    },
+    Stats {
+        step: usize,
+        stats: Later<Vec<Stats>>,
+        counted: Range<usize>,
+        counted_states: Later<Vec<f32>>,
+    },
+    /// Of the term that this step added. Its inputs show in the steps that follow.
+    Gains {
+        step: usize,
+        values: Later<Vec<f32>>,
+    },
+    Weights(Later<Vec<f32>>),
+    Bias(Later<Vec<f32>>),
 }
 
 impl Exam<'_> {
-    fn run(&mut self) -> Result<()> {
+    fn set(&mut self) -> Result<Vec<Answer>> {
         for plane in self.spec.planes().filter(|&plane| plane != Plane::State) {
-            let source = self.trial.plane(plane).clone();
+            let source = self.trial.plane(plane);
             match plane {
-                _ if self.spec.is_shared(plane) => self.engine.load(plane, &source)?,
-                Plane::Inputs(_) => self.write(plane, &self.cells_to_set(&(0..0)), &source)?,
-                _ => self.write(plane, &self.stretches.clone(), &source)?,
+                _ if self.spec.is_shared(plane) => self.engine.load(plane, source)?,
+                Plane::Inputs(_) => self.write(plane, &self.cells_to_set(&(0..0)), source)?,
+                _ => self.write(plane, self.stretches, source)?,
             }
         }
-        let modes = self.trial.modes.clone();
-        for (step, &mode) in modes.iter().enumerate() {
+        let mut answers = Vec::new();
+        for (step, &mode) in self.trial.modes.iter().enumerate() {
             // Reading weights applies a deferred correction, so it waits until a step has applied one too.
             if mode == Mode::Frozen && step > 0 {
-                self.compare_weights()?;
+                answers.extend(self.ask_for_weights()?);
             }
-            self.take_step(step, mode)?;
+            answers.extend(self.take_step(step, mode)?);
         }
-        Ok(())
+        Ok(answers)
     }
 
     fn write(&mut self, plane: Plane, ranges: &[Range<usize>], source: &Source) -> Result<()> {
         ranges.iter().try_for_each(|cells| copy_in(self.engine, plane, cells.clone(), source, cells.start))
     }
 
-    /// The values of all probed cells.
-    fn read(&mut self, plane: Plane) -> Result<Vec<f32>> {
-        let mut values = Vec::new();
-        for cells in &self.stretches {
-            let start = values.len();
-            values.resize(start + cells.len() * self.spec.width(plane), 0.0);
-            self.engine.read(plane, cells.start, &mut values[start..])?;
-        }
-        Ok(values)
+    fn read(&mut self, plane: Plane) -> Result<Later<Vec<f32>>> {
+        read_later(self.engine, plane, self.stretches)
     }
 
     /// The first rows count in the first step, and the last rows in the others.
@@ -147,60 +177,84 @@ impl Exam<'_> {
         joined(rows.chain(counted.clone())).iter().map(|rows| self.cells_of(rows)).collect()
     }
 
-    fn take_step(&mut self, step: usize, mode: Mode) -> Result<()> {
+    fn take_step(&mut self, step: usize, mode: Mode) -> Result<[Answer; 2]> {
         let counted_rows = self.counted_rows(step);
         let counted = self.cells_of(&counted_rows);
-        self.write(Plane::State, &self.cells_to_set(&counted_rows), &self.trial.states[step].clone())?;
+        self.write(Plane::State, &self.cells_to_set(&counted_rows), &self.trial.states[step])?;
         if self.spec.target {
-            self.write(
-                Plane::Target,
-                std::slice::from_ref(&counted),
-                &self.trial.plane(Plane::Target).clone(),
-            )?;
+            self.write(Plane::Target, std::slice::from_ref(&counted), self.trial.plane(Plane::Target))?;
         }
         self.engine.count_rows(counted_rows);
-        let stats = self.engine.step(mode, 1)?[0];
-        for (index, found) in self.read(Plane::State)?.into_iter().enumerate() {
-            let allowed = self.predictions[index].steps[step].map(|outcome| outcome.state);
-            self.compare("the state", index, found, allowed);
-        }
-        // After the first step, the cells that are not probed have weights that nothing is known about.
-        if step == 0 || !stats.has_overflowed() {
-            self.compare_stats(step, mode, &counted, stats)?;
-        }
-        Ok(())
+        let stats = self.engine.step_later(mode, 1)?;
+        let counted_states = self.engine.read_later(Plane::State, counted.clone())?;
+        let values = self.read(Plane::State)?;
+        Ok([Answer::States { step, values }, Answer::Stats { step, stats, counted, counted_states }])
     }
 
-    fn compare_weights(&mut self) -> Result<()> {
+    fn ask_for_weights(&mut self) -> Result<Vec<Answer>> {
+        let model = &self.spec.model;
+        let mut answers = Vec::new();
+        for (step, term) in (model.factors.rank..self.engine.spec().model.factors.rank).enumerate() {
+            answers.push(Answer::Gains { step, values: self.read(Plane::Gains(term))? });
+        }
+        if !model.form.is_factored() {
+            answers.push(Answer::Weights(self.read(Plane::Weights)?));
+        }
+        if model.bias {
+            answers.push(Answer::Bias(self.read(Plane::Bias)?));
+        }
+        Ok(answers)
+    }
+}
+
+/// Holds the answers to the predictions.
+struct Marking {
+    spec: Spec,
+    trial: Trial,
+    /// One for each probed cell.
+    predictions: Vec<Prediction>,
+    /// The largest distance so far, or the first flaw.
+    verdict: std::result::Result<f64, String>,
+}
+
+impl Marking {
+    fn mark(&mut self, answer: Answer) -> Result<()> {
         let neighbors = self.spec.model.neighbors();
-        if self.spec.model.form.is_factored() {
-            self.compare_gains()?;
-        } else {
-            for (at, found) in self.read(Plane::Weights)?.into_iter().enumerate() {
-                let allowed =
-                    self.predictions[at / neighbors].learned.as_ref().map(|learned| learned[at % neighbors]);
-                self.compare("a weight", at / neighbors, found, allowed);
+        match answer {
+            Answer::States { step, values } => {
+                self.compare_all("the state", values()?, 1, |cell, _| Some(cell.steps[step]?.state));
             }
-        }
-        if self.spec.model.bias {
-            for (index, found) in self.read(Plane::Bias)?.into_iter().enumerate() {
-                let allowed = self.predictions[index].learned.as_ref().map(|learned| learned[neighbors]);
-                self.compare("the bias", index, found, allowed);
+            Answer::Gains { step, values } => {
+                self.compare_all("the gain", values()?, 1, |cell, _| cell.steps[step]?.gain);
+            }
+            Answer::Weights(values) => {
+                self.compare_all("a weight", values()?, neighbors, |cell, k| Some(cell.learned.as_ref()?[k]));
+            }
+            Answer::Bias(values) => {
+                self.compare_all("the bias", values()?, 1, |cell, _| Some(cell.learned.as_ref()?[neighbors]));
+            }
+            Answer::Stats { step, stats, counted, counted_states } => {
+                let stats = stats()?[0];
+                // After the first step, the cells that are not probed have weights that nothing is known about.
+                if step == 0 || !stats.has_overflowed() {
+                    self.compare_stats(step, &counted, counted_states()?, stats)?;
+                }
             }
         }
         Ok(())
     }
 
-    /// The new terms' inputs show in the steps that follow.
-    fn compare_gains(&mut self) -> Result<()> {
-        for (step, term) in (self.spec.model.factors.rank..self.engine.spec().model.factors.rank).enumerate()
-        {
-            for (index, found) in self.read(Plane::Gains(term))?.into_iter().enumerate() {
-                let allowed = self.predictions[index].steps[step].and_then(|outcome| outcome.gain);
-                self.compare("the gain", index, found, allowed);
-            }
+    /// There are `width` values for each cell.
+    fn compare_all(
+        &mut self,
+        what: &str,
+        values: Vec<f32>,
+        width: usize,
+        allowed: impl Fn(&Prediction, usize) -> Option<Interval>,
+    ) {
+        for (at, found) in values.into_iter().enumerate() {
+            self.compare(what, at / width, found, allowed(&self.predictions[at / width], at % width));
         }
-        Ok(())
     }
 
     fn compare(&mut self, what: &str, index: usize, found: f32, allowed: Option<Interval>) {
@@ -215,20 +269,24 @@ impl Exam<'_> {
     }
 
     /// Holds the statistics to the engine's own new states.
-    fn compare_stats(&mut self, step: usize, mode: Mode, counted: &Range<usize>, stats: Stats) -> Result<()> {
+    fn compare_stats(
+        &mut self,
+        step: usize,
+        counted: &Range<usize>,
+        new: Vec<f32>,
+        stats: Stats,
+    ) -> Result<()> {
+        let mode = self.trial.modes[step];
+        let [mut old, mut wanted] = [(); 2].map(|()| vec![0.0; counted.len()]);
+        let target =
+            if self.spec.target { self.trial.plane(Plane::Target) } else { &self.trial.states[step] };
+        self.trial.states[step].fill(counted.start, &mut old)?;
+        target.fill(counted.start, &mut wanted)?;
         let mut error = 0.0;
         let mut largest_change = 0.0f64;
-        for cells in chunks(counted.clone(), 1) {
-            let [mut old, mut new, mut wanted] = [(); 3].map(|()| vec![0.0; cells.len()]);
-            let target =
-                if self.spec.target { self.trial.plane(Plane::Target) } else { &self.trial.states[step] };
-            self.trial.states[step].fill(cells.start, &mut old)?;
-            target.fill(cells.start, &mut wanted)?;
-            self.engine.read(Plane::State, cells.start, &mut new)?;
-            for ((old, new), wanted) in old.into_iter().zip(new).zip(wanted) {
-                error += f64::from(wanted - new).powi(2) / 2.0;
-                largest_change = largest_change.max((new - old).abs().into());
-            }
+        for ((old, new), wanted) in old.into_iter().zip(new).zip(wanted) {
+            error += f64::from(wanted - new).powi(2) / 2.0;
+            largest_change = largest_change.max((new - old).abs().into());
         }
         if (Stats { error: 100.0 * error, ..stats }).has_overflowed() {
             return Ok(());

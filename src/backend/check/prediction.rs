@@ -6,7 +6,7 @@ use crate::{
     data::Source,
     error::Result,
     model::{
-        Model, Plane, Site,
+        Plane, Site,
         expr::{
             Arithmetic,
             Binary::{Add, Divide, Multiply, Subtract},
@@ -65,15 +65,22 @@ fn value_at(source: &Source, index: usize) -> Result<f64> {
 }
 
 /// The values of a plane around a cell. `outside` overrides the fixed boundaries.
-fn around(model: &Model, source: &Source, cell: usize, outside: Option<f64>) -> Result<Vec<f64>> {
-    let value = |site: Site| match site {
-        Site::Cell(neighbor) => value_at(source, neighbor),
-        Site::Fixed(value) => Ok((outside.unwrap_or(value) as f32).into()),
-    };
-    model.sites_around(cell).map(value).collect()
+fn around(sites: &[Site], source: &Source, outside: Option<f64>) -> Result<Vec<f64>> {
+    let mut values = Vec::with_capacity(sites.len());
+    let mut row = Vec::new();
+    // A source gives a row of values for little more than the cost of one.
+    for run in sites.chunk_by(|a, b| matches!((a, b), (Site::Cell(a), Site::Cell(b)) if a + 1 == *b)) {
+        row.resize(run.len(), 0.0);
+        match run[0] {
+            Site::Cell(first) => source.fill(first, &mut row)?,
+            Site::Fixed(value) => row.fill(outside.unwrap_or(value) as f32),
+        }
+        values.extend(row.iter().copied().map(f64::from));
+    }
+    Ok(values)
 }
 
-fn first_weights(spec: &Spec, trial: &Trial, cell: usize) -> Result<Vec<Weight>> {
+fn first_weights(spec: &Spec, trial: &Trial, cell: usize, sites: &[Site]) -> Result<Vec<Weight>> {
     let model = &spec.model;
     let mut values = vec![model.factors.start_weight; model.neighbors()];
     if !model.form.is_factored() {
@@ -89,7 +96,7 @@ fn first_weights(spec: &Spec, trial: &Trial, cell: usize) -> Result<Vec<Weight>>
     }
     for term in 0..model.factors.rank {
         let gain = value_at(trial.plane(Plane::Gains(term)), cell)?;
-        let inputs = around(model, trial.plane(Plane::Inputs(term)), cell, model.factors.boundary_of(term))?;
+        let inputs = around(sites, trial.plane(Plane::Inputs(term)), model.factors.boundary_of(term))?;
         for (weight, x) in weights.iter_mut().zip(inputs) {
             weight.bounds = Interval::point(weight.bounds.low + gain * x);
             weight.scale += (gain * x).abs();
@@ -109,7 +116,8 @@ impl Prediction {
     pub fn new(spec: &Spec, trial: &Trial, cell: usize) -> Result<Self> {
         let model = &spec.model;
         let bias = if model.bias { value_at(trial.plane(Plane::Bias), cell)? } else { 0.0 };
-        let mut weights = first_weights(spec, trial, cell)?;
+        let sites: Vec<Site> = model.sites_around(cell).collect();
+        let mut weights = first_weights(spec, trial, cell, &sites)?;
         weights.push(Weight::exactly(bias));
         let mut own = Cell {
             spec,
@@ -122,7 +130,7 @@ impl Prediction {
             if mode == Mode::Frozen {
                 prediction.learned = own.weights.iter().map(|weight| weight.bounds.finite()).collect();
             }
-            let mut inputs = around(model, states, cell, None)?;
+            let mut inputs = around(&sites, states, None)?;
             inputs.push(model.bias.into());
             let Some(outcome) = own.step(mode, &inputs, value_at(states, cell)?) else { break };
             prediction.steps[step] = Some(outcome);

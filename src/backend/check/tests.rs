@@ -140,3 +140,28 @@ fn a_slip_in_the_factored_kernels_is_caught() {
         );
     }
 }
+
+/// Counts as right for every purpose but that of giving the same bits.
+fn off_in_the_last_bit(source: &str) -> String {
+    let is_faster = source.contains("late.later");
+    if is_faster { source.replace("gain * run.eta", "gain * run.eta * 1.0000002") } else { source.to_owned() }
+}
+
+#[test]
+fn a_pass_is_remembered_only_for_the_shaders_that_earned_it() {
+    let Some(setup) = setup() else { return };
+    let cache = tempfile::tempdir().unwrap();
+    let setup = Setup { cache: Some(cache.path().into()), checks: true, steps_per_store: Some(3), ..setup };
+    let case = Case::new(&[1031], &[7]);
+    let steps_per_store = |tamper| {
+        let mut setup = setup.clone();
+        setup.connection.tamper = tamper;
+        Gpu::new(&case.spec().unwrap(), &setup).unwrap().unwrap().placement().steps_per_store.unwrap()
+    };
+    for _ in 0..2 {
+        assert_eq!(steps_per_store(str::to_owned), 3);
+        assert_eq!(steps_per_store(off_in_the_last_bit), 1);
+        let wrong = refusal(&case, &setup, |source| source.replace("= previous[", "= current["));
+        assert!(wrong.is_some_and(|text| text.contains("fails the check")));
+    }
+}

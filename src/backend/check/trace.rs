@@ -1,52 +1,60 @@
 //! Lets a kernel that takes several steps at once be held to one that takes them singly.
 
-use super::{prediction, stretches, trial::Trial};
+use super::{SUM_TOLERANCE, prediction, read_later, stretches, trial::Trial};
 use crate::{
-    backend::{Engine, Stats},
+    backend::{Engine, Later, Mode, Stats},
     error::Result,
     model::Plane,
 };
 
-/// How far two kernels may differ, as a share of the largest value.
-const TOLERANCE: f64 = 1e-4;
+/// So many states in the middle of the lattice are compared too, which takes in the edges of tiles.
+const MIDDLE_CELLS: usize = 1 << 20;
 
-/// E at each step, and the last states of the probed cells. `None` if the run blew up.
-pub struct Trace(Option<Vec<Vec<f64>>>);
+/// What a run left behind. `None` if it blew up.
+pub struct Trace(Option<Run>);
+
+struct Run {
+    /// Kernels may add up their cells in different orders.
+    errors: Vec<f64>,
+    /// Of states, weights and biases.
+    bits: Vec<u32>,
+}
 
 /// Fills the whole lattice, and takes so many steps in each mode.
-pub fn trace(engine: &mut dyn Engine, seams: &[usize], steps: usize) -> Result<Trace> {
+pub fn trace(engine: &mut dyn Engine, seams: &[usize], steps: usize) -> Result<Later<Trace>> {
     let spec = engine.spec().clone();
     let stretches = stretches(&spec.model, seams);
     let cells: Vec<usize> = stretches.iter().cloned().flatten().collect();
     let trial = Trial::most_telling(&spec, &cells, prediction::merit)?;
     spec.planes().try_for_each(|plane| engine.load(plane, trial.plane(plane)))?;
-    let mut modes = trial.modes.clone();
+    let mut modes: Vec<Mode> = trial.modes.clone();
     modes.dedup();
-    let mut series = Vec::new();
-    for &mode in &modes {
-        let stats = engine.step(mode, steps)?;
-        if stats.iter().any(Stats::has_overflowed) {
-            return Ok(Trace(None));
+    let (mut stats, mut values) = (Vec::new(), Vec::new());
+    for mode in modes {
+        stats.push(engine.step_later(mode, steps)?);
+        for plane in spec.changing_planes(mode) {
+            values.push(read_later(engine, plane, &stretches)?);
         }
-        series.push(stats.iter().map(|stats| stats.error).collect());
     }
-    // Wrong weights show in the frozen steps that follow them.
-    for cells in stretches {
-        let mut states = vec![0.0; cells.len()];
-        engine.read(Plane::State, cells.start, &mut states)?;
-        series.push(states.into_iter().map(f64::from).collect());
-    }
-    Ok(Trace(Some(series)))
+    let margin = spec.model.cells().saturating_sub(MIDDLE_CELLS) / 2;
+    values.push(engine.read_later(Plane::State, margin..spec.model.cells() - margin)?);
+    Ok(Box::new(|| {
+        let stats = stats.into_iter().map(|stats| stats()).collect::<Result<Vec<_>>>()?.concat();
+        let values = values.into_iter().map(|values| values()).collect::<Result<Vec<_>>>()?;
+        let errors = stats.iter().map(|stats| stats.error).collect();
+        let bits = values.into_iter().flatten().map(f32::to_bits).collect();
+        Ok(Trace(Some(Run { errors, bits }).filter(|_| !stats.iter().any(Stats::has_overflowed))))
+    }))
 }
 
 impl Trace {
     pub fn agrees_with(&self, truth: &Self) -> bool {
-        let is_close = |(found, wanted): (&Vec<f64>, &Vec<f64>)| {
-            let largest = wanted.iter().fold(0.0f64, |largest, value| largest.max(value.abs()));
-            found.iter().zip(wanted).all(|(found, wanted)| (found - wanted).abs() <= TOLERANCE * largest)
-        };
+        let is_close =
+            |(found, wanted): (&f64, &f64)| (found - wanted).abs() <= SUM_TOLERANCE * wanted + 1e-30;
         match (&self.0, &truth.0) {
-            (Some(found), Some(wanted)) => found.iter().zip(wanted).all(is_close),
+            (Some(found), Some(wanted)) => {
+                found.bits == wanted.bits && found.errors.iter().zip(&wanted.errors).all(is_close)
+            }
             (found, wanted) => found.is_none() && wanted.is_none(),
         }
     }

@@ -1,13 +1,34 @@
-//! Tries an engine's kernels before they are trusted.
+//! Tries an engine's kernels before they are trusted. What has passed is remembered, and what has failed never is.
 
-use super::{adapter, engine::Gpu, kernel::Kernel};
+use std::{hash::Hash, sync::Arc};
+
+use super::{adapter, cache::Entry, commands::Shader, engine::Gpu, kernel::Kernel};
 use crate::{
-    backend::check,
+    backend::{Later, check},
+    data::Source,
     error::{Result, warning},
-    model::Factors,
+    model::{Factors, Plane},
 };
 
 impl Gpu {
+    /// For a finding about these very shaders on this lattice, which is cut in this way.
+    fn memory(&self, topic: &str, shaders: &[Arc<Shader>], detail: impl Hash) -> Entry {
+        let (plan, model) = (&self.lattice.plan, &self.spec.model);
+        let shaders: Vec<Shader> =
+            shaders.iter().map(|shader| self.setup.connection.as_sent(shader)).collect();
+        let lattice = format!("{:?} {:?} {:?}", model.shape, model.boundary, plan.shards);
+        Entry::new(&self.setup, topic, (shaders, lattice, plan.layout.offsets(model), detail))
+    }
+
+    /// A seed changes the numbers that are drawn, but not how they round.
+    pub(super) fn memory_of_drawing(&self, plane: Plane, source: &Source) -> Entry {
+        let range = match *source {
+            Source::Random { low, high, .. } => format!("{low} {high}"),
+            _ => format!("{source:?}"),
+        };
+        self.memory("drawing", &[self.drawer.shader()], (plane.index(), range))
+    }
+
     /// Cells at the first and last cut between shards.
     fn seams(&self) -> Vec<usize> {
         let plan = &self.lattice.plan;
@@ -17,7 +38,20 @@ impl Gpu {
     }
 
     /// Drivers do miscompile, so this engine's own pipelines and buffers are tried before they are trusted.
+    /// Gives the largest distance of a result from its exact value.
     pub(super) fn check_driver(&mut self) -> Result<f64> {
+        let memory = self.memory("check", &self.shaders_with(self.kernel.as_ref()), ());
+        if let Some(distance) = memory.read() {
+            return Ok(distance);
+        }
+        let pass = self.examine()?;
+        if !pass.is_blind {
+            memory.write(pass.distance);
+        }
+        Ok(pass.distance)
+    }
+
+    fn examine(&mut self) -> Result<check::Pass> {
         self.executor.release_unused();
         self.reset();
         let (factors, capacity) = (self.spec.model.factors, self.kernel.capacity());
@@ -37,15 +71,23 @@ impl Gpu {
 
     /// Takes a faster kernel, unless its results differ from those of the present one, which the driver check passed.
     pub(super) fn change_to(&mut self, faster: Box<dyn Kernel>) -> Result<()> {
-        if !self.setup.checks {
+        let steps = faster.steps_together();
+        let memory = self.setup.checks.then(|| {
+            let shaders = [&self.kernel, &faster].map(|kernel| self.shaders_with(kernel.as_ref()));
+            self.memory("agreement", &shaders.concat(), steps)
+        });
+        let Some(memory) = memory.filter(|memory| memory.read() != Some(true)) else {
             self.kernel = faster;
             return Ok(());
-        }
-        let steps = faster.steps_together();
+        };
         let unit = if faster.steps_per_pass() > 1 { "pass" } else { "store" };
         let trusted_trace = self.trace(steps)?;
         let trusted = std::mem::replace(&mut self.kernel, faster);
-        if !self.trace(steps)?.agrees_with(&trusted_trace) {
+        let trace = self.trace(steps)?;
+        self.executor.device.wait()?;
+        if trace()?.agrees_with(&trusted_trace()?) {
+            memory.write(true);
+        } else {
             let device = adapter::describe(self.setup.adapter());
             warning!(
                 "{device} gives other results with several steps a {unit}, so it takes one; update its driver"
@@ -57,7 +99,7 @@ impl Gpu {
         Ok(())
     }
 
-    fn trace(&mut self, steps: usize) -> Result<check::Trace> {
+    fn trace(&mut self, steps: usize) -> Result<Later<check::Trace>> {
         self.reset();
         self.pace(steps);
         let seams = self.seams();

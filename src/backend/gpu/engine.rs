@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     backend::{
-        Backend, Engine, Mode, Placement, Spec, Stats, Stop,
+        Backend, Engine, Later, Mode, Placement, Spec, Stats, Stop,
         engine::{copy_plane, out_of_room},
     },
     cancel::Cancel,
@@ -100,6 +100,15 @@ impl Gpu {
         Ok(self.kernel.capacity() >= terms)
     }
 
+    /// Takes the memory for these steps, and says whether they add terms.
+    fn reserve_for(&mut self, mode: Mode, steps: usize) -> Result<bool> {
+        let grows = mode != Mode::Frozen && self.spec.model.form.is_factored();
+        if grows && !self.reserve(self.spec.model.factors.rank + steps)? {
+            return Err(out_of_room(&self.spec));
+        }
+        Ok(grows)
+    }
+
     fn region(&self, plane: Plane, first: usize, values: usize) -> Region<'_> {
         let lane = self.kernel.lane(&self.lattice, &self.cursor, plane);
         Region { lattice: &self.lattice, plane, lane, cells: first..first + values / self.spec.width(plane) }
@@ -138,6 +147,10 @@ impl Gpu {
         if !self.drawer.draw(&self.executor, &self.region(plane, 0, cells * width), source) {
             return Ok(false);
         }
+        let memory = self.memory_of_drawing(plane, source);
+        if memory.read() == Some(true) {
+            return Ok(true);
+        }
         // WGSL lets a device round either way, and flush the smallest numbers to 0.
         let sampled = DRAWN_SAMPLE.div_ceil(width).min(cells);
         let first = cells - sampled;
@@ -145,7 +158,11 @@ impl Gpu {
         let mut wanted = found.clone();
         self.read(plane, first, &mut found)?;
         source.fill(first * width, &mut wanted)?;
-        Ok(found.into_iter().map(f32::to_bits).eq(wanted.into_iter().map(f32::to_bits)))
+        let is_right = found.into_iter().map(f32::to_bits).eq(wanted.into_iter().map(f32::to_bits));
+        if is_right {
+            memory.write(true);
+        }
+        Ok(is_right)
     }
 }
 
@@ -223,13 +240,28 @@ impl Engine for Gpu {
     }
 
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
-        let grows = mode != Mode::Frozen && self.spec.model.form.is_factored();
-        if grows && !self.reserve(self.spec.model.factors.rank + steps)? {
-            return Err(out_of_room(&self.spec));
-        }
+        let grows = self.reserve_for(mode, steps)?;
         let all = self.take_steps(mode, steps, stop)?;
         self.spec.model.factors.grow(if grows { all.len() } else { 0 }, self.outside);
         Ok(all)
+    }
+
+    fn step_later(&mut self, mode: Mode, steps: usize) -> Result<Later<Vec<Stats>>> {
+        let grows = self.reserve_for(mode, steps)?;
+        let all = self.queue_steps(mode, steps);
+        self.spec.model.factors.grow(if grows { steps } else { 0 }, self.outside);
+        Ok(all)
+    }
+
+    fn read_later(&mut self, plane: Plane, cells: Range<usize>) -> Result<Later<Vec<f32>>> {
+        if self.spec.is_shared(plane) {
+            let weights = self.shared_weights.clone();
+            return Ok(Box::new(|| Ok(weights)));
+        }
+        let mut values = vec![0.0; cells.len() * self.spec.width(plane)];
+        let download = self.queue_read(plane, cells.start, values.len());
+        let device = self.executor.device.clone();
+        Ok(Box::new(move || download.redeem(&device, &mut values).map(|()| values)))
     }
 
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {

@@ -7,7 +7,7 @@ use bytemuck::Zeroable;
 use super::{
     abi,
     commands::Commands,
-    device::Ticket,
+    device::{Device, Ticket},
     engine::{Gpu, Traffic},
     kernel::Round,
     lattice::Cursor,
@@ -15,7 +15,7 @@ use super::{
     task::Task,
 };
 use crate::{
-    backend::{Mode, Stats, Stop},
+    backend::{Later, Mode, Stats, Stop},
     error::Result,
 };
 
@@ -26,12 +26,36 @@ const SUBMISSION_SECONDS: f64 = 0.04;
 const DISPATCHES_PER_SUBMISSION: usize = 2048;
 
 /// Steps that the device has been given.
-pub struct Batch {
+struct Batch {
     mode: Mode,
     ticket: Ticket,
     steps: Range<usize>,
     /// The end of each round, where the device may stop, and how the engine then stands.
     ends: Vec<(usize, (Cursor, Traffic))>,
+}
+
+impl Batch {
+    /// Appends its statistics. If the device stopped, says how the engine stood there.
+    fn collect(self, device: &Device, all: &mut Vec<Stats>) -> Result<Option<(Cursor, Traffic)>> {
+        let mut control = [abi::Control::zeroed()];
+        device.redeem(self.ticket, &mut control)?;
+        let (taken, stopped) = (control[0].taken as usize, control[0].stopped != 0);
+        // A watchdog can kill work and still report it done.
+        if taken > self.steps.end || taken < self.steps.end && !stopped {
+            return Err(device.connection.lost(format!("it took {taken} of {} steps", self.steps.end)));
+        }
+        for step in self.steps.start..taken {
+            let [squares, least, greatest, _] = control[0].history[step % abi::HISTORY].map(f64::from);
+            // A device that does not carry NaN may seem to recover within a round.
+            let has_blown_up = all.last().is_some_and(|last| last.blew_up(self.mode));
+            all.push(if has_blown_up {
+                Stats::BLOWN_UP
+            } else {
+                Stats { error: squares / 2.0, least, greatest }
+            });
+        }
+        Ok(self.ends.into_iter().find(|&(end, _)| stopped && end >= taken).map(|(_, standing)| standing))
+    }
 }
 
 impl Gpu {
@@ -49,7 +73,7 @@ impl Gpu {
                 queued.push_back(self.submit(mode, &rounds));
             }
             let Some(batch) = queued.pop_front() else { break };
-            if let Some(stopped_at) = self.collect(batch, &mut all)? {
+            if let Some(stopped_at) = batch.collect(&self.executor.device, &mut all)? {
                 // The steps queued after a stop do nothing.
                 (self.cursor, self.traffic) = stopped_at;
                 break;
@@ -57,6 +81,21 @@ impl Gpu {
         }
         self.pace((SUBMISSION_SECONDS * all.len() as f64 / clock.elapsed().as_secs_f64()) as usize);
         Ok(all)
+    }
+
+    /// Gives the device all these steps at once.
+    pub(super) fn queue_steps(&mut self, mode: Mode, steps: usize) -> Later<Vec<Stats>> {
+        let never = Stop::never();
+        self.begin(mode, &never, steps);
+        let batches: Vec<Batch> =
+            self.pacing.submissions(steps, &never).map(|rounds| self.submit(mode, &rounds)).collect();
+        let device = self.executor.device.clone();
+        Box::new(move || {
+            let mut all = Vec::new();
+            batches.into_iter().try_for_each(|batch| batch.collect(&device, &mut all).map(drop))?;
+            all.resize(steps, Stats::BLOWN_UP);
+            Ok(all)
+        })
     }
 
     /// Puts about so many steps in each submission from now on.
@@ -73,7 +112,7 @@ impl Gpu {
     }
 
     /// Hands the device a run's settings, and clears its step counter and stop flag.
-    pub(super) fn begin(&mut self, mode: Mode, stop: &Stop, steps: usize) {
+    fn begin(&mut self, mode: Mode, stop: &Stop, steps: usize) {
         self.reading = Default::default();
         if mode == Mode::Frozen {
             self.settle();
@@ -105,7 +144,7 @@ impl Gpu {
     }
 
     /// Queues these rounds of the run that [`Self::begin`] started.
-    pub(super) fn submit(&mut self, mode: Mode, rounds: &[Range<usize>]) -> Batch {
+    fn submit(&mut self, mode: Mode, rounds: &[Range<usize>]) -> Batch {
         let task = if mode == Mode::Frozen { Task::Relax } else { Task::Learn };
         let mut commands = Commands::default();
         let mut ends = Vec::new();
@@ -129,32 +168,6 @@ impl Gpu {
             steps: rounds[0].start..rounds[rounds.len() - 1].end,
             ends,
         }
-    }
-
-    /// Appends a batch's statistics. If the device stopped, says how the engine stood there.
-    pub(super) fn collect(&self, batch: Batch, all: &mut Vec<Stats>) -> Result<Option<(Cursor, Traffic)>> {
-        let mut control = [abi::Control::zeroed()];
-        self.executor.device.redeem(batch.ticket, &mut control)?;
-        let (taken, stopped) = (control[0].taken as usize, control[0].stopped != 0);
-        // A watchdog can kill work and still report it done.
-        if taken > batch.steps.end || taken < batch.steps.end && !stopped {
-            return Err(self
-                .executor
-                .device
-                .connection
-                .lost(format!("it took {taken} of {} steps", batch.steps.end)));
-        }
-        for step in batch.steps.start..taken {
-            let [squares, least, greatest, _] = control[0].history[step % abi::HISTORY].map(f64::from);
-            // A device that does not carry NaN may seem to recover within a round.
-            let has_blown_up = all.last().is_some_and(|last| last.blew_up(batch.mode));
-            all.push(if has_blown_up {
-                Stats::BLOWN_UP
-            } else {
-                Stats { error: squares / 2.0, least, greatest }
-            });
-        }
-        Ok(batch.ends.into_iter().find(|&(end, _)| stopped && end >= taken).map(|(_, standing)| standing))
     }
 
     /// Applies any correction that still waits, so that the records hold the true weights.

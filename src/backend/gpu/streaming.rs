@@ -7,12 +7,11 @@ use std::ops::Range;
 
 use super::{
     Gpu, Setup,
-    stepping::Batch,
     transfers::Download,
     window::{Window, host_bytes},
 };
 use crate::{
-    backend::{Engine, Learner, Mode, Placement, Spec, Stats, Stop, engine::out_of_room, slab::Slab},
+    backend::{Engine, Later, Learner, Mode, Placement, Spec, Stats, engine::out_of_room, slab::Slab},
     error::{ErrorKind, Result},
     model::Plane,
     ranges::overlap,
@@ -38,7 +37,7 @@ struct Host {
 /// A slab's visit to the device, whose results have not been stored yet.
 struct Visit {
     own: Range<usize>,
-    batches: Vec<Batch>,
+    stats: Later<Vec<Stats>>,
     results: Vec<(Plane, Download)>,
 }
 
@@ -77,23 +76,18 @@ impl Host {
             }
         }
         gpu.count_rows(slab.in_window(overlap(&slab.own, &self.counted)));
-        let never = Stop::never();
-        gpu.begin(mode, &never, steps);
-        let batches = gpu.pacing.submissions(steps, &never).map(|rounds| gpu.submit(mode, &rounds)).collect();
+        let stats = gpu.queue_steps(mode, steps);
         let first = slab.in_window(slab.own.clone()).start * row_cells;
         let changing = self.spec.changing_planes(mode).chain(self.new_planes(mode));
         let read = |plane| {
             let count = self.values_in(plane, &slab.own).len();
             (plane, gpu.queue_read(plane, first, count))
         };
-        Visit { own: slab.own.clone(), batches, results: changing.map(read).collect() }
+        Visit { own: slab.own.clone(), stats, results: changing.map(read).collect() }
     }
 
     fn store(&mut self, gpu: &Gpu, visit: Visit, total: &mut [Stats]) -> Result<()> {
-        let mut stats = Vec::new();
-        visit.batches.into_iter().try_for_each(|batch| gpu.collect(batch, &mut stats).map(drop))?;
-        stats.resize(total.len(), Stats::BLOWN_UP);
-        Stats::merge_steps(total, &stats);
+        Stats::merge_steps(total, &(visit.stats)()?);
         visit.results.into_iter().try_for_each(|(plane, download)| {
             let values = self.values_in(plane, &visit.own);
             download.redeem(&gpu.executor.device, &mut self.planes[plane.index()][values])
