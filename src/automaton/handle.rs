@@ -4,7 +4,7 @@ use std::{fmt, path::Path, sync::Arc};
 
 use super::resident::Resident;
 use crate::{
-    backend::{Backend, Compute, Engine, Learner, Opened, Placement, Session},
+    backend::{Backend, Compute, Engine, Learner, Misses, Opened, Placement, Session},
     data::{Array, Source},
     error::{Result, warning},
     model::{Model, Notes, Plane, Rule, Upset},
@@ -30,14 +30,6 @@ pub struct Automaton {
     backend_reason: String,
     /// The target, if it is made sooner than it is read back from the engine.
     formula_of_target: Option<Source>,
-}
-
-/// How far the states are from the target.
-#[derive(Clone, Copy, Default)]
-pub struct Misses {
-    pub largest: f64,
-    /// E.
-    pub error: f64,
 }
 
 impl fmt::Debug for Automaton {
@@ -172,6 +164,9 @@ impl Automaton {
 }
 
 pub(super) fn measure(engine: &mut dyn Engine, formula_of_target: Option<&Source>) -> Result<Misses> {
+    if let Some(misses) = engine.misses()()? {
+        return Ok(misses);
+    }
     let mut largest = 0.0f64;
     let mut squares = 0.0;
     let mut states = Vec::new();

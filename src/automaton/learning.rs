@@ -5,11 +5,11 @@ use std::{sync::Arc, time::Instant};
 use serde::Serialize;
 
 use super::{
-    handle::{Automaton, Misses},
+    handle::Automaton,
     observer::{Moment, Observer, Progress, Snapshot},
 };
 use crate::{
-    backend::{Engine, Mode, Stats, Stop},
+    backend::{Engine, Misses, Mode, Stats, Stop},
     cancel::Cancel,
     data::Source,
     error::{Reason, Result, bad_input, failed, setting},

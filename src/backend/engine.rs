@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::{
     compute::Backend,
     spec::{Mode, Spec},
-    stats::{Stats, Stop},
+    stats::{Misses, Stats, Stop},
 };
 use crate::{
     cancel::Cancel,
@@ -100,6 +100,11 @@ pub trait Engine: Send {
         let mut values = vec![0.0; cells.len() * self.spec().width(plane)];
         self.read(plane, cells.start, &mut values)?;
         Ok(Box::new(|| Ok(values)))
+    }
+
+    /// How far the states are now from the target. `None` leaves it to the caller to read both and compare.
+    fn misses(&mut self) -> Later<Option<Misses>> {
+        Box::new(|| Ok(None))
     }
 
     /// Gives every fixed boundary this value, or with `None` its own again.

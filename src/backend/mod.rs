@@ -35,4 +35,4 @@ pub use session::Session;
 pub use simd::Simd;
 use spec::TINY;
 pub use spec::{DOMINANCE, Learner, Mode, NO_TARGET, Spec};
-pub use stats::{BLOW_UP, LARGEST_CHANGE, LARGEST_SUM, Stats, Stop};
+pub use stats::{BLOW_UP, LARGEST_CHANGE, LARGEST_SUM, Misses, Stats, Stop};

@@ -58,6 +58,14 @@ impl Stats {
     }
 }
 
+/// How far the states are from the target.
+#[derive(Clone, Copy, Default)]
+pub struct Misses {
+    pub largest: f64,
+    /// E.
+    pub error: f64,
+}
+
 /// Ends a run once the error (learning) or the largest change (frozen) is at most a threshold,
 /// or once it is cancelled.
 #[derive(Clone, Debug)]

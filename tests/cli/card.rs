@@ -76,6 +76,19 @@ fn the_headline_job_makes_few_dispatches_and_copies_little() {
 }
 
 #[test]
+fn a_default_run_on_a_known_card_moves_no_plane_across_the_bus() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    for job in ["--n 200000 --radius 2", "--shape 400x500 --radius 6 --weights 0 --form factored --steps 3"] {
+        let [_, (report, counts, _)] = [(); 2].map(|()| counted(&desk, &format!("run {job} --backend gpu")));
+        assert!(number(&counts, "copied_bytes") < 4.0 * 200_000.0, "{job}: {counts}");
+        let on_cpu = desk.json(&format!("run {job} --backend cpu"));
+        for key in ["max_error", "relaxed_max_error"] {
+            assert!((number(&report, key) - number(&on_cpu, key)).abs() < 1e-4, "{report} {on_cpu}");
+        }
+    }
+}
+
+#[test]
 fn a_wide_shared_kernel_is_cut_into_short_dispatches() {
     let Some(desk) = desk_with_cards(1) else { return };
     let neighbors = 201 * 201;

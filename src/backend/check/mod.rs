@@ -16,7 +16,7 @@ use prediction::Prediction;
 pub use trace::{Trace, trace};
 use trial::Trial;
 
-use super::{Engine, Later, Mode, Spec, Stats, copy_in, parallel};
+use super::{Engine, Later, Misses, Mode, Spec, Stats, copy_in, parallel};
 use crate::{
     data::{Source, coordinates},
     error::{Result, setting, warning},
@@ -44,7 +44,7 @@ pub struct Pass {
 /// Or what was wrong.
 pub type Verdict = std::result::Result<Pass, String>;
 
-/// Spoils everything that the engine holds. `seams` are cells at which it has cut its lattice.
+/// The engine must hold zeros, and is left spoiled. `seams` are cells at which it has cut its lattice.
 pub fn examine(engine: &mut dyn Engine, seams: &[usize]) -> Result<Verdict> {
     let spec = engine.spec().clone();
     let stretches = stretches(&spec.model, seams);
@@ -84,6 +84,10 @@ fn joined(numbers: impl IntoIterator<Item = usize>) -> Vec<Range<usize>> {
     sorted.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len()).collect()
 }
 
+fn is_close(sum: f64, exact: f64) -> bool {
+    (sum - exact).abs() <= SUM_TOLERANCE * exact + 1e-30
+}
+
 /// The values of these cells, one range after another.
 fn read_later(engine: &mut dyn Engine, plane: Plane, ranges: &[Range<usize>]) -> Result<Later<Vec<f32>>> {
     let parts =
@@ -101,6 +105,8 @@ struct Exam<'a> {
 
 /// What an engine gives back. Values are those of the probed cells, unless they are named otherwise.
 enum Answer {
+    /// Before any step, when only the probed cells differ from 0.
+    Misses(Later<Option<Misses>>),
     States {
         step: usize,
         values: Later<Vec<f32>>,
@@ -130,7 +136,8 @@ impl Exam<'_> {
                 _ => self.write(plane, self.stretches, source)?,
             }
         }
-        let mut answers = Vec::new();
+        self.write(Plane::State, self.stretches, self.trial.plane(Plane::State))?;
+        let mut answers = vec![Answer::Misses(self.engine.misses())];
         for (step, &mode) in self.trial.modes.iter().enumerate() {
             // Reading weights applies a deferred correction, so it waits until a step has applied one too.
             if mode == Mode::Frozen && step > 0 {
@@ -221,6 +228,7 @@ impl Marking {
     fn mark(&mut self, answer: Answer) -> Result<()> {
         let neighbors = self.spec.model.neighbors();
         match answer {
+            Answer::Misses(misses) => misses()?.map_or(Ok(()), |misses| self.compare_misses(misses))?,
             Answer::States { step, values } => {
                 self.compare_all("the state", values()?, 1, |cell, _| Some(cell.steps[step]?.state));
             }
@@ -268,6 +276,27 @@ impl Marking {
         };
     }
 
+    fn compare_misses(&mut self, found: Misses) -> Result<()> {
+        let mut exact = Misses::default();
+        for &Prediction { cell, .. } in &self.predictions {
+            let value = |plane| prediction::value_at(self.trial.plane(plane), cell);
+            let miss = (value(Plane::State)? - value(Plane::Target)?).abs();
+            exact = Misses { largest: exact.largest.max(miss), error: exact.error + miss * miss / 2.0 };
+        }
+        for (what, found, exact) in
+            [("largest", found.largest, exact.largest), ("total", found.error, exact.error)]
+        {
+            if !is_close(found, exact) {
+                self.fail(format!("the {what} error is {found:.6e}, not {exact:.6e}"));
+            }
+        }
+        Ok(())
+    }
+
+    fn fail(&mut self, flaw: String) {
+        self.verdict = self.verdict.clone().and(Err(flaw));
+    }
+
     /// Holds the statistics to the engine's own new states.
     fn compare_stats(
         &mut self,
@@ -291,7 +320,6 @@ impl Marking {
         if (Stats { error: 100.0 * error, ..stats }).has_overflowed() {
             return Ok(());
         }
-        let is_close = |found: f64, exact: f64| (found - exact).abs() <= SUM_TOLERANCE * exact + 1e-30;
         let probed = self.predictions.iter().filter(|prediction| counted.contains(&prediction.cell));
         let mut diagnostics = probed.filter_map(|prediction| prediction.steps[step]?.diagnostics);
         let flaw = if !is_close(stats.error, error) {
@@ -303,7 +331,7 @@ impl Marking {
         } else {
             return Ok(());
         };
-        self.verdict = self.verdict.clone().and(Err(flaw));
+        self.fail(flaw);
         Ok(())
     }
 }

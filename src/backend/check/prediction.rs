@@ -59,7 +59,7 @@ struct Cell<'a> {
     choice: Interval,
 }
 
-fn value_at(source: &Source, index: usize) -> Result<f64> {
+pub fn value_at(source: &Source, index: usize) -> Result<f64> {
     let mut value = [0.0];
     source.fill(index, &mut value).map(|()| value[0].into())
 }

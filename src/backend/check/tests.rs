@@ -102,7 +102,8 @@ fn a_slip_in_any_stage_is_caught() {
     };
     let setup = Setup { max_buffer: Some(512 << 10), ..setup };
     assert_eq!(refusal(&case, &setup, str::to_owned), None);
-    let slips: [fn(&str) -> String; 8] = [
+    let slips: [fn(&str) -> String; 9] = [
+        |source| source.replace("let miss = state - wanted;", "let miss = state;"),
         |source| source.replace("gain * run.eta", "gain * run.eta * 1.01"),
         |source| source.replace("= previous[", "= current["),
         |source| source.replace("fma(outcome.gain, ONE, given.bias)", "given.bias"),

@@ -1,6 +1,6 @@
 //! Lets a kernel that takes several steps at once be held to one that takes them singly.
 
-use super::{SUM_TOLERANCE, prediction, read_later, stretches, trial::Trial};
+use super::{is_close, prediction, read_later, stretches, trial::Trial};
 use crate::{
     backend::{Engine, Later, Mode, Stats},
     error::Result,
@@ -49,11 +49,14 @@ pub fn trace(engine: &mut dyn Engine, seams: &[usize], steps: usize) -> Result<L
 
 impl Trace {
     pub fn agrees_with(&self, truth: &Self) -> bool {
-        let is_close =
-            |(found, wanted): (&f64, &f64)| (found - wanted).abs() <= SUM_TOLERANCE * wanted + 1e-30;
         match (&self.0, &truth.0) {
             (Some(found), Some(wanted)) => {
-                found.bits == wanted.bits && found.errors.iter().zip(&wanted.errors).all(is_close)
+                found.bits == wanted.bits
+                    && found
+                        .errors
+                        .iter()
+                        .zip(&wanted.errors)
+                        .all(|(&found, &wanted)| is_close(found, wanted))
             }
             (found, wanted) => found.is_none() && wanted.is_none(),
         }

@@ -9,13 +9,14 @@ use super::{
     executor::Executor,
     kernel::Kernel,
     lattice::{Cursor, Lattice},
+    measuring::Measurer,
     pacing::Pacing,
     setup::Setup,
     transfers::{Download, Reading, Region, Transfers},
 };
 use crate::{
     backend::{
-        Backend, Engine, Later, Mode, Placement, Spec, Stats, Stop,
+        Backend, Engine, Later, Misses, Mode, Placement, Spec, Stats, Stop,
         engine::{copy_plane, out_of_room},
     },
     cancel::Cancel,
@@ -43,6 +44,7 @@ pub struct Gpu {
     /// Starts afresh whenever a plane may change.
     pub(super) reading: Reading,
     pub(super) drawer: Drawer,
+    pub(super) measurer: Option<Measurer>,
     pub(super) shared_weights: Vec<f32>,
     /// What overrides the fixed boundaries.
     pub(super) outside: Option<f64>,
@@ -262,6 +264,13 @@ impl Engine for Gpu {
         let download = self.queue_read(plane, cells.start, values.len());
         let device = self.executor.device.clone();
         Ok(Box::new(move || download.redeem(&device, &mut values).map(|()| values)))
+    }
+
+    fn misses(&mut self) -> Later<Option<Misses>> {
+        let Some(measurer) = &self.measurer else { return Box::new(|| Ok(None)) };
+        let lanes =
+            [Plane::State, Plane::Target].map(|plane| self.kernel.lane(&self.lattice, &self.cursor, plane));
+        measurer.measure(&self.executor, &self.lattice, lanes)
     }
 
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {

@@ -22,6 +22,7 @@ mod kernel;
 mod late_stores;
 mod lattice;
 mod listing;
+mod measuring;
 mod opening;
 mod own_weight;
 mod pacing;

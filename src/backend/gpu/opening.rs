@@ -11,6 +11,7 @@ use super::{
     factored::Factored,
     kernel::{Kernel, Round},
     lattice::{Cursor, Lattice},
+    measuring::Measurer,
     pacing::Pacing,
     pipeline::Clock,
     setup::Setup,
@@ -43,9 +44,12 @@ impl Gpu {
             let factored =
                 plan.grouping.as_ref().map(|grouping| Factored::new(&device, &plan, grouping, variant));
             let (transfers, drawer) = (Transfers::new(&device, &plan), Drawer::new(&device, &plan));
-            (Clock::new(&device), transfers, drawer, factored, Lattice::new(&device, plan))
+            let measurer = Measurer::new(&device, &plan);
+            (Clock::new(&device), transfers, drawer, measurer, factored, Lattice::new(&device, plan))
         })?;
-        let Some((clock, transfers, drawer, factored, mut lattice)) = allocated else { return Ok(None) };
+        let Some((clock, transfers, drawer, measurer, factored, mut lattice)) = allocated else {
+            return Ok(None);
+        };
         let executor = Executor::new(device, clock, bounds);
 
         let (kernel, faster, tuning_seconds): (Box<dyn Kernel>, _, _) = match factored {
@@ -71,6 +75,7 @@ impl Gpu {
             transfers,
             reading: Default::default(),
             drawer,
+            measurer,
             shared_weights: vec![0.0; if spec.model.form.is_shared() { spec.model.neighbors() } else { 0 }],
             outside: None,
             counted: 0..spec.model.shape[0],
@@ -115,6 +120,7 @@ impl Gpu {
         }
         shaders.extend(lattice.shaders().chain(self.transfers.shaders()));
         shaders.extend((spec.model.work() >= WORTH_DRAWING).then(|| self.drawer.shader()));
+        shaders.extend(self.measurer.as_ref().map(Measurer::shader));
         distinct(shaders)
     }
 

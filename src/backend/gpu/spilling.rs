@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::{
     backend::{
-        Engine, Mode, Placement, Spec, Stats, Stop,
+        Engine, Later, Misses, Mode, Placement, Spec, Stats, Stop,
         engine::out_of_room,
         gpu::{Gpu, streaming::Streaming},
     },
@@ -81,6 +81,10 @@ impl Engine for Spilling {
 
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
         self.engine_mut().advance(mode, steps, stop)
+    }
+
+    fn misses(&mut self) -> Later<Option<Misses>> {
+        self.engine_mut().misses()
     }
 
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {

@@ -322,6 +322,7 @@ fn every_shader_translates_to_msl_hlsl_and_spirv() {
                 .extend((0..grouping.axes.len()).map(|pass| factored::source::boxes(&plan, grouping, pass)));
         }
         sources.extend([source::transfer(&plan), source::reduce(&plan), drawing::source(&plan)]);
+        sources.push(measuring::source(&plan, 0));
         if let Ok(coverage) = passes::Coverage::best(&plan, SMALL_CARD, Some(4)) {
             sources.push(passes::source::gather(&plan, &coverage));
             sources.extend(
