@@ -33,7 +33,7 @@ fn time(least_seconds: f64, mut work: impl FnMut() -> Result<()>) -> Result<(f64
 
 enum Streamer {
     Cpu(cpu::stream_limit::Streamer),
-    Gpu(gpu::stream_limit::Streamer),
+    Gpu(Box<gpu::stream_limit::Streamer>),
 }
 
 impl Streamer {
@@ -190,7 +190,7 @@ impl<'a> Timing<'a> {
             ensure_room(4 * weights as u128, "the streaming limit beside this job", "use a smaller lattice")?;
         }
         Ok(match &self.setup {
-            Some(setup) => Streamer::Gpu(gpu::stream_limit::Streamer::new(weights, setup)?),
+            Some(setup) => Streamer::Gpu(gpu::stream_limit::Streamer::new(weights, setup)?.into()),
             None => Streamer::Cpu(cpu::stream_limit::Streamer::new(weights)?),
         })
     }

@@ -1,5 +1,9 @@
 //! How much work the device is given at once. Windows resets a card that is busy with one piece for 2 seconds.
 
+use std::sync::OnceLock;
+
+use crate::error::{Result, bad_input};
+
 /// In a dispatch on a device whose speed is unknown.
 const FIRST_WORK: usize = 1 << 27;
 /// Less would gain no safety on any device that works at all.
@@ -37,6 +41,32 @@ impl Bounds {
         let (seconds, least) =
             if is_card { (SECONDS_ON_A_CARD, FIRST_WORK) } else { (SECONDS_ON_OTHERS, LEAST_WORK) };
         Self::for_dispatches_of(((seconds * bandwidth / BYTES_PER_UPDATE) as usize).max(least))
+    }
+}
+
+/// What is known of one connection's speed.
+pub struct Speed {
+    /// In bytes a second, once it has been asked for.
+    pub bandwidth: OnceLock<f64>,
+    /// Takes the place of the bound that the bandwidth gives.
+    pub most_work: Option<f64>,
+}
+
+fn number_in(variable: &str) -> Result<Option<f64>> {
+    let Some(text) = std::env::var_os(variable).filter(|text| !text.is_empty()) else { return Ok(None) };
+    let number = text.to_str().and_then(|text| text.parse::<f64>().ok());
+    match number.filter(|number| (1e6..1e18).contains(number)) {
+        None => Err(bad_input!("{variable} is {text:?}; give a number from 1e6 up to 1e18, or unset it")),
+        number => Ok(number),
+    }
+}
+
+impl Speed {
+    pub fn from_variables() -> Result<Self> {
+        Ok(Self {
+            bandwidth: number_in("CAW_BANDWIDTH")?.map_or_else(OnceLock::new, OnceLock::from),
+            most_work: number_in("CAW_MOST_WORK")?,
+        })
     }
 }
 

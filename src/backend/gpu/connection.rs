@@ -12,8 +12,8 @@ use wgpu::{Adapter, ErrorFilter, SubmissionIndex};
 
 use super::{
     adapter::{describe, has_own_memory, without_budget},
+    bounds::Speed,
     commands::Shader,
-    speed::Speed,
 };
 use crate::error::{Error, Reason, Result, failed, setting, warning};
 

@@ -1,7 +1,5 @@
 //! The device's speed, which is measured once and then remembered.
 
-use std::sync::OnceLock;
-
 use super::{
     adapter,
     bounds::Bounds,
@@ -9,7 +7,6 @@ use super::{
     setup::Setup,
     stream_limit::{FOR_CARDS, Streamer},
 };
-use crate::error::{Result, bad_input};
 
 /// The weights that are streamed first, which takes even the slowest device only a moment.
 const FEW_WEIGHTS: usize = 1 << 22;
@@ -22,32 +19,6 @@ const FAST: f64 = 50e9;
 const ASSUMED: f64 = 10e9;
 /// No device is near this, so a clock or a file that gives more is wrong.
 const IMPOSSIBLE: f64 = 1e14;
-
-/// What is known of one connection's speed.
-#[derive(Default)]
-pub struct Speed {
-    bandwidth: OnceLock<f64>,
-    /// Takes the place of the bound that the bandwidth gives.
-    most_work: Option<f64>,
-}
-
-fn number_in(variable: &str) -> Result<Option<f64>> {
-    let Some(text) = std::env::var_os(variable).filter(|text| !text.is_empty()) else { return Ok(None) };
-    let number = text.to_str().and_then(|text| text.parse::<f64>().ok());
-    match number.filter(|number| (1e6..1e18).contains(number)) {
-        None => Err(bad_input!("{variable} is {text:?}; give a number from 1e6 up to 1e18, or unset it")),
-        number => Ok(number),
-    }
-}
-
-impl Speed {
-    pub fn from_variables() -> Result<Self> {
-        Ok(Self {
-            bandwidth: number_in("CAW_BANDWIDTH")?.map_or_else(OnceLock::new, OnceLock::from),
-            most_work: number_in("CAW_MOST_WORK")?,
-        })
-    }
-}
 
 fn is_possible(bandwidth: &f64) -> bool {
     (1.0..IMPOSSIBLE).contains(bandwidth)
@@ -80,7 +51,7 @@ impl Setup {
     }
 
     /// Or else a low guess, which is not worth keeping.
-    fn measure_bandwidth(&self) -> std::result::Result<f64, f64> {
+    fn measure_bandwidth(&self) -> Result<f64, f64> {
         match self.stream(FEW_WEIGHTS).ok_or(ASSUMED)? {
             slow @ ..FAST => Ok(slow),
             _ => self.stream(MANY_WEIGHTS).ok_or(FAST),
