@@ -1,6 +1,6 @@
 // What the stages of a memory's step share. A quad is one value for each of four patterns.
 
-// One group of patterns in one band of pixels.
+// One group of patterns in one shard, which holds whole pixels.
 struct Part {
     first_pixel: u32,
     pixels: u32,
@@ -9,8 +9,7 @@ struct Part {
 }
 
 @group(0) @binding(0) var<uniform> part: Part;
-@group(0) @binding(29) var<uniform> piece: u32;
-@group(0) @binding(30) var<uniform> first_step: u32;
+@group(0) @binding(1) var<storage> control: Control;
 
 // The host cuts a long dispatch into equal pieces, so the last may have threads to spare.
 fn thread_index(id: vec3<u32>, grid: vec3<u32>) -> u32 {

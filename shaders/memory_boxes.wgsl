@@ -2,8 +2,8 @@
 //
 // A thread takes one block of one line. A window is that block's suffix sum plus the next one's prefix sum.
 
-@group(0) @binding(1) var<storage, read> values: array<vec4<f32>>;
-@group(0) @binding(2) var<storage, read_write> sums: array<vec4<f32>>;
+@group(0) @binding(2) var<storage, read> values: array<vec4<f32>>;
+@group(0) @binding(3) var<storage, read_write> sums: array<vec4<f32>>;
 
 // The window of index i holds the places from i on.
 fn value_at(line: u32, place: u32) -> vec4<f32> {
@@ -17,7 +17,7 @@ fn main(@builtin(global_invocation_id) id: vec3<u32>, @builtin(num_workgroups) g
     let block_end = (thread / STRIDE % BLOCKS + 1u) * SIDE - PHASE;
     let start = max(block_end, SIDE) - SIDE;
     let end = min(block_end, EXTENT);
-    if line >= part.quads * PIXELS || start >= end {
+    if line >= part.quads * PIXELS || start >= end || control.stopped != 0u {
         return;
     }
     var suffix = vec4(0.0);

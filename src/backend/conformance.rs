@@ -2,13 +2,14 @@
 
 use super::{
     Engine, Learner, Mode, Spec, Stats,
+    check::signed_term,
     gpu::{Gpu, Setup},
     reference::Reference,
 };
 use crate::{
     data::{Array, Source, Stream, join, show_shape},
     error::{Result, failed, setting},
-    model::{Boundary, Factors, Form, Model, Neighborhood, Plane, Rule, Stencil},
+    model::{Boundary, Factors, Form, Model, Neighborhood, Plane, Rule, Stencil, memory::Window},
 };
 
 pub const TOLERANCE: f64 = 1e-4;
@@ -27,6 +28,8 @@ pub struct Case {
     pub learner: Option<Learner>,
     /// Factors the weights, which start at this over K.
     pub factored_from: Option<f32>,
+    /// Makes it a memory of so many patterns, whose last axis holds the planes.
+    pub patterns: Option<usize>,
 }
 
 impl Case {
@@ -40,7 +43,13 @@ impl Case {
             bias: false,
             learner: Some(Learner::default()),
             factored_from: None,
+            patterns: None,
         }
+    }
+
+    pub fn memory(shape: &[usize], radius: usize, patterns: usize) -> Self {
+        let case = Self::new(shape, &[radius]).with(&[Boundary::Periodic], &["tanh"]);
+        Self { learner: None, patterns: Some(patterns), ..case }
     }
 
     pub fn with(self, boundary: &[Boundary], functions: &[&str]) -> Self {
@@ -52,6 +61,9 @@ impl Case {
     }
 
     pub fn model(&self) -> Result<Model> {
+        if let Some((patterns, (&planes, extents))) = self.patterns.zip(self.shape.split_last()) {
+            return Window::new(extents, planes, self.radius[0]).model(patterns);
+        }
         let stencil = Stencil::new(&self.neighborhood, &self.radius, self.shape.len())?;
         let model = Model::new(&self.shape, stencil, &self.boundary, &self.functions)?;
         let form = match (self.factored_from, self.learner) {
@@ -83,7 +95,10 @@ impl Case {
     pub fn name(&self) -> String {
         let (shape, radius, boundary) =
             (show_shape(&self.shape), join(&self.radius, ","), join(&self.boundary, ","));
-        let form = if self.factored_from.is_some() { ", factored" } else { "" };
+        let form = match self.patterns {
+            Some(patterns) => format!(", a memory of {patterns} patterns"),
+            None => self.factored_from.map_or("", |_| ", factored").to_owned(),
+        };
         format!("{shape}, radius {radius}, {boundary}, {}{form}", self.functions.join(" | "))
     }
 }
@@ -91,6 +106,11 @@ impl Case {
 /// About the smallest job that suits every width of thread, passes and late stores.
 pub fn case_for_every_kernel() -> Case {
     Case::new(&[9, 21], &[1, 2])
+}
+
+/// Its patterns fill more than one group, and end inside a quad.
+pub fn memory_case() -> Case {
+    Case::memory(&[13, 11, 6], 2, 37)
 }
 
 /// Between them, these reach every path of the factored kernels.
@@ -169,6 +189,12 @@ fn weights_of(engine: &mut dyn Engine) -> Result<Vec<f32>> {
     Ok(rule.expanded().weights()?.values().to_vec())
 }
 
+fn term_of_memory(model: &Model, plane: Plane) -> Option<Source> {
+    let (Plane::Gains(term) | Plane::Inputs(term)) = plane else { return None };
+    let [gains, inputs] = signed_term(term, model.factors.rank, model.neighbors());
+    model.factors.is_memory.then_some(if plane == Plane::Gains(term) { gains } else { inputs })
+}
+
 fn exercise_from(engine: &mut dyn Engine, weights: Source, steps: usize) -> Result<Outcome> {
     let spec = engine.spec().clone();
     let model = &spec.model;
@@ -176,7 +202,9 @@ fn exercise_from(engine: &mut dyn Engine, weights: Source, steps: usize) -> Resu
     for plane in spec.planes() {
         let source = match plane {
             Plane::State => Source::random(0.0, 1.0, 1, Stream::State),
-            Plane::Weights | Plane::Gains(_) | Plane::Inputs(_) => weights.clone(),
+            Plane::Weights | Plane::Gains(_) | Plane::Inputs(_) => {
+                term_of_memory(model, plane).unwrap_or(weights.clone())
+            }
             Plane::Bias => Source::random(-0.1, 0.1, 2, Stream::Weights),
             Plane::Target | Plane::Goal => Source::random(0.4, 0.8, 1, Stream::Target),
             Plane::Choice => {
@@ -213,8 +241,16 @@ pub fn truth(spec: &Spec, steps: usize) -> Result<Outcome> {
         return exercise(&mut Reference::new(spec), steps);
     }
     let model = Model { form: Form::Dense, factors: Factors::default(), ..spec.model.clone() };
-    let weights = Source::Constant(spec.model.factors.start_weight.into());
-    exercise_from(&mut Reference::new(&Spec { model, ..spec.clone() }), weights, steps)
+    let reference = &mut Reference::new(&Spec { model, ..spec.clone() });
+    if !spec.model.factors.is_memory {
+        return exercise_from(reference, Source::Constant(spec.model.factors.start_weight.into()), steps);
+    }
+    let mut rule = Rule::new(spec.model.clone(), 0);
+    rule.sources.extend(spec.planes().filter_map(|plane| Some((plane, term_of_memory(&spec.model, plane)?))));
+    let mut outcome = exercise_from(reference, Source::Array(rule.expanded().weights()?), steps)?;
+    // A memory has no E.
+    outcome.stats.iter_mut().for_each(|stats| stats.error = 0.0);
+    Ok(outcome)
 }
 
 impl Outcome {

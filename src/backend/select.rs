@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     Backend, Engine, Session, Spec,
     cpu::{Caches, Cpu, Factored, Recalling},
-    gpu::{self, Gpu, Setup, Spilling, adapter, streaming::Streaming},
+    gpu::{Gpu, Setup, Spilling, adapter, streaming::Streaming},
     reference::Reference,
 };
 use crate::{
@@ -138,7 +138,7 @@ fn open_cpu(spec: &Spec, session: &Session, room: Room) -> Result<Box<dyn Engine
 /// Keeps the lattice on the device if it fits, and otherwise streams it.
 pub fn open_gpu(spec: &Spec, setup: &Setup) -> Result<Box<dyn Engine>> {
     if spec.model.factors.is_memory {
-        return Ok(Box::new(gpu::Recalling::new(spec, setup)?));
+        return Ok(Box::new(Gpu::for_memory(spec, setup)?));
     }
     Ok(match Gpu::new(spec, setup)? {
         Some(gpu) if spec.model.form.is_factored() => Box::new(Spilling::Resident(Box::new(gpu))),

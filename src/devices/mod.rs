@@ -9,7 +9,9 @@ use crate::{
     automaton::{Observer, Progress},
     backend::{
         Session,
-        conformance::{Case, STEPS, case_for_every_kernel, cases, exercise_gpu, factored_cases, truth},
+        conformance::{
+            Case, STEPS, case_for_every_kernel, cases, exercise_gpu, factored_cases, memory_case, truth,
+        },
         cpu,
         gpu::{Setup, adapter},
     },
@@ -139,7 +141,7 @@ fn describe(index: usize, adapter: &Adapter, checks: Option<Vec<Check>>) -> Devi
 }
 
 fn check_all(adapter: &Adapter, session: &Session, observer: &mut dyn Observer) -> Result<Vec<Check>> {
-    let cases = [cases(), factored_cases(), vec![case_for_every_kernel()]].concat();
+    let cases = [cases(), factored_cases(), vec![memory_case(), case_for_every_kernel()]].concat();
     let mut checks = Vec::new();
     for case in &cases {
         session.cancel.check()?;
@@ -166,7 +168,7 @@ fn check_all(adapter: &Adapter, session: &Session, observer: &mut dyn Observer) 
 fn distance(case: &Case, setup: &Setup, tries_every_kernel: bool) -> Result<f64> {
     let spec = case.spec()?;
     let truth = truth(&spec, STEPS)?;
-    let mut setups = setup.variants(&spec)?;
+    let mut setups = if case.patterns.is_some() { vec![setup.clone()] } else { setup.variants(&spec)? };
     if !tries_every_kernel {
         setups.truncate(1);
     }

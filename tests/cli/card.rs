@@ -486,7 +486,11 @@ fn a_memory_is_checked_on_a_card_and_refused_by_one_that_is_wrong_or_full() {
         let report = desk.json(&format!("{kind} {line}"));
         assert!(report["exact"] == true && report["nearest"] == 36, "{report}");
     }
-    desk.fails(1, &format!("MOCK_MISCOMPILE=1 {line}"), "fails the check");
+    desk.fails(1, &format!("MOCK_MISCOMPILE=1 MOCK_RELEASE=2 {line}"), "fails the check");
+    let waits = |steps: usize| {
+        number(&counted(&desk, &format!("CAW_BANDWIDTH=1e12 {line} --steps {steps}")).1, "waits")
+    };
+    assert!(waits(20) <= 10.0);
     desk.fails(2, &format!("{line} --max-memory 1MiB"), "--backend cpu");
     desk.fails(2, &format!("{line} --max-buffer 4096"), "--max-buffer");
 }

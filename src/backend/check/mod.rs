@@ -15,6 +15,7 @@ use std::{collections::BTreeSet, ops::Range};
 use prediction::Prediction;
 pub use trace::{Trace, trace};
 use trial::Trial;
+pub use trial::signed_term;
 
 use super::{Engine, Later, Misses, Mode, Spec, Stats, copy_in, parallel};
 use crate::{
@@ -132,6 +133,7 @@ impl Exam<'_> {
             let source = self.trial.plane(plane);
             match plane {
                 _ if self.spec.is_shared(plane) => self.engine.load(plane, source)?,
+                _ if matches!(source, Source::Constant(0.0)) => {}
                 Plane::Inputs(_) => self.write(plane, &self.cells_to_set(&(0..0)), source)?,
                 _ => self.write(plane, self.stretches, source)?,
             }
@@ -322,7 +324,8 @@ impl Marking {
         }
         let probed = self.predictions.iter().filter(|prediction| counted.contains(&prediction.cell));
         let mut diagnostics = probed.filter_map(|prediction| prediction.steps[step]?.diagnostics);
-        let flaw = if !is_close(stats.error, error) {
+        // A memory has no E.
+        let flaw = if !self.spec.model.factors.is_memory && !is_close(stats.error, error) {
             format!("E is {:.6e}, not {error:.6e}", stats.error)
         } else if mode == Mode::Frozen && !is_close(stats.greatest, largest_change) {
             format!("the largest change is {:.6e}, not {largest_change:.6e}", stats.greatest)

@@ -12,6 +12,7 @@ use crate::{
             Binary::{Add, Divide, Multiply, Subtract},
             Input, Interval, Program, ULP,
         },
+        memory::Window,
     },
 };
 
@@ -96,6 +97,9 @@ fn first_weights(spec: &Spec, trial: &Trial, cell: usize, sites: &[Site]) -> Res
     }
     for term in 0..model.factors.rank {
         let gain = value_at(trial.plane(Plane::Gains(term)), cell)?;
+        if gain == 0.0 {
+            continue;
+        }
         let inputs = around(sites, trial.plane(Plane::Inputs(term)), model.factors.boundary_of(term))?;
         for (weight, x) in weights.iter_mut().zip(inputs) {
             weight.bounds = Interval::point(weight.bounds.low + gain * x);
@@ -153,8 +157,12 @@ impl Cell<'_> {
             is_whole &= weight.bounds.middle().fract() == 0.0 && x.fract() == 0.0;
         }
         let terms = inputs.len() as f64;
-        let additions = self.spec.model.factors.rank as f64 + 12.0;
-        let rounding = if is_whole && scale < EXACT_BELOW { 0.0 } else { (terms + additions) * ULP * scale };
+        let model = &self.spec.model;
+        // A memory's window may be vast, but it is summed over the planes and then along one axis at a time.
+        let window = model.factors.is_memory.then(|| Window::of(model));
+        let depth = window.map_or(inputs.len(), |window| window.planes + window.sides.iter().sum::<usize>());
+        let additions = (depth + model.factors.rank + 12) as f64;
+        let rounding = if is_whole && scale < EXACT_BELOW { 0.0 } else { additions * ULP * scale };
         (Interval::point(middle).padded(radius + rounding), scale / terms)
     }
 

@@ -14,6 +14,8 @@ const SUMS: [f64; 13] = [0.0, 0.5, -0.5, 2.0, -2.0, 8.0, -8.0, 32.0, -32.0, 300.
 const SAMPLE_WEIGHTS: usize = 1 << 11;
 /// A trial with this merit ends the search.
 const GOOD_ENOUGH: f64 = 0.9;
+/// About so many of a memory's patterns are tried.
+const MEMORY_TERMS: usize = 12;
 
 pub struct Trial {
     /// The steps to take. Two of learning let the second apply the deferred correction of the first.
@@ -32,6 +34,17 @@ fn whole(source: Source) -> Source {
     Source::Mapped(Box::new(source), |value| value.round() + 0.0)
 }
 
+/// The gains and inputs of one of so many terms, which a memory holds exactly. Their sums stay where `tanh` is steep.
+pub fn signed_term(term: usize, terms: usize, neighbors: usize) -> [Source; 2] {
+    let size = 0.7 / ((terms * neighbors) as f64).sqrt();
+    let (low, high) = if term.is_multiple_of(2) { (size / 2.0, size) } else { (-size, -size / 2.0) };
+    let in_12_bits = |gain: f64| f32::from_bits((gain as f32).to_bits() & !0xfff).into();
+    [
+        Source::Mapped(Box::new(Source::random(low, high, term as u64, Stream::Weights)), in_12_bits),
+        Source::Mapped(Box::new(Source::random(-1.0, 1.0, term as u64, Stream::Choice)), f64::signum),
+    ]
+}
+
 impl Trial {
     /// `merit` judges a trial on one cell, from 0 to 1.
     pub fn most_telling(
@@ -39,6 +52,9 @@ impl Trial {
         cells: &[usize],
         merit: fn(&Spec, &Self, usize) -> Result<f64>,
     ) -> Result<Self> {
+        if spec.model.factors.is_memory {
+            return Ok(Self::for_memory(spec));
+        }
         let count = (SAMPLE_WEIGHTS / spec.model.neighbors()).clamp(1, 64);
         let spacing = cells.len().div_ceil(count);
         let sample: Vec<usize> = cells.iter().copied().skip(spacing / 2).step_by(spacing).collect();
@@ -96,6 +112,22 @@ impl Trial {
             bias: Source::random(-0.1, 0.1, 1, Stream::Weights),
             target: Source::random(0.4, 0.8, 0, Stream::Target),
             choice: whole(Source::random(-0.49, last_function + 0.49, 0, Stream::Choice)),
+        }
+    }
+
+    /// A memory has one function, and may have very many patterns. Some are tried, and the others have no gains.
+    fn for_memory(spec: &Spec) -> Self {
+        let rank = spec.model.factors.rank;
+        // An odd spacing reaches every place in a word.
+        let spacing = (rank / MEMORY_TERMS) | 1;
+        let term = |term: usize| match (rank - 1 - term) % spacing {
+            0 => signed_term(term, rank.div_ceil(spacing), spec.model.neighbors()),
+            _ => [Source::Constant(0.0), Source::Constant(0.0)],
+        };
+        Self {
+            states: vec![Source::random(-1.0, 1.0, 0, Stream::State)],
+            terms: (0..rank).map(term).collect(),
+            ..Self::aimed_at(spec, STATE_RANGES[0], SUMS[0])
         }
     }
 

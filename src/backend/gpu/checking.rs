@@ -2,7 +2,7 @@
 
 use std::{hash::Hash, sync::Arc};
 
-use super::{adapter, cache::Entry, commands::Shader, engine::Gpu, kernel::Kernel};
+use super::{adapter, cache::Entry, commands::Shader, engine::Gpu, kernel::Kernel, recalling::Terms};
 use crate::{
     backend::{Later, check},
     data::Source,
@@ -12,21 +12,25 @@ use crate::{
 
 impl Gpu {
     /// For a finding about these very shaders on this lattice, which is cut in this way.
-    fn memory(&self, topic: &str, shaders: &[Arc<Shader>], detail: impl Hash) -> Entry {
+    fn entry(&self, topic: &str, shaders: &[Arc<Shader>], detail: impl Hash) -> Entry {
         let (plan, model) = (&self.lattice.plan, &self.spec.model);
         let shaders: Vec<Shader> =
             shaders.iter().map(|shader| self.setup.connection.as_sent(shader)).collect();
         let lattice = format!("{:?} {:?} {:?}", model.shape, model.boundary, plan.shards);
-        Entry::new(&self.setup, topic, (shaders, lattice, plan.layout.offsets(model), detail))
+        Entry::new(
+            &self.setup,
+            topic,
+            (shaders, lattice, plan.buffer_words, plan.layout.offsets(&plan.spec.model), detail),
+        )
     }
 
     /// A seed changes the numbers that are drawn, but not how they round.
-    pub(super) fn memory_of_drawing(&self, plane: Plane, source: &Source) -> Entry {
+    pub(super) fn entry_for_drawing(&self, plane: Plane, source: &Source) -> Entry {
         let range = match *source {
             Source::Random { low, high, .. } => format!("{low} {high}"),
             _ => format!("{source:?}"),
         };
-        self.memory("drawing", &[self.drawer.shader()], (plane.index(), range))
+        self.entry("drawing", &[self.drawer.shader()], (plane.index(), range))
     }
 
     /// Cells at the first and last cut between shards.
@@ -40,13 +44,13 @@ impl Gpu {
     /// Drivers do miscompile, so this engine's own pipelines and buffers are tried before they are trusted.
     /// Gives the largest distance of a result from its exact value.
     pub(super) fn check_driver(&mut self) -> Result<f64> {
-        let memory = self.memory("check", &self.shaders_with(self.kernel.as_ref()), ());
-        if let Some(distance) = memory.read() {
+        let entry = self.entry("check", &self.shaders_with(self.kernel.as_ref()), ());
+        if let Some(distance) = entry.read() {
             return Ok(distance);
         }
         let pass = self.examine()?;
         if !pass.is_blind {
-            memory.write(pass.distance);
+            entry.write(pass.distance);
         }
         Ok(pass.distance)
     }
@@ -58,6 +62,7 @@ impl Gpu {
         // The check takes two steps of learning. Without room for all its terms it makes do with fewer.
         self.reserve(check::TRIAL_RANK + 2)?;
         let rank = match self.spec.model.form.is_factored() {
+            true if factors.is_memory => factors.rank,
             true => check::TRIAL_RANK.min(self.kernel.capacity().saturating_sub(2)),
             false => 0,
         };
@@ -66,17 +71,18 @@ impl Gpu {
         let verdict = check::examine(self, &seams)?;
         self.spec.model.factors = factors;
         self.kernel.shrink_to(capacity);
+        self.terms.iter_mut().for_each(Terms::clear);
         verdict.map_err(|flaw| self.setup.failed_check(flaw))
     }
 
     /// Takes a faster kernel, unless its results differ from those of the present one, which the driver check passed.
     pub(super) fn change_to(&mut self, faster: Box<dyn Kernel>) -> Result<()> {
         let steps = faster.steps_together();
-        let memory = self.setup.checks.then(|| {
+        let entry = self.setup.checks.then(|| {
             let shaders = [&self.kernel, &faster].map(|kernel| self.shaders_with(kernel.as_ref()));
-            self.memory("agreement", &shaders.concat(), steps)
+            self.entry("agreement", &shaders.concat(), steps)
         });
-        let Some(memory) = memory.filter(|memory| memory.read() != Some(true)) else {
+        let Some(entry) = entry.filter(|entry| entry.read() != Some(true)) else {
             self.kernel = faster;
             return Ok(());
         };
@@ -86,7 +92,7 @@ impl Gpu {
         let trace = self.trace(steps)?;
         self.executor.device.wait()?;
         if trace()?.agrees_with(&trusted_trace()?) {
-            memory.write(true);
+            entry.write(true);
         } else {
             let device = adapter::describe(self.setup.adapter());
             warning!(

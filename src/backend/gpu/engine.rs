@@ -1,6 +1,6 @@
 //! The engine: a lattice on the device, the kernel that steps it, and the way of planes to and from the host.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use super::{
     adapter,
@@ -11,6 +11,7 @@ use super::{
     lattice::{Cursor, Lattice},
     measuring::Measurer,
     pacing::Pacing,
+    recalling::Terms,
     setup::Setup,
     transfers::{Download, Reading, Region, Transfers},
 };
@@ -22,7 +23,7 @@ use crate::{
     cancel::Cancel,
     data::Source,
     error::Result,
-    model::Plane,
+    model::{Plane, memory::SignedTerms},
     ranges::{chunks, pieces},
 };
 
@@ -45,6 +46,8 @@ pub struct Gpu {
     pub(super) reading: Reading,
     pub(super) drawer: Drawer,
     pub(super) measurer: Option<Measurer>,
+    /// Only a memory has these.
+    pub(super) terms: Option<Terms>,
     pub(super) shared_weights: Vec<f32>,
     /// What overrides the fixed boundaries.
     pub(super) outside: Option<f64>,
@@ -102,8 +105,18 @@ impl Gpu {
         Ok(self.kernel.capacity() >= terms)
     }
 
-    /// Takes the memory for these steps, and says whether they add terms.
-    fn reserve_for(&mut self, mode: Mode, steps: usize) -> Result<bool> {
+    fn send_terms(&mut self) -> Result<()> {
+        self.terms.as_mut().map_or(Ok(()), |terms| terms.send(&self.executor.device))
+    }
+
+    /// A memory's terms, if the plane is one of them.
+    fn terms_with(&mut self, plane: Plane) -> Option<&mut Terms> {
+        self.terms.as_mut().filter(|_| plane.is_factor())
+    }
+
+    /// Gives the device the terms and the room that these steps need, and says whether they add terms.
+    fn get_ready_for(&mut self, mode: Mode, steps: usize) -> Result<bool> {
+        self.send_terms()?;
         let grows = mode != Mode::Frozen && self.spec.model.form.is_factored();
         if grows && !self.reserve(self.spec.model.factors.rank + steps)? {
             return Err(out_of_room(&self.spec));
@@ -149,8 +162,8 @@ impl Gpu {
         if !self.drawer.draw(&self.executor, &self.region(plane, 0, cells * width), source) {
             return Ok(false);
         }
-        let memory = self.memory_of_drawing(plane, source);
-        if memory.read() == Some(true) {
+        let entry = self.entry_for_drawing(plane, source);
+        if entry.read() == Some(true) {
             return Ok(true);
         }
         // WGSL lets a device round either way, and flush the smallest numbers to 0.
@@ -162,7 +175,7 @@ impl Gpu {
         source.fill(first * width, &mut wanted)?;
         let is_right = found.into_iter().map(f32::to_bits).eq(wanted.into_iter().map(f32::to_bits));
         if is_right {
-            memory.write(true);
+            entry.write(true);
         }
         Ok(is_right)
     }
@@ -185,7 +198,15 @@ impl Engine for Gpu {
         }
     }
 
+    fn adopt(&mut self, terms: &Arc<SignedTerms>) -> bool {
+        self.terms.as_mut().map(|own| own.adopt(terms)).is_some()
+    }
+
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
+        if let Some(terms) = self.terms_with(plane) {
+            terms.write(plane, first, values);
+            return Ok(());
+        }
         if self.spec.is_shared(plane) {
             self.shared_weights.copy_from_slice(values);
             self.executor.device.write(&self.lattice.table, values.len(), values);
@@ -200,6 +221,10 @@ impl Engine for Gpu {
     }
 
     fn read(&mut self, plane: Plane, first: usize, out: &mut [f32]) -> Result<()> {
+        if let Some(terms) = self.terms_with(plane) {
+            terms.read(plane, first, out);
+            return Ok(());
+        }
         if self.spec.is_shared(plane) {
             out.copy_from_slice(&self.shared_weights);
             return Ok(());
@@ -242,25 +267,25 @@ impl Engine for Gpu {
     }
 
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
-        let grows = self.reserve_for(mode, steps)?;
+        let grows = self.get_ready_for(mode, steps)?;
         let all = self.take_steps(mode, steps, stop)?;
         self.spec.model.factors.grow(if grows { all.len() } else { 0 }, self.outside);
         Ok(all)
     }
 
     fn step_later(&mut self, mode: Mode, steps: usize) -> Result<Later<Vec<Stats>>> {
-        let grows = self.reserve_for(mode, steps)?;
+        let grows = self.get_ready_for(mode, steps)?;
         let all = self.queue_steps(mode, steps);
         self.spec.model.factors.grow(if grows { steps } else { 0 }, self.outside);
         Ok(all)
     }
 
     fn read_later(&mut self, plane: Plane, cells: Range<usize>) -> Result<Later<Vec<f32>>> {
-        if self.spec.is_shared(plane) {
-            let weights = self.shared_weights.clone();
-            return Ok(Box::new(|| Ok(weights)));
-        }
         let mut values = vec![0.0; cells.len() * self.spec.width(plane)];
+        if self.spec.is_shared(plane) || self.terms_with(plane).is_some() {
+            self.read(plane, cells.start, &mut values)?;
+            return Ok(Box::new(|| Ok(values)));
+        }
         let download = self.queue_read(plane, cells.start, values.len());
         let device = self.executor.device.clone();
         Ok(Box::new(move || download.redeem(&device, &mut values).map(|()| values)))
@@ -288,6 +313,9 @@ impl Engine for Gpu {
 
     fn held_bytes(&self) -> u128 {
         let plan = &self.lattice.plan;
+        if let Some(terms) = &self.terms {
+            return plan.bytes() + terms.cut.bytes();
+        }
         let Some(grouping) = &plan.grouping else {
             let (steps_per_pass, steps_per_store) =
                 (self.kernel.steps_per_pass(), self.kernel.steps_per_store());
@@ -322,6 +350,7 @@ impl Engine for Gpu {
     }
 
     fn finish(&mut self) -> Result<()> {
+        self.send_terms()?;
         self.settle();
         self.executor.device.wait()
     }

@@ -53,7 +53,6 @@ mod window;
 
 pub use connection::Connection;
 pub use engine::Gpu;
-pub use recalling::Recalling;
 pub use scheme::Scheme;
 pub use setup::Setup;
 pub use spilling::Spilling;

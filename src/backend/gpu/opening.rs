@@ -14,6 +14,7 @@ use super::{
     measuring::Measurer,
     pacing::Pacing,
     pipeline::Clock,
+    recalling::{Cut, Memory, Terms},
     setup::Setup,
     task::Task,
     transfers::Transfers,
@@ -22,7 +23,8 @@ use super::{
 };
 use crate::{
     backend::{Spec, Stop},
-    error::Result,
+    error::{Reason, Result, bad_input, setting},
+    memory::show_bytes,
 };
 
 impl Gpu {
@@ -31,9 +33,22 @@ impl Gpu {
         Self::for_part(spec, setup, spec.model.work())
     }
 
+    /// A memory must fit whole.
+    pub fn for_memory(spec: &Spec, setup: &Setup) -> Result<Self> {
+        if let Some(gpu) = Self::new(spec, setup)? {
+            return Ok(gpu);
+        }
+        let cut = Cut::new(spec, setup.buffer_bytes())?;
+        let bytes = show_bytes(cut.plan(spec)?.bytes() + cut.bytes());
+        let cause = format!("this memory needs {bytes} of the GPU's memory, and is not streamed");
+        Err(bad_input!([cause, "; use ", setting("backend").set_to("cpu")]).because(Reason::Memory))
+    }
+
     /// An engine for a part of a job that has `work` weight updates a step.
     pub(super) fn for_part(spec: &Spec, setup: &Setup, work: usize) -> Result<Option<Self>> {
-        let Some(plan) = setup.plan(spec)? else { return Ok(None) };
+        let cut = spec.model.factors.is_memory.then(|| Cut::new(spec, setup.buffer_bytes())).transpose()?;
+        let plan = cut.as_ref().map_or_else(|| setup.plan(spec), |cut| cut.plan_within(spec, setup))?;
+        let Some(plan) = plan else { return Ok(None) };
         let suitable = Variant::candidates(&plan);
         let variant = setup.variant.unwrap_or(suitable[0]);
         assert!(suitable.contains(&variant), "{variant:?} cannot walk this neighbourhood");
@@ -45,9 +60,14 @@ impl Gpu {
                 plan.grouping.as_ref().map(|grouping| Factored::new(&device, &plan, grouping, variant));
             let (transfers, drawer) = (Transfers::new(&device, &plan), Drawer::new(&device, &plan));
             let measurer = Measurer::new(&device, &plan);
-            (Clock::new(&device), transfers, drawer, measurer, factored, Lattice::new(&device, plan))
+            let terms = cut.map(|cut| Terms::new(&device, &cut));
+            let factored: Option<Box<dyn Kernel>> = match &terms {
+                Some(terms) => Some(Box::new(Memory::new(&device, &plan, terms))),
+                None => factored.map(|factored| Box::new(factored) as _),
+            };
+            (Clock::new(&device), transfers, drawer, measurer, terms, factored, Lattice::new(&device, plan))
         })?;
-        let Some((clock, transfers, drawer, measurer, factored, mut lattice)) = allocated else {
+        let Some((clock, transfers, drawer, measurer, terms, factored, mut lattice)) = allocated else {
             return Ok(None);
         };
         let executor = Executor::new(device, clock, bounds);
@@ -57,7 +77,7 @@ impl Gpu {
                 for (unit, wanted) in [("pass", setup.steps_per_pass), ("store", setup.steps_per_store)] {
                     warn_of_fewer_steps(unit, 1, wanted.unwrap_or(1), "the weights are not dense");
                 }
-                (Box::new(factored), None, 0.0)
+                (factored, None, 0.0)
             }
             None => {
                 let Tuned { opened, seconds } =
@@ -76,6 +96,7 @@ impl Gpu {
             reading: Default::default(),
             drawer,
             measurer,
+            terms,
             shared_weights: vec![0.0; if spec.model.form.is_shared() { spec.model.neighbors() } else { 0 }],
             outside: None,
             counted: 0..spec.model.shape[0],

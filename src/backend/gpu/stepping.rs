@@ -24,6 +24,8 @@ const IN_FLIGHT: usize = 2;
 /// A submission should take about this long: far from any watchdog, and quick to answer a cancellation.
 const SUBMISSION_SECONDS: f64 = 0.04;
 const DISPATCHES_PER_SUBMISSION: usize = 2048;
+/// A memory settles within a few steps, and those that are queued after that still cost their dispatches.
+const RECALLS_PER_SUBMISSION: usize = 8;
 
 /// Steps that the device has been given.
 struct Batch {
@@ -102,6 +104,7 @@ impl Gpu {
     pub(super) fn pace(&mut self, steps: usize) {
         let dispatches = self.sample_round(Task::Relax, 1).dispatches().count();
         let steps = steps.min(DISPATCHES_PER_SUBMISSION / dispatches);
+        let steps = if self.terms.is_some() { steps.min(RECALLS_PER_SUBMISSION) } else { steps };
         self.pacing = Pacing::new(steps, self.kernel.steps_together(), self.kernel.longest_round());
     }
 

@@ -342,7 +342,9 @@ fn every_shader_translates_to_msl_hlsl_and_spirv() {
             }
         }
     }
-    let shaders = recalling::Shaders::new(&crate::model::memory::Window::new(&[9, 8, 7], 8, 2), 5, 1);
+    let memory = crate::backend::conformance::memory_case().spec().unwrap();
+    let cut = recalling::Cut::new(&memory, 1 << 27).unwrap();
+    let shaders = recalling::Shaders::new(&cut.plan(&memory).unwrap(), &cut);
     sources.extend(shaders.all().map(|shader| shader.source.clone()));
     for source in sources {
         use naga::back::{hlsl, msl, spv};

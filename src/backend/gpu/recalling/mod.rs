@@ -1,11 +1,17 @@
-//! Steps a memory on a GPU, with the arithmetic that `cpu/recalling` describes.
+//! The kernel of a memory, with the arithmetic that `cpu/recalling` describes.
 //!
-//! To fit its buffers, the pixels are cut into *bands* and the patterns into *groups*. Neither cut changes a bit.
+//! Its lattice is a plain line of all the cells, with no halo, and each shard holds whole pixels. The patterns are cut
+//! into *groups*. Neither cut changes a bit.
 
-mod buffers;
-mod engine;
+mod cut;
+mod kernel;
 mod shaders;
+mod terms;
+#[cfg(test)]
+mod tests;
 
-pub use engine::Recalling;
+pub use cut::Cut;
+pub use kernel::Memory;
 #[cfg(test)]
 pub use shaders::Shaders;
+pub use terms::Terms;

@@ -2,18 +2,22 @@
 
 use std::sync::Arc;
 
+use super::cut::Cut;
 use crate::{
     backend::gpu::{
         commands::{
             Access::{Read, Uniform, Write},
             Shader,
         },
-        source::{counts, float},
+        plan::Plan,
+        source::{self, counts, float},
     },
     model::memory::{STEEPNESS, Window},
 };
 
-pub const THREADS: usize = 64;
+pub const THREADS: usize = 128;
+/// Cells that a thread weighs.
+pub const BATCH: usize = 4;
 
 pub struct Shaders {
     pub project: Arc<Shader>,
@@ -23,14 +27,16 @@ pub struct Shaders {
 }
 
 impl Shaders {
-    /// `phase` is the place of the first row in its block.
-    pub fn new(window: &Window, rank: usize, phase: usize) -> Self {
+    pub fn new(plan: &Plan, &Cut { ref window, rank, phase, .. }: &Cut) -> Self {
         let common = counts(&[
             ("THREADS", THREADS),
+            ("BATCH", BATCH),
             ("PIXELS", window.pixels()),
+            ("ROW_PIXELS", window.row_pixels()),
             ("PLANES", window.planes),
             ("ALL_QUADS", rank.div_ceil(4)),
         ]) + &format!("const STEEPNESS = {};\n", float(STEEPNESS.into()))
+            + &source::common(plan)
             + include_str!("../../../../shaders/memory.wgsl");
         let along = |axis: usize| {
             let sizes = counts(&[
@@ -41,14 +47,18 @@ impl Shaders {
                 ("BLOCKS", blocks(window, axis)),
             ]);
             let source = sizes + &common + include_str!("../../../../shaders/memory_boxes.wgsl");
-            Shader::new("box sums of overlaps", source, &[Uniform, Read, Write])
+            Shader::new("box sums of overlaps", source, &[Uniform, Read, Read, Write])
         };
         let project = common.clone() + include_str!("../../../../shaders/memory_project.wgsl");
         let weigh = common.clone() + include_str!("../../../../shaders/memory_weigh.wgsl");
         Self {
-            project: Shader::new("project", project, &[Uniform, Read, Read, Write]),
+            project: Shader::new("project", project, &[Uniform, Read, Read, Read, Write]),
             boxes: (0..window.extents.len()).map(along).collect(),
-            weigh: Shader::new("weigh", weigh, &[Uniform, Uniform, Read, Read, Write, Write, Write]),
+            weigh: Shader::new(
+                "weigh",
+                weigh,
+                &[Uniform, Read, Uniform, Read, Read, Read, Read, Write, Write],
+            ),
         }
     }
 
