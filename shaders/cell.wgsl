@@ -91,8 +91,8 @@ fn update(cells: Cells, given: Given, weighted: Lanes, neighbor_squares: Lanes, 
 }
 
 // Leaves the total of one of so many workgroups for `reduce.wgsl`.
-fn publish(index: u32, count: u32, step: u32) {
-    partials.tallies[index * ROUND + step % ROUND] = workgroup_total();
+fn publish(total: Tally, index: u32, count: u32, step: u32) {
+    partials.tallies[index * ROUND + step % ROUND] = total;
     if index == 0u {
         partials.workgroups[step % ROUND] = count;
     }

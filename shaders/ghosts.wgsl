@@ -5,7 +5,7 @@ const GHOSTS = 2u * GHOSTS_A_SIDE;
 // The state follows the fields of the record.
 const GHOST_STATES = FIELDS * GHOSTS;
 
-// Past its last cell. A single row's padding is no part of the cycle.
+// Past its last slot. The padding of a line that wraps is no part of the cycle.
 fn end_of(of_shard: Shard) -> u32 {
     return min(of_shard.first_slot + of_shard.slots, CYCLE);
 }
@@ -18,12 +18,12 @@ fn holds(of_shard: Shard, slot: u32) -> bool {
 fn ghost_of(of_shard: Shard, slot: u32) -> u32 {
     let after = (slot + CYCLE - end_of(of_shard)) % CYCLE;
     let before = (of_shard.first_slot + CYCLE - 1u - slot) % CYCLE;
-    return select(GHOSTS_A_SIDE + min(before, GHOSTS_A_SIDE - 1u), after, after < GHOSTS_A_SIDE);
+    return select(GHOSTS - 1u - min(before, GHOSTS_A_SIDE - 1u), after, after < GHOSTS_A_SIDE);
 }
 
 fn slot_of_ghost(of_shard: Shard, ghost: u32) -> u32 {
     if ghost < GHOSTS_A_SIDE {
         return (end_of(of_shard) + ghost) % CYCLE;
     }
-    return (of_shard.first_slot + CYCLE - 1u - (ghost - GHOSTS_A_SIDE)) % CYCLE;
+    return (of_shard.first_slot + CYCLE - (GHOSTS - ghost)) % CYCLE;
 }

@@ -167,6 +167,6 @@ fn main(
     sum_runs(thread);
     workgroupBarrier();
     if works && thread == 0u {
-        publish(index, (shard.slots + SLOTS_PER_GROUP - 1u) / SLOTS_PER_GROUP, first_step);
+        publish(workgroup_total(), index, (shard.slots + SLOTS_PER_GROUP - 1u) / SLOTS_PER_GROUP, first_step);
     }
 }

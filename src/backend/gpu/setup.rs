@@ -96,7 +96,7 @@ impl Setup {
         let single = |variant| Self { variant: Some(variant), ..plain.clone() };
         let coverage = Coverage::best(&plan, self.capacity, Some(TRIED_STEPS_PER_PASS));
         let passes =
-            coverage.ok().map(|coverage| Self { steps_per_pass: Some(coverage.depth), ..plain.clone() });
+            coverage.ok().map(|coverage| Self { steps_per_pass: Some(coverage.steps), ..plain.clone() });
         let on_a_card = Plan::new(spec, self.scheme.unwrap_or(Scheme::best(spec)), self.buffer_bytes())?;
         let late_steps = self.steps_for_each_store(&on_a_card, TRIED_STEPS_PER_STORE);
         let late_stores = late_steps.ok().map(|steps| Self { steps_per_store: Some(steps), ..plain.clone() });

@@ -20,6 +20,7 @@ use crate::{
 pub const HALO: &str = include_str!("../../../shaders/halo.wgsl");
 
 const SCALAR_LANES: &str = include_str!("../../../shaders/lanes_scalar.wgsl");
+const PAIRED_LANES: &str = include_str!("../../../shaders/lanes_pair.wgsl");
 const VECTOR_LANES: &str = include_str!("../../../shaders/lanes_vector.wgsl");
 
 pub fn counts(named: &[(&str, usize)]) -> String {
@@ -61,7 +62,7 @@ pub fn transfer(plan: &Plan) -> String {
 }
 
 /// The runs in which a workgroup's tallies are summed: about the root of their number.
-pub fn tally_runs(workgroup: usize) -> usize {
+fn tally_runs(workgroup: usize) -> usize {
     1 << workgroup.ilog2().div_ceil(2)
 }
 
@@ -131,7 +132,12 @@ pub fn cell(plan: &Plan, variant: Variant, task: Task) -> String {
     ] {
         code += &format!("const {name} = {};\n", float(value));
     }
-    code + if variant.lane() == 1 { SCALAR_LANES } else { VECTOR_LANES }
+    let lanes = match variant.lane() {
+        1 => SCALAR_LANES,
+        2 => PAIRED_LANES,
+        _ => VECTOR_LANES,
+    };
+    code + lanes
         + &common(plan)
         + &tally(variant.workgroup, !learns || learner.diagnostics)
         + include_str!("../../../shaders/cell.wgsl")

@@ -16,9 +16,16 @@ use crate::{
     model::{Boundary, Neighborhood, Plane},
 };
 
-pub const CARD: Capacity = Capacity { threads: 1024, workgroup_bytes: 32 << 10, is_software: false };
+pub const CARD: Capacity = Capacity {
+    threads: 1024,
+    workgroup_bytes: 32 << 10,
+    registers: 64 << 10,
+    registers_a_thread: 255,
+    is_software: false,
+};
 /// The least that WebGPU promises.
-pub const SMALL_CARD: Capacity = Capacity { threads: 256, workgroup_bytes: 16 << 10, is_software: false };
+pub const SMALL_CARD: Capacity =
+    Capacity { threads: 256, workgroup_bytes: 16 << 10, registers_a_thread: 128, ..CARD };
 
 /// `None` only where GPU tests are switched off.
 pub fn setup() -> Option<Setup> {
@@ -29,8 +36,8 @@ pub fn setup() -> Option<Setup> {
         .choose(None, 0)
         .expect("run ./test.sh to install lavapipe, or set CAW_SKIP_GPU=1");
     let setup = Setup::new(Connection::open(adapter).unwrap(), &Compute::default());
-    // A card's tiles are the ones that matter, and they compile sooner.
-    Some(Setup { capacity: Capacity { is_software: false, ..setup.capacity }, cache: None, ..setup })
+    // A card's kernels are the ones that matter.
+    Some(Setup { capacity: CARD, cache: None, ..setup })
 }
 
 pub fn plan(spec: &Spec) -> Plan {

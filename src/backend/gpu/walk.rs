@@ -82,7 +82,7 @@ pub fn shifted(offset: usize, lane: usize, mut aligned: impl FnMut(usize) -> Str
         (index, skip) => format!(
             "Lanes({}.{}, {}.{})",
             aligned(index),
-            &"xyzw"[skip..],
+            &"xyzw"[skip..lane],
             aligned(index + 1),
             &"xyzw"[..skip]
         ),

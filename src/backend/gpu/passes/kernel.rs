@@ -11,7 +11,6 @@ use wgpu::Buffer;
 use super::{
     coverage::Coverage,
     source::{self, GATHER_THREADS},
-    tile::area,
 };
 use crate::backend::gpu::{
     commands::{
@@ -32,10 +31,8 @@ const BINDINGS: &[Access] = &[Uniform, Uniform, Read, Read, Read, Read, Read, Wr
 /// A pass that learns reads one copy of the records and writes another, so the lattice must have two.
 pub struct Passes {
     pub coverage: Coverage,
-    /// The steps that a pass is given, if the round has as many.
-    pub steps: usize,
     single_steps: SingleSteps,
-    /// Of one workgroup in one step.
+    /// Of one workgroup.
     work: usize,
     /// One shard's at a time.
     ghosts: Buffer,
@@ -55,9 +52,8 @@ impl Passes {
         let shader = |task| (task, Shader::new("pass", source::pass(plan, &coverage, task), BINDINGS));
         Self {
             coverage,
-            steps: coverage.depth,
             single_steps,
-            work: area(coverage.tile.size()) * plan.work_a_cell(),
+            work: coverage.cell_steps() * plan.work_a_cell(),
             ghosts: device.storage("ghosts", coverage.ghost_words(plan)),
             ghost_owners: (0..plan.shards.len()).map(|shard| coverage.ghost_owners(plan, shard)).collect(),
             partials: plan.shards.iter().map(partials).collect(),
@@ -97,10 +93,12 @@ impl Passes {
             next_records,
             &self.partials[shard],
         ];
-        let workgroups = self.coverage.workgroups(plan, &plan.shards[shard], steps.len());
-        let bytes = self.coverage.bytes_moved(plan, &plan.shards[shard], task, steps.len());
-        let work = self.work * steps.len();
-        Dispatch::new(&self.shaders[&task], &buffers, workgroups).each_doing(work).during(steps).moving(bytes)
+        let workgroups = self.coverage.workgroups(plan, &plan.shards[shard]);
+        let bytes = self.coverage.bytes_moved(plan, &plan.shards[shard], task);
+        Dispatch::new(&self.shaders[&task], &buffers, workgroups)
+            .each_doing(self.work)
+            .during(steps)
+            .moving(bytes)
     }
 
     fn record_ghosts(&self, lattice: &Lattice, cursor: &Cursor, shard: usize, commands: &mut Commands) {
@@ -129,7 +127,7 @@ impl Kernel for Passes {
         let mut commands = self.settling(lattice, cursor);
         let mut step = steps.start;
         while step < steps.end {
-            let count = even_share(steps.end - step, self.steps);
+            let count = even_share(steps.end - step, self.coverage.steps);
             for shard in 0..lattice.shards.len() {
                 self.record_ghosts(lattice, cursor, shard, &mut commands);
                 commands.dispatch(self.dispatch(lattice, cursor, task, shard, step..step + count));
@@ -149,6 +147,6 @@ impl Kernel for Passes {
     }
 
     fn steps_per_pass(&self) -> usize {
-        self.steps
+        self.coverage.steps
     }
 }

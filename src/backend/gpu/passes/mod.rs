@@ -3,10 +3,10 @@
 mod coverage;
 mod kernel;
 pub mod source;
+mod strip;
 #[cfg(test)]
 mod tests;
-mod tile;
 
 pub use coverage::Coverage;
 pub use kernel::Passes;
-pub use tile::Capacity;
+pub use strip::Capacity;

@@ -63,10 +63,12 @@ fn passes_of_any_length_on_any_device_give_the_same_bits() {
     let Some(setup) = setup() else { return };
     let spec = Case::new(&[77, 93], &[1]).with(&[Periodic], &["sigmoid"]).spec().unwrap();
     assert_same_bits(&spec, &setup, &[2, 3, 5, 11]);
-    // Only on a line does a card's tile keep enough of its cells through the longest pass.
     assert_same_bits(&Case::new(&[4099], &[1]).spec().unwrap(), &setup, &[16]);
+    // A small workgroup needs whole vectors for a strip that is wide enough.
+    let in_vectors = Case::new(&[77, 92], &[1]).with(&[Periodic], &["sigmoid"]).spec().unwrap();
     for capacity in [SMALL_CARD, Capacity::of(setup.adapter())] {
-        assert_same_bits(&spec, &Setup { capacity, ..setup.clone() }, &[8]);
+        assert_same_bits(&spec, &Setup { capacity, ..setup.clone() }, &[6]);
+        assert_same_bits(&in_vectors, &Setup { capacity, ..setup.clone() }, &[8]);
     }
 }
 
@@ -108,7 +110,8 @@ fn a_streamed_lattice_takes_passes_too() {
         let mut streaming = Streaming::new(&spec, &tight).unwrap();
         let streamed = exercise(&mut streaming, 20).unwrap();
         assert!(streamed.arrays == exercise_gpu(&spec, &setup, 20).unwrap().arrays);
-        assert!(streaming.placement().bytes_per_update.unwrap() < 5.0);
+        let placement = streaming.placement();
+        assert!(placement.bytes_per_update.unwrap() < 5.0, "{placement:?}");
     }
 }
 
@@ -146,10 +149,10 @@ fn a_wrong_pass_kernel_is_given_up() {
     };
     assert_eq!(steps_per_pass(str::to_owned), 4);
     let slips: [fn(&str) -> String; 4] = [
-        |source| source.replace("Tile(kept_start - margin,", "Tile(kept_start,"),
-        |source| source.replace("planes[plane + cell.image_of]", "0.0"),
+        |source| source.replace("strip.kept_start - MARGIN +", "strip.kept_start +"),
+        |source| source.replace("if any(MIRRORS)", "if false"),
         |source| source.replace("= records[record + index * BLOCK]", "= 0.0"),
-        |source| source.replace("set_field(record, 4u, w0_4)", "set_field(record, 4u, w0_3)"),
+        |source| source.replace("set_field(record, 4u, w4)", "set_field(record, 4u, w3)"),
     ];
     for (index, slip) in slips.into_iter().enumerate() {
         assert_eq!(steps_per_pass(slip), 1, "slip {index}");
@@ -166,11 +169,11 @@ fn passes_move_far_fewer_bytes_than_the_eight_of_a_step() {
         assert!((plan.bytes_a_slot(Task::Learn) * plan.layout.slots()) as f64 / updates > 8.0);
         for (capacity, most) in [(CARD, on_a_card), (SMALL_CARD, on_a_small_card)] {
             let coverage = Coverage::best(&plan, capacity, None).unwrap();
-            let bytes =
-                coverage.traffic(&plan, Task::Learn, coverage.depth) / (updates * coverage.depth as f64);
+            let moved = plan.shards.iter().map(|shard| coverage.bytes_moved(&plan, shard, Task::Learn));
+            let bytes = moved.sum::<u64>() as f64 / (updates * coverage.steps as f64);
             assert!(bytes < most, "{bytes} bytes with {coverage:?}");
-            assert!(coverage.tile.workgroup() <= capacity.threads);
-            assert!(coverage.tile.workgroup_bytes() <= capacity.workgroup_bytes);
+            assert!(coverage.strip.workgroup() <= capacity.threads);
+            assert!(coverage.strip.workgroup_bytes() <= capacity.workgroup_bytes);
         }
     }
 }

@@ -78,7 +78,7 @@ impl Opened {
     pub fn set_steps(&mut self, steps: usize) {
         match &mut self.faster {
             None => {}
-            Some(Faster::Passes(passes)) => passes.steps = steps.clamp(2, passes.coverage.depth),
+            Some(Faster::Passes(passes)) => passes.coverage.steps = steps.clamp(2, passes.coverage.steps),
             Some(Faster::LateStores(late_stores)) => {
                 late_stores.steps = steps.clamp(1, late_stores.most_steps())
             }

@@ -39,7 +39,7 @@ impl Sample {
                 .map(|later| kernel.dispatch(lattice, start, 0, 0, later, later + 1 == steps))
                 .collect(),
             Some(Faster::Passes(passes)) => {
-                workgroups = passes.coverage.all_workgroups(plan, steps);
+                workgroups = plan.shards.iter().map(|shard| passes.coverage.workgroups(plan, shard)).sum();
                 vec![passes.dispatch(lattice, start, plan.main_task(), 0, 0..steps)]
             }
         };
