@@ -16,7 +16,7 @@
 @group(0) @binding(5) var<storage> source: array<vec4<f32>>;
 @group(0) @binding(6) var<storage> gains: array<vec4<f32>>;
 @group(0) @binding(7) var<storage, read_write> passed_on: array<vec4<f32>>;
-// For each position: PARTIAL_SUMS parts of the weighted sum, then the sum of the neighbours' squares.
+// For each position: PARTIAL_SUMS parts of the weighted sum, then any sum of the neighbours' squares.
 @group(0) @binding(8) var<storage, read_write> sums: array<f32>;
 
 struct Place {
@@ -71,13 +71,13 @@ fn emit(quad: Quad, position: u32, value: vec4<f32>, adds: bool) {
     }
     let weighted = select(vec4(0.0), gain * value, quad.is_term);
     var total = (weighted.x + weighted.y) + (weighted.z + weighted.w);
-    let partial = position * (PARTIAL_SUMS + 1u) + quad.number % PARTIAL_SUMS;
+    let partial = position * SUM_WORDS + quad.number % PARTIAL_SUMS;
     if adds || quad.number >= PARTIAL_SUMS {
         total += sums[partial];
     }
     sums[partial] = total;
     if NEEDS_LAMBDA && any(quad.is_next) {
-        let lambda = position * (PARTIAL_SUMS + 1u) + PARTIAL_SUMS;
+        let lambda = position * SUM_WORDS + PARTIAL_SUMS;
         var squares = dot(select(vec4(0.0), value, quad.is_next), vec4(1.0));
         if adds {
             squares += sums[lambda];

@@ -20,12 +20,13 @@ struct Run {
     @size(8) outside: f32,
 }
 
-// A range of slots with buffers of its own. Its states start at position `window`.
+// A range of slots with buffers of its own. Its states are so many `positions`, from position `window`.
 struct Shard {
     first_slot: u32,
     slots: u32,
     window: u32,
-    is_last: u32,
+    positions: u32,
+    @size(16) is_last: u32,
 }
 
 // x: the sum of squared errors; y: the least a; z: the greatest C, or the largest change.

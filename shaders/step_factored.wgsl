@@ -1,7 +1,7 @@
-// The `advance` of `step.wgsl` for factored weights. The sums of `boxes.wgsl` are bound as `previous`.
+// The `advance` of `step.wgsl` for factored weights. The weighted box sums are bound as `previous`.
 
 fn advance(cell: Cells) -> Tally {
-    let first = (cell.corner + ORIGIN) * (PARTIAL_SUMS + 1u);
+    let first = (cell.corner + ORIGIN) * SUM_WORDS;
     let quads = (lanes_in_use(run, control.taken) + 3u) / 4u;
     var part = begin(cell, 0u);
     for (var partial = 0u; partial < min(quads, PARTIAL_SUMS); partial++) {

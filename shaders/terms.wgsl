@@ -22,7 +22,8 @@ fn index_of(thread: Thread) -> u32 {
 }
 
 fn in_lane(position: u32) -> u32 {
-    return position * LANES + lanes_in_use(run, control.taken) % LANES;
+    let lane = lanes_in_use(run, control.taken) % LANES;
+    return select(position * LANES + lane, lane * shard.positions + position, IS_TILED);
 }
 
 fn is_cell(slot: u32) -> bool {
@@ -34,7 +35,7 @@ fn position_here(slot: u32) -> u32 {
 }
 
 fn keep_state(position: u32) {
-    if position < arrayLength(&state) {
+    if position < shard.positions {
         inputs[in_lane(position)] = state[position];
     }
 }

@@ -7,7 +7,7 @@ struct Transfer {
     width: u32,
     // Where they start in a record, or STATE.
     field: u32,
-    // Values a position, and which of them moves. Terms of factored weights lie side by side; a state lies alone.
+    // Values a position, and which of them moves. Terms of factored weights lie side by side, or else in whole planes.
     spacing: u32,
     @size(12) lane: u32,
 }
@@ -38,7 +38,8 @@ fn share_of(thread: u32) -> Share {
         return Share(0u, 0u, 0u);
     }
     if transfer.field == STATE {
-        return Share(index, (position(slot) - shard.window) * transfer.spacing + transfer.lane, 1u);
+        let between_lanes = select(1u, shard.positions, transfer.spacing == 1u);
+        return Share(index, (position(slot) - shard.window) * transfer.spacing + transfer.lane * between_lanes, 1u);
     }
     let record = record_index(slot - shard.first_slot) + (transfer.field + first) * BLOCK;
     return Share(index * transfer.width + first, record, min(BATCH, transfer.width - first));

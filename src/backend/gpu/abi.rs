@@ -32,7 +32,9 @@ pub struct Shard {
     pub first_slot: u32,
     pub slots: u32,
     pub window: u32,
+    pub positions: u32,
     pub is_last: u32,
+    pub padding: [u32; 3],
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]

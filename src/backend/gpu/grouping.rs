@@ -1,4 +1,7 @@
-//! How terms are laid out: a *group* holds a few *quads* of four terms side by side, for each position of a shard.
+//! How terms are laid out. A *group* holds a few *quads* of four terms for a shard.
+//!
+//! Where *tiles* sum both axes at once, each term is a plane. Otherwise the axes are summed in turn, and a group's terms
+//! lie side by side in each position.
 
 use crate::{
     backend::{
@@ -9,17 +12,23 @@ use crate::{
     error::{Result, bad_input, require, setting},
 };
 
-/// The parts in which a cell's sum is taken, and so the most quads in a group: 64 contiguous bytes.
-pub const PARTIAL_SUMS: usize = 4;
-/// Each position's words in the buffer of sums. Its records take no more.
-const SUM_WORDS: usize = PARTIAL_SUMS + 1;
+/// In a group: 64 contiguous bytes, where they lie side by side.
+const MOST_QUADS: usize = 4;
+/// The most words of a position in the buffer of sums. Its records take no more.
+const SUM_WORDS: usize = MOST_QUADS + 1;
+/// The longest window of a tile. Two blocks of it fit the 16 KiB of workgroup memory that every device has.
+pub const TILED_WINDOW: usize = 45;
 
 #[derive(Clone, Debug)]
 pub struct Grouping {
     /// In a group. Fewer fit smaller buffers, and change no result.
     pub quads: usize,
-    /// The axes along which the box is summed, one a pass.
+    /// It depends on the job alone, since the two ways round differently.
+    pub is_tiled: bool,
+    /// The axes along which the box is summed, one a pass, unless it is tiled.
     pub axes: Vec<usize>,
+    /// Whether a step also sums the neighbours' squares.
+    pub needs_lambda: bool,
     /// Lanes before the first term's: 1 if the start weight needs one.
     pub first_lane: usize,
 }
@@ -53,7 +62,7 @@ impl Grouping {
         let enough = (2 * layout.origin).div_ceil(row_positions).clamp(1, all_rows);
         let is_box_sum = spec.learner.is_none() && spec.model.factors.rank == 0;
         let suits = |&quads: &usize| !is_box_sum && rows_within(quads) >= enough;
-        let quads = [PARTIAL_SUMS, 2].into_iter().find(suits).unwrap_or(1);
+        let quads = [MOST_QUADS, 2].into_iter().find(suits).unwrap_or(1);
         if rows_within(quads) == 0 {
             return Err(bad_input!([
                 format!(
@@ -69,11 +78,23 @@ impl Grouping {
         }
         let rows = all_rows.div_ceil(all_rows.div_ceil(rows_within(quads)));
         let first_lane = (spec.model.factors.start_weight != 0.0).into();
-        Ok((Self { quads, axes, first_lane }, rows * row_slots))
+        let is_tiled = layout.reach.len() == 2 && 2 * widest < TILED_WINDOW;
+        let needs_lambda = spec.learner.is_some_and(|learner| learner.needs_lambda());
+        Ok((Self { quads, is_tiled, axes, needs_lambda, first_lane }, rows * row_slots))
     }
 
     pub fn lanes(&self) -> usize {
         4 * self.quads
+    }
+
+    /// The parts in which a cell's sum is taken. The quads of a group add to them at the same time.
+    pub fn partial_sums(&self) -> usize {
+        if self.is_tiled { 1 } else { MOST_QUADS }
+    }
+
+    /// Of a position in the buffer of sums.
+    pub fn sum_words(&self) -> usize {
+        self.partial_sums() + usize::from(self.needs_lambda)
     }
 
     /// A term's group, and its lane there.
@@ -90,12 +111,12 @@ impl Grouping {
 
     /// Buffers that carry sums from one pass to the next.
     pub fn relays(&self) -> usize {
-        (self.axes.len() - 1).min(2)
+        if self.is_tiled { 0 } else { (self.axes.len() - 1).min(2) }
     }
 
     /// The words of the buffer of sums, and of a relay. Shards, whose `windows` are so long, take turns with them.
     pub fn shared_words(&self, windows: &[usize]) -> (usize, usize) {
-        (SUM_WORDS * windows[0], self.lanes() * windows[0])
+        (self.sum_words() * windows[0], self.lanes() * windows[0])
     }
 
     /// The gains and inputs of one group, over all shards.

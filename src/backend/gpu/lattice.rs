@@ -65,7 +65,9 @@ impl Cursor {
 pub struct Lane<'a> {
     /// One for each shard.
     pub buffers: Vec<&'a Buffer>,
+    /// The values of a position that lie side by side.
     pub spacing: usize,
+    /// Which of them is the plane's. With a spacing of 1, it counts whole planes as long as the shard's window.
     pub index: usize,
 }
 
@@ -75,7 +77,9 @@ impl ShardBuffers {
             first_slot: shard.slots.start as u32,
             slots: shard.slots.len() as u32,
             window: shard.window.start as u32,
+            positions: shard.window.len() as u32,
             is_last: (shard.slots.end == plan.layout.slots()).into(),
+            padding: [0; 3],
         };
         Self {
             uniform: device.uniform("shard", uniform),

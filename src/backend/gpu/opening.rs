@@ -56,8 +56,10 @@ impl Gpu {
         let bounds = setup.bounds();
         let device = Device::new(&setup.connection);
         let allocated = device.try_allocating(plan.spare_bytes(), || {
-            let factored =
-                plan.grouping.as_ref().map(|grouping| Factored::new(&device, &plan, grouping, variant));
+            let factored = plan
+                .grouping
+                .as_ref()
+                .map(|grouping| Factored::new(&device, &plan, grouping, variant, setup.capacity));
             let (transfers, drawer) = (Transfers::new(&device, &plan), Drawer::new(&device, &plan));
             let measurer = Measurer::new(&device, &plan);
             let terms = cut.map(|cut| Terms::new(&device, &cut));

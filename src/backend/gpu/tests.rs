@@ -83,6 +83,26 @@ fn factored_weights_match_the_dense_reference_whatever_the_buffers() {
 }
 
 #[test]
+fn box_tiles_match_the_reference_and_give_the_same_bits_on_any_device() {
+    let Some(setup) = setup() else { return };
+    let learner = Some(Learner { normalized: true, diagnostics: true });
+    // The first two have several tiles each way. The last is too wide for tiles.
+    for (case, start, is_tiled) in [
+        (Case::new(&[47, 300], &[2, 6]).with(&[Boundary::Periodic], &["sigmoid"]), 0.0, true),
+        (Case { learner, ..Case::new(&[50, 99], &[20]) }, 0.001, true),
+        (Case::new(&[9, 31], &[22, 0]).with(&[Boundary::Reflect], &["sigmoid"]), 0.0, true),
+        (Case::new(&[9, 31], &[1, 23]), 0.0, false),
+    ] {
+        let spec = Case { factored_from: Some(start), ..case }.spec().unwrap();
+        assert_eq!(plan(&spec).grouping.unwrap().is_tiled, is_tiled);
+        let on_a_card = exercise_gpu(&spec, &setup, 5).unwrap();
+        assert!(on_a_card.distance(&truth(&spec, 5).unwrap()) <= TOLERANCE, "{:?}", spec.model.shape);
+        let small = Setup { capacity: SMALL_CARD, ..setup.clone() };
+        assert!(exercise_gpu(&spec, &small, 5).unwrap().arrays == on_a_card.arrays, "{:?}", spec.model.shape);
+    }
+}
+
+#[test]
 fn factored_weights_give_the_same_bits_when_they_stream_or_spill() {
     for boundary in [Boundary::Fixed(0.5), Boundary::Periodic, Boundary::Reflect, Boundary::Edge] {
         for (case, start) in
@@ -325,8 +345,12 @@ fn every_shader_translates_to_msl_hlsl_and_spirv() {
         let plan = plan(&case.spec().unwrap());
         if let Some(grouping) = &plan.grouping {
             sources.push(factored::source::terms(&plan, grouping));
-            sources
-                .extend((0..grouping.axes.len()).map(|pass| factored::source::boxes(&plan, grouping, pass)));
+            if grouping.is_tiled {
+                sources.push(factored::tiles::Tile::new(&plan, SMALL_CARD).source(&plan, grouping));
+            } else {
+                let passes = 0..grouping.axes.len();
+                sources.extend(passes.map(|pass| factored::source::boxes(&plan, grouping, pass)));
+            }
         }
         sources.extend([source::transfer(&plan), source::reduce(&plan), drawing::source(&plan)]);
         sources.push(measuring::source(&plan, 0));
@@ -389,7 +413,7 @@ fn rust_and_wgsl_lay_out_their_structs_alike() {
         };
     }
     agree!(Run: eta threshold every phase frozen counted_start counted_end rank block_phase overrides outside);
-    agree!(Shard: first_slot slots window is_last);
+    agree!(Shard: first_slot slots window positions is_last);
     agree!(Control: stopped taken history);
     agree!(Draw: key low scale width field zero);
     agree!(Transfer: first_cell cells width field spacing lane);

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use super::{source, terms::Terms};
+use super::{source, sums::Sums, terms::Terms};
 use crate::{
     backend::gpu::{
         abi,
@@ -11,6 +11,7 @@ use crate::{
         grouping::Grouping,
         kernel::{Kernel, MayGrow, Round},
         lattice::{Cursor, Lane, Lattice},
+        passes::Capacity,
         plan::Plan,
         stepper::Stepper,
         task::Task,
@@ -22,15 +23,23 @@ use crate::{
 
 pub struct Factored {
     terms: Terms,
+    sums: Sums,
     stepper: Stepper,
     /// The terms whose inputs were written since their halo was.
     unpadded: BTreeSet<usize>,
 }
 
 impl Factored {
-    pub fn new(device: &Device, plan: &Plan, grouping: &Grouping, variant: Variant) -> Self {
+    pub fn new(
+        device: &Device,
+        plan: &Plan,
+        grouping: &Grouping,
+        variant: Variant,
+        capacity: Capacity,
+    ) -> Self {
         Self {
             terms: Terms::new(device, plan, grouping),
+            sums: Sums::new(device, plan, grouping, capacity),
             stepper: Stepper::new(plan, variant, |_| source::advance(plan, grouping)),
             unpadded: BTreeSet::new(),
         }
@@ -52,23 +61,37 @@ impl Factored {
 
 impl Kernel for Factored {
     fn shaders(&self, task: Task) -> Vec<Arc<Shader>> {
-        self.terms.shaders().into_iter().chain([self.stepper.shader(task)]).collect()
+        self.sums
+            .shaders()
+            .into_iter()
+            .chain([self.terms.append.clone(), self.stepper.shader(task)])
+            .collect()
     }
 
     fn round(&self, lattice: &Lattice, cursor: &mut Cursor, Round { task, steps, rank }: Round) -> Commands {
         let learns = task == Task::Learn;
-        let needs_lambda = learns && lattice.plan.spec.learner.is_some_and(|learner| learner.needs_lambda());
+        let needs_lambda = learns && self.terms.grouping.needs_lambda;
         let mut commands = Commands::default();
         for step in steps.clone() {
             let rank = if learns { rank + step } else { rank };
             let copy = lattice.copy_at(cursor.turn);
             lattice.record_halo(cursor, &mut commands);
             for shard in 0..lattice.shards.len() {
-                self.terms.record_sums(lattice, shard, copy, rank + usize::from(needs_lambda), &mut commands);
-                let stepping = self.stepper.dispatch(lattice, cursor, task, shard, &self.terms.sums);
-                commands.dispatch(stepping.during(step..step + 1));
+                let slot_bytes = |words: usize| (4 * words * lattice.plan.shards[shard].slots.len()) as u64;
+                commands.append(self.sums.commands(
+                    &self.terms,
+                    lattice,
+                    shard,
+                    copy,
+                    rank + usize::from(needs_lambda),
+                ));
+                let stepping = self.stepper.dispatch(lattice, cursor, task, shard, &self.sums.buffer);
+                // It reads the sums and the record, and writes the state. It also writes the gain, or reads the old state.
+                let words = self.terms.grouping.sum_words() + lattice.plan.record.len + 1;
+                commands.dispatch(stepping.during(step..step + 1).moving(slot_bytes(words)));
                 if learns {
-                    commands.dispatch(self.terms.dispatch(&self.terms.append, lattice, shard, copy, rank));
+                    let appending = self.terms.dispatch(&self.terms.append, lattice, shard, copy, rank);
+                    commands.dispatch(appending.moving(slot_bytes(4)));
                 }
             }
             cursor.rotate();

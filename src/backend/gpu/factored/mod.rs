@@ -2,6 +2,8 @@
 
 mod kernel;
 pub mod source;
+mod sums;
 mod terms;
+pub mod tiles;
 
 pub use kernel::Factored;

@@ -1,7 +1,7 @@
 //! Puts the shaders of factored weights together.
 
 use crate::backend::gpu::{
-    grouping::{Grouping, PARTIAL_SUMS},
+    grouping::Grouping,
     own_weight,
     plan::Plan,
     source::{common, counts, flags, float},
@@ -10,8 +10,12 @@ use crate::backend::gpu::{
 pub const THREADS: usize = 64;
 
 fn shared(grouping: &Grouping) -> String {
-    counts(&[("THREADS", THREADS), ("QUADS", grouping.quads), ("PARTIAL_SUMS", PARTIAL_SUMS)])
-        + &flags(&[("HAS_START", grouping.first_lane == 1)])
+    counts(&[
+        ("THREADS", THREADS),
+        ("QUADS", grouping.quads),
+        ("PARTIAL_SUMS", grouping.partial_sums()),
+        ("SUM_WORDS", grouping.sum_words()),
+    ]) + &flags(&[("HAS_START", grouping.first_lane == 1), ("IS_TILED", grouping.is_tiled)])
         + include_str!("../../../../shaders/factored.wgsl")
 }
 
@@ -25,6 +29,14 @@ pub fn terms(plan: &Plan, grouping: &Grouping) -> String {
         + &common(plan)
         + &shared(grouping)
         + include_str!("../../../../shaders/terms.wgsl")
+}
+
+/// What both ways to take the box sums start with.
+pub fn for_sums(plan: &Plan, grouping: &Grouping) -> String {
+    format!("const START_WEIGHT = {};\n", float(plan.spec.model.factors.start_weight.into()))
+        + &flags(&[("NEEDS_LAMBDA", grouping.needs_lambda)])
+        + &common(plan)
+        + &shared(grouping)
 }
 
 /// The slots that share one index of the first axis.
@@ -55,15 +67,10 @@ pub fn boxes(plan: &Plan, grouping: &Grouping, pass: usize) -> String {
         ("IS_FIRST", pass == 0),
         ("IS_LAST", pass + 1 == grouping.axes.len()),
         ("IS_FIRST_AXIS", axis == 0),
-        ("NEEDS_LAMBDA", plan.spec.learner.is_some_and(|learner| learner.needs_lambda())),
     ]);
-    let start_weight =
-        format!("const START_WEIGHT = {};\n", float(plan.spec.model.factors.start_weight.into()));
     sizes
         + &roles
-        + &start_weight
-        + &common(plan)
-        + &shared(grouping)
+        + &for_sums(plan, grouping)
         + include_str!("../../../../shaders/boxes.wgsl")
         + &place_of(plan, axis)
 }

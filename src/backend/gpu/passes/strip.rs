@@ -87,7 +87,7 @@ impl Capacity {
     }
 
     /// For each of so many threads.
-    fn registers_among(self, threads: usize) -> usize {
+    pub fn registers_among(self, threads: usize) -> usize {
         self.registers_a_thread.min(self.registers / threads.next_multiple_of(4 * THREAD_GROUP) / 8 * 8)
     }
 }
