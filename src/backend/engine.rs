@@ -27,6 +27,8 @@ pub struct Placement {
     pub backend_reason: String,
     /// The processor or adapter.
     pub device: String,
+    /// The way in which it steps. On a GPU that is `single-steps`, `passes`, `late-stores`, `factored` or `memory`.
+    pub kernel: &'static str,
     /// How many slabs take turns on a device that cannot hold the lattice.
     pub streamed_slabs: Option<usize>,
     /// On a GPU, the steps that it takes for each load of the weights, where no stop test comes between them.
@@ -35,6 +37,8 @@ pub struct Placement {
     pub steps_per_store: Option<usize>,
     /// The device memory that its dispatches read and wrote for each weight update. Not for factored weights.
     pub bytes_per_update: Option<f64>,
+    /// The same for each term of factored weights, cell and step.
+    pub bytes_per_term: Option<f64>,
     /// The processes that share the lattice.
     pub ranks: usize,
     /// How far from the exact values the driver check found the kernels, if it ran.
@@ -46,15 +50,17 @@ pub struct Placement {
 }
 
 impl Placement {
-    pub(crate) fn new(backend: Backend, device: String) -> Self {
+    pub(crate) fn new(backend: Backend, device: String, kernel: &'static str) -> Self {
         Self {
             backend,
             backend_reason: String::new(),
             device,
+            kernel,
             streamed_slabs: None,
             steps_per_pass: None,
             steps_per_store: None,
             bytes_per_update: None,
+            bytes_per_term: None,
             distance: None,
             tuning_seconds: 0.0,
             ranks: 1,

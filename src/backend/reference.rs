@@ -1,4 +1,4 @@
-//! The specification: the model's equations in `f64`, one cell at a time, with no halo and no tuning.
+//! The specification: the model's equations in `f64`, one cell at a time, with no halo and no tiles.
 
 use std::ops::Range;
 
@@ -82,7 +82,7 @@ impl Engine for Reference {
     }
 
     fn placement(&self) -> Placement {
-        Placement::new(Backend::Reference, "one CPU thread, f64".to_owned())
+        Placement::new(Backend::Reference, "one CPU thread, f64".to_owned(), "reference")
     }
 
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {

@@ -29,7 +29,7 @@ pub struct Sampling {
 pub struct Measurement {
     /// What did the arithmetic.
     pub backend: Backend,
-    /// `tuned`, or `naive` for the GPU's baseline.
+    /// The one that a run takes, or `naive` for the GPU's baseline. A job that was skipped has `none`.
     pub kernel: &'static str,
     /// The processor or adapter.
     pub device: String,
@@ -39,6 +39,8 @@ pub struct Measurement {
     pub steps_per_store: Option<usize>,
     /// The device memory that its dispatches read and wrote for each weight update. Not for factored weights.
     pub bytes_per_update: Option<f64>,
+    /// The same for each term of factored weights, cell and step.
+    pub bytes_per_term: Option<f64>,
     /// The job.
     #[serde(flatten)]
     pub automaton: Description,
@@ -101,11 +103,12 @@ impl Measurement {
     fn untimed(backend: Backend, device: String, model: &Model, steps: usize) -> Self {
         Self {
             backend,
-            kernel: "tuned",
+            kernel: "none",
             device,
             steps_per_pass: None,
             steps_per_store: None,
             bytes_per_update: None,
+            bytes_per_term: None,
             automaton: Description::of(model),
             steps,
             repeats: 0,
@@ -195,6 +198,7 @@ impl Entrant {
             steps_per_pass: placement.steps_per_pass,
             steps_per_store: placement.steps_per_store,
             bytes_per_update: placement.bytes_per_update,
+            bytes_per_term: placement.bytes_per_term,
             repeats: samples.len(),
             samples,
             device_seconds: on_device.map(|seconds| median(&seconds)),

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::measurement::{Entrant, Measurement, Sample, Sampling, median};
 use crate::{
     backend::{
-        self, Backend, Engine, Mode, Session, Spec, Stop, check, cpu,
+        self, Backend, Engine, Mode, Placement, Session, Spec, Stop, check, cpu,
         gpu::{self, Gpu, Scheme, Setup, adapter, stream_limit::SHAPES},
     },
     error::{Result, failed, setting},
@@ -58,14 +58,15 @@ impl Streamer {
 }
 
 /// A GPU engine checks itself.
-fn checked_on_gpu(kernel: &'static str, engine: Box<dyn Engine>) -> Entrant {
-    Entrant { kernel, distance: engine.placement().distance.unwrap_or_default(), engine }
+fn checked_on_gpu(engine: Box<dyn Engine>) -> Entrant {
+    let Placement { kernel, distance, .. } = engine.placement();
+    Entrant { kernel, distance: distance.unwrap_or_default(), engine }
 }
 
 /// The engine that `run` would take, still empty.
-fn tuned(spec: &Spec, session: &Session, setup: Option<&Setup>) -> Result<Entrant> {
+fn as_in_a_run(spec: &Spec, session: &Session, setup: Option<&Setup>) -> Result<Entrant> {
     if let Some(setup) = setup {
-        return Ok(checked_on_gpu("tuned", backend::open_gpu(spec, setup)?));
+        return Ok(checked_on_gpu(backend::open_gpu(spec, setup)?));
     }
     let open = |spec: &Spec| backend::open(spec, usize::MAX, session).map(|opened| opened.engine);
     let mut tried = spec.clone();
@@ -75,7 +76,8 @@ fn tuned(spec: &Spec, session: &Session, setup: Option<&Setup>) -> Result<Entran
     let check::Pass { distance, .. } = check::examine(open(&tried)?.as_mut(), &[])?.map_err(|flaw| {
         failed!("the {} kernel was not timed, because {flaw}; please report this", session.compute.backend)
     })?;
-    Ok(Entrant { kernel: "tuned", engine: open(spec)?, distance })
+    let engine = open(spec)?;
+    Ok(Entrant { kernel: engine.placement().kernel, engine, distance })
 }
 
 /// A job, and the session of a back end other than `auto`.
@@ -163,7 +165,7 @@ impl<'a> Timing<'a> {
         let mut samples = Vec::new();
         let mut turns = self.sampling.turns().skip(1);
         loop {
-            let mut entrant = self.filled(tuned(&self.spec, self.session, self.setup.as_ref())?)?;
+            let mut entrant = self.filled(as_in_a_run(&self.spec, self.session, self.setup.as_ref())?)?;
             core_speeds.push(cpu::stream_limit::core_speed());
             samples.push(self.sample(entrant.engine.as_mut(), 0.0)?);
             if turns.next().is_none() {
@@ -173,13 +175,14 @@ impl<'a> Timing<'a> {
     }
 
     fn entrants(&self, has_naive_kernel: bool) -> Result<Vec<Entrant>> {
-        let mut entrants = vec![self.filled(tuned(&self.spec, self.session, self.setup.as_ref())?)?];
+        let mut entrants = vec![self.filled(as_in_a_run(&self.spec, self.session, self.setup.as_ref())?)?];
         if let Some(setup) = self.setup.as_ref().filter(|_| has_naive_kernel)
             && self.spec.model.neighbors() <= Scheme::Naive.max_neighbors()
         {
             let plain = Setup { steps_per_pass: Some(1), steps_per_store: Some(1), ..setup.clone() };
             if let Some(gpu) = Gpu::new(&self.spec, &Setup { scheme: Some(Scheme::Naive), ..plain })? {
-                entrants.push(self.filled(checked_on_gpu("naive", Box::new(gpu)))?);
+                entrants
+                    .push(self.filled(Entrant { kernel: super::NAIVE, ..checked_on_gpu(Box::new(gpu)) })?);
             }
         }
         Ok(entrants)

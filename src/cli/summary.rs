@@ -5,7 +5,7 @@ use std::{
     io::{self, Write},
 };
 
-use crate::{Description, Ending, Form, Holdings, Placement, Stepped};
+use crate::{Backend, Description, Ending, Form, Holdings, Placement, Stepped};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -48,12 +48,15 @@ impl Summary {
         let on_ranks = if *ranks > 1 { format!(", on the first of {ranks} ranks") } else { String::new() };
         self.line("device", format!("{device}{on_ranks} [{backend}]"));
         self.line("because", backend_reason);
-        if let (Some(steps), Some(bytes)) = (placement.steps_per_pass, placement.bytes_per_update) {
-            let kernel = match placement.steps_per_store {
-                Some(steps @ 2..) => format!("{steps} steps a store"),
-                _ => format!("{steps} step(s) a pass"),
-            };
-            self.line("kernel", format!("{kernel}, {bytes:.2} bytes a weight update"));
+        let together = placement.steps_per_pass.max(placement.steps_per_store).filter(|&steps| steps > 1);
+        let details = [
+            Some(placement.kernel.to_owned()),
+            together.map(|steps| format!("{steps} steps together")),
+            placement.bytes_per_update.map(|bytes| format!("{bytes:.2} bytes a weight update")),
+            placement.bytes_per_term.map(|bytes| format!("{bytes:.1} bytes a term and cell")),
+        ];
+        if *backend == Backend::Gpu {
+            self.line("kernel", details.into_iter().flatten().collect::<Vec<_>>().join(", "));
         }
     }
 

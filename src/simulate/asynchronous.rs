@@ -74,7 +74,7 @@ impl Engine for Asynchronous {
     }
 
     fn placement(&self) -> Placement {
-        Placement::new(Backend::Cpu, "one thread".to_owned())
+        Placement::new(Backend::Cpu, "one thread".to_owned(), "asynchronous")
     }
 
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {

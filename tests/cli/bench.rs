@@ -37,8 +37,9 @@ fn a_grid_has_every_pair_in_both_forms_on_every_back_end() {
     let mut wanted = Vec::new();
     for backend in &backends()[1..] {
         for (shape, radius) in [("24x40", 1), ("24x40", 2), ("500", 1), ("500", 2)] {
+            let dense = if *backend == "gpu" { "single-steps,dense" } else { "tiles,dense" };
             wanted.extend(
-                ["dense", "factored"].map(|form| format!("{backend},tuned,{form},{shape},{radius},")),
+                [dense, "factored,factored"].map(|kernel| format!("{backend},{kernel},{shape},{radius},")),
             );
         }
     }

@@ -16,9 +16,11 @@ fn every_number_of_steps_a_pass_gives_the_same_bits_and_reports_its_bytes() {
         (report, [desk.bytes("w.npy"), desk.bytes("x.npy")])
     };
     let (single, truth) = run("--steps-per-pass 1");
+    assert_eq!(single["kernel"], "single-steps");
     assert!(single["steps_per_pass"] == 1 && number(&single, "bytes_per_update") > 8.0);
     for (steps, limit) in [(2, ""), (4, ""), (4, "--max-buffer 128KiB")] {
         let (report, files) = run(&format!("--steps-per-pass {steps} {limit}"));
+        assert_eq!(report["kernel"], "passes");
         assert!(files == truth && report["steps_per_pass"] == steps, "{steps} {limit}");
     }
     desk.fails(2, &format!("{JOB} --steps-per-pass 0"), "--steps-per-pass is 0");
@@ -36,12 +38,30 @@ fn late_stores_resume_bit_for_bit_and_report_their_bytes() {
     let single = desk.json(&job);
     let truth = files();
     let begun = desk.json(&format!("{job} --steps-per-store 4 --steps 11 --out r.safetensors"));
+    assert_eq!(begun["kernel"], "late-stores");
     assert!(single["steps_per_store"] == 1 && begun["steps_per_store"] == 4);
     assert!(number(&begun, "bytes_per_update") < 0.95 * number(&single, "bytes_per_update"));
     desk.json(&format!("{job} --steps-per-store 3 --resume r.safetensors"));
     assert!(files() == truth);
     desk.fails(2, &format!("{JOB} --steps-per-store 9"), "--steps-per-store is 9");
     desk.fails(2, &format!("{JOB} --steps-per-store 2 --steps-per-pass 2"), "different kernels");
+}
+
+#[test]
+fn factored_weights_report_the_bytes_of_a_term() {
+    if !has_gpu() {
+        return;
+    }
+    let desk = Desk::new();
+    let job = "run --shape 123x246 --form factored --weights 0 --steps 33 --epsilon 0 --relax-steps 0";
+    let [tiled, by_axis] =
+        [20, 23].map(|radius| desk.json(&format!("{job} --radius {radius} --backend gpu")));
+    assert!(tiled["kernel"] == "factored" && tiled["bytes_per_update"].is_null());
+    // A term is two planes, so no kernel gets by with less than 8.
+    let [tiled, by_axis] = [tiled, by_axis].map(|report| number(&report, "bytes_per_term"));
+    assert!(8.0 < tiled && tiled < 0.7 * by_axis, "{tiled} and {by_axis}");
+    let on_cpu = desk.json(&format!("{job} --radius 20 --backend cpu"));
+    assert!(on_cpu["kernel"] == "factored" && on_cpu["bytes_per_term"].is_null());
 }
 
 #[test]

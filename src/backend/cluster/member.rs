@@ -118,7 +118,7 @@ impl Member {
         let own = self
             .engine
             .as_ref()
-            .map_or(Placement::new(Backend::Cpu, String::new()), |engine| engine.placement());
+            .map_or(Placement::new(Backend::Cpu, String::new(), ""), |engine| engine.placement());
         Placement { ranks: self.partition.slabs.len(), ..own }
     }
 

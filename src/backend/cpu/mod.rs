@@ -169,7 +169,7 @@ impl Engine for Cpu {
     }
 
     fn placement(&self) -> Placement {
-        Placement::new(Backend::Cpu, describe(self.lattice.level, self.threads))
+        Placement::new(Backend::Cpu, describe(self.lattice.level, self.threads), "tiles")
     }
 
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {

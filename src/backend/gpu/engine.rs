@@ -65,6 +65,8 @@ pub struct Gpu {
 #[derive(Clone, Copy, Default)]
 pub struct Traffic {
     pub steps: usize,
+    /// Of factored weights, added up over those steps.
+    pub terms: usize,
     pub bytes: u64,
 }
 
@@ -85,6 +87,12 @@ impl Gpu {
             traffic.bytes = self.sample_round(self.lattice.plan.main_task(), traffic.steps).bytes();
         }
         Some(traffic.bytes as f64 / traffic.steps as f64 / self.spec.model.work() as f64)
+    }
+
+    /// `None` until a step has summed a term.
+    pub(super) fn bytes_per_term(&self) -> Option<f64> {
+        let Traffic { terms, bytes, .. } = self.traffic;
+        (terms > 0).then(|| bytes as f64 / terms as f64 / self.spec.model.cells() as f64)
     }
 
     /// Zeroes the lattice within its boundary.
@@ -194,7 +202,8 @@ impl Engine for Gpu {
             steps_per_pass: Some(self.kernel.steps_per_pass()),
             steps_per_store: Some(self.kernel.steps_per_store()),
             bytes_per_update: self.bytes_per_update(),
-            ..Placement::new(Backend::Gpu, device)
+            bytes_per_term: self.bytes_per_term(),
+            ..Placement::new(Backend::Gpu, device, self.kernel.name())
         }
     }
 

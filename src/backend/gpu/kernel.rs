@@ -26,8 +26,11 @@ pub struct Round {
 /// Says whether a job that holds so many bytes may take so many more.
 pub type MayGrow<'a> = &'a dyn Fn(u128, u128) -> bool;
 
-/// Only the first two methods are needed. The defaults suit weights that lie in the lattice's records.
+/// Only the first three methods are needed. The defaults suit weights that lie in the lattice's records.
 pub trait Kernel: Send {
+    /// As reports give it.
+    fn name(&self) -> &'static str;
+
     /// Those of its usual round.
     fn shaders(&self, task: Task) -> Vec<Arc<Shader>>;
 

@@ -58,6 +58,10 @@ impl SingleSteps {
 }
 
 impl Kernel for SingleSteps {
+    fn name(&self) -> &'static str {
+        "single-steps"
+    }
+
     fn shaders(&self, task: Task) -> Vec<Arc<Shader>> {
         vec![self.0.shader(task)]
     }

@@ -9,6 +9,7 @@ use super::{
     commands::Commands,
     device::{Device, Ticket},
     engine::{Gpu, Traffic},
+    grouping::Grouping,
     kernel::Round,
     lattice::Cursor,
     pacing::Pacing,
@@ -156,6 +157,7 @@ impl Gpu {
             let own = self.kernel.round(&self.lattice, &mut self.cursor, round);
             if task == self.lattice.plan.main_task() {
                 self.traffic.steps += steps.len();
+                self.traffic.terms += steps.clone().map(|step| self.terms_in_step(task, step)).sum::<usize>();
                 self.traffic.bytes += own.bytes();
             }
             commands.append(own);
@@ -171,6 +173,13 @@ impl Gpu {
             steps: rounds[0].start..rounds[rounds.len() - 1].end,
             ends,
         }
+    }
+
+    /// Those of factored weights that a step of this run sums, with any start weight.
+    fn terms_in_step(&self, task: Task, step: usize) -> usize {
+        let learned = if task == Task::Learn { step } else { 0 };
+        let terms = |grouping: &Grouping| grouping.first_lane + self.spec.model.factors.rank + learned;
+        self.lattice.plan.grouping.as_ref().map_or(0, terms)
     }
 
     /// Applies any correction that still waits, so that the records hold the true weights.

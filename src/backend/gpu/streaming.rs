@@ -169,11 +169,13 @@ impl Engine for Streaming {
 
     fn placement(&self) -> Placement {
         // Ghost rows are stepped too.
-        let counted = self.window.as_ref().and_then(|Window { gpu, slabs, .. }| {
+        let counted = |bytes: fn(&Gpu) -> Option<f64>| {
+            let Window { gpu, slabs, .. } = self.window.as_ref()?;
             let stepped = slabs.len() * gpu.spec().model.shape[0];
-            Some(gpu.bytes_per_update()? * stepped as f64 / self.spec().model.shape[0] as f64)
-        });
-        Placement { bytes_per_update: counted, ..self.placement.clone() }
+            Some(bytes(gpu)? * stepped as f64 / self.spec().model.shape[0] as f64)
+        };
+        let [bytes_per_update, bytes_per_term] = [Gpu::bytes_per_update, Gpu::bytes_per_term].map(counted);
+        Placement { bytes_per_update, bytes_per_term, ..self.placement.clone() }
     }
 
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {

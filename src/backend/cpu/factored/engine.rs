@@ -221,7 +221,7 @@ impl Engine for Factored {
     }
 
     fn placement(&self) -> Placement {
-        Placement::new(Backend::Cpu, describe(self.level, self.threads))
+        Placement::new(Backend::Cpu, describe(self.level, self.threads), "factored")
     }
 
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {

@@ -135,7 +135,7 @@ impl Engine for Recalling {
     }
 
     fn placement(&self) -> Placement {
-        Placement::new(Backend::Cpu, describe(self.level, self.scratches.len()))
+        Placement::new(Backend::Cpu, describe(self.level, self.scratches.len()), "memory")
     }
 
     fn adopt(&mut self, terms: &Arc<SignedTerms>) -> bool {

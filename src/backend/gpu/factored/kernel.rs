@@ -60,6 +60,10 @@ impl Factored {
 }
 
 impl Kernel for Factored {
+    fn name(&self) -> &'static str {
+        "factored"
+    }
+
     fn shaders(&self, task: Task) -> Vec<Arc<Shader>> {
         self.sums
             .shaders()

@@ -121,6 +121,10 @@ impl LateStores {
 }
 
 impl Kernel for LateStores {
+    fn name(&self) -> &'static str {
+        "late-stores"
+    }
+
     fn shaders(&self, task: Task) -> Vec<Arc<Shader>> {
         if task == Task::Learn { vec![self.shader.clone()] } else { self.single_steps.shaders(task) }
     }

@@ -114,6 +114,10 @@ impl Passes {
 }
 
 impl Kernel for Passes {
+    fn name(&self) -> &'static str {
+        "passes"
+    }
+
     fn shaders(&self, task: Task) -> Vec<Arc<Shader>> {
         let gather = (self.ghost_owners.len() > 1).then(|| self.gather.clone());
         gather.into_iter().chain([self.shaders[&task].clone()]).collect()

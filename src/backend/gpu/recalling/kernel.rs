@@ -77,6 +77,10 @@ impl Memory {
 }
 
 impl Kernel for Memory {
+    fn name(&self) -> &'static str {
+        "memory"
+    }
+
     fn shaders(&self, _task: Task) -> Vec<Arc<Shader>> {
         self.shaders.all().collect()
     }
