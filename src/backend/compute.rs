@@ -12,7 +12,7 @@ use crate::{
 
 const MAX_THREADS: usize = 4096;
 /// Beyond this, the waiting gains and states cost more than the stores that they save.
-pub(super) const MOST_STEPS_PER_STORE: usize = 8;
+const MOST_STEPS_PER_STORE: usize = 8;
 
 /// What does the arithmetic.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -58,12 +58,12 @@ declare! {
         pub max_buffer: Option<u64> as Option<Size>,
         /// The most bytes of GPU memory. A larger lattice is streamed through it.
         pub max_memory: Option<u64> as Option<Size>,
-        /// The most steps that a GPU takes for each load of the weights. Left open, the choices are timed on the device.
+        /// The most steps that a GPU takes for each load of the weights. Left open, it goes by the job and the device.
         #[setting(placeholder("auto|N"))]
         #[check(steps_per_pass > 0, "give auto, or 1 or more")]
         pub steps_per_pass: Option<usize> as OrAuto<usize>,
         /// The most steps that a GPU takes for each store of the weights, up to 8. This suits neighbourhoods that are too
-        /// wide for several steps a pass. Left open, the choices are timed on the device.
+        /// wide for several steps a pass. Left open, it goes by the job and the device.
         #[setting(placeholder("auto|N"))]
         #[check((1..=MOST_STEPS_PER_STORE).contains(&steps_per_store), "give auto, or from 1 to {MOST_STEPS_PER_STORE}")]
         pub steps_per_store: Option<usize> as OrAuto<usize>,

@@ -44,7 +44,7 @@ pub struct Placement {
     /// How far from the exact values the driver check found the kernels, if it ran.
     #[serde(skip)]
     pub(crate) distance: Option<f64>,
-    /// The time that choosing its kernel took.
+    /// The time that measuring the device's speed took.
     #[serde(skip)]
     pub(crate) tuning_seconds: f64,
 }

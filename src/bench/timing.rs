@@ -100,9 +100,7 @@ impl<'a> Timing<'a> {
     ) -> Result<Self> {
         let open = || -> Result<Setup> {
             let setup = session.gpu(session.adapter(0)?)?;
-            // A software driver would take longer over its kernels than over the samples.
-            let expected_steps = if setup.capacity.is_software { sampling.steps } else { usize::MAX };
-            Ok(Setup { checks: true, expected_steps, ..setup })
+            Ok(Setup { checks: true, expected_steps: sampling.steps, ..setup })
         };
         let setup = (session.compute.backend == Backend::Gpu).then(open).transpose()?;
         Ok(Self { rule, learning, session, spec: rule.spec(learning.learner()), sampling, setup })

@@ -70,7 +70,7 @@ pub struct Device {
     pub checks: Option<Vec<Check>>,
 }
 
-/// One conformance case, in every kind of kernel that tuning might choose. A software driver compiles slowly, so it
+/// One conformance case, in every kind of kernel that a job might take. A software driver compiles slowly, so it
 /// takes only one case in every kind, and the others in their default kernel.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]

@@ -17,7 +17,7 @@ pub struct Seconds {
     /// All that is in no other part: reading inputs, compiling and checking kernels, and taking, filling and freeing
     /// the memory.
     pub setup: f64,
-    /// Timing a GPU's kernels against each other. 0 if the result was in the cache.
+    /// Measuring a GPU's speed, by which its kernel is chosen. 0 if the result was in the cache.
     pub tuning: f64,
     /// The steps of learning.
     pub learn: f64,

@@ -59,6 +59,7 @@ fn the_headline_job_takes_the_card_and_opens_it_once() {
     let Some(desk) = desk_with_cards(1) else { return };
     let (report, counts, warnings) = counted(&desk, "run --n 1000000 --radius 20");
     assert_eq!((&report["backend"], &report["status"]), (&"gpu".into(), &"converged".into()));
+    assert!(report["kernel"] == "passes" && number(&report, "bytes_per_update") <= 2.5, "{report}");
     assert!(number(&report, "relaxed_max_error") < 0.002 && counts["devices"] == 1 && warnings.is_empty());
 }
 
@@ -214,6 +215,19 @@ fn bench_runs_on_large_moore_lattices() {
         assert!(
             results.len() == 2 && results.iter().all(|result| number(result, "reference_distance") < 1e-4)
         );
+    }
+}
+
+#[test]
+fn bench_takes_the_kernel_that_a_run_does() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    for (job, kernel) in
+        [("--n 9999 --radius 3 --steps 64", "single-steps"), ("--n 250000 --radius 20 --steps 16", "passes")]
+    {
+        let run = desk.json(&format!("run {job} --epsilon 0 --relax-steps 0 --backend gpu"));
+        let grid = job.replace("--n", "--shapes");
+        let bench = desk.json(&format!("bench {grid} --form dense --repeats 1 --backend gpu"));
+        assert!(run["kernel"] == kernel && bench["results"][0]["kernel"] == kernel, "{run} {bench}");
     }
 }
 

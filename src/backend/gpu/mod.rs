@@ -9,6 +9,7 @@ mod allotment;
 mod bounds;
 mod cache;
 mod checking;
+mod choice;
 mod commands;
 mod connection;
 mod device;
@@ -46,7 +47,6 @@ mod task;
 #[cfg(test)]
 pub mod tests;
 mod transfers;
-mod tuning;
 mod unseen;
 mod walk;
 mod window;

@@ -3,6 +3,7 @@
 use std::{collections::HashSet, sync::Arc};
 
 use super::{
+    choice::{Chooser, warn_of_fewer_steps},
     commands::{Commands, Dispatch, Shader, distinct},
     device::Device,
     drawing::{Drawer, WORTH_DRAWING},
@@ -18,8 +19,6 @@ use super::{
     setup::Setup,
     task::Task,
     transfers::Transfers,
-    tuning::{Tuned, Tuner, warn_of_fewer_steps},
-    walk::Variant,
 };
 use crate::{
     backend::{Spec, Stop},
@@ -49,17 +48,13 @@ impl Gpu {
         let cut = spec.model.factors.is_memory.then(|| Cut::new(spec, setup.buffer_bytes())).transpose()?;
         let plan = cut.as_ref().map_or_else(|| setup.plan(spec), |cut| cut.plan_within(spec, setup))?;
         let Some(plan) = plan else { return Ok(None) };
-        let suitable = Variant::candidates(&plan);
-        let variant = setup.variant.unwrap_or(suitable[0]);
-        assert!(suitable.contains(&variant), "{variant:?} cannot walk this neighbourhood");
-
-        let bounds = setup.bounds();
+        let (bounds, tuning_seconds) = setup.timed_bounds();
         let device = Device::new(&setup.connection);
         let allocated = device.try_allocating(plan.spare_bytes(), || {
             let factored = plan
                 .grouping
                 .as_ref()
-                .map(|grouping| Factored::new(&device, &plan, grouping, variant, setup.capacity));
+                .map(|grouping| Factored::new(&device, &plan, grouping, setup.capacity));
             let (transfers, drawer) = (Transfers::new(&device, &plan), Drawer::new(&device, &plan));
             let measurer = Measurer::new(&device, &plan);
             let terms = cut.map(|cut| Terms::new(&device, &cut));
@@ -74,17 +69,17 @@ impl Gpu {
         };
         let executor = Executor::new(device, clock, bounds);
 
-        let (kernel, faster, tuning_seconds): (Box<dyn Kernel>, _, _) = match factored {
+        let (kernel, faster): (Box<dyn Kernel>, _) = match factored {
             Some(factored) => {
                 for (unit, wanted) in [("pass", setup.steps_per_pass), ("store", setup.steps_per_store)] {
                     warn_of_fewer_steps(unit, 1, wanted.unwrap_or(1), "the weights are not dense");
                 }
-                (factored, None, 0.0)
+                (factored, None)
             }
             None => {
-                let Tuned { opened, seconds } =
-                    Tuner { setup, executor: &executor, lattice: &mut lattice, work }.choose(variant)?;
-                (Box::new(opened.single_steps), opened.faster, seconds)
+                let mut chooser = Chooser { setup, device: &executor.device, lattice: &mut lattice, work };
+                let (single_steps, faster) = chooser.choose()?;
+                (Box::new(single_steps), faster)
             }
         };
         log::debug!("{} shard(s), {:?}", lattice.shards.len(), lattice.plan.scheme);
@@ -108,7 +103,7 @@ impl Gpu {
             distance: None,
             tuning_seconds,
         };
-        gpu.start(faster.map(|faster| faster.boxed())).map(|()| Some(gpu))
+        gpu.start(faster).map(|()| Some(gpu))
     }
 
     /// Compiles, checks, and changes from single steps to the `faster` kernel if there is one.

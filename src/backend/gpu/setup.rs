@@ -40,9 +40,9 @@ pub struct Setup {
     pub variant: Option<Variant>,
     pub steps_per_pass: Option<usize>,
     pub steps_per_store: Option<usize>,
-    /// About how many steps the engine will take, which says how much tuning they repay.
+    /// About how many steps the engine will take, which says whether a faster kernel repays its start.
     pub expected_steps: usize,
-    /// The folder in which the results of tuning are kept.
+    /// The folder in which what is found out about the device is kept.
     pub cache: Option<PathBuf>,
     pub capacity: Capacity,
 }
@@ -89,18 +89,27 @@ impl Setup {
         })
     }
 
-    /// One setup for each kernel that tuning might choose on any device, the default first.
+    /// One setup for each kernel that a job might take on any device, the default first.
     pub fn variants(&self, spec: &Spec) -> Result<Vec<Self>> {
         let plan = Plan::new(spec, self.scheme_for(spec), self.buffer_bytes())?;
         let plain = Self { steps_per_pass: Some(1), steps_per_store: Some(1), ..self.clone() };
         let single = |variant| Self { variant: Some(variant), ..plain.clone() };
-        let coverage = Coverage::best(&plan, self.capacity, Some(TRIED_STEPS_PER_PASS));
+        let coverage = self.coverage(&plan, Some(TRIED_STEPS_PER_PASS));
         let passes =
             coverage.ok().map(|coverage| Self { steps_per_pass: Some(coverage.steps), ..plain.clone() });
         let on_a_card = Plan::new(spec, self.scheme.unwrap_or(Scheme::best(spec)), self.buffer_bytes())?;
         let late_steps = self.steps_for_each_store(&on_a_card, TRIED_STEPS_PER_STORE);
         let late_stores = late_steps.ok().map(|steps| Self { steps_per_store: Some(steps), ..plain.clone() });
         Ok(Variant::candidates(&plan).into_iter().map(single).chain(passes).chain(late_stores).collect())
+    }
+
+    /// The cheapest passes of up to `wanted` steps, or of any number. The error says why not even two fit.
+    pub(super) fn coverage(
+        &self,
+        plan: &Plan,
+        wanted: Option<usize>,
+    ) -> std::result::Result<Coverage, &'static str> {
+        Coverage::best(plan, self.capacity, wanted)
     }
 
     /// Up to `wanted`. The error says why not even two fit.
@@ -115,8 +124,7 @@ impl Setup {
 
     /// The device memory that the kernel which was asked for takes beside a plan's.
     pub(super) fn bytes_for_kernel(&self, plan: &Plan) -> u128 {
-        let passes =
-            self.steps_per_pass.and_then(|steps| Coverage::best(plan, self.capacity, Some(steps)).ok());
+        let passes = self.steps_per_pass.and_then(|steps| self.coverage(plan, Some(steps)).ok());
         let late_steps = self.steps_per_store.and_then(|steps| self.steps_for_each_store(plan, steps).ok());
         passes.map_or(0, |coverage| coverage.bytes(plan))
             + late_steps.map_or(0, |steps| late_stores::bytes(plan, steps))

@@ -39,7 +39,7 @@ impl SingleSteps {
         self.0.dispatch(lattice, cursor, task, shard, previous)
     }
 
-    pub fn dispatch(
+    fn dispatch(
         &self,
         lattice: &Lattice,
         cursor: &Cursor,

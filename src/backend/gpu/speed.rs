@@ -1,5 +1,7 @@
 //! The device's speed, which is measured once and then remembered.
 
+use std::time::Instant;
+
 use super::{
     adapter,
     bounds::Bounds,
@@ -30,16 +32,33 @@ impl Setup {
     /// Measuring takes 512 MiB for a moment, so ask before a job has filled the device.
     pub fn bandwidth(&self) -> f64 {
         *self.connection.speed.bandwidth.get_or_init(|| {
-            let entry = Entry::new(self, "bandwidth", ());
-            entry.read().filter(is_possible).unwrap_or_else(|| match self.measure_bandwidth() {
+            self.remembered_bandwidth().unwrap_or_else(|| match self.measure_bandwidth() {
                 Ok(bandwidth) => {
                     log::debug!("the device streams {:.1} GB/s", bandwidth / 1e9);
-                    entry.write(bandwidth);
+                    self.memory_of_bandwidth().write(bandwidth);
                     bandwidth
                 }
                 Err(guess) => guess,
             })
         })
+    }
+
+    /// With the seconds that it took to measure the device, which are 0 if its speed was known.
+    pub(super) fn timed_bounds(&self) -> (Bounds, f64) {
+        let is_remembered = || self.remembered_bandwidth().is_some();
+        let was_known = self.connection.speed.bandwidth.get().is_some() || is_remembered();
+        let start = Instant::now();
+        let bounds = self.bounds();
+        let has_measured = !was_known && self.connection.speed.bandwidth.get().is_some();
+        (bounds, if has_measured { start.elapsed().as_secs_f64() } else { 0.0 })
+    }
+
+    fn memory_of_bandwidth(&self) -> Entry {
+        Entry::new(self, "bandwidth", ())
+    }
+
+    fn remembered_bandwidth(&self) -> Option<f64> {
+        self.memory_of_bandwidth().read().filter(is_possible)
     }
 
     pub(super) fn bounds(&self) -> Bounds {

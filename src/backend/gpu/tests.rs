@@ -147,24 +147,6 @@ fn every_variant_gives_the_same_bits() {
     }
 }
 
-#[test]
-fn a_card_is_not_tuned_to_a_shape_that_spills_its_weights() {
-    let widths = |case: &Case, is_software| -> Vec<usize> {
-        let plan = plan(&case.spec().unwrap());
-        Variant::worth_timing(&plan, is_software).iter().map(|variant| variant.width).collect()
-    };
-    let nine_weights = Case::new(&[64, 64], &[1, 1]);
-    assert_eq!(widths(&nine_weights, false), [4, 1]);
-    assert_eq!(widths(&nine_weights, true), [4, 8, 1]);
-
-    let frozen = Case { learner: None, ..nine_weights };
-    let deferred = Case::new(&[4096], &[20]);
-    let five_weights = Case::new(&[4096], &[2]);
-    for case in [frozen, deferred, five_weights] {
-        assert_eq!(widths(&case, false), [4, 8, 1], "{case:?}");
-    }
-}
-
 /// Lattices of up to three axes, half of them a whole number of vectors long.
 fn any_geometry() -> impl Strategy<Value = (Vec<usize>, Vec<usize>, Vec<Boundary>)> {
     select(vec![(1, 700usize, 45usize), (2, 41, 7), (3, 12, 2)]).prop_flat_map(|(dims, longest, widest)| {

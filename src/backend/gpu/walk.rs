@@ -1,10 +1,8 @@
 //! Writes the walk over a neighbourhood, the hot part of `shaders/step.wgsl`, for one job.
 //!
-//! Every variant does the same arithmetic in the same order, so tuning never changes a result.
+//! Every variant does the same arithmetic in the same order, so none changes a result.
 
 use std::{collections::HashSet, ops::Range};
-
-use serde::{Deserialize, Serialize};
 
 use super::{
     plan::Plan,
@@ -18,11 +16,9 @@ pub const UNROLLED: usize = 64;
 const LONG_SUM: usize = 4096;
 /// Weights that a thread loads before it stores any. A store may alias the next load, which then has to wait.
 const LOADS_IN_FLIGHT: usize = 8;
-/// The most weights that a card's thread holds for their correction. AMD's compiler spills at 72 on RDNA 3.
-const HELD_BY_A_THREAD: usize = 48;
 
 /// The shape of a kernel. Which is fastest depends on the device.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Variant {
     /// Adjacent cells that a thread takes: 1, 4 or 8.
     pub width: usize,
@@ -35,15 +31,6 @@ impl Variant {
         let all = [(4, 64), (8, 64), (1, 128)].map(|(width, workgroup)| Self { width, workgroup });
         let vectors = period(plan, &plan.layout.offsets(&plan.spec.model), 4).is_some();
         all.into_iter().filter(|variant| vectors || variant.width == 1).collect()
-    }
-
-    /// The candidates that tuning times. A CPU spills registers cheaply, and a card does not.
-    pub fn worth_timing(plan: &Plan, is_software: bool) -> Vec<Self> {
-        let holds_weights = plan.scheme == Scheme::Held && plan.main_task() == Task::Learn;
-        let held_by_a_cell = if holds_weights { plan.spec.model.neighbors() } else { 0 };
-        let mut variants = Self::candidates(plan);
-        variants.retain(|variant| is_software || variant.width * held_by_a_cell <= HELD_BY_A_THREAD);
-        variants
     }
 
     /// Cells in one load.

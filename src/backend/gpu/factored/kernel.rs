@@ -30,17 +30,11 @@ pub struct Factored {
 }
 
 impl Factored {
-    pub fn new(
-        device: &Device,
-        plan: &Plan,
-        grouping: &Grouping,
-        variant: Variant,
-        capacity: Capacity,
-    ) -> Self {
+    pub fn new(device: &Device, plan: &Plan, grouping: &Grouping, capacity: Capacity) -> Self {
         Self {
             terms: Terms::new(device, plan, grouping),
             sums: Sums::new(device, plan, grouping, capacity),
-            stepper: Stepper::new(plan, variant, |_| source::advance(plan, grouping)),
+            stepper: Stepper::new(plan, Variant::candidates(plan)[0], |_| source::advance(plan, grouping)),
             unpadded: BTreeSet::new(),
         }
     }

@@ -30,7 +30,7 @@ const FIXED_STORAGE_BINDINGS: usize = 8;
 /// The lattice must hold a state more for each step after the first.
 pub struct LateStores {
     /// The steps for each store, if the round has as many.
-    pub steps: usize,
+    steps: usize,
     single_steps: SingleSteps,
     shader: Arc<Shader>,
     /// For each step after a store: an [`abi::Late`] that does not store, and one that does.
@@ -64,6 +64,18 @@ pub fn bytes(plan: &Plan, steps: usize) -> u128 {
     4 * ((steps - 1) * (states + plan.layout.slots())) as u128
 }
 
+/// Of the device's memory, in a step that follows so many without a store.
+fn bytes_a_slot(plan: &Plan, later: usize, stores: bool) -> usize {
+    let unwritten = if stores { 0 } else { plan.spec.model.neighbors() };
+    plan.bytes_a_slot(Task::Learn) + 4 * 2 * later - 4 * unwritten
+}
+
+/// The mean time of a step, as the bytes that the device could stream meanwhile.
+pub fn cost(plan: &Plan, steps: usize) -> f64 {
+    let bytes: usize = (0..steps).map(|later| bytes_a_slot(plan, later, later + 1 == steps)).sum();
+    (bytes * plan.layout.slots()) as f64 / steps as f64
+}
+
 pub fn source(plan: &Plan, variant: Variant, steps: usize) -> String {
     let mut code = include_str!("../../../../shaders/late.wgsl").to_owned();
     for correction in 0..steps - 1 {
@@ -89,12 +101,8 @@ impl LateStores {
         }
     }
 
-    pub fn most_steps(&self) -> usize {
-        self.settings.len()
-    }
-
     /// One step on one shard, when `later` steps have passed without a store.
-    pub fn dispatch(
+    fn dispatch(
         &self,
         lattice: &Lattice,
         cursor: &Cursor,
@@ -111,12 +119,11 @@ impl LateStores {
         dispatch.buffers.push(self.settings[later][usize::from(stores)].clone());
         dispatch.buffers.push(self.later_gains[shard].clone());
         // The current state stands in for those that are not read.
-        let later_states = (0..self.most_steps() - 1).map(|correction| later.saturating_sub(correction));
+        let later_states = (0..self.steps - 1).map(|correction| later.saturating_sub(correction));
         dispatch.buffers.extend(later_states.map(|steps| state_before(steps).clone()));
 
-        let unwritten = if stores { 0 } else { plan.spec.model.neighbors() };
-        let bytes_a_slot = plan.bytes_a_slot(Task::Learn) + 4 * 2 * later - 4 * unwritten;
-        dispatch.during(step..step + 1).moving((bytes_a_slot * plan.shards[shard].slots.len()) as u64)
+        let bytes = bytes_a_slot(plan, later, stores) * plan.shards[shard].slots.len();
+        dispatch.during(step..step + 1).moving(bytes as u64)
     }
 }
 

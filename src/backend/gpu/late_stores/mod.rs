@@ -9,4 +9,4 @@ mod tests;
 
 #[cfg(test)]
 pub use kernel::source;
-pub use kernel::{LateStores, bytes, steps_that_fit};
+pub use kernel::{LateStores, bytes, cost, steps_that_fit};

@@ -30,7 +30,7 @@ const BINDINGS: &[Access] = &[Uniform, Uniform, Read, Read, Read, Read, Read, Wr
 
 /// A pass that learns reads one copy of the records and writes another, so the lattice must have two.
 pub struct Passes {
-    pub coverage: Coverage,
+    coverage: Coverage,
     single_steps: SingleSteps,
     /// Of one workgroup.
     work: usize,
@@ -68,7 +68,7 @@ impl Passes {
     }
 
     /// One pass over one shard.
-    pub fn dispatch(
+    fn dispatch(
         &self,
         lattice: &Lattice,
         cursor: &Cursor,
