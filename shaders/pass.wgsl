@@ -1,16 +1,13 @@
 // Several steps for one load and one store of each weight, on a lattice of one or two axes.
 //
-// A workgroup marches down a *strip* of columns. It holds a *ring* of rows, and each thread keeps the weights of LANE
-// cells of one row in its registers. A row takes a step every PHASES turns, one turn after the row above it, so its
-// neighbours are never more than a step apart from it. Their states therefore fit two *planes* of workgroup memory,
-// one for even steps and one for odd. After DEPTH steps a row is stored, and its threads take the next that has none.
-// A line is folded into rows.
+// A workgroup takes a *region* of cells. Each thread keeps the weights of a *patch* in its registers: PATCH rows of LANE
+// cells. The states lie in two *planes* of workgroup memory, one for even steps and one for odd. Wrong values creep in
+// from a region's edges by one radius a step, so regions overlap, and each keeps only its middle. Another region may
+// still need the old weights, which is why the new ones go to a second copy of the records.
 //
-// Wrong values creep in from a strip's edges by one radius a step, so strips overlap, and each keeps only its middle.
-// Another strip may still need the old weights, which is why the new ones go to a second copy of the records.
-//
-// Places are (column, row), and may lie outside the lattice. The host appends `transition`, and the functions that
-// name each weight: `load_shared_weights`, `load_weights`, `step_cells` and `store_weights`.
+// Places are (column, row), and may lie outside the lattice. `pass_tile.wgsl` or `pass_strip.wgsl` follows, with `main`,
+// `takes_step`, `keep_state` and `last_state`. The host appends `transition`, and the functions that name each weight:
+// `load_shared_weights`, `load_patch`, `step_patch` and `store_patch`.
 
 @group(0) @binding(0) var<uniform> run: Run;
 @group(0) @binding(1) var<uniform> shard: Shard;
@@ -25,31 +22,18 @@
 
 alias Place = vec2<i32>;
 
-const RING = i32(DEPTH * PHASES);
-const WIDTH = i32(ACROSS * LANE);
-// From a row of the strip to the next.
-const DOWN = select(Place(0, 1), Place(WIDTH, 0), IS_LINE);
-// Each end of the ring is repeated beyond the other, so that every neighbour lies at a fixed distance.
-const PLANE = WORKGROUP + 2u * RIM;
+// The vectors of states that the workgroup holds. A plane has a rim beyond each end of them.
+const SEATS = WORKGROUP * PATCH;
+const PLANE = SEATS + 2u * RIM;
 const FIELD_STRIDE = BLOCK / LANE;
-// A row's *age* counts the turns since its first step.
-const LAST_AGE = (DEPTH - 1u) * PHASES;
-// It is exchanged while other rows step.
-const RETIRING_AGE = LAST_AGE + 1u;
 
 var<workgroup> planes: array<Lanes, 2u * PLANE>;
 
-// What a thread's cells hold besides their weights.
-var<private> given: Given;
-var<private> choice: Lanes;
-// Until its cells' last step, the first states of those that follow them. After it, their own last states.
-var<private> handover: Lanes;
-
-struct Strip {
+struct Region {
     // The cells that it keeps, if they are the shard's.
     kept_start: Place,
     kept_end: Place,
-    // How many strips the shard has.
+    // How many regions the shard has.
     count: u32,
 }
 
@@ -59,17 +43,23 @@ struct Home {
     index: u32,
 }
 
-// A thread's cells as they take a step.
+// What stays with a row of a patch besides its weights.
+struct Held {
+    given: Given,
+    choice: Lanes,
+}
+
+// A row of a patch as it takes a step.
 struct Cells {
     place: Place,
-    // Their index in the ring.
     seat: u32,
     // The steps that they have taken in this pass.
     level: u32,
+    choice: Lanes,
 }
 
-// The strips cover the shard's rows, or its columns if it lies within one row.
-fn strip_at(index: u32) -> Strip {
+// The regions cover the shard's rows, or its columns if it lies within one row.
+fn region_at(index: u32) -> Region {
     let last = end_of(shard) - 1u;
     var start = Place(i32(shard.first_slot % ROW_SLOTS), i32(shard.first_slot / ROW_SLOTS));
     var end = min(Place(i32(last % ROW_SLOTS), i32(last / ROW_SLOTS)) + 1, EXTENT);
@@ -79,15 +69,15 @@ fn strip_at(index: u32) -> Strip {
     }
     let grid = vec2<u32>((end - start + KEPT - 1) / KEPT);
     let kept_start = start + KEPT * Place(i32(index % grid.x), i32(index / grid.x));
-    return Strip(kept_start, min(kept_start + KEPT, end), grid.x * grid.y);
+    return Region(kept_start, min(kept_start + KEPT, end), grid.x * grid.y);
 }
 
 fn slot_at(place: Place) -> u32 {
     return u32(place.y) * ROW_SLOTS + u32(place.x);
 }
 
-fn is_kept(strip: Strip, place: Place) -> bool {
-    let is_within = all((place >= strip.kept_start) & (place < strip.kept_end));
+fn is_kept(region: Region, place: Place) -> bool {
+    let is_within = all((place >= region.kept_start) & (place < region.kept_end));
     return is_within && (!HAS_GHOSTS || holds(shard, slot_at(place)));
 }
 
@@ -105,11 +95,13 @@ fn columns_at(place: Place) -> Indices {
 }
 
 fn is_beyond_columns(place: Place) -> Flags {
-    return Flags(!WRAPS.x) & (columns_at(place) >= Indices(COLUMNS));
+    // One test serves a vector that cannot straddle the end.
+    let columns = select(columns_at(place), Indices(bitcast<u32>(place.x)), COLUMNS % LANE == 0u);
+    return Flags(!WRAPS.x) & (columns >= Indices(COLUMNS));
 }
 
 fn is_beyond_rows(place: Place) -> Flags {
-    return Flags(!IS_LINE && !WRAPS.y && (place.y < 0 || place.y >= EXTENT.y));
+    return Flags(!WRAPS.y && (place.y < 0 || place.y >= EXTENT.y));
 }
 
 fn state_behind(place: Place) -> Lanes {
@@ -135,25 +127,19 @@ fn mirrored(place: Place) -> Place {
     return select(clamp(place, Place(0), last), reflected, REFLECTS);
 }
 
-// `offset.x` counts in vectors. Where columns are mirrored, a vector has one lane.
+fn in_plane(level: u32, seat: u32) -> u32 {
+    return level % 2u * PLANE + RIM + seat;
+}
+
+// `offset.x` counts in vectors. A patch is one cell long on an axis that is mirrored.
 fn state_near(cells: Cells, offset: Place) -> Lanes {
     var shift = offset;
     if any(MIRRORS) {
         // A mirror image is never farther from a cell than the place that it fills.
-        shift = select(offset, clamp(mirrored(cells.place + offset) - cells.place, -REACH, REACH), MIRRORS);
+        let to_image = clamp(mirrored(cells.place + offset) - cells.place, -REACH, REACH);
+        shift = select(offset, to_image, MIRRORS);
     }
-    return planes[cells.level % 2u * PLANE + cells.seat + u32(i32(RIM) + shift.y * i32(ACROSS) + shift.x)];
-}
-
-fn put_state(plane: u32, seat: u32, state: Lanes) {
-    let index = plane * PLANE + RIM + seat;
-    planes[index] = state;
-    if seat < RIM {
-        planes[index + WORKGROUP] = state;
-    }
-    if seat >= WORKGROUP - RIM {
-        planes[index - WORKGROUP] = state;
-    }
+    return planes[in_plane(cells.level, cells.seat) + bitcast<u32>(shift.y * i32(ACROSS) + shift.x)];
 }
 
 fn home_of(place: Place) -> Home {
@@ -187,123 +173,67 @@ fn shared_weight(k: u32) -> f32 {
     return bitcast<f32>(table[NEIGHBORS + k]);
 }
 
-fn load_cells(place: Place) {
-    let home = home_of(place);
-    load_weights(home);
+fn load_held(home: Home) -> Held {
+    var held: Held;
     if HAS_BIAS {
-        given.bias = field(home, BIAS);
+        held.given.bias = field(home, BIAS);
     }
     if HAS_TARGET {
-        given.wanted = field(home, TARGET);
+        held.given.wanted = field(home, TARGET);
     }
     if LEARNS && HAS_GOAL {
-        given.goal = field(home, GOAL);
+        held.given.goal = field(home, GOAL);
     }
     if HAS_CHOICE {
-        choice = field(home, CHOICE);
+        held.choice = field(home, CHOICE);
     }
-    handover = state_behind(place + RING * DOWN);
+    return held;
 }
 
-// No correction is pending in either copy of the records.
-fn store_cells(place: Place) {
+// Stores all of some kept cells but their weights, and gives their record. No correction is pending in either copy.
+fn store_held(held: Held, place: Place, seat: u32) -> u32 {
     let slot = slot_at(place);
-    next[(position(slot) - shard.window) / LANE] = handover;
-    if !LEARNS {
-        return;
-    }
     let record = record_index(slot - shard.first_slot) / LANE;
-    store_weights(record);
-    set_field(record, TARGET, given.wanted);
-    if HAS_BIAS {
-        set_field(record, BIAS, given.bias);
+    next[(position(slot) - shard.window) / LANE] = last_state(seat);
+    if LEARNS {
+        set_field(record, TARGET, held.given.wanted);
     }
-    if HAS_GOAL {
-        set_field(record, GOAL, given.goal);
-    }
-    if HAS_CHOICE {
-        set_field(record, CHOICE, choice);
-    }
-}
-
-// Turns a weighted sum into the new state and the statistics, and gives the gain of the correction.
-// In a pass of fewer than DEPTH steps, the last levels only hand their states on.
-fn conclude(strip: Strip, cells: Cells, sum: Lanes, neighbor_squares: Lanes) -> Lanes {
-    let place = cells.place;
-    let steps = !(is_beyond_columns(place) | is_beyond_rows(place)) & Flags(cells.level < step_count);
-    let counts = steps & Flags(is_kept(strip, place)) & is_counted(u32(place.y), columns_at(place));
-    given.old = planes[cells.level % 2u * PLANE + RIM + cells.seat];
-    let outcome = update(cells, given, sum, neighbor_squares, counts);
     if LEARNS && HAS_BIAS {
-        given.bias = select(given.bias, fma(outcome.gain, ONE, given.bias), steps);
+        set_field(record, BIAS, held.given.bias);
     }
-
-    var state = select(given.old, outcome.state, steps);
-    if cells.level + 1u == DEPTH {
-        let entering = with_fixed_boundary(place + RING * DOWN, handover);
-        handover = state;
-        state = entering;
+    if LEARNS && HAS_GOAL {
+        set_field(record, GOAL, held.given.goal);
     }
-    put_state(1u - cells.level % 2u, cells.seat, state);
-
-    // In a turn, only one thread is at this level in this column.
-    let share = cells.level * ACROSS + cells.seat % ACROSS;
-    offer(share, merge(offered(share), outcome.tally));
-    return outcome.gain;
+    if LEARNS && HAS_CHOICE {
+        set_field(record, CHOICE, held.choice);
+    }
+    return record;
 }
 
-fn total_of_level(level: u32) -> Tally {
-    var total = EMPTY;
-    for (var column = 0u; column < ACROSS; column++) {
-        total = merge(total, offered(level * ACROSS + column));
+fn below(cells: Cells, rows: u32, held: Held) -> Cells {
+    return Cells(cells.place + Place(0, i32(rows)), cells.seat + rows * ACROSS, cells.level, held.choice);
+}
+
+// Turns a weighted sum into the new state, the gain of the correction, and the statistics.
+fn conclude(region: Region, cells: Cells, held: ptr<private, Held>, old: Lanes, sum: Lanes, squares: Lanes) -> Outcome {
+    let place = cells.place;
+    let steps = !(is_beyond_columns(place) | is_beyond_rows(place)) & Flags(takes_step(cells.level));
+    let counts = steps & Flags(is_kept(region, place)) & is_counted(u32(place.y), columns_at(place));
+    var given = (*held).given;
+    given.old = old;
+    let outcome = update(cells, given, sum, squares, counts);
+    if LEARNS && HAS_BIAS {
+        (*held).given.bias = select(given.bias, fma(outcome.gain, ONE, given.bias), steps);
+    }
+    keep_state(cells, select(old, outcome.state, steps));
+    return outcome;
+}
+
+// Of so many tallies that lie `spacing` apart.
+fn total_of(first: u32, count: u32, spacing: u32) -> Tally {
+    var total = offered(first);
+    for (var index = 1u; index < count; index++) {
+        total = merge(total, offered(first + index * spacing));
     }
     return total;
-}
-
-@compute @workgroup_size(WORKGROUP)
-fn main(
-    @builtin(workgroup_id) group: vec3<u32>,
-    @builtin(num_workgroups) grid: vec3<u32>,
-    @builtin(local_invocation_index) thread: u32,
-) {
-    let index = group_index(group, grid);
-    let strip = strip_at(index);
-    // The whole workgroup leaves, or none of it.
-    if index >= strip.count || control.stopped != 0u {
-        return;
-    }
-    // Adjacent threads step in the same turn.
-    let first_row = thread / ACROSS % DEPTH * PHASES + thread / (ACROSS * DEPTH);
-    let seat = first_row * ACROSS + thread % ACROSS;
-    let top = strip.kept_start - MARGIN + Place(i32(thread % ACROSS * LANE), 0);
-    let to_end = strip.kept_end - strip.kept_start + MARGIN;
-    let rows_to_finish = select(to_end.y, (to_end.x + WIDTH - 1) / WIDTH, IS_LINE);
-
-    let first = top + i32(first_row) * DOWN;
-    put_state(0u, seat, with_fixed_boundary(first, state_behind(first)));
-    offer(thread, EMPTY);
-    load_shared_weights();
-    // The rows before the first only retire, which loads the first.
-    var row = i32(first_row) - RING;
-    for (var turn = i32(RETIRING_AGE) - RING; turn < rows_to_finish + i32(RETIRING_AGE); turn++) {
-        workgroupBarrier();
-        let age = bitcast<u32>(turn - row);
-        let place = top + row * DOWN;
-        if row >= 0 && age <= LAST_AGE && age % PHASES == 0u {
-            step_cells(strip, Cells(place, seat, age / PHASES));
-        }
-        if age == RETIRING_AGE {
-            if is_kept(strip, place) {
-                store_cells(place);
-            }
-            row += RING;
-            if row < rows_to_finish + MARGIN_ROWS {
-                load_cells(top + row * DOWN);
-            }
-        }
-    }
-    workgroupBarrier();
-    if thread < step_count {
-        publish(total_of_level(thread), index, strip.count, first_step + thread);
-    }
 }

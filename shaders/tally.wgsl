@@ -6,23 +6,31 @@
 //     workgroupBarrier();
 //     let total = workgroup_total();
 
-var<workgroup> squares: array<f32, WORKGROUP>;
-// Plain learning has none.
-var<workgroup> extremes: array<vec2<f32>, WORKGROUP>;
+var<workgroup> squares: array<f32, OFFERS>;
+// Plain learning has neither, and relaxing only the second.
+var<workgroup> leasts: array<f32, select(1u, OFFERS, HAS_LEAST)>;
+var<workgroup> greatests: array<f32, select(1u, OFFERS, HAS_GREATEST)>;
 var<workgroup> runs: array<Tally, RUNS>;
 
 fn offer(thread: u32, tally: Tally) {
     squares[thread] = tally.x;
-    if HAS_EXTREMES {
-        extremes[thread] = tally.yz;
+    if HAS_LEAST {
+        leasts[thread] = tally.y;
+    }
+    if HAS_GREATEST {
+        greatests[thread] = tally.z;
     }
 }
 
 fn offered(thread: u32) -> Tally {
-    if HAS_EXTREMES {
-        return Tally(squares[thread], extremes[thread]);
+    var tally = Tally(squares[thread], EMPTY.yz);
+    if HAS_LEAST {
+        tally.y = leasts[thread];
     }
-    return Tally(squares[thread], EMPTY.yz);
+    if HAS_GREATEST {
+        tally.z = greatests[thread];
+    }
+    return tally;
 }
 
 fn sum_runs(thread: u32) {

@@ -14,7 +14,7 @@ use wgpu::Adapter;
 
 use super::{
     compute::{Backend, Compute},
-    gpu::{Connection, Setup, adapter::Adapters},
+    gpu::{Connection, Setup, Wishes, adapter::Adapters},
 };
 use crate::{
     cancel::Cancel,
@@ -165,6 +165,7 @@ impl Session {
         let mut open = self.gpus.open.lock().unwrap_or_else(PoisonError::into_inner);
         let sound = open.take().filter(|open| open.adapter == adapter && open.check().is_ok());
         let connection = sound.map_or_else(|| Connection::open(adapter), Ok)?;
-        Ok(Setup::new(open.insert(connection).clone(), &self.compute))
+        let setup = Setup::new(open.insert(connection).clone(), &self.compute);
+        Ok(Setup { wishes: Wishes::from_variable()?, ..setup })
     }
 }

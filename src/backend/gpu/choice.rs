@@ -122,7 +122,7 @@ impl Chooser<'_> {
         let (plan, steps) = (&self.lattice.plan, self.setup.expected_steps);
         let single_step = (plan.bytes_a_slot(plan.main_task()) * plan.layout.slots()) as f64;
         let (together, step) = match way {
-            Way::Passes(coverage) => (coverage.steps, coverage.cost(plan, self.setup.capacity)),
+            Way::Passes(coverage) => (coverage.steps, self.setup.costs(plan).of_step(&coverage)),
             Way::LateStores(together) => (together, late_stores::cost(plan, together)),
         };
         let parts = self.work as f64 / plan.spec.model.work() as f64;

@@ -23,16 +23,23 @@ pub struct Shader {
     pub entry: &'static str,
     /// In the order of their numbers, from 0.
     pub bindings: Vec<Access>,
+    /// Whether a driver that guards the buffers may leave its other indices unchecked.
+    pub is_trusted: bool,
 }
 
 impl Shader {
     pub fn new(label: &'static str, source: String, bindings: &[Access]) -> Arc<Self> {
-        Arc::new(Self { label, source, entry: "main", bindings: bindings.to_vec() })
+        Arc::new(Self { label, source, entry: "main", bindings: bindings.to_vec(), is_trusted: false })
+    }
+
+    /// One whose indices into workgroup memory are in range by its constants alone, whatever its buffers hold.
+    pub fn trusted(label: &'static str, source: String, bindings: &[Access]) -> Arc<Self> {
+        Arc::new(Self { label, source, entry: "main", bindings: bindings.to_vec(), is_trusted: true })
     }
 
     /// One of several entry points.
     pub fn entry(entry: &'static str, source: String, bindings: &[Access]) -> Arc<Self> {
-        Arc::new(Self { label: entry, source, entry, bindings: bindings.to_vec() })
+        Arc::new(Self { label: entry, source, entry, bindings: bindings.to_vec(), is_trusted: false })
     }
 }
 

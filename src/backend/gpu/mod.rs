@@ -53,6 +53,7 @@ mod window;
 
 pub use connection::Connection;
 pub use engine::Gpu;
+pub use passes::Wishes;
 pub use scheme::Scheme;
 pub use setup::Setup;
 pub use spilling::Spilling;

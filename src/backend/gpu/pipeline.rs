@@ -138,10 +138,15 @@ fn compile(device: &Device, shader: &Shader, layout: &BindGroupLayout) -> Comput
     let (label, source) = (Some(shader.label), shader.source.as_str());
     log::trace!("compiling {}:\n{source}", shader.entry);
     let descriptor = wgpu::ShaderModuleDescriptor { label, source: wgpu::ShaderSource::Wgsl(source.into()) };
-    let checks =
-        wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
-    // SAFETY: only the guard against endless loops is off, and every loop in these shaders counts up to a
-    // bound. The guard would stop drivers from unrolling.
+    let guards_buffers = device.connection.adapter.get_info().backend == wgpu::Backend::Vulkan;
+    let checks = wgpu::ShaderRuntimeChecks {
+        force_loop_bounding: false,
+        bounds_checks: !(shader.is_trusted && guards_buffers),
+        ..wgpu::ShaderRuntimeChecks::checked()
+    };
+    // SAFETY: every loop in these shaders counts up to a bound. The guard would stop drivers from unrolling.
+    // A trusted shader keeps within its workgroup memory, and wgpu turns on Vulkan's robust access to buffers.
+    // Clamping each index takes so many registers that a strip spills, and runs at a quarter of its speed.
     let module = unsafe { device.raw().create_shader_module_trusted(descriptor, checks) };
     let layout = device.raw().create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
         bind_group_layouts: &[Some(layout)],

@@ -8,7 +8,7 @@ use super::{
     adapter,
     connection::Connection,
     late_stores,
-    passes::{Capacity, Coverage},
+    passes::{Capacity, Costs, Coverage, Wishes},
     plan::{self, Plan},
     scheme::Scheme,
     walk::{UNROLLED, Variant},
@@ -45,6 +45,7 @@ pub struct Setup {
     /// The folder in which what is found out about the device is kept.
     pub cache: Option<PathBuf>,
     pub capacity: Capacity,
+    pub wishes: Wishes,
 }
 
 impl Setup {
@@ -52,6 +53,7 @@ impl Setup {
         Self {
             checks: !adapter::is_software(&connection.adapter),
             capacity: Capacity::of(&connection.adapter),
+            wishes: Wishes::default(),
             connection,
             max_buffer: compute.max_buffer,
             max_memory: compute.max_memory,
@@ -109,7 +111,12 @@ impl Setup {
         plan: &Plan,
         wanted: Option<usize>,
     ) -> std::result::Result<Coverage, &'static str> {
-        Coverage::best(plan, self.capacity, wanted)
+        Coverage::best(&self.costs(plan), &self.wishes, wanted)
+    }
+
+    pub(super) fn costs<'a>(&self, plan: &'a Plan) -> Costs<'a> {
+        // A software driver's speed is not worth measuring.
+        Costs::new(plan, self.capacity, if self.capacity.is_software { 0.0 } else { self.bandwidth() })
     }
 
     /// Up to `wanted`. The error says why not even two fit.

@@ -66,9 +66,10 @@ fn tally_runs(workgroup: usize) -> usize {
     1 << workgroup.ilog2().div_ceil(2)
 }
 
-fn tally(workgroup: usize, has_extremes: bool) -> String {
-    counts(&[("WORKGROUP", workgroup), ("RUNS", tally_runs(workgroup))])
-        + &flags(&[("HAS_EXTREMES", has_extremes)])
+/// With room for so many `offers`.
+fn tally(workgroup: usize, offers: usize, [has_least, has_greatest]: [bool; 2]) -> String {
+    counts(&[("WORKGROUP", workgroup), ("OFFERS", offers), ("RUNS", tally_runs(workgroup))])
+        + &flags(&[("HAS_LEAST", has_least), ("HAS_GREATEST", has_greatest)])
         + include_str!("../../../shaders/tally.wgsl")
 }
 
@@ -76,7 +77,7 @@ pub fn reduce(plan: &Plan) -> String {
     const WORKGROUP: usize = 128;
     format!("const BLOW_UP = {};\nconst LARGEST_CHANGE = {};\n", float(BLOW_UP), float(LARGEST_CHANGE))
         + &common(plan)
-        + &tally(WORKGROUP, true)
+        + &tally(WORKGROUP, WORKGROUP, [true; 2])
         + include_str!("../../../shaders/reduce.wgsl")
 }
 
@@ -90,14 +91,14 @@ pub fn step(plan: &Plan, variant: Variant, task: Task, advance: &str) -> String 
         Input::Weight(k) => format!("weight(cells, {k}u)"),
         _ => state(plan.layout.origin),
     };
-    cell(plan, variant, task)
+    cell(plan, variant, variant.workgroup, task)
         + include_str!("../../../shaders/step.wgsl")
         + &transition(plan, task, input)
         + advance
 }
 
 /// The job's constants, and all that a kernel needs to step a cell but `transition`.
-pub fn cell(plan: &Plan, variant: Variant, task: Task) -> String {
+pub fn cell(plan: &Plan, variant: Variant, offers: usize, task: Task) -> String {
     let (layout, learner) = (&plan.layout, plan.spec.learner.unwrap_or_default());
     let first_is_row = layout.first_axis() == layout.last();
     let mut code = counts(&[
@@ -139,7 +140,7 @@ pub fn cell(plan: &Plan, variant: Variant, task: Task) -> String {
     };
     code + lanes
         + &common(plan)
-        + &tally(variant.workgroup, !learns || learner.diagnostics)
+        + &tally(variant.workgroup, offers, [learns && learner.diagnostics, !learns || learner.diagnostics])
         + include_str!("../../../shaders/cell.wgsl")
 }
 

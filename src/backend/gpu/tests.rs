@@ -336,7 +336,12 @@ fn every_shader_translates_to_msl_hlsl_and_spirv() {
         }
         sources.extend([source::transfer(&plan), source::reduce(&plan), drawing::source(&plan)]);
         sources.push(measuring::source(&plan, 0));
-        if let Ok(coverage) = passes::Coverage::best(&plan, SMALL_CARD, Some(4)) {
+        for wishes in passes::tests::BOTH_REGIONS {
+            let Ok(coverage) =
+                passes::Coverage::best(&passes::Costs::new(&plan, SMALL_CARD, 1e11), &wishes, Some(4))
+            else {
+                continue;
+            };
             sources.push(passes::source::gather(&plan, &coverage));
             sources.extend(
                 [plan.main_task(), Task::Relax].map(|task| passes::source::pass(&plan, &coverage, task)),

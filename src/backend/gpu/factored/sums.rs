@@ -47,7 +47,7 @@ impl Sums {
         let way = if grouping.is_tiled {
             let tile = Tile::new(plan, capacity);
             log::debug!("{tile:?}");
-            Way::Tiled(tile, Shader::new("box tiles", tile.source(plan, grouping), TILE_BINDINGS))
+            Way::Tiled(tile, Shader::trusted("box tiles", tile.source(plan, grouping), TILE_BINDINGS))
         } else {
             let relays = std::iter::repeat_n(relay_words, grouping.relays()).chain([0]);
             let shader = |pass| Shader::new("box sums", source::boxes(plan, grouping, pass), AXIS_BINDINGS);

@@ -1,8 +1,11 @@
-//! How strips cover a job's shards, and what that costs.
+//! How regions cover a job's shards, and what that costs.
 
 use std::collections::BTreeSet;
 
-use super::strip::{Capacity, Pair, Strip, boundaries};
+use super::{
+    costs::Costs,
+    shape::{Pair, Shape, Wishes, boundaries, fields},
+};
 use crate::{
     backend::gpu::{
         Scheme,
@@ -15,21 +18,15 @@ use crate::{
 
 /// More make a shader that is slow to compile, and leave no room for overlap.
 const MOST_NEIGHBORS: usize = 128;
-/// The depths that divide a round.
-const DEPTHS: [usize; 4] = [2, 4, 8, 16];
+/// Those that cut a round into passes of nearly equal length.
+const DEPTHS: [usize; 6] = [2, 3, 4, 6, 8, 16];
 /// The most rows that a strip keeps. Taller ones gain nothing, and a workgroup should be short.
-const TALLEST: usize = 1024;
-/// The parts of a large card that each have their own registers. No interface tells how many there are.
-const PROCESSORS: usize = 128;
-/// The operations on one value that take a card as long as one byte of its memory does.
-const OPERATIONS_A_BYTE: f64 = 6.0;
-/// The bytes that one processor could stream while a workgroup waits out a turn.
-const TURN_BYTES: f64 = 2500.0;
+const TALLEST: usize = 512;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Coverage {
-    pub strip: Strip,
-    /// The rows that a strip keeps.
+    pub shape: Shape,
+    /// The rows that a region keeps.
     pub height: usize,
     /// The most steps in a pass.
     pub steps: usize,
@@ -61,40 +58,36 @@ fn obstacle(plan: &Plan) -> Option<&'static str> {
 impl Coverage {
     /// The cheapest for as many steps as fit, up to `wanted`, or with `None` for any number. The error says why
     /// not even two do.
-    pub fn best(plan: &Plan, capacity: Capacity, wanted: Option<usize>) -> Result<Self, &'static str> {
+    pub fn best(costs: &Costs<'_>, wishes: &Wishes, wanted: Option<usize>) -> Result<Self, &'static str> {
+        let Costs { plan, capacity, .. } = *costs;
         if let Some(obstacle) = obstacle(plan) {
             return Err(obstacle);
         }
+        let by_cost = |a: &Self, b: &Self| costs.of_step(a).total_cmp(&costs.of_step(b));
         let cheapest = |steps: usize| {
-            let strips = Strip::all(plan, capacity, steps.next_multiple_of(2)).into_iter();
-            let coverages = strips.flat_map(|strip| Self::of_each_height(plan, capacity, strip, steps));
-            Self::cheapest(coverages.filter(|coverage| coverage.fits(plan)), plan, capacity)
+            let shapes = Shape::all(plan, capacity, wishes, steps).into_iter();
+            let coverages = shapes.flat_map(|shape| Self::of_each_height(plan, costs, shape, steps));
+            coverages.filter(|coverage| coverage.fits(plan)).min_by(by_cost)
         };
         let best = match wanted {
             Some(wanted) => (2..=wanted.min(ROUND)).rev().find_map(cheapest),
-            None => Self::cheapest(DEPTHS.into_iter().filter_map(cheapest), plan, capacity),
+            None => DEPTHS.into_iter().filter_map(cheapest).min_by(by_cost),
         };
         best.ok_or("the neighbourhood is too wide for the device's workgroups or buffers")
     }
 
-    fn cheapest(all: impl Iterator<Item = Self>, plan: &Plan, capacity: Capacity) -> Option<Self> {
-        let priced = all.map(|coverage| (coverage.cost(plan, capacity), coverage));
-        priced.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, coverage)| coverage)
-    }
-
-    /// Strips of equal heights that fill the device once, twice and so on.
-    fn of_each_height(plan: &Plan, capacity: Capacity, strip: Strip, steps: usize) -> Vec<Self> {
+    /// A tile has one. Strips are cut so that they fill the device a whole number of times.
+    fn of_each_height(plan: &Plan, costs: &Costs<'_>, shape: Shape, steps: usize) -> Vec<Self> {
+        if !shape.marches {
+            return vec![Self { shape, height: shape.kept()[1], steps }];
+        }
         let [columns, rows] = span(plan, &plan.shards[0]);
-        let (side_by_side, rows) = match strip.is_line {
-            true => (1, columns.div_ceil(strip.width())),
-            false => (columns.div_ceil(strip.kept_columns()), rows),
-        };
-        let together = together(plan, capacity, strip);
+        let (side_by_side, together) = (columns.div_ceil(shape.kept()[0]), costs.together(&shape));
         let fewest_waves = (side_by_side * rows.div_ceil(TALLEST)).div_ceil(together);
         // Lower strips would be mostly margin.
-        let lowest = 4 * strip.margin_rows().max(4);
+        let lowest = 4 * shape.margin()[1].max(4);
         let height = |waves: usize| rows.div_ceil(waves * together / side_by_side).max(lowest);
-        (fewest_waves..fewest_waves + 4).map(|waves| Self { strip, height: height(waves), steps }).collect()
+        (fewest_waves..fewest_waves + 4).map(|waves| Self { shape, height: height(waves), steps }).collect()
     }
 
     fn fits(&self, plan: &Plan) -> bool {
@@ -102,45 +95,26 @@ impl Coverage {
             && plan.shards.iter().all(|shard| self.partial_words(plan, shard) <= plan.buffer_words)
     }
 
-    /// The time of a step, as the bytes that the device could stream meanwhile.
-    pub fn cost(&self, plan: &Plan, capacity: Capacity) -> f64 {
-        let (strip, task) = (&self.strip, plan.main_task());
-        let words = self.words_read(plan) + self.height * strip.kept_columns() * words_written(plan, task);
-        let walks = if task == Task::Learn { 2 } else { 1 };
-        let state_loads = strip.states_of_thread() * if strip.holds_states { 1 } else { walks };
-        let a_cell = walks * plan.work_a_cell() + 4 * state_loads / strip.lane;
-        let operations = self.cell_steps() * a_cell;
-        // Memory and arithmetic overlap, but not wholly.
-        let working = f64::hypot(4.0 * words as f64, operations as f64 / OPERATIONS_A_BYTE);
-        let waiting = self.turns() as f64 * TURN_BYTES;
-        let of_a_processor = |shard| {
-            let strips = self.workgroups(plan, shard);
-            let waves = strips.div_ceil(together(plan, capacity, *strip));
-            strips.div_ceil(PROCESSORS) as f64 * working + waves as f64 * waiting
-        };
-        PROCESSORS as f64 * plan.shards.iter().map(of_a_processor).sum::<f64>() / self.steps as f64
+    /// The mean steps of the passes in a whole round.
+    pub fn usual_steps(&self) -> f64 {
+        ROUND as f64 / ROUND.div_ceil(self.steps) as f64
     }
 
-    /// The cells that a strip keeps, in the lattice.
+    /// The cells that a region keeps.
     pub fn kept(&self) -> Pair {
-        let columns = self.strip.kept_columns();
-        if self.strip.is_line { [columns * self.height, 1] } else { [columns, self.height] }
+        [self.shape.kept()[0], self.height]
     }
 
     fn loaded_cells(&self) -> usize {
-        (self.height + 2 * self.strip.margin_rows()) * self.strip.width()
-    }
-
-    fn turns(&self) -> usize {
-        self.height + self.strip.margin_rows() + self.strip.depth * self.strip.phases()
+        self.shape.size()[0] * (self.height + 2 * self.shape.margin()[1])
     }
 
     /// The steps that a workgroup gives to single cells.
     pub fn cell_steps(&self) -> usize {
-        self.turns() * self.strip.depth * self.strip.width()
+        self.loaded_cells() * self.shape.depth
     }
 
-    /// The shader's `strip_at` makes the same count.
+    /// The shader's `region_at` makes the same count.
     pub fn workgroups(&self, plan: &Plan, shard: &Shard) -> usize {
         let ([columns, rows], kept) = (span(plan, shard), self.kept());
         columns.div_ceil(kept[0]) * rows.div_ceil(kept[1])
@@ -152,8 +126,8 @@ impl Coverage {
 
     /// The slots on each side of a shard that its cells can depend on, in whole vectors.
     pub fn ghosts_a_side(&self, plan: &Plan) -> usize {
-        let [columns, rows] = self.strip.reach.map(|reach| reach * self.steps);
-        let slots = if self.strip.is_line { columns } else { (rows + 1) * plan.layout.row_slots };
+        let [columns, rows] = self.shape.reach.map(|reach| reach * self.steps);
+        let slots = if plan.layout.last() == 0 { columns } else { (rows + 1) * plan.layout.row_slots };
         if plan.shards.len() == 1 { ALIGN } else { slots.max(1).next_multiple_of(ALIGN).min(cycle(plan)) }
     }
 
@@ -186,16 +160,17 @@ impl Coverage {
     }
 
     /// By one workgroup.
-    fn words_read(&self, plan: &Plan) -> usize {
-        self.loaded_cells() * (1 + fields(plan))
+    pub fn words_read(&self, plan: &Plan) -> usize {
+        let rims = if self.shape.marches { 0 } else { 2 * self.shape.rim() * self.shape.patch[0] };
+        self.loaded_cells() * (1 + fields(plan)) + rims
     }
 
     /// The bytes of device memory that one pass over a shard reads and writes, with the gathering of its ghosts.
     pub fn bytes_moved(&self, plan: &Plan, shard: &Shard, task: Task) -> u64 {
-        let strips = self.workgroups(plan, shard);
-        let read = strips * self.words_read(plan);
+        let regions = self.workgroups(plan, shard);
+        let read = regions * self.words_read(plan);
         let written = plan.cells_of(shard) * words_written(plan, task);
-        let tallies = 2 * 4 * strips * self.steps;
+        let tallies = 2 * 4 * regions * self.steps;
         let ghosts = if plan.shards.len() > 1 { 2 * self.ghost_words(plan) } else { 0 };
         4 * (read + written + tallies + ghosts) as u64
     }
@@ -211,18 +186,7 @@ fn span(plan: &Plan, shard: &Shard) -> Pair {
     }
 }
 
-/// The workgroups that the device runs at a time.
-fn together(plan: &Plan, capacity: Capacity, strip: Strip) -> usize {
-    let registers = strip.workgroup() * strip.registers(plan);
-    if capacity.is_software { 16 } else { PROCESSORS * (capacity.registers / registers).clamp(1, 8) }
-}
-
-/// Those of a record that a pass needs.
-fn fields(plan: &Plan) -> usize {
-    plan.record.pending.unwrap_or(plan.record.len)
-}
-
 /// For each kept cell.
-fn words_written(plan: &Plan, task: Task) -> usize {
+pub fn words_written(plan: &Plan, task: Task) -> usize {
     1 + if task == Task::Learn { fields(plan) } else { 0 }
 }

@@ -49,7 +49,7 @@ impl Passes {
     pub fn new(device: &Device, plan: &Plan, coverage: Coverage, single_steps: SingleSteps) -> Self {
         let partials =
             |shard| device.storage("partial tallies of passes", coverage.partial_words(plan, shard));
-        let shader = |task| (task, Shader::new("pass", source::pass(plan, &coverage, task), BINDINGS));
+        let shader = |task| (task, Shader::trusted("pass", source::pass(plan, &coverage, task), BINDINGS));
         Self {
             coverage,
             single_steps,

@@ -1,12 +1,16 @@
 //! *Passes*: several steps for each load and store of the weights. `shaders/pass.wgsl` explains the kernel.
 
+mod capacity;
+mod costs;
 mod coverage;
 mod kernel;
+mod shape;
 pub mod source;
-mod strip;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
+pub use capacity::Capacity;
+pub use costs::Costs;
 pub use coverage::Coverage;
 pub use kernel::Passes;
-pub use strip::Capacity;
+pub use shape::Wishes;

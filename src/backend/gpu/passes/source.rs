@@ -1,4 +1,4 @@
-//! Puts the shaders of a pass together, and writes the functions that name each weight of a thread.
+//! Puts the shaders of a pass together, and writes the functions that name each weight of a patch.
 //!
 //! Weights in an indexed array would not stay in registers.
 
@@ -6,7 +6,7 @@ use std::collections::HashSet;
 
 use super::{
     coverage::{Coverage, cycle},
-    strip::{Pair, Strip, boundaries, mirrors, pair},
+    shape::{Pair, Shape, TILE_RUNS, boundaries, mirrors, pair},
 };
 use crate::{
     backend::gpu::{
@@ -33,31 +33,35 @@ pub fn gather(plan: &Plan, coverage: &Coverage) -> String {
 }
 
 pub fn pass(plan: &Plan, coverage: &Coverage, task: Task) -> String {
-    let strip = &coverage.strip;
-    let thread = Thread::new(plan, strip, task);
+    let shape = &coverage.shape;
+    let patch = Patch::new(plan, shape, task);
     let input = |input| match input {
-        Input::Choice => "choice".to_owned(),
-        Input::Neighbor(k) => thread.state(thread.offsets[k], state_near),
+        Input::Choice => "cells.choice".to_owned(),
+        Input::Neighbor(k) => patch.state(patch.offsets[k], state_near),
         _ => state_near([0, 0]),
     };
-    cell(plan, Variant { width: strip.lane, workgroup: strip.workgroup() }, task)
+    let main = match shape.marches {
+        true => include_str!("../../../../shaders/pass_strip.wgsl"),
+        false => include_str!("../../../../shaders/pass_tile.wgsl"),
+    };
+    cell(plan, Variant { width: shape.patch[0], workgroup: shape.workgroup() }, shape.offers(), task)
         + &geometry(plan, coverage)
         + &ghosts(plan, coverage)
         + include_str!("../../../../shaders/pass.wgsl")
+        + main
         + &transition(plan, task, input)
-        + &[thread.variables(), thread.load(), thread.step(), thread.store()].concat()
+        + &[patch.variables(), patch.load(), patch.step(), patch.store()].concat()
 }
 
 fn geometry(plan: &Plan, coverage: &Coverage) -> String {
-    let strip = &coverage.strip;
+    let shape = &coverage.shape;
     let sizes = |[x, y]: Pair| format!("vec2({x}i, {y}i)");
     let by_boundary =
         |show: fn(Boundary) -> String| format!("vec2({})", boundaries(plan).map(show).join(", "));
     let values = [
         ("EXTENT", sizes(pair(&plan.layout.extent, 1))),
-        ("REACH", sizes(strip.reach)),
-        ("MARGIN", sizes(strip.margin())),
-        ("MARGIN_ROWS", format!("{}i", strip.margin_rows())),
+        ("REACH", sizes(shape.reach)),
+        ("MARGIN", sizes(shape.margin())),
         ("KEPT", sizes(coverage.kept())),
         ("WRAPS", by_boundary(|boundary| (boundary == Boundary::Periodic).to_string())),
         ("MIRRORS", by_boundary(|boundary| mirrors(boundary).to_string())),
@@ -70,13 +74,15 @@ fn geometry(plan: &Plan, coverage: &Coverage) -> String {
     ];
     values.map(|(name, value)| format!("const {name} = {value};\n")).concat()
         + &counts(&[
-            ("ACROSS", strip.across),
-            ("DEPTH", strip.depth),
-            ("PHASES", strip.phases()),
-            ("RIM", strip.rim()),
+            ("ACROSS", shape.threads[0]),
+            ("DEPTH", shape.depth),
+            ("PATCH", shape.patch[1]),
+            ("PHASES", shape.threads[1] / shape.depth),
+            ("TILE_RUNS", TILE_RUNS),
+            ("RIM", shape.rim()),
         ])
         + &flags(&[
-            ("IS_LINE", strip.is_line),
+            ("IS_LINE", shape.is_line()),
             ("HAS_GHOSTS", plan.shards.len() > 1),
             ("ROWS_ARE_LATER", plan.layout.axes[0] != 0),
         ])
@@ -90,101 +96,148 @@ fn state_near([vectors, rows]: Offset) -> String {
     format!("state_near(cells, Place({vectors}, {rows}))")
 }
 
-struct Thread<'a> {
+/// Its rows are numbered from 0, and the row `r` has the weights `wr_k`.
+struct Patch<'a> {
     plan: &'a Plan,
-    strip: &'a Strip,
+    shape: &'a Shape,
     learns: bool,
     /// Of each neighbour.
     offsets: Vec<Offset>,
 }
 
-impl<'a> Thread<'a> {
-    fn new(plan: &'a Plan, strip: &'a Strip, task: Task) -> Self {
+impl<'a> Patch<'a> {
+    fn new(plan: &'a Plan, shape: &'a Shape, task: Task) -> Self {
         let offset = |offset: &[i32]| {
             let by_axis: Vec<i32> = plan.layout.axes.iter().map(|&axis| offset[axis]).collect();
             pair(&by_axis, 0)
         };
         let offsets = plan.spec.model.stencil.offsets().map(offset).collect();
-        Self { plan, strip, learns: task == Task::Learn, offsets }
+        Self { plan, shape, learns: task == Task::Learn, offsets }
     }
 
     fn shares_weights(&self) -> bool {
         self.plan.spec.model.form.is_shared()
     }
 
+    fn weight(&self, row: usize, k: usize) -> String {
+        if self.shares_weights() { format!("Lanes(w{k})") } else { format!("w{row}_{k}") }
+    }
+
+    fn for_rows(&self, line: impl Fn(usize) -> String) -> String {
+        (0..self.shape.patch[1]).map(|row| line(row) + "\n").collect()
+    }
+
     fn for_neighbors(&self, line: impl Fn(usize) -> String) -> String {
         (0..self.offsets.len()).map(|k| line(k) + "\n").collect()
     }
 
-    /// A neighbour's states, made of the vectors that `vector` names.
+    /// The states at an offset, made of the vectors that `vector` names.
     fn state(&self, [columns, rows]: Offset, mut vector: impl FnMut(Offset) -> String) -> String {
-        let lane = self.strip.lane;
+        let lane = self.shape.patch[0];
         let (first, skip) = (columns.div_euclid(lane as i32), columns.rem_euclid(lane as i32));
         shifted(skip as usize, lane, |index| vector([first + index as i32, rows]))
     }
 
-    /// Writes a line for each neighbour, given its states. Those are loaded unless they have been.
-    fn for_states(&self, loaded: &mut HashSet<Offset>, line: impl Fn(usize, &str) -> String) -> String {
+    /// The same, from variables. It adds the code that loads those which are not yet `loaded`.
+    fn loaded_state(&self, offset: Offset, loaded: &mut HashSet<Offset>, code: &mut String) -> String {
+        self.state(offset, |vector| {
+            let name = format!("x{}_{}", vector[0], vector[1]).replace('-', "m");
+            if loaded.insert(vector) {
+                *code += &format!("let {name} = {};\n", state_near(vector));
+            }
+            name
+        })
+    }
+
+    /// Writes a line for each row and neighbour, given the neighbour's states. Each row's neighbours keep their order,
+    /// and rows that share some states use them together.
+    fn for_terms(&self, loaded: &mut HashSet<Offset>, line: impl Fn(usize, usize, &str) -> String) -> String {
+        let from_first = |&(row, k): &(usize, usize)| [self.offsets[k][0], self.offsets[k][1] + row as i32];
+        let mut terms: Vec<_> =
+            (0..self.offsets.len()).flat_map(|k| (0..self.shape.patch[1]).map(move |row| (row, k))).collect();
+        if self.offsets.is_sorted_by_key(|offset| offset[1]) {
+            terms.sort_by_key(|term| from_first(term)[1]);
+        }
         let mut code = String::new();
-        for (k, &offset) in self.offsets.iter().enumerate() {
-            let state = self.state(offset, |vector| {
-                let name = format!("x{}_{}", vector[0], vector[1]).replace('-', "m");
-                if loaded.insert(vector) {
-                    code += &format!("let {name} = {};\n", state_near(vector));
-                }
-                name
-            });
-            code += &(line(k, &state) + "\n");
+        for term in terms {
+            let state = self.loaded_state(from_first(&term), loaded, &mut code);
+            code += &(line(term.0, term.1, &state) + "\n");
         }
         code
     }
 
     fn variables(&self) -> String {
-        let kind = if self.shares_weights() { "f32" } else { "Lanes" };
-        self.for_neighbors(|k| format!("var<private> w{k}: {kind};"))
+        let weights = match self.shares_weights() {
+            true => self.for_neighbors(|k| format!("var<private> w{k}: f32;")),
+            false => self.for_rows(|row| self.for_neighbors(|k| format!("var<private> w{row}_{k}: Lanes;"))),
+        };
+        weights + &self.for_rows(|row| format!("var<private> held{row}: Held;"))
+    }
+
+    fn load_own_weights(&self, row: usize) -> String {
+        let from = |function| self.for_neighbors(|k| format!("w{row}_{k} = {function}(home{row}, {k}u);"));
+        match self.plan.shards.len() {
+            _ if self.shares_weights() => String::new(),
+            1 => from("own_field"),
+            _ => format!(
+                "if home{row}.is_own {{\n{}}} else {{\n{}}}\n",
+                from("own_field"),
+                from("ghost_field")
+            ),
+        }
     }
 
     fn load(&self) -> String {
-        let from = |function| self.for_neighbors(|k| format!("w{k} = {function}(home, {k}u);"));
-        let (shared, own) = match (self.shares_weights(), self.plan.shards.len()) {
-            (true, _) => (self.for_neighbors(|k| format!("w{k} = shared_weight({k}u);")), String::new()),
-            (false, 1) => (String::new(), from("own_field")),
-            (false, _) => {
-                let own = format!(
-                    "if home.is_own {{\n{}}} else {{\n{}}}\n",
-                    from("own_field"),
-                    from("ghost_field")
-                );
-                (String::new(), own)
-            }
-        };
-        format!("fn load_shared_weights() {{\n{shared}}}\nfn load_weights(home: Home) {{\n{own}}}\n")
+        let shared = |k| format!("w{k} = shared_weight({k}u);");
+        let shared = if self.shares_weights() { self.for_neighbors(shared) } else { String::new() };
+        let own = self.for_rows(|row| {
+            let weights = self.load_own_weights(row);
+            format!("let home{row} = home_of(first + Place(0, {row}));\n{weights}held{row} = load_held(home{row});")
+        });
+        format!("fn load_shared_weights() {{\n{shared}}}\nfn load_patch(first: Place) {{\n{own}}}\n")
     }
 
     fn step(&self) -> String {
         let needs_lambda =
             self.learns && self.plan.spec.learner.is_some_and(|learner| learner.needs_lambda());
         let mut loaded = HashSet::new();
-        let mut code = "var sum = ZERO;\nvar lambda = ZERO;\n".to_owned();
-        code += &self.for_states(&mut loaded, |k, x| {
-            let lambda =
-                if needs_lambda { format!("\nlambda = fma({x}, {x}, lambda);") } else { String::new() };
-            format!("sum = fma(Lanes(w{k}), {x}, sum);{lambda}")
+        let mut code = self.for_rows(|row| format!("var sum{row} = ZERO;\nvar lambda{row} = ZERO;"));
+        code += &self.for_terms(&mut loaded, |row, k, x| {
+            let lambda = if needs_lambda {
+                format!("\nlambda{row} = fma({x}, {x}, lambda{row});")
+            } else {
+                String::new()
+            };
+            format!("sum{row} = fma({}, {x}, sum{row});{lambda}", self.weight(row, k))
         });
-        code += "let gain = conclude(strip, cells, sum, lambda);\n";
+        for row in 0..self.shape.patch[1] {
+            let old = self.loaded_state([0, row as i32], &mut loaded, &mut code);
+            let arguments =
+                format!("below(cells, {row}u, held{row}), &held{row}, {old}, sum{row}, lambda{row}");
+            code += &format!("let outcome{row} = conclude(region, {arguments});\n");
+        }
         if self.learns {
-            if !self.strip.holds_states {
+            if !self.shape.holds_states {
                 loaded.clear();
             }
-            let correction = self.for_states(&mut loaded, |k, x| format!("w{k} = fma(gain, {x}, w{k});"));
-            code += &format!("if cells.level < step_count {{\n{correction}}}\n");
+            let correction = self.for_terms(&mut loaded, |row, k, x| {
+                format!("w{row}_{k} = fma(outcome{row}.gain, {x}, w{row}_{k});")
+            });
+            code += &format!("if takes_step(cells.level) {{\n{correction}}}\n");
         }
-        format!("fn step_cells(strip: Strip, cells: Cells) {{\n{code}}}\n")
+        let merged = |tally, row| format!("merge({tally}, outcome{row}.tally)");
+        let tally = (1..self.shape.patch[1]).fold("outcome0.tally".to_owned(), merged);
+        format!("fn step_patch(region: Region, cells: Cells) -> Tally {{\n{code}return {tally};\n}}\n")
     }
 
     fn store(&self) -> String {
-        let line = |k| format!("set_field(record, {k}u, w{k});");
-        let code = if self.learns { self.for_neighbors(line) } else { String::new() };
-        format!("fn store_weights(record: u32) {{\n{code}}}\n")
+        let code = self.for_rows(|row| {
+            let line = |k| format!("set_field(record, {k}u, w{row}_{k});");
+            let weights = if self.learns { self.for_neighbors(line) } else { String::new() };
+            let place = format!("first + Place(0, {row})");
+            let held = format!("let record = store_held(held{row}, {place}, seat + {row}u * ACROSS);");
+            format!("if is_kept(region, {place}) {{\n{held}\n{weights}}}")
+        });
+        format!("fn store_patch(region: Region, first: Place, seat: u32) {{\n{code}}}\n")
     }
 }

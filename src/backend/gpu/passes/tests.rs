@@ -18,23 +18,36 @@ use crate::{
     },
 };
 
+const ANY: Wishes = Wishes { marches: None, patch: None, threads: None, holds_states: None };
+/// Tiles, and strips.
+pub const BOTH_REGIONS: [Wishes; 2] =
+    [Wishes { marches: Some(false), ..ANY }, Wishes { marches: Some(true), ..ANY }];
+
 fn with_passes(setup: &Setup, steps: usize) -> Setup {
     Setup { steps_per_pass: Some(steps), ..setup.clone() }
 }
 
-/// Also makes sure that passes are taken.
+/// In tiles, and on a grid in strips too.
 fn assert_same_bits(spec: &Spec, setup: &Setup, all_steps: &[usize]) {
+    for wishes in &BOTH_REGIONS[..spec.model.shape.len()] {
+        assert_same_bits_in(spec, &Setup { wishes: *wishes, ..setup.clone() }, all_steps);
+    }
+}
+
+/// Also makes sure that passes are taken.
+fn assert_same_bits_in(spec: &Spec, setup: &Setup, all_steps: &[usize]) {
     let single = exercise_gpu(spec, &Setup { max_buffer: None, ..with_passes(setup, 1) }, 20).unwrap();
     for &steps in all_steps {
         let mut gpu = Gpu::new(spec, &with_passes(setup, steps)).unwrap().unwrap();
-        assert_eq!(gpu.kernel.steps_per_pass(), steps, "{:?}", spec.model.shape);
+        assert_eq!(gpu.kernel.steps_per_pass(), steps, "{:?} {:?}", spec.model.shape, setup.wishes);
         let found = exercise(&mut gpu, 20).unwrap();
         assert!(
             found.arrays == single.arrays && found.distance(&single) < 1e-5,
-            "{steps} steps, {:?}, {:?}, {:?} bytes",
+            "{steps} steps, {:?}, {:?}, {:?} bytes, {:?}",
             spec.model.shape,
             spec.model.boundary,
-            setup.max_buffer
+            setup.max_buffer,
+            setup.wishes
         );
     }
 }
@@ -64,11 +77,22 @@ fn passes_of_any_length_on_any_device_give_the_same_bits() {
     let spec = Case::new(&[77, 93], &[1]).with(&[Periodic], &["sigmoid"]).spec().unwrap();
     assert_same_bits(&spec, &setup, &[2, 3, 5, 11]);
     assert_same_bits(&Case::new(&[4099], &[1]).spec().unwrap(), &setup, &[16]);
-    // A small workgroup needs whole vectors for a strip that is wide enough.
-    let in_vectors = Case::new(&[77, 92], &[1]).with(&[Periodic], &["sigmoid"]).spec().unwrap();
     for capacity in [SMALL_CARD, Capacity::of(setup.adapter())] {
-        assert_same_bits(&spec, &Setup { capacity, ..setup.clone() }, &[6]);
-        assert_same_bits(&in_vectors, &Setup { capacity, ..setup.clone() }, &[8]);
+        assert_same_bits_in(&spec, &Setup { capacity, ..setup.clone() }, &[8]);
+    }
+}
+
+#[test]
+fn every_patch_gives_the_same_bits() {
+    let Some(setup) = setup() else { return };
+    // The last vector of a row straddles its end.
+    let spec = Case {
+        bias: true,
+        ..Case::new(&[67, 131], &[1, 2]).with(&[Periodic, Fixed(0.5)], &["x[1,-2]/4 + sigmoid(s)"])
+    };
+    for (patch, holds_states) in [([4, 2], true), ([4, 1], false), ([2, 3], false), ([1, 4], true)] {
+        let wishes = Wishes { patch: Some(patch), holds_states: Some(holds_states), ..ANY };
+        assert_same_bits_in(&spec.spec().unwrap(), &Setup { wishes, ..setup.clone() }, &[3]);
     }
 }
 
@@ -149,10 +173,10 @@ fn a_wrong_pass_kernel_is_given_up() {
     };
     assert_eq!(steps_per_pass(str::to_owned), 4);
     let slips: [fn(&str) -> String; 4] = [
-        |source| source.replace("strip.kept_start - MARGIN +", "strip.kept_start +"),
+        |source| source.replace("region.kept_start - MARGIN +", "region.kept_start +"),
         |source| source.replace("if any(MIRRORS)", "if false"),
         |source| source.replace("= records[record + index * BLOCK]", "= 0.0"),
-        |source| source.replace("set_field(record, 4u, w4)", "set_field(record, 4u, w3)"),
+        |source| source.replace("set_field(record, 4u, w0_4)", "set_field(record, 4u, w0_3)"),
     ];
     for (index, slip) in slips.into_iter().enumerate() {
         assert_eq!(steps_per_pass(slip), 1, "slip {index}");
@@ -162,18 +186,38 @@ fn a_wrong_pass_kernel_is_given_up() {
 #[test]
 fn passes_move_far_fewer_bytes_than_the_eight_of_a_step() {
     for (shape, radius, on_a_card, on_a_small_card) in
-        [(&[1_000_000][..], 20, 1.8, 3.1), (&[2048, 2048], 1, 2.1, 2.7), (&[1024, 1024], 3, 6.5, 7.8)]
+        [(&[1_000_000][..], 20, 1.8, 3.1), (&[2048, 2048], 1, 2.1, 3.4), (&[1024, 1024], 3, 6.5, 7.8)]
     {
         let plan = plan(&Case::new(shape, &[radius]).spec().unwrap());
         let updates = plan.spec.model.work() as f64;
         assert!((plan.bytes_a_slot(Task::Learn) * plan.layout.slots()) as f64 / updates > 8.0);
         for (capacity, most) in [(CARD, on_a_card), (SMALL_CARD, on_a_small_card)] {
-            let coverage = Coverage::best(&plan, capacity, None).unwrap();
+            let coverage = Coverage::best(&Costs::new(&plan, capacity, 1e11), &ANY, None).unwrap();
             let moved = plan.shards.iter().map(|shard| coverage.bytes_moved(&plan, shard, Task::Learn));
             let bytes = moved.sum::<u64>() as f64 / (updates * coverage.steps as f64);
             assert!(bytes < most, "{bytes} bytes with {coverage:?}");
-            assert!(coverage.strip.workgroup() <= capacity.threads);
-            assert!(coverage.strip.workgroup_bytes() <= capacity.workgroup_bytes);
+            assert!(coverage.shape.workgroup() <= capacity.threads);
+            assert!(coverage.shape.workgroup_bytes(&plan) <= capacity.workgroup_bytes);
         }
+    }
+}
+
+#[test]
+fn an_h100_gets_the_regions_that_were_the_fastest_on_it() {
+    let h100 = Capacity { workgroup_bytes: 48 << 10, ..CARD };
+    for (shape, radius, marches, columns, steps) in [
+        (&[16_000_000][..], 20, false, 1024, 8),
+        (&[4096, 4096], 1, false, 64, 8),
+        (&[4096, 4096], 2, true, 64, 4),
+        (&[4096, 4096], 3, true, 64, 4),
+    ] {
+        let spec = Case::new(shape, &[radius]).spec().unwrap();
+        let plan = Plan::new(&spec, Scheme::best(&spec), 1 << 30).unwrap();
+        let found = Coverage::best(&Costs::new(&plan, h100, 3e12), &ANY, None).unwrap();
+        assert_eq!(
+            (found.shape.marches, found.shape.size()[0], found.steps),
+            (marches, columns, steps),
+            "{found:?}"
+        );
     }
 }
