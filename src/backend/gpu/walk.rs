@@ -5,6 +5,7 @@
 use std::{collections::HashSet, ops::Range};
 
 use super::{
+    pacing::even_share,
     plan::Plan,
     scheme::{Scheme, TABLE_GROUP},
     task::Task,
@@ -16,6 +17,8 @@ pub const UNROLLED: usize = 64;
 const LONG_SUM: usize = 4096;
 /// Weights that a thread loads before it stores any. A store may alias the next load, which then has to wait.
 const LOADS_IN_FLIGHT: usize = 8;
+/// The most that take their waiting corrections together.
+const LATE_BATCH: usize = 12;
 
 /// The shape of a kernel. Which is fastest depends on the device.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -131,7 +134,13 @@ pub fn advance_late(plan: &Plan, variant: Variant, later: usize) -> String {
             out.line(format!("let gain{correction}_{part} = later_gain(part{part}.cells, {correction}u);"));
         }
     }
-    out.walk(|out, terms| terms.chunks(LOADS_IN_FLIGHT).for_each(|batch| out.weigh_late(batch, later)));
+    // Each batch loads its own states, so it should not straddle rows.
+    let row = LOADS_IN_FLIGHT.next_multiple_of(2 * plan.layout.reach[plan.layout.last()] + 1);
+    out.walk(|out, terms| {
+        for row in terms.chunks(row * variant.parts()) {
+            row.chunks(even_share(row.len(), LATE_BATCH)).for_each(|batch| out.weigh_late(batch, later));
+        }
+    });
     for part in out.parts() {
         out.line(format!("tally = merge(tally, end_late(part{part}));"));
     }
