@@ -7,6 +7,7 @@ pub mod cluster;
 mod compute;
 pub mod conformance;
 pub mod cpu;
+mod demand;
 mod engine;
 pub mod gpu;
 mod launch;

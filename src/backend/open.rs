@@ -2,7 +2,8 @@
 
 use super::{
     Session, Spec,
-    select::{Demand, Opened, Seat, open_here},
+    demand::Demand,
+    select::{Opened, Seat, open_here},
 };
 use crate::{error::Result, memory::Room};
 
@@ -12,6 +13,6 @@ pub fn open(spec: &Spec, steps: usize, session: &Session) -> Result<Opened> {
     if session.spans_ranks {
         return super::cluster::Cluster::open(spec, steps, session);
     }
-    let demand = Demand { weights: spec.model.weights_held(), steps };
+    let demand = Demand::new(spec, steps, 1);
     open_here(spec, demand, session, Seat { local_rank: 0, room: Room::ALONE })
 }

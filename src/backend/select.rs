@@ -1,10 +1,9 @@
 //! Chooses a back end for a job and opens it.
 
-use serde::{Deserialize, Serialize};
-
 use super::{
     Backend, Engine, Session, Spec,
     cpu::{Caches, Cpu, Factored, Recalling},
+    demand::Demand,
     gpu::{Gpu, Setup, Spilling, adapter, streaming::Streaming},
     reference::Reference,
 };
@@ -13,37 +12,8 @@ use crate::{
     memory::Room,
 };
 
-/// With fewer weight updates than this in all, the CPU is done before a GPU has started.
-const LEAST_UPDATES: u128 = 1 << 31;
-/// With fewer steps, sending the weights to a GPU takes longer than stepping them on the CPU.
-const LEAST_STEPS: usize = 16;
-/// With fewer weights, a GPU spends longer starting each step than the CPU spends taking it.
-const LEAST_WEIGHTS: usize = 1 << 20;
 /// Steps for each transfer at which a PCIe link keeps up with one CPU thread (`docs/scaling.md`).
 const STREAMED_STEPS_PER_THREAD: usize = 5;
-
-/// How much work one process expects.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Demand {
-    pub weights: usize,
-    pub steps: usize,
-}
-
-impl Demand {
-    /// Why a GPU would be no faster, if it would not.
-    fn objection(self) -> Option<String> {
-        let Self { weights, steps } = self;
-        if weights < LEAST_WEIGHTS {
-            Some(format!("{weights} weights are too few to keep a GPU busy"))
-        } else if steps < LEAST_STEPS {
-            Some(format!("{steps} step(s) would not repay sending the weights to a GPU"))
-        } else if (weights as u128) * (steps as u128) < LEAST_UPDATES {
-            Some(format!("{weights} weights for about {steps} steps would not repay starting a GPU"))
-        } else {
-            None
-        }
-    }
-}
 
 /// Which of a machine's processes opens an engine.
 #[derive(Clone, Copy)]
@@ -78,8 +48,9 @@ pub(super) fn open_here(spec: &Spec, demand: Demand, session: &Session, seat: Se
 fn open_best(spec: &Spec, demand: Demand, session: &Session, seat: Seat) -> Result<Opened> {
     let on_cpu = |reason: String| Ok(Opened { engine: open_cpu(spec, session, seat.room)?, reason });
     let is_named = session.compute.device.is_some();
-    if let Some(objection) = demand.objection().filter(|_| !is_named) {
-        return on_cpu(objection);
+    let threads = session.threads();
+    if !is_named && !demand.suits_a_card(threads) {
+        return on_cpu(demand.comparison(threads));
     }
     let adapters = session.adapters();
     if let Some(absence) = adapters.lack_of_hardware().filter(|_| !is_named) {
@@ -110,14 +81,13 @@ fn open_best(spec: &Spec, demand: Demand, session: &Session, seat: Seat) -> Resu
             return on_cpu(format!("{name} could not take the job"));
         }
     };
-    let threads = session.threads();
     if engine.placement().streamed_slabs.is_some() && engine.stride() <= STREAMED_STEPS_PER_THREAD * threads {
         drop(engine);
         return on_cpu(format!("the job exceeds the memory of {name}, and streaming it would be slower"));
     }
     let reason = match is_named {
         true => "the device was asked for".to_owned(),
-        false => format!("{} weights for about {} steps repay starting a GPU", demand.weights, demand.steps),
+        false => demand.comparison(threads),
     };
     Ok(Opened { engine, reason })
 }

@@ -68,11 +68,6 @@ impl Model {
         (((self.neighbors() as f64 - CELL_COST) / self.term_cost()) as usize).max(ORDINARY_STEPS)
     }
 
-    /// The weights that a back end holds for it, or would hold if they were dense.
-    pub fn weights_held(&self) -> usize {
-        if self.factors.is_memory { self.step_cost() } else { self.work() }
-    }
-
     /// What one step costs for the whole lattice, in dense weight updates.
     pub fn step_cost(&self) -> usize {
         match self.form {

@@ -8,6 +8,8 @@ use serde_json::Value;
 
 use crate::support::*;
 
+/// More threads would be done before a card had started.
+const HEADLINE: &str = "run --n 1000000 --radius 20 --threads 2";
 const KINDS: [&str; 2] = ["MOCK_TYPE=2", "MOCK_TYPE=1"];
 
 /// The driver files of two cards.
@@ -57,7 +59,7 @@ fn counted(desk: &Desk, line: &str) -> (Value, Value, String) {
 #[test]
 fn the_headline_job_takes_the_card_and_opens_it_once() {
     let Some(desk) = desk_with_cards(1) else { return };
-    let (report, counts, warnings) = counted(&desk, "run --n 1000000 --radius 20");
+    let (report, counts, warnings) = counted(&desk, HEADLINE);
     assert_eq!((&report["backend"], &report["status"]), (&"gpu".into(), &"converged".into()));
     assert!(report["kernel"] == "passes" && number(&report, "bytes_per_update") <= 2.5, "{report}");
     assert!(number(&report, "relaxed_max_error") < 0.002 && counts["devices"] == 1 && warnings.is_empty());
@@ -66,7 +68,7 @@ fn the_headline_job_takes_the_card_and_opens_it_once() {
 #[test]
 fn the_headline_job_makes_few_dispatches_and_copies_little() {
     let Some(desk) = desk_with_cards(1) else { return };
-    let (report, counts, _) = counted(&desk, "run --n 1000000 --radius 20 --steps-per-pass 8");
+    let (report, counts, _) = counted(&desk, &format!("{HEADLINE} --steps-per-pass 8"));
     assert!(number(&report, "bytes_per_update") <= 2.5, "{report}");
     // Passes are cut into pieces of 2^27 operations. Their tiles overlap, and the function counts too.
     let pieces = 2.0 * 41e6 * (number(&report, "steps") + 16.0) / f64::from(1 << 27);
@@ -263,7 +265,7 @@ fn a_wrong_kernel_is_refused() {
             desk.fails(1, &format!("{kind} MOCK_MISCOMPILE=1 {command} --backend gpu"), "fails the check");
         }
     }
-    let (report, warnings) = desk.ends(0, "MOCK_MISCOMPILE=1 run --n 1000000 --radius 20");
+    let (report, warnings) = desk.ends(0, &format!("MOCK_MISCOMPILE=1 {HEADLINE}"));
     assert!(report["backend"] == "cpu" && warnings.contains("fails the check"));
     desk.ends(3, "MOCK_MISCOMPILE=1 devices --check");
 }
@@ -394,12 +396,8 @@ fn a_device_lost_at_any_point_gives_one_message_and_spares_the_checkpoint() {
         }
     }
     assert!(checkpoints > 20, "{checkpoints}");
-    for command in [
-        "run --n 1000000 --radius 20",
-        "devices --check --quiet",
-        "paper --backend gpu",
-        "bench --n 99 --backend gpu",
-    ] {
+    for command in [HEADLINE, "devices --check --quiet", "paper --backend gpu", "bench --n 99 --backend gpu"]
+    {
         desk.fails(1, &format!("MOCK_LOSE_WAIT=5 {command}"), "lost");
     }
 }
@@ -410,12 +408,17 @@ fn auto_weighs_the_steps_and_says_why() {
     for (line, backend, reason) in [
         ("run --n 1000000 --radius 20 --steps 3", "cpu", "3 step(s)"),
         ("run --n 1000000 --radius 20 --method direct", "cpu", "2 step(s)"),
-        ("run --n 100000 --radius 20", "cpu", "would not repay starting"),
-        ("run --n 1000 --steps 1e9", "cpu", "too few"),
-        ("MOCK_TYPE=1 run --n 1000000 --radius 20", "cpu", "memory bus"),
+        ("run --n 100000 --radius 20", "cpu", "about 64 step(s) should take 0.0"),
+        ("run --n 1000000 --radius 20 --threads 16", "cpu", "on 16 thread(s)"),
+        ("run --n 1000 --steps 1e9", "cpu", "on a GPU with its start"),
+        ("MOCK_TYPE=1 run --n 1000000 --radius 20 --threads 2", "cpu", "memory bus"),
         ("MOCK_TYPE=1 run --n 9 --device mock", "gpu", "asked for"),
         // It would take all its steps, so only its blow-up keeps the test short.
-        ("run --n 100000 --radius 20 --steps 1e6 --epsilon 0 --function linear --eta 50", "", "blew up"),
+        (
+            "run --n 100000 --radius 20 --steps 1e6 --epsilon 0 --function linear --eta 50 --threads 2",
+            "",
+            "blew up",
+        ),
     ] {
         if backend.is_empty() {
             let output = desk.command(&format!("MOCK_STATS=1 {line}")).output().unwrap();
@@ -451,7 +454,7 @@ fn a_job_keeps_to_the_cards_that_it_was_given() {
     }
     assert!(desk.ends(0, &format!("{nvidia}=MIG-1 {run}")).1.contains("another job's card"));
     desk.fails(2, &format!("{nvidia}= {run}"), "CUDA_VISIBLE_DEVICES gives this job no GPU");
-    assert_eq!(desk.json(&format!("{nvidia}= run --n 1000000 --radius 20"))["backend"], "cpu");
+    assert_eq!(desk.json(&format!("{nvidia}= {HEADLINE}"))["backend"], "cpu");
 }
 
 #[test]
@@ -459,7 +462,7 @@ fn a_card_without_a_vulkan_device_is_pointed_out() {
     let desk = Desk::new();
     desk.write("dev/nvidia0", "");
     let container = "CAW_SYSTEM_ROOT=. NVIDIA_DRIVER_CAPABILITIES=compute,utility VK_ICD_FILENAMES=none VK_DRIVER_FILES=none";
-    let (report, warnings) = desk.ends(0, &format!("{container} run --n 1000000 --radius 20"));
+    let (report, warnings) = desk.ends(0, &format!("{container} {HEADLINE}"));
     assert!(report["backend"] == "cpu" && warnings.contains("compute,utility,graphics"), "{warnings}");
     desk.fails(2, &format!("{container} run --n 9 --backend gpu"), "compute,utility,graphics");
     assert!(desk.json(&format!("{container} devices"))["unseen"].is_string());

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::world::{abort, world};
 use crate::{
-    backend::{Compute, Learner, Mode, Spec, select::Demand},
+    backend::{Compute, Learner, Mode, Spec, demand::Demand},
     data::Source,
     error::{Result, failed},
     model::{Factors, Form, Model, Plane, Stencil},

@@ -13,7 +13,7 @@ use super::{
     world::world,
 };
 use crate::{
-    backend::{Engine, Mode, Opened, Placement, Session, Spec, Stats, engine::copy_plane, select::Demand},
+    backend::{Engine, Mode, Opened, Placement, Session, Spec, Stats, demand::Demand, engine::copy_plane},
     cancel::Cancel,
     data::Source,
     error::Result,
@@ -32,7 +32,7 @@ pub struct Cluster {
 impl Cluster {
     pub fn open(spec: &Spec, steps: usize, session: &Session) -> Result<Opened> {
         // Slabs differ a little in size, and every rank should choose alike.
-        let demand = Demand { weights: spec.model.weights_held() / world().size() as usize, steps };
+        let demand = Demand::new(spec, steps, world().size() as usize);
         let number = ENGINES_OPENED.fetch_add(1, Ordering::Relaxed);
         Command::Open(Box::new(Description::of(spec)), demand, session.compute.clone()).broadcast(number);
         let member = Member::open(Ok((spec.clone(), session.clone())), demand)?;

@@ -12,7 +12,8 @@ use super::{
 use crate::{
     backend::{
         Backend, Engine, Mode, Placement, Session, Spec, Stats, copy_in,
-        select::{Demand, Seat, open_here},
+        demand::Demand,
+        select::{Seat, open_here},
         slab::window_spec,
     },
     cancel::Cancel,
