@@ -221,6 +221,20 @@ fn bench_runs_on_large_moore_lattices() {
 }
 
 #[test]
+fn factored_weights_report_the_bytes_of_a_term() {
+    let Some(desk) = desk_with_cards(1) else { return };
+    let job = "run --shape 123x246 --form factored --weights 0 --steps 33 --epsilon 0 --relax-steps 0";
+    let [tiled, by_axis] =
+        [20, 23].map(|radius| desk.json(&format!("{job} --radius {radius} --backend gpu")));
+    assert!(tiled["kernel"] == "factored" && tiled["bytes_per_update"].is_null());
+    // A term is two planes, so no kernel gets by with less than 8.
+    let [tiled, by_axis] = [tiled, by_axis].map(|report| number(&report, "bytes_per_term"));
+    assert!(8.0 < tiled && tiled < 0.7 * by_axis, "{tiled} and {by_axis}");
+    let on_cpu = desk.json(&format!("{job} --radius 20 --backend cpu"));
+    assert!(on_cpu["kernel"] == "factored" && on_cpu["bytes_per_term"].is_null());
+}
+
+#[test]
 fn bench_takes_the_kernel_that_a_run_does() {
     let Some(desk) = desk_with_cards(1) else { return };
     for (job, kernel) in

@@ -48,23 +48,6 @@ fn late_stores_resume_bit_for_bit_and_report_their_bytes() {
 }
 
 #[test]
-fn factored_weights_report_the_bytes_of_a_term() {
-    if !has_gpu() {
-        return;
-    }
-    let desk = Desk::new();
-    let job = "run --shape 123x246 --form factored --weights 0 --steps 33 --epsilon 0 --relax-steps 0";
-    let [tiled, by_axis] =
-        [20, 23].map(|radius| desk.json(&format!("{job} --radius {radius} --backend gpu")));
-    assert!(tiled["kernel"] == "factored" && tiled["bytes_per_update"].is_null());
-    // A term is two planes, so no kernel gets by with less than 8.
-    let [tiled, by_axis] = [tiled, by_axis].map(|report| number(&report, "bytes_per_term"));
-    assert!(8.0 < tiled && tiled < 0.7 * by_axis, "{tiled} and {by_axis}");
-    let on_cpu = desk.json(&format!("{job} --radius 20 --backend cpu"));
-    assert!(on_cpu["kernel"] == "factored" && on_cpu["bytes_per_term"].is_null());
-}
-
-#[test]
 fn a_simd_level_is_taken_or_refused() {
     let desk = Desk::new();
     desk.json(&format!("{JOB} --backend reference"));

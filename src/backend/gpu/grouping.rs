@@ -23,7 +23,7 @@ pub const TILED_WINDOW: usize = 45;
 pub struct Grouping {
     /// In a group. Fewer fit smaller buffers, and change no result.
     pub quads: usize,
-    /// It depends on the job alone, since the two ways round differently.
+    /// No cut may change it, since the two ways round differently.
     pub is_tiled: bool,
     /// The axes along which the box is summed, one a pass, unless it is tiled.
     pub axes: Vec<usize>,

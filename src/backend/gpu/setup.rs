@@ -171,7 +171,10 @@ impl Setup {
         if shares_memory {
             self.room.ensure(bytes)?;
         }
-        let plan = Some(Plan::new(spec, scheme, self.buffer_bytes())?).filter(|plan| plan.bytes() <= cap);
+        let mut plan = Plan::new(spec, scheme, self.buffer_bytes())?;
+        // A software driver takes longer over a tile's barriers than over the traffic that it saves.
+        plan.grouping.iter_mut().for_each(|grouping| grouping.is_tiled &= !self.capacity.is_software);
+        let plan = Some(plan).filter(|plan| plan.bytes() <= cap);
         if let Some(plan) = plan.as_ref().filter(|_| shares_memory && scheme == Scheme::Factored) {
             self.room.ensure(plan.bytes())?;
         }

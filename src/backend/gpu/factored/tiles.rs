@@ -65,10 +65,10 @@ impl Tile {
     }
 
     /// The words of device memory that a dispatch reads and writes for so many terms, with the overlap of its tiles.
+    /// A tile's states count once, as they do in a single step.
     pub fn words_moved(&self, plan: &Plan, shard: &Shard, terms: usize) -> usize {
         let overlapping = self.workgroups(plan, shard) * self.threads() * self.rows_read();
-        let state_loads = if self.holds_states { 1 } else { terms };
-        (terms + state_loads) * overlapping + (terms + 2) * plan.cells_of(shard)
+        (terms + 1) * overlapping + (terms + 2) * plan.cells_of(shard)
     }
 
     pub fn source(&self, plan: &Plan, grouping: &Grouping) -> String {
