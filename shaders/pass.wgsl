@@ -1,12 +1,12 @@
 // Several steps for one load and one store of each weight, on a lattice of one or two axes.
 //
-// A workgroup takes a *region* of cells. Each thread keeps the weights of a *patch* in its registers: PATCH rows of LANE
-// cells. The states lie in two *planes* of workgroup memory, one for even steps and one for odd. Wrong values creep in
+// A workgroup takes a *region* of cells. Each thread keeps the weights of a *patch* in its registers: PARTS vectors of
+// LANE cells, below each other or along a line. The states lie in two *planes* of workgroup memory, one for even steps and one for odd. Wrong values creep in
 // from a region's edges by one radius a step, so regions overlap, and each keeps only its middle. Another region may
 // still need the old weights, which is why the new ones go to a second copy of the records.
 //
 // Places are (column, row), and may lie outside the lattice. `pass_tile.wgsl` or `pass_strip.wgsl` follows, with `main`,
-// `takes_step`, `keep_state` and `last_state`. The host appends `transition`, and the functions that name each weight:
+// `margin`, `kept`, `takes_step`, `keep_state` and `last_state`. The host appends `transition`, and the functions that name each weight:
 // `load_shared_weights`, `load_patch`, `step_patch` and `store_patch`.
 
 @group(0) @binding(0) var<uniform> run: Run;
@@ -23,8 +23,11 @@
 alias Place = vec2<i32>;
 
 // The vectors of states that the workgroup holds. A plane has a rim beyond each end of them.
-const SEATS = WORKGROUP * PATCH;
+const SEATS = WORKGROUP * PARTS;
 const PLANE = SEATS + 2u * RIM;
+// From one vector of a patch to the next.
+const PART_PLACES = select(Place(0, 1), Place(i32(LANE), 0), IS_LINE);
+const PART_SEATS = select(ACROSS, 1u, IS_LINE);
 const FIELD_STRIDE = BLOCK / LANE;
 
 var<workgroup> planes: array<Lanes, 2u * PLANE>;
@@ -43,13 +46,13 @@ struct Home {
     index: u32,
 }
 
-// What stays with a row of a patch besides its weights.
+// What stays with a vector of a patch besides its weights.
 struct Held {
     given: Given,
     choice: Lanes,
 }
 
-// A row of a patch as it takes a step.
+// A vector of a patch as it takes a step.
 struct Cells {
     place: Place,
     seat: u32,
@@ -67,9 +70,10 @@ fn region_at(index: u32) -> Region {
         start.x = 0;
         end.x = EXTENT.x;
     }
-    let grid = vec2<u32>((end - start + KEPT - 1) / KEPT);
-    let kept_start = start + KEPT * Place(i32(index % grid.x), i32(index / grid.x));
-    return Region(kept_start, min(kept_start + KEPT, end), grid.x * grid.y);
+    let size = kept();
+    let grid = vec2<u32>((end - start + size - 1) / size);
+    let kept_start = start + size * Place(i32(index % grid.x), i32(index / grid.x));
+    return Region(kept_start, min(kept_start + size, end), grid.x * grid.y);
 }
 
 fn slot_at(place: Place) -> u32 {
@@ -210,8 +214,8 @@ fn store_held(held: Held, place: Place, seat: u32) -> u32 {
     return record;
 }
 
-fn below(cells: Cells, rows: u32, held: Held) -> Cells {
-    return Cells(cells.place + Place(0, i32(rows)), cells.seat + rows * ACROSS, cells.level, held.choice);
+fn part_of(cells: Cells, part: u32, held: Held) -> Cells {
+    return Cells(cells.place + i32(part) * PART_PLACES, cells.seat + part * PART_SEATS, cells.level, held.choice);
 }
 
 // Turns a weighted sum into the new state, the gain of the correction, and the statistics.

@@ -13,6 +13,14 @@ const RETIRING_AGE = LAST_AGE + 1u;
 // Until a cell's last step, the first state of the one that follows it. After that, its own last state.
 var<private> handover: Lanes;
 
+fn margin() -> Place {
+    return REACH * i32(DEPTH);
+}
+
+fn kept() -> Place {
+    return KEPT;
+}
+
 // In a pass of fewer than DEPTH steps, the last levels only hand their states on.
 fn takes_step(level: u32) -> bool {
     return level < step_count;
@@ -59,7 +67,7 @@ fn main(
     // Adjacent threads step in the same turn.
     let first_row = thread / ACROSS % DEPTH * PHASES + thread / (ACROSS * DEPTH);
     let seat = first_row * ACROSS + thread % ACROSS;
-    let top = region.kept_start - MARGIN + Place(i32(thread % ACROSS), 0);
+    let top = region.kept_start - margin() + Place(i32(thread % ACROSS), 0);
     let rows_to_finish = region.kept_end.y - top.y;
 
     let first = top + Place(0, i32(first_row));
@@ -81,7 +89,7 @@ fn main(
         if age == RETIRING_AGE {
             store_patch(region, top + Place(0, row), seat);
             row += RING;
-            if row < rows_to_finish + MARGIN.y {
+            if row < rows_to_finish + margin().y {
                 load_patch(top + Place(0, row));
                 handover = state_behind(top + Place(0, row + RING));
             }

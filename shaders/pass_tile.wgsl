@@ -3,6 +3,16 @@
 // A step's tallies are summed in runs during the next, so two steps have theirs at a time. The runs follow them.
 const FIRST_RUN = 2u * WORKGROUP;
 
+// The first step is right where the plane has a rim.
+fn margin() -> Place {
+    let cells = REACH * (i32(step_count) - Place(i32(IS_LINE), 1));
+    return Place((cells.x + i32(LANE) - 1) / i32(LANE) * i32(LANE), cells.y);
+}
+
+fn kept() -> Place {
+    return SIZE - 2 * margin();
+}
+
 fn takes_step(level: u32) -> bool {
     return true;
 }
@@ -48,12 +58,13 @@ fn main(
     if index >= region.count || control.stopped != 0u {
         return;
     }
-    let in_tile = vec2(thread % ACROSS, thread / ACROSS * PATCH);
+    let corner = region.kept_start - margin();
+    let in_tile = select(vec2(thread % ACROSS, thread / ACROSS * PARTS), vec2(thread * PARTS, 0u), IS_LINE);
     let seat = in_tile.y * ACROSS + in_tile.x;
-    let place = region.kept_start - MARGIN + Place(in_tile * vec2(LANE, 1u));
+    let place = corner + Place(in_tile * vec2(LANE, 1u));
     load_shared_weights();
     load_patch(place);
-    load_planes(region.kept_start - MARGIN, thread);
+    load_planes(corner, thread);
     workgroupBarrier();
     for (var level = 0u; level < step_count; level++) {
         let offers = level % 2u * WORKGROUP;

@@ -91,19 +91,32 @@ pub fn step(plan: &Plan, variant: Variant, task: Task, advance: &str) -> String 
         Input::Weight(k) => format!("weight(cells, {k}u)"),
         _ => state(plan.layout.origin),
     };
-    cell(plan, variant, variant.workgroup, task)
+    let count = variant.workgroup;
+    cell(plan, Threads { lane: variant.lane(), parts: variant.parts(), count, offers: count }, task)
         + include_str!("../../../shaders/step.wgsl")
         + &transition(plan, task, input)
         + advance
 }
 
+/// Those of one workgroup.
+#[derive(Clone, Copy)]
+pub struct Threads {
+    /// Cells in one vector.
+    pub lane: usize,
+    /// The vectors of each.
+    pub parts: usize,
+    pub count: usize,
+    /// The tallies that they hold at a time.
+    pub offers: usize,
+}
+
 /// The job's constants, and all that a kernel needs to step a cell but `transition`.
-pub fn cell(plan: &Plan, variant: Variant, offers: usize, task: Task) -> String {
+pub fn cell(plan: &Plan, threads: Threads, task: Task) -> String {
     let (layout, learner) = (&plan.layout, plan.spec.learner.unwrap_or_default());
     let first_is_row = layout.first_axis() == layout.last();
     let mut code = counts(&[
-        ("LANE", variant.lane()),
-        ("PARTS", variant.parts()),
+        ("LANE", threads.lane),
+        ("PARTS", threads.parts),
         ("NEIGHBORS", plan.spec.model.neighbors()),
         ("PENDING", plan.record.pending.unwrap_or(0)),
         ("ROWS_PER_INDEX", if first_is_row { 1 } else { layout.rows / layout.extent[0] }),
@@ -133,14 +146,18 @@ pub fn cell(plan: &Plan, variant: Variant, offers: usize, task: Task) -> String 
     ] {
         code += &format!("const {name} = {};\n", float(value));
     }
-    let lanes = match variant.lane() {
+    let lanes = match threads.lane {
         1 => SCALAR_LANES,
         2 => PAIRED_LANES,
         _ => VECTOR_LANES,
     };
     code + lanes
         + &common(plan)
-        + &tally(variant.workgroup, offers, [learns && learner.diagnostics, !learns || learner.diagnostics])
+        + &tally(
+            threads.count,
+            threads.offers,
+            [learns && learner.diagnostics, !learns || learner.diagnostics],
+        )
         + include_str!("../../../shaders/cell.wgsl")
 }
 

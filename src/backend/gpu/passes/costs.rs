@@ -75,7 +75,7 @@ impl<'a> Costs<'a> {
         let of_a_cell = walks * plan.spec.model.neighbors() + self.function_operations + CELL_OPERATIONS;
         let of_a_patch = area(shape.patch) * of_a_cell + LOAD_OPERATIONS * loads;
         // A vector moves for the instructions of one value.
-        let moving = 4 * words / shape.patch[0];
+        let moving = 4 * words / shape.lane();
         let operations = coverage.cell_steps() / area(shape.patch) * of_a_patch + moving;
         BYTE * 4.0 * words as f64 + self.arithmetic * OPERATION * operations as f64
     }

@@ -95,6 +95,15 @@ impl Coverage {
             && plan.shards.iter().all(|shard| self.partial_words(plan, shard) <= plan.buffer_words)
     }
 
+    /// For a shorter pass, of which a tile keeps more.
+    pub fn shortened_to(&self, steps: usize) -> Self {
+        if self.shape.marches {
+            return Self { steps, ..*self };
+        }
+        let shape = Shape { depth: steps, ..self.shape };
+        Self { shape, height: shape.kept()[1], steps }
+    }
+
     /// The mean steps of the passes in a whole round.
     pub fn usual_steps(&self) -> f64 {
         ROUND as f64 / ROUND.div_ceil(self.steps) as f64
@@ -161,7 +170,7 @@ impl Coverage {
 
     /// By one workgroup.
     pub fn words_read(&self, plan: &Plan) -> usize {
-        let rims = if self.shape.marches { 0 } else { 2 * self.shape.rim() * self.shape.patch[0] };
+        let rims = if self.shape.marches { 0 } else { 2 * self.shape.rim() * self.shape.lane() };
         self.loaded_cells() * (1 + fields(plan)) + rims
     }
 

@@ -32,7 +32,7 @@ const BINDINGS: &[Access] = &[Uniform, Uniform, Read, Read, Read, Read, Read, Wr
 pub struct Passes {
     coverage: Coverage,
     single_steps: SingleSteps,
-    /// Of one workgroup.
+    /// Of one cell in one step.
     work: usize,
     /// One shard's at a time.
     ghosts: Buffer,
@@ -53,7 +53,7 @@ impl Passes {
         Self {
             coverage,
             single_steps,
-            work: coverage.cell_steps() * plan.work_a_cell(),
+            work: plan.work_a_cell(),
             ghosts: device.storage("ghosts", coverage.ghost_words(plan)),
             ghost_owners: (0..plan.shards.len()).map(|shard| coverage.ghost_owners(plan, shard)).collect(),
             partials: plan.shards.iter().map(partials).collect(),
@@ -93,10 +93,11 @@ impl Passes {
             next_records,
             &self.partials[shard],
         ];
-        let workgroups = self.coverage.workgroups(plan, &plan.shards[shard]);
-        let bytes = self.coverage.bytes_moved(plan, &plan.shards[shard], task);
+        let coverage = self.coverage.shortened_to(steps.len());
+        let workgroups = coverage.workgroups(plan, &plan.shards[shard]);
+        let bytes = coverage.bytes_moved(plan, &plan.shards[shard], task);
         Dispatch::new(&self.shaders[&task], &buffers, workgroups)
-            .each_doing(self.work)
+            .each_doing(coverage.cell_steps() * self.work)
             .during(steps)
             .moving(bytes)
     }

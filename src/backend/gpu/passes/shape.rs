@@ -94,12 +94,14 @@ fn patches(plan: &Plan) -> Vec<Pair> {
         Boundary::Periodic => plan.layout.columns().is_multiple_of(lane),
         boundary => lane == 1 || !mirrors(boundary),
     };
-    let most_rows = if plan.layout.last() == 0 || mirrors(of_rows) { 1 } else { 4 };
-    [4, 2, 1]
-        .into_iter()
-        .filter(is_whole)
-        .flat_map(|lane| (1..=most_rows).map(move |rows| [lane, rows]))
-        .collect()
+    let lanes = [4, 2, 1].into_iter().filter(is_whole);
+    if plan.layout.last() == 0 {
+        return lanes
+            .flat_map(|lane| if lane == 4 { vec![[8, 1], [4, 1]] } else { vec![[lane, 1]] })
+            .collect();
+    }
+    let most_rows = if mirrors(of_rows) { 1 } else { 4 };
+    lanes.flat_map(|lane| (1..=most_rows).map(move |rows| [lane, rows])).collect()
 }
 
 impl Shape {
@@ -108,7 +110,8 @@ impl Shape {
         let reach = pair(&plan.layout.reach, 0);
         let is_line = plan.layout.last() == 0;
         let mut all = Vec::new();
-        for patch in patches(plan) {
+        // On a card, adjacent threads take adjacent vectors, so that their loads coalesce.
+        for patch in patches(plan).into_iter().filter(|patch| patch[0] <= 4 || capacity.is_software) {
             for count in TILE_THREADS {
                 for across in if is_line { vec![count] } else { vec![8, 16, 32, 64.min(count / 2)] } {
                     let threads = [across, count / across];
@@ -160,6 +163,21 @@ impl Shape {
         area([0, 1].map(|axis| self.patch[axis] + 2 * self.reach[axis]))
     }
 
+    /// The cells of one vector.
+    pub fn lane(&self) -> usize {
+        self.patch[0].min(4)
+    }
+
+    /// The vectors of a patch.
+    pub fn parts(&self) -> usize {
+        area(self.patch) / self.lane()
+    }
+
+    /// The vectors of a row.
+    pub fn across(&self) -> usize {
+        self.size()[0] / self.lane()
+    }
+
     pub fn workgroup(&self) -> usize {
         area(self.threads)
     }
@@ -177,7 +195,7 @@ impl Shape {
     pub fn margin(&self) -> Pair {
         let has_rim = [self.is_line(), !self.marches];
         let [columns, rows] = [0, 1].map(|axis| self.reach[axis] * (self.depth - usize::from(has_rim[axis])));
-        [columns.next_multiple_of(self.patch[0]), rows]
+        [columns.next_multiple_of(self.lane()), rows]
     }
 
     /// The middle that is still right after a pass. A strip goes on for as many rows as it is given.
@@ -187,7 +205,7 @@ impl Shape {
 
     /// The vectors between a thread's own and its farthest neighbour in a plane.
     pub fn rim(&self) -> usize {
-        self.reach[1] * self.threads[0] + self.reach[0].div_ceil(self.patch[0])
+        self.reach[1] * self.across() + self.reach[0].div_ceil(self.lane())
     }
 
     /// The tallies that it holds at a time.
@@ -198,7 +216,7 @@ impl Shape {
     /// Two planes and the tallies.
     pub fn workgroup_bytes(&self, plan: &Plan) -> usize {
         let diagnoses = plan.spec.learner.is_some_and(|learner| learner.diagnostics);
-        let plane = area(self.size()) + 2 * self.rim() * self.patch[0];
+        let plane = area(self.size()) + 2 * self.rim() * self.lane();
         (8 * plane).next_multiple_of(16) + if diagnoses { 12 } else { 8 } * self.offers() + 16
     }
 }

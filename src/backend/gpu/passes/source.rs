@@ -11,9 +11,9 @@ use super::{
 use crate::{
     backend::gpu::{
         plan::Plan,
-        source::{cell, common, counts, flags, float, transition},
+        source::{Threads, cell, common, counts, flags, float, transition},
         task::Task,
-        walk::{Variant, shifted},
+        walk::shifted,
     },
     model::{Boundary, expr::Input},
 };
@@ -44,8 +44,16 @@ pub fn pass(plan: &Plan, coverage: &Coverage, task: Task) -> String {
         true => include_str!("../../../../shaders/pass_strip.wgsl"),
         false => include_str!("../../../../shaders/pass_tile.wgsl"),
     };
-    cell(plan, Variant { width: shape.patch[0], workgroup: shape.workgroup() }, shape.offers(), task)
-        + &geometry(plan, coverage)
+    cell(
+        plan,
+        Threads {
+            lane: shape.lane(),
+            parts: shape.parts(),
+            count: shape.workgroup(),
+            offers: shape.offers(),
+        },
+        task,
+    ) + &geometry(plan, coverage)
         + &ghosts(plan, coverage)
         + include_str!("../../../../shaders/pass.wgsl")
         + main
@@ -61,7 +69,7 @@ fn geometry(plan: &Plan, coverage: &Coverage) -> String {
     let values = [
         ("EXTENT", sizes(pair(&plan.layout.extent, 1))),
         ("REACH", sizes(shape.reach)),
-        ("MARGIN", sizes(shape.margin())),
+        ("SIZE", sizes(shape.size())),
         ("KEPT", sizes(coverage.kept())),
         ("WRAPS", by_boundary(|boundary| (boundary == Boundary::Periodic).to_string())),
         ("MIRRORS", by_boundary(|boundary| mirrors(boundary).to_string())),
@@ -74,9 +82,8 @@ fn geometry(plan: &Plan, coverage: &Coverage) -> String {
     ];
     values.map(|(name, value)| format!("const {name} = {value};\n")).concat()
         + &counts(&[
-            ("ACROSS", shape.threads[0]),
+            ("ACROSS", shape.across()),
             ("DEPTH", shape.depth),
-            ("PATCH", shape.patch[1]),
             ("PHASES", shape.threads[1] / shape.depth),
             ("TILE_RUNS", TILE_RUNS),
             ("RIM", shape.rim()),
@@ -96,7 +103,7 @@ fn state_near([vectors, rows]: Offset) -> String {
     format!("state_near(cells, Place({vectors}, {rows}))")
 }
 
-/// Its rows are numbered from 0, and the row `r` has the weights `wr_k`.
+/// Its vectors, or *parts*, are numbered from 0, and part `p` has the weights `wp_k`.
 struct Patch<'a> {
     plan: &'a Plan,
     shape: &'a Shape,
@@ -119,12 +126,17 @@ impl<'a> Patch<'a> {
         self.plan.spec.model.form.is_shared()
     }
 
-    fn weight(&self, row: usize, k: usize) -> String {
-        if self.shares_weights() { format!("Lanes(w{k})") } else { format!("w{row}_{k}") }
+    fn weight(&self, part: usize, k: usize) -> String {
+        if self.shares_weights() { format!("Lanes(w{k})") } else { format!("w{part}_{k}") }
     }
 
-    fn for_rows(&self, line: impl Fn(usize) -> String) -> String {
-        (0..self.shape.patch[1]).map(|row| line(row) + "\n").collect()
+    /// Of a vector's first cell from the patch's.
+    fn offset_of(&self, part: usize) -> Offset {
+        if self.shape.is_line() { [(part * self.shape.lane()) as i32, 0] } else { [0, part as i32] }
+    }
+
+    fn for_parts(&self, line: impl Fn(usize) -> String) -> String {
+        (0..self.shape.parts()).map(|part| line(part) + "\n").collect()
     }
 
     fn for_neighbors(&self, line: impl Fn(usize) -> String) -> String {
@@ -133,7 +145,7 @@ impl<'a> Patch<'a> {
 
     /// The states at an offset, made of the vectors that `vector` names.
     fn state(&self, [columns, rows]: Offset, mut vector: impl FnMut(Offset) -> String) -> String {
-        let lane = self.shape.patch[0];
+        let lane = self.shape.lane();
         let (first, skip) = (columns.div_euclid(lane as i32), columns.rem_euclid(lane as i32));
         shifted(skip as usize, lane, |index| vector([first + index as i32, rows]))
     }
@@ -149,14 +161,18 @@ impl<'a> Patch<'a> {
         })
     }
 
-    /// Writes a line for each row and neighbour, given the neighbour's states. Each row's neighbours keep their order,
-    /// and rows that share some states use them together.
+    /// Writes a line for each part and neighbour, given the neighbour's states. Each part's neighbours keep their order,
+    /// and parts that share some states use them together.
     fn for_terms(&self, loaded: &mut HashSet<Offset>, line: impl Fn(usize, usize, &str) -> String) -> String {
-        let from_first = |&(row, k): &(usize, usize)| [self.offsets[k][0], self.offsets[k][1] + row as i32];
-        let mut terms: Vec<_> =
-            (0..self.offsets.len()).flat_map(|k| (0..self.shape.patch[1]).map(move |row| (row, k))).collect();
-        if self.offsets.is_sorted_by_key(|offset| offset[1]) {
-            terms.sort_by_key(|term| from_first(term)[1]);
+        let from_first = |&(part, k): &(usize, usize)| {
+            [0, 1].map(|axis| self.offset_of(part)[axis] + self.offsets[k][axis])
+        };
+        let mut terms: Vec<_> = (0..self.offsets.len())
+            .flat_map(|k| (0..self.shape.parts()).map(move |part| (part, k)))
+            .collect();
+        let axis = usize::from(!self.shape.is_line());
+        if self.offsets.is_sorted_by_key(|offset| offset[axis]) {
+            terms.sort_by_key(|term| from_first(term)[axis]);
         }
         let mut code = String::new();
         for term in terms {
@@ -169,18 +185,20 @@ impl<'a> Patch<'a> {
     fn variables(&self) -> String {
         let weights = match self.shares_weights() {
             true => self.for_neighbors(|k| format!("var<private> w{k}: f32;")),
-            false => self.for_rows(|row| self.for_neighbors(|k| format!("var<private> w{row}_{k}: Lanes;"))),
+            false => {
+                self.for_parts(|part| self.for_neighbors(|k| format!("var<private> w{part}_{k}: Lanes;")))
+            }
         };
-        weights + &self.for_rows(|row| format!("var<private> held{row}: Held;"))
+        weights + &self.for_parts(|part| format!("var<private> held{part}: Held;"))
     }
 
-    fn load_own_weights(&self, row: usize) -> String {
-        let from = |function| self.for_neighbors(|k| format!("w{row}_{k} = {function}(home{row}, {k}u);"));
+    fn load_own_weights(&self, part: usize) -> String {
+        let from = |function| self.for_neighbors(|k| format!("w{part}_{k} = {function}(home{part}, {k}u);"));
         match self.plan.shards.len() {
             _ if self.shares_weights() => String::new(),
             1 => from("own_field"),
             _ => format!(
-                "if home{row}.is_own {{\n{}}} else {{\n{}}}\n",
+                "if home{part}.is_own {{\n{}}} else {{\n{}}}\n",
                 from("own_field"),
                 from("ghost_field")
             ),
@@ -190,9 +208,9 @@ impl<'a> Patch<'a> {
     fn load(&self) -> String {
         let shared = |k| format!("w{k} = shared_weight({k}u);");
         let shared = if self.shares_weights() { self.for_neighbors(shared) } else { String::new() };
-        let own = self.for_rows(|row| {
-            let weights = self.load_own_weights(row);
-            format!("let home{row} = home_of(first + Place(0, {row}));\n{weights}held{row} = load_held(home{row});")
+        let own = self.for_parts(|part| {
+            let weights = self.load_own_weights(part);
+            format!("let home{part} = home_of(first + {part} * PART_PLACES);\n{weights}held{part} = load_held(home{part});")
         });
         format!("fn load_shared_weights() {{\n{shared}}}\nfn load_patch(first: Place) {{\n{own}}}\n")
     }
@@ -201,41 +219,41 @@ impl<'a> Patch<'a> {
         let needs_lambda =
             self.learns && self.plan.spec.learner.is_some_and(|learner| learner.needs_lambda());
         let mut loaded = HashSet::new();
-        let mut code = self.for_rows(|row| format!("var sum{row} = ZERO;\nvar lambda{row} = ZERO;"));
-        code += &self.for_terms(&mut loaded, |row, k, x| {
+        let mut code = self.for_parts(|part| format!("var sum{part} = ZERO;\nvar lambda{part} = ZERO;"));
+        code += &self.for_terms(&mut loaded, |part, k, x| {
             let lambda = if needs_lambda {
-                format!("\nlambda{row} = fma({x}, {x}, lambda{row});")
+                format!("\nlambda{part} = fma({x}, {x}, lambda{part});")
             } else {
                 String::new()
             };
-            format!("sum{row} = fma({}, {x}, sum{row});{lambda}", self.weight(row, k))
+            format!("sum{part} = fma({}, {x}, sum{part});{lambda}", self.weight(part, k))
         });
-        for row in 0..self.shape.patch[1] {
-            let old = self.loaded_state([0, row as i32], &mut loaded, &mut code);
+        for part in 0..self.shape.parts() {
+            let old = self.loaded_state(self.offset_of(part), &mut loaded, &mut code);
             let arguments =
-                format!("below(cells, {row}u, held{row}), &held{row}, {old}, sum{row}, lambda{row}");
-            code += &format!("let outcome{row} = conclude(region, {arguments});\n");
+                format!("part_of(cells, {part}u, held{part}), &held{part}, {old}, sum{part}, lambda{part}");
+            code += &format!("let outcome{part} = conclude(region, {arguments});\n");
         }
         if self.learns {
             if !self.shape.holds_states {
                 loaded.clear();
             }
-            let correction = self.for_terms(&mut loaded, |row, k, x| {
-                format!("w{row}_{k} = fma(outcome{row}.gain, {x}, w{row}_{k});")
+            let correction = self.for_terms(&mut loaded, |part, k, x| {
+                format!("w{part}_{k} = fma(outcome{part}.gain, {x}, w{part}_{k});")
             });
             code += &format!("if takes_step(cells.level) {{\n{correction}}}\n");
         }
-        let merged = |tally, row| format!("merge({tally}, outcome{row}.tally)");
-        let tally = (1..self.shape.patch[1]).fold("outcome0.tally".to_owned(), merged);
+        let merged = |tally, part| format!("merge({tally}, outcome{part}.tally)");
+        let tally = (1..self.shape.parts()).fold("outcome0.tally".to_owned(), merged);
         format!("fn step_patch(region: Region, cells: Cells) -> Tally {{\n{code}return {tally};\n}}\n")
     }
 
     fn store(&self) -> String {
-        let code = self.for_rows(|row| {
-            let line = |k| format!("set_field(record, {k}u, w{row}_{k});");
+        let code = self.for_parts(|part| {
+            let line = |k| format!("set_field(record, {k}u, w{part}_{k});");
             let weights = if self.learns { self.for_neighbors(line) } else { String::new() };
-            let place = format!("first + Place(0, {row})");
-            let held = format!("let record = store_held(held{row}, {place}, seat + {row}u * ACROSS);");
+            let place = format!("first + {part} * PART_PLACES");
+            let held = format!("let record = store_held(held{part}, {place}, seat + {part}u * PART_SEATS);");
             format!("if is_kept(region, {place}) {{\n{held}\n{weights}}}")
         });
         format!("fn store_patch(region: Region, first: Place, seat: u32) {{\n{code}}}\n")

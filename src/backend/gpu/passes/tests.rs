@@ -97,6 +97,17 @@ fn every_patch_gives_the_same_bits() {
 }
 
 #[test]
+fn a_software_driver_takes_two_vectors_of_a_line_with_the_same_bits() {
+    let Some(setup) = setup() else { return };
+    let (capacity, wishes) = (
+        Capacity { is_software: true, registers_a_thread: 640, ..CARD },
+        Wishes { patch: Some([8, 1]), ..ANY },
+    );
+    let spec = Case::new(&[2503], &[5]).with(&[Fixed(0.5)], &["x[3]/4 + sigmoid(s)"]).spec().unwrap();
+    assert_same_bits_in(&spec, &Setup { capacity, wishes, ..setup }, &[7]);
+}
+
+#[test]
 fn passes_take_every_kind_of_job() {
     let Some(setup) = setup() else { return };
     let learner = Some(Learner { normalized: true, diagnostics: true });
@@ -173,7 +184,7 @@ fn a_wrong_pass_kernel_is_given_up() {
     };
     assert_eq!(steps_per_pass(str::to_owned), 4);
     let slips: [fn(&str) -> String; 4] = [
-        |source| source.replace("region.kept_start - MARGIN +", "region.kept_start +"),
+        |source| source.replace("region.kept_start - margin()", "region.kept_start"),
         |source| source.replace("if any(MIRRORS)", "if false"),
         |source| source.replace("= records[record + index * BLOCK]", "= 0.0"),
         |source| source.replace("set_field(record, 4u, w0_4)", "set_field(record, 4u, w0_3)"),
