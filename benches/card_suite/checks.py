@@ -6,7 +6,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from .program import FORCED, Deadline, attempt, kernel_of
+from .program import FORCED, Deadline, attempt
 from .suite import Suite
 
 # No extent is a multiple of a tile. Each case has the shape for a card, and that for a software adapter.
@@ -64,7 +64,7 @@ def _same_bytes(suite: Suite, deadline: Deadline, job: str, file: str) -> None:
         kernels, hashes = {}, {}
         for way, flags in ways.items():
             line = f"run {job} --steps {STEPS} --epsilon 0 --relax-steps 0 --out {file} {flags}"
-            kernels[way] = kernel_of(suite.program.report(line, deadline.left))
+            kernels[way] = suite.program.report(line, deadline.left)["kernel"]
             hashes[way] = tensor_hashes(suite.program.folder / file)
             (suite.program.folder / file).unlink()
         suite.record.check(name, differences(hashes), kernels=kernels)

@@ -5,7 +5,7 @@ import statistics
 import numpy as np
 
 from .jobs import RECALL, STEPS, Job
-from .program import FORCED, Deadline, Skipped, attempt, kernel_of, pick
+from .program import FORCED, Deadline, Skipped, attempt, pick
 from .record import Row
 from .suite import Suite
 
@@ -32,7 +32,7 @@ def run(suite: Suite, deadline: Deadline) -> None:
                 for job, name, row in zip(group, names, _bench(suite, deadline, group, flags), strict=True):
                     if row["skipped"]:
                         suite.record.skip(name, row["skipped"])
-                    elif kernel_of(row) != kernel:
+                    elif row["kernel"] != kernel:
                         declined.append((*kind, job.radius))
                         suite.record.skip(name, "the program has no such kernel for this job")
                     else:

@@ -95,16 +95,5 @@ class Program:
         return {variable: str(folder) for variable, folder in folders.items()}
 
 
-def kernel_of(report: Row) -> str | None:
-    """The GPU kernel that took the steps of a run, or of a row of `bench`."""
-    if report["backend"] != "gpu":
-        return None
-    if report.get("equivalent_rate"):
-        return "factored"
-    if (report.get("steps_per_pass") or 1) > 1:
-        return "passes"
-    return "late-stores" if (report.get("steps_per_store") or 1) > 1 else "single-steps"
-
-
 def pick(report: Row, keys: str) -> Row:
     return {key: report.get(key) for key in keys.split()}

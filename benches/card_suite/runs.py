@@ -3,7 +3,7 @@
 import statistics
 
 from .jobs import STEPS, Job
-from .program import Deadline, TimedOut, attempt, kernel_of, pick
+from .program import Deadline, TimedOut, attempt, pick
 from .record import Row
 from .suite import Suite
 
@@ -13,7 +13,7 @@ ORDINARY = f"--steps {STEPS} --epsilon 1e-30"
 HEADLINES = ("A", "factored")
 # A run that takes this many times as long as on `gpu`, and a second more, has lost. It is not waited for.
 FAR_BEHIND = 1.5
-KEPT = """backend backend_reason form start_weights steps status error seconds learn_seconds
+KEPT = """backend backend_reason kernel form start_weights steps status error seconds learn_seconds
     steps_per_pass steps_per_store bytes_per_update bytes_per_term streamed_slabs"""
 
 
@@ -55,6 +55,6 @@ def _time(
         middle = reports[walls.index(wall)]
         figures = {"wall_seconds": wall, "weight_updates_per_second": statistics.median(rates)}
         samples = {"wall_samples": walls, "rate_samples": rates}
-        suite.record.add("runs", name, **facts, **figures, **samples, kernel=kernel_of(middle), **pick(middle, KEPT))
+        suite.record.add("runs", name, **facts, **figures, **samples, **pick(middle, KEPT))
         return wall
     return None

@@ -116,7 +116,7 @@ def test_a_program_that_hangs_is_stopped_and_no_earlier_figure_stands_in():
 
 @needs_unix
 def test_a_kernel_that_the_program_did_not_take_is_not_recorded_as_timed():
-    row = {"backend": "gpu", "skipped": None, "steps": 64, "samples": [1], "steps_per_pass": 1, "steps_per_store": 1}
+    row = {"backend": "gpu", "skipped": None, "steps": 64, "samples": [1], "kernel": "single-steps"}
     suite = suite_of(f"echo '{json.dumps({'results': [row]})}'", ["B"])
     kernels.run(suite, Deadline(100))
     assert names(suite, "kernels") == ["B single-steps"]

@@ -23,6 +23,11 @@ fn every_number_of_steps_a_pass_gives_the_same_bits_and_reports_its_bytes() {
         assert_eq!(report["kernel"], "passes");
         assert!(files == truth && report["steps_per_pass"] == steps, "{steps} {limit}");
     }
+    let tested_singly = desk.json(
+        &format!("{JOB} --backend gpu --steps-per-pass 4 --epsilon 1e-30 --check-every 1")
+            .replace("--epsilon 0 ", ""),
+    );
+    assert!(tested_singly["kernel"] == "single-steps" && number(&tested_singly, "bytes_per_update") > 8.0);
     desk.fails(2, &format!("{JOB} --steps-per-pass 0"), "--steps-per-pass is 0");
     assert!(desk.json(&format!("{JOB} --backend cpu"))["steps_per_pass"].is_null());
 }

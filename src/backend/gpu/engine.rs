@@ -13,6 +13,7 @@ use super::{
     pacing::Pacing,
     recalling::Terms,
     setup::Setup,
+    single_steps::SingleSteps,
     transfers::{Download, Reading, Region, Transfers},
 };
 use crate::{
@@ -67,6 +68,7 @@ pub struct Traffic {
     pub steps: usize,
     /// Of factored weights, added up over those steps.
     pub terms: usize,
+    pub rounds: usize,
     pub bytes: u64,
 }
 
@@ -87,6 +89,13 @@ impl Gpu {
             traffic.bytes = self.sample_round(self.lattice.plan.main_task(), traffic.steps).bytes();
         }
         Some(traffic.bytes as f64 / traffic.steps as f64 / self.spec.model.work() as f64)
+    }
+
+    /// A test for the stop after every step leaves a faster kernel nothing to take together.
+    fn kernel_name(&self) -> &'static str {
+        let Traffic { steps, rounds, .. } = self.traffic;
+        let has_only_single_steps = steps > 0 && rounds == steps && self.kernel.steps_together() > 1;
+        if has_only_single_steps { SingleSteps::NAME } else { self.kernel.name() }
     }
 
     /// `None` until a step has summed a term.
@@ -203,7 +212,7 @@ impl Engine for Gpu {
             steps_per_store: Some(self.kernel.steps_per_store()),
             bytes_per_update: self.bytes_per_update(),
             bytes_per_term: self.bytes_per_term(),
-            ..Placement::new(Backend::Gpu, device, self.kernel.name())
+            ..Placement::new(Backend::Gpu, device, self.kernel_name())
         }
     }
 

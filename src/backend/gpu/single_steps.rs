@@ -19,6 +19,8 @@ use super::{
 pub struct SingleSteps(Stepper);
 
 impl SingleSteps {
+    pub const NAME: &str = "single-steps";
+
     pub fn new(plan: &Plan, variant: Variant) -> Self {
         Self(Stepper::new(plan, variant, |task| walk::advance(plan, variant, task)))
     }
@@ -59,7 +61,7 @@ impl SingleSteps {
 
 impl Kernel for SingleSteps {
     fn name(&self) -> &'static str {
-        "single-steps"
+        Self::NAME
     }
 
     fn shaders(&self, task: Task) -> Vec<Arc<Shader>> {

@@ -157,6 +157,7 @@ impl Gpu {
             let own = self.kernel.round(&self.lattice, &mut self.cursor, round);
             if task == self.lattice.plan.main_task() {
                 self.traffic.steps += steps.len();
+                self.traffic.rounds += 1;
                 self.traffic.terms += steps.clone().map(|step| self.terms_in_step(task, step)).sum::<usize>();
                 self.traffic.bytes += own.bytes();
             }
