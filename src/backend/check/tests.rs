@@ -124,21 +124,30 @@ fn a_slip_in_any_stage_is_caught() {
 #[test]
 fn a_slip_in_the_factored_kernels_is_caught() {
     let Some(setup) = setup() else { return };
-    let case = Case { factored_from: Some(0.5), ..Case::new(&[90, 70], &[5]) };
-    assert_eq!(refusal(&case, &setup, str::to_owned), None);
-    let slips: [fn(&str) -> String; 4] = [
+    let kept_as_zero: fn(&str) -> String = |source| {
+        source.replace("inputs[in_lane(position)] = state[position]", "inputs[in_lane(position)] = 0.0")
+    };
+    let by_axis: [fn(&str) -> String; 4] = [
         |source| source.replace("var cell = first + 1;", "var cell = first + 2;"),
         |source| source.replace("(weighted.z + weighted.w)", "weighted.z"),
         |source| source.replace("vec4(START_WEIGHT)", "vec4(0.0)"),
-        |source| {
-            source.replace("inputs[in_lane(position)] = state[position]", "inputs[in_lane(position)] = 0.0")
-        },
+        kept_as_zero,
     ];
-    for (index, slip) in slips.into_iter().enumerate() {
-        assert!(
-            refusal(&case, &setup, slip).is_some_and(|text| text.contains("fails the check")),
-            "slip {index}"
-        );
+    let in_tiles: [fn(&str) -> String; 4] = [
+        |source| source.replace("suffix3 + prefix13", "suffix3 + prefix12"),
+        |source| source.replace("if first_lane != 0u", "if false"),
+        |source| source.replace("select(gain, START_WEIGHT,", "select(gain, 0.0,"),
+        kept_as_zero,
+    ];
+    for (radius, slips) in [([5, 23], by_axis), ([5, 5], in_tiles)] {
+        let case = Case { factored_from: Some(0.5), ..Case::new(&[90, 70], &radius) };
+        assert_eq!(refusal(&case, &setup, str::to_owned), None);
+        for (index, slip) in slips.into_iter().enumerate() {
+            assert!(
+                refusal(&case, &setup, slip).is_some_and(|text| text.contains("fails the check")),
+                "slip {index} at radius {radius:?}"
+            );
+        }
     }
 }
 

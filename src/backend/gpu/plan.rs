@@ -184,7 +184,11 @@ impl Plan {
     pub fn work_a_cell(&self) -> usize {
         let model = &self.spec.model;
         let weights = if model.form.is_factored() { 0 } else { model.neighbors() };
-        weights + model.transition.program(self.spec.learner.map_or(0, Learner::order)).nodes.len()
+        weights + self.function_operations()
+    }
+
+    pub fn function_operations(&self) -> usize {
+        self.spec.model.transition.program(self.spec.learner.map_or(0, Learner::order)).nodes.len()
     }
 
     pub fn owner(&self, slot: usize) -> usize {

@@ -38,12 +38,7 @@ pub struct Costs<'a> {
 impl<'a> Costs<'a> {
     pub fn new(plan: &'a Plan, capacity: Capacity, bandwidth: f64) -> Self {
         let arithmetic = if bandwidth < STACKED_MEMORY { 0.5 } else { 1.0 };
-        Self {
-            plan,
-            capacity,
-            arithmetic,
-            function_operations: plan.work_a_cell() - plan.spec.model.neighbors(),
-        }
+        Self { plan, capacity, arithmetic, function_operations: plan.function_operations() }
     }
 
     /// The workgroups that the device runs at a time.
