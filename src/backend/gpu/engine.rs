@@ -108,6 +108,10 @@ impl Gpu {
     pub(super) fn reset(&mut self) {
         let mut commands = Commands::default();
         self.lattice.record_clearing(&mut commands);
+        if !self.shared_weights.is_empty() {
+            self.shared_weights.fill(0.0);
+            self.executor.device.write(&self.lattice.table, self.shared_weights.len(), &self.shared_weights);
+        }
         self.executor.submit(&commands);
         self.counted = 0..self.spec.model.shape[0];
         self.cursor = Cursor::START;

@@ -310,6 +310,17 @@ fn a_piece_that_was_read_ahead_is_never_stale() {
 }
 
 #[test]
+fn the_driver_check_leaves_no_shared_weight_behind() {
+    let Some(setup) = setup() else { return };
+    let spec = Case { learner: None, ..Case::new(&[100], &[1]) }.spec().unwrap();
+    let gpu: &mut dyn Engine = &mut Gpu::new(&spec, &Setup { checks: true, ..setup }).unwrap().unwrap();
+    gpu.load(Plane::State, &Source::Constant(0.2)).unwrap();
+    gpu.step(Mode::Frozen, 1).unwrap();
+    assert_eq!(gpu.read_all(Plane::Weights).unwrap(), [0.0; 3]);
+    assert_eq!(gpu.read_all(Plane::State).unwrap(), [0.5; 100]);
+}
+
+#[test]
 fn a_lost_device_is_an_error() {
     let Some(setup) = setup() else { return };
     let mut gpu = Gpu::new(&Case::new(&[50], &[1]).spec().unwrap(), &setup).unwrap().unwrap();
@@ -418,6 +429,8 @@ fn shards_past_32_bits_of_weights_stay_within_32_bit_indices() {
 #[test]
 fn the_tolerance_for_trigonometry_admits_what_wgsl_does_and_no_more() {
     let Some(mut setup) = setup() else { return };
+    // On hardware the driver check would refuse the last before the tolerance could.
+    setup.checks = false;
     let case = cases().into_iter().find(|case| case.tolerance() > TOLERANCE).unwrap();
     let spec = case.spec().unwrap();
     let mut passes_with = |tamper: fn(&str) -> String| {
