@@ -4,7 +4,8 @@
 @group(0) @binding(1) var<uniform> owner: Shard;
 @group(0) @binding(2) var<storage> current: array<f32>;
 @group(0) @binding(3) var<storage> records: array<f32>;
-@group(0) @binding(4) var<storage, read_write> ghosts: array<f32>;
+@group(0) @binding(4) var<storage, read_write> own_records: array<f32>;
+@group(0) @binding(5) var<storage, read_write> ghost_states: array<f32>;
 
 @compute @workgroup_size(THREADS)
 fn main(
@@ -21,8 +22,11 @@ fn main(
         return;
     }
     let record = record_index(slot - owner.first_slot);
+    let copy = record_index(shard.slots + ghost);
     for (var index = 0u; index < FIELDS; index++) {
-        ghosts[index * GHOSTS + ghost] = records[record + index * BLOCK];
+        own_records[copy + index * BLOCK] = records[record + index * BLOCK];
     }
-    ghosts[GHOST_STATES + ghost] = current[position(slot) - owner.window];
+    if HAS_GHOST_STATES {
+        ghost_states[ghost] = current[position(slot) - owner.window];
+    }
 }

@@ -1,9 +1,8 @@
-// A pass also steps cells just outside its shard. Their records and states are first copied to `ghosts`:
-// GHOSTS_A_SIDE slots after the shard and as many before it, round the ends, laid out as [field][ghost].
+// A pass also steps cells just outside its shard: GHOSTS_A_SIDE slots after it and as many before it, round the ends.
+// Their records are first copied to the end of the shard's own, so that one series of loads serves any cell.
+// With several banks, their states are copied too, to a buffer of their own.
 
 const GHOSTS = 2u * GHOSTS_A_SIDE;
-// The state follows the fields of the record.
-const GHOST_STATES = FIELDS * GHOSTS;
 
 // Past its last slot. The padding of a line that wraps is no part of the cycle.
 fn end_of(of_shard: Shard) -> u32 {
@@ -11,7 +10,7 @@ fn end_of(of_shard: Shard) -> u32 {
 }
 
 fn holds(of_shard: Shard, slot: u32) -> bool {
-    return slot >= of_shard.first_slot && slot < end_of(of_shard);
+    return slot - of_shard.first_slot < end_of(of_shard) - of_shard.first_slot;
 }
 
 // A slot that is farther away gets some other's ghost. No cell of the shard depends on it.

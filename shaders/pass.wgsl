@@ -15,7 +15,7 @@
 @group(0) @binding(3) var<storage> control: Control;
 @group(0) @binding(4) var<storage> current: array<Lanes>;
 @group(0) @binding(5) var<storage> records: array<Lanes>;
-@group(0) @binding(6) var<storage> ghosts: array<Lanes>;
+@group(0) @binding(6) var<storage> ghost_states: array<Lanes>;
 @group(0) @binding(7) var<storage, read_write> next: array<Lanes>;
 @group(0) @binding(8) var<storage, read_write> next_records: array<Lanes>;
 @group(0) @binding(9) var<storage, read_write> partials: Partials;
@@ -38,12 +38,6 @@ struct Region {
     kept_end: Place,
     // How many regions the shard has.
     count: u32,
-}
-
-// Where a record is: in `records` if it is the shard's own, and otherwise in `ghosts`.
-struct Home {
-    is_own: bool,
-    index: u32,
 }
 
 // What stays with a vector of a patch besides its weights.
@@ -110,8 +104,8 @@ fn is_beyond_rows(place: Place) -> Flags {
 
 fn state_behind(place: Place) -> Lanes {
     let slot = slot_behind(place);
-    if HAS_GHOSTS && !holds(shard, slot) {
-        return ghosts[(GHOST_STATES + ghost_of(shard, slot)) / LANE];
+    if HAS_GHOST_STATES && !holds(shard, slot) {
+        return ghost_states[ghost_of(shard, slot) / LANE];
     }
     return current[(position(slot) - shard.window) / LANE];
 }
@@ -146,27 +140,14 @@ fn state_near(cells: Cells, offset: Place) -> Lanes {
     return planes[in_plane(cells.level, cells.seat) + bitcast<u32>(shift.y * i32(ACROSS) + shift.x)];
 }
 
-fn home_of(place: Place) -> Home {
+fn record_behind(place: Place) -> u32 {
     let slot = slot_behind(place);
-    if HAS_GHOSTS && !holds(shard, slot) {
-        return Home(false, ghost_of(shard, slot) / LANE);
-    }
-    return Home(true, record_index(slot - shard.first_slot) / LANE);
+    let is_own = !HAS_GHOSTS || holds(shard, slot);
+    return record_index(select(shard.slots + ghost_of(shard, slot), slot - shard.first_slot, is_own)) / LANE;
 }
 
-fn own_field(home: Home, index: u32) -> Lanes {
-    return records[home.index + index * FIELD_STRIDE];
-}
-
-fn ghost_field(home: Home, index: u32) -> Lanes {
-    return ghosts[home.index + index * (GHOSTS / LANE)];
-}
-
-fn field(home: Home, index: u32) -> Lanes {
-    if home.is_own {
-        return own_field(home, index);
-    }
-    return ghost_field(home, index);
+fn field(record: u32, index: u32) -> Lanes {
+    return records[record + index * FIELD_STRIDE];
 }
 
 fn set_field(record: u32, index: u32, value: Lanes) {
@@ -177,19 +158,19 @@ fn shared_weight(k: u32) -> f32 {
     return bitcast<f32>(table[NEIGHBORS + k]);
 }
 
-fn load_held(home: Home) -> Held {
+fn load_held(record: u32) -> Held {
     var held: Held;
     if HAS_BIAS {
-        held.given.bias = field(home, BIAS);
+        held.given.bias = field(record, BIAS);
     }
     if HAS_TARGET {
-        held.given.wanted = field(home, TARGET);
+        held.given.wanted = field(record, TARGET);
     }
     if LEARNS && HAS_GOAL {
-        held.given.goal = field(home, GOAL);
+        held.given.goal = field(record, GOAL);
     }
     if HAS_CHOICE {
-        held.choice = field(home, CHOICE);
+        held.choice = field(record, CHOICE);
     }
     return held;
 }

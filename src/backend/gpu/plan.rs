@@ -51,6 +51,8 @@ pub struct Plan {
     pub record: Record,
     pub block: usize,
     pub shards: Vec<Shard>,
+    /// Room after each shard's records, where a pass puts those of the cells around it.
+    pub ghost_slots: usize,
     pub banks: Vec<Bank>,
     /// The most 32-bit words in one buffer.
     pub buffer_words: usize,
@@ -67,6 +69,22 @@ pub fn least_bytes(spec: &Spec, scheme: Scheme) -> Option<u128> {
 /// The size of the shaders' `Partials` for so many workgroups.
 pub fn partial_words(workgroups: usize) -> usize {
     abi::ROUND * (1 + 4 * workgroups)
+}
+
+/// More leave a region no room for its overlap.
+pub fn most_neighbors_in_a_pass(layout: &Layout) -> usize {
+    if layout.last() == 0 { 128 } else { 64 }
+}
+
+/// For the longest pass that is of use. It leaves a shard a quarter of its buffer.
+fn room_for_ghosts(spec: &Spec, layout: &Layout, in_a_buffer: usize) -> usize {
+    let a_side = match layout.reach[..] {
+        _ if spec.model.neighbors() > most_neighbors_in_a_pass(layout) => 0,
+        [columns] => abi::ROUND * columns + ALIGN,
+        [rows, _] => (abi::ROUND.max(4 * rows) + 1) * layout.row_slots,
+        _ => 0,
+    };
+    (2 * a_side).min(in_a_buffer * 3 / 4 / ALIGN * ALIGN)
 }
 
 fn require_few_shards(count: usize, buffer_bytes: usize) -> Result<()> {
@@ -126,27 +144,42 @@ impl Plan {
             ]
         );
         let cut = |size: usize| pieces(0..slots, size).map(|slots| Shard { window: window(&slots), slots });
-        let in_shards = |size: usize, block: usize, grouping: Option<Grouping>| {
+        let in_shards = |size: usize, block: usize, ghost_slots: usize, grouping: Option<Grouping>| {
             let mut shards: Vec<Shard> = cut(size).collect();
             // The terms of factored weights are as long as a window, so theirs stay short.
             let banks = join_in_banks(&mut shards, if grouping.is_some() { 0 } else { words });
             let (spec, layout) = (spec.clone(), layout.clone());
-            Self { spec, scheme, layout, record, block, shards, banks, buffer_words: words, grouping }
+            Self {
+                spec,
+                scheme,
+                layout,
+                record,
+                block,
+                shards,
+                ghost_slots,
+                banks,
+                buffer_words: words,
+                grouping,
+            }
         };
         if scheme == Scheme::Factored {
             let (grouping, size) = Grouping::within(spec, &layout, words)?;
             require_few_shards(slots.div_ceil(size), buffer_bytes)?;
-            return Ok(in_shards(size, ALIGN, Some(grouping)));
+            return Ok(in_shards(size, ALIGN, 0, Some(grouping)));
         }
+        let in_a_buffer = words / record.len.max(1);
+        let in_a_buffer = in_a_buffer - in_a_buffer % if in_a_buffer >= BLOCK { BLOCK } else { ALIGN };
+        let is_whole = slots <= in_a_buffer && layout.positions <= words;
+        let ghost_slots = if is_whole { 0 } else { room_for_ghosts(spec, &layout, in_a_buffer) };
         let mut most =
-            (words / record.len.max(1)).min(words - 2 * layout.origin).min(slots.next_multiple_of(BLOCK));
+            (in_a_buffer - ghost_slots).min(words - 2 * layout.origin).min(slots.next_multiple_of(BLOCK));
         loop {
             let block = if most >= BLOCK { BLOCK } else { ALIGN };
             let count = slots.div_ceil(most / block * block);
             require_few_shards(count, buffer_bytes)?;
             let size = slots.div_ceil(count).next_multiple_of(block);
             if cut(size).all(|shard| shard.window.len() <= words) {
-                return Ok(in_shards(size, block, None));
+                return Ok(in_shards(size, block, ghost_slots, None));
             }
             // The padding between rows made a window too long.
             most = (most * 3 / 4).max(ALIGN);
@@ -207,7 +240,7 @@ impl Plan {
     }
 
     pub fn record_words(&self, shard: &Shard) -> usize {
-        shard.slots.len().next_multiple_of(self.block) * self.record.len
+        (shard.slots.len() + self.ghost_slots).next_multiple_of(self.block) * self.record.len
     }
 
     pub fn partial_words(&self, shard: &Shard) -> usize {

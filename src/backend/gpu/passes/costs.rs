@@ -5,12 +5,13 @@
 use super::{
     capacity::Capacity,
     coverage::{Coverage, words_written},
-    shape::{Shape, area},
+    shape::area,
 };
 use crate::backend::gpu::{plan::Plan, task::Task};
 
 /// The parts of a large card that each have their own registers. No interface tells how many there are.
-const PROCESSORS: usize = 128;
+/// Each runs one strip at a time.
+pub const PROCESSORS: usize = 128;
 /// What a byte costs that a region loads or stores. A cache has some, and others move while the device computes.
 const BYTE: f64 = 0.7;
 /// What an operation on one value costs.
@@ -22,7 +23,7 @@ const CELL_OPERATIONS: usize = 30;
 /// Those that a load from workgroup memory is worth.
 const LOAD_OPERATIONS: usize = 2;
 /// What a turn of a strip costs a processor, which waits for the loads of a row.
-const TURN: f64 = 12e3;
+const TURN: f64 = 14e3;
 /// The share of a strip's work that those waits do not hide.
 const UNHIDDEN: f64 = 0.4;
 
@@ -41,21 +42,13 @@ impl<'a> Costs<'a> {
         Self { plan, capacity, arithmetic, function_operations: plan.function_operations() }
     }
 
-    /// The workgroups that the device runs at a time.
-    pub fn together(&self, shape: &Shape) -> usize {
-        let registers = shape.workgroup() * shape.registers(self.plan).next_multiple_of(8);
-        let by_threads = 2 * self.capacity.threads / shape.workgroup();
-        PROCESSORS * (self.capacity.registers / registers).clamp(1, by_threads)
-    }
-
     /// For the whole lattice.
     pub fn of_step(&self, coverage: &Coverage) -> f64 {
         let Coverage { shape, height, .. } = coverage;
         let regions = coverage.workgroups(self.plan, &self.plan.shards[0]);
         let mut of_shard = regions as f64 * self.of_region(coverage);
         if shape.marches {
-            let turns =
-                regions.div_ceil(self.together(shape)) * (height + shape.margin()[1] + shape.threads[1]);
+            let turns = regions.div_ceil(PROCESSORS) * (height + shape.margin()[1] + shape.threads[1]);
             let waiting = (PROCESSORS * turns) as f64 * self.arithmetic * TURN;
             of_shard = of_shard.max(waiting + UNHIDDEN * of_shard);
         }

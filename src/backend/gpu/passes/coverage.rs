@@ -3,21 +3,19 @@
 use std::collections::BTreeSet;
 
 use super::{
-    costs::Costs,
+    costs::{Costs, PROCESSORS},
     shape::{Pair, Shape, Wishes, boundaries, fields},
 };
 use crate::{
     backend::gpu::{
         Scheme,
         abi::{ALIGN, ROUND},
-        plan::{Plan, Shard, partial_words},
+        plan::{Plan, Shard, most_neighbors_in_a_pass, partial_words},
         task::Task,
     },
     model::Boundary,
 };
 
-/// More make a shader that is slow to compile, and leave no room for overlap.
-const MOST_NEIGHBORS: usize = 128;
 /// Those that cut a round into passes of nearly equal length.
 const DEPTHS: [usize; 6] = [2, 3, 4, 6, 8, 16];
 /// The most rows that a strip keeps. Taller ones gain nothing, and a workgroup should be short.
@@ -47,7 +45,7 @@ fn obstacle(plan: &Plan) -> Option<&'static str> {
         Some("the lattice has more than two axes")
     } else if model.transition.reads_weights() {
         Some("the function reads single weights")
-    } else if model.neighbors() > MOST_NEIGHBORS {
+    } else if model.neighbors() > most_neighbors_in_a_pass(&plan.layout) {
         Some("the neighbourhood is too large for a thread's registers")
     } else {
         // The shader doubles a signed place.
@@ -66,7 +64,7 @@ impl Coverage {
         let by_cost = |a: &Self, b: &Self| costs.of_step(a).total_cmp(&costs.of_step(b));
         let cheapest = |steps: usize| {
             let shapes = Shape::all(plan, capacity, wishes, steps).into_iter();
-            let coverages = shapes.flat_map(|shape| Self::of_each_height(plan, costs, shape, steps));
+            let coverages = shapes.flat_map(|shape| Self::of_each_height(plan, shape, steps));
             coverages.filter(|coverage| coverage.fits(plan)).min_by(by_cost)
         };
         let best = match wanted {
@@ -77,21 +75,21 @@ impl Coverage {
     }
 
     /// A tile has one. Strips are cut so that they fill the device a whole number of times.
-    fn of_each_height(plan: &Plan, costs: &Costs<'_>, shape: Shape, steps: usize) -> Vec<Self> {
+    fn of_each_height(plan: &Plan, shape: Shape, steps: usize) -> Vec<Self> {
         if !shape.marches {
             return vec![Self { shape, height: shape.kept()[1], steps }];
         }
         let [columns, rows] = span(plan, &plan.shards[0]);
-        let (side_by_side, together) = (columns.div_ceil(shape.kept()[0]), costs.together(&shape));
-        let fewest_waves = (side_by_side * rows.div_ceil(TALLEST)).div_ceil(together);
+        let side_by_side = columns.div_ceil(shape.kept()[0]);
+        let fewest_waves = (side_by_side * rows.div_ceil(TALLEST)).div_ceil(PROCESSORS);
         // Lower strips would be mostly margin.
         let lowest = 4 * shape.margin()[1].max(4);
-        let height = |waves: usize| rows.div_ceil(waves * together / side_by_side).max(lowest);
+        let height = |waves: usize| rows.div_ceil(waves * PROCESSORS / side_by_side).max(lowest);
         (fewest_waves..fewest_waves + 4).map(|waves| Self { shape, height: height(waves), steps }).collect()
     }
 
     fn fits(&self, plan: &Plan) -> bool {
-        self.ghost_words(plan) <= plan.buffer_words
+        (plan.shards.len() == 1 || 2 * self.ghosts_a_side(plan) <= plan.ghost_slots)
             && plan.shards.iter().all(|shard| self.partial_words(plan, shard) <= plan.buffer_words)
     }
 
@@ -140,8 +138,9 @@ impl Coverage {
         if plan.shards.len() == 1 { ALIGN } else { slots.max(1).next_multiple_of(ALIGN).min(cycle(plan)) }
     }
 
+    /// Of the ghosts' states.
     pub fn ghost_words(&self, plan: &Plan) -> usize {
-        2 * self.ghosts_a_side(plan) * (plan.record.len + 1)
+        2 * self.ghosts_a_side(plan)
     }
 
     /// The other shards that own a shard's ghosts.
@@ -180,7 +179,8 @@ impl Coverage {
         let read = regions * self.words_read(plan);
         let written = plan.cells_of(shard) * words_written(plan, task);
         let tallies = 2 * 4 * regions * self.steps;
-        let ghosts = if plan.shards.len() > 1 { 2 * self.ghost_words(plan) } else { 0 };
+        let ghosts =
+            if plan.shards.len() > 1 { 2 * self.ghost_words(plan) * (plan.record.len + 1) } else { 0 };
         4 * (read + written + tallies + ghosts) as u64
     }
 }

@@ -35,7 +35,7 @@ pub struct Passes {
     /// Of one cell in one step.
     work: usize,
     /// One shard's at a time.
-    ghosts: Buffer,
+    ghost_states: Buffer,
     /// For each shard.
     ghost_owners: Vec<BTreeSet<usize>>,
     partials: Vec<Buffer>,
@@ -54,14 +54,14 @@ impl Passes {
             coverage,
             single_steps,
             work: plan.work_a_cell(),
-            ghosts: device.storage("ghosts", coverage.ghost_words(plan)),
+            ghost_states: device.storage("states of ghosts", coverage.ghost_words(plan)),
             ghost_owners: (0..plan.shards.len()).map(|shard| coverage.ghost_owners(plan, shard)).collect(),
             partials: plan.shards.iter().map(partials).collect(),
             unused: device.storage("unused", 0),
             gather: Shader::new(
                 "gather ghosts",
                 source::gather(plan, &coverage),
-                &[Uniform, Uniform, Read, Read, Write],
+                &[Uniform, Uniform, Read, Read, Write, Write],
             ),
             shaders: plan.tasks().filter(|&task| task != Task::Settle).map(shader).collect(),
         }
@@ -88,7 +88,7 @@ impl Passes {
             control,
             current,
             records,
-            &self.ghosts,
+            &self.ghost_states,
             next,
             next_records,
             &self.partials[shard],
@@ -108,7 +108,8 @@ impl Passes {
         for &owner in &self.ghost_owners[shard] {
             let [_, current, _] = lattice.states(owner, cursor);
             let (own, owner) = (&lattice.shards[shard], &lattice.shards[owner]);
-            let buffers = [&own.uniform, &owner.uniform, current, &owner.records[cursor.side], &self.ghosts];
+            let [records, own_records] = [owner, own].map(|shard| &shard.records[cursor.side]);
+            let buffers = [&own.uniform, &owner.uniform, current, records, own_records, &self.ghost_states];
             commands.dispatch(Dispatch::new(&self.gather, &buffers, workgroups).each_doing(work));
         }
     }

@@ -22,6 +22,7 @@ pub const GATHER_THREADS: usize = 64;
 
 fn ghosts(plan: &Plan, coverage: &Coverage) -> String {
     counts(&[("CYCLE", cycle(plan)), ("GHOSTS_A_SIDE", coverage.ghosts_a_side(plan))])
+        + &flags(&[("HAS_GHOST_STATES", plan.banks.len() > 1)])
         + include_str!("../../../../shaders/ghosts.wgsl")
 }
 
@@ -192,25 +193,14 @@ impl<'a> Patch<'a> {
         weights + &self.for_parts(|part| format!("var<private> held{part}: Held;"))
     }
 
-    fn load_own_weights(&self, part: usize) -> String {
-        let from = |function| self.for_neighbors(|k| format!("w{part}_{k} = {function}(home{part}, {k}u);"));
-        match self.plan.shards.len() {
-            _ if self.shares_weights() => String::new(),
-            1 => from("own_field"),
-            _ => format!(
-                "if home{part}.is_own {{\n{}}} else {{\n{}}}\n",
-                from("own_field"),
-                from("ghost_field")
-            ),
-        }
-    }
-
     fn load(&self) -> String {
         let shared = |k| format!("w{k} = shared_weight({k}u);");
         let shared = if self.shares_weights() { self.for_neighbors(shared) } else { String::new() };
         let own = self.for_parts(|part| {
-            let weights = self.load_own_weights(part);
-            format!("let home{part} = home_of(first + {part} * PART_PLACES);\n{weights}held{part} = load_held(home{part});")
+            let line = |k| format!("w{part}_{k} = field(record{part}, {k}u);");
+            let weights = if self.shares_weights() { String::new() } else { self.for_neighbors(line) };
+            let record = format!("let record{part} = record_behind(first + {part} * PART_PLACES);");
+            format!("{record}\n{weights}held{part} = load_held(record{part});")
         });
         format!("fn load_shared_weights() {{\n{shared}}}\nfn load_patch(first: Place) {{\n{own}}}\n")
     }

@@ -127,7 +127,7 @@ fn passes_take_every_kind_of_job() {
 fn passes_cross_shards_and_banks() {
     let Some(setup) = setup() else { return };
     for boundary in [Fixed(0.5), Periodic, Reflect] {
-        for (case, bytes) in [(Case::new(&[3001], &[7]), 6 << 10), (Case::new(&[301, 21], &[1]), 14 << 10)] {
+        for (case, bytes) in [(Case::new(&[3001], &[7]), 6 << 10), (Case::new(&[301, 21], &[1]), 16 << 10)] {
             let spec = case.with(&[boundary], &["sigmoid"]).spec().unwrap();
             let plan = Plan::new(&spec, Scheme::best(&spec), bytes).unwrap();
             assert!(plan.banks.len() > 1 && plan.shards.len() > plan.banks.len());
@@ -219,7 +219,7 @@ fn an_h100_gets_the_regions_that_were_the_fastest_on_it() {
     for (shape, radius, marches, columns, steps) in [
         (&[16_000_000][..], 20, false, 1024, 8),
         (&[4096, 4096], 1, false, 64, 8),
-        (&[4096, 4096], 2, true, 64, 4),
+        (&[4096, 4096], 2, false, 64, 4),
         (&[4096, 4096], 3, true, 64, 4),
     ] {
         let spec = Case::new(shape, &[radius]).spec().unwrap();
