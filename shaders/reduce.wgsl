@@ -8,14 +8,20 @@
 
 // Summing in short stretches keeps the rounding error near that of a tree.
 const STRETCH = 32u * WORKGROUP;
+// One workgroup reads a whole shard's tallies, so it must not wait for each in turn.
+const IN_FLIGHT = 8u;
 
 fn share_of(thread: u32, step: u32) -> Tally {
     let count = partials.workgroups[step % ROUND];
     var tally = EMPTY;
     for (var start = thread; start < count; start += STRETCH) {
         var part = EMPTY;
-        for (var index = start; index < min(count, start + STRETCH); index += WORKGROUP) {
-            part = merge(part, partials.tallies[index * ROUND + step % ROUND]);
+        for (var first = start; first < min(count, start + STRETCH); first += IN_FLIGHT * WORKGROUP) {
+            for (var load = 0u; load < IN_FLIGHT; load++) {
+                let index = first + load * WORKGROUP;
+                let found = partials.tallies[min(index, count - 1u) * ROUND + step % ROUND];
+                part = merge(part, select(EMPTY, found, index < count));
+            }
         }
         tally = merge(tally, part);
     }

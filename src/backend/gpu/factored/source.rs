@@ -7,7 +7,7 @@ use crate::backend::gpu::{
     source::{common, counts, flags, float},
 };
 
-pub const THREADS: usize = 64;
+pub const THREADS: usize = 256;
 
 fn shared(grouping: &Grouping) -> String {
     counts(&[
