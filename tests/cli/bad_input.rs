@@ -88,7 +88,7 @@ fn without_a_driver_auto_runs_and_gpu_names_the_fix() {
     };
     assert!(run("run --n 1000000 --radius 20 --steps 1").status.success());
     let refused = run("run --n 9 --backend gpu");
-    assert!(refused.status.code() == Some(2) && stderr(&refused).contains("mesa-vulkan-drivers"));
+    assert!(refused.status.code() == Some(2) && stderr(&refused).contains("unset VK_ICD_FILENAMES"));
 }
 
 #[test]

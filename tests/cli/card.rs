@@ -99,7 +99,8 @@ fn a_wide_shared_kernel_is_cut_into_short_dispatches() {
     desk.json("run --shape 48x72 --radius 100 --shared --weights w.npy --steps 0 --relax-steps 0 --out r.safetensors");
     let relax = "relax r.safetensors --init random --out-state x.npy";
     let dispatches = |steps: usize| {
-        let line = format!("CAW_MOST_WORK=134217728 {relax} --backend gpu --steps {steps}");
+        let line =
+            format!("CAW_MOST_WORK=134217728 CAW_BANDWIDTH=1e10 {relax} --backend gpu --steps {steps}");
         number(&counted(&desk, &line).1, "dispatches")
     };
     // A step is just over 2^27 weight updates, so it takes two dispatches and its reduction.
