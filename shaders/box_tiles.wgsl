@@ -51,7 +51,7 @@ fn state_at(column: Column, row: u32) -> f32 {
     return state[column.top + row * PITCH];
 }
 
-fn product(column: Column, term: Term, row: u32, x: f32) -> f32 {
+fn input_at(column: Column, term: Term, row: u32, x: f32) -> f32 {
     var input = inputs[term.start + column.top + row * PITCH];
     if HAS_START {
         input = select(input, 1.0, term.is_start);
@@ -59,7 +59,7 @@ fn product(column: Column, term: Term, row: u32, x: f32) -> f32 {
     if NEEDS_LAMBDA {
         input = select(input, x, term.is_next);
     }
-    return input * x;
+    return input;
 }
 
 fn gain_at(column: Column, term: Term, row: u32) -> f32 {

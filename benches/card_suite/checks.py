@@ -14,6 +14,7 @@ CASES = [
     ("200003", "3001", "--radius 20 --form dense"),
     ("523x771", "37x71", "--radius 1 --form dense --boundary periodic"),
     ("301x413", "67x45", "--radius 20 --form factored --weights 0"),
+    ("301x413", "67x45", "--radius 4 --form factored --weights 0.005"),
     ("389x517", "41x53", "--radius 2 --form dense --boundary reflect --bias"),
     ("301x413", "35x47", "--radius 3 --form dense"),
     ("203x259", "29x43", "--radius 5 --form dense --boundary edge,periodic"),

@@ -124,22 +124,36 @@ impl Tile {
     fn sum_down(&self) -> String {
         let state =
             |row| if self.holds_states { format!("x{row}") } else { format!("state_at(column, {row}u)") };
-        let product = |row| format!("product(column, term, {row}u, {})", state(row));
+        let load = |row| {
+            format!(
+                "let state{row} = {};\nlet value{row} = input_at(column, term, {row}u, state{row});",
+                state(row)
+            )
+        };
+        // A compiler may fuse a product with a sum, and would do so in some blocks of a tile and not in others.
+        let add = |row, sum: Option<&str>| match sum {
+            Some(sum) => format!("fma(value{row}, state{row}, {sum})"),
+            None => format!("value{row} * state{row}"),
+        };
         let keep = |row, sum: &str| format!("tile[in_tile(column, {row}u)] = {sum};");
         function(
             "sum_down(column: Column, term: Term)",
-            &window_sums(self.window[1], self.rows, product, keep),
+            &window_sums(self.window[1], self.rows, load, add, keep),
         )
     }
 
     fn sum_across(&self) -> String {
         let width = self.window[0];
         let turn = |turn: usize| {
-            let value = |column| format!("tile[start + {column}u]");
+            let load = |column| format!("let value{column} = tile[start + {column}u];");
+            let add = |column, sum: Option<&str>| match sum {
+                Some(sum) => format!("value{column} + {sum}"),
+                None => format!("value{column}"),
+            };
             let keep = |column, sum: &str| format!("box{} = {sum};", turn * width + column);
             format!(
                 "{{\nlet start = block_in_turn(thread, {turn}u);\n{}}}",
-                window_sums(width, width, value, keep)
+                window_sums(width, width, load, add, keep)
             )
         };
         function("sum_across(thread: u32)", &lines(self.turns(), turn))
@@ -168,28 +182,71 @@ fn function(head: &str, body: &str) -> String {
     format!("fn {head} {{\n{body}}}\n")
 }
 
-/// Sums so many windows, a whole number of blocks of them. It asks for each `value` once.
+/// Sums so many windows, a whole number of blocks of them. It loads each value once, and `add` adds one to any sum.
 fn window_sums(
     window: usize,
     count: usize,
-    value: impl Fn(usize) -> String,
+    load: impl Fn(usize) -> String,
+    add: impl Fn(usize, Option<&str>) -> String,
     keep: impl Fn(usize, &str) -> String,
 ) -> String {
-    let load = |at: usize| format!("let value{at} = {};\n", value(at));
-    let mut code: String = (0..window - 1).map(load).collect();
+    let mut code = lines(window - 1, &load);
     for first in (0..count).step_by(window) {
         let last = first + window - 1;
-        code += &format!("{}let suffix{last} = value{last};\n", load(last));
-        for at in (first..last).rev() {
-            code += &format!("let suffix{at} = value{at} + suffix{};\n", at + 1);
+        code += &(load(last) + "\n");
+        for at in (first..=last).rev() {
+            let later = (at < last).then(|| format!("suffix{}", at + 1));
+            code += &format!("let suffix{at} = {};\n", add(at, later.as_deref()));
         }
         code += &(keep(first, &format!("suffix{first}")) + "\n");
         for at in first + 1..=last {
             let end = at + window - 1;
-            let earlier = if at == first + 1 { String::new() } else { format!(" + prefix{}", end - 1) };
-            code += &format!("{}let prefix{end} = value{end}{earlier};\n", load(end));
-            code += &(keep(at, &format!("suffix{at} + prefix{end}")) + "\n");
+            let earlier = (at > first + 1).then(|| format!("prefix{}", end - 1));
+            code += &format!("{}\nlet prefix{end} = {};\n", load(end), add(end, earlier.as_deref()));
+            // A part that is a single value is added like any other.
+            let whole = match at {
+                _ if at == first + 1 => add(end, Some(&format!("suffix{at}"))),
+                _ if at == last => add(last, Some(&format!("prefix{end}"))),
+                _ => format!("suffix{at} + prefix{end}"),
+            };
+            code += &(keep(at, &whole) + "\n");
         }
     }
     code
+}
+
+#[cfg(test)]
+mod tests {
+    use naga::{BinaryOperator, Expression};
+
+    use super::*;
+    use crate::backend::{
+        conformance::Case,
+        gpu::tests::{CARD, plan},
+    };
+
+    #[test]
+    fn no_product_is_left_for_a_compiler_to_fuse() {
+        for radius in [1, 4, 20] {
+            let plan =
+                plan(&Case { factored_from: Some(0.5), ..Case::new(&[45, 70], &[radius]) }.spec().unwrap());
+            let source = Tile::new(&plan, CARD).source(&plan, plan.grouping.as_ref().unwrap());
+            let module = naga::front::wgsl::parse_str(&source).unwrap();
+            let is_wanted = |function: &&naga::Function| function.name.as_deref() == Some("sum_down");
+            let all =
+                &module.functions.iter().map(|(_, function)| function).find(is_wanted).unwrap().expressions;
+            // A call may hide a product.
+            let may_be_product = |operand| {
+                matches!(
+                    all[operand],
+                    Expression::Binary { op: BinaryOperator::Multiply, .. } | Expression::CallResult(_)
+                )
+            };
+            let is_fusable = |expression: &Expression| {
+                matches!(*expression, Expression::Binary { op: BinaryOperator::Add, left, right }
+                    if may_be_product(left) || may_be_product(right))
+            };
+            assert!(!all.iter().any(|(_, expression)| is_fusable(expression)), "radius {radius}");
+        }
+    }
 }
