@@ -4,6 +4,7 @@ mod capacity;
 mod costs;
 mod coverage;
 mod kernel;
+mod search;
 mod shape;
 pub mod source;
 #[cfg(test)]
