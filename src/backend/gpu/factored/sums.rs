@@ -102,8 +102,7 @@ impl Sums {
                         let dispatch = bind(&[source, gains, relay], shader, threads.div_ceil(THREADS));
                         // A thread sums two blocks of a quad of terms.
                         let work = THREADS * 2 * 4 * (2 * plan.layout.reach[axis] + 1);
-                        let words =
-                            quads * plan.cells_of(&plan.shards[shard]) * words_a_quad(pass == 0, is_last);
+                        let words = quads * plan.cells_of(&plan.shards[shard]) * words_a_quad(pass == 0);
                         commands.dispatch(dispatch.each_doing(work).moving(4 * words as u64));
                     }
                 }
@@ -114,9 +113,10 @@ impl Sums {
 }
 
 /// What a pass along one axis reads and writes for a cell. The suffix and the prefix each come by once.
-fn words_a_quad(is_first: bool, is_last: bool) -> usize {
+fn words_a_quad(is_first: bool) -> usize {
     let loaded = 2 * (4 + usize::from(is_first));
-    loaded + if is_last { 2 * (4 + 2) } else { 3 * 4 }
+    // A relay is written, read and written again. The gains and the sums of the last pass come to as much.
+    loaded + 3 * 4
 }
 
 /// For the box sums of a shard along one axis.
