@@ -76,15 +76,15 @@ pub fn most_neighbors_in_a_pass(layout: &Layout) -> usize {
     if layout.last() == 0 { 128 } else { 64 }
 }
 
-/// For the longest pass that is of use. It leaves a shard a quarter of its buffer.
-fn room_for_ghosts(spec: &Spec, layout: &Layout, in_a_buffer: usize) -> usize {
+/// For the longest pass that is of use, in at most so many slots.
+fn room_for_ghosts(spec: &Spec, layout: &Layout, most: usize) -> usize {
     let a_side = match layout.reach[..] {
         _ if spec.model.neighbors() > most_neighbors_in_a_pass(layout) => 0,
         [columns] => abi::ROUND * columns + ALIGN,
         [rows, _] => (abi::ROUND.max(4 * rows) + 1) * layout.row_slots,
         _ => 0,
     };
-    (2 * a_side).min(in_a_buffer * 3 / 4 / ALIGN * ALIGN)
+    (2 * a_side).min(most / ALIGN * ALIGN)
 }
 
 fn require_few_shards(count: usize, buffer_bytes: usize) -> Result<()> {
@@ -122,7 +122,17 @@ fn join_in_banks(shards: &mut [Shard], words: usize) -> Vec<Bank> {
 }
 
 impl Plan {
+    /// The ghosts of passes get at most an eighth of a buffer, since the job may never take any.
     pub fn new(spec: &Spec, scheme: Scheme, buffer_bytes: usize) -> Result<Self> {
+        Self::with_ghosts_in(1, spec, scheme, buffer_bytes)
+    }
+
+    /// For passes that were asked for, whose ghosts may take nearly all of a small buffer.
+    pub fn for_passes(spec: &Spec, scheme: Scheme, buffer_bytes: usize) -> Result<Self> {
+        Self::with_ghosts_in(7, spec, scheme, buffer_bytes)
+    }
+
+    fn with_ghosts_in(eighths: usize, spec: &Spec, scheme: Scheme, buffer_bytes: usize) -> Result<Self> {
         let (layout, record) = (Layout::new(&spec.model, ALIGN), Record::new(spec, scheme.keeps_gains()));
         let (words, slots) = (buffer_bytes / 4, layout.slots());
         let window = |slots: &Range<usize>| {
@@ -170,7 +180,8 @@ impl Plan {
         let in_a_buffer = words / record.len.max(1);
         let in_a_buffer = in_a_buffer - in_a_buffer % if in_a_buffer >= BLOCK { BLOCK } else { ALIGN };
         let is_whole = slots <= in_a_buffer && layout.positions <= words;
-        let ghost_slots = if is_whole { 0 } else { room_for_ghosts(spec, &layout, in_a_buffer) };
+        let ghost_slots =
+            if is_whole { 0 } else { room_for_ghosts(spec, &layout, in_a_buffer / 8 * eighths) };
         let mut most =
             (in_a_buffer - ghost_slots).min(words - 2 * layout.origin).min(slots.next_multiple_of(BLOCK));
         loop {

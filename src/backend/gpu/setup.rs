@@ -171,7 +171,8 @@ impl Setup {
         if shares_memory {
             self.room.ensure(bytes)?;
         }
-        let mut plan = Plan::new(spec, scheme, self.buffer_bytes())?;
+        let cut = if self.steps_per_pass > Some(1) { Plan::for_passes } else { Plan::new };
+        let mut plan = cut(spec, scheme, self.buffer_bytes())?;
         // A software driver takes longer over a tile's barriers than over the traffic that it saves.
         plan.grouping.iter_mut().for_each(|grouping| grouping.is_tiled &= !self.capacity.is_software);
         let plan = Some(plan).filter(|plan| plan.bytes() <= cap);

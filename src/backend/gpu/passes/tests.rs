@@ -232,3 +232,11 @@ fn an_h100_gets_the_regions_that_were_the_fastest_on_it() {
         );
     }
 }
+
+#[test]
+fn room_for_ghosts_costs_a_lattice_of_long_rows_little_memory() {
+    let spec = Case::new(&[200, 100_000], &[1]).spec().unwrap();
+    let [cut, whole] = [1 << 27, 1 << 30].map(|bytes| Plan::new(&spec, Scheme::Held, bytes).unwrap());
+    assert!(cut.shards.len() > 1 && whole.shards.len() == 1);
+    assert!(cut.bytes() < whole.bytes() * 6 / 5, "{} and {}", cut.bytes(), whole.bytes());
+}
