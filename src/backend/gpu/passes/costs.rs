@@ -1,6 +1,6 @@
 //! Estimates the time of a pass, as the bytes that the device could stream meanwhile.
 //!
-//! The constants are fitted to some 100 shapes on an NVIDIA H100, and give their times within about a fifth.
+//! The constants are fitted roughly to a dozen timings on an NVIDIA H100. They only have to rank the shapes.
 
 use super::{
     capacity::Capacity,
