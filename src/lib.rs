@@ -36,8 +36,8 @@
 //! | [`inspect`], [`devices`] | Describes a rule, or the machine |
 //!
 //! A [`Session`] says where they run and holds the token that [cancels](Cancel) them. An [`Observer`] hears their
-//! progress and sees their frames, and a [`Recorder`] writes those to files. Warnings go to the `log` crate. The library
-//! has no process-wide state, and installs no handler.
+//! progress and sees their frames, and a [`Recorder`] writes those to files. Each report lists its [`Warning`]s.
+//! The library installs no handler.
 //!
 //! The default feature `cli` builds the program. A library's user can turn it off.
 
@@ -89,7 +89,7 @@ pub use automaton::{
 pub use backend::{Backend, Compute, Launch, Placement, Session, Simd};
 pub use cancel::Cancel;
 pub use data::{Array, Dataset, Levels, Packing, Pattern};
-pub use error::{Error, ErrorKind, Reason, Result, Warning};
+pub use error::{Error, ErrorKind, Reason, Result, Warning, WarningKind, Warnings};
 pub use export::{Outputs, Recorder};
 pub use io::guard::Files;
 pub use meaning::{Alignment, Meaning};

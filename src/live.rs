@@ -94,12 +94,15 @@ impl Live {
             self.automaton.relax_for(&mut self.taken, left, false)?;
         }
         if let Some(room) = self.room.take_if(|room| end > *room) {
-            warning!([
-                "the pattern was given room for {room} steps, and may now meet the lattice's edge; start it with more ",
-                setting("steps"),
-                ", or with a ",
-                setting("shape")
-            ]);
+            warning!(
+                REACHES_EDGE,
+                [
+                    "the pattern was given room for {room} steps, and may now meet the lattice's edge; start it with more ",
+                    setting("steps"),
+                    ", or with a ",
+                    setting("shape")
+                ]
+            );
         }
         Ok(())
     }

@@ -14,17 +14,21 @@ class KeywordError(ValueError, TypeError):
 
 
 class CawWarning(UserWarning):
-    """A result may be less than it seems."""
+    """There is more to know about a result. `kind` is as in the report's "warnings"."""
+
+    def __init__(self, message: str, kind: str = "") -> None:
+        super().__init__(message)
+        self.kind = kind
 
 
-def warn(message: str) -> None:
+def warn(kind: str, message: str) -> None:
     """Blames the line that called into the package."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__package__") == __package__:
         frame = frame.f_back
         level += 1
-    warnings.warn(message, CawWarning, stacklevel=level)
+    warnings.warn(CawWarning(message, kind), stacklevel=level)
 
 
 def unknown_keyword(name: str, known: list[str]) -> KeywordError:

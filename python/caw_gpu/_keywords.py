@@ -17,6 +17,8 @@ Field: TypeAlias = ArrayLike | Path
 
 
 class Compute(TypedDict, total=False):
+    strict: bool
+    accept: str | Sequence[str]
     backend: Literal["auto", "gpu", "cpu", "reference"]
     device: int | str
     threads: int

@@ -67,7 +67,10 @@ def _time_axis(frames: Any, given: object, first: int) -> Any:
 def _clock_of_table(index: Any) -> Clock | None:
     """An index of plain numbers or of other labels tells times only if its name says so."""
     if index.nlevels > 1:
-        warn("an index of several levels is not read, so the first row is taken for the oldest; index it by dates")
+        warn(
+            "times",
+            "an index of several levels is not read, so the first row is taken for the oldest; index it by dates",
+        )
         return None
     clock = Clock(index, {})
     is_named = str(index.name).lower() in (*TIME_NAMES, "year", "datetime", "timestamp")

@@ -80,7 +80,10 @@ class Clock:
             return Times(kind, np.asarray(values, dtype=float).tolist(), self._units, self._calendar)
         if self._index.inferred_type in ("string", "bytes"):
             return Times("written", [text.decode() if isinstance(text, bytes) else text for text in values])
-        warn(f"times of the type {type(values[0]).__name__} are not read, so the first frame is taken for the oldest")
+        warn(
+            "times",
+            f"times of the type {type(values[0]).__name__} are not read, so the first frame is taken for the oldest",
+        )
         return None
 
     def _midnight(self) -> Any:

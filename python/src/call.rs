@@ -15,7 +15,7 @@ use pyo3::prelude::*;
 use crate::{
     errors::{RunError, exception},
     fork,
-    warnings::Warnings,
+    warnings::Heard,
 };
 
 const POLL: Duration = Duration::from_millis(25);
@@ -44,7 +44,9 @@ pub fn command<'py, T: Send + 'static>(
     mut given: Given,
     listener: Option<Bound<'py, PyAny>>,
     work: fn(Call<'_>) -> Result<T>,
-) -> PyResult<T> {
+) -> PyResult<(T, Heard)> {
+    let caution = commands::caution(&mut given).map_err(exception)?;
+    let mut heard = Heard::new(caution.warnings());
     let mut compute = commands::compute(&mut given).map_err(exception)?;
     if compute.backend == Backend::Gpu {
         fork::check_gpu()?;
@@ -58,7 +60,11 @@ pub fn command<'py, T: Send + 'static>(
     let cancel = Cancel::default();
     let session = Session::new(&compute).map_err(exception)?.cancelled_by(&cancel);
     let waiting = Waiting { py, listener, cancel, files, session: Some(session.clone()) };
-    waiting.on(move |client| work(Call { given, session: &session, client }))
+    let result = waiting.on(&mut heard, move |client| work(Call { given, session: &session, client }))?;
+    if caution.strict {
+        heard.refuse_any(py)?;
+    }
+    Ok((result, heard))
 }
 
 /// For work that has no settings, such as reading or writing a file.
@@ -67,7 +73,7 @@ pub fn plain<T: Send + 'static>(
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> PyResult<T> {
     Waiting { py, listener: None, cancel: Cancel::default(), files: Files::default(), session: None }
-        .on(|_| work())
+        .on(&mut Heard::default(), |_| work())
 }
 
 struct Waiting<'py> {
@@ -81,19 +87,19 @@ struct Waiting<'py> {
 impl Waiting<'_> {
     fn on<T: Send + 'static>(
         self,
+        heard: &mut Heard,
         work: impl FnOnce(&mut dyn Client) -> Result<T> + Send + 'static,
     ) -> PyResult<T> {
-        let mut warnings = Warnings::collect();
+        let warnings = heard.warnings.clone();
         let (sender, mut events): (Sender<Event<T>>, _) = mpsc::channel();
         let mut messenger = Messenger(sender.clone());
         let worker = thread::Builder::new()
-            .name(warnings.thread_name())
             .stack_size(STACK_BYTES)
-            .spawn(move || drop(sender.send(Event::Done(work(&mut messenger)))))?;
+            .spawn(move || drop(sender.send(Event::Done(warnings.during(|| work(&mut messenger))))))?;
         loop {
-            let heard = match self.next(&mut events) {
+            let passed_on = match self.next(&mut events) {
                 Ok(Event::Done(outcome)) => {
-                    warnings.issue(self.py)?;
+                    heard.issue(self.py)?;
                     return outcome.map_err(exception);
                 }
                 Err(RecvTimeoutError::Disconnected) => {
@@ -108,10 +114,10 @@ impl Waiting<'_> {
                 Err(RecvTimeoutError::Timeout) => Ok(()),
             };
             if let Err(error) =
-                heard.and_then(|()| self.py.check_signals()).and_then(|()| warnings.issue(self.py))
+                passed_on.and_then(|()| self.py.check_signals()).and_then(|()| heard.issue(self.py))
             {
                 self.stop(events);
-                let _ = warnings.issue(self.py);
+                let _ = heard.issue(self.py);
                 return Err(error);
             }
         }

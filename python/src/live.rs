@@ -12,7 +12,7 @@ use crate::{
     arrays::{self, Floats, to_python},
     errors::{RunError, exception},
     fork, meaning,
-    warnings::Warnings,
+    warnings::Heard,
 };
 
 /// Batches of steps grow until one takes this long. Ctrl-C is heard between them.
@@ -34,16 +34,16 @@ impl Lattice {
         if self.is_on_gpu {
             fork::check_gpu()?;
         }
-        let mut warnings = Warnings::collect();
+        let mut heard = Heard::default();
         // A forked child would wait for ever for a lock that it inherited.
         let outcome = py.detach(|| match self.live.as_ref().map(Mutex::try_lock) {
-            Some(Ok(mut live)) => Ok(work(&mut live)),
+            Some(Ok(mut live)) => Ok(heard.warnings.during(|| work(&mut live))),
             Some(Err(TryLockError::WouldBlock)) => {
                 Err("another thread is using this lattice; give each its own, or take turns")
             }
             _ => Err("this lattice has failed; start it again"),
         });
-        warnings.issue(py)?;
+        heard.issue(py)?;
         outcome.map_err(RunError::new_err)?.map_err(exception)
     }
 }

@@ -48,13 +48,18 @@ pub struct GivenTimes {
     calendar: String,
 }
 
+fn warn(message: String) {
+    let _ =
+        Python::attach(|py| py.import("caw_gpu._errors")?.call_method1("warn", ("times", message)).map(drop));
+}
+
 impl GivenTimes {
     pub fn read(&self, order: Option<DateOrder>) -> Result<Option<Times>> {
         let times = match (&self.values, self.kind.as_str()) {
             (Stamps::Numbers(values), "since") => match Times::since(values, &self.units, &self.calendar) {
                 Ok(dates) => dates,
                 Err(error) => {
-                    log::warn!("{}", error.worded(crate::errors::keyword));
+                    warn(error.worded(crate::errors::keyword));
                     Times::plain(values)
                 }
             },
@@ -62,10 +67,10 @@ impl GivenTimes {
             (Stamps::Numbers(values), _) => Times::plain(values),
             (Stamps::Texts(texts), _) if is_date(&texts[0]) => Times::written(texts, order)?,
             (Stamps::Texts(texts), _) => {
-                log::warn!(
+                warn(format!(
                     "times such as {:?} are no dates, so the first frame is taken for the oldest",
                     texts[0]
-                );
+                ));
                 return Ok(None);
             }
         };

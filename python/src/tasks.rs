@@ -22,6 +22,7 @@ use crate::{
     rule::{Model, Predicted, json},
     series,
     view::Stage,
+    warnings::Heard,
 };
 
 type Keywords<'a, 'py> = &'a Bound<'py, PyDict>;
@@ -49,6 +50,10 @@ impl<'a, 'py> Task<'a, 'py> {
     }
 
     fn run<T: Send + 'static>(self, work: fn(Call<'_>) -> Result<T>) -> PyResult<T> {
+        self.hear(work).map(|(result, _)| result)
+    }
+
+    fn hear<T: Send + 'static>(self, work: fn(Call<'_>) -> Result<T>) -> PyResult<(T, Heard)> {
         let listener = self.keywords.get_item("_listener")?.filter(|listener| !listener.is_none());
         call::command(self.keywords.py(), &self.settings, self.given, listener, work)
     }
@@ -73,8 +78,8 @@ pub fn load(py: Python<'_>, path: PathBuf) -> PyResult<Model> {
 
 #[pyfunction]
 pub fn learn(given: Keywords<'_, '_>) -> PyResult<(Model, String)> {
-    let learned = Task::new(commands::learn::settings(), given)?.run(commands::learn::execute)?;
-    Ok((Model::new(learned.rule, learned.report.placement.backend), json(&learned.report)))
+    let (learned, heard) = Task::new(commands::learn::settings(), given)?.hear(commands::learn::execute)?;
+    Ok((Model::new(learned.rule, learned.report.placement.backend), heard.in_report(&learned.report)))
 }
 
 #[pyfunction]
@@ -89,12 +94,16 @@ pub fn verify<'py>(
     given: Keywords<'_, 'py>,
 ) -> PyResult<(String, Floats<'py>, Option<Floats<'py>>)> {
     let task = Task::new(commands::verify::settings(), given)?.on_rule(model)?;
-    let (report, faults, start) = task.run(|call| {
+    let ((report, start), heard) = task.hear(|call| {
         let report = commands::verify::execute(call)?;
         let start = report.counterexample.as_ref().map(Rule::output).transpose()?;
-        Ok((json(&report), report.faults, start))
+        Ok((report, start))
     })?;
-    Ok((report, to_python(given.py(), faults)?, start.map(|start| to_python(given.py(), start)).transpose()?))
+    Ok((
+        heard.in_report(&report),
+        to_python(given.py(), report.faults)?,
+        start.map(|start| to_python(given.py(), start)).transpose()?,
+    ))
 }
 
 #[pyfunction]
@@ -133,18 +142,18 @@ pub fn memorize(patterns: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResul
     };
     let mut task = Task::new(commands::memorize::settings(), given)?;
     task.given.insert("patterns", value, String::new());
-    let stored = task.run(commands::memorize::execute)?;
-    Ok((Model::new(stored.rule, Backend::Cpu), json(&stored.report)))
+    let (stored, heard) = task.hear(commands::memorize::execute)?;
+    Ok((Model::new(stored.rule, Backend::Cpu), heard.in_report(&stored.report)))
 }
 
 #[pyfunction]
 pub fn recall<'py>(model: &Model, given: Keywords<'_, 'py>) -> PyResult<(Floats<'py>, String)> {
     let task = Task::new(commands::recall::settings(), given)?.on_rule(model)?;
-    let (report, states) = task.run(|call| {
+    let ((report, states), heard) = task.hear(|call| {
         let recalled = commands::recall::execute(call)?;
-        Ok((json(&recalled.report), recalled.states()?))
+        Ok((recalled.report.clone(), recalled.states()?))
     })?;
-    Ok((to_python(given.py(), states)?, report))
+    Ok((to_python(given.py(), states)?, heard.in_report(&report)))
 }
 
 #[pyfunction]
@@ -160,16 +169,16 @@ pub fn start_system(given: Keywords<'_, '_>) -> PyResult<Lattice> {
 
 #[pyfunction]
 pub fn fit(frames: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResult<(Model, String)> {
-    let fitted =
-        Task::new(commands::fit::settings(), given)?.on_frames(frames)?.run(commands::fit::execute)?;
-    Ok((Model::new(fitted.rule, Backend::Cpu), json(&fitted.report)))
+    let (fitted, heard) =
+        Task::new(commands::fit::settings(), given)?.on_frames(frames)?.hear(commands::fit::execute)?;
+    Ok((Model::new(fitted.rule, Backend::Cpu), heard.in_report(&fitted.report)))
 }
 
 #[pyfunction]
 pub fn forecast(frames: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResult<(Predicted, String)> {
     let task = Task::new(commands::forecast::settings(), given)?.on_frames(frames)?;
-    let forecast = task.run(commands::forecast::execute)?;
-    let report = json(&forecast.report);
+    let (forecast, heard) = task.hear(commands::forecast::execute)?;
+    let report = heard.in_report(&forecast.report);
     Ok((Predicted(forecast), report))
 }
 
@@ -192,5 +201,6 @@ pub fn devices(given: Keywords<'_, '_>) -> PyResult<String> {
     if task.given.is_on("check") {
         fork::note_gpu();
     }
-    Ok(json(&task.run(commands::devices::execute)?))
+    let (report, heard) = task.hear(commands::devices::execute)?;
+    Ok(heard.in_report(&report))
 }

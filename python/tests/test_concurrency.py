@@ -58,7 +58,7 @@ def test_a_warning_goes_to_the_call_that_caused_it(evolve):
             assert started.wait(60)
             for _ in range(50):
                 with pytest.raises(caw.CawWarning, match="fill value"):
-                    caw.fit(frames, function="linear", shared=True)
+                    caw.fit(frames, function="linear", shared=True, accept="fill-value")
         finally:
             ended.set()
         assert isinstance(bystander.exception(), Enough)

@@ -53,6 +53,6 @@ def test_a_warning_blames_the_caller_s_line(evolve):
     frames = evolve(10)
     frames[2, 3, 4] = -9999
     with pytest.warns(caw.CawWarning) as caught:
-        caw.fit(frames, function="linear", shared=True)
-    assert any("nodata=-9999" in str(warning.message) for warning in caught)
+        caw.fit(frames, function="linear", shared=True, accept="fill-value")
+    assert any(warning.message.kind == "fill-value" for warning in caught)
     assert {warning.filename for warning in caught} == {__file__}

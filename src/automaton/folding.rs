@@ -35,7 +35,10 @@ impl Automaton {
             Err(error) if error.reason() == Reason::Cancelled => {}
             Err(error) if error.kind() == ErrorKind::Input => {
                 let cause = Message::from(error).cause();
-                warning!(["dense weights would be faster from here on, but ", cause, "; they stay factored"]);
+                warning!(
+                    STAYS_FACTORED,
+                    ["dense weights would be faster from here on, but ", cause, "; they stay factored"]
+                );
                 self.can_fold = false;
             }
             Err(error) => return Err(error),

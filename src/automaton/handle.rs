@@ -52,6 +52,7 @@ impl Automaton {
     pub(crate) fn holding(rule: Rule, opened: Opened, session: &Session) -> Result<Self> {
         if let Some(slabs) = opened.engine.placement().streamed_slabs {
             warning!(
+                STREAMED,
                 "the lattice exceeds the GPU's memory, so it stays on the host and is streamed through in \
                  {slabs} slabs"
             );

@@ -9,7 +9,7 @@ use super::{
 use crate::{
     backend::{Engine, Mode, Placement, Stats, Stop},
     data::{Levels, Stream},
-    error::{Reason, Result, failed, setting, warning},
+    error::{Reason, Result, Warning, failed, setting, warning, warnings_in},
     model::{Description, Field, Notes, Plane, SMALL_JOB, States, memory},
 };
 
@@ -77,7 +77,11 @@ pub struct Stepped {
     pub max_error: Option<f64>,
     /// The root mean square of those distances.
     pub rms: Option<f64>,
+    /// What else there is to know.
+    pub warnings: Vec<Warning>,
 }
+
+warnings_in!(Stepped: warnings);
 
 /// Passes on progress alone, as that of a replay.
 struct Replay<'a>(&'a mut dyn Observer);
@@ -136,11 +140,14 @@ impl Automaton {
             false => Ending::StepLimit,
         };
         if let (Duration::UntilSettled(limit), Ending::StepLimit) = (duration, status) {
-            warning!([
-                "the state had not settled after {limit} steps; give ",
-                setting("steps"),
-                " to choose how long to go on"
-            ]);
+            warning!(
+                NOT_SETTLED,
+                [
+                    "the state had not settled after {limit} steps; give ",
+                    setting("steps"),
+                    " to choose how long to go on"
+                ]
+            );
         }
         Ok(Stepped {
             placement: self.placement(),
@@ -149,6 +156,7 @@ impl Automaton {
             status,
             max_error: misses.map(|misses| misses.largest),
             rms: misses.map(|misses| self.rms(misses.error)),
+            warnings: Vec::new(),
         })
     }
 

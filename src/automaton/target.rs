@@ -66,16 +66,19 @@ pub fn check(rule: &Rule, method: Method) -> Result<()> {
         );
     }
     if dark > 0.0 && transition.is_sigmoid() && !model.bias {
-        warning!([
-            format!(
-                "{:.2}% of the target is darker than {DARK}, and a sigmoid rule cannot hold a region that \
+        warning!(
+            TARGET_OUT_OF_RANGE,
+            [
+                format!(
+                    "{:.2}% of the target is darker than {DARK}, and a sigmoid rule cannot hold a region that \
                  dark; use ",
-                100.0 * dark
-            ),
-            setting("levels").set_to("0.3:0.9"),
-            " or ",
-            setting("bias")
-        ]);
+                    100.0 * dark
+                ),
+                setting("levels").set_to("0.3:0.9"),
+                " or ",
+                setting("bias")
+            ]
+        );
     }
     Ok(())
 }

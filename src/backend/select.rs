@@ -54,17 +54,16 @@ fn open_best(spec: &Spec, demand: Demand, session: &Session, seat: Seat) -> Resu
     }
     let adapters = session.adapters();
     if let Some(absence) = adapters.lack_of_hardware().filter(|_| !is_named) {
-        adapters.unseen.iter().for_each(|unseen| warning!("using the CPU, because {unseen}"));
+        adapters.unseen.iter().for_each(|unseen| warning!(ON_CPU, "using the CPU, because {unseen}"));
         return on_cpu(absence);
     }
     let adapter = session.adapter(seat.local_rank)?;
     let name = adapter::describe(&adapter);
     if adapter::is_software(&adapter) {
-        warning!([
-            "auto never takes a software adapter; add ",
-            setting("backend").set_to("gpu"),
-            " to use it"
-        ]);
+        warning!(
+            ON_CPU,
+            ["auto never takes a software adapter; add ", setting("backend").set_to("gpu"), " to use it"]
+        );
         return on_cpu(format!("{name} is no hardware GPU"));
     }
     if !is_named && !adapter::outruns_cpu(&adapter) {
@@ -77,7 +76,7 @@ fn open_best(spec: &Spec, demand: Demand, session: &Session, seat: Seat) -> Resu
         Ok(engine) => engine,
         Err(error) if is_named || error.reason() == Reason::DeviceLost => return Err(error),
         Err(error) => {
-            warning!(["using the CPU, because ", error]);
+            warning!(ON_CPU, ["using the CPU, because ", error]);
             return on_cpu(format!("{name} could not take the job"));
         }
     };

@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     cancel::Cancel,
-    error::{Result, bad_input, setting},
+    error::{Reported, Result, Warnings, bad_input, reported, setting},
 };
 
 /// As much as a main thread has, which shader compilers count on.
@@ -26,8 +26,7 @@ const STACK_BYTES: usize = 8 << 20;
 
 /// Where tasks run, and the token that cancels them.
 ///
-/// Each task starts threads of its own, named `CALLER/INDEX` after the calling thread, so that a logger can tell whose
-/// warning it has. The GPU is opened when a task first needs it, and later ones use it too. Sessions share only the
+/// Each task starts threads of its own, named `CALLER/INDEX` after the calling thread. The GPU is opened when a task first needs it, and later ones use it too. Sessions share only the
 /// list of adapters, so several can work side by side.
 ///
 /// ```
@@ -105,9 +104,19 @@ impl Session {
         session.run(|| work(&session))
     }
 
+    /// As [`task`](Self::task), with the warnings in the report.
+    pub(crate) fn reported<R: Reported + Send>(
+        &self,
+        work: impl FnOnce(&Self) -> Result<R> + Send,
+    ) -> Result<R> {
+        reported(|| self.task(work))
+    }
+
     pub(crate) fn with_threads(&self) -> Result<Self> {
         let caller = thread::current().name().unwrap_or("caw-gpu").to_owned();
+        let warnings = Warnings::current();
         let pool = ThreadPoolBuilder::new()
+            .start_handler(move |_| warnings.take_this_thread())
             .num_threads(self.threads.unwrap_or(0))
             .thread_name(move |index| format!("{caller}/{index}"))
             .stack_size(STACK_BYTES)
@@ -120,11 +129,14 @@ impl Session {
 
     /// Works on the task's threads. Everything parallel must be inside this, or it would start rayon's global pool.
     pub(crate) fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        // A live lattice keeps its threads, and each call hears its own warnings.
+        let warnings = Warnings::current();
+        let work = || warnings.during(work);
         match &self.pool {
             Some(pool) if pool.current_thread_index().is_some() => work(),
             Some(_) if self.process != process::id() => match self.with_threads() {
-                Ok(renewed) => renewed.run(work),
-                Err(_) => work(),
+                Ok(Self { pool: Some(renewed), .. }) => renewed.install(work),
+                _ => work(),
             },
             // A thread of another pool would take on other work while it waits, perhaps holding a lock that it needs.
             Some(pool) if rayon::current_thread_index().is_some() => thread::scope(|scope| {

@@ -165,10 +165,15 @@ impl Baseline {
         );
         let Some(earlier) = &self.machine else { return Ok(()) };
         if earlier.processor() != machine.processor() {
-            warning!("the baseline ran on {:?}, and this on {:?}", earlier.processor(), machine.processor());
+            warning!(
+                BASELINE,
+                "the baseline ran on {:?}, and this on {:?}",
+                earlier.processor(),
+                machine.processor()
+            );
         }
         if trials.iter().any(|trial| trial.backend == Backend::Gpu) && earlier.adapters != machine.adapters {
-            warning!("the baseline ran with other GPUs or drivers");
+            warning!(BASELINE, "the baseline ran with other GPUs or drivers");
         }
         Ok(())
     }
@@ -181,7 +186,7 @@ impl Baseline {
         if asked == Backend::Auto {
             return Some(why);
         }
-        warning!("{why}");
+        warning!(BASELINE, "{why}");
         None
     }
 

@@ -18,7 +18,7 @@ use timing::Timing;
 use crate::{
     automaton::{Observer, Progress},
     backend::{Backend, Session, gpu::adapter},
-    error::{Error, ErrorKind, Reason, Result, require, setting, warning},
+    error::{Error, ErrorKind, Reason, Result, Warning, require, setting, warning, warnings_in},
     model::{Learning, Rule, Settings},
 };
 
@@ -45,7 +45,11 @@ pub struct Report {
     pub results: Vec<Measurement>,
     /// Says which rows could not be compared with the baseline, and why.
     pub not_compared: Vec<String>,
+    /// What else there is to know.
+    pub warnings: Vec<Warning>,
 }
+
+warnings_in!(Report: warnings);
 
 impl Report {
     /// Whether some row is slower than its baseline, by more than the tolerance and the noise.
@@ -74,7 +78,7 @@ impl Report {
 pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) -> Result<Report> {
     request.check()?;
     let baseline = request.baseline.as_deref().map(Baseline::read).transpose()?;
-    session.task(|session| {
+    session.reported(|session| {
         let backends = backends(session);
         let trials = match &baseline {
             Some(baseline) => baseline.trials(request, &backends),
@@ -88,7 +92,10 @@ pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) ->
             not_compared.extend(baseline.lost_backend(&backends, session.compute.backend));
         }
         if backends == [Backend::Cpu] && session.compute.backend == Backend::Auto {
-            warning!(["the gpu back end has no adapter and is left out: ", session.adapters().absence()]);
+            warning!(
+                ON_CPU,
+                ["the gpu back end has no adapter and is left out: ", session.adapters().absence()]
+            );
         }
         let bench = Bench { request, baseline: baseline.as_ref(), session };
         let results = bench.time_all(&trials, &rules, observer)?;
@@ -101,9 +108,9 @@ pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) ->
                 .extend(trials.iter().zip(&results).filter_map(|(trial, rows)| baseline.gap(trial, rows)));
         }
         for why in &not_compared {
-            warning!("the comparison with the baseline does not pass: {why}");
+            warning!(BASELINE, "the comparison with the baseline does not pass: {why}");
         }
-        Ok(Report { machine, results: results.concat(), not_compared })
+        Ok(Report { machine, results: results.concat(), not_compared, warnings: Vec::new() })
     })
 }
 

@@ -121,11 +121,7 @@ fn completions(matches: &ArgMatches) -> Summary {
 fn start_logging() {
     let mut logger = env_logger::Builder::new();
     logger.filter_module("caw_gpu", log::LevelFilter::Warn).parse_default_env();
-    // A file that is read several times gives its warnings once.
-    let warned = std::sync::Mutex::new(std::collections::HashSet::new());
-    let is_new = move |warning: String| warned.lock().is_ok_and(|mut warned| warned.insert(warning));
-    logger.format(move |out, record| match record.level() {
-        log::Level::Warn if !is_new(record.args().to_string()) => Ok(()),
+    logger.format(|out, record| match record.level() {
         log::Level::Warn => writeln!(out, "warning: {}", record.args()),
         level => writeln!(out, "{level} {}: {}", record.target(), record.args()),
     });
@@ -158,7 +154,11 @@ fn call(
     files.check()?;
     signals.listen(Some(files));
     let mut terminal = Terminal::new(printing(matches), signals);
-    (command.execute)(Call { given, session: &session, client: &mut terminal })
+    let caution = commands::caution(&mut given)?;
+    let warnings = caution.warnings();
+    let summary =
+        warnings.during(|| (command.execute)(Call { given, session: &session, client: &mut terminal }))?;
+    Ok(summary.with_warnings(&warnings.all(), caution.strict))
 }
 
 /// Gives the exit status.

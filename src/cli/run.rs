@@ -7,6 +7,7 @@ use super::{
 use crate::{
     Result, Status,
     commands::{self, Call},
+    error::warning,
     learn,
 };
 
@@ -29,10 +30,10 @@ fn execute(call: Call<'_>) -> Result<Summary> {
     let report = commands::learn::report(call)?;
     match (report.status, &out) {
         (Status::Interrupted, Some(path)) => {
-            log::warn!("interrupted; go on with --resume {}", path.display())
+            warning!(INTERRUPTED, "interrupted; go on with --resume {}", path.display())
         }
         (Status::Interrupted, None) => {
-            log::warn!("interrupted, and no rule was saved; give --out to keep one")
+            warning!(INTERRUPTED, "interrupted, and no rule was saved; give --out to keep one")
         }
         _ => {}
     }

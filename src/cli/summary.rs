@@ -5,7 +5,7 @@ use std::{
     io::{self, Write},
 };
 
-use crate::{Backend, Description, Ending, Form, Holdings, Placement, Stepped};
+use crate::{Backend, Description, Ending, Form, Holdings, Placement, Stepped, Warning};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -24,6 +24,13 @@ pub struct Summary {
 impl Summary {
     pub fn of(report: &impl Serialize) -> Self {
         Self { json: json!(report), text: String::new(), holds: true }
+    }
+
+    /// A command's warnings take in those of its files, which its task knows nothing of.
+    pub fn with_warnings(mut self, warnings: &[Warning], is_strict: bool) -> Self {
+        self.json["warnings"] = json!(warnings);
+        self.holds &= !is_strict || warnings.is_empty();
+        self
     }
 
     pub fn line(&mut self, label: &str, text: impl Display) {

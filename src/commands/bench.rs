@@ -34,11 +34,14 @@ pub fn execute(call: Call<'_>) -> Result<Report> {
     let Call { mut given, session, client } = call;
     let Written { csv, plot } = Written::read(&mut given)?;
     if given.get("shape").and_then(Value::text).is_some_and(|text| text.contains('x') && text.contains(',')) {
-        warning!([
-            setting("shape"),
-            " is one lattice with all those axes; for several lattices give ",
-            setting("shapes")
-        ]);
+        warning!(
+            UNUSED_SETTING,
+            [
+                setting("shape"),
+                " is one lattice with all those axes; for several lattices give ",
+                setting("shapes")
+            ]
+        );
     }
     let is_idle = given.has("tolerance") && !given.has("baseline");
     given.check_unused(is_idle.then(|| {

@@ -1,5 +1,6 @@
 //! What every command is given.
 
+use super::caution::Caution;
 use crate::{
     automaton::{Moment, Observer, Progress, Snapshot},
     backend::{Compute, Session},
@@ -35,7 +36,11 @@ pub struct Call<'a> {
 
 /// Every command has these too.
 pub fn compute_settings() -> Table {
-    Compute::table()
+    Caution::table().and(Compute::table())
+}
+
+pub fn caution(given: &mut Given) -> Result<Caution> {
+    Caution::read(given)
 }
 
 pub fn compute(given: &mut Given) -> Result<Compute> {

@@ -58,7 +58,7 @@ fn request(mut given: Given) -> Result<Request> {
 fn resume(given: &mut Given) -> Result<Resume> {
     for name in ["init", "weights", "function_map"] {
         if given.has(name) {
-            warning!([setting(name), " is not used, because the saved rule holds its own"]);
+            warning!(UNUSED_SETTING, [setting(name), " is not used, because the saved rule holds its own"]);
             given.remove(name);
         }
     }

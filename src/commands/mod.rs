@@ -9,6 +9,7 @@
 
 pub mod bench;
 mod call;
+mod caution;
 pub mod devices;
 pub mod fit;
 pub mod forecast;
@@ -27,7 +28,8 @@ pub mod verify;
 #[cfg(feature = "view")]
 pub mod view;
 
-pub use call::{Call, Client, compute, compute_settings, files};
+pub use call::{Call, Client, caution, compute, compute_settings, files};
+pub use caution::Caution;
 pub use parts::Stepping;
 pub use values::Series;
 

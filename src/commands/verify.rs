@@ -41,11 +41,14 @@ pub fn execute(call: Call<'_>) -> Result<Report> {
     let mut watcher = Watcher::new(client, Outputs { state: out_faults.clone(), ..Outputs::default() });
     let report = verify::run(&parts::rule(&mut given)?, &request, session, &mut watcher)?;
     if report.patterns.is_some() && request.tolerance != Request::default().tolerance {
-        warning!([
-            "a memory's patterns are right or wrong bit by bit, so ",
-            setting("tolerance"),
-            " has no effect"
-        ]);
+        warning!(
+            UNUSED_SETTING,
+            [
+                "a memory's patterns are right or wrong bit by bit, so ",
+                setting("tolerance"),
+                " has no effect"
+            ]
+        );
     }
     if let (Some(path), Some(rule)) = (out_state, &report.counterexample) {
         rule.write_state(path)?;

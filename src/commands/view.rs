@@ -60,7 +60,7 @@ pub fn execute(call: Call<'_>) -> Result<()> {
     if !request.no_open
         && let Err(error) = open::that_detached(server.url())
     {
-        warning!("cannot open a browser ({error}); open the address yourself");
+        warning!(NO_BROWSER, "cannot open a browser ({error}); open the address yourself");
     }
     server.serve(studio, &session.cancel)
 }

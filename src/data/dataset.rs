@@ -163,7 +163,7 @@ impl Dataset {
             return Ok(());
         }
         let array = self.with_gaps()?;
-        let fix = |_: &str| message!("it is read as data, so replace it in {} if it is none", self.name);
+        let fix = |_: &str| message!("replace them in {}", self.name);
         warn_of_fill_value(array.extremes(), fix, |visit| {
             visit(array.values());
             Ok(())

@@ -1,7 +1,7 @@
 //! Numbers that stand for "no data" where nothing says so.
 
 use super::extremes;
-use crate::error::{Message, Result, warning};
+use crate::error::{Message, Result, doubt};
 
 /// Such as -9999, -99.9, the ends of the 16-bit ranges, and 1e20.
 fn is_usual_marker(value: f32) -> bool {
@@ -10,7 +10,7 @@ fn is_usual_marker(value: f32) -> bool {
     is_nines || [-32768.0, -32767.0, 32767.0, 65535.0].contains(&value) || value.abs() >= 1e15
 }
 
-/// Warns if either end of the data's range is a usual marker that lies far from all other values.
+/// Doubts the data if either end of the data's range is a usual marker that lies far from all other values.
 ///
 /// `scan` passes all the values on, piece by piece. It is called only if there is a suspect.
 pub fn warn_of_fill_value(
@@ -30,10 +30,7 @@ pub fn warn_of_fill_value(
         let distance = (others.0 - suspect).max(suspect - others.1);
         if distance > 0.5 * (others.1 - others.0) {
             let shown = if suspect.abs() < 1e9 { suspect.to_string() } else { format!("{suspect:e}") };
-            warning!([
-                "{count} value(s) are {shown}, far from all others, which looks like a fill value; ",
-                fix(&shown)
-            ]);
+            doubt!(FILL_VALUE, "{count} value(s) are {shown}, far from all others, which looks like a fill value" , fix: [fix(&shown)], guess: "they are read as data")?;
         }
     }
     Ok(())

@@ -220,12 +220,14 @@ impl Packing {
         let range = format!("the valid range of {:?}, from {} to {},", self.name, low as f32, high as f32);
         if share > STALE_SHARE {
             warning!(
+                VALID_RANGE,
                 "{range} excludes over 5% of its values, so it is taken to be out of date and is not applied; \
                  correct or remove valid_range, valid_min and valid_max"
             );
             return false;
         }
         warning!(
+            VALID_RANGE,
             "{range} excludes over 1% of its values, which count as missing; remove it if they are data"
         );
         true

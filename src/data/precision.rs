@@ -18,6 +18,7 @@ pub fn warn_of_lost_digits(ranges: impl IntoIterator<Item = (f32, f32)>) {
     }
     if squared_changes.sqrt() < LEAST_STEPS * squared_steps.sqrt() {
         warning!(
+            PRECISION,
             "the data are held as float32, which rounds values near {largest:e} to steps of {:e}; that blurs their \
              changes, and the errors that are reported leave it out, so subtract an offset from them first",
             largest.next_up() - largest

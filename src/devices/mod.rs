@@ -15,7 +15,7 @@ use crate::{
         cpu,
         gpu::{Setup, adapter},
     },
-    error::{Reason, Result},
+    error::{Reason, Result, Warning, warnings_in},
     memory,
     settings::declare,
 };
@@ -44,7 +44,11 @@ pub struct Report {
     pub hidden_by: Vec<&'static str>,
     /// Says why a card that is present has no adapter, or which variable leaves none at all, and what to do about it.
     pub unseen: Option<String>,
+    /// What else there is to know.
+    pub warnings: Vec<Warning>,
 }
+
+warnings_in!(Report: warnings);
 
 /// One adapter.
 #[derive(Clone, Debug, Serialize)]
@@ -103,7 +107,7 @@ impl fmt::Display for Check {
 /// # Ok::<(), caw_gpu::Error>(())
 /// ```
 pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) -> Result<Report> {
-    session.alone().task(|session| {
+    session.alone().reported(|session| {
         let is_named = session.compute.device.is_some();
         // With nothing to check, this says how to get an adapter.
         let chosen = (request.check || is_named).then(|| session.adapter(0)).transpose()?;
@@ -121,6 +125,7 @@ pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) ->
             devices,
             hidden_by: adapters.hidden_by.clone(),
             unseen: adapters.unseen.as_ref().map(ToString::to_string),
+            warnings: Vec::new(),
         })
     })
 }

@@ -1,13 +1,18 @@
 //! The one error type. Every message is a single line: the cause, then the fix.
 
+mod kinds;
 mod message;
 mod warning;
+mod warnings;
 
 use std::fmt;
 
+pub use kinds::WarningKind;
 pub(crate) use message::{Message, message, setting};
 pub use warning::Warning;
-pub(crate) use warning::warning;
+pub(crate) use warning::{doubt, warning};
+pub use warnings::Warnings;
+pub(crate) use warnings::{Reported, reported, warnings_in};
 
 /// A result with this crate's [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
@@ -42,6 +47,8 @@ pub enum Reason {
     Cancelled,
     /// A setting was given a value of a kind that it does not take.
     WrongKind,
+    /// An input has two readings. The message names the setting that decides.
+    Doubt(WarningKind),
 }
 
 /// A failure, with a message that names its cause and its fix.

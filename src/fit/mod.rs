@@ -21,7 +21,7 @@ use crate::{
     automaton::{Observer, Progress},
     backend::Session,
     data::{Levels, Source},
-    error::{Result, warning},
+    error::{Result, reported, warning},
     model::{Boundary, Description, Model, Outcome, Plane, Rule},
     series::Frames,
 };
@@ -49,22 +49,23 @@ pub fn run(
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<Outcome<Report>> {
-    request.check()?;
-    frames.check_steps()?;
-    let frames = match &request.structure.shape {
-        Some(shape) => frames.clone().reshaped(shape)?,
-        None => frames.clone(),
-    };
-    frames.meaning.warn_of_odd_axes();
-    let is_brightness = frames.white.is_some() && !request.discrete;
-    let models = request.models(&frames.shape, is_brightness && frames.shape.len() == 3)?;
-    observer.prepare(&Rule::new(models[0].clone(), request.seed))?;
-    let levels = match request.structure.levels {
-        // Brightness runs from 0 to 1 whatever the frames happen to hold.
-        given if is_brightness => Some(given.unwrap_or(Levels::DEFAULT).for_data(0.0, 1.0)),
-        given => given,
-    };
-    session.alone().task(|session| {
+    reported(|| {
+        request.check()?;
+        frames.check_steps()?;
+        let frames = match &request.structure.shape {
+            Some(shape) => frames.clone().reshaped(shape)?,
+            None => frames.clone(),
+        };
+        frames.meaning.warn_of_odd_axes();
+        let is_brightness = frames.white.is_some() && !request.discrete;
+        let models = request.models(&frames.shape, is_brightness && frames.shape.len() == 3)?;
+        observer.prepare(&Rule::new(models[0].clone(), request.seed))?;
+        let levels = match request.structure.levels {
+            // Brightness runs from 0 to 1 whatever the frames happen to hold.
+            given if is_brightness => Some(given.unwrap_or(Levels::DEFAULT).for_data(0.0, 1.0)),
+            given => given,
+        };
+        session.alone().task(|session| {
         let samples = Samples::new(&frames, levels, request.holdout, &session.cancel)?;
         let Outcome { mut rule, report } = match request.discrete {
             true => fit_table(&samples, request, session)?,
@@ -78,10 +79,12 @@ pub fn run(
         report.warn(&rule.model);
         if let cells @ 1.. = samples.stale_cells {
             warning!(
+                STALE_CELLS,
                 "the last frame lacks {cells} cell(s), so the rule's state takes them from an earlier frame"
             );
         }
         Ok(Outcome { rule: rule.with(Plane::State, Source::Array(samples.last_state)), report })
+    })
     })
 }
 
@@ -99,6 +102,7 @@ fn report_of(rule: &Rule, score: Score, samples: &Samples<'_>) -> Report {
         method: None,
         undetermined_cells: None,
         radii: Vec::new(),
+        warnings: Vec::new(),
     }
 }
 

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::{request::Solver, scores::Score};
 use crate::{
-    error::{message, setting, warning},
+    error::{Warning, message, setting, warning, warnings_in},
     model::{Description, Model},
 };
 
@@ -39,7 +39,11 @@ pub struct Report {
     pub undetermined_cells: Option<usize>,
     /// Each radius that was tried.
     pub radii: Vec<Candidate>,
+    /// What else there is to know.
+    pub warnings: Vec<Warning>,
 }
+
+warnings_in!(Report: warnings);
 
 /// The fit at one radius.
 #[derive(Clone, Debug, Serialize)]
@@ -62,22 +66,27 @@ impl Report {
         if let Some(growth) =
             self.growth.filter(|&growth| growth > SAFE_GROWTH && !(ceiling - floor).is_finite())
         {
-            warning!([
-                "the rule has a growth of {growth:.3} a step, so it will blow up when it is run forward; try ",
-                setting("shared"),
-                " or ",
-                setting("ridge"),
-                ", or use `forecast`, which holds growth down"
-            ]);
+            warning!(
+                GROWTH,
+                [
+                    "the rule has a growth of {growth:.3} a step, so it will blow up when it is run forward; try ",
+                    setting("shared"),
+                    " or ",
+                    setting("ridge"),
+                    ", or use `forecast`, which holds growth down"
+                ]
+            );
         }
         if self.method.is_some() && self.score.misses_momentum() {
             warning!(
+                NEEDS_HISTORY,
                 "one past frame cannot explain these data, since carrying on each cell's last change predicts them \
                  better; use `forecast`, which remembers several"
             );
         }
         if let Some(cases) = self.unobserved.as_ref().filter(|cases| !cases.is_empty()) {
             warning!(
+                UNDETERMINED,
                 "the rule is undetermined in the cases never observed ({}), which it takes to 0; add frames from \
                  random starts",
                 cases.join(" ")
@@ -89,35 +98,45 @@ impl Report {
             } else {
                 message!([setting("shared"), ", a smaller ", setting("radius")])
             };
-            warning!([
-                "the data leave the rule undetermined in {cells} cells; try ",
-                remedy.clone(),
-                ", or more varied frames"
-            ]);
+            warning!(
+                UNDETERMINED,
+                [
+                    "the data leave the rule undetermined in {cells} cells; try ",
+                    remedy.clone(),
+                    ", or more varied frames"
+                ]
+            );
         }
         match self.score.test_rms {
             _ if !self.score.anything_changes => warning!(
+                UNDETERMINED,
                 "the frames never change as float32, so the rule is undetermined; give frames that show \
                  the system moving"
             ),
-            None => warning!([
-                "nothing was held out, so the error may flatter the rule; give more frames and a ",
-                setting("holdout"),
-                " above 0"
-            ]),
-            Some(rms) if rms >= self.score.persistence_rms => warning!([
-                "the rule predicts no better than \"nothing changes\"; try ",
-                setting("shared"),
-                ", ",
-                setting("ridge"),
-                ", or another ",
-                setting("function"),
-                ", ",
-                setting("boundary"),
-                " or ",
-                setting("radius"),
-                ", or for real data use `forecast`"
-            ]),
+            None => warning!(
+                NOT_SCORED,
+                [
+                    "nothing was held out, so the error may flatter the rule; give more frames and a ",
+                    setting("holdout"),
+                    " above 0"
+                ]
+            ),
+            Some(rms) if rms >= self.score.persistence_rms => warning!(
+                NO_SKILL,
+                [
+                    "the rule predicts no better than \"nothing changes\"; try ",
+                    setting("shared"),
+                    ", ",
+                    setting("ridge"),
+                    ", or another ",
+                    setting("function"),
+                    ", ",
+                    setting("boundary"),
+                    " or ",
+                    setting("radius"),
+                    ", or for real data use `forecast`"
+                ]
+            ),
             Some(_) => {}
         }
     }

@@ -73,7 +73,7 @@ impl Request {
             at = "radius",
             ["elementary and Life-like rules have radius 1; drop ", setting("radius")]
         );
-        self.unused_settings().into_iter().for_each(|complaint| warning!([complaint]));
+        self.unused_settings().into_iter().for_each(|complaint| warning!(UNUSED_SETTING, [complaint]));
         Ok(())
     }
 

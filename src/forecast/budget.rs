@@ -71,6 +71,7 @@ impl Budget<'_> {
             (self.needed() + 8 * weights as u128 + 4 * (self.frames * self.cells()) as u128, available());
         if wanted > room {
             warning!(
+                SHARED_FOR_MEMORY,
                 "weights for each cell need {} of memory but {} is available, so all cells share theirs; use fewer or \
                  smaller frames to get the same model on any machine",
                 show_bytes(wanted),

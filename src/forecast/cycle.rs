@@ -73,16 +73,19 @@ fn strongest(record: &Record) -> Option<(f64, f32)> {
 
 pub fn warn_of_cycle(record: &Record) {
     if let Some((period, share)) = strongest(record) {
-        warning!([
-            format!(
-                "a cycle of about {period} frames makes up {:.0}% of the variance, but no period is known, so the baselines are too weak; give ",
-                100.0 * share
-            ),
-            setting("period").set_to(period),
-            ", or ",
-            setting("period").set_to(0),
-            " if there is none"
-        ]);
+        warning!(
+            CYCLE,
+            [
+                format!(
+                    "a cycle of about {period} frames makes up {:.0}% of the variance, but no period is known, so the baselines are too weak; give ",
+                    100.0 * share
+                ),
+                setting("period").set_to(period),
+                ", or ",
+                setting("period").set_to(0),
+                " if there is none"
+            ]
+        );
     }
 }
 

@@ -66,7 +66,10 @@ impl Delivery<'_> {
         };
         let (mut scores, mut example, mut error_map, mut hindcasts) = (Scores::default(), None, None, None);
         if judged.as_ref().is_some_and(|judged| judged.scores.origins == 0) {
-            warning!("every frame from which a forecast could be scored is missing, so there are no scores");
+            warning!(
+                NOT_SCORED,
+                "every frame from which a forecast could be scored is missing, so there are no scores"
+            );
         }
         if let Some(judged) = judged.filter(|judged| judged.scores.origins > 0) {
             (scores, example) = (judged.scores, Some(judged.example));
@@ -109,6 +112,7 @@ impl Delivery<'_> {
             tuning: Tuning { growth: future.runaway.unwrap_or(tuning.growth), ..tuning },
             scored_model: None,
             scores,
+            warnings: Vec::new(),
         };
         let sketch = Sketch::new(departures, &future, example);
         let (lower, upper) =

@@ -37,16 +37,19 @@ fn runaway(sizes: &[f32], largest_seen: f32) -> Option<f64> {
     let usual = largest_seen.max(3.0);
     let first = sizes.iter().position(|&size| size > RUNAWAY * usual)?;
     let peak = (first..sizes.len()).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b]))?;
-    warning!([
-        format!(
-            "the forecast runs away: from step {} it departs from the normal over {RUNAWAY} times as far \
+    warning!(
+        RUNS_AWAY,
+        [
+            format!(
+                "the forecast runs away: from step {} it departs from the normal over {RUNAWAY} times as far \
                  as the data do; use only the earlier steps, or fit with a larger ",
-            first + 1
-        ),
-        setting("ridge"),
-        " or a smaller ",
-        setting("radius")
-    ]);
+                first + 1
+            ),
+            setting("ridge"),
+            " or a smaller ",
+            setting("radius")
+        ]
+    );
     Some(f64::from(sizes[peak] / usual).powf(1.0 / (peak + 1) as f64))
 }
 

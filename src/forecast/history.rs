@@ -66,11 +66,14 @@ fn warn_of_unknown_place(basis: Basis, frames: &Frames) {
     if harmonics > 0 || has_trend {
         let unknown = if harmonics > 0 { "the season" } else { "how far its trend has come" };
         let lacking = if frames.meaning.times.is_none() { "these frames" } else { "its training frames" };
-        warning!([
-            "the model cannot tell {unknown}, since {lacking} have no even times, so it takes the first \
+        warning!(
+            SEASON,
+            [
+                "the model cannot tell {unknown}, since {lacking} have no even times, so it takes the first \
                  frame for its first training frame; give ",
-            setting("first_frame")
-        ]);
+                setting("first_frame")
+            ]
+        );
     }
 }
 
@@ -100,10 +103,14 @@ impl History {
         let is_joined = has_own_past || history.join(model);
         let (lags, length) = (model.tuning.lags, history.record.length());
         if length < lags {
-            warning!("the model remembers {lags} frames, so the first is repeated; give {lags} or more");
+            warning!(
+                SHORT_HISTORY,
+                "the model remembers {lags} frames, so the first is repeated; give {lags} or more"
+            );
         }
         if !is_joined && length < model.basis.memory() {
             warning!(
+                SHORT_HISTORY,
                 "the model's normal follows about the last {} frames, and these {length} do not join its own, so it may \
                  be out of date; give more, or all since it was fitted",
                 model.basis.memory()

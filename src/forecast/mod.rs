@@ -50,7 +50,12 @@ use sketch::Sketch;
 
 pub use crate::series::{Bounds, Edges, NormalKind, Share, Tuning};
 use crate::{
-    automaton::Observer, backend::Session, data::Array, error::Result, meaning::Meaning, model::Rule,
+    automaton::Observer,
+    backend::Session,
+    data::Array,
+    error::{Result, warnings_in},
+    meaning::Meaning,
+    model::Rule,
     series::Frames,
 };
 
@@ -86,6 +91,8 @@ pub struct Forecast {
     sketch: Sketch,
 }
 
+warnings_in!(Forecast: report.warnings);
+
 /// Forecasts the frames that follow.
 ///
 /// ```
@@ -108,7 +115,7 @@ pub fn run(
     observer: &mut dyn Observer,
 ) -> Result<Forecast> {
     request.check()?;
-    session.alone().task(|session| match &request.model {
+    session.alone().reported(|session| match &request.model {
         Some(model) => saved::run(model, frames, request, session, observer),
         None => fresh::run(frames, request, session, observer),
     })

@@ -5,6 +5,7 @@ use serde::Serialize;
 use super::scores::Scores;
 use crate::{
     backend::Placement,
+    error::Warning,
     model::Boundary,
     series::{Bounds, Forecaster, NormalKind, Share, Tuning},
 };
@@ -60,6 +61,8 @@ pub struct Report {
     /// The errors of that model, or of a saved one.
     #[serde(flatten)]
     pub scores: Scores,
+    /// What else there is to know.
+    pub warnings: Vec<Warning>,
 }
 
 /// The settings of a model. Each is as in a [`Report`].

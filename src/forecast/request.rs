@@ -205,6 +205,7 @@ impl Request {
             && frames.meaning.times.as_ref().is_some_and(is_broken)
         {
             warning!(
+                SEASON,
                 "the season is lost across a long gap in uneven times; resample the frames to even ones"
             );
         }

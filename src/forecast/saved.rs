@@ -116,10 +116,13 @@ fn warn_of_passed_bounds(model: &Forecaster, history: &History) {
         .iter()
         .any(|&value| (value - model.bounds.hold(value)).abs() > CLEARLY_BEYOND * (high - low))
     {
-        warning!([
-            "these frames pass the model's bounds, within which its forecast stays; give other ",
-            setting("bounds")
-        ]);
+        warning!(
+            PAST_BOUNDS,
+            [
+                "these frames pass the model's bounds, within which its forecast stays; give other ",
+                setting("bounds")
+            ]
+        );
     }
 }
 
@@ -143,11 +146,14 @@ fn trial(model: &Forecaster, history: &History, request: &Request) -> Result<(Ve
         if request.score {
             return Err(bad_input!([problem]).at("frames"));
         }
-        warning!([problem]);
+        warning!(NOT_SCORED, [problem]);
         return Ok(Default::default());
     };
     if unseen >= length {
-        warning!("the model was fitted to these very frames, so its scores flatter it; give newer ones");
+        warning!(
+            SEEN_FRAMES,
+            "the model was fitted to these very frames, so its scores flatter it; give newer ones"
+        );
     }
     Ok(((first..length - longest).filter(|&origin| history.record.is_observed(origin)).collect(), leads))
 }

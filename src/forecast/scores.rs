@@ -180,6 +180,7 @@ impl Scores {
     pub(super) fn warn_of_unscored(&self, steps: usize) {
         if let Some(longest) = self.leads.last().filter(|&&longest| steps > 2 * longest) {
             warning!(
+                NOT_SCORED,
                 "the scores reach to lead {longest}, so nothing tells how good the last of the {steps} steps are"
             );
         }
@@ -195,6 +196,7 @@ impl Scores {
                 format!("no skill at lead {}", join(&leads, ", "))
             };
             warning!(
+                NO_SKILL,
                 "the model has {scope}: there it is no better than persistence, damped persistence or \
                  climatology; do not rely on it there"
             );

@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::{
     backend::Session,
     data::Levels,
-    error::Result,
+    error::{Result, Warning, reported, warnings_in},
     model::{Description, Holdings, Learning, Plane, Rule},
 };
 
@@ -47,7 +47,11 @@ pub struct Report {
     pub weights_max: f32,
     /// Whether those two are of evenly spaced cells alone, as they are in a large memory.
     pub weights_are_sampled: bool,
+    /// What else there is to know.
+    pub warnings: Vec<Warning>,
 }
+
+warnings_in!(Report: warnings);
 
 /// Describes a rule, which takes one pass over its weights.
 ///
@@ -60,38 +64,41 @@ pub struct Report {
 /// # Ok::<(), caw_gpu::Error>(())
 /// ```
 pub fn run(rule: &Rule, session: &Session) -> Result<Report> {
-    let spacing = if rule.notes.memory.is_some() { rule.model.work().div_ceil(MOST_SPELLED) } else { 1 };
-    let (mut weights_min, mut weights_max) = (f32::MAX, f32::MIN);
-    session.task(|session| {
-        let mut take = |weights: &mut [f32]| {
-            weights_min = weights.iter().copied().fold(weights_min, f32::min);
-            weights_max = weights.iter().copied().fold(weights_max, f32::max);
-            session.cancel.check()
-        };
-        if spacing == 1 {
-            return rule.scan(Plane::Weights, take);
-        }
-        let mut weights = vec![0.0; CELLS_TOGETHER.min(rule.model.cells()) * rule.model.neighbors()];
-        for first in (0..=rule.model.work() - weights.len()).step_by(spacing * weights.len()) {
-            rule.sources[&Plane::Weights].fill(first, &mut weights)?;
-            take(&mut weights)?;
-        }
-        Ok(())
-    })?;
-    Ok(Report {
-        format_version: rule.format_version(),
-        holdings: rule.notes.memory.as_ref().map(|memory| Holdings::of(&memory.facts)),
-        automaton: Description::of(&rule.model),
-        shared: rule.model.form.is_shared(),
-        has_target: rule.has(Plane::Target),
-        seed: rule.notes.seed,
-        levels: rule.notes.levels,
-        system: rule.notes.system.clone(),
-        learning: rule.notes.learning.clone(),
-        steps: rule.errors().len(),
-        error: rule.errors().last().copied(),
-        weights_min,
-        weights_max,
-        weights_are_sampled: spacing > 1,
+    reported(|| {
+        let spacing = if rule.notes.memory.is_some() { rule.model.work().div_ceil(MOST_SPELLED) } else { 1 };
+        let (mut weights_min, mut weights_max) = (f32::MAX, f32::MIN);
+        session.task(|session| {
+            let mut take = |weights: &mut [f32]| {
+                weights_min = weights.iter().copied().fold(weights_min, f32::min);
+                weights_max = weights.iter().copied().fold(weights_max, f32::max);
+                session.cancel.check()
+            };
+            if spacing == 1 {
+                return rule.scan(Plane::Weights, take);
+            }
+            let mut weights = vec![0.0; CELLS_TOGETHER.min(rule.model.cells()) * rule.model.neighbors()];
+            for first in (0..=rule.model.work() - weights.len()).step_by(spacing * weights.len()) {
+                rule.sources[&Plane::Weights].fill(first, &mut weights)?;
+                take(&mut weights)?;
+            }
+            Ok(())
+        })?;
+        Ok(Report {
+            format_version: rule.format_version(),
+            holdings: rule.notes.memory.as_ref().map(|memory| Holdings::of(&memory.facts)),
+            automaton: Description::of(&rule.model),
+            shared: rule.model.form.is_shared(),
+            has_target: rule.has(Plane::Target),
+            seed: rule.notes.seed,
+            levels: rule.notes.levels,
+            system: rule.notes.system.clone(),
+            learning: rule.notes.learning.clone(),
+            steps: rule.errors().len(),
+            error: rule.errors().last().copied(),
+            weights_min,
+            weights_max,
+            weights_are_sampled: spacing > 1,
+            warnings: Vec::new(),
+        })
     })
 }

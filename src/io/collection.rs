@@ -49,6 +49,7 @@ fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
     require!(!files.is_empty(), "it holds no picture or array; give a folder that does");
     if let Some(other) = others.first() {
         warning!(
+            LEFT_OUT,
             "leaving out {} of the entries in {}, such as {:?}; name them if they are patterns too",
             others.len(),
             folder.display(),

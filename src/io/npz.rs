@@ -77,6 +77,7 @@ impl<'a> Archive<'a> {
             .filter(|member| Some(member.shape.len().max(2)) == most_axes && member.shape.len() > 1)
         {
             warning!(
+                LEFT_OUT,
                 "leaving out the member {name:?}, which holds no real numbers; convert it with \
                  astype(float) if it is data"
             );
@@ -113,10 +114,13 @@ impl<'a> Archive<'a> {
                 let times = npy_times::read(entry, options.date_order);
                 let warn = |error: &Error| {
                     let name = &clock.name;
-                    warning!([
-                        "the first frame is taken for the oldest, since {name:?} gives no times: ",
-                        error.clone()
-                    ])
+                    warning!(
+                        TIMES,
+                        [
+                            "the first frame is taken for the oldest, since {name:?} gives no times: ",
+                            error.clone()
+                        ]
+                    )
                 };
                 times.inspect_err(warn).ok()
             }

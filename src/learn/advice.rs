@@ -14,50 +14,65 @@ pub fn give(report: &Report) {
     match (report.status, report.outcome) {
         _ if report.steps == 0 => return,
         (Status::Interrupted, _) => {}
-        (Status::MemoryLimit, _) => warning!([
-            format!(
-                "learning stopped after {} steps, because neither factored nor dense weights fit the memory \
+        (Status::MemoryLimit, _) => warning!(
+            MEMORY_LIMIT,
+            [
+                format!(
+                    "learning stopped after {} steps, because neither factored nor dense weights fit the memory \
                  any more; the rule is whole, and ",
-                report.steps
-            ),
-            setting("resume"),
-            " goes on with more memory or more machines"
-        ]),
-        (Status::StepLimit, Trend::Divergent) if report.eta > 0.0 => warning!([
-            "learning is divergent: the error oscillates or grows; try a lower ",
-            setting("eta"),
-            format!(", such as {:.3}", report.eta / 4.0)
-        ]),
-        (_, Trend::Oscillating) => warning!([
-            "the error oscillated on its way down; try a lower ",
-            setting("eta"),
-            format!(", such as {:.3}", report.eta / 2.0)
-        ]),
+                    report.steps
+                ),
+                setting("resume"),
+                " goes on with more memory or more machines"
+            ]
+        ),
+        (Status::StepLimit, Trend::Divergent) if report.eta > 0.0 => warning!(
+            DIVERGENT,
+            [
+                "learning is divergent: the error oscillates or grows; try a lower ",
+                setting("eta"),
+                format!(", such as {:.3}", report.eta / 4.0)
+            ]
+        ),
+        (_, Trend::Oscillating) => warning!(
+            OSCILLATING,
+            [
+                "the error oscillated on its way down; try a lower ",
+                setting("eta"),
+                format!(", such as {:.3}", report.eta / 2.0)
+            ]
+        ),
         _ => {}
     }
     if report.status == Status::StepLimit && report.epsilon > 0.0 && report.method != Method::Direct {
-        warning!([
-            format!("the step limit came before E fell to {:.3e}; try more ", report.epsilon),
-            setting("steps"),
-            ", ",
-            setting("method").set_to("normalized"),
-            " or direct, ",
-            setting("bias"),
-            ", or a target well inside the function's range"
-        ]);
+        warning!(
+            STEP_LIMIT,
+            [
+                format!("the step limit came before E fell to {:.3e}; try more ", report.epsilon),
+                setting("steps"),
+                ", ",
+                setting("method").set_to("normalized"),
+                " or direct, ",
+                setting("bias"),
+                ", or a target well inside the function's range"
+            ]
+        );
     }
     if let Some(missed) = report.relaxed_max_error.filter(|&missed| missed > MISS) {
-        warning!([
-            "the frozen rule misses the target by {missed:.3} from a random state; try more ",
-            setting("steps"),
-            " or ",
-            setting("relax_steps"),
-            ", ",
-            setting("bias"),
-            ", or ",
-            setting("levels").set_to("0.3:0.9"),
-            " to keep the target above {DARK}; `verify` shows the cells at fault"
-        ]);
+        warning!(
+            MISSES_TARGET,
+            [
+                "the frozen rule misses the target by {missed:.3} from a random state; try more ",
+                setting("steps"),
+                " or ",
+                setting("relax_steps"),
+                ", ",
+                setting("bias"),
+                ", or ",
+                setting("levels").set_to("0.3:0.9"),
+                " to keep the target above {DARK}; `verify` shows the cells at fault"
+            ]
+        );
     }
 }
 

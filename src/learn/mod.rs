@@ -78,9 +78,12 @@ impl Request {
 /// ```
 pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> Result<Outcome<Report>> {
     let start = Instant::now();
-    let (automaton, mut report) = session.task(|session| learn(request, true, session, observer))?;
-    report.seconds.end(start);
-    Ok(Outcome { rule: automaton.rule(), report })
+    let mut outcome = session.reported(|session| {
+        let (automaton, report) = learn(request, true, session, observer)?;
+        Ok(Outcome { rule: automaton.rule(), report })
+    })?;
+    outcome.report.seconds.end(start);
+    Ok(outcome)
 }
 
 /// As [`run`], for an observer that takes all it needs. The learned state is then not copied aside for the replay.
@@ -96,7 +99,7 @@ pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> 
 pub fn report(request: Request, session: &Session, observer: &mut dyn Observer) -> Result<Report> {
     let start = Instant::now();
     let mut report =
-        session.task(|session| learn(request, false, session, observer).map(|(_, report)| report))?;
+        session.reported(|session| learn(request, false, session, observer).map(|(_, report)| report))?;
     report.seconds.end(start);
     Ok(report)
 }
@@ -145,7 +148,7 @@ fn start(
             let start_weights = job.start_weights(&rule.model);
             let slow_start = advice::suggest_factors(&job, &rule);
             let automaton = Automaton::learning(rule, session)?;
-            slow_start.into_iter().for_each(|advice| warning!([advice]));
+            slow_start.into_iter().for_each(|advice| warning!(SLOW_START, [advice]));
             Ok((automaton, Some(start_weights)))
         }
         Start::Saved(saved) => {
@@ -161,7 +164,7 @@ fn start(
 fn replay(automaton: &mut Automaton, steps: usize, observer: &mut dyn Observer) -> Result<Option<Relaxed>> {
     match automaton.replay(&Field::Noise, steps, observer) {
         Err(error) if error.reason() == Reason::BlowUp => {
-            warning!([error]);
+            warning!(NO_REPLAY, [error]);
             Ok(None)
         }
         outcome => Ok(Some(outcome?).filter(|_| !automaton.is_cancelled())),

@@ -6,7 +6,7 @@ use super::seconds::Seconds;
 use crate::{
     automaton::{Automaton, Conditions, Learned, Relaxed, Status, Trend, classify},
     backend::Placement,
-    error::Result,
+    error::{Result, Warning, warnings_in},
     model::{Description, Method},
 };
 
@@ -62,7 +62,11 @@ pub struct Report {
     /// The paper's conditions for convergence, with diagnostics.
     #[serde(flatten)]
     pub conditions: Option<Conditions>,
+    /// What else there is to know.
+    pub warnings: Vec<Warning>,
 }
+
+warnings_in!(Report: warnings);
 
 impl Report {
     pub(super) fn new(
@@ -76,6 +80,7 @@ impl Report {
         let learning = automaton.settings()?;
         let updates = model.work() as f64 * (learned.steps - first_step) as f64;
         Ok(Self {
+            warnings: Vec::new(),
             placement: automaton.placement(),
             automaton: Description::of(model),
             seed: automaton.notes.seed,

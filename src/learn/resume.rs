@@ -49,11 +49,14 @@ impl Resume {
             rule = rule.with(Plane::Target, target);
         }
         if learning.steps() >= learning.step_limit && !learning.is_within_epsilon() {
-            warning!([
-                format!("the saved run is at its limit of {} steps; give a larger ", learning.step_limit),
-                setting("steps"),
-                " to go on"
-            ]);
+            warning!(
+                STEP_LIMIT,
+                [
+                    format!("the saved run is at its limit of {} steps; give a larger ", learning.step_limit),
+                    setting("steps"),
+                    " to go on"
+                ]
+            );
         }
         rule.notes.learning = Some(learning);
         Ok(if self.structure.form == Some(Form::Dense) { rule.folded() } else { rule })

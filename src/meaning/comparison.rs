@@ -65,6 +65,7 @@ impl Standard {
         }
         for doubt in conflicts.into_iter().chain(doubts).filter(|doubt| self.said.insert(doubt.clone())) {
             warning!(
+                MISMATCH,
                 "{other_name} and {name} differ, as {doubt}; they are used as they stand, so check that \
                  they belong together"
             );
@@ -72,6 +73,7 @@ impl Standard {
         let undone = undone.join(", ");
         if self.purpose != Use::Model && !undone.is_empty() && self.said.insert(undone.clone()) {
             warning!(
+                ALIGNED,
                 "{other_name} is brought into line with {name}, whose order and units the results have: \
                  {undone}"
             );

@@ -189,6 +189,7 @@ impl Meaning {
     pub(crate) fn warn_of_odd_axes(&self) {
         for axis in self.axes.iter().filter(|axis| axis.extent > 1 && axis.kind() == Kind::Alternatives) {
             warning!(
+                ENSEMBLE_AXIS,
                 "the axis {:?} seems to hold members of an ensemble or lead times, but is read as an axis of the \
                  lattice, so that they become neighbours; keep one of its {} entries if that is wrong",
                 axis.name,

@@ -18,7 +18,7 @@ use serde::Serialize;
 use crate::{
     automaton::Observer,
     backend::{Backend, Session},
-    error::{Result, message, require, setting, warning},
+    error::{Result, Warning, message, require, setting, warning, warnings_in},
     model::{
         Holdings, MAX_NEIGHBORS, Outcome, Rule,
         memory::{Facts, MOST_BITS},
@@ -62,7 +62,11 @@ pub struct Report {
     pub margin: f32,
     /// If some patterns are not held, or the margin is below 3, a radius that would do, if there is one.
     pub suggested_radius: Option<usize>,
+    /// What else there is to know.
+    pub warnings: Vec<Warning>,
 }
+
+warnings_in!(Report: warnings);
 
 /// Makes a memory, on the CPU. It warns of patterns that are not held.
 ///
@@ -91,14 +95,13 @@ pub fn run(
     observer: &mut dyn Observer,
 ) -> Result<Outcome<Report>> {
     request.check_values()?;
-    if session.compute.backend == Backend::Gpu {
-        warning!([
-            "a memory is made on the CPU; give ",
-            setting("backend").set_to("gpu"),
-            " when you recall"
-        ]);
-    }
-    session.alone().task(|session| {
+    session.alone().reported(|session| {
+        if session.compute.backend == Backend::Gpu {
+            warning!(
+                ON_CPU,
+                ["a memory is made on the CPU; give ", setting("backend").set_to("gpu"), " when you recall"]
+            );
+        }
         let (coding, codes) = patterns.coded(request.bits)?;
         let facts =
             Facts { coding, radius: 0, is_cycle: request.cycle, names: patterns.names(), held: Vec::new() };
@@ -160,7 +163,10 @@ fn warn_of_twins(facts: &Facts, codes: &[u16]) {
             true => "so the same frame must follow both",
             false => "so a recall of either names the first",
         };
-        warning!("the patterns {first:?} and {second:?} are identical, {effect}; leave one out");
+        warning!(
+            TWIN_PATTERNS,
+            "the patterns {first:?} and {second:?} are identical, {effect}; leave one out"
+        );
     }
 }
 
@@ -173,6 +179,7 @@ fn report(found: &Found, suggested_radius: Option<usize>) -> Report {
         neighbors: facts.coding.window(facts.radius).neighbors(),
         margin: found.stability,
         suggested_radius,
+        warnings: Vec::new(),
     }
 }
 
@@ -185,7 +192,7 @@ fn warn_of_losses(report: &Report) {
         None => message!("no radius was found that holds all, so store fewer, or ones that differ more"),
     };
     let (count, radius, names) = (unstable.len(), report.radius, names.join(", "));
-    warning!(["{count} of {patterns} patterns are not held at radius {radius}: {names}; ", fix]);
+    warning!(NOT_HELD, ["{count} of {patterns} patterns are not held at radius {radius}: {names}; ", fix]);
 }
 
 fn warn_of_thin_margin(report: &Report) {
@@ -196,5 +203,8 @@ fn warn_of_thin_margin(report: &Report) {
         }
     };
     let (margin, radius) = (report.margin, report.radius);
-    warning!(["the margin at radius {radius} is only {margin:.1}, so damaged cues may not come back; ", fix]);
+    warning!(
+        THIN_MARGIN,
+        ["the margin at radius {radius} is only {margin:.1}, so damaged cues may not come back; ", fix]
+    );
 }

@@ -126,11 +126,14 @@ fn rounding(spanning: Coding, bits: Option<usize>, is_deep: bool) -> Coding {
         };
     }
     if bits.is_none() {
-        warning!([
-            "the values are rounded to 256 levels from {low} to {high}; give ",
-            setting("bits"),
-            " to choose how many"
-        ]);
+        warning!(
+            ROUNDED_PATTERNS,
+            [
+                "the values are rounded to 256 levels from {low} to {high}; give ",
+                setting("bits"),
+                " to choose how many"
+            ]
+        );
     }
     let high = if low < high { high } else { low + low.abs().max(1.0) };
     Coding { bits: bits.unwrap_or(8), high, ..spanning }

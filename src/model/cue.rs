@@ -56,6 +56,7 @@ fn values_of(cue: &Dataset, coding: &Coding) -> Result<Array> {
     let is_flat = low < high && levels.brightness(high) - levels.brightness(low) < 0.005 && high <= 1.0;
     if is_far || is_flat {
         warning!(
+            CUE_RANGE,
             "the cue's values run from {low} to {high}, and the patterns' from {} to {}; give it in their units",
             levels.black,
             levels.white

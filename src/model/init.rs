@@ -62,14 +62,17 @@ fn warn_of_states_given_as_data(field: &Field, rule: &Rule) -> Result<()> {
         are_states |= rule.copy_of(plane)?.values() == given.values();
     }
     if are_states && (least, greatest) != (levels.black, levels.white) {
-        warning!([
-            format!(
-                "the first state seems to hold states, between the levels {} and {}, but is read in the data's \
+        warning!(
+            START_OUT_OF_RANGE,
+            [
+                format!(
+                    "the first state seems to hold states, between the levels {} and {}, but is read in the data's \
                  units, {least} to {greatest}; give the rule's output, or ",
-                levels.black, levels.white
-            ),
-            setting("init").set_to("stored")
-        ]);
+                    levels.black, levels.white
+                ),
+                setting("init").set_to("stored")
+            ]
+        );
     }
     Ok(())
 }

@@ -84,7 +84,7 @@ impl Job {
         if let Some(complaint) =
             Structure::unused_radius(structure.neighborhood.as_ref(), structure.radius == Some(vec![1]))
         {
-            warning!([complaint]);
+            warning!(UNUSED_SETTING, [complaint]);
         }
         let defaults = Self::new(&structure.shape.unwrap_or_default());
         let mut functions = structure.functions.into_iter();
@@ -250,7 +250,7 @@ impl Job {
             .at("shape")
         })?;
         if let Some(complaint) = Structure::unused_radius(Some(&self.neighborhood), self.radius != [1]) {
-            warning!([complaint]);
+            warning!(UNUSED_SETTING, [complaint]);
         }
         let structure = Structure {
             radius: Some(self.radius.clone()),

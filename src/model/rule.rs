@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::{Expansion, Factors, Form, Model, Notes, Plane};
 use crate::{
     data::{Array, Source, Stream},
-    error::Result,
+    error::{Reported, Result, Warning},
     meaning::Meaning,
     memory::ensure_room,
     ranges::chunks,
@@ -180,4 +180,10 @@ pub struct Outcome<Report> {
     pub rule: Rule,
     /// The facts that the command of the same name prints.
     pub report: Report,
+}
+
+impl<Report: Reported> Reported for Outcome<Report> {
+    fn warnings(&mut self) -> &mut Vec<Warning> {
+        self.report.warnings()
+    }
 }

@@ -9,7 +9,7 @@ use serde::Serialize;
 use crate::{
     automaton::Automaton,
     backend::{Placement, Session},
-    error::Result,
+    error::{Result, Warning, warnings_in},
     model::Form,
     settings::{OrAuto, declare},
 };
@@ -47,7 +47,11 @@ pub struct Report {
     /// Figures 3 and 4.
     #[serde(skip)]
     pub(crate) figures: [Figure; 2],
+    /// What else there is to know.
+    pub warnings: Vec<Warning>,
 }
+
+warnings_in!(Report: warnings);
 
 /// Runs all the experiments.
 ///
@@ -59,7 +63,7 @@ pub struct Report {
 /// # Ok::<(), caw_gpu::Error>(())
 /// ```
 pub fn run(request: &Request, session: &Session) -> Result<Report> {
-    session.alone().task(|session| {
+    session.alone().reported(|session| {
         let entries = tables::entries(request.form, session)?;
         let count =
             |agreement: Agreement| entries.iter().filter(|entry| entry.agreement == agreement).count();
@@ -72,6 +76,7 @@ pub fn run(request: &Request, session: &Session) -> Result<Report> {
                 Figure::new(&tables::figure_4(), 0, session)?,
             ],
             entries,
+            warnings: Vec::new(),
         })
     })
 }

@@ -10,7 +10,7 @@ use crate::{
     automaton::{Observer, Stepped},
     backend::Session,
     data::{Source, Stream},
-    error::{Result, bad_input, setting},
+    error::{Result, bad_input, reported, setting, warnings_in},
     model::{Description, Disturbances, Field, Init, Outcome, Plane, Rule, memory::Memory},
     relax::{self, Damage},
     settings::{NameOrIndex, Role, declare},
@@ -66,6 +66,8 @@ pub struct Report {
     pub overlaps: Vec<f64>,
 }
 
+warnings_in!(Report: stepped.warnings);
+
 /// Recalls, and gives the memory in its last state. Its [output](Rule::output) is in the patterns' values and shape.
 pub fn run(
     memory: Rule,
@@ -73,28 +75,30 @@ pub fn run(
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<Outcome<Report>> {
-    let mut request = request.for_relaxing(&memory)?;
-    let cue = request.init.replace(Init::Stored).unwrap_or(Init::Stored);
-    let cue = cue.source(&memory, request.seed, Stream::Replay)?.to_array(memory.shape())?;
-    let memory = memory.with(Plane::State, Source::Array(cue.clone()));
-    let (contents, automaton) = (contents_of(&memory)?.clone(), Description::of(&memory.model));
-    let Outcome { rule, report } = relax::run(memory, request, session, observer)?;
-    let states = rule.copy_of(Plane::State)?;
-    let overlaps = contents.overlaps(states.values());
-    let nearest = Memory::nearest(&overlaps);
-    let wrong_cells =
-        contents.wrong_pixels(states.values(), nearest).into_iter().filter(|&is_wrong| is_wrong).count();
-    let recognized = is_recognized(&contents, cue.values(), nearest)?;
-    let report = Report {
-        stepped: Stepped { automaton, ..report },
-        nearest,
-        name: contents.facts.names[nearest].clone(),
-        exact: wrong_cells == 0 && recognized,
-        recognized,
-        wrong_cells,
-        overlaps,
-    };
-    Ok(Outcome { rule, report })
+    reported(|| {
+        let mut request = request.for_relaxing(&memory)?;
+        let cue = request.init.replace(Init::Stored).unwrap_or(Init::Stored);
+        let cue = cue.source(&memory, request.seed, Stream::Replay)?.to_array(memory.shape())?;
+        let memory = memory.with(Plane::State, Source::Array(cue.clone()));
+        let (contents, automaton) = (contents_of(&memory)?.clone(), Description::of(&memory.model));
+        let Outcome { rule, report } = relax::run(memory, request, session, observer)?;
+        let states = rule.copy_of(Plane::State)?;
+        let overlaps = contents.overlaps(states.values());
+        let nearest = Memory::nearest(&overlaps);
+        let wrong_cells =
+            contents.wrong_pixels(states.values(), nearest).into_iter().filter(|&is_wrong| is_wrong).count();
+        let recognized = is_recognized(&contents, cue.values(), nearest)?;
+        let report = Report {
+            stepped: Stepped { automaton, ..report },
+            nearest,
+            name: contents.facts.names[nearest].clone(),
+            exact: wrong_cells == 0 && recognized,
+            recognized,
+            wrong_cells,
+            overlaps,
+        };
+        Ok(Outcome { rule, report })
+    })
 }
 
 fn is_recognized(memory: &Memory, cue: &[f32], nearest: usize) -> Result<bool> {

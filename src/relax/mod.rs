@@ -69,7 +69,7 @@ pub fn run(
     // With missing cells or lost weights, a rule is spelled out for each cell to be stepped.
     let description = (loses_weights || rule.notes.missing.is_some()).then(|| Description::of(&rule.model));
     let intact = loses_weights.then(|| rule.clone());
-    session.task(|session| {
+    session.reported(|session| {
         let mut automaton = start(rule, request, duration.expected_steps(), session)?;
         let mut report = automaton.run_frozen(duration, observer)?;
         report.automaton = description.unwrap_or(report.automaton);

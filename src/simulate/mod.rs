@@ -16,7 +16,7 @@ use crate::{
     backend::{Backend, Session},
     cancel::Cancel,
     data::{Array, Stream, show_shape},
-    error::{Result, bad_input, require, setting, warning},
+    error::{Result, bad_input, require, setting, warning, warnings_in},
     model::{Boundary, Field, Init, Outcome, Plane, Rule},
     settings::{Declared, Role, declare},
 };
@@ -179,6 +179,8 @@ pub struct Report {
     pub overlap: Option<f32>,
 }
 
+warnings_in!(Report: stepped.warnings);
+
 /// Simulates, and gives the system as a rule in its last state.
 ///
 /// ```
@@ -192,7 +194,7 @@ pub struct Report {
 /// # Ok::<(), caw_gpu::Error>(())
 /// ```
 pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> Result<Outcome<Report>> {
-    session.task(|session| {
+    session.reported(|session| {
         let Start { rule, interrupted_at } = request.rule(session)?;
         let duration = if interrupted_at.is_some() { Duration::Exactly(0) } else { request.duration() };
         // What was reached must still be loaded, to be written.
@@ -212,6 +214,7 @@ pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> 
         let mut stepped = automaton.run_frozen(duration, observer)?;
         if let Some(steps) = interrupted_at {
             warning!(
+                INTERRUPTED,
                 "interrupted at step {steps}, while the lattice was being sized, so the outputs show that \
                  step alone"
             );

@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::{
     automaton::{Automaton, Observer, Progress, REPLAY_STEPS, Status, Trend, classify},
     backend::Session,
-    error::{Result, unless_blown_up},
+    error::{Result, Warning, unless_blown_up, warnings_in},
     model::{Field, Form, Job},
     settings::declare,
 };
@@ -121,7 +121,11 @@ pub struct Report {
     /// As they were asked for.
     #[serde(skip)]
     pub radii: Vec<usize>,
+    /// What else there is to know.
+    pub warnings: Vec<Warning>,
 }
+
+warnings_in!(Report: warnings);
 
 /// Runs the grid. A run that blows up is a result, and any other failure ends the sweep.
 ///
@@ -136,7 +140,7 @@ pub struct Report {
 /// # Ok::<(), caw_gpu::Error>(())
 /// ```
 pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) -> Result<Report> {
-    session.alone().task(|session| {
+    session.alone().reported(|session| {
         let grid = request.grid();
         // A bad value at the end of a list should not wait for all the runs before it.
         grid.iter().try_for_each(|job| session.rule_of(job).map(drop))?;
@@ -150,7 +154,7 @@ pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) ->
                 session.cancel.check()?;
             }
         }
-        Ok(Report { results, etas: request.etas.clone(), radii: request.radii.clone() })
+        Ok(Report { results, etas: request.etas.clone(), radii: request.radii.clone(), warnings: Vec::new() })
     })
 }
 

@@ -147,7 +147,7 @@ impl Dates {
         if self.best.iter().any(|other| other.times.order() != first.order()) {
             return Err(bad_input!(["{doubt}; ", fix]).at("date_order"));
         }
-        warning!(["{doubt}, and only their order is used; ", fix]);
+        warning!(TIMES, ["{doubt}, and only their order is used; ", fix]);
         Ok(first.as_order())
     }
 }

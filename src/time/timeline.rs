@@ -54,6 +54,7 @@ impl Times {
         let restart = (unit == Unit::Plain && !self.is_order_only).then(|| first_restart(&times)).flatten();
         if let Some(at) = restart {
             warning!(
+                TIMES,
                 "the frames' numbers seem to start afresh in each month or year, first {}, so only their order is \
                  used; write them as dates to be sure",
                 between(at)
@@ -95,6 +96,7 @@ fn even_slots(places: &[usize], order: &[usize], between: impl Fn(usize) -> Stri
     let gaps: Vec<usize> = (0..places.len() - 1).filter(|&at| places[at + 1] > places[at] + 1).collect();
     if let Some(&first) = gaps.first() {
         warning!(
+            GAP,
             "the series has {} gap(s), first {}; {} frame(s) count as missing",
             gaps.len(),
             between(first),
@@ -110,6 +112,7 @@ fn uneven_slots(times: &[f64], order: &[usize], between: impl Fn(usize) -> Strin
     let steps: Vec<f64> = times.windows(2).map(|pair| (pair[1] - pair[0]) / usual).collect();
     let is_long = |at: usize| steps.get(at).is_some_and(|&step| step > 1.5);
     warning!(
+        UNEVEN_TIMES,
         "the frames are unevenly spaced, first {}; each counts as one step, except across {} long gap(s)",
         between(steps.iter().position(|step| (step - 1.0).abs() > JITTER).unwrap_or(0)),
         (0..steps.len()).filter(|&at| is_long(at)).count()

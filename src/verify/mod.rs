@@ -36,12 +36,12 @@ pub fn run(rule: &Rule, request: &Request, session: &Session, observer: &mut dyn
     let tolerance = request.tolerance;
     observer.prepare(rule)?;
     if let Some(memory) = &rule.notes.memory {
-        return session.alone().task(|session| patterns::prove(rule, memory, request, session, observer));
+        return session.alone().reported(|session| patterns::prove(rule, memory, request, session, observer));
     }
     let target = rule
         .target()?
         .ok_or_else(|| bad_input!("this rule has no target to relax to; verify one that was learned"))?;
-    session.alone().task(|session| {
+    session.alone().reported(|session| {
         let proof = prove(rule, target.values(), request, session, observer)?;
         let search =
             || refutation::search(rule, target.values(), tolerance, request.steps, request.seed, session);
@@ -71,6 +71,7 @@ pub fn run(rule: &Rule, request: &Request, session: &Session, observer: &mut dyn
             )?,
             counterexample: failure.map(|failure| rule.clone().with(Plane::State, failure.start)),
             patterns: None,
+            warnings: Vec::new(),
         })
     })
 }

@@ -149,5 +149,6 @@ pub fn prove(
         counterexample: start
             .map(|start| rule.clone().with(Plane::State, rule.sources[&Plane::Inputs(start)].clone())),
         patterns: Some(patterns),
+        warnings: Vec::new(),
     })
 }

@@ -2,7 +2,12 @@
 
 use serde::Serialize;
 
-use crate::{data::Array, model::Rule, settings::declare};
+use crate::{
+    data::Array,
+    error::{Warning, warnings_in},
+    model::Rule,
+    settings::declare,
+};
 
 pub(super) const CELLS_LISTED: usize = 10;
 
@@ -87,4 +92,8 @@ pub struct Report {
     /// The rule, in the state that refutes it.
     #[serde(skip)]
     pub counterexample: Option<Rule>,
+    /// What else there is to know.
+    pub warnings: Vec<Warning>,
 }
+
+warnings_in!(Report: warnings);

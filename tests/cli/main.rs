@@ -24,3 +24,4 @@ mod signals;
 mod support;
 mod systems;
 mod trust;
+mod warnings;

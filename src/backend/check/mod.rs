@@ -56,11 +56,14 @@ pub fn examine(engine: &mut dyn Engine, seams: &[usize]) -> Result<Verdict> {
     let predictions = predictions.into_iter().collect::<Result<Vec<_>>>()?;
     let is_blind = predictions.iter().all(|prediction| prediction.steps[0].is_none());
     if is_blind {
-        warning!([
-            "the function is undefined on every value that the driver check tried, so its kernel is \
+        warning!(
+            UNCHECKED_KERNEL,
+            [
+                "the function is undefined on every value that the driver check tried, so its kernel is \
                  unchecked; compare a short run with ",
-            setting("backend").set_to("reference")
-        ]);
+                setting("backend").set_to("reference")
+            ]
+        );
     }
     engine.finish()?;
     let mut marking = Marking { spec, trial, predictions, verdict: Ok(0.0) };

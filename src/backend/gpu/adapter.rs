@@ -95,7 +95,7 @@ impl Adapters {
         let cards: Vec<Card> = all.iter().map(card).collect();
         let variable = |name: &str| std::env::var(name).ok();
         let allotment = allotment::allot(&cards, &variable, &system::root());
-        allotment.doubts.iter().for_each(|doubt| warning!([doubt.clone()]));
+        allotment.doubts.iter().for_each(|doubt| warning!(ADAPTERS, [doubt.clone()]));
         let mut usable: Vec<Adapter> = allotment.usable.iter().map(|&index| all[index].clone()).collect();
         usable.sort_by_key(capability);
         Self {
@@ -140,7 +140,7 @@ impl Adapters {
         let inherited = std::env::var(NAME_VARIABLE).ok().filter(|name| !name.is_empty());
         let name = wanted.or(inherited.as_deref());
         if name.is_none() && !has_own_memory(best) {
-            self.unseen.iter().for_each(|unseen| warning!("{unseen}"));
+            self.unseen.iter().for_each(|unseen| warning!(ADAPTERS, "{unseen}"));
         }
         let kind = |adapter: &Adapter| (adapter.get_info().device_type, adapter.get_info().backend);
         let number = wanted.and_then(|wanted| wanted.parse::<usize>().ok());

@@ -96,6 +96,7 @@ impl Gpu {
         } else {
             let device = adapter::describe(self.setup.adapter());
             warning!(
+                SLOWER_KERNEL,
                 "{device} gives other results with several steps a {unit}, so it takes one; update its driver"
             );
             self.kernel = trusted;

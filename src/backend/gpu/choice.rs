@@ -172,7 +172,7 @@ impl Chooser<'_> {
 
 pub fn warn_of_fewer_steps(unit: &str, steps: usize, wanted: usize, because: &str) {
     if steps < wanted {
-        warning!("the GPU takes {steps} step(s) a {unit}, not {wanted}, because {because}");
+        warning!(SLOWER_KERNEL, "the GPU takes {steps} step(s) a {unit}, not {wanted}, because {because}");
     }
 }
 

@@ -77,14 +77,17 @@ impl Connection {
         // A device that shares the host's memory loses nothing by passing its budget.
         let opened = match has_own_memory(&adapter).then(|| request(&adapter)) {
             Some(Err(error)) if error.to_string().contains("memory") => {
-                warning!([
-                    format!(
-                        "{} reports no free memory, so its budget is ignored; if the job crawls, close other programs \
+                warning!(
+                    ADAPTERS,
+                    [
+                        format!(
+                            "{} reports no free memory, so its budget is ignored; if the job crawls, close other programs \
                  or give ",
-                        describe(&adapter)
-                    ),
-                    setting("max_memory")
-                ]);
+                            describe(&adapter)
+                        ),
+                        setting("max_memory")
+                    ]
+                );
                 request(&without_budget(&adapter))
             }
             Some(opened) => opened,

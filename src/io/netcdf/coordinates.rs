@@ -64,7 +64,7 @@ impl<'a> Catalogue<'a> {
     ) -> Result<Option<Times>> {
         let Some(clock) = self.clock(data, axis) else { return Ok(None) };
         self.check_size(clock)?;
-        let or_warn = |times: Result<Times>| times.inspect_err(|error| warning!([error.clone()])).ok();
+        let or_warn = |times: Result<Times>| times.inspect_err(|error| warning!(TIMES, [error.clone()])).ok();
         if !clock.is_numeric() {
             return Ok(or_warn(Times::written(&self.texts(clock)?, order)));
         }

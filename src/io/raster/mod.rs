@@ -71,6 +71,7 @@ pub fn read(path: &Path) -> Result<Contents> {
     if let count @ 2.. = pages.count()? {
         let noun = if matches!(pages, Pages::Tiff(_)) { "pages" } else { "frames" };
         warning!(
+            FIRST_FRAME,
             "{} has {count} {noun}, and only the first is read, since a rule holds one pattern; fit and \
              forecast read all as a series",
             path.display()
@@ -78,6 +79,7 @@ pub fn read(path: &Path) -> Result<Contents> {
     }
     if let Some(bands) = picture.bands() {
         warning!(
+            BANDS,
             "{} has {bands} bands, which are read as a last axis; save one alone if it is all you want",
             path.display()
         );

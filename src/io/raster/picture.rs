@@ -56,6 +56,7 @@ impl Picture {
         if is_color || mask.len() != shape[0] * shape[1] {
             if mask.contains(&0.0) {
                 warning!(
+                    MASK_BAND,
                     "the picture's mask band is not applied to colours, or at another size; save one band \
                      with a no-data value"
                 );

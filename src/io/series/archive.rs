@@ -26,13 +26,16 @@ pub fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
     if !(is_numbered && is_alike && names.len() >= LEAST_FRAMES) {
         return from_contents(path, archive.contents(options)?, options);
     }
-    warning!([
-        format!("taking the {} numbered arrays for frames; give ", names.len()),
-        setting("runs"),
-        " if each is a run, or ",
-        setting("variable"),
-        " for one"
-    ]);
+    warning!(
+        NUMBERED_ARRAYS,
+        [
+            format!("taking the {} numbered arrays for frames; give ", names.len()),
+            setting("runs"),
+            " if each is a run, or ",
+            setting("variable"),
+            " for one"
+        ]
+    );
     let mut spool = Spool::new()?;
     for member in 0..names.len() {
         spool.push(archive.dataset(member)?.with_gaps()?.values())?;

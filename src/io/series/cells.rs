@@ -50,7 +50,10 @@ impl Layout {
     /// The cells in pictures of this shape.
     pub fn shape(&self, pixels: &[usize]) -> Vec<usize> {
         if let zoom @ 2.. = self.zoom {
-            warning!("the frames are enlarged, so each block of {zoom}x{zoom} pixels is read as one cell");
+            warning!(
+                ENLARGED,
+                "the frames are enlarged, so each block of {zoom}x{zoom} pixels is read as one cell"
+            );
         }
         pixels.iter().map(|side| side / self.zoom.max(1)).collect()
     }

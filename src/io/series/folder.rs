@@ -99,6 +99,7 @@ fn series_among(files: Vec<PathBuf>) -> Result<Vec<PathBuf>> {
     let kept: HashSet<&PathBuf> = chosen.iter().collect();
     if let Some(other) = files.iter().find(|path| !kept.contains(path)) {
         warning!(
+            LEFT_OUT,
             "the folder mixes more than one kind of file; reading the {} like {:?}, and leaving out {} \
              such as {:?}",
             chosen.len(),
@@ -129,6 +130,7 @@ pub fn open(folder: &Path, options: &FrameOptions) -> Result<Frames> {
     let times = if files.len() > 1 { names::times(&stems, options.date_order)? } else { None };
     if times.is_none() && files.len() > 1 && !matches!(format_of(&files[0]), Some(Format::NetCdf)) {
         warning!(
+            TIMES,
             "no one number or date tells the frames' names apart, so they are taken in the order of the names"
         );
     }
@@ -215,6 +217,7 @@ fn times_of_frames(own: &[Option<Times>], named: Option<Times>, owners: &[usize]
         return named;
     }
     warning!(
+        TIMES,
         "the files' times start afresh or are not of one kind, so their frames follow each other in the order of \
          the files' names; give every file dates in one calendar to be sure"
     );

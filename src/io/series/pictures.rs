@@ -156,6 +156,7 @@ fn measured(store: Store, per_frame: usize, options: &FrameOptions) -> Result<Fr
     let white = kind.as_ref().map(|kind| kind.1).filter(|_| are_brightnesses);
     if let Some(bands) = kind.and_then(|kind| kind.2) {
         warning!(
+            BANDS,
             "each frame has {bands} bands, which are read as a last axis; save one alone if it is all you want"
         );
     }
@@ -187,7 +188,7 @@ pub fn in_one_file(path: &Path, options: &FrameOptions) -> Result<Frames> {
         return along_an_axis(path, pages.first()?, options);
     }
     if per_frame > 1 {
-        warning!("each frame has {per_frame} channels or slices, which are read as its first axis");
+        warning!(BANDS, "each frame has {per_frame} channels or slices, which are read as its first axis");
     }
     let frames = measured(Store::Pages(pages), per_frame, options)?;
     if options.time_axis.is_none_or(|axis| axis == 0) {

@@ -61,6 +61,7 @@ impl Axis {
             if *first_seen != seen {
                 let reading = if meet { "two places, since both come at one time" } else { "one place" };
                 warning!(
+                    LABEL_CASE,
                     "{first:?} and {label:?} differ only in case, and are read as {reading}; spell each \
                      place in one way"
                 );

@@ -41,6 +41,7 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
         after_empty_rows.first().filter(|_| after_empty_rows.len() + 1 < rows && clock.is_none())
     {
         warning!(
+            EMPTY_ROWS,
             "{place}: empty rows are skipped and every other row is one step; if they part 2-D frames, give each a \
              file, and if they stand for missing steps, write NaN"
         );
@@ -72,6 +73,7 @@ fn warn_of_unused_times(table: &Table, times: Option<&Times>) {
     let Some(name) = names.into_iter().find(|name| Heading::of(name).tells_time()) else { return };
     if times.is_none_or(|times| comes_round(times) && falls(times)) {
         warning!(
+            TIMES,
             "the column {name:?} gives no time for each row, so the first row is taken for the oldest; write dates \
              like 2024-01-31 06:00"
         );

@@ -141,7 +141,11 @@ impl Layout {
         if let (1, Some(title)) =
             (width, top.last().filter(|row| row.fields.concat().contains(char::is_numeric)))
         {
-            warning!("{}: skipping this as a heading; write only the number if it is data", title.place(0));
+            warning!(
+                HEADER,
+                "{}: skipping this as a heading; write only the number if it is data",
+                title.place(0)
+            );
         }
         // Units or a second title may stand between the headings and the data.
         let is_full = |names: &Vec<String>| names.len() >= width.max(2);
@@ -209,6 +213,7 @@ fn is_numbered_header(data: &[Row]) -> Result<bool> {
         return Ok(false);
     }
     warning!(
+        HEADER,
         "{}: taking {} for the header; write them with decimals if they are data",
         data[0].place(0),
         headings::first_few(&fields)
@@ -294,6 +299,7 @@ fn is_unnamed_index(data: &[Row], firsts: &[&str]) -> Result<bool> {
         && !is_progression(&column(data, 1))
     {
         warning!(
+            LABELS,
             "{}: reading the first column, {}, as data; head it \"time\" or \"index\" if it labels the rows",
             data[0].place(0),
             headings::first_few(firsts)
@@ -337,6 +343,7 @@ fn stands_out<'a>(
     }
     if is_count || are_years || fields.len() > 4 {
         warning!(
+            LABELS,
             "{}: reading {} as data; remove them if they are the {role}",
             row.place(0),
             headings::first_few(fields)

@@ -85,6 +85,7 @@ impl Lines {
             if self.text.read_line(&mut text).map_err(unreadable)? == 0 {
                 if let Some(first) = std::mem::take(&mut self.summaries).first() {
                     warning!(
+                        LEFT_OUT,
                         "row {}: leaving out this row of totals or means; rename it if it is data",
                         first.number
                     );

@@ -181,6 +181,7 @@ impl Table {
             let name = self.layout.names.get(column).filter(|name| !name.is_empty());
             let heading = name.map_or(String::new(), |name| format!(" headed {name:?}"));
             warning!(
+                LABELS,
                 "{}: taking the column{heading} ({}) for row labels; rename it if it is data",
                 self.sample[0].place(column),
                 headings::first_few(&fields)
@@ -188,6 +189,7 @@ impl Table {
         }
         if self.lists_coordinates() {
             warning!(
+                LABELS,
                 "the first columns look like coordinates, with one row for each cell, but are read as a grid; pivot \
                  the table, or for a series head them t, y and x"
             );

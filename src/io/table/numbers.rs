@@ -107,6 +107,7 @@ impl Notation {
             false => return Ok(Self::Point),
         };
         warning!(
+            DECIMAL,
             "{place}: reading {field:?} with {meaning}; save it with decimal points and no grouping to be sure"
         );
         Ok(notation)

@@ -86,11 +86,14 @@ impl Scene<'_> {
             (Some((system, grid)), Some(stated)) => {
                 let stated = stated.ok();
                 if stated.as_ref().is_none_or(|stated| stated.0 != system) {
-                    warning!([
-                        "the pattern's header names another rule than {system}; use ",
-                        setting("rule").set_to("life"),
-                        " to follow the header"
-                    ]);
+                    warning!(
+                        OTHER_RULE,
+                        [
+                            "the pattern's header names another rule than {system}; use ",
+                            setting("rule").set_to("life"),
+                            " to follow the header"
+                        ]
+                    );
                 }
                 (system, grid.or(stated.and_then(|stated| stated.1)))
             }
@@ -100,6 +103,7 @@ impl Scene<'_> {
         let bounds = grid.map_or([None; 2], |grid| grid.sides);
         if system.fills_the_void() && grid.is_some() {
             warning!(
+                UNLIKE_GOLLY,
                 "{system} has B0, which is run as it is written; Golly emulates such a rule by inverting the cells, so \
                  its pictures differ at odd steps, or with S8 at all steps, and on a bounded plane so does the edge"
             );
@@ -154,10 +158,10 @@ impl Scene<'_> {
         };
         let sides = [0, 1].map(side);
         if (0..2).any(|axis| bounds[axis].is_some_and(|bound| bound != sides[axis])) {
-            warning!([
-                setting("shape"),
-                " differs from the pattern's bounded grid; drop it to follow the header"
-            ]);
+            warning!(
+                UNLIKE_GOLLY,
+                [setting("shape"), " differs from the pattern's bounded grid; drop it to follow the header"]
+            );
         }
         // Golly counts from the middle of a bounded grid, and rounds each half down.
         let corner = |axis: usize| match bounds[axis] {
@@ -176,6 +180,7 @@ impl Scene<'_> {
         let mut interrupted_at = None;
         if system.fills_the_void() && is_open.contains(&true) {
             warning!(
+                REACHES_EDGE,
                 "under {system} empty space comes alive, so the pattern reaches the edge at once; give it \
                  a bounded grid"
             );
@@ -185,15 +190,18 @@ impl Scene<'_> {
             match scouted {
                 Scouted::Fits => {}
                 Scouted::Interrupted(step) => interrupted_at = Some(step),
-                Scouted::ReachesEdge(step) => warning!([
-                    "the pattern reaches the edge of the lattice after {step} steps, and may differ from Golly's \
+                Scouted::ReachesEdge(step) => warning!(
+                    REACHES_EDGE,
+                    [
+                        "the pattern reaches the edge of the lattice after {step} steps, and may differ from Golly's \
                  from then on; give a larger ",
-                    setting("shape"),
-                    ", or neither ",
-                    setting("shape"),
-                    " nor ",
-                    setting("boundary")
-                ]),
+                        setting("shape"),
+                        ", or neither ",
+                        setting("shape"),
+                        " nor ",
+                        setting("boundary")
+                    ]
+                ),
             }
         }
         let mut rule = system.rule(states.shape(), boundary, self.seed)?;

@@ -119,6 +119,7 @@ impl Declared {
             |role: &str, neutral: f64| number(0, &[role], neutral).is_ok_and(|number| number != neutral);
         if is_left_over("scale_factor", 1.0) || is_left_over("add_offset", 0.0) {
             warning!(
+                SCALE,
                 "the raster's metadata name a scale_factor or add_offset that is not set as its scale, so it is not \
                  applied; if it should be, set it with gdal_edit -scale and -offset"
             );

@@ -1,0 +1,22 @@
+//! The kinds of warning about forecasts and their scores.
+
+super::kinds! {
+    /// The rule predicts no better than a plain baseline.
+    warning NO_SKILL = "no-skill";
+    /// Some or all of the scores are missing.
+    warning NOT_SCORED = "not-scored";
+    /// The frames have a cycle.
+    warning CYCLE = "cycle";
+    /// The season of the frames is unknown.
+    warning SEASON = "season";
+    /// A model is given fewer frames than it looks back on.
+    warning SHORT_HISTORY = "short-history";
+    /// A forecast leaves the range of its data far behind.
+    warning RUNS_AWAY = "runs-away";
+    /// Cells share their weights to save memory.
+    warning SHARED_FOR_MEMORY = "shared-for-memory";
+    /// Frames pass the bounds of a model.
+    warning PAST_BOUNDS = "past-bounds";
+    /// A model is scored on frames that trained it.
+    warning SEEN_FRAMES = "seen-frames";
+}

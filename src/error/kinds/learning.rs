@@ -1,0 +1,34 @@
+//! The kinds of warning about learning, relaxing and fitting.
+
+super::kinds! {
+    /// Dense weights would be faster, but do not fit.
+    warning STAYS_FACTORED = "stays-factored";
+    /// The state was still changing at the last step.
+    warning NOT_SETTLED = "not-settled";
+    /// The function cannot reach all of the target.
+    warning TARGET_OUT_OF_RANGE = "target-out-of-range";
+    /// A first state lies far from the rule's own values.
+    warning START_OUT_OF_RANGE = "start-out-of-range";
+    /// Other first weights would learn sooner.
+    warning SLOW_START = "slow-start";
+    /// The step limit came before the error was small.
+    warning STEP_LIMIT = "step-limit";
+    /// The memory was full before the error was small.
+    warning MEMORY_LIMIT = "memory-limit";
+    /// The error grows or swings.
+    warning DIVERGENT = "divergent";
+    /// The error swung on its way down.
+    warning OSCILLATING = "oscillating";
+    /// The learned rule could not be replayed.
+    warning NO_REPLAY = "no-replay";
+    /// The frozen rule does not reach its target.
+    warning MISSES_TARGET = "misses-target";
+    /// The last frame lacks some cells.
+    warning STALE_CELLS = "stale-cells";
+    /// A fitted rule makes its states grow.
+    warning GROWTH = "growth";
+    /// One past frame cannot explain the data.
+    warning NEEDS_HISTORY = "needs-history";
+    /// The data do not decide all of the rule.
+    warning UNDETERMINED = "undetermined";
+}

@@ -1,0 +1,22 @@
+//! The kinds of warning about pictures and memories.
+
+super::kinds! {
+    /// Each block of pixels is read as one cell.
+    warning ENLARGED = "enlarged";
+    /// The bands or slices of a picture are read as an axis.
+    warning BANDS = "bands";
+    /// Only the first of a file's frames is read.
+    warning FIRST_FRAME = "first-frame";
+    /// A picture's mask is not applied.
+    warning MASK_BAND = "mask-band";
+    /// A cue's values are far from the patterns'.
+    warning CUE_RANGE = "cue-range";
+    /// Patterns are rounded to be stored.
+    warning ROUNDED_PATTERNS = "rounded-patterns";
+    /// Two patterns are the same.
+    warning TWIN_PATTERNS = "twin-patterns";
+    /// A memory does not hold all its patterns.
+    warning NOT_HELD = "not-held";
+    /// Damaged cues may not come back.
+    warning THIN_MARGIN = "thin-margin";
+}
