@@ -47,6 +47,11 @@ pub fn number(report: &Value, key: &str) -> f64 {
     report[key].as_f64().unwrap_or_else(|| panic!("no number {key} in {report}"))
 }
 
+/// Those of a report's warnings.
+pub fn kinds(report: &Value) -> Vec<&str> {
+    report["warnings"].as_array().unwrap().iter().map(|warning| warning["kind"].as_str().unwrap()).collect()
+}
+
 pub fn stderr(output: &Output) -> String {
     String::from_utf8_lossy(&output.stderr).into_owned()
 }
@@ -114,6 +119,19 @@ impl Desk {
 
     pub fn json(&self, line: &str) -> Value {
         self.ends(0, line).0
+    }
+
+    /// The report of a command that must succeed with a warning of this kind.
+    pub fn warns(&self, kind: &str, line: &str) -> Value {
+        let report = self.json(line);
+        assert!(kinds(&report).contains(&kind), "{line}: {}", report["warnings"]);
+        report
+    }
+
+    /// The command must be refused for this doubt. Gives its report once that is accepted.
+    pub fn doubts(&self, kind: &str, line: &str) -> Value {
+        self.fails(2, line, &format!("--accept {kind}"));
+        self.warns(kind, &format!("{line} --accept {kind}"))
     }
 
     /// The command must end with `status` and one line that holds `cause` and a fix.

@@ -25,7 +25,6 @@ fn a_doubt_is_refused_until_its_own_kind_is_accepted() {
     frames[77] = -9999.0;
     desk.save("frames.npy", &[20, 30], &frames);
     let line = "fit frames.npy --function linear --shared";
-    desk.fails(2, line, "--accept fill-value");
+    desk.doubts("fill-value", line);
     desk.fails(2, &format!("{line} --accept step-limit"), "not a kind of doubt");
-    assert_eq!(desk.json(&format!("{line} --accept fill-value"))["warnings"][0]["kind"], "fill-value");
 }

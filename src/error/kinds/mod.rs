@@ -2,6 +2,7 @@
 
 mod coordinates;
 mod forecasting;
+mod grids;
 mod learning;
 mod pictures;
 mod running;
@@ -21,10 +22,18 @@ pub struct WarningKind {
 impl WarningKind {
     /// Every kind.
     pub fn all() -> impl Iterator<Item = Self> {
-        [values::ALL, coordinates::ALL, pictures::ALL, learning::ALL, forecasting::ALL, running::ALL]
-            .into_iter()
-            .flatten()
-            .copied()
+        [
+            values::ALL,
+            coordinates::ALL,
+            grids::ALL,
+            pictures::ALL,
+            learning::ALL,
+            forecasting::ALL,
+            running::ALL,
+        ]
+        .into_iter()
+        .flatten()
+        .copied()
     }
 
     /// As reports write it, such as `step-limit`.

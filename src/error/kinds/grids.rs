@@ -1,0 +1,8 @@
+//! The kinds of warning about the axes and scales that a grid declares.
+
+super::kinds! {
+    /// An axis seems to hold members of an ensemble, or lead times.
+    warning ENSEMBLE_AXIS = "ensemble-axis";
+    /// A raster names a scale that is not set as its own.
+    warning SCALE = "scale";
+}

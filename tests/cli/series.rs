@@ -1,0 +1,1 @@
+//! The times, order and units of a series.
