@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     calendar::{Calendar, DAY, Date},
+    months::{Middle, months_later, stamp_in},
     times::Times,
 };
 
@@ -28,7 +29,13 @@ pub enum Unit {
     /// Since 1970 began.
     Seconds(Calendar),
     /// Since year 0 began. A frame is stamped `into` seconds after its month starts, or if negative, before it ends.
-    Months { calendar: Calendar, into: f64 },
+    Months {
+        calendar: Calendar,
+        into: f64,
+        /// With this, only the time of day in `into` counts.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        middle: Option<Middle>,
+    },
     /// Since year 0 began.
     Parts(Parts),
     /// Mondays to Fridays since the first Monday of 1970. A frame is stamped `into` seconds after its day starts.
@@ -161,9 +168,9 @@ impl TimeAxis {
             Unit::Plain => return format!("{time:.12e}").parse().unwrap_or(time),
             Unit::Seconds(_) if self.step < 0.1 => return time,
             Unit::Seconds(_) => time,
-            Unit::Months { calendar, into } => {
-                let month = Date::start_of_month(time.clamp(-1e9, 1e9) as i64 + i64::from(into < 0.0));
-                calendar.seconds(month).unwrap_or_default() + into
+            Unit::Months { calendar, into, middle: None } => stamp_in(time, into, calendar),
+            Unit::Months { calendar, into, middle: Some(middle) } => {
+                middle.stamp(middle.span(time, self.step, calendar), into.rem_euclid(DAY))
             }
             Unit::Weekdays { into } => {
                 let days = 7.0 * time.round().div_euclid(5.0) + time.round().rem_euclid(5.0);
@@ -174,7 +181,37 @@ impl TimeAxis {
         (seconds * 1e3).round() / 1e3
     }
 
-    /// The same as an ISO 8601 date, or as a number.
+    /// When a frame starts and ends, as [`time_at`](Self::time_at) counts.
+    ///
+    /// It follows from the `known` span of another frame. Without one, only a stamp at the middle of months tells it.
+    #[allow(dead_code)]
+    pub fn span_at(self, frame: i64, known: Option<(i64, [f64; 2])>) -> Option<[f64; 2]> {
+        match (self.unit, known) {
+            (Unit::Months { calendar, middle, .. }, None) => {
+                Some(middle?.span(self.first + self.step * frame as f64, self.step, calendar))
+            }
+            (Unit::Months { calendar, .. }, Some((known, span))) => {
+                Some(span.map(|edge| months_later(edge, self.step * (frame - known) as f64, calendar)))
+            }
+            (_, known) => known.map(|(known, span)| {
+                // The last step of a month or a year has another length, so an edge goes with the nearest stamp.
+                span.map(|edge| {
+                    let offset = |later: i64| edge - self.time_at(known + later);
+                    let nearest =
+                        [0, 1, -1].into_iter().min_by(|&a, &b| offset(a).abs().total_cmp(&offset(b).abs()));
+                    let later = nearest.filter(|_| matches!(self.unit, Unit::Parts(_))).unwrap_or(0);
+                    self.time_at(frame + later) + offset(later)
+                })
+            }),
+        }
+    }
+
+    /// How many of these times, one for each frame from the first, are not its own. NaN stands for a missing frame.
+    pub fn misses(self, times: &[f64]) -> usize {
+        times.iter().zip(0..).filter(|&(time, frame)| (time - self.time_at(frame)).abs() > 1e-3).count()
+    }
+
+    /// A frame's time as an ISO 8601 date, or as a number.
     pub fn label(self, frame: i64) -> String {
         let time = self.time_at(frame);
         match self.calendar() {

@@ -48,7 +48,7 @@ fn months(dates: &[Date], calendar: Calendar, is_regular: bool) -> Option<Unit> 
     let last = usual.last()?;
     let ends_months = usual.iter().all(|date| date.day >= 28) && usual.iter().any(|date| date.day > 28);
     let days_in = if ends_months || last.day > 28 { -1 } else { last.day - 1 };
-    Some(Unit::Months { calendar, into: days_in as f64 * DAY + last.second })
+    Some(Unit::Months { calendar, into: days_in as f64 * DAY + last.second, middle: None })
 }
 
 /// Daily frames that pass several weekends, and fall on none.

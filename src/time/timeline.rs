@@ -70,7 +70,9 @@ impl Times {
             }
             None => (uneven_slots(&times, &order, between), None),
         };
-        let values = slots.iter().map(|slot| slot.map_or(f64::NAN, |frame| self.values[frame])).collect();
+        let values: Vec<f64> =
+            slots.iter().map(|slot| slot.map_or(f64::NAN, |frame| self.values[frame])).collect();
+        let axis = axis.map(|axis| axis.stamped_like(&values));
         Ok(Timeline { slots, axis, times: Some(Self { values, ..*self }) })
     }
 
