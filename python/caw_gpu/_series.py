@@ -6,12 +6,12 @@ from functools import reduce
 from typing import Any
 
 from . import _core
-from ._errors import warn
 from ._labels import Labels
 from ._meaning import is_table, is_xarray
 from ._times import Clock
 
 TIME_NAMES = ("time", "t", "valid_time", "date", "frame", "step")
+DATE_PARTS = ["year", "month", "day", "hour", "minute"]
 
 
 def _only_variable(dataset: Any, wanted: str | None) -> Any:
@@ -67,11 +67,8 @@ def _time_axis(frames: Any, given: object, first: int) -> Any:
 def _clock_of_table(index: Any) -> Clock | None:
     """An index of plain numbers or of other labels tells times only if its name says so."""
     if index.nlevels > 1:
-        warn(
-            "times",
-            "an index of several levels is not read, so the first row is taken for the oldest; index it by dates",
-        )
-        return None
+        is_date = [str(name).lower() for name in index.names] == DATE_PARTS[: index.nlevels]
+        return Clock(index.map(lambda parts: "-".join(map(str, parts)) if is_date else str(parts)), {})
     clock = Clock(index, {})
     is_named = str(index.name).lower() in (*TIME_NAMES, "year", "datetime", "timestamp")
     looks_dated = isinstance(index[0], str) and _core.is_date(index[0])

@@ -6,8 +6,6 @@ import re
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
-from ._errors import warn
-
 EPOCH = "seconds since 1970-01-01"
 DAY = 86_400
 # Seconds since 1970 hold no finer steps than this.
@@ -61,7 +59,7 @@ class Clock:
     def _has_cf_units(self) -> bool:
         return self._index.dtype.kind in "iuf" and re.search(" since | as %Y", self._units, re.IGNORECASE) is not None
 
-    def times(self) -> Times | None:
+    def times(self) -> Times:
         import numpy as np
 
         values = self._index.values
@@ -78,13 +76,7 @@ class Clock:
         if values.dtype.kind in "iuf":
             kind: Literal["since", "numbered"] = "since" if self._has_cf_units else "numbered"
             return Times(kind, np.asarray(values, dtype=float).tolist(), self._units, self._calendar)
-        if self._index.inferred_type in ("string", "bytes"):
-            return Times("written", [text.decode() if isinstance(text, bytes) else text for text in values])
-        warn(
-            "times",
-            f"times of the type {type(values[0]).__name__} are not read, so the first frame is taken for the oldest",
-        )
-        return None
+        return Times("written", [text.decode() if isinstance(text, bytes) else str(text) for text in values])
 
     def _midnight(self) -> Any:
         return self._index.min().normalize().to_datetime64()

@@ -48,33 +48,17 @@ pub struct GivenTimes {
     calendar: String,
 }
 
-fn warn(message: String) {
-    let _ =
-        Python::attach(|py| py.import("caw_gpu._errors")?.call_method1("warn", ("times", message)).map(drop));
-}
-
 impl GivenTimes {
     pub fn read(&self, order: Option<DateOrder>) -> Result<Option<Times>> {
-        let times = match (&self.values, self.kind.as_str()) {
-            (Stamps::Numbers(values), "since") => match Times::since(values, &self.units, &self.calendar) {
-                Ok(dates) => dates,
-                Err(error) => {
-                    warn(error.worded(crate::errors::keyword));
-                    Times::plain(values)
-                }
-            },
-            (Stamps::Numbers(values), "numbered") => Times::numbered(values, order)?,
-            (Stamps::Numbers(values), _) => Times::plain(values),
-            (Stamps::Texts(texts), _) if is_date(&texts[0]) => Times::written(texts, order)?,
-            (Stamps::Texts(texts), _) => {
-                warn(format!(
-                    "times such as {:?} are no dates, so the first frame is taken for the oldest",
-                    texts[0]
-                ));
-                return Ok(None);
+        match (&self.values, self.kind.as_str()) {
+            (Stamps::Numbers(values), "since") => {
+                let dates = Times::or_doubt(Times::since(values, &self.units, &self.calendar))?;
+                Ok(dates.or_else(|| Some(Times::plain(values))))
             }
-        };
-        Ok(Some(times))
+            (Stamps::Numbers(values), "numbered") => Times::numbered(values, order).map(Some),
+            (Stamps::Numbers(values), _) => Ok(Some(Times::plain(values))),
+            (Stamps::Texts(texts), _) => Times::or_doubt(Times::written(texts, order)),
+        }
     }
 }
 

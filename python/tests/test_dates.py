@@ -228,4 +228,27 @@ def test_an_xarray_s_dates_need_not_be_its_axis_s_own_coordinate():
 
 def test_units_of_time_that_are_not_known_are_named():
     data = sea().assign_coords(time=("time", np.arange(48), {"units": "moons since the flood"}))
-    assert "moons" in assert_forecasts_like(data, sea(), 0)
+    with pytest.raises(ValueError, match='moons.*accept="times"'):
+        caw.forecast(data)
+    assert "moons" in assert_forecasts_like(data, sea(), 0, accept="times")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index([f"week {week} of the trial" for week in range(48)], name="time"),
+        pd.MultiIndex.from_product([range(2001, 2013), ["winter", "spring", "summer", "fall"]]),
+        pd.interval_range(0, 48, name="time"),
+    ],
+)
+def test_an_index_that_is_not_read_is_a_doubt_in_the_report(index):
+    table = pd.DataFrame(weather()[:, 0], index)
+    with pytest.raises(ValueError, match='is no date.*accept="times"'):
+        caw.forecast(table)
+    report = hear(caw.forecast, table, accept="times", **QUICK).result.report
+    assert "times" in [warning["kind"] for warning in report["warnings"]]
+
+
+def test_an_index_of_years_and_months():
+    index = pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month], names=["Year", "Month"])
+    assert_forecasts_like(pd.DataFrame(weather()[:, 0], index)[::-1], weather()[:, 0], then="2005-01-01")

@@ -1,6 +1,7 @@
 //! The times that frames carry.
 
 use super::calendar::{Calendar, DAY};
+use crate::error::{Message, Reason, Result, doubt};
 
 /// When each frame of a series was taken, in any order.
 ///
@@ -24,6 +25,26 @@ impl Times {
     /// Numbers in any one unit.
     pub fn plain(values: &[f64]) -> Self {
         Self { values: values.to_vec(), calendar: None, is_order_only: false }
+    }
+
+    /// Refuses times that are there but could not be `read`, or gives `None` if that doubt is accepted.
+    pub fn or_doubt(read: Result<Self>) -> Result<Option<Self>> {
+        match read {
+            Err(error) if error.reason() == Reason::Other => {
+                Self::unread(Message::from(error).cause()).map(|()| None)
+            }
+            read => read.map(Some),
+        }
+    }
+
+    /// The same doubt, from its cause alone.
+    pub(crate) fn unread(cause: impl Into<Message>) -> Result<()> {
+        doubt!(
+            UNCLEAR_TIMES,
+            [cause.into()],
+            fix: "write dates like 2024-01-31 06:00, or give numbers units like \"days since 1850-01-01\"",
+            guess: "the frames have no dates, and the first or lowest is taken for the oldest",
+        )
     }
 
     pub(crate) fn dated(seconds: Vec<f64>, calendar: Calendar) -> Self {

@@ -1,8 +1,10 @@
 //! The kinds of warning about times, places and units.
 
 super::kinds! {
+    /// The frames have times that cannot be read, or that can be read in two ways.
+    doubt UNCLEAR_TIMES = "times";
     /// The frames' times cannot be read.
-    warning TIMES = "times";
+    warning TIMES = "unread-times";
     /// Frames are missing from a series.
     warning GAP = "gap";
     /// The frames are unevenly spaced.
