@@ -50,13 +50,15 @@ impl Chooser<'_> {
     /// Single steps, and the faster kernel that is to be held to them, if there is one.
     pub fn choose(&mut self) -> Result<(SingleSteps, Option<Box<dyn Kernel>>)> {
         let single_steps = SingleSteps::new(&self.lattice.plan, self.variant());
-        let mut faster = self.open_wanted(&single_steps)?;
+        if let Some(wanted) = self.open_wanted(&single_steps)? {
+            return Ok((single_steps, Some(wanted)));
+        }
         for way in self.worth_taking() {
-            if faster.is_none() {
-                faster = self.open(way, &single_steps)?.ok();
+            if let Ok(faster) = self.open(way, &single_steps)? {
+                return Ok((single_steps, Some(faster)));
             }
         }
-        Ok((single_steps, faster))
+        Ok((single_steps, None))
     }
 
     /// A software driver pays for each load of each thread, so it favours threads that take many cells.
@@ -101,16 +103,22 @@ impl Chooser<'_> {
         if plan.scheme == Scheme::Naive || setup.expected_steps < 2 {
             return Vec::new();
         }
-        let passes = setup.steps_per_pass.is_none().then(|| setup.coverage(plan, None).ok());
-        let passes = passes.flatten().map(Way::Passes);
+        let passes = || {
+            let coverage = setup.steps_per_pass.is_none().then(|| setup.coverage(plan, None).ok());
+            coverage.flatten().map(Way::Passes)
+        };
         if setup.capacity.is_software {
             let is_long = self.work.saturating_mul(setup.expected_steps) >= LONG_JOB;
-            return passes.filter(|_| is_long && plan.layout.last() == 0).into_iter().collect();
+            return (is_long && plan.layout.last() == 0).then(passes).flatten().into_iter().collect();
+        }
+        // No way saves more than all, so a small job needs no search, and no measuring of the device.
+        if self.of_whole_job(setup.expected_steps, self.single_step()) <= LEAST_BYTES_SAVED {
+            return Vec::new();
         }
         let late_stores = STEPS_PER_STORE.into_iter().filter(|_| setup.steps_per_store.is_none());
         let late_stores = late_stores.filter_map(|steps| setup.steps_for_each_store(plan, steps).ok());
         let least = LEAST_BYTES_SAVED.max(LEAST_SECONDS_SAVED * setup.bandwidth());
-        let ways = passes.into_iter().chain(late_stores.map(Way::LateStores));
+        let ways = passes().into_iter().chain(late_stores.map(Way::LateStores));
         let mut savings: Vec<_> = ways.map(|way| (self.saving(way), way)).collect();
         savings.retain(|&(saving, _)| saving > least);
         savings.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -120,13 +128,23 @@ impl Chooser<'_> {
     /// The time that the whole job gains over single steps, as the bytes that the device could stream meanwhile.
     fn saving(&self, way: Way) -> f64 {
         let (plan, steps) = (&self.lattice.plan, self.setup.expected_steps);
-        let single_step = (plan.bytes_a_slot(plan.main_task()) * plan.layout.slots()) as f64;
         let (together, step) = match way {
             Way::Passes(coverage) => (coverage.steps, self.setup.costs(plan).of_step(&coverage)),
             Way::LateStores(together) => (together, late_stores::cost(plan, together)),
         };
-        let parts = self.work as f64 / plan.spec.model.work() as f64;
-        parts * (steps as f64 * single_step - steps.div_ceil(together) as f64 * together as f64 * step)
+        self.of_whole_job(steps, self.single_step()) - self.of_whole_job(steps.next_multiple_of(together), step)
+    }
+
+    /// The bytes that it moves on this lattice.
+    fn single_step(&self) -> f64 {
+        let plan = &self.lattice.plan;
+        (plan.bytes_a_slot(plan.main_task()) * plan.layout.slots()) as f64
+    }
+
+    /// For so many steps, of which one costs so much on this lattice.
+    fn of_whole_job(&self, steps: usize, step: f64) -> f64 {
+        let parts = self.work as f64 / self.lattice.plan.spec.model.work() as f64;
+        parts * steps as f64 * step
     }
 
     fn open(&mut self, way: Way, single_steps: &SingleSteps) -> Result<Possible<Box<dyn Kernel>>> {

@@ -21,6 +21,7 @@ pub const CARD: Capacity = Capacity {
     workgroup_bytes: 32 << 10,
     registers: 64 << 10,
     registers_a_thread: 255,
+    suits_strips: true,
     is_software: false,
 };
 /// The least that WebGPU promises.

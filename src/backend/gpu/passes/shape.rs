@@ -127,8 +127,9 @@ impl Shape {
                 }
             }
         }
+        let may_march = !is_line && wishes.marches.unwrap_or(capacity.suits_strips);
         // NVIDIA's compiler spills vectors that a loop exchanges, so a strip's threads take one cell each.
-        for across in (16..=128).step_by(8).filter(|_| !is_line) {
+        for across in (16..=128).step_by(8).filter(|_| may_march) {
             let depth = steps.next_multiple_of(2);
             // A row waits for those that it reaches ahead, and for at least one turn in which it can be exchanged.
             let threads = [across, depth * (1 + reach[1].max(1))];
