@@ -154,3 +154,21 @@ def test_a_missing_file_and_a_taken_port_are_refused(address):
     for arguments, complaint in [(["none.png"], "does not exist"), (["--port", str(address.port)], "--port 0")]:
         done = subprocess.run(["caw-gpu", "view", "--no-open", *arguments], capture_output=True, text=True, timeout=60)
         assert done.returncode == 2 and complaint in done.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it stands in for xdg-open")
+def test_the_browser_gets_a_private_file_and_not_the_token(tmp_path):
+    heard = tmp_path / "heard"
+    os.mkfifo(heard)
+    opener = tmp_path / "xdg-open"
+    opener.write_text(f'#!/bin/sh\necho "$@" > {heard}\n')
+    opener.chmod(0o755)
+    variables = {**os.environ, "PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    with subprocess.Popen(["caw-gpu", "view", "--json"], stdout=subprocess.PIPE, env=variables) as process:
+        try:
+            url = json.loads(process.stdout.readline())["url"]
+            file = Path(heard.read_text().strip())
+            assert url in file.read_text() and file.stat().st_mode & 0o077 == 0
+        finally:
+            process.terminate()
+    assert not file.exists()

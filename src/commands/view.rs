@@ -57,9 +57,8 @@ pub fn execute(call: Call<'_>) -> Result<()> {
     let server = Server::listen(request.port as u16)?;
     let studio = Studio::new(input, request.seed, session)?;
     client.listening(&server.url());
-    if !request.no_open
-        && let Err(error) = open::that_detached(server.url())
-    {
+    let redirection = (!request.no_open).then(|| server.open_in_browser());
+    if let Some(Err(error)) = &redirection {
         warning!(NO_BROWSER, "cannot open a browser ({error}); open the address yourself");
     }
     server.serve(studio, &session.cancel)

@@ -1,6 +1,7 @@
 //! Serves the page and its WebSocket on loopback, to those who have the token.
 
 use std::{
+    io::{self, Write},
     net::{Ipv4Addr, TcpListener},
     sync::Arc,
     time::Duration,
@@ -19,6 +20,7 @@ use axum::{
     serve::ListenerExt,
 };
 use subtle::ConstantTimeEq;
+use tempfile::TempPath;
 use tokio::sync::{Semaphore, mpsc};
 
 use super::{message, page, studio::Studio};
@@ -69,6 +71,15 @@ impl Server {
         format!("http://127.0.0.1:{}/?token={}", self.port, self.token)
     }
 
+    /// Other users can read a browser's arguments, so it gets a private file that leads on to the address.
+    /// The file goes when its path is dropped.
+    pub fn open_in_browser(&self) -> io::Result<TempPath> {
+        let mut file = tempfile::Builder::new().prefix("caw-gpu-").suffix(".html").tempfile()?;
+        write!(file, "<!doctype html><meta http-equiv=\"refresh\" content=\"0; url={}\">", self.url())?;
+        let path = file.into_temp_path();
+        open::that_detached(&path).map(|()| path)
+    }
+
     /// Until it is cancelled.
     pub fn serve(self, studio: Studio, cancel: &Cancel) -> Result<()> {
         let Self { listener, port, token } = self;
@@ -93,7 +104,7 @@ impl Server {
             Ok(())
         };
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-        let served: std::io::Result<()> = runtime.and_then(|runtime| runtime.block_on(serving));
+        let served: io::Result<()> = runtime.and_then(|runtime| runtime.block_on(serving));
         served
             .map_err(|error| failed!("cannot serve the page ({error}); close other programs, and try again"))
     }
