@@ -129,10 +129,82 @@ fn every_back_end_agrees_with_the_reference_however_the_work_is_cut() -> Result<
 }
 
 #[test]
-fn the_chosen_radius_is_the_least_with_a_margin_and_brings_fragments_back() -> Result<()> {
+fn the_chosen_radius_is_the_least_that_is_reliable() -> Result<()> {
+    // The window's reach decides for the first two, and the margin for the last.
+    for (shape, levels, radius) in
+        [([3, 24, 24], 256, 8..9), ([3, 20, 200], 256, 13..14), ([12, 40, 40], 2, 9..20)]
+    {
+        let patterns = random(&shape, levels, 3);
+        let (_, report) = stored(&patterns, None, false)?;
+        assert!(report.reliable && report.margin >= 6.0 && radius.contains(&report.radius), "{report:?}");
+        assert!(!stored(&patterns, Some(report.radius - 1), false)?.1.reliable);
+    }
+    Ok(())
+}
+
+/// Smooth pictures in 256 levels, each of its own waves.
+fn landscapes(count: usize, side: usize) -> Array {
+    let waves = random(&[count, 6], 100, 9).into_values();
+    let value = |cell: usize| {
+        let (own, row, column) =
+            (&waves[cell / (side * side) * 6..], (cell / side % side) as f32, (cell % side) as f32);
+        let wave = |at: usize| ((own[at] * row + own[at + 1] * column) / 700.0 + own[at + 2]).sin();
+        (128.0 + 60.0 * (wave(0) + wave(3))).round()
+    };
+    Array::new(&[count, side, side], (0..count * side * side).map(value).collect()).unwrap()
+}
+
+fn recalled_from(rule: &Rule, cue: &[f32], side: usize, noise: f64) -> Result<recall::Report> {
+    let mut request = recall::Request::default();
+    request.cue = Some(Field::Array(Array::new(&[side, side], cue.to_vec())?));
+    request.disturbances.noise = noise;
+    Ok(recall::run(rule.clone(), request, &cpu(), &mut ())?.report)
+}
+
+#[test]
+fn with_no_flag_a_painted_quarter_and_a_hole_under_noise_come_back() -> Result<()> {
+    let patterns = landscapes(6, 64);
+    let (rule, _) = stored(&patterns, None, false)?;
+    for (index, pattern) in patterns.values().chunks(64 * 64).enumerate() {
+        for (paint, noise) in [(248.0, 0.0), (f32::NAN, 0.01)] {
+            let damaged = |cell: usize| if cell / 64 < 32 && cell % 64 < 32 { paint } else { pattern[cell] };
+            let report = recalled_from(&rule, &(0..64 * 64).map(damaged).collect::<Vec<_>>(), 64, noise)?;
+            assert!(report.exact && report.nearest == index, "{report:?}");
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn what_the_patterns_have_in_common_does_not_make_a_cue_one_of_them() -> Result<()> {
+    let (terrain, own) =
+        (random(&[24, 24], 200, 1).into_values(), random(&[24, 24, 24], 56, 2).into_values());
+    let on_terrain: Vec<f32> =
+        own.iter().zip(terrain.iter().cycle()).map(|(own, common)| own + common).collect();
+    let is_inside = |cell: usize| [cell / 24 % 24, cell % 24].iter().all(|place| (6..18).contains(place));
+    let framed =
+        (0..own.len()).map(|cell| if is_inside(cell) { own[cell] } else { terrain[cell % 576] }).collect();
+    for all in [on_terrain, framed] {
+        let (patterns, strangers) = all.split_at(4 * 576);
+        let (rule, _) = stored(&Array::new(&[4, 24, 24], patterns.to_vec())?, None, false)?;
+        for cue in strangers.chunks(576) {
+            assert!(!recalled_from(&rule, cue, 24, 0.0)?.recognized);
+        }
+        let noise = random(&[576], 21, 3).into_values();
+        let noisy: Vec<f32> =
+            patterns.iter().zip(noise).map(|(own, noise)| (own + noise - 10.0).clamp(1.0, 199.0)).collect();
+        assert!(recalled_from(&rule, &noisy, 24, 0.0)?.exact);
+        // Three cells may be a pattern's by chance.
+        let few = (0..576).map(|cell| if (300..303).contains(&cell) { patterns[cell] } else { f32::NAN });
+        assert!(!recalled_from(&rule, &few.collect::<Vec<_>>(), 24, 0.0)?.recognized);
+    }
+    Ok(())
+}
+
+#[test]
+fn fragments_come_back() -> Result<()> {
     let patterns = random(&[12, 24, 24], 256, 3);
     let (rule, report) = stored(&patterns, None, false)?;
-    assert!(report.margin >= 6.0 && stored(&patterns, Some(report.radius - 1), false)?.1.margin < 6.0);
     assert_eq!((report.holdings.stable, rule.patterns()?), (12, Some(patterns.clone())));
     for (index, pattern) in patterns.values().chunks(576).enumerate() {
         let known = |cell: usize| if cell / 24 < 7 && cell % 24 < 8 { pattern[cell] } else { f32::NAN };

@@ -14,7 +14,7 @@ pub const COMMAND: Command = Command {
     about: "Store several patterns, or a cycle of frames, in one rule",
     examples: &[
         "memorize photos/ --out memory.safetensors",
-        "memorize cat.png dog.png --radius 8 --out pets.safetensors",
+        "memorize cat.png dog.png --radius 20 --out pets.safetensors",
         "memorize walk.gif --cycle --out walk.safetensors",
     ],
     settings: commands::memorize::settings,
@@ -28,7 +28,8 @@ fn execute(call: Call<'_>) -> Result<Summary> {
     summary.holdings(&report.holdings);
     summary.line("size", joined(&report.shape, "x"));
     summary.line("radius", format!("{} ({} neighbours)", report.radius, report.neighbors));
-    summary.line("margin", format!("{:.1}; from 6 on, recall is reliable", report.margin));
+    let verdict = if report.reliable { "recall is reliable" } else { "heavy damage may not be mended" };
+    summary.line("margin", format!("{:.1}; {verdict}", report.margin));
     if !is_kept {
         summary.line("not saved", "give --out FILE.safetensors to keep it");
     }

@@ -33,7 +33,7 @@ declare! {
     #[derive(Clone, Debug)]
     #[non_exhaustive]
     pub struct Request {
-        /// How far each cell listens, in pixels. Left open, it is the least that holds the patterns with a margin.
+        /// How far each cell listens, in pixels. Left open, it is the least at which recall is reliable.
         #[setting(placeholder("auto|R"))]
         pub radius: Option<usize> as OrAuto<usize>,
         /// Let each pattern lead to the next, and the last to the first.
@@ -58,8 +58,10 @@ pub struct Report {
     pub radius: usize,
     /// K, the neighbours of a cell in all planes.
     pub neighbors: usize,
-    /// The least sum of any cell at any pattern, over the norm of its weights. From 6 on, recall is reliable.
+    /// The least sum of any cell at any pattern, over the norm of its weights.
     pub margin: f32,
+    /// Whether all are held, with a margin of 6 and a window wide enough to mend a painted quarter.
+    pub reliable: bool,
     /// If some patterns are not held, or the margin is below 3, a radius that would do, if there is one.
     pub suggested_radius: Option<usize>,
     /// What else there is to know.
@@ -178,6 +180,7 @@ fn report(found: &Found, suggested_radius: Option<usize>) -> Report {
         radius: facts.radius,
         neighbors: facts.coding.window(facts.radius).neighbors(),
         margin: found.stability,
+        reliable: found.is_reliable(),
         suggested_radius,
         warnings: Vec::new(),
     }

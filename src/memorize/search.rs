@@ -15,6 +15,10 @@ use crate::{
 
 /// From this stability on, photographs come back from heavy noise and from small fragments.
 const STABILITY: f32 = 6.0;
+/// A narrower window cannot undo a painted patch, or fill a hole before noise does, whatever its stability.
+const LEAST_RADIUS: usize = 8;
+/// Nor can one whose radius goes into the lattice more often than this.
+const MOST_RADII_ACROSS: usize = 16;
 /// The neighbours for each pattern with which photographs reach it. The search begins there.
 const NEIGHBORS_A_PATTERN: usize = 56;
 /// With fewer, most cues fail.
@@ -49,6 +53,10 @@ impl Found {
         self.stability >= STABILITY / 2.0
     }
 
+    pub fn is_reliable(&self) -> bool {
+        self.holds_all() && self.stability >= STABILITY && self.radius() >= reaching(&self.memory.facts)
+    }
+
     pub fn holds_all(&self) -> bool {
         !self.memory.facts.held.contains(&false)
     }
@@ -59,6 +67,12 @@ pub fn widest(facts: &Facts) -> usize {
     let spanning = facts.coding.extents().iter().max().map_or(0, |extent| extent / 2);
     let is_too_wide = |radius: usize| facts.coding.window(radius).neighbors() > MAX_NEIGHBORS;
     (1..=spanning).find(|&radius| is_too_wide(radius)).map_or(spanning, |radius| radius - 1)
+}
+
+/// The least radius that reaches well into a damaged part. A step costs the same at any.
+fn reaching(facts: &Facts) -> usize {
+    let longest = facts.coding.extents().iter().max().copied().unwrap_or(0);
+    LEAST_RADIUS.max(longest.div_ceil(MOST_RADII_ACROSS)).min(widest(facts))
 }
 
 impl<'a> Search<'a> {
@@ -72,8 +86,8 @@ impl<'a> Search<'a> {
         self.examine(projection)
     }
 
-    /// At the least radius with enough stability, or else at the most stable. If that loses patterns, it looks for a
-    /// radius that holds all. Where that is too small to correct anything, it comes second and is not taken.
+    /// At the least reaching radius with enough stability, or else at the most stable. If that loses patterns, it looks
+    /// for a radius that holds all. Where that is too small to correct anything, it comes second and is not taken.
     pub fn best(&mut self) -> Result<(Found, Option<usize>)> {
         let projection = self.most_stable()?;
         let found = self.examine(projection)?;
@@ -97,7 +111,7 @@ impl<'a> Search<'a> {
     }
 
     fn most_stable(&mut self) -> Result<Projection> {
-        let mut open = 1..widest(&self.facts).max(1) + 1;
+        let mut open = reaching(&self.facts).max(1)..widest(&self.facts).max(1) + 1;
         let mut wanted = (NEIGHBORS_A_PATTERN * self.distances.rank) as f32;
         let mut best: Option<(f32, Projection)> = None;
         loop {

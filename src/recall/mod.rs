@@ -102,14 +102,9 @@ pub fn run(
 }
 
 fn is_recognized(memory: &Memory, cue: &[f32], nearest: usize) -> Result<bool> {
-    let coding = &memory.facts.coding;
-    let (cue, range) = (coding.decode(cue)?, f64::from(coding.high) - f64::from(coding.low));
-    for pattern in if memory.facts.is_cycle { 0..memory.count() } else { nearest..nearest + 1 } {
-        if resemblance::resembles(cue.values(), memory.pattern(pattern)?.values(), coding.channels(), range) {
-            return Ok(true);
-        }
-    }
-    Ok(false)
+    // A cycle has moved on from the frame that the cue showed.
+    let pattern = if memory.facts.is_cycle { Memory::nearest(&memory.overlaps(cue)) } else { nearest };
+    resemblance::resembles(memory.facts.coding.decode(cue)?.values(), memory, pattern)
 }
 
 fn contents_of(rule: &Rule) -> Result<&Memory> {

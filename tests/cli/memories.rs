@@ -24,7 +24,7 @@ fn with_photos(is_grey: bool) -> Desk {
 fn a_torn_picture_comes_back_on_every_back_end() {
     for is_grey in [true, false] {
         let desk = with_photos(is_grey);
-        let stored = desk.json("memorize photos --out m.safetensors --plot m.svg");
+        let stored = desk.json("memorize photos --radius 3 --out m.safetensors --plot m.svg");
         assert_eq!(stored["names"], json!(["cat.png", "dog2.png", "dog10.png", "owl.png"]));
         assert_eq!([&stored["patterns"], &stored["stable"], &stored["bits"]], [4, 4, 8]);
         let info = desk.json("info m.safetensors");
@@ -128,7 +128,7 @@ fn awkward_patterns_get_a_right_result_or_a_clear_message() {
 
     desk.save("many.npy", &[40, 12, 12], &bits(1, 40 * 144, 0.5));
     assert!(desk.ends(0, "memorize many.npy").1.contains("too many or too alike"));
-    assert!(desk.ends(0, "memorize photos --radius 0").1.contains("--radius 3 has a wide one"));
+    assert!(desk.ends(0, "memorize photos --radius 0").1.contains("--radius 8 has a wide one"));
     let (crowded, warning) = desk.ends(0, "memorize many.npy --cycle --radius 1 --out m.safetensors");
     let radius = &crowded["suggested_radius"];
     assert!(

@@ -132,7 +132,8 @@ impl Chooser<'_> {
             Way::Passes(coverage) => (coverage.steps, self.setup.costs(plan).of_step(&coverage)),
             Way::LateStores(together) => (together, late_stores::cost(plan, together)),
         };
-        self.of_whole_job(steps, self.single_step()) - self.of_whole_job(steps.next_multiple_of(together), step)
+        self.of_whole_job(steps, self.single_step())
+            - self.of_whole_job(steps.next_multiple_of(together), step)
     }
 
     /// The bytes that it moves on this lattice.
