@@ -4,7 +4,8 @@ use crate::{
     automaton::{Automaton, Relaxed},
     backend::{Backend, Session},
     data::{Array, Source, Stream, show_shape},
-    error::{Result, bad_input, require, setting, warning},
+    error::{Reason, Result, bad_input, require, setting, warning},
+    memory::ensure_room,
     model::{Disturbances, Field, Form, Plane, Rule, Upset},
     recall, relax,
     settings::Declared,
@@ -13,6 +14,8 @@ use crate::{
 
 /// What a back end is chosen for, unless the request names its steps.
 const EXPECTED_STEPS: usize = 1000;
+/// A checkpoint is renewed once it is this many steps old, so that it costs a loop of single steps next to nothing.
+const CHECKPOINT_STEPS: usize = 256;
 
 /// A rule or a known system with its weights frozen. Steps in several calls give the bits of one long call.
 ///
@@ -39,6 +42,16 @@ pub struct Live {
     intact: Option<Rule>,
     /// The steps for which the lattice stands for an unbounded plane, until a warning has said that they are over.
     room: Option<usize>,
+    checkpoint: Option<Checkpoint>,
+}
+
+/// An earlier state. A back end steps on past a blow-up, so the state before one is found by stepping again from here.
+#[derive(Debug)]
+struct Checkpoint {
+    state: Array,
+    steps: usize,
+    /// The engine's changes after the last step. Any more came from an edit, which steps would not repeat.
+    changes: u64,
 }
 
 impl Live {
@@ -47,7 +60,7 @@ impl Live {
         let (seed, steps) = (request.seed, request.steps.unwrap_or(EXPECTED_STEPS));
         let intact = (request.disturbances.drop_weights > 0.0).then(|| rule.clone());
         let automaton = session.alone().task(|session| relax::start(rule, request, steps, session))?;
-        Ok(Self { automaton, taken: Relaxed::default(), seed, intact, room: None })
+        Ok(Self { automaton, taken: Relaxed::default(), seed, intact, room: None, checkpoint: None })
     }
 
     /// Starts as [`recall::run`] does.
@@ -66,7 +79,14 @@ impl Live {
             let (rule, steps) = request.first_rule(session)?;
             let room = rule.notes.is_unbounded.then_some(steps);
             let automaton = Automaton::frozen(rule, request.steps.unwrap_or(EXPECTED_STEPS), session)?;
-            Ok(Self { automaton, taken: Relaxed::default(), seed: request.seed, intact: None, room })
+            Ok(Self {
+                automaton,
+                taken: Relaxed::default(),
+                seed: request.seed,
+                intact: None,
+                room,
+                checkpoint: None,
+            })
         })
     }
 
@@ -86,12 +106,13 @@ impl Live {
     }
 
     /// Takes so many steps. If the session is cancelled it takes fewer, and ends with an error.
+    ///
+    /// A blow-up is an error too. The lattice then stands at the step before it.
     pub fn step(&mut self, steps: usize) -> Result<()> {
         let end = self.taken.steps.saturating_add(steps);
         while self.taken.steps < end {
             self.automaton.resident.session.cancel.check()?;
-            let left = end - self.taken.steps;
-            self.automaton.relax_for(&mut self.taken, left, false)?;
+            self.step_a_batch(end - self.taken.steps)?;
         }
         if let Some(room) = self.room.take_if(|room| end > *room) {
             warning!(
@@ -107,6 +128,38 @@ impl Live {
         Ok(())
     }
 
+    fn step_a_batch(&mut self, most: usize) -> Result<()> {
+        let checkpoint = self.recent_checkpoint()?;
+        let outcome = self.automaton.relax_for(&mut self.taken, most, false);
+        if outcome.as_ref().is_err_and(|error| error.reason() == Reason::BlowUp) {
+            let last_sound = std::mem::replace(&mut self.taken.steps, checkpoint.steps);
+            let state = Source::Array(checkpoint.state.clone());
+            self.automaton.resident.change(|engine| engine.load(Plane::State, &state))?;
+            while self.taken.steps < last_sound {
+                self.automaton.resident.session.cancel.check()?;
+                let left = last_sound - self.taken.steps;
+                self.automaton.relax_for(&mut self.taken, left, false)?;
+            }
+        }
+        self.checkpoint = Some(Checkpoint { changes: self.automaton.resident.changes(), ..checkpoint });
+        outcome.map(drop)
+    }
+
+    fn recent_checkpoint(&mut self) -> Result<Checkpoint> {
+        let Automaton { resident, model, .. } = &self.automaton;
+        let (steps, changes) = (self.taken.steps, resident.changes());
+        let is_recent = |last: &Checkpoint| last.changes == changes && steps - last.steps < CHECKPOINT_STEPS;
+        if let Some(recent) = self.checkpoint.take().filter(is_recent) {
+            return Ok(recent);
+        }
+        ensure_room(
+            4 * model.cells() as u128,
+            "a live lattice's copy of its state",
+            "use a smaller lattice",
+        )?;
+        Ok(Checkpoint { state: Array::new(&model.shape, resident.states()?)?, steps, changes })
+    }
+
     /// Disturbs the steps from now on, in place of any earlier disturbances. Weights that were dropped come back.
     pub fn disturb(&mut self, disturbances: Disturbances) -> Result<()> {
         disturbances.check_values()?;
@@ -116,6 +169,7 @@ impl Live {
             self.reopen(rule, upset)?;
         }
         self.automaton.upset = upset;
+        self.checkpoint = None;
         Ok(())
     }
 
@@ -127,6 +181,7 @@ impl Live {
         let session = resident.session.on(self.backend());
         self.automaton = session.run(|| Automaton::disturbed(rule, upset, EXPECTED_STEPS, &session))?;
         self.intact = intact;
+        self.checkpoint = None;
         Ok(())
     }
 

@@ -87,3 +87,28 @@ fn disturbances_follow_the_step_and_can_be_taken_back() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_lattice_that_blows_up_stands_at_the_step_before() -> Result<()> {
+    let mut job = Job::new(&[10]);
+    job.function = "linear".to_owned();
+    job.boundary = vec![caw_gpu::Boundary::Periodic];
+    (job.weights, job.steps) = (Some(Field::Constant(1.0)), 0);
+    for session in sessions() {
+        let rule = learn::run(learn::Request::new(job.clone()), &session, &mut ())?.rule;
+        for stride in [1, 7, 200] {
+            let mut live = Live::of_rule(rule.clone(), relax::Request::default(), &session)?;
+            live.step(5)?;
+            live.set_state(&Field::Constant(1.0))?;
+            while live.step(stride).is_ok() {}
+            assert!(live.step(1).is_err());
+            // Each step triples the state, and the 64th is the first to change it by 2e30.
+            assert_eq!(live.steps(), 5 + 63);
+            assert!(live.state()?.values().iter().all(|state| (state / 3f32.powi(63) - 1.0).abs() < 1e-4));
+            live.set_state(&Field::Constant(1.0))?;
+            live.step(2)?;
+            assert_eq!(live.state()?.values(), [9.0; 10]);
+        }
+    }
+    Ok(())
+}

@@ -197,6 +197,8 @@ impl Automaton {
     }
 
     /// Adds one batch of at most `steps` steps to `so_far`, fewer if it `stops` once settled.
+    ///
+    /// After a blow-up, `so_far` counts the steps before it, and the engine may hold any state.
     pub(crate) fn relax_for(
         &mut self,
         so_far: &mut Relaxed,
@@ -222,15 +224,12 @@ impl Automaton {
             _ => self.resident.change(advance),
         }?;
         if let Some(step) = taken.iter().position(|stats| stats.blew_up(Mode::Frozen)) {
-            let error = failed!([
-                format!(
-                    "the frozen rule blew up at step {}: a state is beyond 1e30, or not a number; use a \
-                     bounded ",
-                    so_far.steps + step + 1
-                ),
-                setting("function"),
-                ", smaller weights or fewer steps"
-            ]);
+            so_far.steps += step;
+            let error = failed!(
+                "the frozen rule blew up at step {}: a state is beyond 1e30, or not a number; take fewer steps, or \
+                 use a rule with smaller weights or a bounded function",
+                so_far.steps + 1
+            );
             return Err(error.because(Reason::BlowUp));
         }
         so_far.steps += taken.len();

@@ -96,6 +96,11 @@ impl Resident {
         self.run(|engine| cfg!(optimised) && engine.steps_alone(), work)
     }
 
+    /// Grows whenever the engine may have changed.
+    pub fn changes(&self) -> u64 {
+        self.lock().changes
+    }
+
     /// A plane as it is now.
     pub fn source(self: &Arc<Self>, plane: Plane) -> Source {
         let held = self.lock();
