@@ -29,7 +29,7 @@ pub struct Automaton {
     pub(super) can_fold: bool,
     backend_reason: String,
     /// The target, if it is made sooner than it is read back from the engine.
-    formula_of_target: Option<Source>,
+    pub(super) formula_of_target: Option<Source>,
 }
 
 impl fmt::Debug for Automaton {

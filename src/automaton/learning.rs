@@ -12,7 +12,7 @@ use crate::{
     backend::{Engine, Misses, Mode, Stats, Stop},
     cancel::Cancel,
     data::Source,
-    error::{Reason, Result, bad_input, failed, setting},
+    error::{Reason, Result, bad_input, failed, message, setting},
     model::{Learning, Method, Plane},
 };
 
@@ -167,15 +167,15 @@ fn take_batch(
 
 fn record(learning: &mut Learning, stats: Stats) -> Result<()> {
     if stats.blew_up(Mode::Learn { eta: learning.eta }) {
-        let error = failed!([
-            format!(
-                "learning blew up at step {}: a sum is not finite, or E is beyond 1e29; lower ",
-                learning.steps() + 1
-            ),
-            setting("eta"),
-            format!(" (it was {}), or use a bounded ", learning.eta),
-            setting("function")
-        ]);
+        let fix = match learning.method {
+            Method::Direct => {
+                message!(["use smaller ", setting("weights"), ", or a smaller ", setting("target")])
+            }
+            _ => message!(["lower ", setting("eta"), format!(" (it was {})", learning.eta)]),
+        };
+        let step = learning.steps() + 1;
+        let error =
+            failed!(["learning blew up at step {step}: a sum is not finite, or E is beyond 1e29; ", fix]);
         return Err(error.because(Reason::BlowUp).at("eta"));
     }
     Arc::make_mut(&mut learning.errors).push(stats.error);

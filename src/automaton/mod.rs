@@ -7,6 +7,7 @@ mod learning;
 mod observer;
 mod relaxing;
 mod resident;
+mod stall;
 mod starting;
 mod target;
 mod trend;

@@ -1,8 +1,9 @@
 //! Checks that a target is one that the transition function can reach and hold.
 
+use super::handle::Automaton;
 use crate::{
     data::Source,
-    error::{Result, bad_input, message, require, setting, warning},
+    error::{Message, Result, bad_input, message, require, setting, warning},
     model::{Method, Plane, Rule},
     ranges::chunks,
 };
@@ -10,24 +11,54 @@ use crate::{
 /// Below this state, every sigmoid rule that fixes a uniform region lets it flicker.
 pub const DARK: f32 = 0.218;
 
-/// The least and greatest value, and the share that is dark.
-fn survey(target: &Source, cells: usize) -> Result<(f32, f32, f64)> {
-    let (mut low, mut high, mut dark, mut values) = (f32::MAX, f32::MIN, 0, Vec::new());
-    match *target {
-        Source::Constant(value) => return Ok((value as f32, value as f32, f64::from((value as f32) < DARK))),
-        Source::Random { low, high, .. } => {
-            return Ok((low, high, ((DARK - low) / (high - low)).clamp(0.0, 1.0).into()));
+/// What advice needs to know of a target.
+pub struct Survey {
+    pub low: f32,
+    pub high: f32,
+    /// The share that is darker than [`DARK`].
+    dark: f64,
+    /// It is a number or random, which levels do not rescale.
+    is_formula: bool,
+}
+
+impl Survey {
+    fn of(target: &Source, cells: usize) -> Result<Self> {
+        let formula = |low, high, dark: f32| Ok(Self { low, high, dark: dark.into(), is_formula: true });
+        match *target {
+            Source::Constant(value) => {
+                return formula(value as f32, value as f32, ((value as f32) < DARK).into());
+            }
+            Source::Random { low, high, .. } => {
+                return formula(low, high, ((DARK - low) / (high - low)).clamp(0.0, 1.0));
+            }
+            _ => {}
         }
-        _ => {}
+        let (mut low, mut high, mut dark, mut values) = (f32::MAX, f32::MIN, 0, Vec::new());
+        for chunk in chunks(0..cells, 1) {
+            values.resize(chunk.len(), 0.0);
+            target.fill(chunk.start, &mut values)?;
+            (low, high) =
+                values.iter().fold((low, high), |(low, high), &value| (low.min(value), high.max(value)));
+            dark += values.iter().filter(|&&value| value < DARK).count();
+        }
+        Ok(Self { low, high, dark: dark as f64 / cells as f64, is_formula: false })
     }
-    for chunk in chunks(0..cells, 1) {
-        values.resize(chunk.len(), 0.0);
-        target.fill(chunk.start, &mut values)?;
-        (low, high) =
-            values.iter().fold((low, high), |(low, high), &value| (low.min(value), high.max(value)));
-        dark += values.iter().filter(|&&value| value < DARK).count();
+
+    /// The way to a target that any named function can hold.
+    pub fn milder(&self) -> Message {
+        match self.is_formula {
+            true => message!(["a ", setting("target"), " between 0.3 and 0.9"]),
+            false => message!([setting("levels").set_to("0.3:0.9")]),
+        }
     }
-    Ok((low, high, dark as f64 / cells as f64))
+}
+
+impl Automaton {
+    /// It must have a target.
+    pub(crate) fn survey_target(&self) -> Result<Survey> {
+        let target = self.formula_of_target.clone().unwrap_or_else(|| self.resident.source(Plane::Target));
+        Survey::of(&target, self.model.cells())
+    }
 }
 
 pub fn check(rule: &Rule, method: Method) -> Result<()> {
@@ -36,14 +67,11 @@ pub fn check(rule: &Rule, method: Method) -> Result<()> {
         .sources
         .get(&Plane::Target)
         .ok_or_else(|| bad_input!("this rule has no target to learn; use `relax` to step it"))?;
-    let (low, high, dark) = survey(target, model.cells())?;
+    let survey = Survey::of(target, model.cells())?;
+    let Survey { low, high, dark, .. } = survey;
+    let verb = if rule.errors().is_empty() { "use " } else { "start a new run with " };
     let (floor, ceiling) = transition.range();
-    let remedy = message!([
-        "rescale it with ",
-        setting("levels").set_to("0.3:0.9"),
-        ", or choose another ",
-        setting("function")
-    ]);
+    let remedy = message!([verb, survey.milder(), ", or another ", setting("function")]);
     require!(
         floor as f32 <= low && high <= ceiling as f32,
         at = "target",
@@ -67,14 +95,14 @@ pub fn check(rule: &Rule, method: Method) -> Result<()> {
     }
     if dark > 0.0 && transition.is_sigmoid() && !model.bias {
         warning!(
-            TARGET_OUT_OF_RANGE,
+            DARK_TARGET,
             [
                 format!(
                     "{:.2}% of the target is darker than {DARK}, and a sigmoid rule cannot hold a region that \
-                 dark; use ",
+                     dark; {verb}",
                     100.0 * dark
                 ),
-                setting("levels").set_to("0.3:0.9"),
+                survey.milder(),
                 " or ",
                 setting("bias")
             ]

@@ -12,6 +12,8 @@ const TRANSIENT: usize = 10;
 const RISE: f64 = 1e-6;
 /// E for each cell below which `f32` rounding moves the curve.
 const NOISE: f64 = 1e-12;
+/// A curve that moves by less than this share stands still.
+const FLAT: f64 = 1e-2;
 
 /// The shape of an error curve.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -24,6 +26,8 @@ pub enum Trend {
     Oscillating,
     /// Anything else.
     Divergent,
+    /// It stands still, because the states have died out.
+    Stalled,
 }
 
 impl fmt::Display for Trend {
@@ -32,8 +36,16 @@ impl fmt::Display for Trend {
             Self::Convergent => "convergent",
             Self::Oscillating => "convergent with oscillation",
             Self::Divergent => "divergent",
+            Self::Stalled => "stalled",
         })
     }
+}
+
+/// Whether the last tenth of the curve stands still.
+pub fn is_flat(errors: &[f64]) -> bool {
+    let Some((last, earlier)) = errors.split_last() else { return false };
+    let mut ending = earlier.iter().rev().take(errors.len() / 10 + 1);
+    !earlier.is_empty() && ending.all(|error| (error - last).abs() <= FLAT * last)
 }
 
 pub fn classify(errors: &[f64], cells: usize) -> Trend {

@@ -5,7 +5,7 @@ use super::{
     summary::{Summary, rate},
 };
 use crate::{
-    Result, Status,
+    Result, Status, Trend,
     commands::{self, Call},
     error::warning,
     learn,
@@ -49,6 +49,7 @@ fn summarise(report: &learn::Report) -> Summary {
     summary.automaton(&report.automaton);
     let ending = match report.status {
         Status::Converged => "converged",
+        Status::StepLimit if report.outcome == Trend::Stalled => "stalled",
         Status::StepLimit => "reached the step limit",
         Status::MemoryLimit => "ran out of memory",
         _ => "interrupted",

@@ -117,6 +117,7 @@ fn learn(
     let mut timed = Timed { observer, seconds: 0.0 };
     let learned = automaton.learn_observed(&mut timed)?;
     let mut seconds = Seconds { tuning, learn: learned.seconds, write: timed.seconds, ..Seconds::default() };
+    let outcome = automaton.trend()?;
     let mut relaxed = None;
     if request.relax_steps > 0 && !learned.error.is_nan() && !automaton.is_cancelled() {
         let start = Instant::now();
@@ -129,9 +130,9 @@ fn learn(
     let report = Report {
         seconds,
         start_weights,
-        ..Report::new(&automaton, learned, first_step, was_factored, relaxed)?
+        ..Report::new(&automaton, learned, outcome, first_step, was_factored, relaxed)?
     };
-    advice::give(&report);
+    advice::give(&report, &automaton, request.relax_steps)?;
     Ok((automaton, report))
 }
 

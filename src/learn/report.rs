@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::seconds::Seconds;
 use crate::{
-    automaton::{Automaton, Conditions, Learned, Relaxed, Status, Trend, classify},
+    automaton::{Automaton, Conditions, Learned, Relaxed, Status, Trend},
     backend::Placement,
     error::{Result, Warning, warnings_in},
     model::{Description, Method},
@@ -72,6 +72,7 @@ impl Report {
     pub(super) fn new(
         automaton: &Automaton,
         learned: Learned,
+        outcome: Trend,
         first_step: usize,
         was_factored: bool,
         relaxed: Option<Relaxed>,
@@ -90,7 +91,7 @@ impl Report {
             epsilon: learning.epsilon,
             steps: learned.steps,
             status: learned.status,
-            outcome: classify(automaton.errors(), model.cells()),
+            outcome,
             error: learned.error,
             rms: learned.rms,
             max_error: learned.max_error,

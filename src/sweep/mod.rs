@@ -3,9 +3,9 @@
 use serde::Serialize;
 
 use crate::{
-    automaton::{Automaton, Observer, Progress, REPLAY_STEPS, Status, Trend, classify},
+    automaton::{Automaton, Observer, Progress, REPLAY_STEPS, Status, Trend},
     backend::Session,
-    error::{Result, Warning, unless_blown_up, warnings_in},
+    error::{Message, Result, Warning, unless_blown_up, warning, warnings_in},
     model::{Field, Form, Job},
     settings::declare,
 };
@@ -146,29 +146,40 @@ pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) ->
         grid.iter().try_for_each(|job| session.rule_of(job).map(drop))?;
         let seeds = choices(&request.seeds);
         let mut results = Vec::new();
+        let mut first_revival = None;
         for job in &grid {
             for seed in &seeds {
                 observer.progress(Progress::new("sweeping", results.len(), grid.len() * seeds.len()));
                 let job = Job { seed: seed.unwrap_or(job.seed), ..job.clone() };
-                results.push(run_one(&job, request.relax_steps, session)?);
+                let (run, revival) = run_one(&job, request.relax_steps, session)?;
+                results.push(run);
+                first_revival = first_revival.or(revival);
                 session.cancel.check()?;
             }
+        }
+        if let Some(revival) = first_revival {
+            let stalled = results.iter().filter(|run| run.outcome == Trend::Stalled).count();
+            let cause = format!("{stalled} run(s) stalled, because the states died out");
+            warning!(STALLED, [cause, "; start the first of them again with ", revival]);
         }
         Ok(Report { results, etas: request.etas.clone(), radii: request.radii.clone(), warnings: Vec::new() })
     })
 }
 
-fn run_one(job: &Job, relax_steps: usize, session: &Session) -> Result<Run> {
+/// With the settings that would revive it, if it stalled.
+fn run_one(job: &Job, relax_steps: usize, session: &Session) -> Result<(Run, Option<Message>)> {
     let rule = session.rule_of(job)?;
     let start_weights = job.start_weights(&rule.model);
     let mut automaton = Automaton::learning(rule, session)?;
     let learned = unless_blown_up(automaton.learn())?;
+    let outcome = if learned.is_some() { automaton.trend()? } else { Trend::Divergent };
+    let revival = (outcome == Trend::Stalled).then(|| automaton.revival()).transpose()?;
     let relaxed = match learned {
         Some(_) if relax_steps > 0 => unless_blown_up(automaton.replay(&Field::Noise, relax_steps, &mut ()))?,
         _ => None,
     };
     let learning = automaton.settings()?;
-    Ok(Run {
+    let run = Run {
         eta: learning.eta,
         radius: automaton.model.stencil.reach().iter().copied().max().unwrap_or(0),
         seed: job.seed,
@@ -179,7 +190,7 @@ fn run_one(job: &Job, relax_steps: usize, session: &Session) -> Result<Run> {
             Some(_) => RunStatus::StepLimit,
             None => RunStatus::BlewUp,
         },
-        outcome: learned.map_or(Trend::Divergent, |_| classify(automaton.errors(), automaton.model.cells())),
+        outcome,
         steps: automaton.errors().len(),
         form: automaton.model.form,
         error: learned.map(|learned| learned.error),
@@ -188,5 +199,6 @@ fn run_one(job: &Job, relax_steps: usize, session: &Session) -> Result<Run> {
         relaxed_max_error: relaxed.and_then(|relaxed| relaxed.max_error),
         a_min: learned.and(learning.a_min),
         c_max: learned.and(learning.c_max),
-    })
+    };
+    Ok((run, revival))
 }

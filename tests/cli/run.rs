@@ -98,18 +98,86 @@ fn a_blow_up_exits_1_and_writes_nothing() {
     assert_eq!(desk.files(), 0);
 }
 
+/// The message of a report's warning.
+fn said<'a>(report: &'a serde_json::Value, kind: &str) -> &'a str {
+    let index = kinds(report).iter().position(|&given| given == kind).unwrap();
+    report["warnings"][index]["message"].as_str().unwrap()
+}
+
 #[test]
 fn trouble_is_named_with_what_to_try() {
-    for (flags, advice) in [
-        ("--steps 3", "try more --steps"),
-        ("--radius 10 --eta 16 --target 0.5 --steps 200", "try a lower --eta"),
-        ("--target 0.1 --boundary periodic", "misses the target"),
-        ("--target 0.1 --steps 1", "--levels 0.3:0.9 or --bias"),
+    let desk = Desk::new();
+    assert!(
+        said(&desk.warns("step-limit", "run --n 60 --steps 3"), "step-limit").contains("try more --steps")
+    );
+    let job = "run --n 60 --radius 10 --target 0.5 --steps 200";
+    let report = desk.warns("divergent", &format!("{job} --eta 16"));
+    let (_, advice) = said(&report, "divergent").split_once("try ").unwrap();
+    assert!(kinds(&desk.json(&format!("{job} {advice}"))).is_empty());
+    desk.warns("oscillating", "run --n 60 --radius 10 --eta 5");
+    desk.warns("misses-target", "run --n 60 --target 0.1 --boundary periodic");
+    desk.save("dark.npy", &[60], &uniform(1, 60, 0.0, 1.0));
+    let report = desk.warns("dark-target", "run --target dark.npy --steps 1");
+    assert!(said(&report, "dark-target").contains("--levels 0.3:0.9 or --bias"));
+    desk.warns("no-replay", "run --n 9 --function linear --weights 10 --steps 1 --eta 0");
+    desk.json("run --n 9 --function linear --weights -0.45 --steps 0 --out swings");
+    desk.warns("not-settled", "relax swings --noise 0 --init 1 --update-rate 0.0001");
+    assert_eq!(desk.ends(0, "run --n 60").1, "");
+}
+
+#[test]
+fn advice_leaves_out_what_was_given_or_would_be_refused() {
+    let desk = Desk::new();
+    for (flags, absent) in [
+        ("--bias --steps 3", "--bias"),
+        ("--method normalized --steps 2", "--method"),
+        ("--function silu --bias --steps 2", "--method"),
+        ("--target 1 --steps 20", "--method"),
+        ("--target 0.1 --boundary periodic", "--levels"),
+        ("--target 0.1 --boundary periodic --method direct", "--steps"),
+        ("--eta 0 --steps 20", "--steps"),
     ] {
-        let (_, warnings) = Desk::new().ends(0, &format!("run --n 60 {flags}"));
-        assert!(warnings.contains(advice), "{flags}: {warnings}");
+        let (_, warnings) = desk.ends(0, &format!("run --n 60 {flags}"));
+        assert!(warnings.contains("try") && !warnings.contains(absent), "{flags}: {warnings}");
     }
-    assert_eq!(Desk::new().ends(0, "run --n 60").1, "");
+    desk.json("run --n 60 --steps 2 --out begun");
+    assert!(desk.ends(0, "run --resume begun --steps 3").1.contains("a new run with --bias"));
+}
+
+#[test]
+fn a_lattice_that_has_died_is_stalled_and_the_advice_revives_it() {
+    let desk = Desk::new();
+    for (job, eta) in [
+        ("--shape 12x12 --function tanh", ""),
+        ("--shape 12x12 --function tanh", "--eta 0.01"),
+        ("--shape 12x12 --function relu", ""),
+        ("--shape 12x12 --function relu --bias", ""),
+        ("--n 90 --radius 3 --function linear --target 3", "--eta 0.02"),
+        ("--shape 5x5x5 --function sin(s)", ""),
+    ] {
+        let report = desk.warns("stalled", &format!("run {job} {eta}"));
+        assert!(report["outcome"] == "stalled" && kinds(&report) == ["stalled"], "{job}: {report}");
+        let (_, advice) = said(&report, "stalled").split_once("again with ").unwrap();
+        let eta = if advice.contains("--eta") { "" } else { eta };
+        assert_eq!(desk.json(&format!("run {job} {eta} {advice}"))["status"], "converged", "{job} {advice}");
+    }
+    let report = desk.warns("stalled", "sweep --shape 12x12 --function tanh --eta 0.01,0.1 --steps 100");
+    assert!(report["results"].as_array().unwrap().iter().all(|run| run["outcome"] == "stalled"));
+    // States that are meant to be 0 have not died.
+    assert_eq!(desk.json("run --n 9 --function tanh --target 0 --epsilon 0")["outcome"], "convergent");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_run_says_what_memory_and_its_start_cost_it() {
+    let desk = Desk::new();
+    desk.warns("slow-start", "run --shape 410x410 --radius 20 --weights random --steps 1 --relax-steps 0");
+    desk.write("proc/self/cgroup", "0::/\n");
+    desk.write("sys/fs/cgroup/memory.max", "80000000");
+    let job = "CAW_SYSTEM_ROOT=. run --weights 0 --epsilon 0 --relax-steps 0";
+    desk.warns("memory-limit", &format!("{job} --shape 700x700 --radius 20"));
+    desk.write("sys/fs/cgroup/memory.max", "155000000");
+    desk.warns("stays-factored", &format!("{job} --shape 330x330 --radius 7 --form factored --steps 70"));
 }
 
 #[test]

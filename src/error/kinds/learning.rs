@@ -5,8 +5,8 @@ super::kinds! {
     warning STAYS_FACTORED = "stays-factored";
     /// The state was still changing at the last step.
     warning NOT_SETTLED = "not-settled";
-    /// The function cannot reach all of the target.
-    warning TARGET_OUT_OF_RANGE = "target-out-of-range";
+    /// Some of the target is too dark for a sigmoid rule to hold.
+    warning DARK_TARGET = "dark-target";
     /// A first state lies far from the rule's own values.
     warning START_OUT_OF_RANGE = "start-out-of-range";
     /// Other first weights would learn sooner.
@@ -15,6 +15,8 @@ super::kinds! {
     warning STEP_LIMIT = "step-limit";
     /// The memory was full before the error was small.
     warning MEMORY_LIMIT = "memory-limit";
+    /// The states have died out, so nothing is learned.
+    warning STALLED = "stalled";
     /// The error grows or swings.
     warning DIVERGENT = "divergent";
     /// The error swung on its way down.
