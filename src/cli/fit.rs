@@ -57,13 +57,18 @@ fn summarise(report: &fit::Report) -> Summary {
         summary.table(&["radius", "train RMS", "held-out RMS", "undetermined"], report.radii.iter().map(row));
     }
     if let (Some(method), Some(open)) = (report.method, report.undetermined_cells) {
-        let (name, at_least) =
-            if method == Solver::Delta { ("the delta rule", "at least ") } else { ("least squares", "") };
+        let (name, at_least) = match method {
+            Solver::Delta => ("the delta rule", "at least "),
+            Solver::LeastSquares => ("least squares", ""),
+            Solver::Instrumental => ("least squares, without the bias of noise", ""),
+            Solver::Likelihood => ("the greatest likelihood", ""),
+        };
         summary.automaton(&report.automaton);
         summary.line("method", name);
         summary
             .line("open", format!("{at_least}{open} of {} cells are undetermined", report.automaton.cells));
     }
+    report.noise_rms.iter().for_each(|noise| summary.line("noise", format!("{noise:.3e} in each reading")));
     report.growth.iter().for_each(|growth| summary.line("growth", format!("{growth:.3} a step")));
     let fit::Score { train_rms, persistence_rms, train_samples, test_samples, missing_samples, .. } =
         report.score;
@@ -71,5 +76,19 @@ fn summarise(report: &fit::Report) -> Summary {
     summary.line("samples", format!("{samples} for {} missing values", report.missing_values));
     let errors = format!("{train_rms:.4e} in training, {} held out", show(report.score.test_rms));
     summary.line("RMS error", format!("{errors}, {persistence_rms:.4e} for \"nothing changes\""));
+    let fit::Rollout { steps, rms, persistence_rms } = report.rollout;
+    summary.line(
+        "stepped",
+        format!("{rms:.4e} over {steps} step(s), {persistence_rms:.4e} for \"nothing changes\""),
+    );
+    if let Some(estimates) = &report.estimates {
+        let row =
+            |name: String, value: f32, error: f64| vec![name, format!("{value:.6}"), format!("{error:.1e}")];
+        let weights = estimates.offsets.iter().zip(&estimates.weights).zip(&estimates.standard_errors);
+        let weights = weights.map(|((offset, &weight), &error)| row(format!("{offset:?}"), weight, error));
+        let bias = estimates.bias.zip(estimates.bias_standard_error);
+        let bias = bias.map(|(bias, error)| row("bias".to_owned(), bias, error));
+        summary.table(&["offset", "weight", "standard error"], weights.chain(bias));
+    }
     summary
 }

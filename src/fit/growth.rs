@@ -3,8 +3,9 @@
 use super::samples::Samples;
 use crate::{
     backend::{Backend, Engine, Mode, Session},
+    cancel::Cancel,
     error::Result,
-    model::{Plane, Rule},
+    model::{Model, Plane, Rule},
     regression::{Disturbance, first_disturbance, growth},
 };
 
@@ -13,10 +14,17 @@ const DISTURBANCE: f32 = 0.01;
 /// Power iteration takes as many steps as this much work allows, within these bounds.
 const WORK: usize = 1 << 27;
 const STEPS: (usize, usize) = (24, 400);
+/// States have blown up once they are this many times as large as any in the frames.
+const BLOWN_UP: f32 = 1e4;
+/// The most steps in which to wait for that, and those between looks.
+const PATIENCE: usize = 8192;
+const STRIDE: usize = 16;
+/// Growth that a rule which conserves its states may seem to have.
+const SAFE_GROWTH: f64 = 1.005;
 
 /// The rule may be nonlinear, so a frame is stepped with and without the disturbance.
 struct DisturbedFrame<'a> {
-    engine: Box<dyn Engine>,
+    engine: &'a mut dyn Engine,
     frame: &'a [f32],
     /// The frame a step later.
     undisturbed: Vec<f32>,
@@ -26,10 +34,16 @@ struct DisturbedFrame<'a> {
     scale: f32,
 }
 
-fn step(engine: &mut dyn Engine, states: &mut [f32]) -> Result<()> {
+/// The rule as `relax` would step it.
+pub fn open(rule: &Rule, session: &Session) -> Result<Box<dyn Engine>> {
+    Ok(rule.clone().around_missing_cells()?.load(None, STEPS.1, &session.on(Backend::Cpu))?.engine)
+}
+
+/// False after a blow-up.
+pub fn step(engine: &mut dyn Engine, states: &mut [f32]) -> Result<bool> {
     engine.write(Plane::State, 0, states)?;
-    engine.step(Mode::Frozen, 1)?;
-    engine.read(Plane::State, 0, states)
+    let is_sound = !engine.step(Mode::Frozen, 1)?[0].blew_up(Mode::Frozen);
+    engine.read(Plane::State, 0, states).map(|()| is_sound)
 }
 
 impl Disturbance for DisturbedFrame<'_> {
@@ -38,7 +52,7 @@ impl Disturbance for DisturbedFrame<'_> {
     fn advance(&mut self) -> Result<f64> {
         let states = &mut self.differences;
         states.iter_mut().zip(self.frame).for_each(|(state, start)| *state = start + self.scale * *state);
-        step(self.engine.as_mut(), states)?;
+        step(self.engine, states)?;
         states.iter_mut().zip(&self.undisturbed).for_each(|(state, next)| *state -= next);
         let squares_of = |part: &[f32]| part.iter().map(|state| (state / self.size).powi(2)).sum::<f32>();
         let squares: f64 = states.chunks(256).map(squares_of).map(f64::from).sum();
@@ -51,14 +65,16 @@ impl Disturbance for DisturbedFrame<'_> {
 }
 
 /// The greatest factor by which a small disturbance of the last frame grows in a step.
-pub fn measure(rule: &Rule, samples: &Samples<'_>, session: &Session) -> Result<f64> {
-    let steps = (WORK / rule.model.work()).clamp(STEPS.0, STEPS.1) / 2 * 2;
-    let mut rule = rule.clone();
-    rule.notes.missing = samples.missing_cells()?;
-    let mut engine = rule.around_missing_cells()?.load(None, steps, &session.on(Backend::Cpu))?.engine;
+pub fn measure(
+    engine: &mut dyn Engine,
+    model: &Model,
+    samples: &Samples<'_>,
+    cancel: &Cancel,
+) -> Result<f64> {
+    let steps = (WORK / model.work()).clamp(STEPS.0, STEPS.1) / 2 * 2;
     let frame = samples.last_state.values();
     let mut undisturbed = frame.to_vec();
-    step(engine.as_mut(), &mut undisturbed)?;
+    step(engine, &mut undisturbed)?;
     let (low, high) = samples.extremes;
     // It must also stand out from the rounding of large states.
     let size = DISTURBANCE * (high - low).max(0.1 * low.abs().max(high.abs())).max(1e-20);
@@ -66,5 +82,35 @@ pub fn measure(rule: &Rule, samples: &Samples<'_>, session: &Session) -> Result<
     first_disturbance(&mut differences)?;
     let mut disturbed = DisturbedFrame { engine, frame, undisturbed, differences, size, scale: size };
     // JSON has no infinity.
-    Ok(growth(&mut disturbed, steps, &session.cancel)?.min(f32::MAX.into()))
+    Ok(growth(&mut disturbed, steps, cancel)?.min(f32::MAX.into()))
+}
+
+/// The steps from the last frame within which the states blow up, if they do.
+///
+/// Growth alone cannot tell. A chaotic rule is bounded, and so is one that carries its disturbances over the rim.
+pub fn steps_to_blow_up(
+    engine: &mut dyn Engine,
+    model: &Model,
+    samples: &Samples<'_>,
+    growth: f64,
+    cancel: &Cancel,
+) -> Result<Option<usize>> {
+    let (floor, ceiling) = model.transition.range();
+    if (ceiling - floor).is_finite() {
+        return Ok(None);
+    }
+    // By then such growth has taken the rounding of a state past the limit.
+    let due = if growth > SAFE_GROWTH { f64::from(BLOWN_UP / f32::EPSILON).ln() / growth.ln() } else { 0.0 };
+    let patience = (2 * WORK / model.work()).max(due as usize).clamp(STRIDE, PATIENCE);
+    let limit = BLOWN_UP * samples.extremes.0.abs().max(samples.extremes.1.abs());
+    engine.write(Plane::State, 0, samples.last_state.values())?;
+    for taken in (1..=patience.div_ceil(STRIDE)).map(|strides| strides * STRIDE) {
+        cancel.check()?;
+        let has_overflowed =
+            engine.step(Mode::Frozen, STRIDE)?.iter().any(|stats| stats.blew_up(Mode::Frozen));
+        if has_overflowed || engine.read_all(Plane::State)?.iter().any(|state| state.abs() > limit) {
+            return Ok(Some(taken));
+        }
+    }
+    Ok(None)
 }

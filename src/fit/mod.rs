@@ -2,18 +2,22 @@
 //!
 //! The data flow one way: frames, samples, equations, weights, scores.
 
+mod advice;
 mod equations;
 mod growth;
 mod masking;
 mod report;
 mod request;
+mod rollout;
+mod room;
 mod samples;
 mod scores;
 mod weights;
 
-pub use report::{Candidate, Report};
+pub use report::{Candidate, Estimates, Report};
 pub use request::{Request, Solver};
-use samples::Samples;
+pub use rollout::Rollout;
+use samples::{Samples, are_bits};
 pub use scores::Score;
 use weights::{Solved, votes};
 
@@ -21,10 +25,13 @@ use crate::{
     automaton::{Observer, Progress},
     backend::Session,
     data::{Levels, Source},
-    error::{Result, reported, warning},
+    error::{Result, reported},
     model::{Boundary, Description, Model, Outcome, Plane, Rule},
     series::Frames,
 };
+
+/// Errors that noise was taken out of are less sure, so more weights must lower them by this factor.
+const CLEARLY_LOWER: f64 = 0.95;
 
 /// Fits a rule, whose state is each cell's last observation.
 ///
@@ -61,45 +68,51 @@ pub fn run(
         let models = request.models(&frames.shape, is_brightness && frames.shape.len() == 3)?;
         observer.prepare(&Rule::new(models[0].clone(), request.seed))?;
         let levels = match request.structure.levels {
+            None if is_brightness && is_chance(&models[0], request) && are_bits(&frames)? => {
+                Some(Levels::UNIT.for_data(0.0, 1.0))
+            }
             // Brightness runs from 0 to 1 whatever the frames happen to hold.
             given if is_brightness => Some(given.unwrap_or(Levels::DEFAULT).for_data(0.0, 1.0)),
             given => given,
         };
         session.alone().task(|session| {
-        let samples = Samples::new(&frames, levels, request.holdout, &session.cancel)?;
-        let Outcome { mut rule, report } = match request.discrete {
-            true => fit_table(&samples, request, session)?,
-            false => fit_weights(&models, &samples, request, session, observer)?,
-        };
-        if is_brightness {
-            rule.notes.levels = rule.notes.levels.map(|levels| Levels { data: None, ..levels });
-        }
-        rule.notes.meaning = frames.meaning.clone();
-        rule.notes.missing = samples.missing_cells()?;
-        report.warn(&rule.model);
-        if let cells @ 1.. = samples.stale_cells {
-            warning!(
-                STALE_CELLS,
-                "the last frame lacks {cells} cell(s), so the rule's state takes them from an earlier frame"
-            );
-        }
-        Ok(Outcome { rule: rule.with(Plane::State, Source::Array(samples.last_state)), report })
-    })
+            room::check(&models, request)?;
+            let samples = Samples::new(&frames, levels, request.holdout, &session.cancel)?;
+            let Outcome { mut rule, report } = match request.discrete {
+                true => fit_table(&samples, request, session)?,
+                false => fit_weights(&models, &samples, request, session, observer)?,
+            };
+            if is_brightness {
+                rule.notes.levels = rule.notes.levels.map(|levels| Levels { data: None, ..levels });
+            }
+            rule.notes.meaning = frames.meaning.clone();
+            advice::give(&report, &rule.model, request, &samples);
+            Ok(Outcome { rule: rule.with(Plane::State, Source::Array(samples.last_state)), report })
+        })
     })
 }
 
+/// Whether black and white would be outcomes that the rule gives the chance of.
+fn is_chance(model: &Model, request: &Request) -> bool {
+    model.transition.is_sigmoid() && matches!(request.method, None | Some(Solver::Likelihood))
+}
+
 /// What every fit reports.
-fn report_of(rule: &Rule, score: Score, samples: &Samples<'_>) -> Report {
+fn report_of(rule: &Rule, score: Score, rollout: Rollout, samples: &Samples<'_>) -> Report {
     Report {
         automaton: Description::of(&rule.model),
         score,
+        rollout,
         missing_values: samples.missing_values,
         cells_never_observed: samples.cells_never_seen(),
         rule: None,
         unobserved: None,
         contradicted: None,
         growth: None,
+        blow_up_steps: None,
         method: None,
+        noise_rms: None,
+        estimates: None,
         undetermined_cells: None,
         radii: Vec::new(),
         warnings: Vec::new(),
@@ -108,13 +121,15 @@ fn report_of(rule: &Rule, score: Score, samples: &Samples<'_>) -> Report {
 
 fn fit_table(samples: &Samples<'_>, request: &Request, session: &Session) -> Result<Outcome<Report>> {
     let boundary = request.structure.boundary.as_deref().unwrap_or(&[Boundary::Periodic]);
-    let found = votes::recover(samples, boundary, request.seed)?;
+    let mut found = votes::recover(samples, boundary, request.seed)?;
     let score = Score::new(&found.rule, samples, session)?;
+    found.rule.notes.missing = samples.missing_cells()?;
+    let rollout = Rollout::new(growth::open(&found.rule, session)?.as_mut(), &found.rule.model, samples)?;
     let report = Report {
         rule: Some(found.table.to_string()),
         unobserved: Some(found.unobserved),
         contradicted: Some(found.contradicted),
-        ..report_of(&found.rule, score, samples)
+        ..report_of(&found.rule, score, rollout, samples)
     };
     Ok(Outcome { rule: found.rule, report })
 }
@@ -143,18 +158,37 @@ fn fit_weights(
     let (mut best, mut best_score) = attempt(&models[0])?;
     for model in &models[1..] {
         let (solved, score) = attempt(model)?;
-        if score.best_guide() < best_score.best_guide() {
+        if is_better((&solved, &score), (&best, &best_score)) {
             (best, best_score) = (solved, score);
         }
     }
     observer.progress(Progress::new("fitting", models.len(), models.len()));
     best.rule.notes.levels = samples.levels;
+    best.rule.notes.missing = samples.missing_cells()?;
+    let (mut engine, model) = (growth::open(&best.rule, session)?, &best.rule.model);
+    let rollout = Rollout::new(engine.as_mut(), model, samples)?;
+    let growth = growth::measure(engine.as_mut(), model, samples, &session.cancel)?;
     let report = Report {
-        growth: Some(growth::measure(&best.rule, samples, session)?),
+        growth: Some(growth),
+        blow_up_steps: growth::steps_to_blow_up(engine.as_mut(), model, samples, growth, &session.cancel)?,
         method: Some(best.solver),
+        noise_rms: best.noise.and_then(|noise| noise.rms),
+        estimates: best.estimates,
         undetermined_cells: Some(best.undetermined),
         radii,
-        ..report_of(&best.rule, best_score, samples)
+        ..report_of(&best.rule, best_score, rollout, samples)
     };
     Ok(Outcome { rule: best.rule, report })
+}
+
+/// A wide rule can average away the noise of its inputs without being truer, so that noise does not count.
+fn is_better(new: (&Solved, &Score), best: (&Solved, &Score)) -> bool {
+    let is_noisy = new.0.noise.is_some() || best.0.noise.is_some();
+    let neighbors = [new, best].map(|(solved, _)| solved.rule.model.neighbors());
+    let error = |(solved, score): (&Solved, &Score)| {
+        let is_narrower = solved.rule.model.neighbors() < neighbors[0].max(neighbors[1]);
+        let favour = if is_noisy && is_narrower { CLEARLY_LOWER } else { 1.0 };
+        favour * score.best_guide() * (1.0 - solved.noise.map_or(0.0, |noise| noise.share)).max(0.0).sqrt()
+    };
+    error(new) < error(best)
 }

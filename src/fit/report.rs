@@ -2,14 +2,11 @@
 
 use serde::Serialize;
 
-use super::{request::Solver, scores::Score};
+use super::{request::Solver, rollout::Rollout, scores::Score};
 use crate::{
-    error::{Warning, message, setting, warning, warnings_in},
+    error::{Warning, warnings_in},
     model::{Description, Model},
 };
-
-/// Growth that a rule which conserves its states may seem to have.
-const SAFE_GROWTH: f64 = 1.005;
 
 /// What was found, and how well it predicts.
 #[derive(Clone, Debug, Serialize)]
@@ -21,6 +18,9 @@ pub struct Report {
     /// Its errors.
     #[serde(flatten)]
     pub score: Score,
+    /// Those of stepped runs.
+    #[serde(flatten)]
+    pub rollout: Rollout,
     /// The NaNs in the frames.
     pub missing_values: usize,
     /// The cells that are NaN in every frame.
@@ -31,10 +31,16 @@ pub struct Report {
     pub unobserved: Option<Vec<String>>,
     /// The share of the samples that it gets wrong.
     pub contradicted: Option<f64>,
-    /// Otherwise, how the weights were found.
+    /// Otherwise, how the weights were found. It is instrumental only if there was noise to take out.
     pub method: Option<Solver>,
+    /// That noise, in states, unless neighbouring cells share it.
+    pub noise_rms: Option<f64>,
+    /// Shared weights, and how sure they are. Not for the delta rule or a ridge, nor if many weights fit exactly as well.
+    pub estimates: Option<Estimates>,
     /// The greatest factor by which the rule lets a small disturbance of the last frame grow in a step.
     pub growth: Option<f64>,
+    /// The steps from the last frame within which the states grow far beyond those of the frames, if they do.
+    pub blow_up_steps: Option<usize>,
     /// The cells whose weights the data do not pin down.
     pub undetermined_cells: Option<usize>,
     /// Each radius that was tried.
@@ -59,85 +65,40 @@ pub struct Candidate {
     pub undetermined_cells: usize,
 }
 
-impl Report {
-    /// Warns of whatever makes the fit less than it seems.
-    pub(super) fn warn(&self, model: &Model) {
-        let (floor, ceiling) = model.transition.range();
-        if let Some(growth) =
-            self.growth.filter(|&growth| growth > SAFE_GROWTH && !(ceiling - floor).is_finite())
-        {
-            warning!(
-                GROWTH,
-                [
-                    "the rule has a growth of {growth:.3} a step, so it will blow up when it is run forward; try ",
-                    setting("shared"),
-                    " or ",
-                    setting("ridge"),
-                    ", or use `forecast`, which holds growth down"
-                ]
-            );
-        }
-        if self.method.is_some() && self.score.misses_momentum() {
-            warning!(
-                NEEDS_HISTORY,
-                "one past frame cannot explain these data, since carrying on each cell's last change predicts them \
-                 better; use `forecast`, which remembers several"
-            );
-        }
-        if let Some(cases) = self.unobserved.as_ref().filter(|cases| !cases.is_empty()) {
-            warning!(
-                UNDETERMINED,
-                "the rule is undetermined in the cases never observed ({}), which it takes to 0; add frames from \
-                 random starts",
-                cases.join(" ")
-            );
-        }
-        if let Some(cells @ 1..) = self.undetermined_cells {
-            let remedy = if self.automaton.form.is_shared() {
-                message!(["a smaller ", setting("radius")])
-            } else {
-                message!([setting("shared"), ", a smaller ", setting("radius")])
-            };
-            warning!(
-                UNDETERMINED,
-                [
-                    "the data leave the rule undetermined in {cells} cells; try ",
-                    remedy.clone(),
-                    ", or more varied frames"
-                ]
-            );
-        }
-        match self.score.test_rms {
-            _ if !self.score.anything_changes => warning!(
-                UNDETERMINED,
-                "the frames never change as float32, so the rule is undetermined; give frames that show \
-                 the system moving"
-            ),
-            None => warning!(
-                NOT_SCORED,
-                [
-                    "nothing was held out, so the error may flatter the rule; give more frames and a ",
-                    setting("holdout"),
-                    " above 0"
-                ]
-            ),
-            Some(rms) if rms >= self.score.persistence_rms => warning!(
-                NO_SKILL,
-                [
-                    "the rule predicts no better than \"nothing changes\"; try ",
-                    setting("shared"),
-                    ", ",
-                    setting("ridge"),
-                    ", or another ",
-                    setting("function"),
-                    ", ",
-                    setting("boundary"),
-                    " or ",
-                    setting("radius"),
-                    ", or for real data use `forecast`"
-                ]
-            ),
-            Some(_) => {}
-        }
+/// Shared weights with their standard errors.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Estimates {
+    /// Where each neighbour lies.
+    pub offsets: Vec<Vec<i32>>,
+    /// One for each neighbour.
+    pub weights: Vec<f32>,
+    /// One for each weight.
+    pub standard_errors: Vec<f64>,
+    /// The bias, if there is one.
+    pub bias: Option<f32>,
+    /// Its standard error.
+    pub bias_standard_error: Option<f64>,
+}
+
+impl Estimates {
+    /// The errors end with that of any bias.
+    pub(super) fn new(
+        model: &Model,
+        weights: &[f32],
+        biases: &[f32],
+        errors: Option<Vec<f64>>,
+    ) -> Option<Self> {
+        let errors = errors.filter(|errors| errors.iter().all(|error| error.is_finite()))?;
+        let with_rounding = |(error, value): (f64, &f32)| error.hypot((value * f32::EPSILON).into());
+        let mut errors: Vec<f64> =
+            errors.into_iter().zip(weights.iter().chain(biases)).map(with_rounding).collect();
+        Some(Self {
+            offsets: model.stencil.offsets().map(<[i32]>::to_vec).collect(),
+            weights: weights.to_vec(),
+            bias: biases.first().copied(),
+            bias_standard_error: errors.split_off(weights.len()).pop(),
+            standard_errors: errors,
+        })
     }
 }

@@ -15,10 +15,14 @@ use crate::{
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Solver {
-    /// Regularised least squares on the weighted sums; needs an invertible function
+    /// Plain least squares on the weighted sums, which noise in the frames biases; needs an invertible function
     LeastSquares,
     /// The delta rule, with the observed frames as its inputs
     Delta,
+    /// Least squares without the bias of noise, which earlier frames reveal; needs an invertible function
+    Instrumental,
+    /// The likeliest weights for frames of two values; needs the sigmoid or tanh
+    Likelihood,
 }
 
 declare! {
@@ -34,9 +38,10 @@ declare! {
         #[setting(placeholder("SHARE"))]
         #[check((0.0..1.0).contains(&holdout), "give a share from 0 up to, but not including, 1")]
         pub holdout: f64 = 0.2,
-        /// How to fit. By default least squares, if the function is invertible and the equations fit in memory.
+        /// How to fit. By default instrumental, or the likelihood for frames of 0 and 1, or the delta rule if the function
+        /// has no inverse. Plain least squares leaves in the bias of noise.
         pub method: Option<Solver>,
-        /// For least squares, the penalty on squared weights, for each sample.
+        /// The penalty on squared weights, for each sample, which pulls them towards 0. Not for the delta rule.
         #[check(ridge >= 0.0 && is_usable(ridge), "give a finite number that is not negative")]
         pub ridge: f64,
         /// For the delta rule, the learning factor. By default a stable one.
@@ -109,6 +114,12 @@ impl Request {
             ]));
         }
         complaints
+    }
+
+    /// Whether a smaller radius could be given, and would still couple the cells.
+    pub(super) fn can_shrink(&self, model: &Model) -> bool {
+        let is_mask = Structure::unused_radius(self.structure.neighborhood.as_ref(), true).is_some();
+        !is_mask && model.stencil.reach().iter().any(|&reach| reach > 1)
     }
 
     /// One model for each radius to compare. A list as the radius counts as such unless it has one value an axis.

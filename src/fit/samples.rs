@@ -19,6 +19,8 @@ pub struct Samples<'a> {
     /// Pairs of frames, of which the first so many train.
     pub pair_count: usize,
     pub training_pairs: usize,
+    /// The runs that those come from.
+    pub training_runs: usize,
     /// Each cell's last observation, as a state.
     pub last_state: Array,
     /// The cells that the last frame lacks and an earlier one has.
@@ -31,6 +33,7 @@ pub struct Samples<'a> {
 pub struct Pair<'a> {
     pub before: &'a [f32],
     pub after: &'a [f32],
+    pub starts_run: bool,
     pub is_held_out: bool,
 }
 
@@ -118,6 +121,7 @@ impl<'a> Samples<'a> {
             } else {
                 units - held_out
             },
+            training_runs: if has_runs { units - held_out } else { 1 },
             stale_cells: survey.missing_at_end - never_seen,
             last_state: Array::new(&frames.shape, survey.last)?
                 .map(|value| state(if value.is_nan() { low } else { value })),
@@ -147,6 +151,21 @@ impl<'a> Samples<'a> {
             ]
         );
         Ok(())
+    }
+
+    /// The share of the next states in training that lie at an end of the function's range, or beyond.
+    pub fn share_at_ends(&self, model: &Model) -> Result<f64> {
+        let (floor, ceiling) = model.transition.range();
+        let is_at_end = |state: f32| f64::from(state) <= floor || f64::from(state) >= ceiling;
+        if !is_at_end(self.extremes.0) && !is_at_end(self.extremes.1) {
+            return Ok(0.0);
+        }
+        let (mut pairs, mut at_ends, mut all) = (self.training(model)?, 0, 0);
+        while let Some(pair) = pairs.next()? {
+            at_ends += pair.after.iter().filter(|&&state| is_at_end(state)).count();
+            all += pair.after.iter().filter(|state| !state.is_nan()).count();
+        }
+        Ok(at_ends as f64 / all.max(1) as f64)
     }
 
     /// Every pair, as input to a rule of this model.
@@ -218,7 +237,8 @@ impl Pairs<'_> {
         if self.given == self.end {
             return Ok(None);
         }
-        if self.left_in_run == 0 {
+        let starts_run = self.left_in_run == 0;
+        if starts_run {
             self.left_in_run = self.runs.next().map_or(1, |length| length - 1);
             self.read_after()?;
         }
@@ -232,6 +252,7 @@ impl Pairs<'_> {
         Ok(Some(Pair {
             before: &self.before,
             after: &self.after,
+            starts_run,
             is_held_out: self.given > self.samples.training_pairs,
         }))
     }
@@ -245,4 +266,16 @@ impl Pairs<'_> {
         }
         Ok(())
     }
+}
+
+/// Whether every value is 0, 1 or missing.
+pub fn are_bits(frames: &Frames) -> Result<bool> {
+    let (mut reader, mut frame) = (frames.series.reader()?, Vec::new());
+    for _ in 0..frames.count() {
+        frames.read_next(&mut reader, &mut frame)?;
+        if frame.iter().any(|&value| value != 0.0 && value != 1.0 && !value.is_nan()) {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }

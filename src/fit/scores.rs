@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     backend::{Mode, NO_TARGET, Session},
-    error::{Result, require, setting},
+    error::{Result, require},
     model::{Plane, Rule},
     regression::Misses,
 };
@@ -126,11 +126,7 @@ impl Score {
         require!(
             train.rule.count > 0,
             at = "frames",
-            [
-                "every training sample has a missing value in it; use a smaller ",
-                setting("radius"),
-                ", or fuller frames"
-            ]
+            "every training sample has a missing value in it; give fuller frames, or fewer neighbours"
         );
         let judged = if test.rule.count > 0 { test } else { train };
         Ok(Self {

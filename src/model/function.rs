@@ -121,6 +121,11 @@ impl Transition {
         })
     }
 
+    /// The largest slope in `s`, for sums of ordinary size.
+    pub fn steepest(&self) -> f64 {
+        self.steepest
+    }
+
     /// Three quarters of the stability limit `2 / (f'^2 K)`: `24/K` for the sigmoid.
     pub fn default_eta(&self, terms: usize) -> f64 {
         let slope = if self.steepest > NEARLY_ZERO { self.steepest } else { 1.0 };

@@ -1,9 +1,17 @@
-//! What `fit` and `forecast` share: the solver of a cell's equations, the growth of a rule, and its errors.
+//! Regression for any task: solvers, the removal of noise, standard errors, a rule's growth, and its errors.
 
+mod equations;
 mod growth;
+mod logistic;
 mod misses;
+mod moments;
+mod noise;
 mod solver;
 
+pub use equations::Equations;
 pub use growth::{Disturbance, first_disturbance, growth};
+pub use logistic::Logistic;
 pub use misses::Misses;
+pub use moments::{Moments, Tally};
+pub use noise::{Noise, Problem, standard_errors};
 pub use solver::Solver;

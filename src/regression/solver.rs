@@ -6,7 +6,7 @@
 use nalgebra::{Cholesky, DMatrix, DVector};
 
 /// The ridge that is always there, as a share of each input's own sum of squares.
-const LEAST_OWN_RIDGE: f64 = 1e-11;
+pub(super) const LEAST_OWN_RIDGE: f64 = 1e-11;
 /// The same, as a share of the mean input's.
 const LEAST_MEAN_RIDGE: f64 = 1e-9;
 /// An input that the others explain to within this share tells nothing new.

@@ -1,3 +1,6 @@
+mod claims;
+mod truth;
+
 use crate::support::*;
 
 /// Runs of a periodic Moore rule of radius 1 from random starts, stepped here and not by the product.

@@ -27,7 +27,7 @@ super::kinds! {
     warning MISSES_TARGET = "misses-target";
     /// The last frame lacks some cells.
     warning STALE_CELLS = "stale-cells";
-    /// A fitted rule makes its states grow.
+    /// A fitted rule blows up when it is run forward.
     warning GROWTH = "growth";
     /// One past frame cannot explain the data.
     warning NEEDS_HISTORY = "needs-history";

@@ -23,10 +23,12 @@ const INSET: f64 = 1e-6;
 pub type Lanes = [f64; LANES];
 
 pub struct Batch {
+    /// After those of the batch come the last of the batch before.
     inputs: Aligned<f32>,
     /// NaN where the next state does not tell.
     goals: Aligned<f32>,
     stride: usize,
+    starts_run: [bool; BATCH],
     pub pairs: usize,
 }
 
@@ -42,9 +44,10 @@ impl Batch {
         // An odd number of cache lines starts each pair in another cache set.
         let stride = (positions.div_ceil(math::LANES) | 1) * math::LANES;
         Ok(Self {
-            inputs: Aligned::new(BATCH * stride)?,
+            inputs: Aligned::new((BATCH + 1) * stride)?,
             goals: Aligned::new(BATCH * stride)?,
             stride,
+            starts_run: [true; BATCH],
             pairs: 0,
         })
     }
@@ -57,14 +60,36 @@ impl Batch {
             goals.fill(f32::NAN);
             padding.place(|cell| pair.after[cell], goals);
         });
+        self.starts_run[self.pairs] = pair.starts_run;
         self.pairs += 1;
     }
 
-    /// Turns the next states into goals, and zeroes the places of any pairs that the batch is short of.
-    pub fn seal(&mut self, model: &Model, inverse: fn(f64) -> f64) {
+    /// Makes way for the pairs that follow a full batch.
+    pub fn clear(&mut self) {
+        self.inputs.copy_within((BATCH - 1) * self.stride..BATCH * self.stride, BATCH * self.stride);
+        self.pairs = 0;
+    }
+
+    pub fn inputs(&self, pair: usize) -> &[f32] {
+        &self.inputs[pair * self.stride..][..self.stride]
+    }
+
+    pub fn goals(&self, pair: usize) -> &[f32] {
+        &self.goals[pair * self.stride..][..self.stride]
+    }
+
+    /// The inputs one frame earlier in the same run.
+    pub fn earlier(&self, pair: usize) -> Option<&[f32]> {
+        (!self.starts_run[pair]).then(|| self.inputs(pair.checked_sub(1).unwrap_or(BATCH)))
+    }
+
+    /// Turns the next states into goals by any inverse, and zeroes the places of pairs that the batch is short of.
+    pub fn seal(&mut self, model: &Model, inverse: Option<fn(f64) -> f64>) {
         let used = self.pairs * self.stride;
-        self.goals[..used].par_chunks_mut(self.stride).for_each(|states| invert(model, inverse, states));
-        self.inputs[used..].fill(0.0);
+        if let Some(inverse) = inverse {
+            self.goals[..used].par_chunks_mut(self.stride).for_each(|states| invert(model, inverse, states));
+        }
+        self.inputs[used..BATCH * self.stride].fill(0.0);
         self.goals[used..].fill(0.0);
     }
 

@@ -12,6 +12,7 @@ use crate::{
     backend::{cpu::prefetch, padded::Padding},
     error::Result,
     model::Model,
+    regression::Logistic,
 };
 
 /// Blocks of cells that share one set of equations when the weights are shared.
@@ -29,13 +30,19 @@ pub fn group_size(model: &Model) -> usize {
 pub struct CellSums<'a> {
     model: &'a Model,
     padding: &'a Padding,
+    /// With the weights of each slot, or the shared ones, if the sums are for a step of Newton's method from there.
+    logistic: Option<(Logistic, &'a [f32])>,
     table: Aligned<Lanes>,
 }
 
 impl<'a> CellSums<'a> {
-    pub fn new(model: &'a Model, padding: &'a Padding) -> Result<Self> {
+    pub fn new(
+        model: &'a Model,
+        padding: &'a Padding,
+        logistic: Option<(Logistic, &'a [f32])>,
+    ) -> Result<Self> {
         let groups = (padding.layout.slots() / LANES).div_ceil(group_size(model));
-        Ok(Self { model, padding, table: Aligned::new(groups * entries(model))? })
+        Ok(Self { model, padding, logistic, table: Aligned::new(groups * entries(model))? })
     }
 }
 
@@ -47,12 +54,17 @@ impl Sums for CellSums<'_> {
     fn add(&mut self, batch: &Batch) {
         let (padding, size, n) = (self.padding, group_size(self.model), self.model.unknowns());
         let blocks = padding.layout.slots() / LANES;
+        let (logistic, slot_stride) = (self.logistic, if self.model.form.is_shared() { 0 } else { n });
         let scratch = || vec![Column([[0.0; LANES]; BATCH]); n + 2];
         let groups = self.table.par_chunks_mut(entries(self.model)).enumerate();
         groups.for_each_init(scratch, |columns, (group, sums)| {
             sums.iter().for_each(|sum| prefetch(sum.as_ptr().cast()));
             dispatch!(Level::new(), simd => for block in group * size..blocks.min((group + 1) * size) {
                 gather(simd, padding, batch, padding.corner(block * LANES), columns);
+                if let Some((logistic, weights)) = logistic {
+                    let weight = |lane: usize, input: usize| weights[(block * LANES + lane) * slot_stride + input];
+                    linearise(logistic, weight, batch.pairs, columns);
+                }
                 add_products(simd, columns, sums);
             });
         });
@@ -90,6 +102,26 @@ fn gather<S: Simd>(simd: S, padding: &Padding, batch: &Batch, corner: usize, col
                 column.0[t] = whole.select(f64x8::load_array(simd, column.0[t]), zero).to_array();
             }
         }
+    }
+}
+
+/// A sample of zeros still adds nothing.
+#[inline(always)]
+fn linearise(logistic: Logistic, weight: impl Fn(usize, usize) -> f32, pairs: usize, columns: &mut [Column]) {
+    let (inputs, goals) = columns.split_at_mut(columns.len() - 2);
+    let mut factors = [[0.0; LANES]; BATCH];
+    for (input, column) in inputs.iter().enumerate() {
+        let weights: Lanes = std::array::from_fn(|lane| weight(lane, input).into());
+        for (sums, values) in factors.iter_mut().zip(&column.0) {
+            (0..LANES).for_each(|lane| sums[lane] += weights[lane] * values[lane]);
+        }
+    }
+    for (sum, goal) in factors[..pairs].as_flattened_mut().iter_mut().zip(goals[0].0.as_flattened_mut()) {
+        (*sum, *goal) = logistic.linearised(*sum, *goal);
+    }
+    for column in inputs {
+        let values = column.0.as_flattened_mut().iter_mut();
+        values.zip(factors.as_flattened()).for_each(|(value, factor)| *value *= factor);
     }
 }
 

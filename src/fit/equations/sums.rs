@@ -15,3 +15,15 @@ pub trait Sums: Sync {
 pub fn entries(model: &Model) -> usize {
     (model.unknowns() + 1) * (model.unknowns() + 2) / 2
 }
+
+/// Looks up the product of a row and a column that is no greater.
+pub fn products(entries: &[f64]) -> impl Fn(usize, usize) -> f64 + Copy {
+    |row, column| entries[row * (row + 1) / 2 + column]
+}
+
+/// The samples of shared weights, or else of the first cell.
+pub fn sample_count(model: &Model, sums: &dyn Sums) -> f64 {
+    let mut all = vec![0.0; entries(model)];
+    sums.read(0, &mut all);
+    all[all.len() - 1]
+}

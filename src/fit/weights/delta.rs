@@ -118,5 +118,7 @@ pub fn solve(
         weights: read(Plane::Weights)?,
         biases: if model.bias { read(Plane::Bias)? } else { Vec::new() },
         undetermined: novelty.undetermined_cells(model, samples),
+        standard_errors: None,
+        noise: None,
     })
 }
