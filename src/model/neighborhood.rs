@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use crate::{
     data::{Array, Dataset, MAX_DIMS, coordinates, join, per_axis, show_shape},
-    error::{Result, require, setting},
+    error::{Result, message, require, setting},
+    memory::ensure_room,
 };
 
 pub const MAX_NEIGHBORS: usize = 1 << 22;
@@ -61,7 +62,13 @@ impl Stencil {
                 setting("radius")
             ]
         );
-        let mut flat = Vec::new();
+        let values = count_offsets(&radius, budget) * dims;
+        ensure_room(
+            4 * values as u128,
+            "this neighbourhood",
+            message!(["use a smaller ", setting("radius")]),
+        )?;
+        let mut flat = Vec::with_capacity(values);
         list_offsets(&radius, budget, &mut Vec::new(), &mut flat);
         Self::from_offsets(name, dims, flat)
     }
