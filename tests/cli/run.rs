@@ -199,8 +199,11 @@ fn streaming_says_so_and_changes_no_bit() {
     for (name, flags) in
         [("whole", ""), ("streamed", "--max-memory 256KiB")].into_iter().filter(|_| has_gpu())
     {
-        let (_, warnings) = desk.ends(0, &format!("run --n 20000 --radius 2 --steps 40 --epsilon 0 --backend gpu {flags} --out-weights {name}.npy"));
-        assert_eq!(warnings.contains("streamed through"), name == "streamed");
+        let line = format!(
+            "run --n 20000 --radius 2 --steps 40 --epsilon 0 --backend gpu {flags} --out-weights {name}.npy"
+        );
+        let report = if name == "streamed" { desk.warns("streamed", &line) } else { desk.json(&line) };
+        assert_eq!(kinds(&report).contains(&"streamed"), name == "streamed");
         assert!(desk.bytes(&format!("{name}.npy")) == desk.bytes("whole.npy"));
     }
 }
