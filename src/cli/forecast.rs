@@ -90,7 +90,14 @@ fn normal(report: &forecast::Report) -> String {
 fn table(summary: &mut Summary, scores: &Scores) {
     let errors = |all: &[f64]| all.iter().copied().map(show).collect();
     let shares = |all: &[f64]| all.iter().map(|share| format!("{:.0}%", 100.0 * share)).collect();
-    let verdict = |&has_skill: &bool| if has_skill { "has skill" } else { "no skill" }.to_owned();
+    let verdict = |index: usize| {
+        let baselines = [&scores.persistence_rms, &scores.damped_rms, &scores.climatology_rms];
+        match scores.has_skill[index] {
+            true => "has skill",
+            false if baselines.iter().all(|errors| scores.rms[index] < errors[index]) => "no clear skill",
+            false => "no skill",
+        }
+    };
     let mut columns: Vec<(&str, Vec<String>)> = vec![
         ("lead", scores.leads.iter().map(usize::to_string).collect()),
         ("model", errors(&scores.rms)),
@@ -100,7 +107,7 @@ fn table(summary: &mut Summary, scores: &Scores) {
         ("climatology", errors(&scores.climatology_rms)),
         ("covered", shares(&scores.coverage)),
         ("off bounds", shares(&scores.coverage_off_bounds)),
-        ("", scores.has_skill.iter().map(verdict).collect()),
+        ("", (0..scores.leads.len()).map(verdict).map(str::to_owned).collect()),
     ];
     columns.retain(|(_, cells)| !cells.is_empty());
     let header: Vec<&str> = columns.iter().map(|column| column.0).collect();

@@ -77,7 +77,8 @@ impl Delivery<'_> {
                 .origin_frames
                 .iter_mut()
                 .for_each(|origin| *origin = origin.wrapping_add_signed(history.from_given as isize));
-            scores.warn();
+            scores.warn_of_no_skill();
+            scores.warn_of_low_coverage(request.interval);
             if request.leads.is_none() {
                 scores.warn_of_unscored(steps);
             }

@@ -38,6 +38,7 @@ mod saved;
 mod scores;
 mod search;
 mod sketch;
+mod skill;
 mod stepper;
 mod weights;
 mod window;

@@ -8,6 +8,7 @@ use super::{
     interval::Intervals,
     parts::{Outlook, share_at},
     rollout::Dynamics,
+    skill::{self, Contest},
 };
 use crate::{
     cancel::Cancel,
@@ -17,8 +18,8 @@ use crate::{
     series::{Forecaster, Share, Tensor},
 };
 
-/// A model has skill where its error is below this share of every baseline's.
-const SKILFUL: f64 = 0.99;
+/// Coverage falls well short of a share p if it is this many times the root of p (1 - p) below: 70% for 80%.
+const WELL_SHORT: f64 = 0.25;
 
 /// Errors on the held-out frames, in the data's units, one for each lead. They are empty if none were held out.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -38,7 +39,7 @@ pub struct Scores {
     pub normal_rms: Vec<f64>,
     /// The share of that error which the rule takes away.
     pub rule_gain: Vec<f64>,
-    /// Whether the model beats persistence, climatology and damped persistence by at least 1%.
+    /// Whether the model beats persistence, climatology and damped persistence by 1%, and by more than chance.
     pub has_skill: Vec<bool>,
     /// The share of the values that lay within their interval. Empty if the model has no error bars.
     pub coverage: Vec<f64>,
@@ -73,7 +74,7 @@ pub struct Judged {
 struct Tally {
     model: Misses,
     normal: Misses,
-    baselines: [Misses; 3],
+    contests: [Contest; 3],
     covered: usize,
     off_bounds: usize,
     covered_off_bounds: usize,
@@ -119,11 +120,9 @@ impl Judge<'_> {
                     by_cell[cell].add(miss(values[cell].into()));
                     tally.model.add(miss(values[cell].into()));
                     tally.normal.add(miss(unruled[cell].into()));
-                    tally
-                        .baselines
-                        .iter_mut()
-                        .zip(guesses)
-                        .for_each(|(misses, guess)| misses.add(miss(guess)));
+                    for (contest, guess) in tally.contests.iter_mut().zip(guesses) {
+                        contest.add(miss(values[cell].into()), miss(guess));
+                    }
                     let is_covered = ends
                         .as_ref()
                         .is_some_and(|[lower, upper]| (lower[cell]..=upper[cell]).contains(&truth));
@@ -145,18 +144,20 @@ impl Judge<'_> {
     fn scores(&self, tallies: &[Tally]) -> Scores {
         let each = |figure: &dyn Fn(&Tally) -> f64| tallies.iter().map(figure).collect::<Vec<f64>>();
         let if_known = |is_known: bool, figures: Vec<f64>| if is_known { figures } else { Vec::new() };
-        let has_skill =
-            |tally: &Tally| tally.baselines.iter().all(|other| tally.model.rms() < SKILFUL * other.rms());
+        let has_skill = |(tally, &lead): (&Tally, &usize)| {
+            let dependence = skill::dependence(self.departures, self.origins, lead);
+            tally.contests.iter().all(|contest| contest.is_won_by(tally.model, dependence))
+        };
         let has_bars = self.model.error_bars.is_some();
         Scores {
             leads: self.leads.to_vec(),
             rms: each(&|tally| tally.model.rms()),
-            persistence_rms: each(&|tally| tally.baselines[0].rms()),
-            climatology_rms: each(&|tally| tally.baselines[1].rms()),
-            damped_rms: each(&|tally| tally.baselines[2].rms()),
+            persistence_rms: each(&|tally| tally.contests[0].baseline.rms()),
+            climatology_rms: each(&|tally| tally.contests[1].baseline.rms()),
+            damped_rms: each(&|tally| tally.contests[2].baseline.rms()),
             normal_rms: each(&|tally| tally.normal.rms()),
             rule_gain: each(&|tally| 1.0 - tally.model.rms() / tally.normal.rms()),
-            has_skill: tallies.iter().map(has_skill).collect(),
+            has_skill: tallies.iter().zip(self.leads).map(has_skill).collect(),
             coverage: if_known(has_bars, each(&|tally| tally.covered as f64 / tally.model.count as f64)),
             coverage_off_bounds: if_known(
                 has_bars && self.model.bounds.exist(),
@@ -186,7 +187,24 @@ impl Scores {
         }
     }
 
-    pub(super) fn warn(&self) {
+    /// `interval` is the share of the values that should have been covered.
+    pub(super) fn warn_of_low_coverage(&self, interval: f64) {
+        let enough = interval - WELL_SHORT * (interval * (1.0 - interval)).sqrt();
+        let short = self.leads.iter().zip(&self.coverage).filter(|(_, coverage)| **coverage < enough);
+        let (leads, coverages): (Vec<usize>, Vec<f64>) = short.unzip();
+        if let Some(least) = coverages.into_iter().reduce(f64::min) {
+            warning!(
+                LOW_COVERAGE,
+                "the {}% intervals held as little as {:.0}% of the held-out values at lead {}; expect larger errors \
+                 there than they show",
+                (100.0 * interval) as f32,
+                100.0 * least,
+                join(&leads, ", ")
+            );
+        }
+    }
+
+    pub(super) fn warn_of_no_skill(&self) {
         let unskilled = self.leads.iter().zip(&self.has_skill).filter(|(_, has_skill)| !**has_skill);
         let leads: Vec<usize> = unskilled.map(|(&lead, _)| lead).collect();
         if !leads.is_empty() {
@@ -197,8 +215,8 @@ impl Scores {
             };
             warning!(
                 NO_SKILL,
-                "the model has {scope}: there it is no better than persistence, damped persistence or \
-                 climatology; do not rely on it there"
+                "the model shows {scope}: there it does not beat persistence, damped persistence and \
+                 climatology by more than chance; do not rely on it there"
             );
         }
     }

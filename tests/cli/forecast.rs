@@ -155,9 +155,36 @@ fn noise_gives_no_skill() {
     let desk = Desk::new();
     for seed in 0..3 {
         save(&desk, "noise.npy", &uniform(seed, FRAMES * CELLS, 0.0, 1.0));
-        let (report, warnings) = desk.ends(0, "forecast noise.npy");
-        assert!(report["has_skill"] == serde_json::json!(vec![false; 4]) && warnings.contains("no skill"));
+        let report = desk.warns("no-skill", "forecast noise.npy");
+        assert_eq!(report["has_skill"], serde_json::json!(vec![false; 4]));
     }
+}
+
+#[test]
+fn luck_on_short_random_walks_is_seldom_taken_for_skill() {
+    let desk = Desk::new();
+    // In the second lattice, all cells take nearly the same steps.
+    for (cells, own_share) in [(2, 1.0), (12, 0.05)] {
+        let mut claims: Vec<bool> = Vec::new();
+        for seed in 0..20 {
+            let (own, common) = (uniform(seed, 24 * cells, -1.0, 1.0), uniform(100 + seed, 24, -1.0, 1.0));
+            let step = |index: usize| own_share * own[index] + (1.0 - own_share) * common[index / cells];
+            let mut values: Vec<f32> = (0..own.len()).map(step).collect();
+            (cells..values.len()).for_each(|index| values[index] += values[index - cells]);
+            desk.save("x.npy", &[24, cells], &values);
+            let report = desk.json("forecast x.npy --radius 0 --backend cpu");
+            claims.extend(report["has_skill"].as_array().unwrap().iter().map(|claim| claim == true));
+        }
+        assert!(10 * claims.iter().filter(|&&claim| claim).count() <= claims.len(), "{cells}: {claims:?}");
+    }
+}
+
+#[test]
+fn one_origin_shows_skill_if_its_cells_are_many() {
+    let desk = desk_with_weather();
+    let report = desk.json("forecast x.npy --period 8 --holdout 0.025 --leads 1,3");
+    assert!(report["origins"] == 1 && report["has_skill"] == serde_json::json!([true, true]), "{report}");
+    desk.warns("not-scored", "forecast x.npy --period 8 --holdout 0.025 --radius 0 --lags 1");
 }
 
 #[test]

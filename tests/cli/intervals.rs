@@ -31,6 +31,18 @@ fn an_interval_is_as_wide_as_the_noise_of_each_cell() {
 }
 
 #[test]
+fn intervals_from_a_calm_past_are_said_to_fall_short() {
+    let desk = Desk::new();
+    let mut values = uniform(8, 80 * CELLS, -1.0, 1.0);
+    save(&desk, "steady.npy", &values);
+    values[60 * CELLS..].iter_mut().for_each(|value| *value *= 4.0);
+    save(&desk, "wilder.npy", &values);
+    let report = desk.warns("low-coverage", "forecast wilder.npy --radius 0 --lags 1");
+    assert!(numbers(&report, "coverage")[0] < 0.6, "{report}");
+    assert!(!kinds(&desk.json("forecast steady.npy --radius 0 --lags 1")).contains(&"low-coverage"));
+}
+
+#[test]
 fn the_coverage_is_that_of_the_intervals_that_a_saved_model_writes() {
     let desk = Desk::new();
     let values = rain();

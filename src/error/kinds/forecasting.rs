@@ -1,10 +1,12 @@
 //! The kinds of warning about forecasts and their scores.
 
 super::kinds! {
-    /// The rule predicts no better than a plain baseline.
+    /// The rule predicts no better than a plain baseline, or only by what chance allows.
     warning NO_SKILL = "no-skill";
     /// Some or all of the scores are missing.
     warning NOT_SCORED = "not-scored";
+    /// A forecast's intervals held far fewer of the held-out values than they should.
+    warning LOW_COVERAGE = "low-coverage";
     /// The frames have a cycle.
     warning CYCLE = "cycle";
     /// The season of the frames is unknown.
