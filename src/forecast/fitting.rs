@@ -104,6 +104,7 @@ impl Fitting<'_> {
             time: None,
             units: None,
             bounds,
+            are_bounds_given: self.request.bounds.is_some(),
             blend,
             operators,
             error_bars,

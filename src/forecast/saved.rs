@@ -16,7 +16,7 @@ use crate::{
     error::{Result, bad_input, message, require, setting, warning},
     meaning::{Alignment, Meaning, Standard, Use},
     model::Rule,
-    series::{Basis, Forecaster, Frames, Tensor},
+    series::{Basis, Bounds, Forecaster, Frames, Tensor},
 };
 
 /// Data pass a bound if they do so by this share of their range.
@@ -66,8 +66,8 @@ pub fn run(
     let way_back = alignment.inverse();
     let aligned = frames.clone().aligned(alignment, &meaning);
     let history = History::read(&forecaster, &aligned, skipped, request, &session.cancel)?;
-    if request.bounds.is_none() {
-        warn_of_passed_bounds(&forecaster, &history);
+    if request.bounds.is_none() && !forecaster.are_bounds_given {
+        forecaster.bounds = unrefuted(forecaster.bounds, &history);
     }
     let (origins, leads) =
         if is_scored { trial(&forecaster, &history, request)? } else { Default::default() };
@@ -110,20 +110,26 @@ fn align(model: &Rule, forecaster: &Forecaster, frames: &Frames) -> Result<(Alig
     Ok((alignment, known))
 }
 
-fn warn_of_passed_bounds(model: &Forecaster, history: &History) {
+/// Those of some bounds that the frames do not pass.
+fn unrefuted(bounds: Bounds, history: &History) -> Bounds {
     let (low, high) = extremes(&history.record.values);
-    if [low, high]
-        .iter()
-        .any(|&value| (value - model.bounds.hold(value)).abs() > CLEARLY_BEYOND * (high - low))
-    {
+    let margin = CLEARLY_BEYOND * (high - low);
+    let kept = Bounds {
+        low: bounds.low.filter(|bound| low >= bound - margin),
+        high: bounds.high.filter(|bound| high <= bound + margin),
+    };
+    if kept != bounds {
         warning!(
             PAST_BOUNDS,
             [
-                "these frames pass the model's bounds, within which its forecast stays; give other ",
-                setting("bounds")
+                "these frames pass a bound that the model found in its training frames, so the forecast may pass it \
+                 too; give ",
+                setting("bounds"),
+                " to hold it"
             ]
         );
     }
+    kept
 }
 
 /// The origins and the leads to score. The frames that the model was fitted to count only if there are no others.

@@ -94,6 +94,9 @@ pub struct Forecaster {
     pub units: Option<String>,
     #[serde(default)]
     pub bounds: Bounds,
+    /// False if they were found in the data, so that newer data can refute them.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub are_bounds_given: bool,
     /// By rising lead. If it is empty, the rule's forecast is taken whole.
     #[serde(default)]
     pub blend: Vec<Share>,

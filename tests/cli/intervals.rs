@@ -80,3 +80,30 @@ fn rain_and_its_intervals_stay_above_zero_unless_that_is_turned_off() {
     desk.json("forecast x.npy --model model --bounds -1:0.5 --upper high.npy");
     assert_eq!(desk.load("high.npy").into_iter().fold(0.0, f32::max), 0.5);
 }
+
+#[test]
+fn whole_degrees_that_keep_rising_are_forecast_past_their_last_value() {
+    let desk = Desk::new();
+    let noise = uniform(3, 60 * 20, -0.3, 0.3);
+    let degrees = |(index, noise): (usize, &f32)| (10.0 + 0.1 * (index / 20) as f32 + noise).round();
+    desk.save("x.npy", &[60, 20], &noise.iter().enumerate().map(degrees).collect::<Vec<_>>());
+    let report = desk.json("forecast x.npy --holdout 0 --frames next.npy");
+    assert_eq!(report["bounds"], serde_json::json!([null, null]));
+    assert!(distance(&desk.load("next.npy")[11 * 20..], &[17.1; 20]) < 0.6);
+}
+
+#[test]
+fn newer_frames_refute_a_bound_that_was_found_but_not_one_that_was_given() {
+    let desk = Desk::new();
+    save(&desk, "x.npy", &rain());
+    save(&desk, "lower.npy", &rain().iter().map(|value| value - 2.0).collect::<Vec<_>>());
+    let fit = "forecast x.npy --holdout 0 --radius 1 --lags 1";
+    desk.json(&format!("{fit} --out found"));
+    desk.json(&format!("{fit} --bounds 0: --out given"));
+    let report = desk.warns("past-bounds", "forecast lower.npy --model found --frames next.npy");
+    desk.json("forecast lower.npy --model found --bounds none --frames free.npy");
+    assert!(report["bounds"][0].is_null() && desk.load("next.npy") == desk.load("free.npy"));
+    assert!(desk.load("next.npy").iter().any(|&value| value < -1.0));
+    assert_eq!(desk.json("forecast lower.npy --model given")["bounds"][0], 0.0);
+    assert_eq!(desk.json("forecast x.npy --model found")["bounds"][0], 0.0);
+}

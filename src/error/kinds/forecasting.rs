@@ -17,7 +17,7 @@ super::kinds! {
     warning RUNS_AWAY = "runs-away";
     /// Cells share their weights to save memory.
     warning SHARED_FOR_MEMORY = "shared-for-memory";
-    /// Frames pass the bounds of a model.
+    /// Newer frames pass a bound that a model had found, so it is dropped.
     warning PAST_BOUNDS = "past-bounds";
     /// A model is scored on frames that trained it.
     warning SEEN_FRAMES = "seen-frames";
