@@ -3,7 +3,8 @@
 use super::{
     Forecast, Request, automaton,
     budget::Budget,
-    choices, cycle,
+    choices,
+    cycle::Cycle,
     delivery::Delivery,
     fitting::{self, Fitting, Trained, normal_of},
     history::History,
@@ -13,7 +14,7 @@ use super::{
 use crate::{
     automaton::{Observer, Progress},
     backend::Session,
-    error::Result,
+    error::{Result, doubt, setting, warning},
     series::{Forecaster, Frames},
 };
 
@@ -27,7 +28,6 @@ pub fn run(
     let (count, cancel) = (frames.count(), &session.cancel);
     let (training, leads) = request.split(count)?;
     let periods = [request.period_of(frames, training)?, request.period_of(frames, count)?];
-    request.warn_of_uneven_times(frames);
     frames.meaning.warn_of_odd_axes();
     let total = fitting::STAGES * if leads.is_empty() { 1 } else { 2 } + 1;
     let mut stages = 0..;
@@ -47,6 +47,11 @@ pub fn run(
     let allows_own_weights = budget.allows_own_weights();
     let record = Record::read(frames, 0, cancel)?;
     record.check_moves(training)?;
+    let is_period_open = request.period.is_none() && periods[1].is_none();
+    let periods = if is_period_open { periods_found(&record, training) } else { periods };
+    if let Some(period) = periods[1] {
+        check_season_is_kept(frames, period)?;
+    }
     let fitting = |frames: usize, period: Option<f64>| {
         let most_weights = if allows_own_weights { budget.most_weights(frames) } else { 0 };
         Fitting { record: &record, frames, period, most_weights, request, cancel }
@@ -70,8 +75,17 @@ pub fn run(
     drop(fitted);
     model.notes.meaning = frames.meaning.clone();
     model.notes.forecaster = Some(forecaster.clone());
-    if request.period.is_none() && periods[1].is_none() {
-        cycle::warn_of_cycle(&record);
+    if let Some(period) = periods[1].filter(|_| is_period_open) {
+        warning!(
+            CYCLE,
+            [
+                "the frames show a cycle of {period}, which is taken as their period; give ",
+                setting("period"),
+                " for another, or ",
+                setting("period").set_to(0),
+                " for none"
+            ]
+        );
     }
     let history = History::whole(record);
     let delivery =
@@ -81,4 +95,30 @@ pub fn run(
         delivery.forecast(&departures, &mut delivery.load(&departures, 0)?, judged, observer)?;
     forecast.report.scored_model = scored_model;
     Ok(forecast)
+}
+
+/// For the model that is scored, and for the one of all the frames.
+fn periods_found(record: &Record, training: usize) -> [Option<f64>; 2] {
+    let in_all = Cycle::find(record, record.length());
+    // The baselines would be too easy to beat without a cycle that only all the frames make sure of.
+    let in_training =
+        (training < record.length()).then(|| Cycle::find(record, training).or(in_all)).flatten();
+    [(in_training, training), (in_all, record.length())].map(|(cycle, frames)| {
+        cycle.map(|cycle| cycle.period(record, frames)).filter(|&period| period <= frames as f64)
+    })
+}
+
+/// In uneven times, a gap of any length takes one slot.
+fn check_season_is_kept(frames: &Frames, period: f64) -> Result<()> {
+    let meaning = &frames.meaning;
+    let has_gap = meaning.times.as_ref().is_some_and(|times| times.values.iter().any(|time| time.is_nan()));
+    if has_gap && meaning.pace.is_none() {
+        doubt!(
+            SEASON,
+            "the frames have a cycle of {period}, but its season is lost across a long gap in their uneven times",
+            fix: ["resample them to even times, give those after the gap, or give ", setting("period").set_to(0)],
+            guess: "each such gap counts as one frame",
+        )?;
+    }
+    Ok(())
 }

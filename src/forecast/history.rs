@@ -6,10 +6,11 @@ use super::{
     fitting::normal_of,
     record::{self, Record},
     rollout::WARM_UP,
+    season,
 };
 use crate::{
     cancel::Cancel,
-    error::{Result, bad_input, setting, warning},
+    error::{Result, bad_input, doubt, setting, warning},
     series::{Basis, Forecaster, Frames, Tensor, Track},
 };
 
@@ -48,33 +49,51 @@ fn place(model: &Forecaster, frames: &Frames, request: &Request, cancel: &Cancel
     let Some(last) = model.values(Tensor::Recent).rchunks(frames.shape.iter().product()).next() else {
         return Ok(None);
     };
-    let mut places = Vec::new();
+    let observed = last.iter().filter(|own| !own.is_nan()).count();
+    let mut matches = Vec::new();
     record::scan(frames, cancel, |index, frame| {
-        if frame.iter().zip(last).all(|(given, own)| given == own || given.is_nan() && own.is_nan()) {
-            places.push(model.basis.frames as i64 - 1 - index as i64);
+        // A frame is still the same one if some of its cells have been masked, or filled in.
+        let in_both = || frame.iter().zip(last).filter(|(given, own)| !given.is_nan() && !own.is_nan());
+        if in_both().all(|(given, own)| given == own) && 2 * in_both().count() >= observed {
+            // A dry frame, say, is like many others.
+            let is_telling = in_both().any(|(_, &own)| !model.bounds.touch(own));
+            matches.push((model.basis.frames as i64 - 1 - index as i64, is_telling));
         }
         Ok(())
     })?;
-    // A dry frame, say, is like many others.
-    let is_telling =
-        places.len() == 1 && last.iter().any(|&value| !value.is_nan() && !model.bounds.touch(value));
-    Ok(if places.contains(&0) { Some(0) } else { places.pop().filter(|_| is_telling) })
+    Ok(match matches[..] {
+        [(place, true)] => Some(place),
+        _ => matches.iter().map(|&(place, _)| place).find(|&place| place == 0),
+    })
 }
 
-fn warn_of_unknown_place(basis: Basis, frames: &Frames) {
-    let Basis { harmonics, has_trend, .. } = basis;
-    if harmonics > 0 || has_trend {
-        let unknown = if harmonics > 0 { "the season" } else { "how far its trend has come" };
-        let lacking = if frames.meaning.times.is_none() { "these frames" } else { "its training frames" };
+/// A place for frames that nothing places, as good as the true one for the model's normal.
+fn stand_in_place(model: &Forecaster, frames: &Frames, record: &Record) -> Result<i64> {
+    let Basis { harmonics, has_trend, .. } = model.basis;
+    let straight_on = model.basis.frames as i64;
+    if harmonics == 0 && !has_trend {
+        return Ok(straight_on);
+    }
+    if let Some(place) = (!has_trend).then(|| season::find(model, record)).flatten() {
         warning!(
-            SEASON,
+            CYCLE,
             [
-                "the model cannot tell {unknown}, since {lacking} have no even times, so it takes the first \
-                 frame for its first training frame; give ",
-                setting("first_frame")
+                "the frames' season was found from their values, since no times place them; give ",
+                setting("first_frame"),
+                " to set it"
             ]
         );
+        return Ok(place);
     }
+    let unknown = if has_trend { "how far its trend has come" } else { "the season" };
+    let lacking = if frames.meaning.times.is_none() { "these frames" } else { "its training frames" };
+    doubt!(
+        SEASON,
+        "the model cannot tell {unknown}, since {lacking} have no even times",
+        fix: ["give ", setting("first_frame"), ", such as 0 if they start with its training frames, or {straight_on} if they follow them"],
+        guess: "they are taken to follow them",
+    )?;
+    Ok(straight_on + (frames.count() - record.length()) as i64)
 }
 
 impl History {
@@ -93,10 +112,10 @@ impl History {
     ) -> Result<Self> {
         let record = Record::read(frames, skipped, cancel)?;
         let place = place(model, frames, request, cancel)?;
-        if place.is_none() {
-            warn_of_unknown_place(model.basis, frames);
-        }
-        let first = place.unwrap_or(0) + skipped as i64;
+        let first = match place {
+            Some(place) => place + skipped as i64,
+            None => stand_in_place(model, frames, &record)?,
+        };
         let mut history =
             Self { record, first, from_given: skipped as i64, is_placed: place.is_some(), tracks: None };
         let has_own_past = skipped > 0 || place.is_some_and(|first| first <= 0);

@@ -37,6 +37,7 @@ mod rollout;
 mod saved;
 mod scores;
 mod search;
+mod season;
 mod sketch;
 mod skill;
 mod stepper;

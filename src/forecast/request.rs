@@ -3,11 +3,10 @@
 use super::edges::AS_NORMAL;
 use crate::{
     data::{is_usable, join},
-    error::{Result, bad_input, message, require, setting, warning},
+    error::{Result, bad_input, message, require, setting},
     model::{Boundary, Rule},
     series::{Bounds, Frames, NormalKind},
     settings::{Declared, OrAuto, Role, declare},
-    time::Times,
 };
 
 const DEFAULT_LEADS: [usize; 4] = [1, 3, 6, 12];
@@ -22,8 +21,8 @@ declare! {
         /// Frames to forecast after the last one given.
         #[check(steps > 0, "give 1 or more")]
         pub steps: usize = 12,
-        /// Frames in one cycle, such as 24 for hourly weather, or 0 for none. By default from the frames' times, if they
-        /// have any.
+        /// Frames in one cycle, such as 24 for hourly weather, or 0 for none. By default from the frames' times, or else
+        /// from a strong cycle in their values.
         #[check(period == 0.0 || period >= 2.0, "give a cycle of 2 frames or more, or 0 for none")]
         pub period: Option<f64>,
         /// The last share of the frames, which is used for the scores alone. 0 skips them.
@@ -55,7 +54,7 @@ declare! {
         #[setting(reads(Role::Data), placeholder("MODEL"))]
         pub model: Option<Rule>,
         /// With a `model`, the place of the first frame, counted from its first training frame. By default from the
-        /// frames' times, or from its last training frame if that is among them, or else 0.
+        /// frames' times, or from its last training frame if that is among them, or else from their season.
         #[check(first_frame.unsigned_abs() < 1 << 48, "that is too large, so count it in frames")]
         pub first_frame: Option<i64>,
         /// With a `model`, also score it on the frames given.
@@ -196,18 +195,5 @@ impl Request {
             ]
         );
         Ok((period > 0.0).then_some(period))
-    }
-
-    pub(super) fn warn_of_uneven_times(&self, frames: &Frames) {
-        let is_broken = |times: &Times| times.values.iter().any(|time| time.is_nan());
-        if self.period > Some(0.0)
-            && frames.meaning.pace.is_none()
-            && frames.meaning.times.as_ref().is_some_and(is_broken)
-        {
-            warning!(
-                SEASON,
-                "the season is lost across a long gap in uneven times; resample the frames to even ones"
-            );
-        }
     }
 }

@@ -151,6 +151,37 @@ fn global_modes_forecast_what_no_neighbour_tells() {
 }
 
 #[test]
+fn a_cycle_that_is_found_is_used_as_if_it_were_given() {
+    let desk = desk_with_weather();
+    let line = "forecast x.npy --radius 1 --lags 1";
+    let found = desk.warns("cycle", &format!("{line} --frames found.npy"));
+    let given = desk.json(&format!("{line} --period 8 --frames given.npy"));
+    assert!(found["period"] == 8.0 && found["rms"] == given["rms"], "{found}");
+    assert!(desk.load("found.npy") == desk.load("given.npy") && !kinds(&given).contains(&"cycle"));
+    assert!(desk.json(&format!("{line} --period 0 --holdout 0"))["period"].is_null());
+}
+
+#[test]
+fn a_cycle_is_not_fitted_across_a_gap_whose_length_is_lost() {
+    let desk = Desk::new();
+    let row = |(frame, values): (usize, &[f32])| {
+        let year = if frame < 80 { 1000 + frame } else { 9003 + frame };
+        format!("{year}-01-01,{},{}\n", values[0], values[1])
+    };
+    desk.write(
+        "x.csv",
+        "date,a,b\n".to_owned() + &weather().chunks(CELLS).enumerate().map(row).collect::<String>(),
+    );
+    let line = "forecast x.csv --holdout 0 --radius 0";
+    for period in ["--period 8", ""] {
+        let output = desk.command(&format!("{line} {period}")).output().unwrap();
+        assert!(output.status.code() == Some(2) && stderr(&output).contains("season is lost"), "{period}");
+    }
+    desk.warns("season", &format!("{line} --accept season"));
+    desk.json(&format!("{line} --period 0"));
+}
+
+#[test]
 fn noise_gives_no_skill() {
     let desk = Desk::new();
     for seed in 0..3 {

@@ -100,3 +100,27 @@ fn a_version_3_model_forecasts_as_it_did() {
     assert!(distance(&desk.load("high.npy"), &[7.5083, 5.7345, 3.689, 3.6275, 2.8672, 4.3564]) < 1e-4);
     assert_eq!(report["times"][0], "2020-04-01T00:00:00");
 }
+
+#[test]
+fn frames_without_times_get_their_season_from_their_values_or_are_refused() {
+    let desk = Desk::new();
+    let noise = uniform(2, 130 * CELLS, -0.5, 0.5);
+    for period in [12.0, 9.3] {
+        let cycle = |frame: usize| 5.0 * (std::f32::consts::TAU * frame as f32 / period).sin();
+        let values: Vec<f32> =
+            noise.iter().enumerate().map(|(index, noise)| cycle(index / CELLS) + noise).collect();
+        save(&desk, "training.npy", &values[..90 * CELLS]);
+        let fit = format!("forecast training.npy --period {period} --holdout 0 --radius 0");
+        desk.json(&format!("{fit} --out model"));
+        for first in [101, 107, 120] {
+            save(&desk, "later.npy", &values[first * CELLS..(first + 6) * CELLS]);
+            desk.warns("cycle", "forecast later.npy --model model --steps 1 --frames next.npy");
+            assert!(distance(&desk.load("next.npy"), &[cycle(first + 6); CELLS]) < 0.5, "{period} {first}");
+        }
+        // One value is met on the way up and on the way down.
+        save(&desk, "one.npy", &values[109 * CELLS..110 * CELLS]);
+        desk.fails(2, "forecast one.npy --model model", "--first-frame");
+        save(&desk, "no-cycle.npy", &noise[..20 * CELLS]);
+        desk.doubts("season", "forecast no-cycle.npy --model model");
+    }
+}

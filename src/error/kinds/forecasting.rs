@@ -7,10 +7,10 @@ super::kinds! {
     warning NOT_SCORED = "not-scored";
     /// A forecast's intervals held far fewer of the held-out values than they should.
     warning LOW_COVERAGE = "low-coverage";
-    /// The frames have a cycle.
+    /// A period, or the season of some frames, was found from their values and is used.
     warning CYCLE = "cycle";
-    /// The season of the frames is unknown.
-    warning SEASON = "season";
+    /// A model has a cycle or a trend, and nothing tells where in it the frames lie.
+    doubt SEASON = "season";
     /// A model is given fewer frames than it looks back on.
     warning SHORT_HISTORY = "short-history";
     /// A forecast leaves the range of its data far behind.
