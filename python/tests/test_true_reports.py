@@ -30,7 +30,7 @@ def test_growth_is_the_model_s_spectral_radius_and_the_forecast_keeps_to_it(seed
     time, cell = np.ogrid[:24, :50]
     noise = 0.05 * np.random.default_rng(seed).standard_normal((24, 50))
     frames = np.sin(0.5 * time + 0.4 * cell) + np.sin(0.13 * time - 0.7 * cell) + noise
-    ahead, said = hear(caw.forecast, frames, steps=1000)
+    ahead, said = hear(caw.forecast, frames, steps=1000, accept="runs-away")
     true_growth = spectral_radius(ahead.model, ahead.report["boundary"][0])
     assert true_growth < 1
     if np.abs(ahead.frames).max() < 5 * np.abs(frames).max() and "runs away" not in said:

@@ -11,7 +11,7 @@ use super::{
 use crate::{
     automaton::{Observer, Progress},
     cancel::Cancel,
-    error::{Result, setting, warning},
+    error::{Result, doubt, message, setting},
     series::{Forecaster, Tensor},
 };
 
@@ -32,25 +32,23 @@ fn largest(states: &[f32]) -> f32 {
     states.iter().fold(0.0, |most, state| most.max(state.abs()))
 }
 
-/// From the largest departure at each lead. Warns if they pass those of the data by far.
-fn runaway(sizes: &[f32], largest_seen: f32) -> Option<f64> {
+/// From the largest departure at each lead. A forecast that passes those of the data by far is refused.
+fn runaway(sizes: &[f32], largest_seen: f32) -> Result<Option<f64>> {
     let usual = largest_seen.max(3.0);
-    let first = sizes.iter().position(|&size| size > RUNAWAY * usual)?;
-    let peak = (first..sizes.len()).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b]))?;
-    warning!(
+    let Some(sound_steps) = sizes.iter().position(|&size| size > RUNAWAY * usual) else { return Ok(None) };
+    let or_stop = match sound_steps {
+        0 => message!(""),
+        _ => message!(["give ", setting("steps").set_to(sound_steps), " or fewer, or "]),
+    };
+    let step = sound_steps + 1;
+    doubt!(
         RUNS_AWAY,
-        [
-            format!(
-                "the forecast runs away: from step {} it departs from the normal over {RUNAWAY} times as far \
-                 as the data do; use only the earlier steps, or fit with a larger ",
-                first + 1
-            ),
-            setting("ridge"),
-            " or a smaller ",
-            setting("radius")
-        ]
-    );
-    Some(f64::from(sizes[peak] / usual).powf(1.0 / (peak + 1) as f64))
+        "the forecast runs away: from step {step} it departs from the normal over {RUNAWAY} times as far as the data do",
+        fix: [or_stop, "fit with a larger ", setting("ridge"), " or a smaller ", setting("radius")],
+        guess: "it is given as it is",
+    )?;
+    let peak = (sound_steps..sizes.len()).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b]));
+    Ok(peak.map(|peak| f64::from(sizes[peak] / usual).powf(1.0 / (peak + 1) as f64)))
 }
 
 impl Future {
@@ -74,15 +72,15 @@ impl Future {
         for lead in 1..=steps {
             cancel.check()?;
             let usual = departures.usual(origin, lead);
-            let values =
-                outlook.at(lead)?.blended(share_at(&model.blend, lead), &usual, model.scale, model.bounds);
-            sizes.push(largest(&outlook.rollout.states));
+            let share = share_at(&model.blend, lead);
+            let values = outlook.at(lead)?.blended(share, &usual, model.scale, model.bounds);
+            sizes.push(share.rule * largest(&outlook.rollout.states));
             if let Some((ends, intervals)) = ends.as_mut().zip(intervals.as_ref()) {
                 ends.iter_mut().zip(intervals.around(lead, &values)).for_each(|(all, end)| all.extend(end));
             }
             frames.extend(values);
             observer.progress(Progress::new("forecasting", lead, steps));
         }
-        Ok(Self { frames, ends, start, runaway: runaway(&sizes, largest(departures.states())) })
+        Ok(Self { frames, ends, start, runaway: runaway(&sizes, largest(departures.states()))? })
     }
 }

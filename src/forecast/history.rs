@@ -10,12 +10,14 @@ use super::{
 };
 use crate::{
     cancel::Cancel,
-    error::{Result, bad_input, doubt, setting, warning},
+    error::{Result, bad_input, doubt, message, setting, warning},
     series::{Basis, Forecaster, Frames, Tensor, Track},
 };
 
 /// A track has forgotten its start, to within rounding, after so many times its memory.
 const MEMORIES: f64 = 16.0 / 3.0;
+/// It has made up for a gap after so many times its length.
+const GAPS: usize = 4;
 
 pub struct History {
     pub record: Record,
@@ -120,22 +122,38 @@ impl History {
             Self { record, first, from_given: skipped as i64, is_placed: place.is_some(), tracks: None };
         let has_own_past = skipped > 0 || place.is_some_and(|first| first <= 0);
         let is_joined = has_own_past || history.join(model);
-        let (lags, length) = (model.tuning.lags, history.record.length());
-        if length < lags {
-            warning!(
-                SHORT_HISTORY,
-                "the model remembers {lags} frames, so the first is repeated; give {lags} or more"
-            );
-        }
-        if !is_joined && length < model.basis.memory() {
-            warning!(
-                SHORT_HISTORY,
-                "the model's normal follows about the last {} frames, and these {length} do not join its own, so it may \
-                 be out of date; give more, or all since it was fitted",
-                model.basis.memory()
-            );
-        }
+        history.check_length(model, is_joined)?;
         Ok(history)
+    }
+
+    /// The frames between the model's last and these, if that is known and they come later.
+    fn gap(&self, model: &Forecaster) -> Option<usize> {
+        usize::try_from(self.first - model.basis.frames as i64).ok().filter(|_| self.is_placed)
+    }
+
+    fn check_length(&self, model: &Forecaster, is_joined: bool) -> Result<()> {
+        let (lags, length) = (model.tuning.lags, self.record.length());
+        let outweighs_gap =
+            self.gap(model).filter(|_| self.tracks.is_some()).map(|gap| gap.saturating_mul(GAPS));
+        let for_tracks =
+            if is_joined { 0 } else { model.basis.memory().min(outweighs_gap.unwrap_or(usize::MAX)) };
+        let needed = lags.max(for_tracks);
+        if length >= needed {
+            return Ok(());
+        }
+        let or_join = match self.is_placed {
+            true => message!("all since it was fitted"),
+            false => message!([
+                setting("first_frame").set_to(model.basis.frames),
+                " if they follow its training frames"
+            ]),
+        };
+        doubt!(
+            SHORT_HISTORY,
+            "the model looks back on {needed} frames, and these {length} do not join its own",
+            fix: ["give {needed} or more, or ", or_join],
+            guess: "the first frame and the model's last level stand for those that are missing",
+        )
     }
 
     /// Takes what it can from the model. Gives whether that makes up for all the frames before these.
@@ -159,6 +177,9 @@ impl History {
             for ((track, &value), usual) in tracks.iter_mut().zip(frame).zip(normal.frame(index, 0)) {
                 model.basis.follow(track, (f64::from(value) - usual) as f32);
             }
+        }
+        for _ in 0..self.gap(model).unwrap_or(0).min(model.basis.memory()) {
+            tracks.iter_mut().for_each(|track| model.basis.follow(track, f32::NAN));
         }
         self.tracks = Some((0, tracks));
         false

@@ -13,7 +13,7 @@ use crate::{
     automaton::Observer,
     backend::Session,
     data::{extremes, join, show_shape},
-    error::{Result, bad_input, message, require, setting, warning},
+    error::{Result, bad_input, doubt, require, setting, warning},
     meaning::{Alignment, Meaning, Standard, Use},
     model::Rule,
     series::{Basis, Bounds, Forecaster, Frames, Tensor},
@@ -132,7 +132,7 @@ fn unrefuted(bounds: Bounds, history: &History) -> Bounds {
     kept
 }
 
-/// The origins and the leads to score. The frames that the model was fitted to count only if there are no others.
+/// The origins and the leads to score. The frames that the model was fitted to are left out.
 fn trial(model: &Forecaster, history: &History, request: &Request) -> Result<(Vec<usize>, Vec<usize>)> {
     let length = history.record.length();
     let earliest = (model.tuning.lags - 1).max((-history.from_given).max(0) as usize);
@@ -142,24 +142,30 @@ fn trial(model: &Forecaster, history: &History, request: &Request) -> Result<(Ve
     let count = length.saturating_sub(first);
     let (leads, too_long) = request.leads_within(count);
     let (Some(longest), true) = (leads.last(), too_long.is_empty()) else {
-        let problem = message!([
+        let error = bad_input!([
             format!(
                 "{count} frame(s) can be scored, which are too few for a lead of {}; give more, or shorter ",
                 join(&too_long, ", ")
             ),
             setting("leads")
         ]);
-        if request.score {
-            return Err(bad_input!([problem]).at("frames"));
-        }
-        warning!(NOT_SCORED, [problem]);
-        return Ok(Default::default());
+        return Err(error.at("frames"));
     };
-    if unseen >= length {
-        warning!(
+    let are_all_earlier = history.first + length as i64 <= 0;
+    if !history.is_placed {
+        doubt!(
             SEEN_FRAMES,
-            "the model was fitted to these very frames, so its scores flatter it; give newer ones"
-        );
+            "nothing tells whether the model was fitted to these frames, which would flatter it",
+            fix: ["give ", setting("first_frame"), format!(", which is {} or more for newer ones", model.basis.frames)],
+            guess: "they are all scored",
+        )?;
+    } else if unseen >= length && !are_all_earlier {
+        doubt!(
+            SEEN_FRAMES,
+            "the model was fitted to these very frames, so its scores would flatter it",
+            fix: "give newer ones",
+            guess: "they are scored all the same",
+        )?;
     }
     Ok(((first..length - longest).filter(|&origin| history.record.is_observed(origin)).collect(), leads))
 }

@@ -24,7 +24,7 @@ fn the_last_two_frames_give_the_forecast_of_the_whole_history() {
             );
         }
     }
-    assert!(desk.ends(0, "forecast new.npy --model model --first-frame 200").1.contains("out of date"));
+    desk.doubts("short-history", "forecast new.npy --model model --first-frame 200");
 }
 
 #[test]
@@ -52,7 +52,55 @@ fn a_saved_model_scores_newer_frames_as_they_were_scored_when_held_out() {
         assert!((rms - numbers(&report, "rms")[1]).abs() < 1e-6);
     }
     assert_eq!(numbers(&desk.json("forecast x.npy --model model --leads 2,5"), "leads"), [2.0, 5.0]);
-    assert!(desk.ends(0, "forecast training.npy --model model --score").1.contains("flatter"));
+    desk.doubts("seen-frames", "forecast training.npy --model model --score");
+}
+
+#[test]
+fn frames_that_nothing_places_are_not_scored() {
+    let desk = desk_with_weather();
+    save(&desk, "part.npy", &weather()[20 * CELLS..60 * CELLS]);
+    desk.json("forecast x.npy --period 0 --normal mean --holdout 0 --radius 1 --out model");
+    desk.json("forecast part.npy --model model");
+    desk.doubts("seen-frames", "forecast part.npy --model model --score");
+    for first in [-40, 160] {
+        let report = desk.json(&format!("forecast part.npy --model model --score --first-frame {first}"));
+        assert!(number(&report, "origins") > 20.0);
+    }
+}
+
+#[test]
+fn a_trend_goes_on_through_a_short_gap() {
+    let desk = Desk::new();
+    let noise = uniform(4, 140 * CELLS, -0.1, 0.1);
+    // It steepens, so that a line through all the frames would not do.
+    let level = |frame: usize| 0.002 * (frame * frame) as f32;
+    let mut values: Vec<f32> =
+        noise.iter().enumerate().map(|(index, noise)| level(index / CELLS) + noise).collect();
+    values[120 * CELLS..123 * CELLS].fill(f32::NAN);
+    save(&desk, "x.npy", &values);
+    save(&desk, "training.npy", &values[..120 * CELLS]);
+    save(&desk, "later.npy", &values[123 * CELLS..]);
+    desk.json("forecast training.npy --holdout 0 --normal trend --radius 0 --out model");
+    desk.json("forecast x.npy --model model --frames whole.npy");
+    desk.json("forecast later.npy --model model --first-frame 123 --frames next.npy");
+    assert!(distance(&desk.load("next.npy"), &desk.load("whole.npy")) < 1e-3);
+    desk.fails(2, "forecast later.npy --model model", "--first-frame 120");
+}
+
+#[test]
+fn a_forecast_that_runs_away_is_refused_beyond_its_sound_steps() {
+    let desk = Desk::new();
+    // A disturbance swells on its way downstream, until it leaves the line.
+    let mut values = uniform(5, 100 * 12, -1.0, 1.0);
+    for index in (12..values.len()).filter(|index| index % 12 > 0) {
+        values[index] += 1.5 * values[index - 13];
+    }
+    desk.save("x.npy", &[100, 12], &values);
+    desk.json("forecast x.npy --holdout 0 --period 0 --normal mean --boundary fixed --radius 1 --lags 1 --out model");
+    desk.save("flood.npy", &[2, 12], &[200.0; 24]);
+    let report = desk.doubts("runs-away", "forecast flood.npy --model model");
+    assert!(number(&report, "growth") > 1.0);
+    desk.json("forecast flood.npy --model model --steps 2");
 }
 
 #[test]

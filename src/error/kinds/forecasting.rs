@@ -12,13 +12,13 @@ super::kinds! {
     /// A model has a cycle or a trend, and nothing tells where in it the frames lie.
     doubt SEASON = "season";
     /// A model is given fewer frames than it looks back on.
-    warning SHORT_HISTORY = "short-history";
+    doubt SHORT_HISTORY = "short-history";
     /// A forecast leaves the range of its data far behind.
-    warning RUNS_AWAY = "runs-away";
+    doubt RUNS_AWAY = "runs-away";
     /// Cells share their weights to save memory.
     warning SHARED_FOR_MEMORY = "shared-for-memory";
     /// Newer frames pass a bound that a model had found, so it is dropped.
     warning PAST_BOUNDS = "past-bounds";
-    /// A model is scored on frames that trained it.
-    warning SEEN_FRAMES = "seen-frames";
+    /// A model is scored on frames that may have trained it.
+    doubt SEEN_FRAMES = "seen-frames";
 }
