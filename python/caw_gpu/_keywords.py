@@ -224,6 +224,7 @@ class Predict(Compute, total=False):
     radius: int
     lags: int
     ridge: float
+    shared: bool
     first_frame: int
     score: bool
     variable: str

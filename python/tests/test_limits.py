@@ -60,3 +60,11 @@ def test_a_job_keeps_within_its_container(tmp_path, shape, line, status):
     np.save("x.npy", np.random.default_rng(0).standard_normal(shape, "f4").cumsum(0))
     found, peak = in_container(tmp_path, line)
     assert found == status and peak <= (LIMIT_MIB if status == 0 else 50)
+
+
+def test_a_forecast_is_refused_rather_than_given_a_smaller_model(tmp_path):
+    np.save("x.npy", np.random.default_rng(0).standard_normal((30, 382, 382), "f4"))
+    line = "forecast x.npy --holdout 0 --radius 2 --lags 1 --ridge 0.01 --normal mean --boundary fixed --threads 1"
+    assert in_container(tmp_path, line)[0] == 2
+    status, peak = in_container(tmp_path, f"{line} --shared")
+    assert status == 0 and peak <= LIMIT_MIB

@@ -20,6 +20,8 @@ const WIDE_NEIGHBORS: usize = 343;
 /// Of a usual window, or a wide one.
 const USUAL_LAGS: usize = 2;
 const MOST_INPUTS: usize = 2048;
+/// A radius may be given up to the first on any lattice, and up to the second on one that is so long.
+const GIVEN_RADII: [usize; 2] = [8, 256];
 /// A share of all values.
 const OFTEN_AT_REST: f64 = 0.2;
 
@@ -45,7 +47,15 @@ pub struct Windows {
 /// The smallest window that a request allows.
 pub fn least_window(request: &Request, shape: &[usize]) -> Result<Window> {
     let longest = shape.iter().max().map_or(0, |extent| extent - 1);
-    let least = Window { radius: request.radius.unwrap_or(0).min(longest), lags: request.lags.unwrap_or(1) };
+    let (radius, farthest) = (request.radius.unwrap_or(0), longest.clamp(GIVEN_RADII[0], GIVEN_RADII[1]));
+    require!(
+        radius <= farthest,
+        [
+            setting("radius").set_to(radius),
+            " reaches too far for these frames; give a smaller one, or drop it"
+        ]
+    );
+    let least = Window { radius: radius.min(longest), lags: request.lags.unwrap_or(1) };
     require!(
         least.inputs(shape) <= MOST_INPUTS,
         [
@@ -63,6 +73,16 @@ pub fn largest_window(request: &Request, shape: &[usize]) -> Window {
     let fits = |&radius: &usize| Window { radius, lags: 1 }.neighbors(shape) <= WIDE_NEIGHBORS;
     let widest = RADII.into_iter().rfind(fits).unwrap_or(0);
     Window { radius: request.radius.unwrap_or(widest), lags: request.lags.unwrap_or(LAGS[LAGS.len() - 1]) }
+}
+
+/// Those of the largest window that may be tried. A wide one is never deep as well.
+pub fn most_inputs(request: &Request, shape: &[usize]) -> usize {
+    let largest = largest_window(request, shape);
+    let neighbors = largest.neighbors(shape);
+    let wide = neighbors.saturating_mul(request.lags.unwrap_or(USUAL_LAGS));
+    let deep =
+        request.radius.map_or(neighbors.min(USUAL_NEIGHBORS), |_| neighbors).saturating_mul(largest.lags);
+    wide.max(deep).min(MOST_INPUTS)
 }
 
 impl Choices<'_> {

@@ -1,5 +1,7 @@
 //! Least squares for each cell's own correction to its nearest weights.
 
+use std::ops::Range;
+
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
@@ -17,21 +19,36 @@ const OWN_NEIGHBORS: usize = 17;
 const OWN_LAGS: usize = 2;
 /// Keeps a cell's own equations solvable.
 const LEAST_OWN_RIDGE: f64 = 1e-6;
+/// More misses than this are worked out in up to so many bands of cells, each of which steps all the frames anew.
+const FEW_MISSES: usize = 1 << 21;
+const MOST_BANDS: usize = 8;
 
-/// `[times, cells]`: what the shared weights miss in one step. NaN where the cell was missing before or after it.
-fn misses(equations: &Equations<'_>, shared: &Weights, cancel: &Cancel) -> Result<Vec<f32>> {
+/// The cells whose misses are held together.
+pub fn band(frames: usize, cells: usize) -> usize {
+    (FEW_MISSES / frames).clamp(cells.div_ceil(MOST_BANDS), cells)
+}
+
+/// `[times, band]`: what the shared weights miss in one step. NaN where the cell was missing before or after it.
+fn misses(
+    equations: &Equations<'_>,
+    shared: &Weights,
+    band: Range<usize>,
+    cancel: &Cancel,
+) -> Result<Vec<f32>> {
     let Equations { departures, grid, window: Window { lags, .. }, .. } = *equations;
     let wired = Wired::new(grid, shared);
-    let mut all = vec![0.0; (departures.training() - lags) * grid.cells()];
-    all.par_chunks_mut(grid.cells()).enumerate().try_for_each_init(
-        || wired.stepper(),
-        |stepper, (time, misses)| {
+    let mut all = vec![0.0; (departures.training() - lags) * band.len()];
+    all.par_chunks_mut(band.len()).enumerate().try_for_each_init(
+        || (wired.stepper(), vec![0.0; grid.cells()]),
+        |(stepper, stepped), (time, misses)| {
             let target = time + lags;
             (0..lags).try_for_each(|lag| stepper.set(lag, departures.frame(target - 1 - lag)))?;
-            stepper.step(misses)?;
-            let seen = departures.seen(target - 1).zip(departures.seen(target));
-            for ((miss, truth), seen) in misses.iter_mut().zip(departures.frame(target)).zip(seen) {
-                *miss = if seen == (true, true) { truth - *miss } else { f32::NAN };
+            stepper.step(stepped)?;
+            let (truths, [before, after]) =
+                (departures.frame(target), [target - 1, target].map(|frame| departures.record.frame(frame)));
+            for (miss, cell) in misses.iter_mut().zip(band.clone()) {
+                let is_known = !before[cell].is_nan() && !after[cell].is_nan();
+                *miss = if is_known { truths[cell] - stepped[cell] } else { f32::NAN };
             }
             cancel.check()
         },
@@ -39,24 +56,22 @@ fn misses(equations: &Equations<'_>, shared: &Weights, cancel: &Cancel) -> Resul
     Ok(all)
 }
 
-/// A row for each step, with the inputs at `places` and then the miss.
+/// A row for each step, with the inputs at `places` and then the cell's miss.
 fn samples(equations: &Equations<'_>, places: &[usize], misses: &[f32], cell: usize) -> DMatrix<f32> {
     let Equations { departures, grid, window, .. } = *equations;
     let (cells, neighbors) = (grid.cells(), grid.offsets.len());
-    let own = || misses[cell..].iter().step_by(cells);
-    let mut samples = DMatrix::zeros(misses.len() / cells, places.len() + 1);
-    let times = samples.nrows();
-    for (index, column) in samples.as_mut_slice().chunks_mut(times).enumerate() {
-        let values = match places.get(index) {
-            None => &misses[cell..],
+    let mut samples = DMatrix::zeros(misses.len(), places.len() + 1);
+    for (index, column) in samples.as_mut_slice().chunks_mut(misses.len()).enumerate() {
+        let (values, stride) = match places.get(index) {
+            None => (misses, 1),
             Some(place) => match grid.source(cell, place % neighbors) {
                 Some(source) => {
-                    &departures.states()[(window.lags - 1 - place / neighbors) * cells + source..]
+                    (&departures.states()[(window.lags - 1 - place / neighbors) * cells + source..], cells)
                 }
                 None => continue,
             },
         };
-        for ((out, &value), miss) in column.iter_mut().zip(values.iter().step_by(cells)).zip(own()) {
+        for ((out, &value), miss) in column.iter_mut().zip(values.iter().step_by(stride)).zip(misses) {
             *out = if miss.is_nan() { 0.0 } else { value };
         }
     }
@@ -88,16 +103,25 @@ pub fn fit(
     // What the ridge left unexplained in the mean cell stays so.
     let usual_pull =
         DVector::from_fn(count, |row, _| sums[(places[row], equations.target())] - explained(places[row]));
-    let misses = misses(equations, shared, cancel)?;
-    let mut values = vec![0.0; grid.cells() * count];
-    let known = values.par_chunks_mut(count).enumerate().filter(|(cell, _)| departures.known[*cell]);
-    known.try_for_each(|(cell, correction)| {
-        let samples = samples(equations, &places, &misses, cell);
+    let correction = |cell: usize, misses: &[f32]| {
+        let samples = samples(equations, &places, misses, cell);
         let own = (samples.transpose() * samples).cast::<f64>() * (1.0 - pooling);
         let pull = own.view((0, count), (count, 1)).column(0) - &usual_pull * (1.0 - pooling);
         let gram = own.view((0, 0), (count, count)) + &pooled;
-        correction.copy_from_slice(&solve(&gram, &pull, ridge.max(LEAST_OWN_RIDGE)));
-        cancel.check()
-    })?;
+        solve(&gram, &pull, ridge.max(LEAST_OWN_RIDGE))
+    };
+    let mut values = vec![0.0; grid.cells() * count];
+    let band = band(departures.training(), grid.cells());
+    for (first, values) in (0..).step_by(band).zip(values.chunks_mut(band * count)) {
+        let width = values.len() / count;
+        let misses = misses(equations, shared, first..first + width, cancel)?;
+        let known =
+            values.par_chunks_mut(count).enumerate().filter(|(index, _)| departures.known[first + index]);
+        known.try_for_each(|(index, values)| {
+            let own: Vec<f32> = misses[index..].iter().step_by(width).copied().collect();
+            values.copy_from_slice(&correction(first + index, &own));
+            cancel.check()
+        })?;
+    }
     Ok(Corrections { places, values })
 }

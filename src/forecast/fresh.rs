@@ -2,7 +2,7 @@
 
 use super::{
     Forecast, Request, automaton,
-    budget::Budget,
+    budget::{self, Budget, SearchSize},
     choices,
     cycle::Cycle,
     delivery::Delivery,
@@ -34,17 +34,22 @@ pub fn run(
     let mut stage = || observer.progress(Progress::new("fitting", stages.next().unwrap_or(0), total));
     stage();
     choices::least_window(request, &frames.shape)?;
+    let window = choices::largest_window(request, &frames.shape);
+    let most_weights =
+        |count: usize| if request.shared { 0 } else { budget::most_weights(&frames.shape, count) };
+    let (inputs, validated) =
+        (choices::most_inputs(request, &frames.shape), request.leads_to_validate().len());
     let budget = Budget {
         shape: &frames.shape,
         frames: count,
-        window: choices::largest_window(request, &frames.shape),
-        is_fitted: true,
+        window,
+        own_weights: most_weights(count).min(window.dense_weights(&frames.shape)),
+        search: Some(SearchSize { inputs, leads: validated }),
         origins: count - training,
         hindcasts: if request.keeps_hindcasts { (count - training) * leads.len() } else { 0 },
         steps: request.steps,
     };
     budget.check()?;
-    let allows_own_weights = budget.allows_own_weights();
     let record = Record::read(frames, 0, cancel)?;
     record.check_moves(training)?;
     let is_period_open = request.period.is_none() && periods[1].is_none();
@@ -52,9 +57,13 @@ pub fn run(
     if let Some(period) = periods[1] {
         check_season_is_kept(frames, period)?;
     }
-    let fitting = |frames: usize, period: Option<f64>| {
-        let most_weights = if allows_own_weights { budget.most_weights(frames) } else { 0 };
-        Fitting { record: &record, frames, period, most_weights, request, cancel }
+    let fitting = |frames: usize, period: Option<f64>| Fitting {
+        record: &record,
+        frames,
+        period,
+        most_weights: most_weights(frames),
+        request,
+        cancel,
     };
 
     let mut scored = None;

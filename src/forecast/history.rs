@@ -166,6 +166,7 @@ impl History {
         }
         if self.is_placed && self.first <= end {
             let borrowed = (self.first - start).max(0);
+            self.record.values.reserve_exact(borrowed as usize * cells);
             self.record.values.splice(..0, recent[..borrowed as usize * cells].iter().copied());
             (self.first, self.from_given) = (self.first - borrowed, self.from_given - borrowed);
             self.tracks = Some(((start - self.first) as usize, tracks));

@@ -50,6 +50,8 @@ declare! {
         /// The penalty on squared weights, as a share of an input's mean square. By default chosen by validation.
         #[check(ridge >= 0.0 && is_usable(ridge), "give a finite number that is not negative")]
         pub ridge: Option<f64>,
+        /// Give all cells one set of weights, which takes less memory. By default validation may give each its own.
+        pub shared: bool,
         /// The model of an earlier forecast, to use without fitting.
         #[setting(reads(Role::Data), placeholder("MODEL"))]
         pub model: Option<Rule>,
@@ -109,6 +111,7 @@ impl Request {
             ("radius", self.radius.is_some()),
             ("lags", self.lags.is_some()),
             ("ridge", self.ridge.is_some()),
+            ("shared", self.shared),
             ("normal", self.normal.is_some()),
             ("boundary", !self.boundary.is_empty()),
         ];
@@ -156,6 +159,12 @@ impl Request {
             return Err(error.at("frames"));
         }
         if self.holdout == 0.0 {
+            let longest = self.leads.iter().flatten().max().copied().unwrap_or(0);
+            require!(
+                longest < frames,
+                at = "leads",
+                ["{frames} frames are too few for a lead of {longest}; give shorter ", setting("leads")]
+            );
             return Ok((training, Vec::new()));
         }
         let held_out = frames - training;

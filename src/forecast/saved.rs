@@ -53,7 +53,8 @@ pub fn run(
         shape: &frames.shape,
         frames: frames.count() - skipped + forecaster.recent_frames,
         window: Window { radius: forecaster.tuning.radius, lags: forecaster.tuning.lags },
-        is_fitted: false,
+        own_weights: if model.model.form.is_shared() { 0 } else { model.model.work() },
+        search: None,
         origins: most_origins,
         hindcasts: if request.keeps_hindcasts {
             most_origins * request.leads_within(frames.count()).0.len()

@@ -97,7 +97,8 @@ impl Judge<'_> {
         let Self { model, departures, origins, leads, .. } = *self;
         let mut tallies = vec![Tally::default(); leads.len()];
         let mut by_cell = vec![Misses::default(); departures.cells()];
-        let (mut example, mut hindcasts) = (Example::default(), Vec::new());
+        let kept = if self.keeps_hindcasts { origins.len() * leads.len() * departures.cells() } else { 0 };
+        let (mut example, mut hindcasts) = (Example::default(), Vec::with_capacity(kept));
         for &origin in origins {
             let mut outlook = Outlook::start(
                 departures,

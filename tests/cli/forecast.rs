@@ -294,6 +294,8 @@ fn what_cannot_be_forecast_gets_a_message() {
     let desk = desk_with_weather();
     save(&desk, "few.npy", &weather()[..5 * CELLS]);
     save(&desk, "flat.npy", &[7.0; 40 * CELLS]);
+    desk.save("line.npy", &[16, 1200], &weather());
+    desk.save("cell.npy", &[FRAMES, 1], &weather()[..FRAMES]);
     desk.save("other.npy", &[FRAMES, 12, 10], &weather());
     desk.json("forecast x.npy --holdout 0 --radius 1 --lags 1 --out model");
     desk.json("run --shape 10x12 --steps 1 --out rule");
@@ -304,7 +306,14 @@ fn what_cannot_be_forecast_gets_a_message() {
         ("x.npy --model rule", "not a forecast's"),
         ("x.npy --period 365", "longer than"),
         ("x.npy --leads 50", "lead of 50"),
+        ("x.npy --leads 1000000000 --holdout 0", "lead of 1000000000"),
+        ("x.npy --leads 1000 --model model", "lead of 1000"),
         ("x.npy --lags 100", "--lags"),
+        ("x.npy --lags 18446744073709551615", "--lags"),
+        ("x.npy --steps 18446744073709551615", "--steps"),
+        ("x.npy --radius 1000", "--radius 1000"),
+        ("line.npy --radius 1000", "--radius 1000"),
+        ("cell.npy --steps 1000001", "--steps"),
         ("x.npy --interval 80", "--interval"),
         ("x.npy --bounds 1:0", "lower first"),
         ("x.npy --bounds 5", "LO:HI"),

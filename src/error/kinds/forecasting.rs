@@ -15,8 +15,6 @@ super::kinds! {
     doubt SHORT_HISTORY = "short-history";
     /// A forecast leaves the range of its data far behind.
     doubt RUNS_AWAY = "runs-away";
-    /// Cells share their weights to save memory.
-    warning SHARED_FOR_MEMORY = "shared-for-memory";
     /// Newer frames pass a bound that a model had found, so it is dropped.
     warning PAST_BOUNDS = "past-bounds";
     /// A model is scored on frames that may have trained it.
