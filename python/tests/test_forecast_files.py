@@ -3,6 +3,7 @@
 import pickle
 import xml.etree.ElementTree as ET
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,3 +120,13 @@ def test_a_plot_has_dates_and_keeps_names_as_text():
         ("errors.svg", {"lat"}),
     ]:
         assert wanted <= {text.strip() for text in ET.parse(name).getroot().itertext()}
+
+
+@pytest.mark.parametrize("is_dated", [True, False])
+def test_frames_are_the_records_of_a_classic_file(program, is_dated):
+    (sea() if is_dated else sea().drop_vars("time")).to_netcdf("x.nc")
+    program("forecast x.nc --radius 1 --lags 1 --leads 1,2 --frames next.nc --hindcasts past.nc")
+    for name in ("next.nc", "past.nc"):
+        with netCDF4.Dataset(name) as file:
+            assert file.data_model == "NETCDF3_CLASSIC"
+            assert file.dimensions[file["sst"].dimensions[0]].isunlimited()

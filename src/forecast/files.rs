@@ -15,33 +15,33 @@ use crate::{
     settings::Role,
 };
 
-const ENDS: [&str; 2] = ["lower", "upper"];
-
 impl Forecast {
     /// Writes the frames as `.npy`, or as `.nc` with their times, coordinates and interval.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        let ends: &[usize] = if self.lower.is_some() { &[0, 1] } else { &[] };
-        self.write_either(path.as_ref(), &self.frames, |file| self.add_future(file, true, ends))
+        let ends = self.ends().map_or(Vec::new(), |[lower, upper]| vec![("lower", lower), ("upper", upper)]);
+        self.write_either(path.as_ref(), &self.frames, |file| self.add_future(file, true, &ends))
     }
 
     /// Writes the lower end of the interval alone, in the same way.
     pub fn write_lower(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.write_either(path.as_ref(), self.ends()?[0], |file| self.add_future(file, false, &[0]))
+        let lower = self.ends()?[0];
+        self.write_either(path.as_ref(), lower, |file| self.add_future(file, false, &[("lower", lower)]))
     }
 
     /// Writes the upper end alone.
     pub fn write_upper(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.write_either(path.as_ref(), self.ends()?[1], |file| self.add_future(file, false, &[1]))
+        let upper = self.ends()?[1];
+        self.write_either(path.as_ref(), upper, |file| self.add_future(file, false, &[("upper", upper)]))
     }
 
     /// Writes the [hindcasts](Self::hindcasts) as `.npy` or `.nc`.
     pub fn write_hindcasts(&self, path: impl AsRef<Path>) -> Result<()> {
         let (hindcasts, scores) = (scored(self.hindcasts.as_ref())?, &self.report.scores);
         self.write_either(path.as_ref(), hindcasts, |file| {
-            let origins = file.add_frames(scores.origin_frames.iter().copied(), Some("origin"))?;
+            let origins = file.add_frames(scores.origin_frames.iter().copied(), Some("origin"));
             let leads: Vec<f64> = scores.leads.iter().map(|&lead| lead as f64).collect();
-            let leads = file.add_axis("lead", &leads, vec![text("long_name", "frames ahead")])?;
-            file.add_variable(&file.name.clone(), &[origins, leads], hindcasts.values(), Vec::new())
+            let leads = file.add_axis("lead", leads, vec![text("long_name", "frames ahead")]);
+            file.add_variable(&file.name.clone(), &[origins, leads], hindcasts.values(), Vec::new());
         })
     }
 
@@ -57,7 +57,7 @@ impl Forecast {
         }
         self.write_either(path, errors, |file| {
             let name = file.fresh(&format!("{}_rms_error", file.name));
-            file.add_variable(&name, &[], errors.values(), Vec::new())
+            file.add_variable(&name, &[], errors.values(), Vec::new());
         })
     }
 
@@ -68,41 +68,37 @@ impl Forecast {
         })
     }
 
-    fn write_either(
-        &self,
+    fn write_either<'a>(
+        &'a self,
         path: &Path,
         array: &Array,
-        fill: impl FnOnce(&mut Writer<'_>) -> Result<()>,
+        fill: impl FnOnce(&mut Writer<'a>),
     ) -> Result<()> {
         check_name(path, Role::LabelledFrames)?;
         if !is_netcdf(path) {
             return array.write(path);
         }
-        let mut file = Writer::new(&self.meaning, &self.report.shape, "forecast")?;
-        fill(&mut file)?;
+        let mut file = Writer::new(&self.meaning, &self.report.shape, "forecast");
+        fill(&mut file);
         file.write(path)
     }
 
-    /// `ends` count into [`ENDS`].
-    fn add_future(&self, file: &mut Writer<'_>, with_frames: bool, ends: &[usize]) -> Result<()> {
+    fn add_future<'a>(&'a self, file: &mut Writer<'a>, with_frames: bool, ends: &[(&str, &'a Array)]) {
         let (report, name) = (&self.report, file.name.clone());
-        let time = file.add_frames(report.frames..report.frames + report.steps, None)?;
-        let names: Vec<String> =
-            ends.iter().map(|&end| file.fresh(&format!("{name}_{}", ENDS[end]))).collect();
+        let time = file.add_frames(report.frames..report.frames + report.steps, None);
+        let names: Vec<String> = ends.iter().map(|(end, _)| file.fresh(&format!("{name}_{end}"))).collect();
         if with_frames {
             // This tells readers which variable is the data.
             let attributes = (!ends.is_empty()).then(|| text("ancillary_variables", &names.join(" ")));
-            file.add_variable(&name, &[time], self.frames.values(), attributes.into_iter().collect())?;
+            file.add_variable(&name, &[time], self.frames.values(), attributes.into_iter().collect());
         }
-        for (&end, own_name) in ends.iter().zip(&names) {
+        for ((end, array), own_name) in ends.iter().zip(&names) {
             let share = report.interval.unwrap_or_default();
-            let long_name =
-                format!("{} end of the {}% interval of {name}", ENDS[end], (100.0 * share) as f32);
+            let long_name = format!("{end} end of the {}% interval of {name}", (100.0 * share) as f32);
             let attributes =
                 vec![text("long_name", &long_name), ("interval".to_owned(), Attribute::Numbers(vec![share]))];
-            file.add_variable(own_name, &[time], self.ends()?[end].values(), attributes)?;
+            file.add_variable(own_name, &[time], array.values(), attributes);
         }
-        Ok(())
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod blocks;
 mod catalogue;
+mod classic;
 mod coordinates;
 mod slabs;
 mod values;

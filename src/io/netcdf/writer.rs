@@ -2,10 +2,9 @@
 
 use std::{collections::HashSet, path::Path};
 
-use netcdf_writer::{DimensionId, NcAttrValue, NcFileBuilder, NcWriteOptions, VariableId};
-
+use super::classic::{File, Values, Variable};
 use crate::{
-    error::{Error, Result, failed},
+    error::Result,
     io::atomic::Output,
     meaning::{Attribute, Attributes, Label, Meaning, Places},
     time::{Calendar, DAY},
@@ -22,8 +21,8 @@ pub fn text(key: &str, text: &str) -> (String, Attribute) {
     (key.to_owned(), Attribute::Text(text.to_owned()))
 }
 
-fn refused(error: netcdf_writer::Error) -> Error {
-    failed!("this cannot be written as NetCDF ({error}); write it as .npy")
+fn numbers<'a>(numbers: Vec<f64>) -> Values<'a> {
+    Values::Places(Places::Numbers(numbers).into())
 }
 
 /// Users' names may hold anything, and NetCDF's may not. Nor may a name in an attribute's list hold a space.
@@ -39,40 +38,39 @@ fn legal(name: &str) -> String {
 }
 
 pub struct Writer<'a> {
-    file: NcFileBuilder,
+    file: File<'a>,
     meaning: &'a Meaning,
     /// Of dimensions and of variables.
     taken: HashSet<String>,
-    grid: Vec<DimensionId>,
     /// The coordinates that are not named after a dimension.
     listed: Vec<String>,
     projection: Option<String>,
+    /// The first dimensions are those of a frame.
+    frame_axes: usize,
     /// That of the data, which keep their name before all others.
     pub name: String,
 }
 
 impl<'a> Writer<'a> {
     /// `meaning` is that of one frame of this shape.
-    pub fn new(meaning: &'a Meaning, shape: &[usize], default_name: &str) -> Result<Self> {
+    pub fn new(meaning: &'a Meaning, shape: &[usize], default_name: &str) -> Self {
         let variable = meaning.variable.as_deref().and_then(|path| path.rsplit('/').next());
         let name = legal(variable.filter(|name| !name.is_empty()).unwrap_or(default_name));
-        let taken = HashSet::from([name.clone()]);
+        let attributes = vec![
+            text("Conventions", "CF-1.8"),
+            text("source", concat!("caw-gpu ", env!("CARGO_PKG_VERSION"))),
+        ];
         let mut writer = Self {
-            file: NcFileBuilder::new(),
+            file: File { attributes, ..File::default() },
             meaning,
-            taken,
-            grid: Vec::new(),
+            taken: HashSet::from([name.clone()]),
             listed: Vec::new(),
             projection: None,
+            frame_axes: shape.len(),
             name,
         };
-        for (key, value) in
-            [("Conventions", "CF-1.8"), ("source", concat!("caw-gpu ", env!("CARGO_PKG_VERSION")))]
-        {
-            writer.file.add_attribute(key, NcAttrValue::Chars(value.to_owned())).map_err(refused)?;
-        }
-        writer.add_grid(shape)?;
-        Ok(writer)
+        writer.add_grid(shape);
+        writer
     }
 
     /// A name that nothing has yet.
@@ -84,97 +82,86 @@ impl<'a> Writer<'a> {
         name
     }
 
+    fn add_dimension(&mut self, wanted: &str, extent: usize) -> usize {
+        let name = self.fresh(wanted);
+        self.file.dimensions.push((name, extent));
+        self.file.dimensions.len() - 1
+    }
+
+    /// Of two attributes with one key, the first counts.
+    fn add(&mut self, name: &str, dimensions: &[usize], values: Values<'a>, attributes: Attributes) {
+        let mut keys = HashSet::new();
+        let attributes = attributes.into_iter().map(|(key, value)| (legal(&key), value));
+        let attributes = attributes.filter(|(key, _)| keys.insert(key.clone())).collect();
+        let (name, dimensions) = (name.to_owned(), dimensions.to_vec());
+        self.file.variables.push(Variable { name, dimensions, attributes, values });
+    }
+
     fn kept(&self, owner: Option<&str>) -> Attributes {
         let mut all = self.meaning.labels.attributes_of(owner);
         all.retain(|(key, _)| KEPT.contains(&key.as_str()));
         all
     }
 
-    fn add_grid(&mut self, shape: &[usize]) -> Result<()> {
+    fn add_grid(&mut self, shape: &[usize]) {
         let meaning = self.meaning;
         let mut labels = meaning.coordinates();
+        let given = |axis: usize| meaning.axes.get(axis).map_or("", |axis| &axis.name);
         for (axis, &extent) in shape.iter().enumerate() {
-            let given = meaning.axes.get(axis).map_or("", |axis| &axis.name);
-            let name = self.fresh(&if given.is_empty() { format!("dim_{axis}") } else { given.to_owned() });
-            self.grid.push(self.file.add_dimension(&name, extent as u64).map_err(refused)?);
-            if let Some(own) = labels.iter().position(|label| label.name == given && label.axes == [axis]) {
-                self.add_label(&name, &labels.remove(own))?;
+            let made_up = format!("dim_{axis}");
+            self.add_dimension(if given(axis).is_empty() { &made_up } else { given(axis) }, extent);
+        }
+        for axis in 0..shape.len() {
+            if let Some(own) =
+                labels.iter().position(|label| label.name == given(axis) && label.axes == [axis])
+            {
+                self.add_label(&self.file.dimensions[axis].0.clone(), &labels.remove(own));
             }
         }
         let projection = meaning.labels.text(None, "grid_mapping");
         for label in labels.iter().filter(|label| Some(label.name.as_str()) != projection) {
             let name = self.fresh(if label.name.is_empty() { "name" } else { &label.name });
-            self.add_label(&name, label)?;
+            self.add_label(&name, label);
             self.listed.push(name);
         }
         let mut attributes = projection.map_or(Vec::new(), |name| meaning.labels.attributes_of(Some(name)));
         attributes.retain(|(key, _)| !key.starts_with('_'));
         if let Some(name) = projection.filter(|_| !attributes.is_empty()).map(|name| self.fresh(name)) {
-            self.add_numbers(&name, &[], &[0.0], attributes)?;
+            self.add(&name, &[], numbers(vec![0.0]), attributes);
             self.projection = Some(name);
         }
-        Ok(())
     }
 
-    fn add_label(&mut self, name: &str, label: &Label) -> Result<()> {
-        let mut dimensions: Vec<DimensionId> = label.axes.iter().map(|&axis| self.grid[axis]).collect();
+    fn add_label(&mut self, name: &str, label: &Label) {
+        let mut dimensions = label.axes.clone();
         let mut attributes = self.kept(Some(&label.name));
-        let names = match &*label.places {
-            Places::Numbers(numbers) => return self.add_numbers(name, &dimensions, numbers, attributes),
-            Places::Names(names) => names,
-        };
-        let longest = names.iter().map(String::len).fold(1, usize::max);
-        let letters = self.fresh(&format!("{name}_letters"));
-        dimensions.push(self.file.add_dimension(letters, longest as u64).map_err(refused)?);
-        let variable = self.file.add_char_variable(name, &dimensions).map_err(refused)?;
-        self.file.write_char_variable_strings(variable, names).map_err(refused)?;
-        attributes.push(text("_Encoding", "utf-8"));
-        self.describe(variable, attributes)
-    }
-
-    fn add_numbers(
-        &mut self,
-        name: &str,
-        dimensions: &[DimensionId],
-        numbers: &[f64],
-        attributes: Attributes,
-    ) -> Result<()> {
-        let variable = self.file.add_variable::<f64>(name, dimensions).map_err(refused)?;
-        self.file.write_variable(variable, numbers).map_err(refused)?;
-        self.describe(variable, attributes)
-    }
-
-    /// Of two with one key, the first counts.
-    fn describe(&mut self, variable: VariableId, attributes: Attributes) -> Result<()> {
-        let mut keys = HashSet::new();
-        for (key, value) in attributes.into_iter().filter(|(key, _)| keys.insert(legal(key))) {
-            let value = match value {
-                Attribute::Text(text) => NcAttrValue::Chars(text),
-                Attribute::Numbers(numbers) => NcAttrValue::Doubles(numbers),
-            };
-            self.file.add_variable_attribute(variable, legal(&key), value).map_err(refused)?;
+        if let Places::Names(names) = &*label.places {
+            let longest = names.iter().map(String::len).fold(1, usize::max);
+            dimensions.push(self.add_dimension(&format!("{name}_letters"), longest));
+            attributes.push(text("_Encoding", "utf-8"));
         }
-        Ok(())
+        self.add(name, &dimensions, Values::Places(label.places.clone()), attributes);
     }
 
     /// Adds an axis that comes before those of the grid.
-    pub fn add_axis(&mut self, name: &str, places: &[f64], attributes: Attributes) -> Result<DimensionId> {
-        let name = self.fresh(name);
-        let dimension = self.file.add_dimension(&name, places.len() as u64).map_err(refused)?;
-        self.add_numbers(&name, &[dimension], places, attributes).map(|()| dimension)
+    pub fn add_axis(&mut self, name: &str, places: Vec<f64>, attributes: Attributes) -> usize {
+        let axis = self.add_dimension(name, places.len());
+        self.add(&self.file.dimensions[axis].0.clone(), &[axis], numbers(places), attributes);
+        axis
     }
 
     /// Adds the axis of some frames of the series. It has their times, or without a pace their numbers.
-    pub fn add_frames(
-        &mut self,
-        frames: impl Iterator<Item = usize>,
-        name: Option<&str>,
-    ) -> Result<DimensionId> {
+    pub fn add_frames(&mut self, frames: impl Iterator<Item = usize>, name: Option<&str>) -> usize {
+        // This is how CDO knows the axis of time, and it lifts the limit on a variable's size.
+        self.file.unlimited = Some(self.file.dimensions.len());
         let labels = &self.meaning.labels;
         let (own_name, Some(pace)) = (labels.time.as_deref(), self.meaning.pace) else {
-            let numbers: Vec<f64> = frames.map(|frame| frame as f64).collect();
             let attributes = vec![text("long_name", "frame, counted from the first that was given")];
-            return self.add_axis(name.unwrap_or("frame"), &numbers, attributes);
+            return self.add_axis(
+                name.unwrap_or("frame"),
+                frames.map(|frame| frame as f64).collect(),
+                attributes,
+            );
         };
         let given = |key: &str| own_name.and_then(|name| labels.text(Some(name), key));
         let mut times: Vec<f64> = frames.map(|frame| pace.time_at(frame as i64)).collect();
@@ -183,34 +170,30 @@ impl<'a> Writer<'a> {
             Some(calendar) => attributes.extend(as_dates(&mut times, calendar, given("calendar"))),
             None => attributes.extend(given("units").map(|units| text("units", units))),
         }
-        self.add_axis(name.or(own_name).unwrap_or("time"), &times, attributes)
+        self.add_axis(name.or(own_name).unwrap_or("time"), times, attributes)
     }
 
     /// Adds values along these axes and then the grid. `attributes` come before those that the data had.
     pub fn add_variable(
         &mut self,
         name: &str,
-        leading: &[DimensionId],
-        values: &[f32],
+        leading: &[usize],
+        values: &'a [f32],
         mut attributes: Attributes,
-    ) -> Result<()> {
-        let variable =
-            self.file.add_variable::<f32>(name, &[leading, &self.grid].concat()).map_err(refused)?;
-        self.file.write_variable(variable, values).map_err(refused)?;
-        let missing = NcAttrValue::Floats(vec![f32::NAN]);
-        self.file.add_variable_attribute(variable, "_FillValue", missing).map_err(refused)?;
+    ) {
         attributes.extend(self.meaning.units.as_deref().map(|units| text("units", units)));
         if name == self.name {
             attributes.extend(self.kept(None));
         }
         attributes.extend((!self.listed.is_empty()).then(|| text("coordinates", &self.listed.join(" "))));
         attributes.extend(self.projection.as_deref().map(|name| text("grid_mapping", name)));
-        self.describe(variable, attributes)
+        let dimensions: Vec<usize> = leading.iter().copied().chain(0..self.frame_axes).collect();
+        self.add(name, &dimensions, Values::Data(values), attributes);
     }
 
     pub fn write(self, path: &Path) -> Result<()> {
         let mut out = Output::create(path)?;
-        self.file.write(&mut out.writer, NcWriteOptions::default()).map_err(|error| out.failure(error))?;
+        self.file.write(&mut |bytes| out.put(bytes))?;
         out.commit()
     }
 }
