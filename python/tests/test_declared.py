@@ -202,3 +202,12 @@ def test_any_chunks_give_the_same_values(chunks):
     found, expected = (hear(caw.fit, given, function="linear", radius=0).result for given in ("x.nc", values))
     assert_array_equal(found.weights, expected.weights)
     assert_allclose(found.state, values[-1])
+
+
+@pytest.mark.parametrize(("name", "attributes"), [("number", {}), ("M", {"standard_name": "realization"})])
+def test_members_are_the_runs_wherever_their_axis_lies(name, attributes):
+    members = np.stack([weather(), weather()[::-1]])
+    data = xr.DataArray(members, {name: (name, [0, 1], attributes), "time": MONTHS}, (name, "time", "y", "x"), "u")
+    data.transpose("time", "y", "x", name).to_netcdf("x.nc")
+    found, expected = (hear(caw.fit, given, runs=True, function="linear").result for given in ("x.nc", members))
+    assert_array_equal(found.weights, expected.weights)

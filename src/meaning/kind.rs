@@ -7,8 +7,9 @@ pub enum Kind {
     Northing,
     Easting,
     Height,
-    /// Members of an ensemble, or lead times.
-    Alternatives,
+    /// Of an ensemble.
+    Member,
+    LeadTime,
     Other,
 }
 
@@ -22,10 +23,19 @@ impl Kind {
             "y" | "northing" | "south_north" | "projection_y_coordinate" => Self::Northing,
             "x" | "easting" | "west_east" | "projection_x_coordinate" => Self::Easting,
             "z" | "lev" | "level" | "plev" | "pressure_level" | "depth" | "height" => Self::Height,
-            "number" | "member" | "member_id" | "realization" | "ens" | "ensemble" | "ensemble_member"
-            | "step" | "lead" | "lead_time" | "leadtime" | "forecast_period" | "forecastmonth" => {
-                Self::Alternatives
-            }
+            "number" | "member" | "members" | "member_id" | "mem" | "realization" | "realisation" | "ens"
+            | "nens" | "ensemble" | "ens_member" | "ensemble_member" | "ensemble_members"
+            | "perturbationnumber" => Self::Member,
+            "step"
+            | "lead"
+            | "leads"
+            | "lead_time"
+            | "leadtime"
+            | "leadtime_month"
+            | "forecast_period"
+            | "forecastmonth"
+            | "forecast_hour"
+            | "prediction_timedelta" => Self::LeadTime,
             _ => Self::Other,
         }
     }
@@ -36,7 +46,7 @@ impl Kind {
             Self::Latitude | Self::Northing => Some(Self::Northing),
             Self::Longitude | Self::Easting => Some(Self::Easting),
             Self::Height => Some(self),
-            Self::Alternatives | Self::Other => None,
+            Self::Member | Self::LeadTime | Self::Other => None,
         }
     }
 }

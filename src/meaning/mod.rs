@@ -3,6 +3,7 @@
 mod alignment;
 mod axis;
 mod comparison;
+mod ensemble;
 mod kind;
 mod labels;
 mod places;
@@ -186,8 +187,13 @@ impl Meaning {
     }
 
     /// Warns of axes that would be taken for space and are none.
+    #[allow(dead_code)]
     pub(crate) fn warn_of_odd_axes(&self) {
-        for axis in self.axes.iter().filter(|axis| axis.extent > 1 && axis.kind() == Kind::Alternatives) {
+        for axis in self
+            .axes
+            .iter()
+            .filter(|axis| axis.extent > 1 && matches!(axis.kind(), Kind::Member | Kind::LeadTime))
+        {
             warning!(
                 ENSEMBLE_AXIS,
                 "the axis {:?} seems to hold members of an ensemble or lead times, but is read as an axis of the \

@@ -3,6 +3,8 @@
 super::kinds! {
     /// An axis seems to hold members of an ensemble, or lead times.
     warning ENSEMBLE_AXIS = "ensemble-axis";
+    /// An axis seems to hold members of an ensemble or lead times, which are no neighbours.
+    doubt ENSEMBLE = "ensemble";
     /// A raster names a scale that is not set as its own.
     warning SCALE = "scale";
 }

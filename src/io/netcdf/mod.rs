@@ -53,6 +53,10 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
     let any_axis = FrameOptions { runs: false, ..options.clone() };
     let time_axis = any_axis.time_axis(extents.len())?.or_else(|| catalogue.time_axis(&data));
     let mut axes = data.long_axes();
+    if options.runs {
+        let members = catalogue.meaning(&data, &axes, time_axis)?.axis_of_members();
+        members.into_iter().for_each(|place| axes[..=place].rotate_right(1));
+    }
     if let Some(place) = axes.iter().position(|&axis| Some(axis) == time_axis) {
         let time = axes.remove(place);
         axes.insert(usize::from(options.runs).min(axes.len()), time);
