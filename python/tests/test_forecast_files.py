@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
-from support import MONTHS, QUICK, hear, sea, weather
+from support import MONTHS, QUICK, assert_forecasts_like, hear, sea, weather
 
 import caw_gpu as caw
 
@@ -130,3 +130,16 @@ def test_frames_are_the_records_of_a_classic_file(program, is_dated):
         with netCDF4.Dataset(name) as file:
             assert file.data_model == "NETCDF3_CLASSIC"
             assert file.dimensions[file["sst"].dimensions[0]].isunlimited()
+
+
+@pytest.mark.parametrize("axes", [(), ("station",), ("lat", "lon")])
+def test_one_station_is_a_lattice_of_one_cell(program, axes):
+    values = weather()[:, 0, 0]
+    places = {"time": MONTHS, "station": "Oslo", "lat": 59.9, "lon": 10.7}
+    data = xr.DataArray(values, places, "time", "tas").expand_dims(axes)
+    data.to_netcdf("x.nc")
+    assert_forecasts_like("x.nc", values[:, None], then="2005-01-01")
+    program("forecast x.nc --frames next.nc")
+    written = xr.load_dataset("next.nc").tas
+    assert written.shape == (12, 1)
+    assert (written.station.item(), written.lat.item(), written.lon.item()) == ("Oslo", 59.9, 10.7)

@@ -40,6 +40,10 @@ impl Kind {
         }
     }
 
+    pub fn is_angle(self) -> bool {
+        matches!(self, Self::Latitude | Self::Longitude)
+    }
+
     /// Latitude runs the way that `y` does.
     pub fn direction(self) -> Option<Self> {
         match self {

@@ -15,7 +15,7 @@ use std::collections::BTreeMap;
 pub use alignment::Alignment;
 use axis::{Axis, Coordinate};
 pub use comparison::{Standard, Use};
-use kind::Kind;
+pub(crate) use kind::Kind;
 use labels::Labels;
 pub use labels::{Attribute, Attributes, Label};
 pub use places::Places;
@@ -143,6 +143,12 @@ impl Meaning {
             self.labels.drop_axes(&(0..self.axes.len()).collect::<Vec<_>>());
             self.axes.clear();
         }
+        self
+    }
+
+    /// With nameless axes of one cell after its own, until it has so many.
+    pub(crate) fn with_axes(mut self, count: usize) -> Self {
+        self.axes.resize(count, Axis::new("", 1));
         self
     }
 

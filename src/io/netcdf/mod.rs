@@ -42,7 +42,7 @@ fn open(path: &Path) -> Result<NcFile> {
     NcFile::open_with_options(path, options).map_err(unreadable)
 }
 
-/// The data, without axes of length 1, and with time first after any runs.
+/// The data, without needless axes of length 1, and with time first after any runs.
 pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
     let length = super::open(path)?.1;
     let file = open(path)?;
@@ -61,17 +61,28 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
         let time = axes.remove(place);
         axes.insert(usize::from(options.runs).min(axes.len()), time);
     }
-    let frame: usize = axes.iter().skip(1).map(|&axis| extents[axis]).product();
-    ensure_room(32 * frame as u128, "a frame of this file", "use a smaller one")?;
-    let meaning = catalogue.meaning(&data, &axes, time_axis)?;
-    let in_our_order =
-        |all: &[usize]| axes.iter().map(|&axis| all[axis].clamp(1, extents[axis])).collect::<Vec<_>>();
-    let chunk =
-        blocks::chunk_of(path, &data.path).filter(|chunk| chunk.len() >= extents.len() && !axes.is_empty());
+    // One station is a lattice of one cell. Its axis keeps its name, unless there are several to choose from.
+    let is_one_cell = axes.len() == 1 + usize::from(options.runs) && axes.last() == time_axis.as_ref();
+    if is_one_cell && extents.len() == axes.len() + 1 {
+        axes.extend(extents.iter().position(|&extent| extent == 1));
+    }
+    let in_our_order = |all: &[usize]| {
+        let mut own: Vec<usize> = axes.iter().map(|&axis| all[axis].clamp(1, extents[axis])).collect();
+        own.resize(own.len().max(if is_one_cell { 2 + usize::from(options.runs) } else { 1 }), 1);
+        own
+    };
+    let shape = in_our_order(&extents);
+    ensure_room(
+        32 * shape[1..].iter().product::<usize>() as u128,
+        "a frame of this file",
+        "use a smaller one",
+    )?;
+    let meaning = catalogue.meaning(&data, &axes, time_axis)?.with_axes(shape.len());
+    let chunk = blocks::chunk_of(path, &data.path).filter(|chunk| chunk.len() >= extents.len());
     let variable = Variable {
         file: AssertUnwindSafe(open(path)?),
         name: data.path.clone(),
-        shape: if axes.is_empty() { vec![1] } else { in_our_order(&extents) },
+        shape,
         chunk: chunk.map(|chunk| in_our_order(&chunk)),
         stored_axes: extents.len(),
         axes,

@@ -6,7 +6,7 @@ use super::classic::{File, Values, Variable};
 use crate::{
     error::Result,
     io::atomic::Output,
-    meaning::{Attribute, Attributes, Label, Meaning, Places},
+    meaning::{Attribute, Attributes, Kind, Label, Meaning, Places},
     time::{Calendar, DAY},
 };
 
@@ -110,6 +110,12 @@ impl<'a> Writer<'a> {
         for (axis, &extent) in shape.iter().enumerate() {
             let made_up = format!("dim_{axis}");
             self.add_dimension(if given(axis).is_empty() { &made_up } else { given(axis) }, extent);
+        }
+        for (axis, _) in shape.iter().enumerate().filter(|&(_, &extent)| extent == 1) {
+            // A single value lies along no axis, unless it is put there.
+            let is_along = |name: &str| name == given(axis) || shape == [1] && Kind::of(name).is_angle();
+            let single = labels.iter_mut().filter(|label| label.axes.is_empty() && is_along(&label.name));
+            single.for_each(|label| label.axes = vec![axis]);
         }
         for axis in 0..shape.len() {
             if let Some(own) =
