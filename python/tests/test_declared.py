@@ -211,3 +211,17 @@ def test_members_are_the_runs_wherever_their_axis_lies(name, attributes):
     data.transpose("time", "y", "x", name).to_netcdf("x.nc")
     found, expected = (hear(caw.fit, given, runs=True, function="linear").result for given in ("x.nc", members))
     assert_array_equal(found.weights, expected.weights)
+
+
+@pytest.mark.parametrize(
+    ("name", "attributes"),
+    [("XLAT", {}), ("phi", {"units": "degrees_N"}), ("area", {"standard_name": "cell_area"}), ("lon_vertices", {})],
+)
+def test_a_coordinate_that_nothing_lists_is_not_the_data(name, attributes):
+    grid = (("row", "column", "corner"), weather()[:4], attributes)
+    data = xr.Dataset({"tas": (("time", "x"), weather()[:, 0]), name: grid}, {"time": MONTHS})
+    data.to_netcdf("x.nc")
+    assert_forecasts_like("x.nc", weather()[:, 0])
+    data.drop_vars("tas").to_netcdf("grid.nc")
+    with pytest.raises(ValueError, match="no array"):
+        caw.forecast("grid.nc")

@@ -9,6 +9,8 @@ use crate::{
     data::MAX_DIMS,
     error::{Result, require},
     io::{contents::choose, spool::check_unpacked},
+    meaning::Kind,
+    time::Times,
 };
 
 /// Attributes that name variables which describe others.
@@ -21,6 +23,10 @@ const REFERENCES: [&str; 7] = [
     "ancillary_variables",
     "formula_terms",
 ];
+
+/// Words in the names of variables that hold the edges of cells.
+const BOUNDS: [&str; 4] = ["bnds", "bounds", "vertices", "corners"];
+const GEOMETRY: [&str; 4] = ["projection_x_coordinate", "projection_y_coordinate", "cell_area", "time"];
 
 #[derive(Clone)]
 pub struct Entry<'a> {
@@ -67,15 +73,46 @@ impl Entry<'_> {
             && self.variable.dimensions.len() <= 1 + usize::from(self.variable.dtype == NcType::Char)
     }
 
+    /// Whether it holds latitudes or longitudes, by its name or its attributes.
+    pub fn is_angle(&self) -> bool {
+        let is_named = |name: &str| Kind::of(name).is_angle();
+        let is_of_globe = |units: String| {
+            let direction = units.to_lowercase().replace("degrees", "").replace("degree", "");
+            units.starts_with("degree")
+                && ["north", "east", "n", "e"].contains(&direction.trim_matches(['_', ' ']))
+        };
+        is_named(&self.variable.name)
+            || self.text("standard_name").is_some_and(|name| is_named(&name))
+            || self.text("units").is_some_and(is_of_globe)
+    }
+
+    /// Whether it shows by itself that it says where or when other values lie.
+    fn is_descriptive(&self) -> bool {
+        let name = self.variable.name.to_lowercase();
+        let is_bounds = name.split('_').any(|word| BOUNDS.contains(&word));
+        let is_standard = self.text("standard_name").is_some_and(|name| GEOMETRY.contains(&name.as_str()));
+        // A map of dates, such as those of the first frost, is data.
+        let is_clock = self.long_axes().len() <= 1
+            && self.text("units").is_some_and(|units| Times::are_dates_in(&units));
+        let has_role =
+            ["axis", "cf_role"].iter().any(|key| self.text(key).is_some()) && self.long_axes().len() <= 1;
+        self.is_coordinate() || self.is_angle() || is_bounds || is_standard || is_clock || has_role
+    }
+
     pub fn is_listed_by(&self, data: &Self) -> bool {
         let listed = data.text("coordinates").unwrap_or_default();
-        listed.split_whitespace().any(|path| path.rsplit('/').next() == Some(&self.variable.name))
+        listed.split_whitespace().any(|path| name_in(path) == self.variable.name)
     }
 
     /// The path of its group, with the slash that follows.
     fn group(&self) -> &str {
         &self.path[..self.path.len() - self.variable.name.len()]
     }
+}
+
+/// An attribute may give a variable's whole path.
+pub fn name_in(path: &str) -> &str {
+    path.rsplit('/').next().unwrap_or(path)
 }
 
 fn entries_of<'a>(group: &'a NcGroup, prefix: &str) -> Vec<Entry<'a>> {
@@ -101,11 +138,9 @@ impl<'a> Catalogue<'a> {
         let references = self.entries.iter().flat_map(|entry| REFERENCES.map(|key| entry.text(key)));
         let references: Vec<String> = references.flatten().collect();
         let describing: HashSet<&str> =
-            references.iter().flat_map(|names| names.split_whitespace()).collect();
+            references.iter().flat_map(|paths| paths.split_whitespace()).map(name_in).collect();
         let is_data = |entry: &&Entry<'_>| {
-            let name = &entry.variable.name;
-            let is_bounds = ["_bnds", "_bounds"].iter().any(|end| name.ends_with(end));
-            let describes = entry.is_coordinate() || is_bounds || describing.contains(name.as_str());
+            let describes = entry.is_descriptive() || describing.contains(entry.variable.name.as_str());
             entry.is_numeric() && (Some(entry.path.as_str()) == wanted || !describes)
         };
         let data: Vec<_> = self.entries.iter().filter(is_data).collect();

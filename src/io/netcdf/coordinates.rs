@@ -112,7 +112,11 @@ impl<'a> Catalogue<'a> {
         for entry in self.around(data) {
             let is_label = entry.text("cf_role").is_some()
                 || !entry.is_numeric() && entry.variable.name.contains("name");
-            let describes = entry.is_coordinate() || entry.is_listed_by(data) || is_label;
+            // Plain HDF5 names no axes, so only their lengths would say where a coordinate belongs.
+            let has_named_axes = entry.variable.dimensions.iter().all(|axis| !axis.name.starts_with("dim_"));
+            let is_unlisted_place = entry.is_angle() && has_named_axes && data.text("coordinates").is_none();
+            let describes =
+                entry.is_coordinate() || entry.is_listed_by(data) || is_label || is_unlisted_place;
             let is_date = entry.text("units").is_some_and(|units| Times::are_dates_in(&units));
             let Some(along) = entry.axes_in(data).filter(|_| describes && !is_date) else { continue };
             let cut = along.iter().position(|&axis| Some(axis) == time_axis);
