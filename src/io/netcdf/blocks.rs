@@ -1,6 +1,6 @@
 //! Reads boxes of a variable, and cuts a variable into boxes that follow its chunks.
 
-use std::{ops::Range, panic::AssertUnwindSafe, path::Path};
+use std::{ops::Range, panic::AssertUnwindSafe};
 
 use netcdf_reader::{NcFile, NcSliceInfo, NcSliceInfoElem};
 
@@ -27,12 +27,6 @@ pub struct Variable {
     pub stored_axes: usize,
     /// The extents of a chunk, which is unpacked as a whole. `None` if the values lie in plain order.
     pub chunk: Option<Vec<usize>>,
-}
-
-/// The extents of a NetCDF-4 variable's chunks, along the file's own axes.
-pub fn chunk_of(path: &Path, name: &str) -> Option<Vec<usize>> {
-    let extents = hdf5_reader::Hdf5File::open(path).ok()?.dataset(name).ok()?.chunks()?;
-    Some(extents.into_iter().map(|extent| extent as usize).collect())
 }
 
 impl Variable {

@@ -1,13 +1,13 @@
 //! The variables of a file, and which of them describe which.
 
-use std::collections::HashSet;
+use std::{collections::HashSet, path::Path};
 
 use netcdf_reader::{NcFile, NcGroup, NcType, NcVariable};
 
-use super::unreadable;
+use super::{hdf5::Hdf5, unreadable};
 use crate::{
     data::MAX_DIMS,
-    error::{Result, require},
+    error::{Result, bad_input, require},
     io::{contents::choose, spool::check_unpacked},
     meaning::Kind,
     time::Times,
@@ -124,13 +124,17 @@ fn entries_of<'a>(group: &'a NcGroup, prefix: &str) -> Vec<Entry<'a>> {
 
 pub struct Catalogue<'a> {
     pub file: &'a NcFile,
+    /// `None` if the file is classic.
+    hdf5: Option<Hdf5>,
     length: u64,
     entries: Vec<Entry<'a>>,
 }
 
 impl<'a> Catalogue<'a> {
-    pub fn new(file: &'a NcFile, length: u64) -> Result<Self> {
-        Ok(Self { file, length, entries: entries_of(file.root_group().map_err(unreadable)?, "") })
+    pub fn new(file: &'a NcFile, path: &Path) -> Result<Self> {
+        let entries = entries_of(file.root_group().map_err(unreadable)?, "");
+        let hdf5 = file.as_classic().is_none().then(|| Hdf5::open(path)).transpose()?;
+        Ok(Self { file, hdf5, length: crate::io::open(path)?.1, entries })
     }
 
     /// Coordinates, bounds and cell areas count only if they are asked for.
@@ -144,9 +148,19 @@ impl<'a> Catalogue<'a> {
             entry.is_numeric() && (Some(entry.path.as_str()) == wanted || !describes)
         };
         let data: Vec<_> = self.entries.iter().filter(is_data).collect();
-        let arrays: Vec<_> =
+        let mut arrays: Vec<_> =
             data.iter().map(|entry| (entry.path.as_str(), entry.long_axes().len())).collect();
-        Ok(data[choose(&arrays, wanted)?].clone())
+        let passed_over = self.hdf5.iter().flat_map(Hdf5::passed_over);
+        arrays.extend(
+            passed_over.map(|(path, shape)| (path, shape.iter().filter(|&&extent| extent != 1).count())),
+        );
+        let chosen = choose(&arrays, wanted)?;
+        data.get(chosen).map(|&entry| entry.clone()).ok_or_else(|| {
+            bad_input!(
+                "{:?} has floats of neither 32 nor 64 bits, which cannot be read; save it as float32",
+                arrays[chosen].0
+            )
+        })
     }
 
     /// The variables that the data's group sees: its own, then those of the groups above it that these do not hide.
@@ -172,6 +186,18 @@ impl<'a> Catalogue<'a> {
         let mut names = HashSet::new();
         seen.retain(|entry| names.insert(&entry.variable.name));
         seen
+    }
+
+    /// The extents of a NetCDF-4 variable's chunks, along the file's own axes.
+    pub fn chunk_of(&self, entry: &Entry<'_>) -> Option<Vec<usize>> {
+        let extents = self.hdf5.as_ref()?.datasets.get(&entry.path)?.chunks()?;
+        Some(extents.into_iter().map(|extent| extent as usize).collect())
+    }
+
+    /// Whether its values can be read, and rightly.
+    pub fn check(&self, entry: &Entry<'_>) -> Result<()> {
+        self.check_size(entry)?;
+        self.hdf5.iter().try_for_each(|hdf5| hdf5.check(&entry.path, entry.variable))
     }
 
     pub fn check_size(&self, entry: &Entry<'_>) -> Result<()> {

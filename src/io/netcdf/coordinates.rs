@@ -63,7 +63,6 @@ impl<'a> Catalogue<'a> {
         order: Option<DateOrder>,
     ) -> Result<Option<Times>> {
         let Some(clock) = self.clock(data, axis) else { return Ok(None) };
-        self.check_size(clock)?;
         let or_warn = |times: Result<Times>| times.inspect_err(|error| warning!(TIMES, [error.clone()])).ok();
         if !clock.is_numeric() {
             return Ok(or_warn(Times::written(&self.texts(clock)?, order)));
@@ -76,12 +75,14 @@ impl<'a> Catalogue<'a> {
     }
 
     fn texts(&self, entry: &Entry<'_>) -> Result<Vec<String>> {
+        self.check(entry)?;
         let texts = self.file.read_variable_as_strings(&entry.path).map_err(unreadable)?;
         Ok(texts.iter().map(|text| text.trim_matches(['\0', ' ']).to_owned()).collect())
     }
 
     /// All its values, or those at the start of one of its axes.
     fn numbers(&self, entry: &Entry<'_>, cut: Option<usize>) -> Result<Vec<f64>> {
+        self.check(entry)?;
         let mut extents = entry.extents();
         cut.into_iter().for_each(|axis| extents[axis] = 1);
         ensure_room(

@@ -4,6 +4,7 @@ mod blocks;
 mod catalogue;
 mod classic;
 mod coordinates;
+mod hdf5;
 mod slabs;
 mod values;
 mod writer;
@@ -23,7 +24,7 @@ use crate::{
     series::FrameOptions,
 };
 
-fn unreadable(error: netcdf_reader::Error) -> Error {
+fn unreadable(error: impl ToString) -> Error {
     let cause = error.to_string();
     match cause.contains("32015") || cause.to_lowercase().contains("zstd") {
         true => bad_input!("it is compressed with zstd, which cannot be read; convert it with nccopy -d 4"),
@@ -44,11 +45,11 @@ fn open(path: &Path) -> Result<NcFile> {
 
 /// The data, without needless axes of length 1, and with time first after any runs.
 pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
-    let length = super::open(path)?.1;
+    super::open(path)?;
     let file = open(path)?;
-    let catalogue = Catalogue::new(&file, length)?;
+    let catalogue = Catalogue::new(&file, path)?;
     let data = catalogue.data(options.variable.as_deref())?;
-    catalogue.check_size(&data)?;
+    catalogue.check(&data)?;
     let extents = data.extents();
     let any_axis = FrameOptions { runs: false, ..options.clone() };
     let time_axis = any_axis.time_axis(extents.len())?.or_else(|| catalogue.time_axis(&data));
@@ -78,7 +79,7 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
         "use a smaller one",
     )?;
     let meaning = catalogue.meaning(&data, &axes, time_axis)?.with_axes(shape.len());
-    let chunk = blocks::chunk_of(path, &data.path).filter(|chunk| chunk.len() >= extents.len());
+    let chunk = catalogue.chunk_of(&data).filter(|chunk| chunk.len() >= extents.len());
     let variable = Variable {
         file: AssertUnwindSafe(open(path)?),
         name: data.path.clone(),
