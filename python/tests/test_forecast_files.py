@@ -143,3 +143,19 @@ def test_one_station_is_a_lattice_of_one_cell(program, axes):
     written = xr.load_dataset("next.nc").tas
     assert written.shape == (12, 1)
     assert (written.station.item(), written.lat.item(), written.lon.item()) == ("Oslo", 59.9, 10.7)
+
+
+@pytest.mark.parametrize("kind", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA", "NETCDF4"])
+def test_text_in_latin_1_keeps_its_letters(program, kind):
+    names = ["Mâcon", "Mäcon", "Nîmes", "d", "e", "f"]
+    with netCDF4.Dataset("x.nc", "w", format=kind) as file:
+        for name, size in (("time", 48), ("station", 6), ("letters", 5)):
+            file.createDimension(name, size)
+        file.institution = "Météo".encode("latin-1")
+        letters = np.array([name.encode("latin-1") for name in names], "S5").view("S1").reshape(6, 5)
+        file.createVariable("station", "S1", ("station", "letters"))[:] = letters
+        file.createVariable("tas", "f4", ("time", "station"))[:] = weather()[:, 0] - 273
+        file["tas"].setncatts({"units": "°C".encode("latin-1"), "long_name": "température".encode("latin-1")})
+    assert program("forecast x.nc --radius 0 --frames next.nc")["units"] == "°C"
+    written = xr.load_dataset("next.nc")
+    assert (written.tas.long_name, list(written.station.values)) == ("température", names)

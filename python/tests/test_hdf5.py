@@ -3,7 +3,7 @@
 import h5py
 import numpy as np
 import pytest
-from support import assert_forecasts_like, weather
+from support import QUICK, assert_forecasts_like, weather
 
 import caw_gpu as caw
 
@@ -58,3 +58,10 @@ def test_a_scale_that_cannot_be_read_is_not_left_out():
         file["u"].attrs["scale_factor"] = np.float16(0.5)
     with pytest.raises(ValueError, match="scale_factor"):
         caw.forecast("x.h5")
+
+
+def test_a_string_of_any_length_may_be_in_latin_1():
+    stored()
+    with h5py.File("x.h5", "a") as file:
+        file["u"].attrs.create("units", "µg".encode("latin-1"), dtype=h5py.string_dtype("ascii"))
+    assert caw.forecast("x.h5", period=0, **QUICK).report["units"] == "µg"

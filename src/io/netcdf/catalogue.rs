@@ -4,7 +4,7 @@ use std::{collections::HashSet, path::Path};
 
 use netcdf_reader::{NcFile, NcGroup, NcType, NcVariable};
 
-use super::{hdf5::Hdf5, unreadable};
+use super::{hdf5::Hdf5, texts, unreadable};
 use crate::{
     data::MAX_DIMS,
     error::{Result, bad_input, require},
@@ -29,13 +29,13 @@ const BOUNDS: [&str; 4] = ["bnds", "bounds", "vertices", "corners"];
 const GEOMETRY: [&str; 4] = ["projection_x_coordinate", "projection_y_coordinate", "cell_area", "time"];
 
 #[derive(Clone)]
-pub struct Entry<'a> {
+pub struct Entry {
     /// From the root, such as `daily/sst`.
     pub path: String,
-    pub variable: &'a NcVariable,
+    pub variable: NcVariable,
 }
 
-impl Entry<'_> {
+impl Entry {
     pub fn text(&self, attribute: &str) -> Option<String> {
         let text = self.variable.attribute(attribute)?.value.as_string()?;
         Some(text.trim_matches(['\0', ' ']).to_owned())
@@ -115,35 +115,49 @@ pub fn name_in(path: &str) -> &str {
     path.rsplit('/').next().unwrap_or(path)
 }
 
-fn entries_of<'a>(group: &'a NcGroup, prefix: &str) -> Vec<Entry<'a>> {
-    let own =
-        group.variables.iter().map(|variable| Entry { path: format!("{prefix}{}", variable.name), variable });
+fn entries_of(group: &NcGroup, prefix: &str) -> Vec<Entry> {
+    let own = group
+        .variables
+        .iter()
+        .map(|variable| Entry { path: format!("{prefix}{}", variable.name), variable: variable.clone() });
     let inner = group.groups.iter().flat_map(|inner| entries_of(inner, &format!("{prefix}{}/", inner.name)));
     own.chain(inner).collect()
 }
 
 pub struct Catalogue<'a> {
     pub file: &'a NcFile,
+    path: &'a Path,
     /// `None` if the file is classic.
     hdf5: Option<Hdf5>,
     length: u64,
-    entries: Vec<Entry<'a>>,
+    entries: Vec<Entry>,
 }
 
 impl<'a> Catalogue<'a> {
-    pub fn new(file: &'a NcFile, path: &Path) -> Result<Self> {
-        let entries = entries_of(file.root_group().map_err(unreadable)?, "");
+    pub fn new(file: &'a NcFile, path: &'a Path) -> Result<Self> {
+        let mut entries = entries_of(file.root_group().map_err(unreadable)?, "");
         let hdf5 = file.as_classic().is_none().then(|| Hdf5::open(path)).transpose()?;
-        Ok(Self { file, hdf5, length: crate::io::open(path)?.1, entries })
+        let header = entries.iter().map(|entry| entry.variable.data_offset).min().unwrap_or(0);
+        for Entry { path: own, variable } in &mut entries {
+            match &hdf5 {
+                Some(hdf5) => hdf5
+                    .datasets
+                    .get(own)
+                    .into_iter()
+                    .for_each(|dataset| texts::restore_from_dataset(variable, dataset)),
+                None => texts::restore_from_header(variable, path, header)?,
+            }
+        }
+        Ok(Self { file, path, hdf5, length: crate::io::open(path)?.1, entries })
     }
 
     /// Coordinates, bounds and cell areas count only if they are asked for.
-    pub fn data(&self, wanted: Option<&str>) -> Result<Entry<'a>> {
+    pub fn data(&self, wanted: Option<&str>) -> Result<Entry> {
         let references = self.entries.iter().flat_map(|entry| REFERENCES.map(|key| entry.text(key)));
         let references: Vec<String> = references.flatten().collect();
         let describing: HashSet<&str> =
             references.iter().flat_map(|paths| paths.split_whitespace()).map(name_in).collect();
-        let is_data = |entry: &&Entry<'_>| {
+        let is_data = |entry: &&Entry| {
             let describes = entry.is_descriptive() || describing.contains(entry.variable.name.as_str());
             entry.is_numeric() && (Some(entry.path.as_str()) == wanted || !describes)
         };
@@ -166,22 +180,22 @@ impl<'a> Catalogue<'a> {
     /// The variables that the data's group sees: its own, then those of the groups above it that these do not hide.
     ///
     /// One in any other group counts only if no second has its name.
-    pub fn around(&self, data: &Entry<'_>) -> Vec<&Entry<'a>> {
-        let is_above = |entry: &Entry<'_>| data.group().starts_with(entry.group());
-        let is_alone = |entry: &Entry<'_>| {
+    pub fn around(&self, data: &Entry) -> Vec<&Entry> {
+        let is_above = |entry: &Entry| data.group().starts_with(entry.group());
+        let is_alone = |entry: &Entry| {
             self.entries.iter().filter(|other| other.variable.name == entry.variable.name).count() == 1
         };
-        let has_axis_of_name = |entry: &Entry<'_>| {
+        let has_axis_of_name = |entry: &Entry| {
             let axis = &entry.variable.name;
             let group = self.file.group(data.group().trim_end_matches('/'));
             group.is_ok_and(|group| group.dimensions.iter().any(|dimension| dimension.name == *axis))
         };
-        let is_seen = |entry: &&Entry<'_>| {
+        let is_seen = |entry: &&Entry| {
             let is_hidden =
                 entry.group() != data.group() && !data.group().is_empty() && has_axis_of_name(entry);
             entry.path != data.path && !is_hidden && (is_above(entry) || is_alone(entry))
         };
-        let mut seen: Vec<&Entry<'a>> = self.entries.iter().filter(is_seen).collect();
+        let mut seen: Vec<&Entry> = self.entries.iter().filter(is_seen).collect();
         seen.sort_by_key(|entry| std::cmp::Reverse(entry.group().len()));
         let mut names = HashSet::new();
         seen.retain(|entry| names.insert(&entry.variable.name));
@@ -189,19 +203,37 @@ impl<'a> Catalogue<'a> {
     }
 
     /// The extents of a NetCDF-4 variable's chunks, along the file's own axes.
-    pub fn chunk_of(&self, entry: &Entry<'_>) -> Option<Vec<usize>> {
+    pub fn chunk_of(&self, entry: &Entry) -> Option<Vec<usize>> {
         let extents = self.hdf5.as_ref()?.datasets.get(&entry.path)?.chunks()?;
         Some(extents.into_iter().map(|extent| extent as usize).collect())
     }
 
-    /// Whether its values can be read, and rightly.
-    pub fn check(&self, entry: &Entry<'_>) -> Result<()> {
-        self.check_size(entry)?;
-        self.hdf5.iter().try_for_each(|hdf5| hdf5.check(&entry.path, entry.variable))
+    /// Empty if it is of a type that holds no text.
+    pub fn texts(&self, entry: &Entry) -> Result<Vec<String>> {
+        self.check(entry)?;
+        let words = |letters: Vec<u8>| {
+            letters.chunks(entry.extents().pop().unwrap_or(1)).map(<[u8]>::to_vec).collect()
+        };
+        let dataset = self.hdf5.as_ref().and_then(|hdf5| hdf5.datasets.get(&entry.path));
+        let stored = || self.file.read_variable_raw_bytes(&entry.path).map_err(unreadable);
+        let strings: Vec<Vec<u8>> = match (&entry.variable.dtype, dataset) {
+            (NcType::Char, None) => words(texts::letters_of(&entry.variable, self.file, self.path)?),
+            (NcType::Char, Some(_)) => words(stored()?),
+            (NcType::String, Some(dataset)) => texts::strings_in(&stored()?, dataset)?,
+            _ => Vec::new(),
+        };
+        let encoding = entry.text("_Encoding");
+        Ok(strings.iter().map(|bytes| texts::decoded(bytes, encoding.as_deref())).collect())
     }
 
-    pub fn check_size(&self, entry: &Entry<'_>) -> Result<()> {
-        let NcVariable { name, dimensions, .. } = entry.variable;
+    /// Whether its values can be read, and rightly.
+    pub fn check(&self, entry: &Entry) -> Result<()> {
+        self.check_size(entry)?;
+        self.hdf5.iter().try_for_each(|hdf5| hdf5.check(&entry.path, &entry.variable))
+    }
+
+    pub fn check_size(&self, entry: &Entry) -> Result<()> {
+        let NcVariable { name, dimensions, .. } = &entry.variable;
         let count =
             dimensions.iter().map(|dimension| u128::from(dimension.size)).fold(1, u128::saturating_mul);
         require!(count > 0, "{name:?} holds no values; give a file with data in it");

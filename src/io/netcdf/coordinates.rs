@@ -15,12 +15,11 @@ use crate::{
     time::{DateOrder, Times},
 };
 
-impl<'a> Catalogue<'a> {
+impl Catalogue<'_> {
     /// The variable that gives the times along an axis, or with `None` the one time of all the data.
-    fn clock(&self, data: &Entry<'_>, axis: Option<usize>) -> Option<&Entry<'a>> {
-        let is_dated =
-            |entry: &Entry<'_>| entry.text("units").is_some_and(|units| Times::are_dates_in(&units));
-        let is_clock = |entry: &&Entry<'_>| {
+    fn clock(&self, data: &Entry, axis: Option<usize>) -> Option<&Entry> {
+        let is_dated = |entry: &Entry| entry.text("units").is_some_and(|units| Times::are_dates_in(&units));
+        let is_clock = |entry: &&Entry| {
             let is_named =
                 Heading::of(&entry.variable.name).tells_time() || entry.text("axis").as_deref() == Some("T");
             let belongs = match entry.is_coordinate() {
@@ -41,7 +40,7 @@ impl<'a> Catalogue<'a> {
     }
 
     /// The axis that the file marks as time. A long one comes before one of length 1, and a dated one before others.
-    pub fn time_axis(&self, data: &Entry<'_>) -> Option<usize> {
+    pub fn time_axis(&self, data: &Entry) -> Option<usize> {
         let dimensions = &data.variable.dimensions;
         let is_time = |&axis: &usize| {
             self.clock(data, Some(axis)).is_some() || Heading::of(&dimensions[axis].name).tells_time()
@@ -58,7 +57,7 @@ impl<'a> Catalogue<'a> {
 
     pub fn times(
         &self,
-        data: &Entry<'_>,
+        data: &Entry,
         axis: Option<usize>,
         order: Option<DateOrder>,
     ) -> Result<Option<Times>> {
@@ -74,14 +73,8 @@ impl<'a> Catalogue<'a> {
         dated.map_or_else(|| Times::numbered(&values, order), Ok).map(Some)
     }
 
-    fn texts(&self, entry: &Entry<'_>) -> Result<Vec<String>> {
-        self.check(entry)?;
-        let texts = self.file.read_variable_as_strings(&entry.path).map_err(unreadable)?;
-        Ok(texts.iter().map(|text| text.trim_matches(['\0', ' ']).to_owned()).collect())
-    }
-
     /// All its values, or those at the start of one of its axes.
-    fn numbers(&self, entry: &Entry<'_>, cut: Option<usize>) -> Result<Vec<f64>> {
+    fn numbers(&self, entry: &Entry, cut: Option<usize>) -> Result<Vec<f64>> {
         self.check(entry)?;
         let mut extents = entry.extents();
         cut.into_iter().for_each(|axis| extents[axis] = 1);
@@ -98,12 +91,12 @@ impl<'a> Catalogue<'a> {
                 self.file.read_variable_slice_as_f64(&entry.path, &NcSliceInfo { selections })
             }
         };
-        let decoding = packing(entry.variable).plain_decoding(is_single(entry.variable));
+        let decoding = packing(&entry.variable).plain_decoding(is_single(&entry.variable));
         Ok(stored.map_err(unreadable)?.into_iter().map(|stored| decoding.value(stored)).collect())
     }
 
     /// That of the data with only these of its axes, in this order.
-    pub fn meaning(&self, data: &Entry<'_>, kept: &[usize], time_axis: Option<usize>) -> Result<Meaning> {
+    pub fn meaning(&self, data: &Entry, kept: &[usize], time_axis: Option<usize>) -> Result<Meaning> {
         let dimensions = &data.variable.dimensions;
         let axes: Vec<(&str, usize)> = kept
             .iter()
@@ -135,10 +128,7 @@ impl<'a> Catalogue<'a> {
             meaning = with_attributes(meaning, Some(name), entry);
             meaning = match entry.is_numeric() {
                 true => meaning.with_numbers(name, &own, &self.numbers(entry, cut)?),
-                // Such a variable may be of a type that holds no text.
-                false => {
-                    meaning.with_names(name, own.first().copied(), &self.texts(entry).unwrap_or_default())
-                }
+                false => meaning.with_names(name, own.first().copied(), &self.texts(entry)?),
             };
         }
         let projection = data.text("grid_mapping");
@@ -156,7 +146,7 @@ impl<'a> Catalogue<'a> {
     }
 }
 
-fn with_attributes(meaning: Meaning, owner: Option<&str>, entry: &Entry<'_>) -> Meaning {
+fn with_attributes(meaning: Meaning, owner: Option<&str>, entry: &Entry) -> Meaning {
     entry.variable.attributes.iter().fold(meaning, |meaning, attribute| {
         match (entry.text(&attribute.name), attribute.value.as_f64_vec()) {
             (Some(text), _) => meaning.with_text_attribute(owner, &attribute.name, &text),

@@ -6,6 +6,7 @@ mod classic;
 mod coordinates;
 mod hdf5;
 mod slabs;
+mod texts;
 mod values;
 mod writer;
 
@@ -13,7 +14,7 @@ use std::{panic::AssertUnwindSafe, path::Path};
 
 use blocks::Variable;
 use catalogue::Catalogue;
-use netcdf_reader::{NcFile, NcOpenOptions};
+use netcdf_reader::{NcFile, NcMetadataMode, NcOpenOptions};
 use slabs::{CACHE_BYTES, Slabs};
 pub use writer::{Writer, text};
 
@@ -35,12 +36,20 @@ fn unreadable(error: impl ToString) -> Error {
 }
 
 fn open(path: &Path) -> Result<NcFile> {
-    let options = NcOpenOptions {
-        chunk_cache_bytes: CACHE_BYTES,
-        chunk_cache_slots: 1 << 14,
-        ..NcOpenOptions::default()
+    let open = |metadata_mode| {
+        let options = NcOpenOptions {
+            chunk_cache_bytes: CACHE_BYTES,
+            chunk_cache_slots: 1 << 14,
+            metadata_mode,
+            ..NcOpenOptions::default()
+        };
+        NcFile::open_with_options(path, options).map_err(unreadable)
     };
-    NcFile::open_with_options(path, options).map_err(unreadable)
+    let file = open(NcMetadataMode::Strict)?;
+    // The catalogue restores the texts that this leaves out.
+    let has_odd_text =
+        file.root_group().is_err_and(|error| error.to_string().contains("could not be decoded"));
+    if has_odd_text { open(NcMetadataMode::Lossy) } else { Ok(file) }
 }
 
 /// The data, without needless axes of length 1, and with time first after any runs.
@@ -89,7 +98,7 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
         axes,
     };
     let decoding =
-        values::packing(data.variable).decoding(values::is_single(data.variable), || variable.sample())?;
+        values::packing(&data.variable).decoding(values::is_single(&data.variable), || variable.sample())?;
     let dataset = Slabs { path: path.to_owned(), variable, decoding }.into_dataset()?;
     Ok(Contents {
         is_in_order: true,
