@@ -159,3 +159,20 @@ def test_text_in_latin_1_keeps_its_letters(program, kind):
     assert program("forecast x.nc --radius 0 --frames next.nc")["units"] == "°C"
     written = xr.load_dataset("next.nc")
     assert (written.tas.long_name, list(written.station.values)) == ("température", names)
+
+
+@pytest.mark.parametrize("is_curved", [False, True])
+def test_cells_keep_their_bounds(program, is_curved):
+    data = sea().rename(lat="j", lon="i").expand_dims(depth=[5.0], axis=1).to_dataset()
+    places = {"lat": data.j + 0.01 * data.i, "lon": data.i + 0 * data.j} if is_curved else {"j": data.j, "i": data.i}
+    data = data.assign_coords(places)
+    around = xr.DataArray([-1, -1, 2, 2], dims="corner") if is_curved else xr.DataArray([-1, 2], dims="edge")
+    bounds = {f"{name}_rim": place + around for name, place in places.items()}
+    bounds["depth_rim"] = data.depth + xr.DataArray([-5, 5], dims="edge")
+    for name in (*places, "depth"):
+        data[name].attrs["bounds"] = f"{name}_rim"
+    data.assign({name: values.variable for name, values in bounds.items()}).to_netcdf("x.nc")
+    program("forecast x.nc --radius 1 --lags 1 --frames next.nc")
+    with netCDF4.Dataset("next.nc") as file:
+        for name in (*places, "depth"):
+            assert_array_equal(file[file[name].bounds][:], bounds[f"{name}_rim"].squeeze())

@@ -18,6 +18,16 @@ pub struct Label {
     /// Those that it runs along, the first slowest.
     pub axes: Vec<usize>,
     pub places: Arc<Places>,
+    pub bounds: Option<Bounds>,
+}
+
+/// The edges or the corners of a coordinate's cells.
+#[derive(Clone, Debug)]
+pub struct Bounds {
+    pub name: String,
+    /// The name of the axis that runs round a cell, which is the fastest.
+    pub axis: String,
+    pub places: Arc<Places>,
 }
 
 /// No comparison reads these, and no rule file holds them.
@@ -33,7 +43,13 @@ pub struct Labels {
 impl Labels {
     pub(super) fn add(&mut self, name: &str, axes: &[usize], places: Places) {
         let axes = if places.len() == 1 { Vec::new() } else { axes.to_vec() };
-        self.coordinates.push(Label { name: name.to_owned(), axes, places: Arc::new(places) });
+        self.coordinates.push(Label { name: name.to_owned(), axes, places: Arc::new(places), bounds: None });
+    }
+
+    pub fn add_bounds(&mut self, coordinate: &str, bounds: Bounds) {
+        if let Some(label) = self.coordinates.iter_mut().find(|label| label.name == coordinate) {
+            label.bounds = Some(bounds);
+        }
     }
 
     pub(super) fn drop_axes(&mut self, dropped: &[usize]) {

@@ -17,7 +17,7 @@ use axis::{Axis, Coordinate};
 pub use comparison::{Standard, Use};
 pub(crate) use kind::Kind;
 use labels::Labels;
-pub use labels::{Attribute, Attributes, Label};
+pub use labels::{Attribute, Attributes, Bounds, Label};
 pub use places::Places;
 pub use ruler::Ruler;
 use serde::{Deserialize, Serialize};

@@ -3,14 +3,14 @@
 use netcdf_reader::{NcSliceInfo, NcSliceInfoElem};
 
 use super::{
-    catalogue::{Catalogue, Entry},
+    catalogue::{Catalogue, Entry, name_in},
     unreadable,
     values::{is_single, packing},
 };
 use crate::{
     error::{Result, warning},
     io::table::headings::Heading,
-    meaning::Meaning,
+    meaning::{Bounds, Meaning, Places},
     memory::ensure_room,
     time::{DateOrder, Times},
 };
@@ -95,6 +95,16 @@ impl Catalogue<'_> {
         Ok(stored.map_err(unreadable)?.into_iter().map(|stored| decoding.value(stored)).collect())
     }
 
+    /// The variable that holds the edges of a coordinate's cells, along one more axis.
+    fn bounds_of(&self, coordinate: &Entry) -> Option<&Entry> {
+        let name = coordinate.text("bounds")?;
+        self.around(coordinate).into_iter().find(|entry| {
+            let axes = entry.variable.dimensions.split_last().map(|(_, axes)| axes);
+            let suits = entry.is_numeric() && axes == Some(&coordinate.variable.dimensions[..]);
+            entry.variable.name == name_in(&name) && suits && self.check(entry).is_ok()
+        })
+    }
+
     /// That of the data with only these of its axes, in this order.
     pub fn meaning(&self, data: &Entry, kept: &[usize], time_axis: Option<usize>) -> Result<Meaning> {
         let dimensions = &data.variable.dimensions;
@@ -130,6 +140,11 @@ impl Catalogue<'_> {
                 true => meaning.with_numbers(name, &own, &self.numbers(entry, cut)?),
                 false => meaning.with_names(name, own.first().copied(), &self.texts(entry)?),
             };
+            if let Some(bounds) = self.bounds_of(entry) {
+                let places = Places::Numbers(self.numbers(bounds, cut)?).into();
+                let axis = bounds.variable.dimensions[entry.variable.dimensions.len()].name.clone();
+                meaning.labels.add_bounds(name, Bounds { name: bounds.variable.name.clone(), axis, places });
+            }
         }
         let projection = data.text("grid_mapping");
         if let Some(entry) =

@@ -6,7 +6,7 @@ use super::classic::{File, Values, Variable};
 use crate::{
     error::Result,
     io::atomic::Output,
-    meaning::{Attribute, Attributes, Kind, Label, Meaning, Places},
+    meaning::{Attribute, Attributes, Bounds, Kind, Label, Meaning, Places},
     time::{Calendar, DAY},
 };
 
@@ -146,7 +146,23 @@ impl<'a> Writer<'a> {
             dimensions.push(self.add_dimension(&format!("{name}_letters"), longest));
             attributes.push(text("_Encoding", "utf-8"));
         }
+        if let Some(bounds) = &label.bounds {
+            attributes.push(self.add_bounds(bounds, &dimensions));
+        }
         self.add(name, &dimensions, Values::Places(label.places.clone()), attributes);
+    }
+
+    /// For a coordinate with these dimensions. Gives the attribute by which it names them.
+    fn add_bounds(&mut self, bounds: &Bounds, dimensions: &[usize]) -> (String, Attribute) {
+        let cells: usize = dimensions.iter().map(|&dimension| self.file.dimensions[dimension].1).product();
+        let around = (bounds.axis.clone(), bounds.places.len() / cells);
+        let known = self.file.dimensions.iter().skip(self.frame_axes).position(|other| *other == around);
+        let around = known
+            .map(|place| self.frame_axes + place)
+            .unwrap_or_else(|| self.add_dimension(&around.0, around.1));
+        let name = self.fresh(&bounds.name);
+        self.add(&name, &[dimensions, &[around]].concat(), Values::Places(bounds.places.clone()), Vec::new());
+        text("bounds", &name)
     }
 
     /// Adds an axis that comes before those of the grid.
