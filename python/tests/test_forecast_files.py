@@ -176,3 +176,25 @@ def test_cells_keep_their_bounds(program, is_curved):
     with netCDF4.Dataset("next.nc") as file:
         for name in (*places, "depth"):
             assert_array_equal(file[file[name].bounds][:], bounds[f"{name}_rim"].squeeze())
+
+
+@pytest.mark.parametrize(("given", "wanted"), [("grid: x y", "grid"), ("grid: x y globe: lat", "grid: x y globe: lat")])
+def test_the_long_form_of_a_grid_mapping_is_kept(program, given, wanted):
+    data = sea().rename(lat="y", lon="x").assign_attrs(grid_mapping=given).to_dataset()
+    data["lat"] = data.y + 0.01 * data.x
+    data["grid"] = xr.DataArray(0, attrs={"grid_mapping_name": "mercator", "standard_parallel": 50.0})
+    data["globe"] = xr.DataArray(0, attrs={"grid_mapping_name": "latitude_longitude"})
+    data.to_netcdf("x.nc")
+    program("forecast x.nc --radius 1 --lags 1 --frames next.nc")
+    written = xr.load_dataset("next.nc")
+    assert written.sst.grid_mapping == wanted
+    assert all(written[name].attrs == data[name].attrs for name in ("grid", "globe") if name in wanted)
+
+
+def test_a_table_s_coordinates_say_what_they_are(program):
+    sea().rename(lat="Latitude", lon="lon_deg").to_dataframe().to_csv("x.csv")
+    program("forecast x.csv --radius 1 --lags 1 --frames next.nc")
+    written = xr.load_dataset("next.nc")
+    assert written.Latitude.attrs == {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"}
+    assert written.lon_deg.attrs == {"standard_name": "longitude", "units": "degrees_east", "axis": "X"}
+    assert_array_equal(written.lon_deg, sea().lon)

@@ -156,7 +156,7 @@ impl<'a> Catalogue<'a> {
         let references = self.entries.iter().flat_map(|entry| REFERENCES.map(|key| entry.text(key)));
         let references: Vec<String> = references.flatten().collect();
         let describing: HashSet<&str> =
-            references.iter().flat_map(|paths| paths.split_whitespace()).map(name_in).collect();
+            references.iter().flat_map(|paths| paths.split([' ', ':'])).map(name_in).collect();
         let is_data = |entry: &&Entry| {
             let describes = entry.is_descriptive() || describing.contains(entry.variable.name.as_str());
             entry.is_numeric() && (Some(entry.path.as_str()) == wanted || !describes)

@@ -49,6 +49,10 @@ pub struct File<'a> {
     pub variables: Vec<Variable<'a>>,
 }
 
+pub fn text(key: &str, text: &str) -> (String, Attribute) {
+    (key.to_owned(), Attribute::Text(text.to_owned()))
+}
+
 type Sink<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 impl Values<'_> {

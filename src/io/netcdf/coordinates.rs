@@ -4,7 +4,7 @@ use netcdf_reader::{NcSliceInfo, NcSliceInfoElem};
 
 use super::{
     catalogue::{Catalogue, Entry, name_in},
-    unreadable,
+    mapping, unreadable,
     values::{is_single, packing},
 };
 use crate::{
@@ -113,14 +113,19 @@ impl Catalogue<'_> {
             .map(|&axis| (dimensions[axis].name.as_str(), dimensions[axis].size as usize))
             .collect();
         let mut meaning = Meaning::new(Some(&data.path), data.text("units").as_deref(), &axes);
+        let mappings = mapping::named_in(&data.text("grid_mapping").unwrap_or_default());
         for entry in self.around(data) {
             let is_label = entry.text("cf_role").is_some()
                 || !entry.is_numeric() && entry.variable.name.contains("name");
             // Plain HDF5 names no axes, so only their lengths would say where a coordinate belongs.
             let has_named_axes = entry.variable.dimensions.iter().all(|axis| !axis.name.starts_with("dim_"));
             let is_unlisted_place = entry.is_angle() && has_named_axes && data.text("coordinates").is_none();
-            let describes =
-                entry.is_coordinate() || entry.is_listed_by(data) || is_label || is_unlisted_place;
+            let is_mapped = mappings.iter().any(|mapping| mapping.coordinates.contains(&entry.variable.name));
+            let describes = is_mapped
+                || entry.is_coordinate()
+                || entry.is_listed_by(data)
+                || is_label
+                || is_unlisted_place;
             let is_date = entry.text("units").is_some_and(|units| Times::are_dates_in(&units));
             let Some(along) = entry.axes_in(data).filter(|_| describes && !is_date) else { continue };
             let cut = along.iter().position(|&axis| Some(axis) == time_axis);
@@ -146,11 +151,12 @@ impl Catalogue<'_> {
                 meaning.labels.add_bounds(name, Bounds { name: bounds.variable.name.clone(), axis, places });
             }
         }
-        let projection = data.text("grid_mapping");
-        if let Some(entry) =
-            self.around(data).into_iter().find(|entry| projection.as_ref() == Some(&entry.variable.name))
-        {
-            meaning = with_attributes(meaning, projection.as_deref(), entry);
+        for mapping in mappings {
+            if let Some(entry) =
+                self.around(data).into_iter().find(|entry| entry.variable.name == mapping.name)
+            {
+                meaning = with_attributes(meaning, Some(&mapping.name), entry);
+            }
         }
         if let Some(clock) = self.clock(data, time_axis) {
             let name = time_axis.map_or(&clock.variable.name, |axis| &dimensions[axis].name);

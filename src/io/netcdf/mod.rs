@@ -5,6 +5,7 @@ mod catalogue;
 mod classic;
 mod coordinates;
 mod hdf5;
+mod mapping;
 mod slabs;
 mod texts;
 mod values;
@@ -14,9 +15,10 @@ use std::{panic::AssertUnwindSafe, path::Path};
 
 use blocks::Variable;
 use catalogue::Catalogue;
+pub use classic::text;
 use netcdf_reader::{NcFile, NcMetadataMode, NcOpenOptions};
 use slabs::{CACHE_BYTES, Slabs};
-pub use writer::{Writer, text};
+pub use writer::Writer;
 
 use super::contents::Contents;
 use crate::{

@@ -1,8 +1,14 @@
 //! Writes arrays on one grid as a classic NetCDF file, with that grid's coordinates.
 
-use std::{collections::HashSet, path::Path};
+use std::{
+    collections::{HashMap, HashSet},
+    path::Path,
+};
 
-use super::classic::{File, Values, Variable};
+use super::{
+    classic::{File, Values, Variable, text},
+    mapping::{self, Mapping},
+};
 use crate::{
     error::Result,
     io::atomic::Output,
@@ -16,10 +22,6 @@ const KEPT: [&str; 6] = ["units", "standard_name", "long_name", "axis", "positiv
 const LONGEST_NAME: usize = 200;
 /// Since 1970 began. The standard calendar is the Julian one until 1582.
 const YEAR_1583: f64 = -141_349.0 * DAY;
-
-pub fn text(key: &str, text: &str) -> (String, Attribute) {
-    (key.to_owned(), Attribute::Text(text.to_owned()))
-}
 
 fn numbers<'a>(numbers: Vec<f64>) -> Values<'a> {
     Values::Places(Places::Numbers(numbers).into())
@@ -44,7 +46,8 @@ pub struct Writer<'a> {
     taken: HashSet<String>,
     /// The coordinates that are not named after a dimension.
     listed: Vec<String>,
-    projection: Option<String>,
+    /// The words of that attribute.
+    grid_mapping: Vec<String>,
     /// The first dimensions are those of a frame.
     frame_axes: usize,
     /// That of the data, which keep their name before all others.
@@ -65,7 +68,7 @@ impl<'a> Writer<'a> {
             meaning,
             taken: HashSet::from([name.clone()]),
             listed: Vec::new(),
-            projection: None,
+            grid_mapping: Vec::new(),
             frame_axes: shape.len(),
             name,
         };
@@ -117,30 +120,36 @@ impl<'a> Writer<'a> {
             let single = labels.iter_mut().filter(|label| label.axes.is_empty() && is_along(&label.name));
             single.for_each(|label| label.axes = vec![axis]);
         }
-        for axis in 0..shape.len() {
-            if let Some(own) =
-                labels.iter().position(|label| label.name == given(axis) && label.axes == [axis])
-            {
-                self.add_label(&self.file.dimensions[axis].0.clone(), &labels.remove(own));
-            }
+        let mappings = mapping::mappings(meaning);
+        labels.retain(|label| mappings.iter().all(|mapping| mapping.name != label.name));
+        let mut names = HashMap::new();
+        for label in &labels {
+            let own_axis = (0..shape.len()).find(|&axis| label.name == given(axis) && label.axes == [axis]);
+            let name = match own_axis {
+                Some(axis) => self.file.dimensions[axis].0.clone(),
+                None => self.fresh(if label.name.is_empty() { "name" } else { &label.name }),
+            };
+            self.add_label(&name, label, own_axis.is_some());
+            self.listed.extend(own_axis.is_none().then(|| name.clone()));
+            names.insert(&label.name, name);
         }
-        let projection = meaning.labels.text(None, "grid_mapping");
-        for label in labels.iter().filter(|label| Some(label.name.as_str()) != projection) {
-            let name = self.fresh(if label.name.is_empty() { "name" } else { &label.name });
-            self.add_label(&name, label);
-            self.listed.push(name);
-        }
-        let mut attributes = projection.map_or(Vec::new(), |name| meaning.labels.attributes_of(Some(name)));
-        attributes.retain(|(key, _)| !key.starts_with('_'));
-        if let Some(name) = projection.filter(|_| !attributes.is_empty()).map(|name| self.fresh(name)) {
+        // More tools read the short form, which says the same of a single mapping.
+        let is_long = mappings.len() > 1;
+        for Mapping { name, coordinates, attributes } in mappings {
+            let name = self.fresh(&name);
             self.add(&name, &[], numbers(vec![0.0]), attributes);
-            self.projection = Some(name);
+            self.grid_mapping.push(if is_long { name + ":" } else { name });
+            self.grid_mapping
+                .extend(coordinates.iter().filter(|_| is_long).filter_map(|name| names.get(name).cloned()));
         }
     }
 
-    fn add_label(&mut self, name: &str, label: &Label) {
+    fn add_label(&mut self, name: &str, label: &Label, is_axis: bool) {
         let mut dimensions = label.axes.clone();
         let mut attributes = self.kept(Some(&label.name));
+        if attributes.iter().all(|(key, _)| key == "long_name") {
+            attributes.extend(mapping::identity(label, is_axis));
+        }
         if let Places::Names(names) = &*label.places {
             let longest = names.iter().map(String::len).fold(1, usize::max);
             dimensions.push(self.add_dimension(&format!("{name}_letters"), longest));
@@ -207,8 +216,9 @@ impl<'a> Writer<'a> {
         if name == self.name {
             attributes.extend(self.kept(None));
         }
-        attributes.extend((!self.listed.is_empty()).then(|| text("coordinates", &self.listed.join(" "))));
-        attributes.extend(self.projection.as_deref().map(|name| text("grid_mapping", name)));
+        for (key, words) in [("coordinates", &self.listed), ("grid_mapping", &self.grid_mapping)] {
+            attributes.extend((!words.is_empty()).then(|| text(key, &words.join(" "))));
+        }
         let dimensions: Vec<usize> = leading.iter().copied().chain(0..self.frame_axes).collect();
         self.add(name, &dimensions, Values::Data(values), attributes);
     }
