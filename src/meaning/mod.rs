@@ -30,6 +30,10 @@ use crate::{
 /// Single values under names with one of these in them differ from file to file, and are no part of a place.
 const PASSING: [&str; 9] = ["time", "date", "period", "step", "expver", "year", "month", "day", "band"];
 
+/// The keys under which a raster's place is fixed.
+const SYSTEM: &str = "coordinate system";
+const TRANSFORM: &str = "geotransform";
+
 fn is_passing(name: &str) -> bool {
     let name = name.to_lowercase();
     name == "t" || PASSING.iter().any(|word| name.contains(word))
@@ -119,6 +123,26 @@ impl Meaning {
             _ => {}
         }
         self
+    }
+
+    /// Notes that of its `x` and `y`: a code such as `EPSG:32632`, or WKT.
+    pub fn with_coordinate_system(mut self, system: &str) -> Self {
+        self.fix(SYSTEM, system.trim().to_owned());
+        self
+    }
+
+    pub(crate) fn coordinate_system(&self) -> Option<&str> {
+        self.fixed.get(SYSTEM).map(String::as_str)
+    }
+
+    /// Notes GDAL's six numbers for a rotated grid, whose axes have no coordinates of their own.
+    pub(crate) fn with_transform(mut self, numbers: [f64; 6]) -> Self {
+        self.fix(TRANSFORM, numbers.map(|number| number.to_string()).join(" "));
+        self
+    }
+
+    pub(crate) fn transform(&self) -> Option<&str> {
+        self.fixed.get(TRANSFORM).map(String::as_str)
     }
 
     fn fix(&mut self, name: &str, value: String) {

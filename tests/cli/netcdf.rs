@@ -1,1 +1,36 @@
 //! NetCDF files, read and written.
+
+use std::io::Cursor;
+
+use tiff::{
+    encoder::{TiffEncoder, colortype::Gray32Float},
+    tags::Tag,
+};
+
+use crate::support::{Desk, uniform};
+
+const QUICK: &str = "--holdout 0 --radius 0 --lags 1 --period 0";
+
+/// A folder of twelve GeoTIFFs in the projection with this code.
+fn maps(code: u16) -> Desk {
+    let desk = Desk::new();
+    for frame in 0..12 {
+        let mut bytes = Cursor::new(Vec::new());
+        let mut file = TiffEncoder::new(&mut bytes).unwrap();
+        let mut page = file.new_image::<Gray32Float>(4, 3).unwrap();
+        let tags = page.encoder();
+        tags.write_tag(Tag::ModelPixelScaleTag, &[30.0, 30.0, 0.0][..]).unwrap();
+        tags.write_tag(Tag::ModelTiepointTag, &[0.0, 0.0, 0.0, 4e5, 5e6, 0.0][..]).unwrap();
+        tags.write_tag(Tag::GeoKeyDirectoryTag, &[1, 1, 0, 2, 1024, 0, 1, 1, 3072, 0, 1, code][..]).unwrap();
+        page.write_data(&uniform(frame, 12, 0.0, 9.0)).unwrap();
+        desk.write(&format!("maps/t{frame}.tif"), bytes.into_inner());
+    }
+    desk
+}
+
+#[test]
+fn a_projection_that_cannot_be_kept_is_named() {
+    let line = format!("forecast maps {QUICK} --frames next.nc");
+    maps(32_767).warns("projection", &line);
+    assert!(!maps(32_632).ends(0, &line).1.contains("coordinate system"));
+}

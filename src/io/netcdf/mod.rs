@@ -6,6 +6,7 @@ mod classic;
 mod coordinates;
 mod hdf5;
 mod mapping;
+mod projection;
 mod slabs;
 mod texts;
 mod values;

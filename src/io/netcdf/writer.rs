@@ -148,7 +148,7 @@ impl<'a> Writer<'a> {
         let mut dimensions = label.axes.clone();
         let mut attributes = self.kept(Some(&label.name));
         if attributes.iter().all(|(key, _)| key == "long_name") {
-            attributes.extend(mapping::identity(label, is_axis));
+            attributes.extend(mapping::identity(self.meaning, label, is_axis));
         }
         if let Places::Names(names) = &*label.places {
             let longest = names.iter().map(String::len).fold(1, usize::max);

@@ -1,7 +1,10 @@
 //! What GeoTIFF's and GDAL's tags declare: where the pixels lie, and how stored numbers become values.
 
+mod keys;
+
 use std::path::{Path, PathBuf};
 
+use keys::Keys;
 use roxmltree::{Document, Node};
 use tiff::tags::Tag;
 
@@ -14,13 +17,6 @@ use crate::{
 
 const GDAL_METADATA: Tag = Tag::Unknown(42_112);
 const MAX_SIDECAR: u64 = 1 << 26;
-/// Keys of the GeoTIFF directory, and values of theirs.
-const MODEL_TYPE: u16 = 1024;
-const GEOGRAPHIC: u16 = 2;
-const RASTER_TYPE: u16 = 1025;
-const PIXEL_IS_POINT: u16 = 2;
-const GEOGRAPHIC_SYSTEM: u16 = 2048;
-const PROJECTED_SYSTEM: u16 = 3072;
 
 /// What is declared about one band, or with `None` about all.
 #[derive(Clone, Debug)]
@@ -132,41 +128,46 @@ impl Declared {
     }
 }
 
-/// The place of the first pixel's corner and the size of a pixel, down and across.
-fn placing(decoder: &mut PageDecoder) -> Option<[(f64, f64); 2]> {
+/// GDAL's six numbers: `x` at the first pixel and its steps across and down, and then the same of `y`.
+fn placing(decoder: &mut PageDecoder) -> Option<[f64; 6]> {
     let mut numbers = |tag: Tag| decoder.get_tag_f64_vec(tag).unwrap_or_default();
     let tags =
         [Tag::ModelPixelScaleTag, Tag::ModelTiepointTag, Tag::ModelTransformationTag].map(&mut numbers);
     match tags.each_ref().map(Vec::as_slice) {
         [&[width, height, ..], &[column, row, _, x, y, _], _] => {
-            Some([(y + row * height, -height), (x - column * width, width)])
+            Some([x - column * width, width, 0.0, y + row * height, 0.0, -height])
         }
-        [_, _, &[width, _, _, x, _, height, _, y, ..]] => Some([(y, height), (x, width)]),
+        [_, _, &[x_across, x_down, _, x, y_across, y_down, _, y, ..]] => {
+            Some([x, x_across, x_down, y, y_across, y_down])
+        }
         _ => None,
     }
 }
 
 /// That of a page of this shape, which may have a last axis of bands.
 pub fn meaning(decoder: &mut PageDecoder, declared: &Declared, shape: &[usize]) -> Meaning {
-    let Some(placing) = placing(decoder) else { return Meaning::new(None, declared.units(), &[]) };
-    let directory = decoder.get_tag_u16_vec(Tag::GeoKeyDirectoryTag).unwrap_or_default();
-    let key = |wanted: u16| {
-        let entries = directory.as_chunks::<4>().0.iter().skip(1);
-        entries.filter(|&&[key, elsewhere, ..]| key == wanted && elsewhere == 0).map(|entry| entry[3]).next()
+    let Some([x, x_across, x_down, y, y_across, y_down]) = placing(decoder) else {
+        return Meaning::new(None, declared.units(), &[]);
     };
-    let names = if key(MODEL_TYPE) == Some(GEOGRAPHIC) { ["lat", "lon", ""] } else { ["y", "x", ""] };
+    let keys = Keys::read(decoder);
+    let names = if keys.is_geographic() { ["lat", "lon", ""] } else { ["y", "x", ""] };
     let axes: Vec<(&str, usize)> = names.into_iter().zip(shape.iter().copied()).collect();
     let mut meaning = Meaning::new(None, declared.units(), &axes);
-    let to_centre = if key(RASTER_TYPE) == Some(PIXEL_IS_POINT) { 0.0 } else { 0.5 };
-    for (axis, (start, size)) in placing.into_iter().enumerate() {
+    if let Some(system) = keys.coordinate_system() {
+        meaning = meaning.with_coordinate_system(&system);
+    }
+    let to_centre = if keys.is_pixel_a_point() { 0.0 } else { 0.5 };
+    if x_down != 0.0 || y_across != 0.0 {
+        let [x, y] = [(x, x_across + x_down), (y, y_across + y_down)]
+            .map(|(at, steps)| at + (to_centre - 0.5) * steps);
+        return meaning.with_transform([x, x_across, x_down, y, y_across, y_down]);
+    }
+    for (axis, (start, size)) in [(y, y_down), (x, x_across)].into_iter().enumerate() {
         let centres: Vec<f64> =
             (0..shape[axis]).map(|index| start + size * (index as f64 + to_centre)).collect();
         meaning = meaning.with_numbers(names[axis], &[axis], &centres);
     }
-    match key(PROJECTED_SYSTEM).or(key(GEOGRAPHIC_SYSTEM)) {
-        Some(code) => meaning.with_names("coordinate system", None, &[format!("EPSG:{code}")]),
-        None => meaning,
-    }
+    meaning
 }
 
 pub fn is_georeferenced(decoder: &mut PageDecoder) -> bool {
