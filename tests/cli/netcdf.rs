@@ -34,3 +34,17 @@ fn a_projection_that_cannot_be_kept_is_named() {
     maps(32_767).warns("projection", &line);
     assert!(!maps(32_632).ends(0, &line).1.contains("coordinate system"));
 }
+
+#[test]
+fn a_scale_that_is_named_but_not_set_is_a_doubt() {
+    let (desk, line) = (maps(32_632), format!("forecast maps {QUICK}"));
+    let describe = |set: &str| {
+        let band = format!(r#"{set}<Metadata><MDI key="scale_factor">0.01</MDI></Metadata>"#);
+        let text = format!(r#"<PAMDataset><PAMRasterBand band="1">{band}</PAMRasterBand></PAMDataset>"#);
+        (0..12).for_each(|frame| desk.write(&format!("maps/t{frame}.tif.aux.xml"), &text));
+    };
+    describe("");
+    desk.doubts("scale", &line);
+    describe("<Scale>0.01</Scale>");
+    desk.json(&line);
+}

@@ -8,5 +8,5 @@ super::kinds! {
     /// A raster's coordinate system is not known, so a NetCDF output lacks it.
     warning PROJECTION = "projection";
     /// A raster names a scale that is not set as its own.
-    warning SCALE = "scale";
+    doubt SCALE = "scale";
 }

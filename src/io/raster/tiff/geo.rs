@@ -10,7 +10,7 @@ use tiff::tags::Tag;
 
 use super::PageDecoder;
 use crate::{
-    error::{Result, bad_input, warning},
+    error::{Result, bad_input, doubt},
     io::read_text,
     meaning::Meaning,
 };
@@ -74,7 +74,14 @@ impl Declared {
         for band in document.descendants().filter(|node| node.has_tag_name("PAMRasterBand")) {
             let index =
                 band.attribute("band").and_then(|number| number.parse::<usize>().ok()?.checked_sub(1));
-            items.extend(band.children().map(|node| item(node, index, node.tag_name().name())));
+            let described = |node: Node<'_, '_>| {
+                item(node, index, node.attribute("key").unwrap_or(node.tag_name().name()))
+            };
+            items.extend(
+                band.children()
+                    .chain(band.descendants().filter(|node| node.has_tag_name("MDI")))
+                    .map(described),
+            );
         }
         Ok(Self(items))
     }
@@ -110,15 +117,19 @@ impl Declared {
         if scales.iter().any(|&scale| scale != (1.0, 0.0)) {
             return Ok(Some(scales));
         }
-        // These may be left over from values that have been unpacked since.
-        let is_left_over =
-            |role: &str, neutral: f64| number(0, &[role], neutral).is_ok_and(|number| number != neutral);
-        if is_left_over("scale_factor", 1.0) || is_left_over("add_offset", 0.0) {
-            warning!(
+        // Such a factor may be left over from values that were unpacked since, and some products divide by it.
+        let is_named = |item: &&Item| match item.role.as_str() {
+            "scale_factor" => item.text.parse().is_ok_and(|factor: f64| factor != 1.0),
+            "add_offset" => item.text.parse().is_ok_and(|offset: f64| offset != 0.0),
+            _ => false,
+        };
+        if let Some(Item { role, text, .. }) = self.0.iter().find(is_named) {
+            doubt!(
                 SCALE,
-                "the raster's metadata name a scale_factor or add_offset that is not set as its scale, so it is not \
-                 applied; if it should be, set it with gdal_edit -scale and -offset"
-            );
+                "its metadata give {role} as {text}, but no scale is set",
+                fix: "set one with gdal_edit -scale and -offset",
+                guess: "the numbers are read as they are stored",
+            )?;
         }
         Ok(None)
     }
