@@ -198,3 +198,17 @@ def test_a_table_s_coordinates_say_what_they_are(program):
     assert written.Latitude.attrs == {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"}
     assert written.lon_deg.attrs == {"standard_name": "longitude", "units": "degrees_east", "axis": "X"}
     assert_array_equal(written.lon_deg, sea().lon)
+
+
+@pytest.mark.parametrize(("freq", "share"), [("MS", 0.5), ("MS", 0), ("MS", 1), ("D", 0.5), ("6h", 1)])
+def test_times_keep_their_bounds(program, freq, share):
+    edges = pd.date_range("2001-01-01", periods=61, freq=freq)
+    times, spans = edges[:-1] + share * (edges[1:] - edges[:-1]), np.c_[edges[:-1], edges[1:]]
+    data = sea().assign_coords(time=("time", times[:48], {"bounds": "spans"})).assign_attrs(cell_methods="time: mean")
+    encoding = {"time": {"units": "hours since 1900-01-01", "dtype": "f8"}}
+    data.to_dataset().assign(spans=(("time", "nv"), spans[:48])).to_netcdf("x.nc", encoding=encoding)
+    program("forecast x.nc --radius 1 --lags 1 --frames next.nc")
+    written = xr.load_dataset("next.nc")
+    assert_array_equal(written.time, times[48:])
+    assert_array_equal(written[written.time.bounds], spans[48:])
+    assert written.sst.cell_methods == "time: mean"

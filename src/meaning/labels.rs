@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{Meaning, places::Places};
+use crate::time::Times;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Attribute {
@@ -38,6 +39,8 @@ pub struct Labels {
     pub attributes: Vec<(Option<String>, String, Attribute)>,
     /// The name of the axis along which the frames lay.
     pub time: Option<String>,
+    /// The time of one frame, and when it starts and ends.
+    pub span: Option<Times>,
 }
 
 impl Labels {

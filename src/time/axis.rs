@@ -184,7 +184,6 @@ impl TimeAxis {
     /// When a frame starts and ends, as [`time_at`](Self::time_at) counts.
     ///
     /// It follows from the `known` span of another frame. Without one, only a stamp at the middle of months tells it.
-    #[allow(dead_code)]
     pub fn span_at(self, frame: i64, known: Option<(i64, [f64; 2])>) -> Option<[f64; 2]> {
         match (self.unit, known) {
             (Unit::Months { calendar, middle, .. }, None) => {

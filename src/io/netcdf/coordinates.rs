@@ -105,6 +105,19 @@ impl Catalogue<'_> {
         })
     }
 
+    /// The last of a clock's times and its two bounds, if it has any.
+    fn last_span(&self, clock: &Entry) -> Option<Times> {
+        let bounds = self.numbers(self.bounds_of(clock)?, None).ok()?;
+        let times = self.numbers(clock, None).ok().filter(|times| bounds.len() == 2 * times.len())?;
+        let (&time, &[start, end]) = times.last().zip(bounds.last_chunk())?;
+        match clock.text("units").filter(|units| Times::are_dates_in(units)) {
+            Some(units) => {
+                Times::since(&[time, start, end], &units, &clock.text("calendar").unwrap_or_default()).ok()
+            }
+            None => (start.is_finite() && end.is_finite()).then(|| Times::plain(&[time, start, end])),
+        }
+    }
+
     /// That of the data with only these of its axes, in this order.
     pub fn meaning(&self, data: &Entry, kept: &[usize], time_axis: Option<usize>) -> Result<Meaning> {
         let dimensions = &data.variable.dimensions;
@@ -162,6 +175,7 @@ impl Catalogue<'_> {
             let name = time_axis.map_or(&clock.variable.name, |axis| &dimensions[axis].name);
             meaning = with_attributes(meaning, Some(name), clock);
             meaning.labels.time = Some(name.clone());
+            meaning.labels.span = self.last_span(clock);
         }
         Ok(with_attributes(meaning, None, data))
     }

@@ -13,11 +13,12 @@ use crate::{
     error::Result,
     io::atomic::Output,
     meaning::{Attribute, Attributes, Bounds, Kind, Label, Meaning, Places},
-    time::{Calendar, DAY},
+    time::{Calendar, DAY, Times},
 };
 
 /// The attributes that stay true of a coordinate or a variable once it is unpacked and stands alone.
-const KEPT: [&str; 6] = ["units", "standard_name", "long_name", "axis", "positive", "cf_role"];
+const KEPT: [&str; 7] =
+    ["units", "standard_name", "long_name", "axis", "positive", "cf_role", "cell_methods"];
 /// In bytes. NetCDF allows 256, and a name may get a suffix.
 const LONGEST_NAME: usize = 200;
 /// Since 1970 began. The standard calendar is the Julian one until 1582.
@@ -195,13 +196,28 @@ impl<'a> Writer<'a> {
             );
         };
         let given = |key: &str| own_name.and_then(|name| labels.text(Some(name), key));
-        let mut times: Vec<f64> = frames.map(|frame| pace.time_at(frame as i64)).collect();
+        let frames: Vec<i64> = frames.map(|frame| frame as i64).collect();
+        let known = labels.span.as_ref().and_then(|span| {
+            let stamp = Times { values: vec![span.values[0]], ..span.clone() };
+            Some((pace.place_of(&stamp)?, [span.values[1], span.values[2]]))
+        });
+        let mut times: Vec<f64> = frames.iter().map(|&frame| pace.time_at(frame)).collect();
+        times.extend(frames.iter().filter_map(|&frame| pace.span_at(frame, known)).flatten());
         let mut attributes = vec![text("axis", "T")];
         match pace.calendar() {
             Some(calendar) => attributes.extend(as_dates(&mut times, calendar, given("calendar"))),
             None => attributes.extend(given("units").map(|units| text("units", units))),
         }
-        self.add_axis(name.or(own_name).unwrap_or("time"), times, attributes)
+        let edges = times.split_off(frames.len());
+        let axis = self.add_dimension(name.or(own_name).unwrap_or("time"), frames.len());
+        let name = self.file.dimensions[axis].0.clone();
+        if !edges.is_empty() {
+            let places = Places::Numbers(edges).into();
+            let bounds = Bounds { name: format!("{name}_bnds"), axis: "bnds".to_owned(), places };
+            attributes.push(self.add_bounds(&bounds, &[axis]));
+        }
+        self.add(&name, &[axis], numbers(times), attributes);
+        axis
     }
 
     /// Adds values along these axes and then the grid. `attributes` come before those that the data had.
