@@ -8,7 +8,7 @@ use super::{
     values::{is_single, packing},
 };
 use crate::{
-    error::{Result, warning},
+    error::Result,
     io::table::headings::Heading,
     meaning::{Bounds, Meaning, Places},
     memory::ensure_room,
@@ -62,14 +62,14 @@ impl Catalogue<'_> {
         order: Option<DateOrder>,
     ) -> Result<Option<Times>> {
         let Some(clock) = self.clock(data, axis) else { return Ok(None) };
-        let or_warn = |times: Result<Times>| times.inspect_err(|error| warning!(TIMES, [error.clone()])).ok();
         if !clock.is_numeric() {
-            return Ok(or_warn(Times::written(&self.texts(clock)?, order)));
+            return Times::or_doubt(Times::written(&self.texts(clock)?, order));
         }
         let values = self.numbers(clock, None)?;
         let units = clock.text("units").filter(|units| Times::are_dates_in(units));
         let calendar = clock.text("calendar").unwrap_or_default();
-        let dated = units.and_then(|units| or_warn(Times::since(&values, &units, &calendar)));
+        let dated =
+            units.map_or(Ok(None), |units| Times::or_doubt(Times::since(&values, &units, &calendar)))?;
         dated.map_or_else(|| Times::numbered(&values, order), Ok).map(Some)
     }
 
