@@ -212,3 +212,10 @@ def test_times_keep_their_bounds(program, freq, share):
     assert_array_equal(written.time, times[48:])
     assert_array_equal(written[written.time.bounds], spans[48:])
     assert written.sst.cell_methods == "time: mean"
+
+
+def test_the_leads_of_hindcasts_are_their_only_levels(program):
+    sea().assign_coords(height=((), 2.0, {"units": "m", "positive": "up", "axis": "Z"})).to_netcdf("x.nc")
+    program("forecast x.nc --radius 1 --lags 1 --leads 1,2 --hindcasts past.nc")
+    past = xr.load_dataset("past.nc").sst
+    assert (past.lead.axis, past.height.item(), past.height.attrs) == ("Z", 2, {"units": "m"})

@@ -40,7 +40,7 @@ impl Forecast {
         self.write_either(path.as_ref(), hindcasts, |file| {
             let origins = file.add_frames(scores.origin_frames.iter().copied(), Some("origin"));
             let leads: Vec<f64> = scores.leads.iter().map(|&lead| lead as f64).collect();
-            let leads = file.add_axis("lead", leads, vec![text("long_name", "frames ahead")]);
+            let leads = file.add_levels("lead", leads, vec![text("long_name", "frames ahead")]);
             file.add_variable(&file.name.clone(), &[origins, leads], hindcasts.values(), Vec::new());
         })
     }

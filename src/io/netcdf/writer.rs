@@ -175,11 +175,25 @@ impl<'a> Writer<'a> {
         text("bounds", &name)
     }
 
-    /// Adds an axis that comes before those of the grid.
-    pub fn add_axis(&mut self, name: &str, places: Vec<f64>, attributes: Attributes) -> usize {
+    fn add_axis(&mut self, name: &str, places: Vec<f64>, attributes: Attributes) -> usize {
         let axis = self.add_dimension(name, places.len());
         self.add(&self.file.dimensions[axis].0.clone(), &[axis], numbers(places), attributes);
         axis
+    }
+
+    /// Adds an axis between those of time and of the grid. CDO takes one only as the sole axis of levels.
+    pub fn add_levels(&mut self, name: &str, places: Vec<f64>, mut attributes: Attributes) -> usize {
+        if self.frame_axes <= 2 {
+            let is_vertical = |attribute: &(String, Attribute)| {
+                attribute.0 == "positive" || *attribute == text("axis", "Z")
+            };
+            self.file
+                .variables
+                .iter_mut()
+                .for_each(|other| other.attributes.retain(|attribute| !is_vertical(attribute)));
+            attributes.push(text("axis", "Z"));
+        }
+        self.add_axis(name, places, attributes)
     }
 
     /// Adds the axis of some frames of the series. It has their times, or without a pace their numbers.
