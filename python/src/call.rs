@@ -57,10 +57,12 @@ pub fn command<'py, T: Send + 'static>(
     }
     let files = commands::files(settings, &given);
     files.check().map_err(exception)?;
+    let tables = commands::table_options(settings, &mut given).map_err(exception)?;
     let cancel = Cancel::default();
     let session = Session::new(&compute).map_err(exception)?.cancelled_by(&cancel);
     let waiting = Waiting { py, listener, cancel, files, session: Some(session.clone()) };
-    let result = waiting.on(&mut heard, move |client| work(Call { given, session: &session, client }))?;
+    let result = waiting
+        .on(&mut heard, move |client| tables.during(|| work(Call { given, session: &session, client })))?;
     if caution.strict {
         heard.refuse_any(py)?;
     }

@@ -156,8 +156,9 @@ fn call(
     let mut terminal = Terminal::new(printing(matches), signals);
     let caution = commands::caution(&mut given)?;
     let warnings = caution.warnings();
-    let summary =
-        warnings.during(|| (command.execute)(Call { given, session: &session, client: &mut terminal }))?;
+    let tables = commands::table_options(&settings, &mut given)?;
+    let call = Call { given, session: &session, client: &mut terminal };
+    let summary = warnings.during(|| tables.during(|| (command.execute)(call)))?;
     Ok(summary.with_warnings(&warnings.all(), caution.strict))
 }
 

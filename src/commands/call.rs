@@ -1,12 +1,14 @@
 //! What every command is given.
 
+use std::path::PathBuf;
+
 use super::caution::Caution;
 use crate::{
     automaton::{Moment, Observer, Progress, Snapshot},
     backend::{Compute, Session},
-    error::Result,
+    error::{Result, require, setting},
     export::{Outputs, Recorder},
-    io::guard::Files,
+    io::{self, TableOptions, guard::Files},
     model::Rule,
     settings::{Declared, FileUse, Given, Table, Value},
 };
@@ -36,7 +38,7 @@ pub struct Call<'a> {
 
 /// Every command has these too.
 pub fn compute_settings() -> Table {
-    Caution::table().and(Compute::table())
+    Caution::table().and(TableOptions::table()).and(Compute::table())
 }
 
 pub fn caution(given: &mut Given) -> Result<Caution> {
@@ -47,23 +49,35 @@ pub fn compute(given: &mut Given) -> Result<Compute> {
     Compute::read(given)
 }
 
-/// All that the given values read and write. None of it has been opened.
-pub fn files(settings: &Table, given: &Given) -> Files {
-    let mut files = Files::default();
-    for setting in settings.iter() {
+/// Refuses one that would decide nothing.
+pub fn table_options(settings: &Table, given: &mut Given) -> Result<TableOptions> {
+    for name in TableOptions::table().iter().map(|setting| setting.name).filter(|name| given.has(name)) {
+        let inputs = paths(settings, given).filter(|(_, usage)| matches!(usage, FileUse::Reads(_)));
+        let mut files = inputs.flat_map(|(path, _)| io::series::files_of(&path));
+        require!(
+            files.any(|file| if name == "encoding" { io::is_text(&file) } else { io::is_table(&file) }),
+            [setting(name), " is not used, since no input is a table; drop it"]
+        );
+    }
+    TableOptions::read(given)
+}
+
+fn paths(settings: &Table, given: &Given) -> impl Iterator<Item = (PathBuf, FileUse)> {
+    settings.iter().flat_map(|setting| {
         let values = match given.get(setting.name) {
             Some(Value::List(items)) if setting.syntax.repeats => &items[..],
             value => value.map_or(&[][..], std::slice::from_ref),
         };
-        for path in values.iter().map(setting.file) {
-            files = match setting.file_use {
-                Some(FileUse::Reads(role)) => files.reading(path, role),
-                Some(FileUse::Writes(role)) => files.writing(path, role),
-                None => files,
-            };
-        }
-    }
-    files
+        values.iter().filter_map(|value| (setting.file)(value).zip(setting.file_use))
+    })
+}
+
+/// All that the given values read and write. None of it has been opened.
+pub fn files(settings: &Table, given: &Given) -> Files {
+    paths(settings, given).fold(Files::default(), |files, (path, usage)| match usage {
+        FileUse::Reads(role) => files.reading(Some(path), role),
+        FileUse::Writes(role) => files.writing(Some(path), role),
+    })
 }
 
 /// Writes a run's outputs, and keeps the client informed.

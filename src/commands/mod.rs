@@ -3,7 +3,7 @@
 //! The program and the Python package are clients of this module. It is not part of the stable interface.
 //!
 //! A client lists a command's `settings()`, collects [`Given`] values, checks their [`files`], opens a session on
-//! [`compute`], and passes a [`Call`] to `execute`.
+//! [`compute`], and passes a [`Call`] to `execute` during its [`table_options`].
 
 #![allow(missing_docs)]
 
@@ -28,7 +28,7 @@ pub mod verify;
 #[cfg(feature = "view")]
 pub mod view;
 
-pub use call::{Call, Client, caution, compute, compute_settings, files};
+pub use call::{Call, Client, caution, compute, compute_settings, files, table_options};
 pub use caution::Caution;
 pub use parts::Stepping;
 pub use values::Series;

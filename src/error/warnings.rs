@@ -65,6 +65,12 @@ impl Warnings {
         CURRENT.with_borrow(Clone::clone).unwrap_or_default()
     }
 
+    /// An empty list that accepts the same doubts.
+    #[cfg(feature = "view")]
+    pub(crate) fn afresh(&self) -> Self {
+        Self::accepting(&self.accepted)
+    }
+
     /// For a thread that does nothing but this work.
     pub(crate) fn take_this_thread(&self) {
         CURRENT.set(Some(self.clone()));
@@ -78,7 +84,7 @@ impl Warnings {
         is_new
     }
 
-    pub(super) fn accepts(&self, kind: WarningKind) -> bool {
+    pub(crate) fn accepts(&self, kind: WarningKind) -> bool {
         self.accepted.contains(&kind)
     }
 

@@ -2,7 +2,9 @@
 
 use std::{io::Write, path::Path};
 
-use super::{Format, atomic, contents::Contents, esri, netcdf, npy, npz, pattern, raster, table};
+use super::{
+    Format, atomic, contents::Contents, esri, format::is_grid, netcdf, npy, npz, pattern, raster, table,
+};
 use crate::{
     data::{Array, Dataset, Levels, MAX_DIMS},
     error::{Result, require},
@@ -20,7 +22,7 @@ impl Contents {
             Format::Npz => npz::Archive::open(path)?.contents(options),
             Format::NetCdf => netcdf::read(path, options),
             Format::Rle => pattern::read_as_array(path).map(Self::from),
-            Format::Table(_) if esri::is_grid(path) => esri::read(path).map(Self::from),
+            Format::Table(_) if is_grid(path) => esri::read(path).map(Self::from),
             Format::Table(_) => table::read(path).map(Self::from),
             Format::Picture(_) => raster::read(path),
         }

@@ -1,23 +1,14 @@
 //! ESRI ASCII grids: a few named numbers, then the values from the north-west corner on.
 
-use std::{collections::HashMap, io::Read, path::Path};
+use std::{collections::HashMap, path::Path};
 
-use super::text::{decoded, read_text};
+use super::text::read_text;
 use crate::{
     data::{Array, Dataset, Origin},
     error::{Result, bad_input, require},
     meaning::Meaning,
     memory::ensure_room,
 };
-
-pub fn is_grid(path: &Path) -> bool {
-    let mut start = Vec::new();
-    let text = super::open(path).and_then(|(file, _)| decoded(file));
-    let is_read = text.is_ok_and(|text| text.take(128).read_to_end(&mut start).is_ok());
-    let start = String::from_utf8_lossy(&start).to_lowercase();
-    let keys: Vec<&str> = start.split_whitespace().step_by(2).take(2).collect();
-    is_read && matches!(keys[..], ["ncols", "nrows"] | ["nrows", "ncols"])
-}
 
 pub fn read(path: &Path) -> Result<Dataset> {
     let length = super::open(path)?.1;

@@ -40,6 +40,21 @@ pub fn is_pattern(path: &Path) -> bool {
     matches!(kind_of(path).as_str(), "rle" | "cells" | "lif" | "life" | "mc")
 }
 
+/// Whether it is an ESRI ASCII grid, which may have the name of a table.
+pub fn is_grid(path: &Path) -> bool {
+    let start = encoding_rs::UTF_8.decode(&first_bytes(path)).0.to_lowercase();
+    let keys: Vec<&str> = start.split_whitespace().step_by(2).take(2).collect();
+    matches!(keys[..], ["ncols", "nrows"] | ["nrows", "ncols"])
+}
+
+pub fn is_table(path: &Path) -> bool {
+    matches!(Format::of_input(path), Ok(Format::Table(_))) && !is_grid(path)
+}
+
+pub fn is_text(path: &Path) -> bool {
+    is_table(path) || is_grid(path) || is_pattern(path) || extension(path) == "json"
+}
+
 /// Enough to find an HDF5 file behind its usual preamble, and to tell a table from prose.
 const TELLING_BYTES: u64 = 2048;
 const HDF5: &[u8] = b"\x89HDF\r\n\x1a\n";

@@ -22,12 +22,14 @@ pub mod rule_file;
 pub mod series;
 mod spool;
 mod table;
+mod table_options;
 mod text;
 
 pub use arrays::check_output;
 use format::Format;
-pub use format::{extension, is_netcdf, name_of};
+pub use format::{extension, is_netcdf, is_table, is_text, name_of};
 use input::open;
+pub use table_options::TableOptions;
 pub use text::read_text;
 
 const _: () = assert!(cfg!(target_endian = "little"), "arrays are written as they lie in memory");

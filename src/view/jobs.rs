@@ -12,12 +12,16 @@ use crate::{
     automaton::{Observer, Progress},
     backend::Session,
     cancel::Cancel,
-    error::{Result, bad_input, failed},
+    error::{Result, Warnings, bad_input, failed},
+    io::TableOptions,
 };
 
 const STACK_BYTES: usize = 8 << 20;
 
 pub fn spawn<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Result<JoinHandle<T>> {
+    // The page reads files as the command that opened it was told to.
+    let (warnings, tables) = (Warnings::current().afresh(), TableOptions::current());
+    let work = move || warnings.during(|| tables.during(work));
     let thread = thread::Builder::new().stack_size(STACK_BYTES).spawn(work);
     thread.map_err(|error| failed!("cannot start a thread ({error}); close other programs"))
 }

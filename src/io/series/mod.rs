@@ -12,7 +12,7 @@ use std::path::Path;
 
 pub use folder::{entries, files_of};
 
-use super::{Format, contents::Contents, esri, spool, table::Table};
+use super::{Format, contents::Contents, format::is_grid, spool, table::Table};
 use crate::{
     error::{Result, bad_input, require, setting},
     series::{FrameOptions, Frames},
@@ -46,7 +46,7 @@ fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
         Ok(Format::Npz) => archive::open(path, options),
         _ if is_array => from_contents(path, Contents::read(path, options)?, options),
         Ok(Format::Picture(_)) => pictures::in_one_file(path, options),
-        Ok(Format::Table(_)) if !esri::is_grid(path) => {
+        Ok(Format::Table(_)) if !is_grid(path) => {
             let tidy = tidy::read(path, &Table::open(path)?, options)?;
             from_contents(path, tidy.map_or_else(|| wide::read(path, options), Ok)?, options)
         }

@@ -1,18 +1,11 @@
 //! The lines of a table, read as they are needed.
 
-use std::{
-    collections::VecDeque,
-    io::{BufRead, BufReader},
-    path::Path,
-};
+use std::{collections::VecDeque, fs::File, io::BufReader, path::Path};
 
 use super::headings::is_summary;
 use crate::{
     error::{Result, warning},
-    io::{
-        open,
-        text::{decoded, unreadable},
-    },
+    io::{open, text::Text},
 };
 
 /// A table is judged from this many lines, or from fewer if they are very long.
@@ -31,8 +24,7 @@ pub struct Line {
 }
 
 pub struct Lines {
-    text: Box<dyn BufRead + Send>,
-    read: usize,
+    text: Text<BufReader<File>>,
     follows_empty_row: bool,
     waiting: VecDeque<Line>,
     has_seen_numbers: bool,
@@ -42,10 +34,9 @@ pub struct Lines {
 
 impl Lines {
     pub fn open(path: &Path) -> Result<Self> {
-        let text = Box::new(BufReader::new(decoded(open(path)?.0)?));
+        let text = Text::new(BufReader::new(open(path)?.0))?;
         Ok(Self {
             text,
-            read: 0,
             follows_empty_row: false,
             waiting: VecDeque::new(),
             has_seen_numbers: false,
@@ -81,8 +72,7 @@ impl Lines {
     fn fetch(&mut self) -> Result<()> {
         let known = self.waiting.len();
         while self.waiting.len() == known {
-            let mut text = String::new();
-            if self.text.read_line(&mut text).map_err(unreadable)? == 0 {
+            let Some(text) = self.text.next_line()? else {
                 if let Some(first) = std::mem::take(&mut self.summaries).first() {
                     warning!(
                         LEFT_OUT,
@@ -91,14 +81,13 @@ impl Lines {
                     );
                 }
                 break;
-            }
-            text.trim_end_matches(['\n', '\r']).split('\r').for_each(|line| self.add(line));
+            };
+            self.add(&text);
         }
         Ok(())
     }
 
     fn add(&mut self, text: &str) {
-        self.read += 1;
         // This is how pandas writes a missing value in a table of one column.
         let text = if text == "\"\"" { "NaN" } else { text };
         if text.chars().all(|c| c.is_whitespace() || ",;\"\u{1a}".contains(c)) {
@@ -106,7 +95,7 @@ impl Lines {
             return;
         }
         let follows_empty_row = std::mem::take(&mut self.follows_empty_row);
-        let line = Line { number: self.read, text: text.to_owned(), follows_empty_row };
+        let line = Line { number: self.text.count, text: text.to_owned(), follows_empty_row };
         if self.has_seen_numbers && is_summary(text) {
             return self.summaries.push(line);
         }

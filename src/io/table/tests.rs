@@ -40,7 +40,13 @@ fn real_world_tables_equal_the_clean_one() {
         format!("day,a,b,c\n{}", indexed(["2024-01-01", "2024-01-02", "2024-01-03"])),
     ] {
         assert_eq!(parse(text.as_bytes()).as_ref().map_err(ToString::to_string), Ok(&clean), "{text}");
-        let wide = |bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
+        let wide = |bytes: fn(u16) -> [u8; 2]| {
+            "\u{feff}"
+                .encode_utf16()
+                .chain(text.trim_start_matches('\u{feff}').encode_utf16())
+                .flat_map(bytes)
+                .collect::<Vec<u8>>()
+        };
         assert_eq!(parse(&wide(u16::to_le_bytes)).unwrap(), clean, "{text}");
         assert_eq!(parse(&wide(u16::to_be_bytes)).unwrap(), clean, "{text}");
     }
