@@ -76,13 +76,15 @@ def test_a_target_whose_first_value_is_empty_is_refused(labels):
         caw.learn("x.csv")
 
 
-def test_names_that_differ_only_in_case_are_one_station_unless_they_meet():
+def test_names_that_differ_only_in_case_may_be_one_station_unless_they_meet():
     table = tidy(weather()[:, 0])
     table.loc[(table.station == "north") & (table.date > "2003"), "station"] = "North"
     table.to_csv("x.csv", index=False)
-    assert '"north" and "North"' in assert_forecasts_like("x.csv", weather()[:, 0])
+    with pytest.raises(ValueError, match='"north" and "North"'):
+        caw.forecast("x.csv")
+    assert_forecasts_like("x.csv", weather()[:, 0], accept="label-case")
     tidy(weather()[:, 0]).replace("south", "NORTH").to_csv("x.csv", index=False)
-    assert "two places" in assert_forecasts_like("x.csv", weather()[:, 0])
+    assert not assert_forecasts_like("x.csv", weather()[:, 0])
 
 
 @pytest.mark.parametrize("radius", [1, 3])

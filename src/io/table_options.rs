@@ -22,15 +22,25 @@ declare! {
     ///
     /// # let folder = tempfile::tempdir().unwrap();
     /// # let path = folder.path().join("counts.tsv");
-    /// std::fs::write(&path, b"S\xfcd\tNord\n2806\t1500\n").unwrap();
+    /// std::fs::write(&path, "2,806\t1,500\n").unwrap();
     /// let mut options = TableOptions::default();
-    /// options.encoding = Some("windows-1252".to_owned());
+    /// options.decimal = Some('.');
     /// assert_eq!(options.during(|| Array::read(&path))?.values(), [2806.0, 1500.0]);
     /// # Ok::<(), caw_gpu::Error>(())
     /// ```
     #[derive(Clone, Debug)]
     #[non_exhaustive]
     pub struct TableOptions {
+        /// The mark before a table's decimals: a point or a comma. The other one groups thousands.
+        pub decimal: Option<char> as Option<DecimalMark>,
+        /// What parts a table's fields: a character, "tab", or "space" for any run of blanks.
+        pub delimiter: Option<char> as Option<Delimiter>,
+        /// How many rows of titles and headings stand above a table's data. Blank lines and comments do not count.
+        #[setting(placeholder("ROWS"))]
+        pub header: Option<usize>,
+        /// Which of a table's columns of numbers are labels, not data, counted from 1. 0 stands for none.
+        #[setting(placeholder("N,N,.."))]
+        pub label_columns: Option<Vec<usize>>,
         /// The encoding of text files, such as utf-8, windows-1252 or utf-16le.
         pub encoding: Option<String> as Option<EncodingName>,
     }
@@ -80,5 +90,42 @@ impl Kind for EncodingName {
 
     fn read(value: &Value) -> Result<Option<String>> {
         Ok(String::read(value)?.filter(|name| encoding_named(name).is_some()))
+    }
+}
+
+struct DecimalMark;
+
+impl Kind for DecimalMark {
+    type Held = char;
+
+    fn syntax() -> Syntax {
+        Syntax::new("MARK", "a decimal mark", "\".\" or \",\"", &[]).with_words(&[".", ","])
+    }
+
+    fn read(value: &Value) -> Result<Option<char>> {
+        Ok(value.text().and_then(|text| text.parse().ok()).filter(|mark| ['.', ','].contains(mark)))
+    }
+}
+
+struct Delimiter;
+
+impl Kind for Delimiter {
+    type Held = char;
+
+    fn syntax() -> Syntax {
+        Syntax::new(
+            "MARK",
+            "a delimiter",
+            "one character such as \";\", or \"tab\" or \"space\"",
+            &[Accepts::Text],
+        )
+    }
+
+    fn read(value: &Value) -> Result<Option<char>> {
+        Ok(match value.text() {
+            Some("tab" | "\\t") => Some('\t'),
+            Some("space") => Some(' '),
+            text => text.and_then(|text| text.parse().ok()).filter(char::is_ascii),
+        })
     }
 }

@@ -7,18 +7,18 @@ super::kinds! {
     warning PRECISION = "precision";
     /// A file's stated range of values excludes many of them.
     warning VALID_RANGE = "valid-range";
-    /// A file, an array or a row is not read.
+    /// A file, or a table's row or column of labels or totals, is not read as data.
     warning LEFT_OUT = "left-out";
     /// The arrays of an archive are taken for frames.
     warning NUMBERED_ARRAYS = "numbered-arrays";
-    /// Two labels differ only in case.
-    warning LABEL_CASE = "label-case";
-    /// A table has empty rows among its data.
-    warning EMPTY_ROWS = "empty-rows";
-    /// A comma or a point may part the decimals or the thousands.
-    warning DECIMAL = "decimal";
-    /// A row may be a header or data.
-    warning HEADER = "header";
-    /// A row or a column may hold labels or data.
-    warning LABELS = "labels";
+    /// Two names in a tidy table differ only in case.
+    doubt LABEL_CASE = "label-case";
+    /// A gap between a table's rows may be missing values, or the end of a frame.
+    doubt EMPTY_ROWS = "empty-rows";
+    /// A comma or a point may set off decimals or thousands, or part two numbers.
+    doubt DECIMAL = "decimal";
+    /// A table's row may be a header or data.
+    doubt HEADER = "header";
+    /// A table's column may hold labels, coordinates or data.
+    doubt LABELS = "labels";
 }

@@ -3,7 +3,7 @@
 use std::{collections::HashMap, path::Path};
 
 use crate::{
-    error::{Result, bad_input, require, warning},
+    error::{Result, bad_input, doubt, require},
     io::{
         contents::{Contents, choose},
         spool::{Spool, check_unpacked},
@@ -26,61 +26,50 @@ const MOST_ENTRIES_A_ROW: u128 = 100;
 struct Axis {
     /// In the order in which they come.
     places: HashMap<String, usize>,
-    /// For each label, a bit for each step at which it comes. Only names that differ in case alone need this.
-    steps: Vec<Vec<u64>>,
+    /// The rows that have each of those.
+    rows: Vec<usize>,
     extent: usize,
     /// The number at each place, if the labels are numbers.
     numbers: Vec<f64>,
 }
 
 impl Axis {
-    fn see(&mut self, label: &str, step: usize) {
+    fn see(&mut self, label: &str) {
         if !self.places.contains_key(label) {
             self.places.insert(label.to_owned(), self.places.len());
-            self.steps.push(Vec::new());
+            self.rows.push(0);
         }
-        if label.contains(char::is_alphabetic) {
-            let steps = &mut self.steps[self.places[label]];
-            steps.resize(steps.len().max(step / 64 + 1), 0);
-            steps[step / 64] |= 1 << (step % 64);
-        }
+        self.rows[self.places[label]] += 1;
     }
 
-    /// Names that differ only in case are one place, unless both come at one time.
-    fn join_spellings(&mut self) {
+    /// Names that differ only in case may be one place, unless they have more rows than one has `room` for.
+    fn join_spellings(&mut self, room: usize) -> Result<()> {
         let mut labels: Vec<(String, usize)> = self.places.drain().collect();
         labels.sort_by_key(|&(_, seen)| seen);
-        let mut firsts = HashMap::<String, (String, usize)>::new();
-        self.extent = 0;
-        for (label, seen) in labels {
-            let (first, first_seen) = firsts.entry(label.to_lowercase()).or_insert((label.clone(), seen));
-            let own_steps = self.steps[seen].clone();
-            let steps = &mut self.steps[*first_seen];
-            let meet = steps.iter().zip(&own_steps).any(|(a, b)| a & b != 0);
-            let is_new = *first_seen == seen || meet;
-            if *first_seen != seen {
-                let reading = if meet { "two places, since both come at one time" } else { "one place" };
-                warning!(
-                    LABEL_CASE,
-                    "{first:?} and {label:?} differ only in case, and are read as {reading}; spell each \
-                     place in one way"
-                );
+        let mut firsts = HashMap::new();
+        for (label, seen) in &labels {
+            let (first, first_seen) = *firsts.entry(label.to_lowercase()).or_insert((label, *seen));
+            if first_seen == *seen || self.rows[first_seen] + self.rows[*seen] > room {
+                self.places.insert(label.clone(), self.extent);
+                self.extent += 1;
+                continue;
             }
-            if !is_new {
-                steps.resize(steps.len().max(own_steps.len()), 0);
-                steps.iter_mut().zip(own_steps).for_each(|(all, own)| *all |= own);
-            }
-            let place = if is_new { self.extent } else { self.places[first.as_str()] };
-            self.places.insert(label, place);
-            self.extent += usize::from(is_new);
+            doubt!(
+                LABEL_CASE,
+                "{first:?} and {label:?} differ only in case, and may be one place or two",
+                fix: "give each place one name of its own",
+                guess: "they are one place",
+            )?;
+            self.places.insert(label.clone(), self.places[first]);
         }
+        Ok(())
     }
 
     /// Sorts labels that are all numbers, and leaves room for any that an even grid lacks.
-    fn arrange(&mut self, table: &Table) {
+    fn arrange(&mut self, table: &Table, entries: usize) -> Result<()> {
         let number = |label: &String| table.number(label).filter(|number| number.is_finite());
         let Some(mut sorted) = self.places.keys().map(number).collect::<Option<Vec<f64>>>() else {
-            return self.join_spellings();
+            return self.join_spellings(entries / self.places.len());
         };
         sorted.sort_by(f64::total_cmp);
         sorted.dedup();
@@ -92,6 +81,7 @@ impl Axis {
         for (label, place) in &mut self.places {
             *place = places[sorted.partition_point(|&other| Some(other) < number(label))];
         }
+        Ok(())
     }
 
     /// Adds its places to an account in which it is axis `axis`.
@@ -117,9 +107,9 @@ pub fn read(path: &Path, table: &Table, options: &FrameOptions) -> Result<Option
     let others = (0..names.len()).filter(|column| !clock.columns().contains(column));
     let is_wanted = |column: usize| Some(&names[column]) == options.variable.as_ref();
     let (mut coordinates, mut data): (Vec<usize>, Vec<usize>) =
-        others.partition(|&column| axis_rank(&names[column]).is_some() && !is_wanted(column));
+        others.clone().partition(|&column| axis_rank(&names[column]).is_some() && !is_wanted(column));
     let is_data =
-        |column: usize| Heading::of(&names[column]) == Heading::Other && table.layout.data.contains(&column);
+        |column: usize| table.layout.data.contains(&column) && Heading::of(&names[column]) == Heading::Other;
     data.retain(|&column| is_wanted(column) || is_data(column));
     if data.is_empty() {
         // The last of `t, x, y, z` is a height.
@@ -127,6 +117,14 @@ pub fn read(path: &Path, table: &Table, options: &FrameOptions) -> Result<Option
     }
     coordinates.sort_by_key(|&column| axis_rank(&names[column]));
     if coordinates.is_empty() {
+        let is_name = |&column: &usize| {
+            table.layout.labels.contains(&column) && Heading::of(&names[column]) == Heading::Other
+        };
+        coordinates.extend(
+            others.clone().find(|column| is_name(column) || names[*column].eq_ignore_ascii_case("id")),
+        );
+    }
+    if coordinates.is_empty() || data.is_empty() {
         return Ok(None);
     }
 
@@ -136,17 +134,18 @@ pub fn read(path: &Path, table: &Table, options: &FrameOptions) -> Result<Option
     let mut rows = 0;
     let mut reading = Table::open(path)?;
     while let Some(row) = reading.next_row()? {
-        let step = *steps.entry(clock.text(table, &row)?).or_insert_with_key(|stamp| {
+        steps.entry(clock.text(table, &row)?).or_insert_with_key(|stamp| {
             stamps.push(stamp.clone());
             stamps.len() - 1
         });
-        axes.iter_mut().zip(&coordinates).for_each(|(axis, &column)| axis.see(&row.fields[column], step));
+        axes.iter_mut().zip(&coordinates).for_each(|(axis, &column)| axis.see(&row.fields[column]));
         rows += 1;
     }
     if stamps.len() == rows {
         return Ok(None);
     }
-    axes.iter_mut().for_each(|axis| axis.arrange(table));
+    let listed = axes.iter().fold(stamps.len(), |entries, axis| entries.saturating_mul(axis.places.len()));
+    axes.iter_mut().try_for_each(|axis| axis.arrange(table, listed))?;
     let entries =
         axes.iter().fold(stamps.len() as u128, |entries, axis| entries.saturating_mul(axis.extent as u128));
     require!(

@@ -21,7 +21,6 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
     let mut row_names = Vec::new();
     let mut values = Vec::new();
     let mut rows = 0;
-    let mut after_empty_rows = Vec::new();
     while let Some(row) = table.next_row()? {
         values.clear();
         table.read_values(&row, &mut values)?;
@@ -30,21 +29,14 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
         row_names.extend(
             table.column_of_row_names().filter(|_| clock.is_none()).map(|column| row.fields[column].clone()),
         );
-        after_empty_rows.extend((row.follows_empty_row && rows > 0).then(|| row.place(0)));
         rows += 1;
     }
     let times = clock.as_ref().map(|clock| clock.times(&stamps, options.date_order)).transpose()?;
     let dated = clock.as_ref().filter(|_| times.as_ref().is_some_and(|times| times.calendar.is_some()));
     table.warn_of_labels(dated.map_or(&[], Clock::columns));
-    // Some Windows programs leave an empty row after every row.
-    if let Some(place) =
-        after_empty_rows.first().filter(|_| after_empty_rows.len() + 1 < rows && clock.is_none())
-    {
-        warning!(
-            EMPTY_ROWS,
-            "{place}: empty rows are skipped and every other row is one step; if they part 2-D frames, give each a \
-             file, and if they stand for missing steps, write NaN"
-        );
+    if clock.is_none() {
+        table.check_is_grid()?;
+        table.check_gaps()?;
     }
     warn_of_unused_times(&table, times.as_ref());
     let times = times.filter(|times| !comes_round(times));

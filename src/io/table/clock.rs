@@ -1,8 +1,10 @@
 //! The columns of a table that say when each row was taken.
 
 use super::{
-    Row, Table,
+    Table,
     headings::{Heading, Part},
+    layout::are_years,
+    row::{Row, column},
 };
 use crate::{
     error::{Result, bad_input},
@@ -41,13 +43,12 @@ fn parts_among(table: &Table, among: &[usize]) -> Option<Vec<usize>> {
     columns.into_iter().find(|columns| columns.len() > 1)
 }
 
-/// Labels such as 200112, under any heading.
-fn has_dates_in_digits(table: &Table, column: usize) -> bool {
-    let fields: Option<Vec<&String>> = table.sample.iter().map(|row| row.fields.get(column)).collect();
-    let dates = fields
-        .filter(|_| table.layout.labels.contains(&column))
-        .and_then(|fields| Dates::in_digits(&fields, None));
-    dates.is_some_and(|dates| dates.likeliest().share_filled() > 0.0)
+/// Labels such as 2001 or 200112, under any heading.
+fn has_dates_in_digits(table: &Table, index: usize) -> bool {
+    let fields = column(&table.sample, index);
+    let are_dates =
+        || Dates::in_digits(&fields, None).is_some_and(|dates| dates.likeliest().share_filled() > 0.0);
+    table.layout.labels.contains(&index) && (are_years(&fields) || are_dates())
 }
 
 impl Clock {

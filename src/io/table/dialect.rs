@@ -2,7 +2,12 @@
 
 use super::{
     lines::Line,
-    numbers::{is_formula_error, is_label},
+    numbers::{is_formula_error, is_grouped, is_label},
+    row::Row,
+};
+use crate::{
+    error::{Result, doubt, setting},
+    io::TableOptions,
 };
 
 const DELIMITERS: [char; 4] = ['\t', ';', '|', ','];
@@ -23,7 +28,7 @@ fn without_remark(text: &str) -> &str {
     remark.filter(|&at| !text[..at].contains('"')).map_or(text, |at| &text[..at])
 }
 
-/// The last line that looks like data: one with more numbers than words, or else one with a digit.
+/// The last line that looks like data: one with a digit.
 pub fn last_data(sample: &[Line]) -> &str {
     let plain = || sample.iter().rev().map(|line| line.text.as_str()).filter(|text| !starts_with_hash(text));
     let has_digit = |text: &&str| text.contains(|c: char| c.is_ascii_digit());
@@ -31,14 +36,60 @@ pub fn last_data(sample: &[Line]) -> &str {
     without_remark(found.or(sample.last().map(|line| line.text.as_str())).unwrap_or_default())
 }
 
+/// Whether lines such as `0,75` or `2,806` may each be one number. `title` is the line above them.
+fn may_be_single(lines: &[&str], title: Option<&str>) -> bool {
+    let pairs = || lines.iter().filter_map(|line| line.split_once(','));
+    let is_binary = pairs().all(|(_, b)| b == "0" || b == "1");
+    title.is_none_or(|title| !title.contains(','))
+        && (pairs().any(|(_, b)| b.len() > 1 && b.starts_with('0'))
+            || pairs().count() < lines.len()
+            || lines.iter().all(|line| is_grouped(line, ','))
+            || !is_binary && (title.is_some() || lines.len() >= 10 || pairs().all(|(a, _)| a.ends_with('0'))))
+}
+
 impl Dialect {
-    pub fn of(sample: &[Line]) -> Self {
+    pub fn of(sample: &[Line], options: &TableOptions) -> Result<Self> {
+        if let Some(given) = options.delimiter {
+            return Ok(Self { delimiter: Some(given).filter(|&mark| mark != ' ') });
+        }
         let unquoted: String = last_data(sample).split('"').step_by(2).collect();
         let is_two_numbers =
             |field: &str| field.split_whitespace().filter(|word| !is_label(word)).count() > 1;
-        let has_decimal_commas = unquoted.split(',').skip(1).any(is_two_numbers);
+        let has_decimal_commas = options.decimal == Some(',') && !last_data(sample).contains('"')
+            || unquoted.split(',').skip(1).any(is_two_numbers);
         let splits = |&mark: &char| unquoted.contains(mark) && (mark != ',' || !has_decimal_commas);
-        Self { delimiter: DELIMITERS.into_iter().find(splits) }
+        let delimiter = DELIMITERS.into_iter().find(splits);
+
+        let lines: Vec<&str> =
+            sample.iter().map(|line| line.text.trim()).filter(|text| !starts_with_hash(text)).collect();
+        let is_number = |line: &&str| line.matches(',').count() < 2 && !line.contains('.') && !is_label(line);
+        let (top, numbers) = lines.split_at(lines.iter().take_while(|line| !is_number(line)).count());
+        let are_numbers = numbers.len() > top.len() && numbers.iter().all(is_number);
+        if delimiter != Some(',') || !are_numbers || !may_be_single(numbers, top.last().copied()) {
+            return Ok(Self { delimiter });
+        }
+        if options.decimal.is_none() {
+            doubt!(
+                DECIMAL,
+                [format!("row {}, column 1: lines like {unquoted:?} may be one number or two", sample[top.len()].number)],
+                fix: ["give ", setting("decimal"), " for one or ", setting("delimiter").set_to(','), " for two"],
+                guess: "each is one number",
+            )?;
+        }
+        let are_single = options.decimal.is_none()
+            || numbers.iter().all(|line| !line.contains(',') || is_grouped(line, ','));
+        Ok(Self { delimiter: delimiter.filter(|_| !are_single) })
+    }
+
+    pub fn row(self, Line { number, text }: &Line) -> Row {
+        let mut fields = self.split(text);
+        fields.resize(fields.len().max(1), String::new());
+        Row {
+            line: *number,
+            fields,
+            quoted: text.matches('"').count() / 2,
+            starts_quoted: text.starts_with('"'),
+        }
     }
 
     pub fn split(self, line: &str) -> Vec<String> {

@@ -1,28 +1,11 @@
 //! What a column's heading says about it.
 
 const INDEXES: [&str; 8] = ["unnamed", "index", "idx", "id", "row", "no", "nr", "#"];
-const TIMES: [&str; 18] = [
-    "t",
-    "time",
-    "times",
-    "step",
-    "timestep",
-    "frame",
-    "date",
-    "datetime",
-    "timestamp",
-    "valid",
-    "generation",
-    "iteration",
-    "yyyymm",
-    "yyyymmdd",
-    "yearmonth",
-    "zeit",
-    "datum",
-    "temps",
-];
-const SUMMARIES: [&str; 9] =
-    ["total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt", "moyenne"];
+const TIMES: &str = "t time times step timestep frame date datetime timestamp valid generation iteration yyyymm \
+                     yyyymmdd yearmonth zeit datum temps";
+const CLASSES: [&str; 5] = ["label", "labels", "class", "category", "digit"];
+const TOTALS: [&str; 6] = ["total", "totals", "grand total", "sum", "summe", "gesamt"];
+const MEANS: [&str; 3] = ["mean", "average", "moyenne"];
 const DATE_PARTS: [(Part, &[&str]); 8] = [
     (Part::Year, &["year", "yr", "jahr", "année", "año"]),
     (Part::Quarter, &["quarter"]),
@@ -34,30 +17,18 @@ const DATE_PARTS: [(Part, &[&str]); 8] = [
     (Part::Minute, &["minute"]),
 ];
 /// From the slowest axis to the fastest.
-const AXES: [&[&str]; 4] = [
-    &["z", "level", "depth", "height"],
-    &["y", "lat", "latitude", "row", "i", "northing"],
-    &[
-        "x",
-        "lon",
-        "long",
-        "longitude",
-        "col",
-        "column",
-        "j",
-        "easting",
-        "cell",
-        "site",
-        "station",
-        "position",
-    ],
-    &["k"],
+const AXES: [&str; 4] = [
+    "z level depth height",
+    "y lat latitude row i northing",
+    "x lon long longitude col column j easting cell site station position",
+    "k",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Heading {
     Blank,
     Index,
+    Class,
     Time,
     PartOfDate(Part),
     Other,
@@ -89,7 +60,8 @@ impl Heading {
             Some(&(part, _)) => Self::PartOfDate(part),
             None if name.is_empty() => Self::Blank,
             None if INDEXES.contains(&key.as_str()) => Self::Index,
-            None if TIMES.contains(&key.as_str()) => Self::Time,
+            None if CLASSES.contains(&name.to_lowercase().as_str()) => Self::Class,
+            None if TIMES.split(' ').any(|time| time == key) => Self::Time,
             None => Self::Other,
         }
     }
@@ -104,12 +76,17 @@ pub fn is_summary(line: &str) -> bool {
     let label = line.split(|c: char| c.is_ascii_digit()).next().unwrap_or_default();
     let word = label.trim_matches(|c: char| !c.is_alphabetic());
     let is_apart = label.ends_with(|c: char| !c.is_alphabetic() && c != '_');
-    is_apart && SUMMARIES.iter().any(|summary| summary.eq_ignore_ascii_case(word))
+    is_apart && (is_total(word) || MEANS.contains(&word.to_lowercase().as_str()))
+}
+
+pub fn is_total(name: &str) -> bool {
+    TOTALS.contains(&name.to_lowercase().as_str())
 }
 
 /// If the heading names a coordinate, the place of its axis among the others.
 pub fn axis_rank(name: &str) -> Option<usize> {
-    AXES.iter().position(|names| names.contains(&key(name).as_str()))
+    let key = key(name);
+    AXES.iter().position(|names| names.split(' ').any(|name| name == key))
 }
 
 /// Such as `"2001", "2002", "2003", ...`.

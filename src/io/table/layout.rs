@@ -3,14 +3,18 @@
 use std::collections::HashSet;
 
 use super::{
-    Row,
-    headings::{self, Heading},
-    numbers::{any_number, is_label, is_word},
+    headings::{Heading, axis_rank, first_few, is_total},
+    numbers::{any_number, is_label, is_quantity, is_word},
+    row::{Row, column},
 };
 use crate::{
-    error::{Result, require, warning},
+    error::{Result, doubt, require, setting, warning},
+    io::TableOptions,
     time::{Dates, is_date},
 };
+
+/// So many headings such as `pixel7` make one of another form stand out.
+const LEAST_NUMBERED_HEADINGS: usize = 16;
 
 #[derive(Debug)]
 pub struct Layout {
@@ -25,160 +29,178 @@ pub struct Layout {
     pub width: usize,
 }
 
-fn counts_from(start: usize, fields: &[impl AsRef<str>]) -> bool {
-    fields.iter().zip(start..).all(|(field, count)| field.as_ref() == count.to_string())
+/// What a row or a column holds.
+#[derive(Clone, Copy, PartialEq)]
+enum Holds {
+    Labels,
+    Data,
+    /// The file does not tell.
+    Either,
+    /// A name without all its values. Above a header that is a title, and below it data.
+    Name,
 }
 
-fn is_whole(field: &str) -> bool {
-    field.parse::<i64>().is_ok()
+fn counts_from(start: usize, fields: &[&str]) -> bool {
+    fields.iter().zip(start..).all(|(field, count)| *field == count.to_string())
 }
 
-fn values(fields: &[impl AsRef<str>]) -> Option<Vec<f64>> {
-    fields.iter().map(|field| any_number(field.as_ref()).filter(|value| value.is_finite())).collect()
-}
-
-/// Whether three or more numbers go up or down in equal steps.
-fn is_progression(fields: &[impl AsRef<str>]) -> bool {
-    values(fields).filter(|values| values.len() > 2).is_some_and(|values| {
-        let step = values[1] - values[0];
-        step != 0.0 && values.windows(2).all(|pair| ((pair[1] - pair[0]) / step - 1.0).abs() < 1e-3)
-    })
-}
-
-fn is_sorted(fields: &[&str]) -> bool {
-    values(fields)
-        .is_some_and(|values| values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b))
+fn are_whole(fields: &[&str]) -> bool {
+    fields.iter().all(|field| field.parse::<i64>().is_ok())
 }
 
 fn are_distinct(fields: &[&str]) -> bool {
     fields.iter().collect::<HashSet<_>>().len() == fields.len()
 }
 
-fn column(rows: &[Row], index: usize) -> Vec<&str> {
-    rows.iter().map(|row| row.fields.get(index).map_or("", String::as_str)).collect()
+fn finite(field: &str) -> Option<f64> {
+    any_number(field).filter(|value| value.is_finite())
 }
 
-/// Whether a row has labels like those `below` it, and lacks only its values. It would otherwise pass for a header.
-fn lacks_only_values(row: &[String], below: &[Row], last: &[String]) -> bool {
-    let is_like_last =
-        |(field, usual): (&String, &String)| field.is_empty() || is_label(field) == is_label(usual);
-    let recurs = |index: usize| {
-        is_word(&row[index]) && is_word(&last[index]) && {
-            let is_data = |other: &&Row| {
-                other.fields.len() == row.len() && other.fields.iter().any(|field| values(&[field]).is_some())
-            };
-            below.iter().filter(is_data).any(|other| other.fields[index] == row[index])
-        }
-    };
-    let is_dated = |index: usize| is_date(&row[index]) && is_date(&last[index]);
-    row.len() == last.len()
-        && row.iter().zip(last).all(is_like_last)
-        && row.iter().any(String::is_empty)
-        && (0..row.len()).any(|index| is_dated(index) || recurs(index))
+/// Whether the fields are all numbers, and pass the test.
+fn numbers_are(fields: &[&str], test: impl Fn(&[f64]) -> bool) -> bool {
+    fields.iter().map(|field| finite(field)).collect::<Option<Vec<_>>>().is_some_and(|values| test(&values))
 }
 
-/// Whether a row at the top is a title or a header, judged beside the rows `below` it and the `last` one of data.
-fn is_heading(row: &[String], below: &[Row], last: &[String]) -> bool {
-    let Some((first, names)) = row.split_first() else { return true };
-    if lacks_only_values(row, below, last) {
-        return false;
+/// Whether three or more numbers go up or down in equal steps.
+fn is_progression(fields: &[&str]) -> bool {
+    let is_even = |three: &[f64]| ((three[2] - three[1]) / (three[1] - three[0]) - 1.0).abs() < 1e-3;
+    fields.len() > 2 && numbers_are(fields, |values| values.windows(3).all(is_even))
+}
+
+fn is_sorted(fields: &[&str]) -> bool {
+    numbers_are(fields, |values| values.is_sorted_by(|a, b| a < b) || values.is_sorted_by(|a, b| a > b))
+}
+
+pub fn are_years(fields: &[&str]) -> bool {
+    let is_year = |field: &&str| field.parse().is_ok_and(|year: u16| (1700..2200).contains(&year));
+    fields.len() > 2 && fields.iter().all(is_year) && is_sorted(fields)
+}
+
+/// Such as 200112 or 20011231. Measurements do not fill a calendar so evenly.
+fn are_dates_in_digits(fields: &[&str]) -> bool {
+    let could_be = fields.len() >= 8 && fields.iter().all(|field| field.len() >= 6);
+    could_be && Dates::in_digits(fields, None).is_some_and(|dates| dates.likeliest().share_filled() > 0.6)
+}
+
+/// Judges numbers that may count the `others`, which are the rows below them or the columns beside them.
+fn judge_count(fields: &[&str], others: &[Vec<&str>]) -> Holds {
+    let rest = || others.iter().flatten().filter(|field| finite(field).is_some());
+    if !(is_progression(fields) || are_years(fields) || counts_from(0, fields))
+        || fields.is_empty()
+        || rest().next().is_none()
+    {
+        return Holds::Data;
     }
-    let names = names.strip_suffix(&[String::new()]).unwrap_or(names);
-    let is_text = |field: &String| field.is_empty() || is_label(field);
-    let all_text = row.iter().all(is_text) && (row.iter().any(|field| is_word(field)) || names.len() > 1);
-    let has_named_rows = last.first().is_some_and(|field| is_word(field));
-    let has_label_column = || {
-        let firsts = column(below, 0);
-        firsts.len() > 1
-            && (firsts.iter().all(|field| is_label(field))
-                || is_sorted(&firsts) && firsts.iter().all(|field| is_whole(field)))
-    };
-    let has_corner = match Heading::of(first) {
-        _ if names.is_empty() => false,
-        Heading::Blank => counts_from(0, names) || is_progression(names) || has_label_column(),
-        Heading::Index | Heading::Time | Heading::PartOfDate(_) if !has_named_rows => true,
-        _ if !is_word(first) => false,
-        // Where rows have names, `a,0` is as likely to be data.
-        _ if has_named_rows => {
-            names.len() > 2
-                && (counts_from(0, names)
-                    || counts_from(1, names)
-                    || is_progression(names)
-                        && names.iter().all(|name| is_whole(name))
-                        && !last[1..].iter().all(|field| is_whole(field)))
-        }
-        _ => counts_from(0, names) || is_progression(names) || has_label_column(),
-    };
-    // Where blanks split the fields, an index's empty heading leaves no trace.
-    let lacks_corner = row.len() + 1 == last.len()
-        && row.len() > 1
-        && (counts_from(0, row) && last[0].parse::<u32>().is_ok_and(|index| index > 0)
-            || is_progression(row) && has_label_column());
-    all_text || has_corner || lacks_corner || is_word(first) && row.len() != last.len()
+    let fractions = rest().filter(|field| field.contains(['.', ','])).count();
+    let is_greatest =
+        counts_from(0, fields) && rest().all(|field| finite(field) < finite(fields[fields.len() - 1]));
+    let is_telling =
+        fields.len() > 4 || counts_from(0, fields) || counts_from(1, fields) || are_years(fields);
+    match fields.len() {
+        ..3 if fractions == rest().count() => Holds::Either,
+        3.. if is_greatest || are_whole(fields) && 2 * fractions > rest().count() => Holds::Labels,
+        3.. if is_telling && !is_progression(&others[0]) => Holds::Either,
+        _ => Holds::Data,
+    }
 }
 
-impl Layout {
-    /// `remark` is a comment just above the rows, which may hold their headings.
-    pub fn of(rows: &mut [Row], last: &[String], remark: Option<Vec<String>>) -> Result<Self> {
-        let mut skipped =
-            (0..rows.len()).take_while(|&at| is_heading(&rows[at].fields, &rows[at + 1..], last)).count();
-        // Below a header, a named row without values is one whose values are missing.
-        let is_named_row = |row: &Row| {
-            let has_name = |(field, usual): (&String, &String)| {
-                is_word(field) == is_word(usual) && field.is_empty() != is_word(usual)
-            };
-            row.fields.len() == last.len() && is_word(&last[0]) && row.fields.iter().zip(last).all(has_name)
+/// Judges a row near the top by the `last` one of data.
+fn judge_row(rows: &[Row], at: usize, last: &[String]) -> Holds {
+    let (row, below) = (&rows[at], &rows[at + 1..]);
+    let (first, firsts) = (row.fields[0].as_str(), column(below, 0));
+    let has_named_rows = is_label(&last[0])
+        && !is_date(&last[0])
+        && 2 * firsts.iter().filter(|name| is_word(name)).count() >= firsts.len();
+    let length = |fields: &[String]| fields.iter().rposition(|field| !field.is_empty());
+    if row.fields.len() != last.len() && length(&row.fields) != length(last) {
+        // Where blanks split the fields, an index's empty heading leaves no trace.
+        let fields = row.after(0);
+        let rises = firsts.first().and_then(|first| finite(first)) < finite(&last[0]);
+        let lacks_corner = fields.len() + 1 == last.len()
+            && (fields.len() > 1 && counts_from(0, &fields) && rises || is_progression(&fields))
+            && is_sorted(&firsts);
+        return match fields.iter().any(|field| finite(field).is_some()) {
+            true if is_word(first) && has_named_rows => Holds::Name,
+            true if !is_word(first) && !lacks_corner => Holds::Data,
+            _ => Holds::Labels,
         };
-        let is_header =
-            |row: &Row| row.fields.len() == last.len() && row.fields[1..].iter().all(|name| !name.is_empty());
-        let named_rows = rows[..skipped].iter().rev().take_while(|row| is_named_row(row)).count();
-        if rows[..skipped - named_rows].last().is_some_and(is_header) {
-            skipped -= named_rows;
-        }
-        require!(skipped < rows.len(), "it has no row of numbers; give a table with one");
-        let (top, data) = rows.split_at_mut(skipped);
-        let width = trim_final_delimiters(data, top.last());
-        if let (1, Some(title)) =
-            (width, top.last().filter(|row| row.fields.concat().contains(char::is_numeric)))
-        {
-            warning!(
+    }
+    let pairs = || row.fields.iter().zip(last);
+    let values = || pairs().filter(|(_, usual)| !is_label(usual)).map(|(field, _)| field);
+    if pairs().any(|(field, usual)| is_label(usual) && is_date(usual) && is_date(field)) {
+        return Holds::Data;
+    }
+    // Such as `06:30` or `plot 7`.
+    let is_stamp = |field: &str| is_label(field) && field.contains(|c: char| c.is_ascii_digit());
+    let is_stamped = is_stamp(first) && is_stamp(&last[0]);
+    if values().all(|field| finite(field).is_none()) {
+        let is_heading = |field: &String| is_word(field) || is_label(field) && is_date(field);
+        let has_times = is_label(&last[0]) && !has_named_rows
+            || firsts.len() > 2 && are_whole(&firsts) && is_sorted(&firsts);
+        let lacks_its_time = has_times && is_label(first) && !is_stamped;
+        return if lacks_its_time || values().any(is_heading) { Holds::Labels } else { Holds::Name };
+    }
+    // Its numbers are data, or else the headings of the columns.
+    let has_corner = finite(first).is_none();
+    let names = row.after(has_corner.into());
+    let others: Vec<Vec<&str>> = below.iter().map(|row| row.after(has_corner.into())).collect();
+    let next = others.first().map_or(&[][..], Vec::as_slice);
+    let are_codes = names.len() > 2
+        && are_whole(&names)
+        && are_distinct(&names)
+        && !next.is_empty()
+        && next.iter().all(|field| field.contains(['.', ',']));
+    let by_count = judge_count(&names, &others);
+    if !has_corner || is_stamped || is_label(first) && has_named_rows {
+        let is_headed = at > 0 && length(&rows[at - 1].fields) == length(last) && last.len() > 1;
+        let is_quoted_alone = row.quoted == names.len() && below.iter().all(|row| row.quoted == 0);
+        return match by_count {
+            _ if is_headed || has_corner && names.len() < 3 => Holds::Data,
+            _ if is_quoted_alone && !below.is_empty() && is_sorted(&names) => Holds::Labels,
+            Holds::Data if are_codes => Holds::Either,
+            holds => holds,
+        };
+    }
+    let has_text_below = !firsts.is_empty() && firsts.iter().all(|field| is_label(field));
+    let is_known = !matches!(Heading::of(first), Heading::Other) || axis_rank(first).is_some();
+    let has_row_labels = has_text_below || firsts.len() > 1 && is_sorted(&firsts);
+    let are_headings = are_codes || counts_from(0, &names) || is_progression(&names) && !is_progression(next);
+    match (has_row_labels, are_headings) {
+        _ if is_word(first) && (is_known || has_text_below) => Holds::Labels,
+        (true, true) => Holds::Labels,
+        (false, true) if names.len() > 2 && counts_from(0, &names) => Holds::Labels,
+        (false, true) if names.len() > 2 => Holds::Either,
+        (true, false) => Holds::Either,
+        _ => Holds::Data,
+    }
+}
+
+fn count_header_rows(rows: &[Row], last: &[String]) -> Result<usize> {
+    let mut count = 0;
+    for (at, row) in rows.iter().enumerate() {
+        let (place, shown) = (row.place(0), first_few(&row.after(0)));
+        match judge_row(rows, at, last) {
+            Holds::Data => break,
+            Holds::Name => continue,
+            Holds::Either => doubt!(
                 HEADER,
-                "{}: skipping this as a heading; write only the number if it is data",
-                title.place(0)
-            );
+                "{place}: {shown} may be a header or data",
+                fix: ["give ", setting("header").set_to(at + 1), " or ", setting("header").set_to(count)],
+                guess: "the row is taken for a header",
+            )?,
+            Holds::Labels if finite(&row.fields[0]).is_some() => warning!(
+                LEFT_OUT,
+                [
+                    "{place}: taking {shown} for the header; give ",
+                    setting("header").set_to(count),
+                    " if they are data"
+                ]
+            ),
+            Holds::Labels => {}
         }
-        // Units or a second title may stand between the headings and the data.
-        let is_full = |names: &Vec<String>| names.len() >= width.max(2);
-        let headers = || top.iter().rev().map(|row| row.fields.clone()).take_while(is_full);
-        let header = headers()
-            .filter(|names| Heading::of(&names[0]) != Heading::Other && !names[1].is_empty())
-            .last()
-            .or_else(|| headers().next());
-        let mut names =
-            header.or(remark.filter(|names| names.len() == width && names.iter().all(|name| is_word(name))));
-        let mut data = &*data;
-        if names.is_none() && is_numbered_header(data)? {
-            names = Some(data[0].fields.clone());
-            data = &data[1..];
-            skipped += 1;
-        }
-        let short_header = top.last().filter(|row| row.fields.len() + 1 == width);
-        let leading = match &names {
-            _ if width == 1 => 0,
-            Some(names) => count_labels(data, names, width)?,
-            None if short_header.is_some_and(|header| heads_all_but_row_names(header, data)) => 1,
-            None => count_labels(data, &[], width)?,
-        };
-        require!(
-            leading > 0
-                || !top.last().is_some_and(|row| row.fields.len() < width && counts_from(0, &row.fields)),
-            "{}: this row has {width} fields but the one above has fewer; make the rows equally long",
-            data[0].place(width - 1)
-        );
-        let names = names.unwrap_or_default();
-        let (labels, data) = split_columns(data, &names, leading, width);
-        Ok(Self { skipped, names, labels, data, width })
+        count = at + 1;
     }
+    Ok(count)
 }
 
 /// Drops the empty field after a delimiter that ends every row, and gives the width that is left.
@@ -194,166 +216,154 @@ fn trim_final_delimiters(data: &mut [Row], header: Option<&Row>) -> usize {
     }
 }
 
-/// R leaves its row names without a heading.
-fn heads_all_but_row_names(header: &Row, data: &[Row]) -> bool {
-    let firsts = column(data, 0);
-    let are_names = are_distinct(&firsts) && firsts.iter().all(|field| is_whole(field) || is_label(field));
-    // Bare numbers may be a short row of data, so then the names must rise as an index does.
-    let is_plainly_header = header.quoted > 0 || header.fields.iter().any(|field| is_label(field));
-    let rises = || values(&firsts).is_none_or(|values| values.is_sorted());
-    are_names && (header.fields.len() > 1 || header.quoted > 0) && (is_plainly_header || rises())
-}
-
-fn is_numbered_header(data: &[Row]) -> Result<bool> {
-    let fields: Vec<&str> = data[0].fields.iter().map(String::as_str).collect();
-    let is_quoted_alone =
-        data[0].quoted == fields.len() && data.len() > 1 && data[1..].iter().all(|row| row.quoted == 0);
-    let rest = data[1..].iter().flat_map(|row| &row.fields);
-    if !(is_quoted_alone && is_sorted(&fields) || stands_out(&fields, rest, &data[0], "header")?) {
-        return Ok(false);
+fn names_in(top: &[Row], data: &[Row], width: usize) -> Option<Vec<String>> {
+    // R leaves its row names without a heading.
+    let (lowest, firsts) = (top.last()?, column(data, 0));
+    let are_row_names =
+        are_distinct(&firsts) && (are_whole(&firsts) || firsts.iter().all(|name| is_label(name)));
+    if lowest.fields.len() + 1 == width && (width > 2 || lowest.quoted > 0) && are_row_names {
+        return Some([&[String::new()], &lowest.fields[..]].concat());
     }
-    warning!(
-        HEADER,
-        "{}: taking {} for the header; write them with decimals if they are data",
-        data[0].place(0),
-        headings::first_few(&fields)
-    );
-    Ok(true)
+    // Units or a second title may stand between the headings and the data.
+    let headers = || top.iter().rev().map(|row| &row.fields).take_while(|names| names.len() >= width.max(2));
+    let telling = headers().filter(|names| Heading::of(&names[0]) != Heading::Other && !names[1].is_empty());
+    telling.last().or_else(|| headers().next()).map(|names| names[..width].to_vec())
 }
 
-fn count_labels(data: &[Row], names: &[String], width: usize) -> Result<usize> {
-    let mut labels = 0;
-    let mut in_date = false;
-    while labels + 1 < width {
-        let fields = column(data, labels);
-        let heading = names.get(labels).map_or(Heading::Other, |name| Heading::of(name));
-        let is_label = match heading {
-            Heading::Blank | Heading::Index if labels == 0 => true,
-            Heading::Index => !in_date && is_sorted(&fields),
-            Heading::Time => is_sorted(&fields) || names[labels].len() > 1 && labels == 0,
-            Heading::PartOfDate(_) => labels == 0 || fields.iter().all(|field| is_whole(field)),
-            _ => false,
-        };
-        // pandas writes a map with its latitudes under `lat`, and its longitudes as the other headings.
-        let is_coordinate = labels == 0
-            && names.first().is_some_and(|name| headings::axis_rank(name).is_some())
-            && names.len() > 2
-            && values(&names[1..]).is_some();
-        let is_text =
-            (fields.len() > 1 || !names.is_empty()) && fields.iter().all(|field| is_label_text(field));
-        let is_dated = labels == 0 && are_dates_in_digits(&fields);
-        if !(is_label
-            || is_coordinate
-            || is_text
-            || is_dated
-            || labels == 0 && is_unnamed_index(data, &fields)?)
-        {
-            break;
+/// Whether a column holds names, dates or remarks. Numbers with units are faulty data instead.
+fn is_text(fields: &[&str], may_be_codes: bool) -> bool {
+    let is_name = |field: &&&str| is_word(field) || is_date(field) || may_be_codes && !is_quantity(field);
+    let written = || fields.iter().filter(|field| any_number(field).is_none_or(|value| !value.is_nan()));
+    written().all(|field| is_label(field)) && 2 * written().filter(is_name).count() > written().count()
+}
+
+/// Whether a column adds up two or more of those just before it, to the digits that they have.
+fn is_sum(data: &[Row], index: usize) -> bool {
+    let adds_up = |row: &Row, first: usize| {
+        let values: Vec<f64> = row.after(first).iter().filter_map(|field| finite(field)).collect();
+        values
+            .split_last()
+            .is_none_or(|(sum, parts)| (parts.iter().sum::<f64>() - sum).abs() <= 0.02 * sum.abs())
+    };
+    (0..index.saturating_sub(1).min(4)).any(|first| data.iter().all(|row| adds_up(row, first)))
+}
+
+/// Judges a column of numbers. It `is_leading` if only labels stand before it.
+fn judge_column(data: &[Row], names: &[String], index: usize, width: usize, is_leading: bool) -> Holds {
+    let (fields, is_first) = (column(data, index), index == 0);
+    let name = names.get(index).map_or("", String::as_str);
+    let is_place_or_time = |name: &String| finite(name).is_some() || is_date(name);
+    let is_label = match Heading::of(name) {
+        Heading::Blank => !names.is_empty() && (is_first || fields.concat().is_empty()),
+        Heading::Index => is_first && are_whole(&fields) || is_leading && is_sorted(&fields),
+        Heading::Class => are_whole(&fields),
+        Heading::Time if name.len() == 1 => {
+            is_first && is_sorted(&fields) || is_leading && is_progression(&fields)
         }
-        in_date = matches!(heading, Heading::PartOfDate(_));
-        labels += 1;
+        Heading::Time => is_first || is_sorted(&fields),
+        Heading::PartOfDate(_) => is_first || is_leading && are_whole(&fields) || is_sorted(&fields),
+        Heading::Other
+            if is_leading
+                && width > 2
+                && is_word(name)
+                && names[width - 2..].iter().all(is_place_or_time) =>
+        {
+            true
+        }
+        Heading::Other if axis_rank(name).is_some() => {
+            is_first && is_progression(&fields)
+                || fields.len() > 4 && fields.iter().all(|field| *field == fields[0])
+        }
+        Heading::Other => index + 1 == width && is_total(name) && is_sum(data, index),
+    };
+    let is_quoted_alone = || data.iter().all(|row| row.starts_quoted && row.quoted == 1);
+    if is_label
+        || is_first
+            && data.len() > 1
+            && (are_dates_in_digits(&fields) || is_quoted_alone() && are_whole(&fields))
+    {
+        return Holds::Labels;
     }
+    let is_numbered = |name: &&String| name.ends_with(|c: char| c.is_ascii_digit());
+    let is_odd = (is_first || index + 1 == width)
+        && names.len() > LEAST_NUMBERED_HEADINGS
+        && names.iter().enumerate().all(|(at, name)| is_numbered(&name) != (at == index));
+    let others = || (1..width).map(|other| column(data, other)).collect::<Vec<_>>();
+    match if is_first && data.len() > 1 { judge_count(&fields, &others()) } else { Holds::Data } {
+        Holds::Data if is_odd && are_whole(&fields) => Holds::Either,
+        holds => holds,
+    }
+}
+
+fn label_columns(
+    data: &[Row],
+    names: &[String],
+    width: usize,
+    given: Option<&[usize]>,
+) -> Result<Vec<usize>> {
+    let mut labels = Vec::new();
+    for index in 0..width {
+        let fields = column(data, index);
+        let is_leading = labels.len() == index;
+        let tells_time = names.get(index).is_some_and(|name| Heading::of(name).tells_time());
+        let holds = match given {
+            _ if width == 1 => Holds::Data,
+            _ if (data.len() > 1 || !names.is_empty()) && is_text(&fields, is_leading || tells_time) => {
+                Holds::Labels
+            }
+            Some(given) if given.contains(&(index + 1)) => Holds::Labels,
+            Some(_) => Holds::Data,
+            None => judge_column(data, names, index, width, is_leading),
+        };
+        if holds == Holds::Either {
+            let columns = |column: usize| setting("label_columns").set_to(column);
+            doubt!(
+                LABELS,
+                [format!("{}: the column {} may hold labels or data", data[0].place(index), first_few(&fields))],
+                fix: ["give ", columns(index + 1), " or ", columns(0)],
+                guess: "the column is left out",
+            )?;
+        }
+        labels.extend((holds != Holds::Data).then_some(index));
+    }
+    labels.truncate(width - 1);
     Ok(labels)
 }
 
-/// Labels and data. After the `leading` labels, a column needs a heading to be one: of remarks, times or years.
-fn split_columns(data: &[Row], names: &[String], leading: usize, width: usize) -> (Vec<usize>, Vec<usize>) {
-    let is_later_label = |index: usize| {
-        let Some(name) = names.get(index).filter(|name| is_word(name) && data.len() > 1) else {
-            return false;
-        };
-        let fields = column(data, index);
-        let tells_time = name.len() > 1 && Heading::of(name).tells_time() && is_sorted(&fields);
-        let is_text = fields.iter().any(|field| is_label_text(field))
-            && fields.iter().all(|field| field.is_empty() || is_label_text(field));
-        let has_only_words = || fields.iter().all(|field| field.is_empty() || is_word(field));
-        tells_time || is_text && (has_only_words() || Heading::of(name).tells_time())
-    };
-    let (labels, others): (Vec<usize>, Vec<usize>) =
-        (0..width).partition(|&index| index < leading || is_later_label(index));
-    if others.is_empty() { ((0..leading).collect(), (leading..width).collect()) } else { (labels, others) }
-}
-
-fn is_label_text(field: &str) -> bool {
-    is_label(field) && !super::numbers::is_formula_error(field) && !field.ends_with('%')
-}
-
-fn is_unnamed_index(data: &[Row], firsts: &[&str]) -> Result<bool> {
-    if firsts.len() < 2 {
-        return Ok(false);
-    }
-    let is_quoted_alone = data.iter().all(|row| row.starts_quoted && row.quoted == 1);
-    if is_quoted_alone && firsts.iter().all(|field| is_whole(field)) {
-        return Ok(true);
-    }
-    let is_index = stands_out(
-        firsts,
-        data.iter().flat_map(|row| &row.fields[1.min(row.fields.len())..]),
-        &data[0],
-        "index column",
-    )?;
-    if !is_index
-        && firsts.len() > 4
-        && !is_whole(firsts[1])
-        && is_progression(firsts)
-        && !is_progression(&column(data, 1))
-    {
-        warning!(
-            LABELS,
-            "{}: reading the first column, {}, as data; head it \"time\" or \"index\" if it labels the rows",
-            data[0].place(0),
-            headings::first_few(firsts)
-        );
-    }
-    Ok(is_index)
-}
-
-/// Whether whole numbers in equal steps are labels, rather than data like the `rest`.
-fn stands_out<'a>(
-    fields: &[&str],
-    rest: impl Iterator<Item = &'a String>,
-    row: &Row,
-    role: &str,
-) -> Result<bool> {
-    if !fields.iter().all(|field| is_whole(field)) {
-        return Ok(false);
-    }
-    let rest: Vec<(&String, f64)> =
-        rest.filter_map(|field| Some((field, any_number(field).filter(|value| !value.is_nan())?))).collect();
-    let fractions = rest.iter().filter(|(field, _)| field.contains(['.', ','])).count();
-    let is_count = counts_from(0, fields);
-    if fields.len() < 3 {
+impl Layout {
+    /// `remark` is a comment just above the rows, which may hold their headings.
+    pub fn of(
+        rows: &mut [Row],
+        last: &[String],
+        remark: Option<Vec<String>>,
+        options: &TableOptions,
+    ) -> Result<Self> {
+        let skipped = options.header.map_or_else(|| count_header_rows(rows, last), Ok)?;
         require!(
-            rest.is_empty() || !is_count || fractions < rest.len(),
-            "{}: this 0 may start a numbered {role} or be data; write it as 0.0, or remove the {role}",
-            row.place(0)
+            skipped < rows.len(),
+            [
+                "it has no row of numbers; give a table with one, or check ",
+                setting("delimiter"),
+                " and ",
+                setting("header")
+            ]
         );
-        return Ok(false);
-    }
-    let are_years = is_sorted(fields)
-        && values(fields).is_some_and(|years| years.iter().all(|year| (1700.0..2200.0).contains(year)));
-    if rest.is_empty() || !(is_progression(fields) || are_years) {
-        return Ok(false);
-    }
-    let greatest = values(fields).into_iter().flatten().fold(f64::MIN, f64::max);
-    let is_count = is_count || counts_from(1, fields);
-    let is_unlike = if is_count { fractions > 0 } else { 2 * fractions > rest.len() };
-    if is_unlike || counts_from(0, fields) && rest.iter().all(|(_, value)| *value < greatest) {
-        return Ok(true);
-    }
-    if is_count || are_years || fields.len() > 4 {
-        warning!(
-            LABELS,
-            "{}: reading {} as data; remove them if they are the {role}",
-            row.place(0),
-            headings::first_few(fields)
+        let (top, data) = rows.split_at_mut(skipped);
+        let width = trim_final_delimiters(data, top.last());
+        let given = options.label_columns.as_deref();
+        require!(
+            given.is_none_or(
+                |columns| columns.iter().all(|&column| column <= width) && columns.len() < width.max(2)
+            ),
+            [
+                setting("label_columns"),
+                " does not suit its {width} column(s); count them from 1, and leave one for data"
+            ]
         );
+        let remark = remark.filter(|names| names.len() == width && names.iter().all(|name| is_word(name)));
+        let names = names_in(top, data, width).or(remark).unwrap_or_default();
+        let labels = label_columns(data, &names, width, given)?;
+        let data = (0..width).filter(|column| labels.binary_search(column).is_err()).collect();
+        Ok(Self { skipped, names, labels, data, width })
     }
-    Ok(false)
-}
-
-/// Such as 200112 or 20011231. Measurements do not fill a calendar so evenly.
-fn are_dates_in_digits(fields: &[&str]) -> bool {
-    let could_be = fields.len() >= 8 && fields.iter().all(|field| field.len() >= 6);
-    could_be && Dates::in_digits(fields, None).is_some_and(|dates| dates.likeliest().share_filled() > 0.6)
 }

@@ -19,13 +19,12 @@ pub struct Line {
     /// Counted from 1 in the file.
     pub number: usize,
     pub text: String,
-    /// Whether a row of empty fields comes just before it.
-    pub follows_empty_row: bool,
 }
 
 pub struct Lines {
     text: Text<BufReader<File>>,
-    follows_empty_row: bool,
+    /// The numbers of the rows that have delimiters, but nothing between them.
+    pub empty_rows: Vec<usize>,
     waiting: VecDeque<Line>,
     has_seen_numbers: bool,
     /// Rows such as `Total`, which are data only if more follows them.
@@ -37,7 +36,7 @@ impl Lines {
         let text = Text::new(BufReader::new(open(path)?.0))?;
         Ok(Self {
             text,
-            follows_empty_row: false,
+            empty_rows: Vec::new(),
             waiting: VecDeque::new(),
             has_seen_numbers: false,
             summaries: Vec::new(),
@@ -72,7 +71,7 @@ impl Lines {
     fn fetch(&mut self) -> Result<()> {
         let known = self.waiting.len();
         while self.waiting.len() == known {
-            let Some(text) = self.text.next_line()? else {
+            let Some(text) = self.next_record()? else {
                 if let Some(first) = std::mem::take(&mut self.summaries).first() {
                     warning!(
                         LEFT_OUT,
@@ -87,15 +86,28 @@ impl Lines {
         Ok(())
     }
 
+    /// A field in quotes may go on over a few lines.
+    fn next_record(&mut self) -> Result<Option<String>> {
+        let Some(mut text) = self.text.next_line()? else { return Ok(None) };
+        let is_open = |text: &str| {
+            let before = text.rsplit_once('"').filter(|_| text.matches('"').count() % 2 == 1);
+            before.is_some_and(|(before, _)| before.is_empty() || before.ends_with([',', ';', '\t']))
+        };
+        while !text.starts_with('#') && text.len() < SAMPLE_BYTES >> 4 && is_open(&text) {
+            let Some(more) = self.text.next_line()? else { break };
+            text.extend([" ", &more]);
+        }
+        Ok(Some(text))
+    }
+
     fn add(&mut self, text: &str) {
         // This is how pandas writes a missing value in a table of one column.
         let text = if text == "\"\"" { "NaN" } else { text };
         if text.chars().all(|c| c.is_whitespace() || ",;\"\u{1a}".contains(c)) {
-            self.follows_empty_row |= text.contains([',', ';', '\t']);
+            self.empty_rows.extend(text.contains([',', ';', '\t']).then_some(self.text.count));
             return;
         }
-        let follows_empty_row = std::mem::take(&mut self.follows_empty_row);
-        let line = Line { number: self.text.count, text: text.to_owned(), follows_empty_row };
+        let line = Line { number: self.text.count, text: text.to_owned() };
         if self.has_seen_numbers && is_summary(text) {
             return self.summaries.push(line);
         }

@@ -6,69 +6,28 @@ pub mod headings;
 mod layout;
 mod lines;
 mod numbers;
+mod row;
 #[cfg(test)]
 mod tests;
 
-use std::{collections::HashSet, fmt, path::Path};
+use std::{collections::HashSet, path::Path};
 
 pub use clock::Clock;
 use dialect::{Dialect, last_data};
-use headings::Heading;
-pub use layout::Layout;
+use headings::{Heading, axis_rank, first_few};
+use layout::Layout;
 use lines::{Line, Lines};
 use numbers::{Notation, is_word};
+use row::{Row, column};
 
+use super::TableOptions;
 use crate::{
     data::{Array, Dataset, Origin, is_usable},
-    error::{Error, Result, bad_input, require, warning},
+    error::{Error, Result, bad_input, doubt, message, setting, warning},
     meaning::Meaning,
     memory::ensure_room,
     time::is_date,
 };
-
-pub struct Row {
-    line: usize,
-    pub fields: Vec<String>,
-    /// How many of the fields stood in quotes, and whether the first did.
-    quoted: usize,
-    starts_quoted: bool,
-    pub follows_empty_row: bool,
-}
-
-/// A row and a column of the file, counted from 1.
-#[derive(Clone, Copy)]
-pub struct Place(usize, usize);
-
-impl fmt::Display for Place {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "row {}, column {}", self.0, self.1)
-    }
-}
-
-impl Row {
-    fn new(line: &Line, dialect: Dialect) -> Self {
-        Self {
-            line: line.number,
-            fields: dialect.split(&line.text),
-            quoted: line.text.matches('"').count() / 2,
-            starts_quoted: line.text.starts_with('"'),
-            follows_empty_row: line.follows_empty_row,
-        }
-    }
-
-    pub fn place(&self, column: usize) -> Place {
-        Place(self.line, column + 1)
-    }
-
-    fn places<'a>(&'a self, columns: &'a [usize]) -> impl Iterator<Item = (Place, &'a str)> {
-        columns.iter().filter_map(|&column| Some((self.place(column), self.fields.get(column)?.as_str())))
-    }
-
-    fn refusal(&self, column: usize) -> Error {
-        let shown: String = self.fields[column].chars().take(24).collect();
-        bad_input!("{}: {shown:?} is not a finite number below 1e30; replace it with one", self.place(column))
-    }
-}
 
 pub struct Table {
     lines: Lines,
@@ -79,25 +38,31 @@ pub struct Table {
     pub layout: Layout,
     /// The first rows of data, which are still to be read.
     pub sample: Vec<Row>,
+    /// The unbroken stretches of lines that have been read as rows.
+    blocks: Vec<std::ops::Range<usize>>,
 }
 
 impl Table {
     pub fn open(path: &Path) -> Result<Self> {
+        let options = TableOptions::current();
         let mut lines = Lines::open(path)?;
         let first_lines = lines.sample()?;
-        let dialect = Dialect::of(first_lines);
-        let last = dialect.split(last_data(first_lines));
-        let has_named_rows = last.first().is_some_and(|field| is_word(field));
+        let dialect = Dialect::of(first_lines, &options)?;
+        let last = dialect.row(&Line { number: 0, text: last_data(first_lines).to_owned() }).fields;
+        let has_named_rows = is_word(&last[0]);
         let is_comment = |line: &&Line| dialect.is_comment(&line.text, last.len(), has_named_rows);
         let remark = first_lines.iter().take_while(is_comment).last();
         let remark = remark.map(|line| dialect.split(line.text.trim_start_matches(['#', ' '])));
         let mut sample: Vec<Row> =
-            first_lines.iter().filter(|line| !is_comment(line)).map(|line| Row::new(line, dialect)).collect();
-        let layout = Layout::of(&mut sample, &last, remark)?;
+            first_lines.iter().filter(|line| !is_comment(line)).map(|line| dialect.row(line)).collect();
+        let layout = Layout::of(&mut sample, &last, remark, &options)?;
         sample.drain(..layout.skipped);
-        check_commas(&sample, dialect)?;
-        let notation = Notation::of(&sample, &layout.data, dialect.delimiter)?;
-        Ok(Self { lines, dialect, notation, has_named_rows, layout, sample })
+        let notation = match options.decimal {
+            Some(',') => Notation::Comma,
+            Some(_) => Notation::Point,
+            None => Notation::of(&sample, &layout.data, dialect.delimiter)?,
+        };
+        Ok(Self { lines, dialect, notation, has_named_rows, layout, sample, blocks: Vec::new() })
     }
 
     /// The columns of data.
@@ -141,16 +106,21 @@ impl Table {
             {
                 continue;
             }
-            let mut row = Row::new(&line, self.dialect);
+            let mut row = self.dialect.row(&line);
             while row.fields.len() > width && row.fields.last().is_some_and(String::is_empty) {
                 row.fields.pop();
             }
-            require!(
-                row.fields.len() == width,
-                "{}: this row has {} fields but the first has {width}; make the rows equally long",
-                row.place(row.fields.len().min(width)),
-                row.fields.len()
-            );
+            if row.fields.len() != width {
+                let (place, found) = (row.place(row.fields.len().min(width)), row.fields.len());
+                let error = bad_input!(
+                    "{place}: this row has {found} fields but the first has {width}; make the rows equally long"
+                );
+                return Err(self.with_hint(error, &row));
+            }
+            match self.blocks.last_mut() {
+                Some(block) if block.end == row.line => block.end += 1,
+                _ => self.blocks.push(row.line..row.line + 1),
+            }
             return Ok(Some(row));
         }
         Ok(None)
@@ -158,7 +128,24 @@ impl Table {
 
     /// NaN if it is missing.
     pub fn value(&self, row: &Row, column: usize) -> Result<f32> {
-        self.number(&row.fields[column]).map(|value| value as f32).ok_or_else(|| row.refusal(column))
+        self.number(&row.fields[column]).map(|value| value as f32).ok_or_else(|| self.refusal(row, column))
+    }
+
+    fn refusal(&self, row: &Row, column: usize) -> Error {
+        let (place, shown) = (row.place(column), first_few(&[&row.fields[column]]));
+        let error = bad_input!("{place}: {shown} is not a finite number below 1e30; replace it with one");
+        match numbers::any_number(&row.fields[column]).is_some_and(is_usable) {
+            true => error.or(message!(["give ", setting("decimal")])),
+            false => self.with_hint(error, row),
+        }
+    }
+
+    /// A fault in the first rows may come of a wrong guess.
+    fn with_hint(&self, error: Error, row: &Row) -> Error {
+        match self.sample.iter().take(2).any(|early| early.line == row.line) {
+            true => error.or(message!(["give ", setting("header"), " or ", setting("delimiter")])),
+            false => error,
+        }
     }
 
     pub fn number(&self, field: &str) -> Option<f64> {
@@ -175,64 +162,70 @@ impl Table {
 
     /// Says what is not read as data, for a caller that takes the table as a grid. `used` columns go unsaid.
     pub fn warn_of_labels(&self, used: &[usize]) {
-        for &column in self.layout.labels.iter().filter(|column| !used.contains(column)) {
-            let fields: Vec<&str> =
-                self.sample.iter().filter_map(|row| Some(row.fields.get(column)?.as_str())).collect();
-            let name = self.layout.names.get(column).filter(|name| !name.is_empty());
+        for &index in self.layout.labels.iter().filter(|index| !used.contains(index)) {
+            let name = self.layout.names.get(index).filter(|name| !name.is_empty());
             let heading = name.map_or(String::new(), |name| format!(" headed {name:?}"));
+            let (place, shown) = (self.sample[0].place(index), first_few(&column(&self.sample, index)));
             warning!(
-                LABELS,
-                "{}: taking the column{heading} ({}) for row labels; rename it if it is data",
-                self.sample[0].place(column),
-                headings::first_few(&fields)
-            );
-        }
-        if self.lists_coordinates() {
-            warning!(
-                LABELS,
-                "the first columns look like coordinates, with one row for each cell, but are read as a grid; pivot \
-                 the table, or for a series head them t, y and x"
+                LEFT_OUT,
+                [
+                    "{place}: taking the column{heading} ({shown}) for row labels; give ",
+                    setting("label_columns"),
+                    " if it is data"
+                ]
             );
         }
     }
 
-    /// Whether the first two or three columns run through a grid of places.
-    fn lists_coordinates(&self) -> bool {
-        let (rows, width) = (&self.sample, self.layout.width);
-        let distinct = |columns: std::ops::Range<usize>| {
-            rows.iter().map(|row| row.fields.get(columns.clone())).collect::<HashSet<_>>().len()
+    /// Doubts a table with a row for each cell, whose first two or three columns run through a grid of places.
+    pub fn check_is_grid(&self) -> Result<()> {
+        let (rows, Layout { names, data, width, .. }) = (&self.sample, &self.layout);
+        let distinct = |axes: &[usize]| {
+            rows.iter()
+                .map(|row| row.places(axes).map(|(_, field)| field).collect())
+                .collect::<HashSet<Vec<_>>>()
+                .len()
         };
-        let is_grid = |axes: usize| {
-            let extents: Vec<usize> = (0..axes).map(|axis| distinct(axis..axis + 1)).collect();
-            extents.iter().any(|&extent| extent > 2)
-                && extents.iter().all(|&extent| 2 * extent <= rows.len())
-                && extents.iter().product::<usize>() <= 2 * rows.len()
-                && distinct(0..axes) == rows.len()
+        let are_places = |axes: &[usize]| {
+            let extents = || axes.iter().map(|&axis| distinct(&[axis]));
+            let are_named =
+                axes.iter().all(|&axis| names.get(axis).is_some_and(|name| axis_rank(name).is_some()));
+            let fill_a_grid =
+                extents().all(|extent| 2 * extent <= rows.len()) && extents().any(|extent| extent > 2);
+            (are_named || fill_a_grid)
+                && extents().product::<usize>() <= 2 * rows.len()
+                && distinct(axes) == rows.len()
         };
-        rows.len() >= 9 && width <= 8 && (2..width.min(5)).any(is_grid)
+        let lists_cells =
+            rows.len() >= 9 && *width <= 8 && (2..data.len().min(5)).any(|axes| are_places(&data[..axes]));
+        if lists_cells && TableOptions::current().label_columns.is_none() {
+            doubt!(
+                LABELS,
+                "the first columns look like coordinates, with one row for each cell",
+                fix: ["pivot the table, head a series' columns t, y and x, or give ", setting("label_columns")],
+                guess: "they are read as data",
+            )?;
+        }
+        Ok(())
     }
-}
 
-/// Refuses lines such as `0,75`, which could be read two ways.
-fn check_commas(rows: &[Row], dialect: Dialect) -> Result<()> {
-    let is_digits = |field: &str| !field.is_empty() && field.bytes().all(|byte| byte.is_ascii_digit());
-    let is_pair =
-        |row: &Row| matches!(&row.fields[..], [a, b] if is_digits(a.trim_start_matches('-')) && is_digits(b));
-    if dialect.delimiter != Some(',') || !rows.iter().all(is_pair) {
-        return Ok(());
+    /// Once all are read, doubts rows that nothing but their order places, if there are gaps between them.
+    pub fn check_gaps(&self) -> Result<()> {
+        let [first, .., last] = &self.blocks[..] else { return Ok(()) };
+        let is_even = self.blocks.iter().all(|block| block.len() == first.len());
+        let empty_row = self.lines.empty_rows.iter().find(|row| (first.end..last.start).contains(row));
+        let row = empty_row
+            .filter(|_| self.layout.labels.is_empty())
+            .or((is_even && self.blocks.len() > 2).then_some(&first.end));
+        // Some Windows programs leave an empty row after every row.
+        let Some(row) = row.filter(|_| !is_even || first.len() > 1) else { return Ok(()) };
+        doubt!(
+            EMPTY_ROWS,
+            "row {row}: this gap may stand for missing values, or part one frame from the next",
+            fix: "write NaN for missing values, give each frame a file",
+            guess: "such gaps are skipped",
+        )
     }
-    let pairs = || rows.iter().map(|row| (&row.fields[0], &row.fields[1]));
-    let look_like_fractions = pairs().any(|(_, b)| b.len() > 1 && b.starts_with('0'))
-        || pairs().all(|(a, _)| a.ends_with('0') && a.len() < 3)
-            && pairs().any(|(_, b)| b != "0" && b != "1");
-    require!(
-        !look_like_fractions,
-        "{}: \"{}\" may be two numbers or one with a decimal comma; use decimal points, or end each row with a \
-         semicolon",
-        rows[0].place(0),
-        rows[0].fields.join(",")
-    );
-    Ok(())
 }
 
 /// A single row or column is a one-dimensional array.
@@ -247,8 +240,11 @@ pub fn read(path: &Path) -> Result<Dataset> {
         table.read_values(&row, &mut values)?;
         row_names.extend(table.column_of_row_names().map(|column| row.fields[column].clone()));
         let unusable = values[known..].iter().position(|&value| !is_usable(value.into()));
-        refusal = refusal.or_else(|| Some(row.refusal(table.layout.data[unusable?])));
+        refusal = refusal.or_else(|| Some(table.refusal(&row, table.layout.data[unusable?])));
     }
+    table.check_is_grid()?;
+    // Where no value is missing, an empty row only sets rows apart.
+    refusal.iter().try_for_each(|_| table.check_gaps())?;
     table.warn_of_labels(&[]);
     let shape = [values.len() / table.columns(), table.columns()];
     let array =

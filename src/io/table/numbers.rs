@@ -1,9 +1,11 @@
 //! Numbers as each country and program writes them.
 
-use super::Row;
-use crate::error::{Result, bad_input, warning};
+use super::row::{Place, Row, column};
+use crate::error::{Result, bad_input, doubt, setting};
 
 const MISSING: [&str; 10] = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "<na>", "--"];
+/// What people type where they have no value. It is no heading, and no number.
+const DIRT: [&str; 10] = ["?", "??", "*", "n.a.", "n.d.", "nd", "nil", "missing", "error", "tbd"];
 /// Marks that only ever group thousands.
 const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
 
@@ -19,7 +21,7 @@ pub enum Notation {
 }
 
 /// Whether this is a whole number whose thousands `mark` sets apart, such as `-12,345`.
-fn is_grouped(text: &str, mark: char) -> bool {
+pub fn is_grouped(text: &str, mark: char) -> bool {
     let is_digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
     text.trim_start_matches(['-', '+', '\u{2212}']).split_once(mark).is_some_and(|(first, rest)| {
         (1..=3).contains(&first.len())
@@ -64,53 +66,56 @@ impl Notation {
         }
     }
 
-    /// Judges from the `columns` of data in `rows`. Real doubt gets a warning.
+    /// Judges from the `columns` of data in `rows`.
     pub fn of(rows: &[Row], columns: &[usize], delimiter: Option<char>) -> Result<Self> {
-        let fields = || rows.iter().flat_map(|row| row.places(columns)).filter(|(_, field)| !is_label(field));
-        let first_that = |test: &dyn Fn(&str) -> bool| fields().find(|(_, field)| test(field));
+        let fields = || rows.iter().flat_map(|row| row.places(columns));
         let needs = |notation: Self, other: Self| {
-            first_that(&|field| notation.read(field).is_some() && other.read(field).is_none())
+            fields().find(|(_, field)| notation.read(field).is_some() && other.read(field).is_none())
         };
-        let in_doubt = first_that(&|field| {
-            Self::Point.read(field).zip(Self::Comma.read(field)).is_some_and(|(a, b)| a != b && !a.is_nan())
-        });
-        let mixed = |(place, field): (super::Place, &str)| {
+        let mixed = |(place, field): (Place, &str)| {
             bad_input!(
                 "{place}: {field:?} has a comma where other numbers have a point; use one decimal mark"
             )
         };
+        // Semicolons are the delimiter of those who write decimal commas.
+        let expects_comma = delimiter == Some(';');
+        let is_in_doubt = |field: &str| is_grouped(field, ',') || is_grouped(field, '.');
+        let in_doubt = fields().find(|(_, field)| is_in_doubt(field));
         let (place, field) =
             match (needs(Self::Point, Self::Comma), needs(Self::Comma, Self::Point), in_doubt) {
                 (Some(_), Some(comma), _) => return Err(mixed(comma)),
-                // Semicolons are the delimiter of those who write decimal commas.
-                (Some(_), None, _)
-                    if delimiter == Some(';')
-                        && first_that(&|field| field.contains(',') && field.contains('.')).is_none() =>
-                {
-                    return first_that(&|field| field.contains(','))
-                        .map_or(Ok(Self::Point), |comma| Err(mixed(comma)));
-                }
+                (Some(_), None, Some(comma)) if expects_comma && is_grouped(comma.1, ',') => comma,
                 (Some(_), None, _) => return Ok(Self::Point),
                 (None, Some(_), _) => return Ok(Self::Comma),
                 (None, None, None) => return Ok(Self::Whole),
-                (None, None, Some(doubt)) => doubt,
+                (None, None, Some(doubtful)) => doubtful,
             };
-        // Every mark is followed by three digits. Counts just short of 1,000 beside them suggest thousands.
-        let has_counts =
-            first_that(&|field| field.parse::<i32>().is_ok_and(|count| (10..1000).contains(&count.abs())))
-                .is_some();
-        let (notation, meaning) = match field.contains(',') {
-            true if has_counts && delimiter != Some(';') => (Self::Point, "its comma setting off thousands"),
-            true if delimiter == Some(';') && !has_counts => return Ok(Self::Comma),
-            true => (Self::Comma, "a decimal comma, not thousands"),
-            false if has_counts && delimiter != Some(',') => (Self::Point, "a decimal point, not thousands"),
-            false => return Ok(Self::Point),
-        };
-        warning!(
+        // Every mark is followed by three digits. Counts short of 1,000 in the same column tell of thousands.
+        let is_count =
+            |field: &&str| field.parse::<i32>().is_ok_and(|count| (100..1000).contains(&count.abs()));
+        let has_counts = columns
+            .iter()
+            .map(|&index| column(rows, index))
+            .any(|fields| fields.iter().any(is_count) && fields.iter().any(|field| is_in_doubt(field)));
+        let has_points = fields().any(|(_, field)| field.contains('.'));
+        let has_comma = field.contains(',');
+        match (has_comma, has_counts, expects_comma) {
+            _ if fields().any(|(_, field)| field.contains(',') && field.contains('.')) => {
+                return Ok(Self::Point);
+            }
+            (true, true, false) | (false, false, false) => return Ok(Self::Point),
+            (true, false, true) if !has_points => return Ok(Self::Comma),
+            (false, true, false) if delimiter == Some(',') => return Ok(Self::Point),
+            _ => {}
+        }
+        let groups = has_counts || has_comma != expects_comma;
+        doubt!(
             DECIMAL,
-            "{place}: reading {field:?} with {meaning}; save it with decimal points and no grouping to be sure"
-        );
-        Ok(notation)
+            "{place}: the mark in {field:?} may set off decimals or thousands",
+            fix: ["give ", setting("decimal").set_to('.'), " or ", setting("decimal").set_to(',')],
+            guess: [if groups { "it sets off thousands" } else { "it sets off decimals" }],
+        )?;
+        Ok(if has_comma == groups { Self::Point } else { Self::Comma })
     }
 }
 
@@ -138,5 +143,13 @@ pub fn is_formula_error(field: &str) -> bool {
 pub fn is_word(field: &str) -> bool {
     is_label(field)
         && !is_formula_error(field)
-        && !field.starts_with(|c: char| c.is_numeric() || "+-.".contains(c))
+        && !DIRT.contains(&field.to_lowercase().as_str())
+        && !field.starts_with(|c: char| c.is_numeric() || "+-.<>~$€£".contains(c))
+}
+
+/// Such as `12 kg`, `0.5m`, `$3` or `5%`, or a failed formula.
+pub fn is_quantity(field: &str) -> bool {
+    let digits = field.trim_matches(|c: char| !c.is_ascii_digit());
+    !is_label(digits)
+        && (digits.contains(['.', ',']) || field.contains([' ', '%', '$', '€', '£']) || digits.is_empty())
 }
