@@ -62,7 +62,19 @@ impl Array {
 
 /// The least and the greatest value that is not NaN.
 pub fn extremes(values: &[f32]) -> (f32, f32) {
-    values.iter().fold((f32::MAX, f32::MIN), |(low, high), &value| (low.min(value), high.max(value)))
+    const LANES: usize = 16;
+    // Lanes without branches vectorise. NaN loses every comparison.
+    let (mut lows, mut highs) = ([f32::MAX; LANES], [f32::MIN; LANES]);
+    let mut see = |values: &[f32]| {
+        for ((low, high), &value) in lows.iter_mut().zip(&mut highs).zip(values) {
+            *low = if value < *low { value } else { *low };
+            *high = if value > *high { value } else { *high };
+        }
+    };
+    let (whole, rest) = values.as_chunks::<LANES>();
+    whole.iter().for_each(|lanes| see(lanes));
+    see(rest);
+    (lows.into_iter().fold(f32::MAX, f32::min), highs.into_iter().fold(f32::MIN, f32::max))
 }
 
 /// Checks `values`, which start at flat index `first` of an array of `shape`.

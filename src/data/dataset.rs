@@ -2,15 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Array, Levels, Source, Stored, count_cells, warn_of_fill_value, warn_of_lost_digits};
+use super::{Array, FillSearch, Levels, Source, Stored, count_cells, show_fill_values, warn_of_lost_digits};
 use crate::{
-    error::{Error, Result, bad_input, message, require},
+    error::{Error, Result, bad_input, doubt, require, setting},
     meaning::{Meaning, Standard, Use},
     memory::ensure_room,
+    ranges::pieces,
 };
-
-/// Larger arrays are not searched for a fill value, which would slow the start of a job.
-const MOST_SEARCHED: usize = 1 << 22;
 
 /// The values of a file, with what is known about them. A `.npy` file stays on disk until they are needed.
 #[derive(Clone, Debug)]
@@ -131,7 +129,8 @@ impl Dataset {
     pub fn to_array(&self) -> Result<Array> {
         let array = self.with_gaps()?;
         let checked = self.refusal.clone().map_or_else(|| array.check_finite(), Err);
-        checked.map(|()| array).map_err(|error| error.about(&self.name))
+        checked.map_err(|error| error.about(&self.name))?;
+        self.check_fill_values().map(|()| array)
     }
 
     /// All the values, with NaN for those that are missing.
@@ -158,16 +157,23 @@ impl Dataset {
         Ok(Self::in_memory(self.name, self.origin, Array::new(&self.shape, values)?))
     }
 
-    fn warn_of_fill_value(&self) -> Result<()> {
-        if self.shape.iter().product::<usize>() > MOST_SEARCHED {
+    fn check_fill_values(&self) -> Result<()> {
+        let (mut search, mut values) = (FillSearch::default(), Vec::new());
+        for piece in pieces(0..self.shape.iter().product(), 1 << 16) {
+            values.resize(piece.len(), 0.0);
+            self.source.fill_with_gaps(piece.start, &mut values)?;
+            search.see(&values);
+        }
+        let found = search.finish(None);
+        if found.is_empty() {
             return Ok(());
         }
-        let array = self.with_gaps()?;
-        let fix = |_: &str| message!("replace them in {}", self.name);
-        warn_of_fill_value(array.extremes(), fix, |visit| {
-            visit(array.values());
-            Ok(())
-        })
+        doubt!(
+            FILL_VALUE,
+            [format!("{}: {}", self.name, show_fill_values(&found))],
+            fix: ["replace them, since only a series with ", setting("nodata"), " may lack values"],
+            guess: "they are read as data",
+        )
     }
 
     pub(crate) fn is_picture(&self) -> bool {
@@ -199,11 +205,10 @@ impl Dataset {
         if self.origin != Origin::Table || self.shape != [rows, columns] {
             check_shape(&self.shape)?;
         }
-        self.warn_of_fill_value()?;
         Ok(match (levels.data, &self.source) {
             (Some(_), _) => Source::Array(self.to_array()?.map(|datum| levels.state_of_datum(datum))),
             (None, Source::Array(_)) => Source::Array(self.to_array()?),
-            (None, stored) => stored.clone(),
+            (None, stored) => self.check_fill_values().map(|()| stored.clone())?,
         })
     }
 

@@ -14,7 +14,7 @@ mod versions;
 
 pub use array::{Array, extremes};
 pub use dataset::{Dataset, Origin, luminance};
-pub use fill_value::warn_of_fill_value;
+pub use fill_value::{FillSearch, show_fill_values, show_value};
 pub use levels::Levels;
 pub use number::{is_usable, parse_number};
 pub use packing::{Decoding, Packing, SAMPLE};

@@ -89,22 +89,6 @@ impl Series for Aligned {
     }
 }
 
-pub struct WithNodata {
-    pub series: Arc<dyn Series>,
-    pub nodata: f32,
-}
-
-impl Series for WithNodata {
-    fn reader(&self) -> Result<Reader<'_>> {
-        let mut reader = self.series.reader()?;
-        Ok(Box::new(move |frame| {
-            let is_read = reader(frame)?;
-            mark_missing(frame, Some(self.nodata));
-            Ok(is_read)
-        }))
-    }
-}
-
 /// Turns the value that stands for "missing", if there is one, into NaN.
 pub fn mark_missing(values: &mut [f32], nodata: Option<f32>) {
     let Some(nodata) = nodata else { return };

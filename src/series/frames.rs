@@ -1,14 +1,18 @@
 //! Observed frames, which are read one at a time.
 
-use std::{fmt, sync::Arc};
+use std::{
+    fmt,
+    sync::{Arc, OnceLock},
+};
 
 use super::{
-    arrangements::{self, Aligned, Joined, Stack, WithNodata},
+    arrangements::{self, Aligned, Joined, Stack},
     reader::{Reader, Series},
+    screening::Screened,
 };
 use crate::{
-    data::{Array, Source, coordinates, count_cells, show_shape, warn_of_fill_value},
-    error::{Result, bad_input, message, require, setting},
+    data::{Array, Source, coordinates, count_cells, show_shape},
+    error::{Result, Warnings, bad_input, require, setting},
     meaning::{Alignment, Meaning, Standard, Use},
     memory::ensure_room,
     settings::declare,
@@ -25,7 +29,8 @@ declare! {
         /// Which variable of a NetCDF file, array of an archive, or column of a tidy table holds the data. By default
         /// the only one that fits.
         pub variable: Option<String>,
-        /// A value that stands for "missing", such as -9999.
+        /// A value that stands for "missing", such as -9999. With nan, nothing that looks like a fill value or a
+        /// repeated frame is doubted.
         pub nodata: Option<f64>,
         /// Which axis of an array is time; -1 is the last. By default the file's own, or else the first.
         pub time_axis: Option<isize>,
@@ -92,6 +97,11 @@ impl Frames {
 
     /// From an array `[T, *shape]`, unless the options say otherwise.
     pub fn from_array(array: &Array, options: &FrameOptions) -> Result<Self> {
+        Self::screened(options, false, || Self::of_array(array, options))
+    }
+
+    /// The same, for a reader whose frames are screened later.
+    pub(crate) fn of_array(array: &Array, options: &FrameOptions) -> Result<Self> {
         let first = usize::from(options.runs);
         let axis = options.time_axis(array.shape().len())?.unwrap_or(first);
         let meaning = options.meaning.clone().unwrap_or_default().suiting(array.shape());
@@ -100,7 +110,7 @@ impl Frames {
             if axis == first { array.clone() } else { arrangements::with_axis_moved(array, axis, first)? };
         let frames =
             Self::stacked(Source::Array(array.clone()), array.shape(), options.runs, options.times.as_ref())?;
-        Ok(frames.meaning_of_array(meaning, options.runs, axis).without(options.nodata))
+        Ok(frames.meaning_of_array(meaning, options.runs, axis))
     }
 
     /// Takes a frame's meaning from that of the array in which the frames lie.
@@ -211,11 +221,25 @@ impl Frames {
         Ok(Self { white: self.white, ..frames })
     }
 
-    /// Takes a value for missing.
-    pub(crate) fn without(self, nodata: Option<f64>) -> Self {
-        let Some(nodata) = nodata else { return self };
-        let nodata = nodata as f32 / self.white.unwrap_or(1.0);
-        Self { series: Arc::new(WithNodata { series: self.series.clone(), nodata }), ..self }
+    /// Opens frames as a user's: they keep the warnings of this, and are searched for what is no observation.
+    pub(crate) fn screened(
+        options: &FrameOptions,
+        holds_frames: bool,
+        open: impl FnOnce() -> Result<Self>,
+    ) -> Result<Self> {
+        let heard = Warnings::current();
+        let earlier = heard.all().len();
+        let frames = heard.during(open)?;
+        let series = Arc::new(Screened {
+            series: frames.series.clone(),
+            runs: frames.runs.clone(),
+            white: frames.white,
+            nodata: options.nodata.map(|nodata| nodata as f32),
+            holds_frames,
+            warnings: heard.all().split_off(earlier),
+            findings: OnceLock::new(),
+        });
+        Ok(Self { series, ..frames })
     }
 
     /// The shape of one frame.
@@ -261,16 +285,9 @@ impl Frames {
         Err(error.at("frames"))
     }
 
-    /// `extremes` are those of all the frames.
-    pub(crate) fn warn_of_fill_value(&self, extremes: (f32, f32)) -> Result<()> {
-        let fix =
-            |value: &str| message!(["give ", setting("nodata").set_to(value), " if it stands for no data"]);
-        warn_of_fill_value(extremes, fix, |visit| {
-            self.scan(|_, frame| {
-                visit(frame);
-                Ok(())
-            })
-        })
+    /// Nothing is left to do, since reading the frames has searched them.
+    pub(crate) fn warn_of_fill_value(&self, _extremes: (f32, f32)) -> Result<()> {
+        Ok(())
     }
 
     /// The same cells as another lattice, such as a table's rows as 2-D frames.

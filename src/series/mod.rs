@@ -7,6 +7,7 @@ mod error_bars;
 mod forecaster;
 mod frames;
 mod reader;
+mod screening;
 
 pub use arrangements::mark_missing;
 pub use basis::{Basis, NormalKind, Track};

@@ -27,4 +27,5 @@ mod support;
 mod systems;
 mod tables;
 mod trust;
+mod values;
 mod warnings;

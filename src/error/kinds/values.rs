@@ -3,6 +3,8 @@
 super::kinds! {
     /// Some values look like a stand-in for "missing".
     doubt FILL_VALUE = "fill-value";
+    /// A frame equals the one before, amid frames that change.
+    doubt REPEATED_FRAME = "repeated-frame";
     /// The data lose digits as float32.
     warning PRECISION = "precision";
     /// A file's stated range of values excludes many of them.

@@ -11,6 +11,7 @@ mod wide;
 use std::path::Path;
 
 pub use folder::{entries, files_of};
+use image::ImageFormat;
 
 use super::{Format, contents::Contents, format::is_grid, spool, table::Table};
 use crate::{
@@ -22,12 +23,15 @@ impl Frames {
     /// Opens a `.npy`, `.npz` or NetCDF array, a TIFF stack, an animation, a table, or a folder with a file a frame.
     pub fn open(path: impl AsRef<Path>, options: &FrameOptions) -> Result<Self> {
         let path = path.as_ref();
-        let frames = open(path, options).map_err(|error| error.about(path.display()))?;
+        let is_animation =
+            matches!(Format::of_input(path), Ok(Format::Picture(format)) if format != ImageFormat::Tiff);
+        let frames = Self::screened(options, is_animation, || open(path, options))
+            .map_err(|error| error.about(path.display()))?;
         require!(
             options.variable.is_none() || frames.meaning.variable.is_some(),
             [setting("variable"), format!(" has nothing to choose in {}; drop it", path.display())]
         );
-        Ok(frames.without(options.nodata))
+        Ok(frames)
     }
 }
 

@@ -1,0 +1,65 @@
+//! Values that are not observations, and archives.
+
+use crate::support::*;
+
+const CELLS: usize = 40;
+const KERNEL: [f32; 3] = [0.6, 0.3, 0.1];
+const FIT: &str = "fit x.npy --function linear --shared --boundary periodic --out-weights w.npy";
+
+/// Twelve frames of a line that drifts and spreads.
+fn drifting(low: f32, high: f32) -> Vec<f32> {
+    let mut values = uniform(1, CELLS, low, high);
+    for index in CELLS..12 * CELLS {
+        let before =
+            |offset: usize| values[(index / CELLS - 1) * CELLS + (index + CELLS - 1 + offset) % CELLS];
+        values.push((0..3).map(|offset| KERNEL[offset] * before(offset)).sum());
+    }
+    values
+}
+
+#[test]
+fn fill_values_are_refused_or_count_as_missing() {
+    let desk = Desk::new();
+    for (range, markers) in [
+        ((0.0, 1.0), &[-9999.0][..]),
+        ((0.0, 1.0), &[-9999.0, -999.0, 1e20]),
+        ((-20000.0, 0.0), &[-9999.0]),
+        ((270.0, 300.0), &[0.0]),
+        ((0.0, 30.0), &[-1234.5]),
+    ] {
+        let mut frames = drifting(range.0, range.1);
+        frames
+            .iter_mut()
+            .step_by(47)
+            .zip(markers.iter().cycle())
+            .for_each(|(value, marker)| *value = *marker);
+        desk.save("x.npy", &[12, CELLS], &frames);
+        desk.fails(2, FIT, "--nodata");
+        desk.doubts("fill-value", FIT);
+        assert!(distance(&desk.load("w.npy"), &KERNEL) < 0.01, "{markers:?}");
+    }
+    assert_eq!(desk.json(&format!("{FIT} --nodata -1234.5"))["missing_values"], 11);
+    assert_eq!(desk.json(&format!("{FIT} --nodata nan"))["missing_values"], 0);
+    desk.fails(2, &format!("{FIT} --nodata -9999"), "11 value(s) are -1234.5");
+}
+
+#[test]
+fn a_fill_value_is_found_in_an_array_of_any_size_and_use() {
+    let desk = Desk::new();
+    let mut values = uniform(2, 1000, 0.0, 1.0).repeat(4200);
+    values[4_199_000] = -32768.0;
+    desk.save("large.npy", &[values.len()], &values);
+    desk.fails(2, "run --init large.npy --shared --steps 0", "1 value(s) are -32768");
+    desk.save("patterns.npy", &[4, 250], &values[4_199_000..]);
+    desk.fails(2, "memorize patterns.npy", "fill value");
+}
+
+#[test]
+fn a_repeated_frame_is_refused_unless_the_system_has_settled() {
+    let (desk, frames) = (Desk::new(), drifting(0.0, 1.0));
+    desk.save("x.npy", &[13, CELLS], &[&frames[..3 * CELLS], &frames[2 * CELLS..]].concat());
+    desk.doubts("repeated-frame", FIT);
+    assert!(distance(&desk.load("w.npy"), &KERNEL) < 0.01);
+    desk.save("x.npy", &[14, CELLS], &[frames.clone(), frames[11 * CELLS..].repeat(2)].concat());
+    assert!(!kinds(&desk.json(FIT)).contains(&"repeated-frame"));
+}
