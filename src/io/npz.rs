@@ -2,7 +2,7 @@
 
 use std::{
     fs::File,
-    io::{self, BufReader, Read, Seek},
+    io::{BufRead, BufReader, Read, Seek, Write},
     path::Path,
 };
 
@@ -90,9 +90,15 @@ impl<'a> Archive<'a> {
         let entry = self.zip.by_index(self.members[member].index).map_err(damaged)?;
         let mut file = tempfile::tempfile().map_err(no_room)?;
         let claimed = entry.size();
-        let about =
-            |error: io::Error| damaged(format!("its member {:?}: {error}", self.members[member].name));
-        let length = io::copy(&mut entry.take(claimed + 1), &mut file).map_err(about)?;
+        let name = format!("its member {:?}", self.members[member].name);
+        // A failure to read is the archive's fault, and one to write is the disk's.
+        let mut bytes = BufReader::with_capacity(1 << 16, entry.take(claimed + 1));
+        while let piece @ [_, ..] = bytes.fill_buf().map_err(|error| damaged(error).about(&name))? {
+            let length = piece.len();
+            file.write_all(piece).map_err(no_room)?;
+            bytes.consume(length);
+        }
+        let length = file.stream_position().map_err(no_room)?;
         check_unpacked(length.into(), self.length)?;
         file.rewind().map_err(no_room)?;
         npy::from_file(self.path, file, length).map(Dataset::stored)

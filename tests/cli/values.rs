@@ -63,3 +63,30 @@ fn a_repeated_frame_is_refused_unless_the_system_has_settled() {
     desk.save("x.npy", &[14, CELLS], &[frames.clone(), frames[11 * CELLS..].repeat(2)].concat());
     assert!(!kinds(&desk.json(FIT)).contains(&"repeated-frame"));
 }
+
+fn save_archive(desk: &Desk, members: &[(String, Vec<u8>)]) {
+    let mut archive = zip::ZipWriter::new(std::fs::File::create(desk.path("x.npz")).unwrap());
+    for (name, bytes) in members {
+        archive.start_file(format!("{name}.npy"), zip::write::SimpleFileOptions::default()).unwrap();
+        std::io::Write::write_all(&mut archive, bytes).unwrap();
+    }
+    archive.finish().unwrap();
+}
+
+fn floats(shape: &[usize], values: &[f32]) -> Vec<u8> {
+    npy("<f4", false, shape, bytemuck::cast_slice(values))
+}
+
+#[cfg(unix)]
+#[test]
+fn a_full_temporary_disk_is_no_fault_of_the_file() {
+    let (desk, values) = (Desk::new(), uniform(3, 40 * 100, 0.0, 1.0));
+    save_archive(&desk, &[("x".to_owned(), floats(&[40, 100], &values))]);
+    desk.save("x.npy", &[40, 100], &values);
+    desk.write("x.csv", "0.5,0.25\n0.75,0.125\n".repeat(1000));
+    for input in ["x.npz", "x.csv", "x.npy --time-axis 1"] {
+        let script = format!("trap '' XFSZ; ulimit -f 4; exec {PROGRAM} fit {input}");
+        let output = desk.start("sh", "-c").arg(script).output().unwrap();
+        assert!(output.status.code() == Some(1) && stderr(&output).contains("free some space"), "{output:?}");
+    }
+}
