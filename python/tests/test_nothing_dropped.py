@@ -23,12 +23,14 @@ def test_a_damaged_member_of_an_archive_is_refused(tmp_path, mark, shift):
         caw.fit("runs.npz", runs=True, function="linear")
 
 
-def test_a_run_that_holds_no_real_numbers_is_named_and_a_note_is_not():
+def test_a_run_that_holds_no_real_numbers_is_refused_and_a_note_is_not():
     np.savez(
         "runs.npz", run0=weather(), run1=weather(), run2=weather() * 1j, note="three runs", about={"by": "a model"}
     )
-    said = hear(caw.fit, "runs.npz", runs=True, function="linear").warnings
-    assert "run2" in said and "note" not in said and "about" not in said
+    with pytest.raises(ValueError, match="run2.*not real"):
+        caw.fit("runs.npz", runs=True, function="linear")
+    np.savez("runs.npz", run0=weather(), run1=weather(), note="two runs", about={"by": "a model"})
+    assert "note" not in hear(caw.fit, "runs.npz", runs=True, function="linear").warnings
 
 
 @pytest.mark.parametrize(

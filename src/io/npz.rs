@@ -25,7 +25,7 @@ pub struct Archive<'a> {
     path: &'a Path,
     length: u64,
     zip: ZipArchive<BufReader<File>>,
-    /// Those that hold numbers.
+    /// Those that may be data. Reading one that holds no real numbers refuses it.
     pub members: Vec<Member>,
     /// Those of one axis that are named as times, whatever they hold.
     clocks: Vec<Member>,
@@ -48,7 +48,6 @@ impl<'a> Archive<'a> {
         let mut zip = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
         let mut members = Vec::new();
         let mut clocks = Vec::new();
-        let mut unread = Vec::new();
         let mut unpacked = 0;
         for index in 0..zip.len() {
             let entry = zip.by_index(index).map_err(damaged)?;
@@ -66,21 +65,7 @@ impl<'a> Archive<'a> {
             clocks.extend(
                 (member.shape.len() <= 1 && Heading::of(&member.name).tells_time()).then(|| member.clone()),
             );
-            match holds_numbers {
-                true => members.push(member),
-                false => unread.push(member),
-            }
-        }
-        let most_axes = members.iter().map(|member| member.shape.len()).max();
-        for Member { name, .. } in unread
-            .iter()
-            .filter(|member| Some(member.shape.len().max(2)) == most_axes && member.shape.len() > 1)
-        {
-            warning!(
-                LEFT_OUT,
-                "leaving out the member {name:?}, which holds no real numbers; convert it with \
-                 astype(float) if it is data"
-            );
+            members.extend((holds_numbers || member.shape.len() > 1).then_some(member));
         }
         Ok(Self { path, length, zip, members, clocks })
     }
@@ -101,7 +86,7 @@ impl<'a> Archive<'a> {
         let length = file.stream_position().map_err(no_room)?;
         check_unpacked(length.into(), self.length)?;
         file.rewind().map_err(no_room)?;
-        npy::from_file(self.path, file, length).map(Dataset::stored)
+        npy::from_file(self.path, file, length).map(Dataset::stored).map_err(|error| error.about(name))
     }
 
     /// The array that holds the data, with the times that a member such as `time` gives.

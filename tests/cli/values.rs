@@ -90,3 +90,30 @@ fn a_full_temporary_disk_is_no_fault_of_the_file() {
         assert!(output.status.code() == Some(1) && stderr(&output).contains("free some space"), "{output:?}");
     }
 }
+
+#[test]
+fn numbered_arrays_are_frames_if_their_names_or_their_number_say_so() {
+    let (desk, frames) = (Desk::new(), drifting(0.0, 1.0));
+    let line = FIT.replace("x.npy", "x.npz");
+    for (stem, count, is_clear) in
+        [("arr_", 12, true), ("frame", 4, true), ("u", 4, false), ("run", 12, false)]
+    {
+        let member = |(index, frame)| (format!("{stem}{index}"), floats(&[CELLS], frame));
+        save_archive(&desk, &frames.chunks(CELLS).take(count).enumerate().map(member).collect::<Vec<_>>());
+        let report = if is_clear { desk.json(&line) } else { desk.doubts("numbered-arrays", &line) };
+        assert!(
+            number(&report, "train_samples") + number(&report, "test_samples")
+                == ((count - 1) * CELLS) as f64
+                && distance(&desk.load("w.npy"), &KERNEL) < 0.01,
+            "{stem}"
+        );
+    }
+}
+
+#[test]
+fn a_lesser_array_does_not_stand_in_for_one_that_cannot_be_read() {
+    let desk = Desk::new();
+    let waves = npy("<c8", false, &[3, 4, 5], &[0; 480]);
+    save_archive(&desk, &[("psi".to_owned(), waves), ("mask".to_owned(), floats(&[4, 5], &[1.0; 20]))]);
+    desk.fails(2, "fit x.npz", "\"psi\": its type");
+}

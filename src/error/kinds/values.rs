@@ -11,8 +11,8 @@ super::kinds! {
     warning VALID_RANGE = "valid-range";
     /// A file, or a table's row or column of labels or totals, is not read as data.
     warning LEFT_OUT = "left-out";
-    /// The arrays of an archive are taken for frames.
-    warning NUMBERED_ARRAYS = "numbered-arrays";
+    /// The numbered arrays of an archive may be frames, runs or quantities.
+    doubt NUMBERED_ARRAYS = "numbered-arrays";
     /// Two names in a tidy table differ only in case.
     doubt LABEL_CASE = "label-case";
     /// A gap between a table's rows may be missing values, or the end of a frame.

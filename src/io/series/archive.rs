@@ -4,13 +4,16 @@ use std::path::Path;
 
 use super::{from_contents, names};
 use crate::{
-    error::{Result, setting, warning},
-    io::{npz::Archive, spool::Spool},
+    error::{Result, doubt, setting},
+    io::{npz::Archive, spool::Spool, table::headings::Heading},
     series::{FrameOptions, Frames},
 };
 
 /// Fewer arrays than this with numbered names are more likely different quantities than frames.
 const LEAST_FRAMES: usize = 3;
+/// So many are frames without a doubt, unless their names or their axes tell of runs.
+const MANY: usize = 8;
+const RUNS: [&str; 5] = ["run", "member", "trial", "sim", "seed"];
 
 pub fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
     let mut archive = Archive::open(path)?;
@@ -26,25 +29,23 @@ pub fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
     if !(is_numbered && is_alike && names.len() >= LEAST_FRAMES) {
         return from_contents(path, archive.contents(options)?, options);
     }
-    warning!(
-        NUMBERED_ARRAYS,
-        [
-            format!("taking the {} numbered arrays for frames; give ", names.len()),
-            setting("runs"),
-            " if each is a run, or ",
-            setting("variable"),
-            " for one"
-        ]
-    );
+    let times = names::times(&names, options.date_order)?;
+    let stem = names[0].trim_end_matches(|sign: char| !sign.is_alphabetic());
+    let are_timed =
+        Heading::of(stem).tells_time() || times.as_ref().is_some_and(|times| times.calendar.is_some());
+    let are_many_maps = names.len() >= MANY && archive.members[0].shape.len() <= 2 && !RUNS.contains(&stem);
+    if !are_timed && !are_many_maps {
+        doubt!(
+            NUMBERED_ARRAYS,
+            [format!("its {} numbered arrays may be frames, runs or quantities", names.len())],
+            fix: ["give ", setting("runs"), " to fit each as a run, or ", setting("variable"), " for one"],
+            guess: "each is a frame",
+        )?;
+    }
     let mut spool = Spool::new()?;
     for member in 0..names.len() {
         spool.push(archive.dataset(member)?.with_gaps()?.values())?;
     }
     let shape = [&[names.len()], &archive.members[0].shape[..]].concat();
-    Frames::stacked(
-        spool.finish(path, &shape)?,
-        &shape,
-        false,
-        names::times(&names, options.date_order)?.as_ref(),
-    )
+    Frames::stacked(spool.finish(path, &shape)?, &shape, false, times.as_ref())
 }
