@@ -3,13 +3,15 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::Array;
-use crate::error::{Result, warning};
+use crate::error::{Result, doubt, warning};
 
 /// So few different values outside a valid range are codes, such as those for land and for a coast.
 const MOST_CODES: usize = 8;
-/// A range that excludes this share of the values gets a warning, and above the next it is taken to be stale.
+/// A range that excludes this share of the values gets a warning. Above the next it may be left over from other units,
+/// and above the last it must be.
 const NOTED_SHARE: f64 = 0.01;
-const STALE_SHARE: f64 = 0.05;
+const DOUBTED_SHARE: f64 = 0.05;
+const STALE_SHARE: f64 = 0.99;
 /// The values that decide this.
 pub const SAMPLE: usize = 1 << 20;
 
@@ -163,7 +165,8 @@ impl Packing {
         }
         if let Some(range) = range {
             let stored = self.range_as_stored(range, &decoding, &values, is_single);
-            decoding.valid = if self.is_believable(range, stored, &values) { stored } else { decoding.valid };
+            decoding.valid =
+                if self.is_believable(range, stored, &values)? { stored } else { decoding.valid };
         }
         Ok(decoding)
     }
@@ -211,25 +214,26 @@ impl Packing {
         }
     }
 
-    /// Warns of a range that excludes much more than a few codes.
-    fn is_believable(&self, (low, high): (f64, f64), stored: (f64, f64), values: &[f64]) -> bool {
+    /// A range should exclude little more than a few codes.
+    fn is_believable(&self, (low, high): (f64, f64), stored: (f64, f64), values: &[f64]) -> Result<bool> {
         let share = outside(values, stored).count() as f64 / values.len().max(1) as f64;
         if share <= NOTED_SHARE || !has_more_than_codes(outside(values, stored)) {
-            return true;
+            return Ok(true);
         }
-        let range = format!("the valid range of {:?}, from {} to {},", self.name, low as f32, high as f32);
-        if share > STALE_SHARE {
-            warning!(
-                VALID_RANGE,
-                "{range} excludes over 5% of its values, so it is taken to be out of date and is not applied; \
-                 correct or remove valid_range, valid_min and valid_max"
-            );
-            return false;
-        }
-        warning!(
-            VALID_RANGE,
-            "{range} excludes over 1% of its values, which count as missing; remove it if they are data"
+        let (name, low, high, percent) = (&self.name, low as f32, high as f32, 100.0 * share);
+        let cause = format!(
+            "the valid range of {name:?}, from {low} to {high}, excludes {percent:.0}% of its values"
         );
-        true
+        let fix = "correct or remove valid_range, valid_min and valid_max";
+        match share {
+            ..=DOUBTED_SHARE => {
+                warning!(VALID_RANGE, "{cause}, which count as missing; {fix} if they are data")
+            }
+            STALE_SHARE.. => warning!(VALID_RANGE, "{cause}, so it is out of date and is not applied; {fix}"),
+            _ => {
+                doubt!(STALE_RANGE, "{cause}, and may be out of date", fix: "mask those values, or {fix}", guess: "it is not applied")?
+            }
+        }
+        Ok(share <= DOUBTED_SHARE)
     }
 }

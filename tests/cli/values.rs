@@ -117,3 +117,33 @@ fn a_lesser_array_does_not_stand_in_for_one_that_cannot_be_read() {
     save_archive(&desk, &[("psi".to_owned(), waves), ("mask".to_owned(), floats(&[4, 5], &[1.0; 20]))]);
     desk.fails(2, "fit x.npz", "\"psi\": its type");
 }
+
+/// A classic NetCDF file with one line of floats, `v`, and its `valid_min`.
+fn with_least_valid(values: &[f32], least: f32) -> Vec<u8> {
+    let words = |words: &[u32]| words.iter().flat_map(|word| word.to_be_bytes()).collect::<Vec<u8>>();
+    let count = values.len() as u32;
+    let header = [
+        b"CDF\x01".to_vec(),
+        words(&[0, 10, 1, 1]),
+        b"x\0\0\0".to_vec(),
+        words(&[count, 0, 0, 11, 1, 1]),
+        b"v\0\0\0".to_vec(),
+        words(&[1, 0, 12, 1, 9]),
+        b"valid_min\0\0\0".to_vec(),
+        words(&[5, 1, least.to_bits(), 5, 4 * count]),
+    ]
+    .concat();
+    let start = words(&[header.len() as u32 + 4]);
+    [header, start, values.iter().flat_map(|value| value.to_be_bytes()).collect()].concat()
+}
+
+#[test]
+fn a_valid_range_that_may_be_out_of_date_is_refused() {
+    let (desk, values) = (Desk::new(), uniform(4, 100, 0.0, 1.0));
+    let line = "run --init x.nc --function linear --steps 0 --relax-steps 0 --out-state read.npy";
+    desk.write("x.nc", with_least_valid(&values, 0.5));
+    desk.doubts("stale-range", line);
+    desk.write("x.nc", with_least_valid(&values, 185.0));
+    desk.warns("valid-range", line);
+    assert_eq!(desk.load("read.npy"), values);
+}

@@ -7,7 +7,9 @@ super::kinds! {
     doubt REPEATED_FRAME = "repeated-frame";
     /// The data lose digits as float32.
     warning PRECISION = "precision";
-    /// A file's stated range of values excludes many of them.
+    /// A file's stated range of values excludes so many that it may be out of date.
+    doubt STALE_RANGE = "stale-range";
+    /// A file's stated range of values excludes some, which count as missing, or all, and is not applied.
     warning VALID_RANGE = "valid-range";
     /// A file, or a table's row or column of labels or totals, is not read as data.
     warning LEFT_OUT = "left-out";
