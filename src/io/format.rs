@@ -36,8 +36,27 @@ pub fn is_netcdf(path: &Path) -> bool {
     matches!(Format::of(path), Ok(Format::NetCdf))
 }
 
-pub fn is_pattern(path: &Path) -> bool {
+fn is_named_as_pattern(path: &Path) -> bool {
     matches!(kind_of(path).as_str(), "rle" | "cells" | "lif" | "life" | "mc")
+}
+
+/// By its name, or by its text where the name says nothing.
+pub fn is_pattern(path: &Path) -> bool {
+    is_named_as_pattern(path) || matches!(Format::of_input(path), Ok(Format::Rle))
+}
+
+/// Whether some text is RLE, or cells as they are drawn or listed. No table of numbers looks like these.
+fn starts_a_pattern(start: &[u8]) -> bool {
+    let text = encoding_rs::UTF_8.decode(start).0;
+    let lines = text.split(['\n', '\r']).map(str::trim).filter(|line| !line.starts_with(['#', '!']));
+    let body: String = lines.flat_map(str::split_whitespace).collect();
+    let has_only =
+        |signs: &str, needed: &[char]| body.contains(needed) && body.chars().all(|sign| signs.contains(sign));
+    text.starts_with("#Life 1.0")
+        || text.starts_with("[M2]")
+        || body.starts_with("x=") && body.contains(",y=") && body.contains(['$', '!'])
+        || has_only(".Oo*", &['O', 'o', '*'])
+        || has_only("0123456789bo$!", &['o'])
 }
 
 /// Whether it is an ESRI ASCII grid, which may have the name of a table.
@@ -55,8 +74,8 @@ pub fn is_text(path: &Path) -> bool {
     is_table(path) || is_grid(path) || is_pattern(path) || extension(path) == "json"
 }
 
-/// Enough to find an HDF5 file behind its usual preamble, and to tell a table from prose.
-const TELLING_BYTES: u64 = 2048;
+/// Enough to find an HDF5 file behind its usual preamble or a pattern behind its comments, and to tell a table from prose.
+const TELLING_BYTES: u64 = 1 << 13;
 const HDF5: &[u8] = b"\x89HDF\r\n\x1a\n";
 
 fn first_bytes(path: &Path) -> Vec<u8> {
@@ -81,12 +100,13 @@ impl Format {
         let start = first_bytes(path);
         match (Self::marked(&start), named) {
             (Some(marked), _) => Ok(marked),
+            _ if starts_a_pattern(&start) => Ok(Self::Rle),
             (None, Ok(named)) => Ok(named),
             _ if start.starts_with(b"GRIB") => Err(bad_input!(
                 "{}: this is GRIB, which is not read; convert it with grib_to_netcdf, or cdo -f nc copy",
                 path.display()
             )),
-            _ if is_mostly_digits(&start) && !is_pattern(path) => Ok(Self::Table(' ')),
+            _ if is_mostly_digits(&start) && !is_named_as_pattern(path) => Ok(Self::Table(' ')),
             (None, unknown) => unknown,
         }
     }

@@ -156,3 +156,18 @@ fn the_flags_hold_on_every_command_and_are_refused_where_no_table_is_read() {
     }
     desk.fails(2, "relax rule.safetensors --header 1", "--header is not used");
 }
+
+#[test]
+fn a_life_pattern_is_known_by_its_text_under_any_name() {
+    let desk = Desk::new();
+    for (name, text) in [
+        ("a.txt", "#N R-pentomino\r\nx = 3, y = 3, rule = B3/S23\r\nb2o$2o$bo!"),
+        ("b.txt", "!Name: R-pentomino\n.OO\nOO\n.O\n"),
+        ("c.dat", "#Life 1.06\n1 0\n2 0\n0 1\n1 1\n1 2\n"),
+        ("d.download", "#Life 1.05\n#P -1 -1\n.**\n**.\n.*.\n"),
+        ("pasted", "b2o$2o$bo!"),
+    ] {
+        desk.write(name, text);
+        assert_eq!(desk.json(&format!("simulate --init {name} --steps 40"))["population"], 33, "{name}");
+    }
+}

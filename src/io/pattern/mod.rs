@@ -28,7 +28,7 @@ pub fn read(path: &Path) -> Result<Pattern> {
 
 /// The pattern's own rectangle.
 pub fn read_as_array(path: &Path) -> Result<Dataset> {
-    let pattern = parse(&super::read_text(path, MAX_FILE)?, "rle")?;
+    let pattern = parse(&super::read_text(path, MAX_FILE)?, &kind_of(path))?;
     Ok(Dataset::in_memory(path.display().to_string(), Origin::Array, pattern.centred(&pattern.size)?))
 }
 
@@ -37,14 +37,15 @@ fn parse(text: &str, kind: &str) -> Result<Pattern> {
     let start = text.trim_start();
     let first_cells =
         start.lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with(['#', '!']));
-    let is_drawn = first_cells.is_some_and(|line| line.chars().all(|cell| ".*O".contains(cell)));
+    let is_drawn = first_cells.is_some_and(|line| line.chars().all(|cell| ".*Oo".contains(cell)));
     let pattern = match kind {
         _ if start.starts_with("[M2]") => {
             Err(bad_input!("it is in the macrocell format; save it from Golly as RLE"))
         }
         _ if start.starts_with("#Life 1.06") => plain::points(text),
         "cells" => plain::cells(text),
-        "lif" | "life" if is_drawn => plain::blocks(text),
+        _ if is_drawn && (kind.starts_with("lif") || start.starts_with("#Life")) => plain::blocks(text),
+        _ if is_drawn && kind != "rle" => plain::cells(text),
         _ => rle::parse(text),
     }?;
     require!(
