@@ -16,9 +16,10 @@ use super::{
 };
 use crate::{
     data::Dataset,
-    error::{Error, Result, bad_input, warning},
+    error::{Error, Result, bad_input},
     meaning::Meaning,
     series::FrameOptions,
+    time::Times,
 };
 
 pub struct Archive<'a> {
@@ -102,18 +103,9 @@ impl<'a> Archive<'a> {
         let times = match clock {
             Some(clock) => {
                 let entry = self.zip.by_index(clock.index).map_err(damaged)?;
-                let times = npy_times::read(entry, options.date_order);
-                let warn = |error: &Error| {
-                    let name = &clock.name;
-                    warning!(
-                        TIMES,
-                        [
-                            "the first frame is taken for the oldest, since {name:?} gives no times: ",
-                            error.clone()
-                        ]
-                    )
-                };
-                times.inspect_err(warn).ok()
+                Times::or_doubt(
+                    npy_times::read(entry, options.date_order).map_err(|error| error.about(&clock.name)),
+                )?
             }
             None => None,
         };

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::{
-    error::{Result, warning},
+    error::Result,
     io::{
         contents::Contents,
         spool::Spool,
@@ -38,7 +38,7 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
         table.check_is_grid()?;
         table.check_gaps()?;
     }
-    warn_of_unused_times(&table, times.as_ref());
+    doubt_unused_times(&table, times.as_ref())?;
     let times = times.filter(|times| !comes_round(times));
     let dataset =
         spool.into_dataset(path, &[rows, table.columns()])?.with_meaning(table.meaning(rows, &row_names))?;
@@ -56,18 +56,19 @@ fn comes_round(times: &Times) -> bool {
 }
 
 /// Without times the rows count as they stand, which may be backwards.
-fn warn_of_unused_times(table: &Table, times: Option<&Times>) {
+fn doubt_unused_times(table: &Table, times: Option<&Times>) -> Result<()> {
     let falls = |times: &Times| {
         let count = |test: fn(&[f64]) -> bool| times.values.windows(2).filter(|pair| test(pair)).count();
         count(|pair| pair[0] > pair[1]) > count(|pair| pair[0] < pair[1])
     };
     let names = table.layout.labels.iter().filter_map(|&column| table.layout.names.get(column));
-    let Some(name) = names.into_iter().find(|name| Heading::of(name).tells_time()) else { return };
-    if times.is_none_or(|times| comes_round(times) && falls(times)) {
-        warning!(
-            TIMES,
-            "the column {name:?} gives no time for each row, so the first row is taken for the oldest; write dates \
-             like 2024-01-31 06:00"
-        );
+    let Some(name) = names.into_iter().find(|name| Heading::of(name).tells_time()) else { return Ok(()) };
+    // Rows that share a time are cells, of places that no heading names.
+    let stays = |times: &Times| {
+        Heading::of(name) == Heading::Time && times.values.windows(2).any(|pair| pair[0] == pair[1])
+    };
+    if times.is_none_or(|times| comes_round(times) && (falls(times) || stays(times))) {
+        Times::unread(format!("the column {name:?} gives no time for each row"))?;
     }
+    Ok(())
 }
