@@ -188,7 +188,7 @@ class Fit(Compute, total=False):
     discrete: bool
     radii: int | Sequence[int]
     holdout: float
-    method: Literal["least-squares", "delta"]
+    method: Literal["least-squares", "delta", "instrumental", "likelihood"]
     ridge: float
     eta: float
     epochs: int

@@ -24,7 +24,7 @@ use crate::{
 choices!(Backend: "auto" => Auto, "gpu" => Gpu, "cpu" => Cpu, "reference" => Reference);
 choices!(Simd: "auto" => Auto, "avx512" => Avx512, "avx2" => Avx2, "sse" => Sse, "neon" => Neon, "portable" => Portable);
 choices!(Method: "delta" => Delta, "normalized" => Normalized, "direct" => Direct);
-choices!(Solver: "least-squares" => LeastSquares, "delta" => Delta);
+choices!(Solver: "least-squares" => LeastSquares, "delta" => Delta, "instrumental" => Instrumental, "likelihood" => Likelihood);
 choices!(Form: "dense" => Dense, "factored" => Factored);
 choices!(NormalKind: "none" => None, "mean" => Mean, "trend" => Trend, "drift" => Drift);
 choices!(DateOrder: "dmy" => Dmy, "mdy" => Mdy, "ymd" => Ymd);
