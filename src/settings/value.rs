@@ -8,6 +8,7 @@ use crate::{data::Array, meaning::Meaning};
 const EXACT: f64 = 9e15;
 
 #[derive(Clone)]
+#[allow(clippy::large_enum_variant, reason = "a command holds only a few")]
 pub enum Value {
     /// From a command line, where text may stand for any kind.
     Word(OsString),
