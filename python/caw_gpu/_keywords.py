@@ -19,6 +19,11 @@ Field: TypeAlias = ArrayLike | Path
 class Compute(TypedDict, total=False):
     strict: bool
     accept: str | Sequence[str]
+    decimal: Literal[".", ","]
+    delimiter: str
+    header: int
+    label_columns: int | Sequence[int]
+    encoding: str
     backend: Literal["auto", "gpu", "cpu", "reference"]
     device: int | str
     threads: int

@@ -77,3 +77,12 @@ def test_a_file_that_declares_far_more_than_it_holds_is_refused():
         file.createVariable("nothing", "f4", ("time", "y", "x"), zlib=True, chunksizes=(1, 100, 100))
     with pytest.raises(ValueError, match="unpack"):
         caw.fit("huge.nc", **LINEAR)
+
+
+def test_keywords_decide_how_a_table_is_read(tmp_path):
+    (tmp_path / "x.tsv").write_text("Süd\tNord\n2,806\t1,500\n", encoding="cp1252")
+    with pytest.raises(ValueError, match="decimal="):
+        caw.learn(init="x.tsv", steps=0)
+    assert caw.learn(init="x.tsv", steps=0, decimal=".", encoding="cp1252").state.tolist() == [2806, 1500]
+    with pytest.raises(ValueError, match="header is not used"):
+        caw.learn(n=9, header=1)
