@@ -67,8 +67,9 @@ def test_dates_in_several_columns(parts):
 
 def test_a_day_that_cannot_be_told_from_its_month_is_left_to_the_user():
     table_of(weather(12), MONTHS[:12].strftime("%m/%d/%Y")).to_csv("x.csv")
-    undecided, said = hear(caw.forecast, "x.csv", **QUICK)
-    assert 'date_order="dmy"' in said and undecided.report["times"] is None
+    with pytest.raises(ValueError, match='date_order="dmy".*accept="times"'):
+        caw.forecast("x.csv")
+    assert hear(caw.forecast, "x.csv", accept="times", **QUICK).result.report["times"] is None
     assert_forecasts_like("x.csv", weather(12)[:, 0], 0, "2002-01-01", date_order="mdy")
     assert_forecasts_like("x.csv", weather(12)[:, 0], 0, "2001-01-13", date_order="dmy")
 
@@ -128,7 +129,12 @@ def test_units_give_the_dates_that_cftime_gives(units):
         ([f"{month:%Y%m}{day:02}" for month in MONTHS[:36] for day in (1, 11, 21)], 36, "2004-01-01"),
         ([f"{month:%b_%Y}" for month in MONTHS], 12, "2005-01-01"),
         ([f"{day:%y%m%d}" for day in DAYS], 0, "2002-01-07"),
-        ([f"{2001 + step // 36}_{1 + step % 36:02}" for step in range(72)], 0, None),
+        ([f"{2001 + step // 36}_{1 + step % 36:02}" for step in range(72)], 36, "2003-01-01"),
+        ([f"{month:%Y.%m}.{part}" for month in MONTHS[:26] for part in (1, 2, 3)][:-1], 36, "2003-02-21"),
+        ([f"{month:%Y%m}{part}" for month in MONTHS[:20] for part in range(1, 7)], 72, "2002-09-01"),
+        ([f"{2002 + step // 73}_p{1 + step % 73}" for step in range(170)], 73, "2004-05-01"),
+        ([f"A{2001 + step // 92}{1 + step % 92 * 4:03}" for step in range(184)], 92, "2003-01-01"),
+        ([f"A{2003 + step // 23}{9 + step % 23 * 16:03}" for step in range(46)], 23, "2005-01-09"),
     ],
 )
 def test_names_of_files(names, period, then):

@@ -61,6 +61,9 @@ pub struct Parts {
     pub into: f64,
     /// Whether the last is stamped on the cycle's last day.
     pub closes_cycle: bool,
+    /// Whether the 29th of February is not counted, as for pentads that fall on the same dates in every year.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub skips_leap_day: bool,
 }
 
 impl Cycle {
@@ -90,8 +93,12 @@ impl Cycle {
 }
 
 impl Parts {
+    fn counted_in(self) -> Calendar {
+        if self.skips_leap_day { Calendar::NoLeap } else { self.calendar }
+    }
+
     fn time_of(self, date: Date) -> f64 {
-        let part = (self.cycle.seconds_into(date, self.calendar) - self.into) / self.step;
+        let part = (self.cycle.seconds_into(date, self.counted_in()) - self.into) / self.step;
         let is_last = self.closes_cycle && date.day == self.calendar.days_in(date.year, date.month);
         self.cycle.index_of(date) as f64 * self.count + if is_last { self.count - 1.0 } else { part }
     }
@@ -102,7 +109,8 @@ impl Parts {
         if self.closes_cycle && part + 1.0 == self.count {
             return self.cycle.start(index + 1, self.calendar) - DAY + self.into % DAY;
         }
-        self.cycle.start(index, self.calendar) + self.into + part * self.step
+        let counted = self.cycle.start(index, self.counted_in()) + self.into + part * self.step;
+        self.calendar.seconds(self.counted_in().date(counted)).unwrap_or(counted)
     }
 }
 

@@ -2,10 +2,11 @@
 
 use super::{
     calendar::{Calendar, DAY},
+    composites::Composites,
     spelling::{LIKELY_YEARS, Layout, Reading, Written},
     times::Times,
 };
-use crate::error::{Result, bad_input, message, setting, warning};
+use crate::error::{Result, bad_input, doubt, message, setting};
 
 /// Of two readings, one that fills this share of its span wins over one that fills less than half as much.
 const WELL_FILLED: f64 = 0.6;
@@ -47,7 +48,9 @@ struct Candidate {
 /// The best ways to read a column as dates. If there are several, the column cannot tell them apart.
 pub struct Dates {
     first_text: String,
-    best: Vec<Candidate>,
+    best: Vec<Times>,
+    /// Whether the first counts composites, and so is the likeliest by far.
+    has_composites: bool,
 }
 
 impl Candidate {
@@ -109,6 +112,11 @@ impl Dates {
         let first_text = texts.first()?.as_ref().to_owned();
         let column: Vec<Written<'_>> =
             texts.iter().map(|text| Written::read(text.as_ref())).collect::<Option<_>>()?;
+        let composites = Composites::read(&column).filter(|_| order.is_none());
+        let has_composites = composites.is_some();
+        if let Some(Composites { times, may_be_dates: false }) = composites {
+            return Some(Self { first_text, best: vec![times], has_composites });
+        }
         let layouts =
             Layout::ALL.into_iter().filter(|&layout| !order.is_some_and(|order| order.rules_out(layout)));
         let mut best: Vec<Candidate> =
@@ -122,33 +130,38 @@ impl Dates {
         let has_points = first_text.split(' ').next().is_some_and(|date| date.matches('.').count() == 2);
         prefer(&mut best, |candidate| has_points && candidate.layout == Layout::DayFirst);
         best.dedup_by(|later, earlier| later.times.values == earlier.times.values);
-        (!best.is_empty()).then_some(Self { first_text, best })
+        let dates = best.into_iter().map(|candidate| candidate.times);
+        let best: Vec<Times> = composites.map(|found| found.times).into_iter().chain(dates).collect();
+        (!best.is_empty()).then_some(Self { first_text, best, has_composites })
     }
 
     /// One of the best readings.
     pub fn likeliest(&self) -> &Times {
-        &self.best[0].times
+        &self.best[0]
     }
 
-    /// Readings that disagree still give an order, if that is the same in all of them.
+    /// The one reading. Two are a doubt.
     pub fn settled(mut self) -> Result<Times> {
-        let first = self.best.remove(0).times;
-        let Some(second) = self.best.first().map(|candidate| &candidate.times) else { return Ok(first) };
-        let differing = (0..first.values.len()).find(|&row| first.values[row] != second.values[row]);
-        let row = differing.unwrap_or(0);
-        let doubt = format!(
-            "dates written like {:?} can be read in two ways, so that one is {} or {}",
-            self.first_text,
-            first.label(row),
-            second.label(row)
-        );
+        let first = self.best.remove(0);
+        let Some(second) = self.best.first() else { return Ok(first) };
+        let row = (0..first.values.len()).find(|&row| first.values[row] != second.values[row]).unwrap_or(0);
+        let (text, one, other) = (self.first_text, first.label(row), second.label(row));
         let order = |name: &str| setting("date_order").set_to(name);
-        let fix = message!(["give ", order("dmy"), ", ", order("mdy"), " or ", order("ymd")]);
-        if self.best.iter().any(|other| other.times.order() != first.order()) {
-            return Err(bad_input!(["{doubt}; ", fix]).at("date_order"));
-        }
-        warning!(TIMES, ["{doubt}, and only their order is used; ", fix]);
-        Ok(first.as_order())
+        let (fix, guess) = match self.has_composites {
+            true => (message!([order("ymd"), " for the latter"]), "they count parts of each month or year"),
+            false => (
+                message!([order("dmy"), ", ", order("mdy"), " or ", order("ymd")]),
+                "only the former's order is used",
+            ),
+        };
+        doubt!(
+            UNCLEAR_TIMES,
+            "dates written like {text:?} can be read in two ways, so that one is {one} or {other}",
+            fix: ["give ", fix],
+            guess: "{guess}",
+        )
+        .map_err(|error| error.at("date_order"))?;
+        Ok(if self.has_composites { first } else { first.as_order() })
     }
 }
 
@@ -242,7 +255,7 @@ mod tests {
     #[test]
     fn what_it_cannot_tell_is_left_to_the_order_given() {
         let alike = "01/02/2001;01/03/2001;01/04/2001";
-        assert_eq!(next(written(alike, None)), None);
+        assert_eq!(written(alike, None).unwrap_err().setting(), Some("date_order"));
         assert_eq!(next(written(alike, Some(DateOrder::Dmy))).unwrap(), "2001-05-01T00:00:00");
         assert_eq!(next(written(alike, Some(DateOrder::Mdy))).unwrap(), "2001-01-05T00:00:00");
         let refusal = written("01/02/2001;02/01/2001;07/11/2001", None).unwrap_err();

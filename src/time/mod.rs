@@ -4,6 +4,7 @@ mod axis;
 mod calendar;
 mod cf;
 mod column;
+mod composites;
 mod months;
 mod pace;
 mod spelling;

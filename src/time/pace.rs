@@ -3,6 +3,7 @@
 use super::{
     axis::{Cycle, Parts, Unit, week_and_day},
     calendar::{Calendar, DAY, Date},
+    timeline::usual_step,
 };
 
 /// Monthly frames are stamped within so many days of the same place in their month.
@@ -12,8 +13,15 @@ const MONTHLY_DRIFT: i64 = 3;
 pub fn unit_of(sorted: &[f64], calendar: Calendar) -> Unit {
     let dates: Vec<Date> = sorted.iter().map(|&time| calendar.date(time)).collect();
     let is_regular = is_regular(sorted);
-    let in_parts =
-        || [Cycle::Month, Cycle::Year].into_iter().find_map(|cycle| parts(&dates, cycle, calendar));
+    let on_fixed_dates = || {
+        let parts = parts(&dates, Cycle::Year, Calendar::NoLeap)?;
+        Some(Parts { calendar, skips_leap_day: true, ..parts })
+    };
+    let in_parts = || {
+        let counted =
+            [Cycle::Month, Cycle::Year].into_iter().find_map(|cycle| parts(&dates, cycle, calendar));
+        counted.or_else(on_fixed_dates)
+    };
     months(&dates, calendar, is_regular)
         .or_else(|| if is_regular { None } else { in_parts().map(Unit::Parts) })
         .or_else(|| weekdays(sorted).filter(|_| calendar == Calendar::Gregorian))
@@ -24,11 +32,10 @@ fn is_whole(number: f64) -> bool {
     (number - number.round()).abs() < 1e-6
 }
 
-/// Whether every step is a whole multiple of the least.
+/// Whether every step is a whole multiple of the usual one.
 fn is_regular(sorted: &[f64]) -> bool {
-    let steps = || sorted.windows(2).map(|pair| pair[1] - pair[0]);
-    let least = steps().fold(f64::INFINITY, f64::min);
-    steps().all(|step| is_whole(step / least))
+    let usual = usual_step(sorted);
+    sorted.windows(2).all(|pair| is_whole((pair[1] - pair[0]) / usual))
 }
 
 /// No month has two frames, and they are stamped at about one place in it. A few may stray, unless days count better.
@@ -81,7 +88,8 @@ fn parts(dates: &[Date], cycle: Cycle, calendar: Calendar) -> Option<Parts> {
     let into = first % step;
     let count = ((last - into) / step).round() + 1.0 + f64::from(closes_cycle);
     let is_on_beat = is_whole(step / DAY) && offsets.iter().all(|offset| is_whole((offset - into) / step));
-    let fills_cycle = (cycle.days(calendar) * DAY / step - count).abs() < 0.6;
+    // The last is cut short, or takes the few days that are left over.
+    let fills_cycle = (-1.0..0.6).contains(&(cycle.days(calendar) * DAY / step - count));
     (step > DAY && is_on_beat && fills_cycle).then_some(Parts {
         calendar,
         cycle,
@@ -89,5 +97,6 @@ fn parts(dates: &[Date], cycle: Cycle, calendar: Calendar) -> Option<Parts> {
         step,
         into,
         closes_cycle,
+        skips_leap_day: false,
     })
 }

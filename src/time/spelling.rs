@@ -224,6 +224,12 @@ impl<'a> Written<'a> {
         Some(rest)
     }
 
+    /// Its numbers, if it has nothing else.
+    pub fn bare_numbers(&self) -> Option<&[&'a str]> {
+        let is_bare = self.month.is_none() && self.clock.is_none() && !self.has_week && !self.has_quarter;
+        is_bare.then_some(&self.numbers)
+    }
+
     /// The date at Greenwich. Here a year may have few digits, as in the CF conventions' `1-1-1`.
     pub fn universal(&self, layout: Layout) -> Option<Date> {
         let date = match self.numbers[..] {

@@ -149,7 +149,7 @@ fn first_restart(sorted: &[f64]) -> Option<usize> {
 }
 
 /// The lower median of the distances between sorted values.
-fn usual_step(sorted: &[f64]) -> f64 {
+pub(super) fn usual_step(sorted: &[f64]) -> f64 {
     let mut steps: Vec<f64> = sorted.windows(2).map(|pair| pair[1] - pair[0]).collect();
     steps.sort_by(f64::total_cmp);
     steps.get(steps.len().saturating_sub(1) / 2).copied().unwrap_or(1.0)
