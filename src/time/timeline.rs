@@ -5,10 +5,14 @@ use super::{
     pace,
     times::Times,
 };
-use crate::error::{Result, bad_input, require, warning};
+use crate::error::{Result, bad_input, doubt, require, warning};
 
 /// Gaps are filled with missing frames while that makes a series at most this many times as long.
 const MOST_GROWTH: usize = 8;
+/// A step of over so many usual ones is a gap.
+const LONG: f64 = 1.5;
+/// The last values of clocks and counters that come round.
+const TOPS: [f64; 10] = [12.0, 23.0, 52.0, 53.0, 59.0, 365.0, 366.0, 999.0, 9999.0, 99_999.0];
 
 /// Frames in order of time.
 pub struct Timeline {
@@ -41,7 +45,7 @@ impl Times {
 
     /// Sorts the frames, and leaves a slot empty where one is missing. Messages call each by its `name`.
     pub(crate) fn timeline(&self, name: impl Fn(usize) -> String) -> Result<Timeline> {
-        let order = self.checked_order(&name)?;
+        let mut order = self.checked_order(&name)?;
         if order.len() == 1 {
             return Ok(Timeline {
                 slots: vec![Some(0)],
@@ -51,16 +55,19 @@ impl Times {
         }
         let (times, unit) = self.on_best_scale();
         let between = |at: usize| format!("between {} and {}", name(order[at]), name(order[at + 1]));
-        let restart = (unit == Unit::Plain && !self.is_order_only).then(|| first_restart(&times)).flatten();
-        if let Some(at) = restart {
-            warning!(
-                TIMES,
-                "the frames' numbers seem to start afresh in each month or year, first {}, so only their order is \
-                 used; write them as dates to be sure",
-                between(at)
-            );
+        let is_count = unit == Unit::Plain && !self.is_order_only;
+        let wrap = is_count.then(|| wrap(&times, &order)).flatten();
+        let restart = wrap.or_else(|| is_count.then(|| first_restart(&times)).flatten());
+        if let Some(place) = restart.map(between) {
+            doubt!(
+                UNCLEAR_TIMES,
+                "the frames' numbers leap {place}, as if they started afresh",
+                fix: "write them as dates, or count on without a break",
+                guess: "no frame counts as missing there",
+            )?;
         }
         if self.is_order_only || restart.is_some() {
+            order.rotate_left(wrap.map_or(0, |at| at + 1));
             return Ok(Timeline { slots: order.into_iter().map(Some).collect(), axis: None, times: None });
         }
         let (slots, axis) = match even_places(&times) {
@@ -68,7 +75,7 @@ impl Times {
                 let step = (times[times.len() - 1] - times[0]) / places[places.len() - 1] as f64;
                 (even_slots(&places, &order, between), Some(TimeAxis { first: times[0], step, unit }))
             }
-            None => (uneven_slots(&times, &order, between), None),
+            None => (uneven_slots(&times, &order, between)?, None),
         };
         let values: Vec<f64> =
             slots.iter().map(|slot| slot.map_or(f64::NAN, |frame| self.values[frame])).collect();
@@ -109,43 +116,67 @@ fn even_slots(places: &[usize], order: &[usize], between: impl Fn(usize) -> Stri
 }
 
 /// Each frame takes one slot, and each long gap one more.
-fn uneven_slots(times: &[f64], order: &[usize], between: impl Fn(usize) -> String) -> Vec<Option<usize>> {
+fn uneven_slots(
+    times: &[f64],
+    order: &[usize],
+    between: impl Fn(usize) -> String,
+) -> Result<Vec<Option<usize>>> {
     let usual = usual_step(times);
     let steps: Vec<f64> = times.windows(2).map(|pair| (pair[1] - pair[0]) / usual).collect();
-    let is_long = |at: usize| steps.get(at).is_some_and(|&step| step > 1.5);
-    warning!(
-        UNEVEN_TIMES,
-        "the frames are unevenly spaced, first {}; each counts as one step, except across {} long gap(s)",
-        between(steps.iter().position(|step| (step - 1.0).abs() > JITTER).unwrap_or(0)),
-        (0..steps.len()).filter(|&at| is_long(at)).count()
-    );
+    if let Some(odd) = steps.iter().position(|&step| step <= LONG && (step - 1.0).abs() > JITTER) {
+        let (place, share) = (between(odd), steps[odd]);
+        doubt!(
+            UNEVEN_TIMES,
+            "the frames are unevenly spaced, with {share:.2} of the usual step {place}",
+            fix: "resample them to even times",
+            guess: "each counts as one step, except across a long gap",
+        )?;
+    }
+    let is_long = |at: usize| steps.get(at).is_some_and(|&step| step > LONG);
+    if let Some(first) = (0..steps.len()).find(|&at| is_long(at)) {
+        warning!(
+            GAP,
+            "the series has {} gap(s), first {}, and keeps no pace across them; each counts as one missing frame",
+            (0..steps.len()).filter(|&at| is_long(at)).count(),
+            between(first)
+        );
+    }
     let with_break = |at: usize| std::iter::once(Some(order[at])).chain(is_long(at).then_some(None));
-    (0..order.len()).flat_map(with_break).collect()
+    Ok((0..order.len()).flat_map(with_break).collect())
 }
 
-/// Where whole numbers first leap as 200136 does to 200201, if every gap in them is such a leap, from one place.
+/// The leap in sorted numbers that have come round once, as 364, 365, 1 and 2 have.
+fn wrap(sorted: &[f64], order: &[usize]) -> Option<usize> {
+    let step = |at: usize| sorted[at + 1] - sorted[at];
+    let widest = (0..sorted.len() - 1).max_by(|&a, &b| step(a).total_cmp(&step(b)))?;
+    let (least, top) = (sorted[0], sorted[sorted.len() - 1]);
+    let rise = |frames: &[usize]| frames.windows(2).all(|pair| pair[1] == pair[0] + 1);
+    let stand_turned = order[widest + 1] == 0 && rise(&order[..=widest]) && rise(&order[widest + 1..]);
+    let span_a_clock = (0.0..=1.0).contains(&least) && TOPS.contains(&top) && 2.0 * step(widest) > top;
+    (step(widest) > LONG * usual_step(sorted) && (stand_turned || span_a_clock)).then_some(widest)
+}
+
+/// Where whole numbers first leap as 200130 does to 200201, if they do so alike at the end of every round.
 fn first_restart(sorted: &[f64]) -> Option<usize> {
     let usual = usual_step(sorted);
-    let leaps: Vec<usize> =
-        (0..sorted.len() - 1).filter(|&at| sorted[at + 1] - sorted[at] > 1.5 * usual).collect();
-    let restarts_every = |base: f64| {
+    let restart_every = |base: f64| {
+        let round = |at: usize| (sorted[at] / base).floor();
+        let ends: Vec<usize> = (0..sorted.len() - 1).filter(|&at| round(at + 1) > round(at)).collect();
+        let first = *ends.first()?;
         let is_restart = |&at: &usize| {
             let (before, after) = (sorted[at], sorted[at + 1]);
-            let is_next_round = (after / base).floor() == (before / base).floor() + 1.0;
-            let ends_alike = (before % base - sorted[leaps[0]] % base).abs() <= 3.0;
-            is_next_round && after % base <= 1.0 && ends_alike
+            let ends_alike = (before % base - sorted[first] % base).abs() <= 3.0;
+            after - before > LONG * usual
+                && round(at + 1) == round(at) + 1.0
+                && after % base <= 1.0
+                && ends_alike
         };
-        let rounds = (sorted[sorted.len() - 1] / base).floor() - (sorted[0] / base).floor();
-        rounds == leaps.len() as f64 && leaps.iter().all(is_restart)
+        // One leap in small numbers is more likely a frame that was lost.
+        let is_telling = ends.len() > 1 || sorted[0] >= 100_000.0 && sorted[first] % 100.0 < 90.0;
+        (is_telling && ends.iter().all(is_restart)).then_some(first)
     };
-    // One leap in small numbers is more likely a frame that was lost.
-    let is_telling =
-        leaps.len() > 1 || sorted[0] >= 100_000.0 && leaps.iter().any(|&at| sorted[at] % 100.0 < 90.0);
     let are_whole = sorted.iter().all(|number| number.fract() == 0.0);
-    leaps
-        .first()
-        .copied()
-        .filter(|_| is_telling && are_whole && [10.0, 100.0, 1000.0].into_iter().any(restarts_every))
+    [10.0, 100.0, 1000.0, 10_000.0].into_iter().filter(|_| are_whole).find_map(restart_every)
 }
 
 /// The lower median of the distances between sorted values.

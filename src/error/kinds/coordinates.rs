@@ -7,8 +7,8 @@ super::kinds! {
     warning TIMES = "unread-times";
     /// Frames are missing from a series.
     warning GAP = "gap";
-    /// The frames are unevenly spaced.
-    warning UNEVEN_TIMES = "uneven-times";
+    /// The frames are unevenly spaced, so that no one rule leads from each to the next.
+    doubt UNEVEN_TIMES = "uneven-times";
     /// Two inputs differ in what they stand for.
     warning MISMATCH = "mismatch";
     /// An input was brought into the order or the units of another.
