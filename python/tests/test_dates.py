@@ -150,7 +150,17 @@ def test_files_whose_times_count_the_days_of_each_month():
     data = sea().assign_coords(time=DAYS)
     for month, days in data.groupby(data.time.dt.strftime("%m-%Y")):
         days.assign_coords(time=days.time.dt.day.values).to_netcdf(f"all/sst_{month}.nc")
-    assert "afresh" in assert_forecasts_like("all", data, 0)
+    with pytest.raises(ValueError, match="afresh"):
+        caw.forecast("all")
+    assert_forecasts_like("all", data, 0, accept="times")
+
+
+def test_a_file_under_two_names_is_refused_though_the_names_count_on():
+    os.mkdir("all")
+    for name, frame in enumerate([0, 1, 2, 2, 3, 4]):
+        sea()[frame : frame + 1].to_netcdf(f"all/sst_{name}.nc")
+    with pytest.raises(ValueError, match="sst_2.nc.*sst_3.nc.*same time"):
+        caw.fit("all")
 
 
 @pytest.mark.parametrize("kind", ["datetime64[M]", "datetime64[ns]", "U10", "number"])

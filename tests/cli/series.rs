@@ -1,6 +1,6 @@
 //! Times, folders of frames, and frames that meet.
 
-use crate::support::{Desk, uniform};
+use crate::support::{Desk, kinds, uniform};
 
 const CELLS: usize = 24;
 const FIT: &str = "fit all --function linear --shared --radius 1 --holdout 0";
@@ -38,4 +38,34 @@ fn the_first_days_of_each_month_may_be_its_thirds() {
     desk.fails(2, FIT, "--date-order ymd");
     assert_eq!(desk.doubts("times", FIT)["missing_values"], 0);
     desk.warns("gap", &format!("{FIT} --date-order ymd"));
+}
+
+#[test]
+fn names_that_give_no_order_are_a_doubt() {
+    assert_eq!(folder(["dawn", "noon", "dusk", "night"]).doubts("times", FIT)["missing_values"], 0);
+    folder(["u_1", "u_2", "u_2 (1)", "u_3"]).doubts("times", FIT);
+}
+
+#[test]
+fn all_that_is_left_out_is_named_but_what_the_system_hides() {
+    let desk = folder((0..6).map(|frame| format!("rain_{frame}")));
+    desk.write("all/.DS_Store", "");
+    desk.write("all/Thumbs.db", "");
+    assert!(!kinds(&desk.json(FIT)).contains(&"left-out"));
+    let others = ["notes.md", "rain_3.heic", "older/rain_0.npy", "rain_6.npy.part"];
+    others.iter().for_each(|name| desk.write(&format!("all/{name}"), ""));
+    let said = desk.warns("left-out", FIT)["warnings"].to_string();
+    assert!(["notes.md", "rain_3.heic", "older", ".part"].iter().all(|name| said.contains(name)), "{said}");
+}
+
+#[test]
+fn a_further_frame_or_a_second_series_is_a_doubt() {
+    for other in ["rain_6.grib", "rain_6.npy.gz", "rain_6_provisional.npy"] {
+        let desk = folder((0..6).map(|frame| format!("rain_{frame}")));
+        desk.write(&format!("all/{other}"), "");
+        desk.fails(2, FIT, other);
+        assert_eq!(desk.doubts("mixed-folder", FIT)["missing_values"], 0);
+    }
+    let names = (0..11).map(|frame| format!("{}_{}", ["rain", "snow"][frame % 2], frame / 2));
+    assert_eq!(folder(names).doubts("mixed-folder", FIT)["missing_values"], 0);
 }

@@ -9,6 +9,8 @@ super::kinds! {
     warning GAP = "gap";
     /// The frames are unevenly spaced, so that no one rule leads from each to the next.
     doubt UNEVEN_TIMES = "uneven-times";
+    /// A folder holds a second series, or a further frame under another kind of name or in another format.
+    doubt MIXED_FOLDER = "mixed-folder";
     /// Two inputs differ in what they stand for.
     warning MISMATCH = "mismatch";
     /// An input was brought into the order or the units of another.

@@ -11,12 +11,20 @@ use image::ImageFormat;
 use super::{names, pictures};
 use crate::{
     data::show_shape,
-    error::{Result, bad_input, require, setting, warning},
+    error::{Result, bad_input, doubt, require, setting, warning},
     io::{Format, contents::Contents, extension, name_of, spool::Spool},
     meaning::{Meaning, Standard, Use},
     series::{FrameOptions, Frames, mark_missing},
-    time::Times,
+    time::{DateOrder, Times},
 };
+
+/// What systems put in folders unasked, besides names that start with a point.
+const HIDDEN: [&str; 6] = ["thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "__macosx", "@eadir"];
+const MOST_KINDS_NAMED: usize = 8;
+
+fn quoted(path: &Path) -> String {
+    format!("{:?}", name_of(path))
+}
 
 fn stem_of(path: &Path) -> String {
     // What follows the last point of `rain.20010131` is no extension.
@@ -40,15 +48,20 @@ fn format_of(path: &Path) -> Option<Format> {
     }
 }
 
-/// Folders and files of known kinds, in natural order.
-pub fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
+/// Without what the system hides.
+fn visible(folder: &Path) -> Result<Vec<PathBuf>> {
     let entries =
         std::fs::read_dir(folder).map_err(|error| bad_input!("cannot read it ({error}); check the path"))?;
-    let is_known =
-        |path: &PathBuf| (path.is_dir() || format_of(path).is_some()) && !name_of(path).starts_with('.');
-    let paths: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).filter(is_known).collect();
+    let is_hidden = |name: String| name.starts_with('.') || HIDDEN.contains(&&*name.to_lowercase());
+    let paths: Vec<PathBuf> =
+        entries.flatten().map(|entry| entry.path()).filter(|path| !is_hidden(name_of(path))).collect();
     let names: Vec<String> = paths.iter().map(|path| name_of(path)).collect();
     Ok(names::natural_order(&names).into_iter().map(|index| paths[index].clone()).collect())
+}
+
+/// Folders and files of known kinds, in natural order.
+pub fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
+    Ok(visible(folder)?.into_iter().filter(|path| path.is_dir() || format_of(path).is_some()).collect())
 }
 
 /// Every file that reading `path` as a series may open.
@@ -83,66 +96,99 @@ fn series_among(files: Vec<PathBuf>) -> Result<Vec<PathBuf>> {
         return Ok(files.into_iter().filter(|path| is_picture(path) || !has_pictures).collect());
     }
     let mut large: Vec<_> = groups.iter().filter(|(_, paths)| 2 * paths.len() > most).collect();
-    large
-        .sort_by_key(|((_, fidelity, _), paths)| (*fidelity, paths.len(), Reverse(name_of(&paths[0]).len())));
+    large.sort_by_key(|((template, fidelity, _), paths)| {
+        (!template.is_empty(), *fidelity, paths.len(), Reverse(name_of(&paths[0]).len()))
+    });
     let Some(((template, fidelity, _), chosen)) = large.pop() else { return Ok(files) };
-    let is_preview = |other: &str| ["preview", "thumb", "small"].iter().any(|word| other.contains(word));
-    if let Some((_, rival)) = large.iter().find(|((other, its, _), paths)| {
-        other != template && its == fidelity && !is_preview(other) && paths.len() == chosen.len()
-    }) {
-        return Err(bad_input!(
-            "it mixes several series, such as {:?} and {:?}; give each a folder of its own",
-            name_of(&chosen[0]),
-            name_of(&rival[0])
-        ));
-    }
-    let kept: HashSet<&PathBuf> = chosen.iter().collect();
-    if let Some(other) = files.iter().find(|path| !kept.contains(path)) {
-        warning!(
-            LEFT_OUT,
-            "the folder mixes more than one kind of file; reading the {} like {:?}, and leaving out {} \
-             such as {:?}",
-            chosen.len(),
-            name_of(&chosen[0]),
-            files.len() - chosen.len(),
-            name_of(other)
-        );
+    let is_rival = |((other, its, _), _): &&(&(String, u8, String), _)| {
+        let is_preview = ["preview", "thumb", "small"].iter().any(|word| other.contains(word));
+        other != template && its == fidelity && !other.is_empty() && !is_preview
+    };
+    if let Some((_, rival)) = large.iter().find(is_rival) {
+        let (own, other) = (quoted(&chosen[0]), quoted(&rival[0]));
+        doubt!(
+            MIXED_FOLDER,
+            "it mixes several series, such as {own} and {other}",
+            fix: "give each a folder of its own",
+            guess: "the former is read",
+        )?;
     }
     Ok(chosen.clone())
+}
+
+/// Names what is not `taken`. A file that seems to be a further frame is a doubt.
+fn account_for_others(folder: &Path, taken: &[PathBuf]) -> Result<()> {
+    let is_taken: HashSet<&PathBuf> = taken.iter().collect();
+    // The reader of a raster looks for these itself.
+    let is_read = |path: &Path| [".aux.xml", ".msk"].iter().any(|end| name_of(path).ends_with(end));
+    let mut others = visible(folder)?;
+    others.retain(|path| !is_taken.contains(path) && !is_read(path));
+    let stems: Vec<String> = taken.iter().map(|path| stem_of(path)).collect();
+    let would_extend = names::would_extend(&stems);
+    let is_frame = |path: &&PathBuf| {
+        let is_akin = |own: &PathBuf| {
+            name_of(path).to_lowercase().contains(&format!(".{}", extension(own)))
+                || names::template(&stem_of(own)) == names::template(&stem_of(path))
+        };
+        taken.first().is_some_and(is_akin) && !is_sidecar(path) && would_extend(&stem_of(path))
+    };
+    if let Some(other) = others.iter().find(is_frame) {
+        let (own, other) = (quoted(&taken[0]), quoted(other));
+        doubt!(
+            MIXED_FOLDER,
+            "{other} seems to belong with {own}, but has another kind of name or format",
+            fix: "name and save it like the others, or move it away",
+            guess: "it is left out",
+        )?;
+    }
+    let mut kinds = BTreeMap::<String, Vec<&PathBuf>>::new();
+    others.iter().for_each(|path| kinds.entry(extension(path)).or_default().push(path));
+    let described = |paths: &Vec<&PathBuf>| match paths.len() {
+        1 => quoted(paths[0]),
+        count => format!("{count} like {}", quoted(paths[0])),
+    };
+    let named: Vec<String> = kinds.values().take(MOST_KINDS_NAMED).map(described).collect();
+    if !others.is_empty() {
+        warning!(
+            LEFT_OUT,
+            "the folder mixes more than one kind of entry; reading {} and leaving out {}: {}",
+            taken.len(),
+            others.len(),
+            named.join(", ")
+        );
+    }
+    Ok(())
 }
 
 pub fn open(folder: &Path, options: &FrameOptions) -> Result<Frames> {
     let (folders, files): (Vec<PathBuf>, Vec<PathBuf>) =
         entries(folder)?.into_iter().partition(|path| path.is_dir());
-    if options.runs {
-        let one_run = FrameOptions { runs: false, ..options.clone() };
-        let runs = if folders.is_empty() { series_among(files)? } else { folders };
-        let run = |path: &PathBuf| super::open(path, &one_run).map_err(|error| error.about(name_of(path)));
-        return Frames::joined(runs.iter().map(run).collect::<Result<_>>()?);
-    }
     require!(
-        !files.is_empty() || folders.is_empty(),
+        options.runs || !files.is_empty() || folders.is_empty(),
         ["it holds only folders; give one of them, or ", setting("runs"), " if each is a run"]
     );
-    let files = series_among(files)?;
+    let files = if options.runs && !folders.is_empty() { folders } else { series_among(files)? };
+    if let Some(other) = visible(folder)?.first().filter(|_| files.is_empty()) {
+        let error =
+            bad_input!("it has 0 frame(s), as files like {} are not read; convert them", quoted(other));
+        return Err(error.at("frames"));
+    }
+    account_for_others(folder, &files)?;
+    if options.runs {
+        let one_run = FrameOptions { runs: false, ..options.clone() };
+        let run = |path: &PathBuf| super::open(path, &one_run).map_err(|error| error.about(name_of(path)));
+        return Frames::joined(files.iter().map(run).collect::<Result<_>>()?);
+    }
     require!(!files.is_empty(), at = "frames", "it has 0 frame(s) a run; give at least 2");
-    let stems: Vec<String> = files.iter().map(|path| stem_of(path)).collect();
-    let times = if files.len() > 1 { names::times(&stems, options.date_order)? } else { None };
-    if times.is_none() && files.len() > 1 && !matches!(format_of(&files[0]), Some(Format::NetCdf)) {
-        warning!(
-            TIMES,
-            "no one number or date tells the frames' names apart, so they are taken in the order of the names"
-        );
-    }
     if !matches!(format_of(&files[0]), Some(Format::Picture(_))) {
-        return of_arrays(folder, &files, times, options);
+        return of_arrays(folder, &files, options);
     }
+    let times = times_in_names(&files, options.date_order)?;
     require!(
         options.time_axis.is_none(),
         [setting("time_axis"), " has no axis to choose in a folder of pictures; drop it"]
     );
-    let timeline =
-        times.map(|times| times.timeline(|frame| format!("{:?}", name_of(&files[frame])))).transpose()?;
+    let timeline = times.map(|times| times.timeline(|frame| quoted(&files[frame]))).transpose()?;
     let timed = Meaning::default().with_timeline(timeline.as_ref());
     let slots = timeline.map_or_else(|| (0..files.len()).map(Some).collect(), |timeline| timeline.slots);
     let paths = slots.into_iter().map(|slot| slot.map(|frame| files[frame].clone())).collect();
@@ -152,13 +198,7 @@ pub fn open(folder: &Path, options: &FrameOptions) -> Result<Frames> {
 }
 
 /// Each file is a frame, unless it has a time axis of its own.
-fn of_arrays(
-    folder: &Path,
-    files: &[PathBuf],
-    named_times: Option<Times>,
-    options: &FrameOptions,
-) -> Result<Frames> {
-    let quoted = |path: &Path| format!("{:?}", name_of(path));
+fn of_arrays(folder: &Path, files: &[PathBuf], options: &FrameOptions) -> Result<Frames> {
     let mut spool = Spool::new()?;
     let mut first: Option<(Standard, Vec<usize>)> = None;
     let mut own_times = Vec::new();
@@ -194,39 +234,52 @@ fn of_arrays(
         }
         own_times.push(times);
     }
-    let times = times_of_frames(&own_times, named_times, &owners);
+    let times = times_of_frames(&own_times, files, &owners, options.date_order)?;
     let timeline = times.map(|times| times.timeline(|frame| quoted(&files[owners[frame]]))).transpose()?;
     let (meaning, shape) = first.map(|(standard, shape)| (standard.meaning, shape)).unwrap_or_default();
     let whole = [&[owners.len()], &shape[..]].concat();
     Ok(Frames::along(spool.finish(folder, &whole)?, &whole, false, timeline)?.with_meaning(meaning))
 }
 
+fn times_in_names(files: &[PathBuf], order: Option<DateOrder>) -> Result<Option<Times>> {
+    let stems: Vec<String> = files.iter().map(|path| stem_of(path)).collect();
+    if files.len() > 1 { names::times(&stems, order) } else { Ok(None) }
+}
+
 /// From the files' own times where they have them, and else from their names. `owners` gives each frame's file.
-fn times_of_frames(own: &[Option<Times>], named: Option<Times>, owners: &[usize]) -> Option<Times> {
+fn times_of_frames(
+    own: &[Option<Times>],
+    files: &[PathBuf],
+    owners: &[usize],
+    order: Option<DateOrder>,
+) -> Result<Option<Times>> {
     let has_stacks = owners.len() > own.len();
-    let mut each = own.iter().map(Option::as_ref);
-    let joined =
-        each.next()?.cloned().and_then(|first| each.try_fold(first, |all, later| all.followed_by(later?)));
-    // Dates that come twice are refused later. Plain numbers may count the days of each month.
-    if let Some(joined) =
-        joined.filter(|times| times.are_distinct() || has_stacks && times.calendar.is_some())
-    {
-        return Some(joined);
+    let joined = own[0]
+        .clone()
+        .and_then(|first| own[1..].iter().try_fold(first, |all, later| all.followed_by(later.as_ref()?)));
+    // Dates that come twice are refused later, unless all are one, as from a template. Numbers may count each month's days.
+    let are_telling = |times: &Times| {
+        times.are_distinct()
+            || times.calendar.is_some() && times.values.iter().any(|&time| time != times.values[0])
+    };
+    if joined.as_ref().is_some_and(are_telling) {
+        return Ok(joined);
     }
     if !has_stacks {
-        return named;
+        return times_in_names(files, order);
     }
-    warning!(
-        TIMES,
-        "the files' times start afresh or are not of one kind, so their frames follow each other in the order of \
-         the files' names; give every file dates in one calendar to be sure"
-    );
-    let files = named.map_or_else(|| (0..own.len()).collect(), |named| named.order());
+    doubt!(
+        UNCLEAR_TIMES,
+        "the files' times start afresh or are not of one kind",
+        fix: "give every file dates in one calendar",
+        guess: "their frames follow each other in the order of the files' names",
+    )?;
+    let files = times_in_names(files, order)?.map_or_else(|| (0..own.len()).collect(), |named| named.order());
     let mut ranks = vec![0.0; owners.len()];
     let in_order = files.into_iter().flat_map(|file| {
         let start = owners.partition_point(|&owner| owner < file);
         own[file].as_ref().map_or(vec![0], Times::order).into_iter().map(move |frame| start + frame)
     });
     in_order.enumerate().for_each(|(rank, frame)| ranks[frame] = rank as f64);
-    Some(Times::plain(&ranks).as_order())
+    Ok(Some(Times::plain(&ranks).as_order()))
 }

@@ -1,7 +1,9 @@
 //! The order and the times that the names of frames give.
 
+use std::collections::HashSet;
+
 use crate::{
-    error::Result,
+    error::{Result, doubt},
     time::{DateOrder, Dates, Times, month_named},
 };
 
@@ -77,6 +79,23 @@ pub fn template(name: &str) -> String {
 pub fn follow_one_template(names: &[String]) -> bool {
     let first = template(&names[0]);
     !first.is_empty() && names.iter().all(|name| template(name) == first)
+}
+
+/// A test for a name that starts with the letters of these, and has a number that none of them has.
+pub fn would_extend(names: &[String]) -> impl Fn(&str) -> bool {
+    let numbers = |name: &str| -> Vec<String> {
+        split(name).digits.iter().map(|digits| digits.trim_start_matches('0').to_owned()).collect()
+    };
+    let known: HashSet<Vec<String>> = names.iter().map(|name| numbers(name)).collect();
+    let own = names.first().map(|name| template(name)).unwrap_or_default();
+    move |name| {
+        let (other, numbers) = (template(name), numbers(name));
+        let letters = own.trim_end_matches('#');
+        // A single letter starts too many other words.
+        let starts_alike = other == own || letters.len() > 1 && other.starts_with(letters);
+        let has_as_many = known.iter().next().is_some_and(|known| known.len() <= numbers.len());
+        starts_alike && has_as_many && !(0..=numbers.len()).any(|count| known.contains(&numbers[..count]))
+    }
 }
 
 /// Runs of digits count as numbers, whatever their leading zeros.
@@ -164,7 +183,7 @@ fn counters(names: &[String]) -> Vec<Times> {
         .collect()
 }
 
-/// The reading of the names that leaves no gap, or else the likeliest.
+/// The reading of the names that leaves no gap, or else the likeliest. It is a doubt if they have none.
 pub fn times(names: &[String], order: Option<DateOrder>) -> Result<Option<Times>> {
     let mut dates = dates(names, order);
     if let Some(unbroken) = dates.iter().position(|dates| dates.likeliest().are_unbroken()) {
@@ -174,10 +193,20 @@ pub fn times(names: &[String], order: Option<DateOrder>) -> Result<Option<Times>
     if let Some(unbroken) = counts.iter().find(|times| times.are_unbroken()) {
         return Ok(Some(unbroken.clone()));
     }
-    match dates.into_iter().next() {
-        Some(dates) => dates.settled().map(Some),
-        None => Ok(counts.iter().find(|times| times.are_distinct()).or(counts.first()).cloned()),
+    if let Some(dates) = dates.into_iter().next() {
+        return dates.settled().map(Some);
     }
+    let count = counts.iter().find(|times| times.are_distinct()).or(counts.first());
+    if count.is_none() {
+        let (first, last) = (&names[0], &names[names.len() - 1]);
+        doubt!(
+            UNCLEAR_TIMES,
+            "no one number or date puts names such as {first:?} and {last:?} in order",
+            fix: "number or date each frame once",
+            guess: "they are taken in the order of the names",
+        )?;
+    }
+    Ok(count.cloned())
 }
 
 #[cfg(test)]
