@@ -6,21 +6,22 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import _core
-from ._meaning import attributes_once_unpacked, is_xarray
+from ._meaning import attributes_once_unpacked, descriptions, is_xarray
 
 
 def aligned(given: Any, model: _core.Model) -> Any:
     """An xarray in the order and the units of a rule's data. Anything else stays as it is."""
     if not is_xarray(given):
         return given
-    axes, orders, shift = _core.alignment(model, given)
+    axes, orders, conversion = _core.alignment(model, given)
     dims = [given.dims[axis] for axis in axes]
     moved = {name: order for name, order in zip(dims, orders, strict=True) if order != sorted(order)}
     arranged = given.transpose(*dims).isel(moved)
-    if shift == 0:
+    if conversion is None:
         return arranged
-    converted = arranged.copy(data=_core.values(arranged) + shift).drop_encoding()
-    converted.attrs = {"units": "K" if shift > 0 else "degC"}
+    scale, shift, units = conversion
+    converted = arranged.copy(data=_core.values(arranged) * scale + shift).drop_encoding()
+    converted.attrs = {**descriptions(given), "units": units}
     return converted
 
 

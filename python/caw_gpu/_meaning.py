@@ -121,6 +121,11 @@ def packing_of(given: Any) -> Packing | None:
     )
 
 
+def descriptions(given: Any) -> dict[Any, Any]:
+    """The attributes that still hold once the values are unpacked."""
+    return {name: value for name, value in given.attrs.items() if isinstance(value, str) and name not in PACKING}
+
+
 def attributes_once_unpacked(given: Any) -> dict[Any, Any]:
     is_packed = any(name in given.attrs for name in PACKING)
     dropped = (*PACKING, *LIMITS, *FLAGS) if is_packed else ()

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 from . import _core
 from ._labels import Labels
-from ._meaning import is_table, is_xarray
+from ._meaning import descriptions, is_table, is_xarray
 from ._times import Clock
 
 TIME_NAMES = ("time", "t", "valid_time", "date", "frame", "step")
@@ -27,7 +27,7 @@ def _with_versions_joined(frames: Any) -> Any:
     if "expver" not in frames.dims:
         return frames
     unpacked = frames.copy(data=_core.values(frames)).drop_encoding()
-    unpacked.attrs = {name: value for name, value in frames.attrs.items() if name in ("units", "long_name")}
+    unpacked.attrs = descriptions(frames)
     versions = [unpacked.isel(expver=index, drop=True) for index in range(frames.sizes["expver"])]
     return reduce(lambda known, later: known.fillna(later), versions)
 
@@ -96,18 +96,28 @@ class Run:
         self.clock = _clock_along(self.frames, self.time)
 
 
-def _stacked(frames: list[Any]) -> Any:
-    """Labelled frames, one for each time, as one xarray in the order of the first."""
+class Stack(NamedTuple):
+    """Labelled frames, one for each time, and an xarray without values that has the labels of them all."""
+
+    labelled_frames: list[Any]
+    labels: Any
+
+
+def _stack(frames: list[Any]) -> Stack:
+    import numpy as np
     import xarray
 
     first = frames[0]
-    times = [name for name in TIME_NAMES if all(name in frame.coords and frame[name].ndim == 0 for frame in frames)]
-    name = times[0] if times else "frame"
-    places = {key: coordinate for key, coordinate in first.coords.items() if coordinate.ndim > 0}
+    dated = [name for name, coordinate in first.coords.items() if coordinate.dtype.kind == "M"]
+    shared = [name for name in (*TIME_NAMES, *dated) if all(name in frame.coords for frame in frames)]
+    times = [name for name in shared if first[name].ndim == 0]
+    # The start of a model's run is the same in all its frames.
+    name = next((name for name in times if first[name].values != frames[-1][name].values), (*times, "frame")[0])
+    places = {key: coordinate.variable for key, coordinate in first.coords.items() if key not in times}
     if times:
-        places[name] = xarray.concat([frame[name].reset_coords(drop=True) for frame in frames], name).values
-    attributes = {key: value for key, value in first.attrs.items() if key in ("units", "long_name")}
-    return xarray.DataArray(_core.stacked(frames), places, (name, *first.dims), first.name, attributes)
+        places[name] = xarray.Variable.concat([frame[name].variable for frame in frames], name)
+    blank = np.broadcast_to(np.float32(0), (len(frames), *first.shape))
+    return Stack(frames, xarray.DataArray(blank, places, (name, *first.dims), first.name, descriptions(first)))
 
 
 class Series:
@@ -116,21 +126,22 @@ class Series:
     def __init__(self, frames: Any, keywords: dict[str, Any]) -> None:
         has_runs = bool(keywords.get("runs"))
         is_list = isinstance(frames, list | tuple) and len(frames) > 0
-        self._gives_labels = True
-        if is_list and not has_runs and all(is_xarray(frame) for frame in frames):
-            frames = _stacked(list(frames))
-            self._gives_labels = False
+        are_labelled = is_list and not has_runs and all(is_xarray(frame) for frame in frames)
+        stack = _stack(list(frames)) if are_labelled else None
         if is_list and has_runs:
             runs = [Run(run, keywords, 0) for run in frames]
-            self.frames = [run.frames for run in runs]
+            self.frames: Any = [run.frames for run in runs]
+        elif stack is not None:
+            runs = [Run(stack.labels, {"time_axis": 0}, 0)]
+            self.frames = stack
         else:
             runs = [Run(frames, keywords, int(has_runs))]
             self.frames = runs[0].frames
         self._first = runs[0]
-        self.labels = self._first.labels if self._gives_labels else None
+        self.labels = self._first.labels if stack is None else None
         if any(run.uses_variable for run in runs):
             keywords.pop("variable", None)
-        if all(run.labels is not None for run in runs):
+        if stack is None and all(run.labels is not None for run in runs):
             keywords.pop("time_axis", None)
         keywords["_times"] = [None if run.clock is None else run.clock.times() for run in runs]
 

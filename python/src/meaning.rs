@@ -100,7 +100,7 @@ pub fn array_of(name: &str, given: &Bound<'_, PyAny>) -> PyResult<Array> {
     call::plain(given.py(), move || packing.unpack(stored))
 }
 
-fn dataset_of(name: &str, given: &Bound<'_, PyAny>) -> PyResult<Dataset> {
+pub fn dataset_of(name: &str, given: &Bound<'_, PyAny>) -> PyResult<Dataset> {
     Dataset::labelled(array_of(name, given)?, meaning_of(given)?.unwrap_or_default()).map_err(exception)
 }
 
@@ -109,18 +109,18 @@ pub fn values<'py>(given: &Bound<'py, PyAny>) -> PyResult<Floats<'py>> {
     to_python(given.py(), array_of("the array", given)?)
 }
 
-/// How to bring an xarray into line with a rule's data: its axes, the order along each, and what to add.
-#[pyfunction]
-pub fn alignment(model: &Model, given: &Bound<'_, PyAny>) -> PyResult<(Vec<usize>, Vec<Vec<usize>>, f64)> {
-    let alignment = model.rule()?.meaning().alignment_of(dataset_of("init", given)?.meaning());
-    Ok((alignment.axes().to_vec(), alignment.orders().to_vec(), alignment.shift()))
-}
+/// An array's axes, the order along each, and if its units change, a factor, what to add, and their new name.
+type Arrangement = (Vec<usize>, Vec<Vec<usize>>, Option<(f64, f64, String)>);
 
-/// Labelled frames as `[T, *shape]`, in the order and the units of the first.
+/// How to bring an xarray into line with a rule's data.
 #[pyfunction]
-pub fn stacked<'py>(py: Python<'py>, frames: Vec<Bound<'py, PyAny>>) -> PyResult<Floats<'py>> {
-    let frames = frames.iter().map(|frame| dataset_of("frames", frame)).collect::<PyResult<Vec<_>>>()?;
-    to_python(py, call::plain(py, move || Dataset::stacked(&frames))?)
+pub fn alignment(model: &Model, given: &Bound<'_, PyAny>) -> PyResult<Arrangement> {
+    let rule = model.rule()?;
+    let alignment = rule.meaning().alignment_of(dataset_of("init", given)?.meaning());
+    let (scale, shift) = (alignment.scale(), alignment.shift());
+    let units = rule.meaning().units().filter(|_| (scale, shift) != (1.0, 0.0));
+    let conversion = units.map(|units| (scale, shift, units.to_owned()));
+    Ok((alignment.axes().to_vec(), alignment.orders().to_vec(), conversion))
 }
 
 #[pyfunction]

@@ -3,7 +3,7 @@
 use std::{path::PathBuf, sync::Arc};
 
 use caw_gpu::{
-    Array, FrameOptions, Frames, Meaning, Result,
+    Array, Dataset, FrameOptions, Frames, Meaning, Result,
     commands::{Given, Series, Value},
 };
 use pyo3::{prelude::*, types::PyDict};
@@ -13,18 +13,44 @@ use crate::{
     meaning::{self, GivenTimes},
 };
 
+/// `caw_gpu._series` describes this.
+#[derive(FromPyObject)]
+struct Stack<'py> {
+    labelled_frames: Vec<Bound<'py, PyAny>>,
+    labels: Bound<'py, PyAny>,
+}
+
+enum Values {
+    Whole(Array),
+    /// They are brought into line within the call, which hears of their differences.
+    Apart(Vec<Dataset>),
+}
+
 struct Run {
-    array: Array,
+    values: Values,
     meaning: Option<Meaning>,
     times: Option<GivenTimes>,
 }
 
 impl Run {
+    fn of(object: &Bound<'_, PyAny>, times: Option<GivenTimes>) -> PyResult<Self> {
+        let Ok(Stack { labelled_frames, labels }) = object.extract() else {
+            let values = Values::Whole(meaning::array_of("frames", object)?);
+            return Ok(Self { values, meaning: meaning::meaning_of(object)?, times });
+        };
+        let frames = labelled_frames.iter().map(|frame| meaning::dataset_of("frames", frame));
+        let values = Values::Apart(frames.collect::<PyResult<_>>()?);
+        Ok(Self { values, meaning: meaning::meaning_of(&labels)?, times })
+    }
+
     fn frames(&self, options: &FrameOptions) -> Result<Frames> {
         let mut options = options.clone();
         options.times = self.times.as_ref().map_or(Ok(None), |times| times.read(options.date_order))?;
         options.meaning = self.meaning.clone();
-        Frames::from_array(&self.array, &options)
+        match &self.values {
+            Values::Whole(array) => Frames::from_array(array, &options),
+            Values::Apart(frames) => Frames::from_array(&Dataset::stacked(frames)?, &options),
+        }
     }
 }
 
@@ -49,11 +75,8 @@ pub fn value(frames: &Bound<'_, PyAny>, keywords: &Bound<'_, PyDict>, given: &Gi
     let times: Vec<Option<GivenTimes>> =
         keywords.get_item("_times")?.map_or(Ok(Vec::new()), |times| times.extract())?;
     let mut times = times.into_iter();
-    let mut runs = Vec::new();
-    for object in &objects {
-        let array = meaning::array_of("frames", object)?;
-        runs.push(Run { array, meaning: meaning::meaning_of(object)?, times: times.next().flatten() });
-    }
+    let runs = objects.iter().map(|object| Run::of(object, times.next().flatten()));
+    let runs = runs.collect::<PyResult<Vec<_>>>()?;
     let open = move |options: &FrameOptions| {
         if is_one_array {
             return runs[0].frames(options);

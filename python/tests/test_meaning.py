@@ -94,11 +94,44 @@ def test_another_grid_is_refused_in_a_folder_and_by_a_model():
         (lambda data: data.assign_attrs(units="degF"), '"degF" and "K"'),
         (lambda data: data.rename("ice"), '"ice" and "sst"'),
         (lambda data: data.assign_coords(depth=50.0), '"depth" is "50" and "5"'),
+        (lambda data: data.rename(depth="level").assign_coords(level=8.0), '"depth" is "8" and "5"'),
+        (lambda data: data.assign_coords(lat=data.lat + 10), "have 50 and the latter's go from 0 to 40"),
     ],
 )
-def test_any_other_difference_is_named(change, named):
-    write_years(years_of(sea().assign_coords(depth=5.0), change))
-    assert named in assert_forecasts_like("years", sea())
+def test_any_other_difference_is_a_doubt_wherever_frames_meet(change, named):
+    data = sea().assign_coords(depth=5.0)
+    write_years(years_of(data, change))
+    model = caw.forecast(data, **QUICK)
+    rule = hear(caw.fit, data, function="linear").result
+    for meet in (
+        lambda **more: caw.forecast("years", **QUICK, **more),
+        lambda **more: caw.forecast([*data[:24], *change(data[24:])], **QUICK, **more),
+        lambda **more: caw.forecast(change(data), model=model, **more),
+        lambda **more: caw.fit([data[:24], change(data[24:])], runs=True, function="linear", **more),
+        lambda **more: rule.relax(change(data)[0], steps=1, **more),
+    ):
+        with pytest.raises(ValueError, match=f'{named}.*accept="mismatch"'):
+            meet()
+        assert named in hear(meet, accept="mismatch").warnings
+
+
+@pytest.mark.parametrize(
+    ("units", "other", "factor"), [("hPa", "Pa", 100), ("%", "1", 0.01), ("g/kg", "kg kg-1", 1e-3), ("m/s", "m s-1", 1)]
+)
+def test_plain_prefixes_are_converted(units, other, factor):
+    data = sea().assign_attrs(units=units)
+    change = lambda data: (data * factor).assign_attrs(units=other)  # noqa: E731
+    write_years(years_of(data, change))
+    assert_forecasts_like("years", data)
+    model = caw.forecast(data, **QUICK)
+    assert_allclose(caw.forecast(change(data), model=model).frames, factor * model.frames, rtol=1e-5)
+    rule = hear(caw.fit, data, function="linear").result
+    assert_allclose(rule.relax(change(data)[0], steps=1), rule.relax(data[0], steps=1), rtol=1e-5)
+
+
+def test_runs_may_be_members_of_one_ensemble():
+    runs = [run.assign_coords(realization=index) for index, run in enumerate([sea()[:24], sea()[24:]])]
+    assert "differ" not in hear(caw.fit, runs, runs=True, function="linear").warnings
 
 
 def test_anomalies_are_the_same_in_kelvin_and_in_celsius():

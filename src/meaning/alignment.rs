@@ -1,10 +1,11 @@
-//! Rearranges an array's cells, and shifts its values.
+//! Rearranges an array's cells, and converts its values.
 
 /// How to bring an array into the order and the units of another.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Alignment {
     pub(super) axes: Vec<usize>,
     pub(super) orders: Vec<Vec<usize>>,
+    pub(super) scale: f64,
     pub(super) shift: f64,
 }
 
@@ -29,7 +30,12 @@ impl Alignment {
         &self.orders
     }
 
-    /// What is added to each value, such as 273.15 from degrees Celsius to kelvin.
+    /// What each value is multiplied by, such as 100 from hPa to Pa.
+    pub fn scale(&self) -> f64 {
+        self.scale
+    }
+
+    /// What is then added, such as 273.15 from degrees Celsius to kelvin.
     pub fn shift(&self) -> f64 {
         self.shift
     }
@@ -44,7 +50,16 @@ impl Alignment {
     }
 
     pub(crate) fn changes_nothing(&self) -> bool {
-        self.keeps_places() && self.shift == 0.0
+        self.keeps_places() && self.keeps_units()
+    }
+
+    pub(crate) fn keeps_units(&self) -> bool {
+        self.scale == 1.0 && self.shift == 0.0
+    }
+
+    /// One value in the units of the result.
+    pub(crate) fn converted(&self, value: f32) -> f32 {
+        (f64::from(value) * self.scale + self.shift) as f32
     }
 
     /// For differences between values, which no shift changes.
@@ -56,7 +71,7 @@ impl Alignment {
     pub(crate) fn inverse(&self) -> Self {
         let axes = inverted(&self.axes);
         let orders = axes.iter().map(|&axis| inverted(&self.orders[axis])).collect();
-        Self { axes, orders, shift: -self.shift }
+        Self { axes, orders, scale: 1.0 / self.scale, shift: -self.shift / self.scale }
     }
 
     /// `values` are those of one whole array.
@@ -71,8 +86,8 @@ impl Alignment {
             let given = values.to_vec();
             gather(&given, &offsets, values);
         }
-        if self.shift != 0.0 {
-            values.iter_mut().for_each(|value| *value = (f64::from(*value) + self.shift) as f32);
+        if !self.keeps_units() {
+            values.iter_mut().for_each(|value| *value = self.converted(*value));
         }
     }
 }

@@ -1,23 +1,25 @@
 //! Compares two arrays that are to be used together.
 
+mod facts;
+
 use std::collections::HashSet;
 
 use super::{
     Alignment, Axis, Kind, Meaning,
     alignment::is_in_order,
     places::Match,
-    units::{are_alike, kelvin_at_zero},
+    units::{kelvin_at_zero, scale_between},
 };
-use crate::error::{Result, bad_input, warning};
+use crate::error::{Result, doubt, warning};
 
 /// Why two arrays meet, which decides how much they may differ.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Use {
-    /// Frames of one series. Other places are refused.
+    /// Frames of one series.
     Series,
-    /// Frames for a saved model, whose results go back into the frames' own order. Other places are refused.
+    /// Frames for a saved model, whose results go back into the frames' own order.
     Model,
-    /// Further runs, or a first state. They may lie elsewhere.
+    /// Further runs, or a first state.
     Example,
 }
 
@@ -26,10 +28,8 @@ pub enum Use {
 struct Differences {
     /// Those that the alignment undoes.
     undone: Vec<String>,
-    /// Those that may be only a matter of names.
-    doubts: Vec<String>,
-    /// Cells that lie elsewhere.
-    conflicts: Vec<String>,
+    /// Those that it cannot.
+    left: Vec<String>,
 }
 
 /// An array that others are brought into line with.
@@ -55,20 +55,16 @@ impl Standard {
         other_name: impl ToString,
     ) -> Result<Alignment> {
         let (name, other_name) = (&self.name, other_name.to_string());
-        let (alignment, differences) = self.meaning.compare(other, shape);
-        let Differences { undone, doubts, conflicts } = differences;
-        if let Some(conflict) = conflicts.first().filter(|_| self.purpose != Use::Example) {
-            return Err(bad_input!(
-                "{other_name} and {name} lie on different grids, as {conflict}; put them on one grid, or give \
-                 arrays without coordinates"
-            ));
-        }
-        for doubt in conflicts.into_iter().chain(doubts).filter(|doubt| self.said.insert(doubt.clone())) {
-            warning!(
+        let (alignment, Differences { undone, mut left }) = self.meaning.compare(other, shape);
+        left.splice(0..0, facts::differences(&self.meaning, other, self.purpose == Use::Example));
+        let left = left.join(", and ");
+        if !left.is_empty() && self.said.insert(left.clone()) {
+            doubt!(
                 MISMATCH,
-                "{other_name} and {name} differ, as {doubt}; they are used as they stand, so check that \
-                 they belong together"
-            );
+                "{other_name} and {name} differ, as {left}",
+                fix: "give data of one kind, in the same units and places",
+                guess: "they are used as they stand",
+            )?;
         }
         let undone = undone.join(", ");
         if self.purpose != Use::Model && !undone.is_empty() && self.said.insert(undone.clone()) {
@@ -91,11 +87,17 @@ impl Meaning {
         self.compare(other, &other.shape()).0
     }
 
+    /// Those of its values, if it names any.
+    pub fn units(&self) -> Option<&str> {
+        self.units.as_deref()
+    }
+
     /// Lets later arrays be compared in what the first did not tell.
     fn complete_from(&mut self, other: &Self) {
         if self.units.is_none() {
             (self.units, self.level) = (other.units.clone(), other.level);
         }
+        self.variable = self.variable.take().or(other.variable.clone());
         if self.axes.is_empty() {
             self.axes.clone_from(&other.axes);
         }
@@ -115,16 +117,34 @@ impl Meaning {
             let names: Vec<&str> = other.axes.iter().map(|axis| axis.name.as_str()).collect();
             found.undone.push(format!("its axes are in the order {names:?}"));
         }
+        let unmatched = |&(own, &given): &(&Axis, &usize)| {
+            has_axes
+                && own.shared_with(&other.axes[given]).is_empty()
+                && are_strangers(own, &other.axes[given])
+        };
+        let strangers: Vec<(&Axis, &usize)> = self.axes.iter().zip(&axes).filter(unmatched).collect();
+        for &(own, &given) in &strangers {
+            // Other names alone leave no doubt, if only one way fits.
+            let theirs = &other.axes[given];
+            let fit_both_ways = strangers.iter().filter(|(axis, _)| axis.extent == own.extent).count() > 1;
+            if fit_both_ways || own.kind().direction().and(theirs.kind().direction()).is_some() {
+                found.left.push(format!("the axis {:?} stands for {:?}", theirs.name, own.name));
+            }
+        }
         let mut order_along = |(axis, &given): (usize, &usize)| {
             let is_comparable = has_axes && self.axes[axis].extent == shape[given];
             let order = is_comparable.then(|| found.along(&self.axes[axis], &other.axes[given]));
             order.flatten().unwrap_or_else(|| (0..shape[given]).collect())
         };
         let orders = axes.iter().enumerate().map(&mut order_along).collect();
-        let shift = found.in_units(self, other);
-        found.in_names(self, other);
-        (Alignment { axes, orders, shift }, found)
+        let (scale, shift) = found.in_units(self, other);
+        (Alignment { axes, orders, scale, shift }, found)
     }
+}
+
+fn are_strangers(own: &Axis, theirs: &Axis) -> bool {
+    let are_named = !own.name.is_empty() && !theirs.name.is_empty();
+    are_named && !own.has_name_of(theirs) && !own.has_direction_of(theirs)
 }
 
 /// For each axis, the other array's that it is: by name, else by direction, else by order.
@@ -159,54 +179,46 @@ impl Differences {
                         .extend((!is_in_order(&order)).then(|| format!("its {name} are in another order")));
                     return Some(order);
                 }
-                Match::Stranger(index) => {
-                    self.conflicts
-                        .push(format!("only the former's {name} have {}", other.places.shown(index)));
-                }
-                Match::Unrelated => self.doubts.push(format!("their {name} have no name in common")),
+                Match::Stranger(index) => self.left.push(format!(
+                    "they lie on different grids, where the former's {name} have {} and the latter's go from {} to {}",
+                    other.places.shown(index),
+                    mine.places.shown(0),
+                    mine.places.shown(own.extent - 1)
+                )),
+                Match::Unrelated => self.left.push(format!(
+                    "their {name}, such as {} and {}, have no name in common",
+                    other.places.shown(0),
+                    mine.places.shown(0)
+                )),
             }
             return None;
-        }
-        let are_named = !own.name.is_empty() && !theirs.name.is_empty();
-        if are_named && !own.has_name_of(theirs) && !own.has_direction_of(theirs) {
-            self.doubts.push(format!("the axis {:?} stands for {:?}", theirs.name, own.name));
         }
         None
     }
 
-    /// What to add to the second array's values.
-    fn in_units(&mut self, own: &Meaning, theirs: &Meaning) -> f64 {
-        let Some((wanted, given)) = own.units.as_deref().zip(theirs.units.as_deref()) else { return 0.0 };
-        if are_alike(wanted, given) {
-            return 0.0;
-        }
+    /// What to multiply the second array's values by, and what to add then.
+    fn in_units(&mut self, own: &Meaning, theirs: &Meaning) -> (f64, f64) {
+        const SAME: (f64, f64) = (1.0, 0.0);
+        let Some((wanted, given)) = own.units().zip(theirs.units()) else { return SAME };
         let shift = kelvin_at_zero(given).zip(kelvin_at_zero(wanted)).map(|(given, wanted)| given - wanted);
         // Anomalies are the same number in both units, and a shift would part them.
         let distance = own.level.zip(theirs.level).map(|(own, theirs)| f64::from(own - theirs));
-        match shift.filter(|shift| distance.is_none_or(|distance| (distance - shift).abs() < distance.abs()))
-        {
-            Some(shift) => {
-                self.undone.push(format!("its units are {given:?}, not {wanted:?}"));
-                shift
-            }
-            None => {
-                self.doubts.push(format!("their units are {given:?} and {wanted:?}"));
-                0.0
-            }
+        let would_part =
+            |shift: f64| distance.is_some_and(|distance| (distance - shift).abs() > distance.abs());
+        if shift.is_some_and(would_part) {
+            self.undone.push(format!(
+                "its values in {given:?} are like those in {wanted:?}, and so are not shifted"
+            ));
+            return SAME;
         }
-    }
-
-    fn in_names(&mut self, own: &Meaning, theirs: &Meaning) {
-        if let Some((wanted, given)) = own.variable.as_ref().zip(theirs.variable.as_ref())
-            && !wanted.eq_ignore_ascii_case(given)
-        {
-            self.doubts.push(format!("their variables are {given:?} and {wanted:?}"));
+        let conversion =
+            shift.map(|shift| (1.0, shift)).or_else(|| Some((scale_between(given, wanted)?, 0.0)));
+        match conversion {
+            Some(SAME) => {}
+            Some(_) => self.undone.push(format!("its units are {given:?}, not {wanted:?}")),
+            None => self.left.push(format!("their units are {given:?} and {wanted:?}")),
         }
-        for (name, wanted) in &own.fixed {
-            if let Some(given) = theirs.fixed.get(name).filter(|given| *given != wanted) {
-                self.doubts.push(format!("their {name:?} is {given:?} and {wanted:?}"));
-            }
-        }
+        conversion.unwrap_or(SAME)
     }
 }
 

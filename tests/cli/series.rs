@@ -69,3 +69,22 @@ fn a_further_frame_or_a_second_series_is_a_doubt() {
     let names = (0..11).map(|frame| format!("{}_{}", ["rain", "snow"][frame % 2], frame / 2));
     assert_eq!(folder(names).doubts("mixed-folder", FIT)["missing_values"], 0);
 }
+
+#[test]
+fn tables_are_aligned_by_their_stations_and_other_stations_are_a_doubt() {
+    let desk = Desk::new();
+    let write = |run: u64, stations: &str| {
+        let rows = uniform(run, 30, 0.0, 1.0);
+        let rows = rows
+            .chunks(3)
+            .enumerate()
+            .map(|(time, row)| format!("2001-01-1{time},{},{},{}\n", row[0], row[1], row[2]));
+        desk.write(&format!("all/run_{run}.csv"), format!("date,{stations}\n{}", rows.collect::<String>()));
+    };
+    write(0, "ash,elm,oak");
+    write(1, "oak,ash,elm");
+    desk.warns("aligned", &format!("{FIT} --runs"));
+    write(1, "oak,ash,fir");
+    desk.fails(2, &format!("{FIT} --runs"), "\"fir\"");
+    desk.doubts("mismatch", &format!("{FIT} --runs"));
+}

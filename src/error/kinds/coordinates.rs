@@ -11,8 +11,8 @@ super::kinds! {
     doubt UNEVEN_TIMES = "uneven-times";
     /// A folder holds a second series, or a further frame under another kind of name or in another format.
     doubt MIXED_FOLDER = "mixed-folder";
-    /// Two inputs differ in what they stand for.
-    warning MISMATCH = "mismatch";
+    /// Two inputs differ in their variable, units, height, projection or places.
+    doubt MISMATCH = "mismatch";
     /// An input was brought into the order or the units of another.
     warning ALIGNED = "aligned";
 }

@@ -176,8 +176,8 @@ pub fn open(folder: &Path, options: &FrameOptions) -> Result<Frames> {
     account_for_others(folder, &files)?;
     if options.runs {
         let one_run = FrameOptions { runs: false, ..options.clone() };
-        let run = |path: &PathBuf| super::open(path, &one_run).map_err(|error| error.about(name_of(path)));
-        return Frames::joined(files.iter().map(run).collect::<Result<_>>()?);
+        // Each run loses its marker of missing values before its units are converted.
+        return Frames::joined(files.iter().map(|path| Frames::open(path, &one_run)).collect::<Result<_>>()?);
     }
     require!(!files.is_empty(), at = "frames", "it has 0 frame(s) a run; give at least 2");
     if !matches!(format_of(&files[0]), Some(Format::Picture(_))) {
@@ -224,8 +224,8 @@ fn of_arrays(folder: &Path, files: &[PathBuf], options: &FrameOptions) -> Result
         let mut values = vec![0.0; frame.iter().product()];
         for index in 0..count {
             dataset.source.fill_with_gaps(index * values.len(), &mut values)?;
-            if alignment.shift() != 0.0 {
-                // A marker is no temperature, and must keep its value.
+            if !alignment.keeps_units() {
+                // A marker has no units, and must keep its value.
                 mark_missing(&mut values, options.nodata.map(|nodata| nodata as f32));
             }
             alignment.apply(&mut values);
