@@ -232,6 +232,23 @@ def test_other_labels_that_tell_times(labels, name, then):
     assert_forecasts_like("x.csv", weather(period=0)[:, 0], 0, then)
 
 
+@pytest.mark.parametrize(
+    "starts",
+    [
+        [month + pd.Timedelta(days=day) for month in MONTHS for day in (0, 10, 20)],
+        [new_year + pd.Timedelta(days=day) for new_year in MONTHS[::12] for day in range(0, 365, 16)],
+        list(MONTHS),
+    ],
+)
+def test_stamps_at_the_middles_line_up_with_later_data(starts):
+    edges = pd.DatetimeIndex(starts)
+    data = xr.DataArray(
+        weather(len(edges) - 1), {"time": edges[:-1] + (edges[1:] - edges[:-1]) / 2}, ("time", "y", "x")
+    )
+    ahead = hear(caw.forecast, data[:-12], **QUICK).result
+    assert ahead.report["period"] == len(starts) / 4 and (ahead.frames - data).sizes["time"] == 12
+
+
 def test_dates_as_headings():
     table_of(weather(), MONTHS)[::-1].T.to_csv("x.csv")
     assert_forecasts_like("x.csv", weather()[:, 0], then="2005-01-01")

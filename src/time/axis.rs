@@ -64,6 +64,9 @@ pub struct Parts {
     /// Whether the 29th of February is not counted, as for pentads that fall on the same dates in every year.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub skips_leap_day: bool,
+    /// Whether each is stamped at its middle. They then start with the cycle.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_at_middle: bool,
 }
 
 impl Cycle {
@@ -99,11 +102,25 @@ impl Parts {
 
     fn time_of(self, date: Date) -> f64 {
         let part = (self.cycle.seconds_into(date, self.counted_in()) - self.into) / self.step;
+        let part = if self.is_at_middle { part.floor().min(self.count - 1.0) } else { part };
         let is_last = self.closes_cycle && date.day == self.calendar.days_in(date.year, date.month);
         self.cycle.index_of(date) as f64 * self.count + if is_last { self.count - 1.0 } else { part }
     }
 
+    /// Whether it has a frame stamped exactly so.
+    pub(super) fn has_stamp(self, seconds: f64) -> bool {
+        self.seconds_at(self.time_of(self.calendar.date(seconds))) == seconds
+    }
+
+    fn span(self, time: f64) -> [f64; 2] {
+        [time, time + 1.0].map(|time| Self { is_at_middle: false, ..self }.seconds_at(time))
+    }
+
     fn seconds_at(self, time: f64) -> f64 {
+        if self.is_at_middle {
+            let [start, end] = self.span(time);
+            return start.midpoint(end);
+        }
         let index = time.round().div_euclid(self.count).clamp(-1e9, 1e9) as i64;
         let part = time.round().rem_euclid(self.count);
         if self.closes_cycle && part + 1.0 == self.count {
@@ -191,7 +208,7 @@ impl TimeAxis {
 
     /// When a frame starts and ends, as [`time_at`](Self::time_at) counts.
     ///
-    /// It follows from the `known` span of another frame. Without one, only a stamp at the middle of months tells it.
+    /// It follows from the `known` span of another frame. Without one, only a stamp at the middle tells it.
     pub fn span_at(self, frame: i64, known: Option<(i64, [f64; 2])>) -> Option<[f64; 2]> {
         match (self.unit, known) {
             (Unit::Months { calendar, middle, .. }, None) => {
@@ -199,6 +216,9 @@ impl TimeAxis {
             }
             (Unit::Months { calendar, .. }, Some((known, span))) => {
                 Some(span.map(|edge| months_later(edge, self.step * (frame - known) as f64, calendar)))
+            }
+            (Unit::Parts(parts), _) if parts.is_at_middle => {
+                Some(parts.span(self.first + self.step * frame as f64))
             }
             (_, known) => known.map(|(known, span)| {
                 // The last step of a month or a year has another length, so an edge goes with the nearest stamp.

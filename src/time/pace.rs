@@ -20,7 +20,7 @@ pub fn unit_of(sorted: &[f64], calendar: Calendar) -> Unit {
     let in_parts = || {
         let counted =
             [Cycle::Month, Cycle::Year].into_iter().find_map(|cycle| parts(&dates, cycle, calendar));
-        counted.or_else(on_fixed_dates)
+        counted.or_else(on_fixed_dates).or_else(|| at_middles(sorted, calendar))
     };
     months(&dates, calendar, is_regular)
         .or_else(|| if is_regular { None } else { in_parts().map(Unit::Parts) })
@@ -98,5 +98,25 @@ fn parts(dates: &[Date], cycle: Cycle, calendar: Calendar) -> Option<Parts> {
         into,
         closes_cycle,
         skips_leap_day: false,
+        is_at_middle: false,
     })
+}
+
+/// The same where each is stamped at its middle, so that the last of a cycle is off the others' beat.
+fn at_middles(sorted: &[f64], calendar: Calendar) -> Option<Parts> {
+    let days = (usual_step(sorted) / DAY).round();
+    let ways = [Cycle::Month, Cycle::Year].into_iter().flat_map(|cycle| {
+        [f64::floor, f64::ceil].map(|whole| Parts {
+            calendar,
+            cycle,
+            count: whole(cycle.days(calendar) / days),
+            step: days * DAY,
+            into: 0.0,
+            closes_cycle: false,
+            skips_leap_day: false,
+            is_at_middle: true,
+        })
+    });
+    ways.filter(|parts| days > 1.0 && parts.count > 1.0)
+        .find(|parts| sorted.iter().all(|&time| parts.has_stamp(time)))
 }
