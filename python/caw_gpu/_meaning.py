@@ -15,9 +15,9 @@ def is_xarray(given: object, kind: str = "DataArray") -> bool:
     return xarray is not None and isinstance(given, getattr(xarray, kind))
 
 
-def is_table(given: object) -> bool:
+def is_table(given: object, kind: str = "DataFrame") -> bool:
     pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(given, pandas.DataFrame)
+    return pandas is not None and isinstance(given, getattr(pandas, kind))
 
 
 class Meaning(NamedTuple):

@@ -11,7 +11,6 @@ from ._meaning import descriptions, is_table, is_xarray
 from ._times import Clock
 
 TIME_NAMES = ("time", "t", "valid_time", "date", "frame", "step")
-DATE_PARTS = ["year", "month", "day", "hour", "minute"]
 
 
 def _only_variable(dataset: Any, wanted: str | None) -> Any:
@@ -66,13 +65,10 @@ def _time_axis(frames: Any, given: object, first: int) -> Any:
 
 def _clock_of_table(index: Any) -> Clock | None:
     """An index of plain numbers or of other labels tells times only if its name says so."""
-    if index.nlevels > 1:
-        is_date = [str(name).lower() for name in index.names] == DATE_PARTS[: index.nlevels]
-        return Clock(index.map(lambda parts: "-".join(map(str, parts)) if is_date else str(parts)), {})
     clock = Clock(index, {})
     is_named = str(index.name).lower() in (*TIME_NAMES, "year", "datetime", "timestamp")
     looks_dated = isinstance(index[0], str) and _core.is_date(index[0])
-    return clock if clock.has_dates or clock.has_durations or is_named or looks_dated else None
+    return clock if clock.has_dates or clock.has_durations or is_named or looks_dated or index.nlevels > 1 else None
 
 
 class Run:
@@ -85,6 +81,8 @@ class Run:
         self.frames = _only_variable(frames, keywords.get("variable")) if self.uses_variable else frames
         if is_table(frames) and frames.size > 0 and first == 0:
             self.clock = _clock_of_table(frames.columns if keywords.get("time_axis") in (1, -1) else frames.index)
+        elif is_table(frames, "Series") and frames.size > 0:
+            self.clock = _clock_of_table(frames.index)
         elif is_xarray(self.frames) and self.frames.ndim > first and self.frames.size > 0:
             self._put_time_first(_with_versions_joined(self.frames), keywords.get("time_axis"), first)
 

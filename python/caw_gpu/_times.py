@@ -6,8 +6,11 @@ import re
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
+from . import _core
+
 EPOCH = "seconds since 1970-01-01"
 DAY = 86_400
+DATE_PARTS = ["year", "month", "day", "hour", "minute"]
 # Seconds since 1970 hold no finer steps than this.
 FINEST_STEP = 1e-5
 
@@ -32,6 +35,9 @@ class Clock:
     def __init__(self, index: Any, attributes: Mapping[Any, Any]) -> None:
         import pandas as pd
 
+        if index.nlevels > 1:
+            is_date = [str(name).lower() for name in index.names] == DATE_PARTS[: index.nlevels]
+            index = index.map(lambda parts: "-".join(map(str, parts)) if is_date else str(parts))
         self._given = index
         self._units = str(attributes.get("units", ""))
         self._calendar = str(attributes.get("calendar", ""))
@@ -113,10 +119,15 @@ class Clock:
             return labels
 
     def _later_numbers(self, labels: list[str]) -> Any:
-        """Numbers like the known ones, if those count evenly in their units or are dates such as 20010131."""
+        """Numbers like the known ones, if those count in CF units or are dates such as 20010131."""
         import numpy as np
 
         known = np.sort(self._index.values)
+        if re.search("(second|sec|minute|min|hour|hr|day)s? since ", self._units, re.IGNORECASE):
+            counts = np.array(
+                [_core.number_of(label, self._units, self._calendar, known[-1]) for label in labels], float
+            )
+            return counts.astype(known.dtype) if np.all(counts == counts.astype(known.dtype)) else counts
         if " since " in self._units.lower():
             steps = np.diff(known)
             is_even = np.allclose(steps, steps[0], rtol=1e-6, atol=0)

@@ -24,7 +24,7 @@ mod _core {
     #[pymodule_export]
     use super::{
         live::Lattice,
-        meaning::{alignment, is_date, values},
+        meaning::{alignment, is_date, number_of, values},
         rule::{Model, Predicted},
         tasks::{
             bench, devices, fit, forecast, learn, load, memorize, recall, relax, settings, simulate,

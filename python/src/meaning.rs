@@ -124,6 +124,11 @@ pub fn alignment(model: &Model, given: &Bound<'_, PyAny>) -> PyResult<Arrangemen
 }
 
 #[pyfunction]
+pub fn number_of(date: &str, units: &str, calendar: &str, near: f64) -> Option<f64> {
+    Times::number_of(date, units, calendar, near)
+}
+
+#[pyfunction]
 pub fn is_date(text: &str) -> bool {
     [DateOrder::Ymd, DateOrder::Dmy, DateOrder::Mdy]
         .iter()

@@ -249,6 +249,13 @@ def test_stamps_at_the_middles_line_up_with_later_data(starts):
     assert ahead.report["period"] == len(starts) / 4 and (ahead.frames - data).sizes["time"] == 12
 
 
+def test_undecoded_times_go_on_as_numbers_in_their_units():
+    edges = np.cumsum([0, *[31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31] * 4])
+    middles = ("time", (edges[:-1] + edges[1:]) / 2, {"units": "days since 1850-01-01", "calendar": "noleap"})
+    data = sea().assign_coords(time=middles)
+    assert (hear(caw.forecast, data[:36], **QUICK).result.frames - data).sizes["time"] == 12
+
+
 def test_dates_as_headings():
     table_of(weather(), MONTHS)[::-1].T.to_csv("x.csv")
     assert_forecasts_like("x.csv", weather()[:, 0], then="2005-01-01")

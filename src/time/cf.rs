@@ -114,6 +114,12 @@ impl Times {
         })
     }
 
+    /// The number that stands for an ISO 8601 date in `units` of a fixed length. `near` is one from the same centuries.
+    pub fn number_of(date: &str, units: &str, calendar_name: &str, near: f64) -> Option<f64> {
+        let Self { values, calendar, .. } = Self::since(&[near, near + 1.0], units, calendar_name).ok()?;
+        Some(near + (calendar?.seconds(origin_of(date)?)? - values[0]) / (values[1] - values[0]))
+    }
+
     /// These times followed by others. `None` if they are not of one kind or calendar.
     pub(crate) fn followed_by(mut self, later: &Self) -> Option<Self> {
         let in_gregorian = |time: &f64| time + JULIAN_LAG;
