@@ -88,3 +88,21 @@ fn tables_are_aligned_by_their_stations_and_other_stations_are_a_doubt() {
     desk.fails(2, &format!("{FIT} --runs"), "\"fir\"");
     desk.doubts("mismatch", &format!("{FIT} --runs"));
 }
+
+#[test]
+fn a_file_under_two_names_is_a_doubt_and_a_cycle_or_a_dry_spell_is_not() {
+    for copy in ["all/8.npy", "all/12.npy"] {
+        let desk = folder(0..12);
+        desk.write(copy, desk.bytes("all/3.npy"));
+        desk.fails(2, FIT, "is a copy of \"3.npy\"");
+        desk.doubts("mixed-folder", FIT);
+    }
+    let desk = folder(0..12);
+    for frame in 12..15 {
+        desk.write(&format!("all/{frame}.npy"), desk.bytes(&format!("all/{}.npy", frame - 6)));
+    }
+    desk.json(FIT);
+    let desk = folder(0..12);
+    ["all/3.npy", "all/8.npy"].iter().for_each(|name| desk.save(name, &[CELLS], &[0.0; CELLS]));
+    desk.json(FIT);
+}

@@ -9,7 +9,7 @@ super::kinds! {
     warning GAP = "gap";
     /// The frames are unevenly spaced, so that no one rule leads from each to the next.
     doubt UNEVEN_TIMES = "uneven-times";
-    /// A folder holds a second series, or a further frame under another kind of name or in another format.
+    /// A folder holds a second series, a copy of a file, or a further frame with another kind of name or format.
     doubt MIXED_FOLDER = "mixed-folder";
     /// Two inputs differ in their variable, units, height, projection or places.
     doubt MISMATCH = "mismatch";

@@ -1,5 +1,6 @@
 //! Folders with a file for each frame, or an entry for each run.
 
+mod copies;
 mod files;
 
 use std::path::{Path, PathBuf};
@@ -37,6 +38,7 @@ pub fn open(folder: &Path, options: &FrameOptions) -> Result<Frames> {
         return Frames::joined(files.iter().map(|path| Frames::open(path, &one_run)).collect::<Result<_>>()?);
     }
     require!(!files.is_empty(), at = "frames", "it has 0 frame(s) a run; give at least 2");
+    copies::check(&files)?;
     if !matches!(format_of(&files[0]), Some(Format::Picture(_))) {
         return of_arrays(folder, &files, options);
     }
