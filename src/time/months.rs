@@ -13,7 +13,7 @@ pub struct Middle {
     /// How many of them lie before the stamp's own.
     months_before: u8,
     /// Seconds from the middle to the stamp. CDO's mean of daily values is half a day early.
-    offset: f64,
+    offset: f32,
     /// Whether only the day moves, and the time of day stays.
     is_whole_day: bool,
 }
@@ -45,7 +45,7 @@ impl Middle {
     }
 
     pub fn stamp(self, [start, end]: [f64; 2], time_of_day: f64) -> f64 {
-        let stamp = start.midpoint(end) + self.offset;
+        let stamp = start.midpoint(end) + f64::from(self.offset);
         if self.is_whole_day { (stamp / DAY).floor() * DAY + time_of_day } else { stamp }
     }
 }
@@ -57,15 +57,15 @@ impl TimeAxis {
         let stamped = |into, middle| Self { unit: Unit::Months { calendar, into, middle }, ..self };
         let last = times.len() - 1;
         let half = (self.step / 2.0) as u8;
-        let middles = |offset: f64, is_whole_day: bool| {
+        let middles = |offset: f32, is_whole_day: bool| {
             [half, half.saturating_sub(1)].map(|months_before| Middle { months_before, offset, is_whole_day })
         };
         let exact = middles(0.0, false);
         let shifted = exact.map(|middle| Middle {
-            offset: times[last] - stamped(into, Some(middle)).time_at(last as i64),
+            offset: (times[last] - stamped(into, Some(middle)).time_at(last as i64)) as f32,
             ..middle
         });
-        let rounded = [0.0, -0.5, -1.0, 0.5].into_iter().flat_map(|days| middles(days * DAY, true));
+        let rounded = [0.0, -0.5, -1.0, 0.5].into_iter().flat_map(|days| middles(days * DAY as f32, true));
         let at_middle = |middle| stamped(into, Some(middle));
         let on_day = |day: f64| stamped((day - 1.0) * DAY + into.rem_euclid(DAY), None);
         let mut ways = exact.map(at_middle).to_vec();
