@@ -7,8 +7,6 @@ super::kinds! {
     warning BANDS = "bands";
     /// Only the first of a file's frames is read.
     warning FIRST_FRAME = "first-frame";
-    /// A picture's mask is not applied.
-    warning MASK_BAND = "mask-band";
     /// A cue's values are far from the patterns'.
     warning CUE_RANGE = "cue-range";
     /// Patterns are rounded to be stored.

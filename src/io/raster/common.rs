@@ -2,13 +2,14 @@
 
 use std::{
     fs::File,
-    io::{BufRead, BufReader, Seek},
+    io::{BufRead, BufReader},
     path::Path,
 };
 
 use image::{
     AnimationDecoder, DynamicImage, Frames, ImageDecoder, ImageFormat, ImageReader,
     codecs::{gif::GifDecoder, png::PngDecoder, webp::WebPDecoder},
+    metadata::Orientation,
 };
 
 use super::{
@@ -43,18 +44,22 @@ fn sniffed(path: &Path) -> Result<(BufReader<File>, u64, ImageFormat)> {
     Ok((file, length, format))
 }
 
-/// The first picture, the right way up.
-pub fn decode(file: impl BufRead + Seek, length: u64, format: ImageFormat) -> Result<Picture> {
+/// That of the first picture, with the turn that sets it upright.
+fn decoder(path: &Path) -> Result<(impl ImageDecoder, Orientation)> {
+    let (file, length, format) = sniffed(path)?;
+    if format == ImageFormat::Jpeg {
+        ensure_room(3 * u128::from(length), "this picture", "use a smaller one")?;
+    }
     let mut reader = ImageReader::with_format(file, format);
     let mut limits = image::Limits::default();
     limits.max_alloc = Some(16 * most_pixels(length));
     reader.limits(limits);
     let mut decoder = reader.into_decoder().map_err(undecodable)?;
     check_size(decoder.dimensions(), length)?;
-    let orientation = decoder.orientation().map_err(undecodable)?;
-    let mut image = DynamicImage::from_decoder(decoder).map_err(undecodable)?;
-    image.apply_orientation(orientation);
-    Picture::from_image(&image)
+    let exif = decoder.exif_metadata().map_err(undecodable)?.unwrap_or_default();
+    // Some writers keep a JPEG's marker in other formats.
+    let orientation = Orientation::from_exif_chunk(exif.strip_prefix(b"Exif\0\0").unwrap_or(&exif));
+    Ok((decoder, orientation.unwrap_or(Orientation::NoTransforms)))
 }
 
 /// `None` for a still picture.
@@ -111,15 +116,18 @@ pub fn count(path: &Path) -> Result<usize> {
 }
 
 pub fn pictures(path: &Path) -> Result<Pictures<'static>> {
+    let (decoder, orientation) = decoder(path)?;
+    let upright = move |mut image: DynamicImage| {
+        image.apply_orientation(orientation);
+        Picture::from_image(&image)
+    };
     if let Some(frames) = animation(path)? {
         return Ok(Box::new(
-            frames.map(|frame| Picture::from_image(&frame.map_err(undecodable)?.into_buffer().into())),
+            frames.map(move |frame| upright(frame.map_err(undecodable)?.into_buffer().into())),
         ));
     }
-    let (file, length, format) = sniffed(path)?;
-    if format == ImageFormat::Jpeg {
-        ensure_room(length.into(), "this picture", "use a smaller one")?;
+    if sniffed(path)?.2 == ImageFormat::Jpeg {
         check_jpeg_is_whole(&std::fs::read(path).map_err(undecodable)?)?;
     }
-    Ok(Box::new(std::iter::once(decode(file, length, format))))
+    Ok(Box::new(std::iter::once(upright(DynamicImage::from_decoder(decoder).map_err(undecodable)?))))
 }

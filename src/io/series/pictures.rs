@@ -49,7 +49,7 @@ impl Store {
                     " if each file is a run"
                 ]
             );
-            pages.first()
+            pages.first()?.into_frame()
         };
         let named = move |path: &PathBuf| {
             only_page(path).map_err(|error| error.about(path.file_name().unwrap_or_default().display()))
@@ -58,7 +58,7 @@ impl Store {
             Self::Files(paths) => {
                 Box::new(paths.iter().map(move |path| path.as_ref().map(named).transpose()))
             }
-            Self::Pages(pages) => Box::new(pages.pictures()?.map(|picture| picture.map(Some))),
+            Self::Pages(pages) => Box::new(pages.pictures()?.map(|picture| picture?.into_frame().map(Some))),
         })
     }
 }
@@ -185,7 +185,7 @@ pub fn in_one_file(path: &Path, options: &FrameOptions) -> Result<Frames> {
     let count = pages.count()?;
     let per_frame = pages.per_frame()?;
     if count == 1 && (options.time_axis.is_some() || !options.two_tone) {
-        return along_an_axis(path, pages.first()?, options);
+        return along_an_axis(path, pages.first()?.into_frame()?, options);
     }
     if per_frame > 1 {
         warning!(BANDS, "each frame has {per_frame} channels or slices, which are read as its first axis");

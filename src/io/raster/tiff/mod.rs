@@ -1,5 +1,6 @@
 //! TIFF in its many kinds. The `tiff` crate decodes the samples, and this says what they mean.
 
+mod colors;
 mod geo;
 mod pages;
 mod samples;
@@ -14,19 +15,15 @@ use std::{
 };
 
 use geo::Declared;
-use image::ImageFormat;
-use pages::{PALETTE, Page, Patched};
+use pages::{Page, Patched};
 use samples::Samples;
 use tiff::{decoder::Decoder, tags::Tag};
 
 use super::{
-    Picture, common,
+    Picture,
     limits::{check_pages, undecodable},
 };
 use crate::{error::Result, io::open};
-
-/// Compressions whose decoding depends on the colours.
-const JPEG: [u16; 2] = [6, 7];
 
 type PageDecoder = Decoder<Patched<BufReader<File>>>;
 
@@ -59,12 +56,9 @@ impl Tiff {
         self.pages.len()
     }
 
-    fn showing(&self, page: Page, plain: bool) -> Result<Patched<BufReader<File>>> {
-        page.first_in(BufReader::new(open(&self.path)?.0), plain).map_err(undecodable)
-    }
-
     fn decoder(&self, page: Page) -> Result<PageDecoder> {
-        Decoder::new(self.showing(page, true)?).map_err(undecodable)
+        let file = page.first_in(BufReader::new(open(&self.path)?.0)).map_err(undecodable)?;
+        Decoder::new(file).map_err(undecodable)
     }
 
     pub fn pages_a_frame(&self) -> Result<usize> {
@@ -76,15 +70,8 @@ impl Tiff {
         let page = self.pages[index];
         let mut decoder = self.decoder(page)?;
         let declared = self.beside.clone().or(&Declared::in_tags(&mut decoder)?).or(&self.on_first_page);
-        let compression = decoder.find_tag_unsigned(Tag::Compression).map_err(undecodable)?;
-        let is_jpeg = compression.is_some_and(|compression| JPEG.contains(&compression));
-        let mut picture = if page.meaning > PALETTE || is_jpeg {
-            common::decode(BufReader::new(self.showing(page, false)?), self.length, ImageFormat::Tiff)?
-        } else {
-            let is_map = geo::is_georeferenced(&mut decoder);
-            let samples = Samples::read(self.decoder(page)?, self.length, declared.nodata())?;
-            samples.into_picture(page.meaning, &declared, is_map)?
-        };
+        let samples = Samples::read(self.decoder(page)?, self.length, declared.nodata())?;
+        let mut picture = samples.into_picture(page.meaning, &declared, &mut decoder)?;
         if let Some(mask) = self.mask(page)? {
             picture = picture.masked(&mask)?;
         }
@@ -95,7 +82,7 @@ impl Tiff {
     /// GDAL's mask band, within the file or beside it. It is 0 where nothing was measured.
     fn mask(&self, page: Page) -> Result<Option<Vec<f32>>> {
         let read = |tiff: &Self, page: Page| {
-            Samples::read(tiff.decoder(page)?, tiff.length, None).map(Samples::into_values)
+            Samples::read(tiff.decoder(page)?, tiff.length, None).map(|samples| samples.values)
         };
         if let Some(mask) = page.mask() {
             return read(self, mask).map(Some);

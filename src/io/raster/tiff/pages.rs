@@ -12,6 +12,8 @@ pub const BLACK_IS_ZERO: u16 = 1;
 pub const RGB: u16 = 2;
 pub const PALETTE: u16 = 3;
 const TRANSPARENCY: u16 = 4;
+pub const CMYK: u16 = 5;
+pub const YCBCR: u16 = 6;
 /// Bits of a page's kind.
 const IS_SMALLER_COPY: u64 = 0b001;
 const IS_MASK: u64 = 0b100;
@@ -68,18 +70,18 @@ impl Page {
         Ok((kind, self.next_number(file, self.word)?))
     }
 
-    /// The file with this page first. If it is to be `plain`, colours and palette indices pass for bands.
-    pub fn first_in<R: Read + Seek>(self, mut file: R, plain: bool) -> io::Result<Patched<R>> {
+    /// The file with this page first. Colours and palette indices pass for bands.
+    pub fn first_in<R: Read + Seek>(self, mut file: R) -> io::Result<Patched<R>> {
         let bytes = |number: u64, length: usize| match self.is_big_endian {
             true => number.to_be_bytes()[8 - length..].to_vec(),
             false => number.to_le_bytes()[..length].to_vec(),
         };
         let mut patches = vec![(self.word as u64, bytes(self.directory, self.word))];
-        let is_relabelled = plain && matches!(self.meaning, RGB | PALETTE | TRANSPARENCY);
+        let is_relabelled = matches!(self.meaning, RGB | PALETTE | TRANSPARENCY | CMYK);
         patches
             .extend(self.meaning_at.filter(|_| is_relabelled).map(|at| (at, bytes(BLACK_IS_ZERO.into(), 2))));
         file.rewind()?;
-        Ok(Patched { file, patches, place: 0 })
+        Ok(Patched { file, patches, place: 0, reverses_bits: false })
     }
 }
 
@@ -117,6 +119,7 @@ pub struct Patched<R> {
     file: R,
     patches: Vec<(u64, Vec<u8>)>,
     place: u64,
+    pub reverses_bits: bool,
 }
 
 impl<R: Read> Read for Patched<R> {
@@ -126,6 +129,9 @@ impl<R: Read> Read for Patched<R> {
         for (start, bytes) in &self.patches {
             let inside = (*start..).zip(bytes).filter(|(at, _)| range.contains(at));
             inside.for_each(|(at, &byte)| out[(at - range.start) as usize] = byte);
+        }
+        if self.reverses_bits {
+            out[..count].iter_mut().for_each(|byte| *byte = byte.reverse_bits());
         }
         self.place = range.end;
         Ok(count)

@@ -1,78 +1,63 @@
-//! From a page's samples to a picture, or to data.
+//! A page's samples as numbers, the right way up.
 
 use tiff::{
-    decoder::{DecodingResult, Limits},
+    decoder::{ChunkType, DecodingResult, Limits},
     tags::Tag,
 };
 
-use super::{
-    PageDecoder,
-    geo::Declared,
-    pages::{PALETTE, RGB},
-};
+use super::PageDecoder;
 use crate::{
-    data::{Array, extremes},
+    data::extremes,
     error::Result,
-    io::raster::{
-        Picture,
-        limits::{check_pages, check_size, undecodable},
-    },
-    meaning::Meaning,
+    io::raster::limits::{check_pages, check_size, undecodable},
     memory::ensure_room,
 };
 
-/// What the first sample beyond the colours may be.
-const PREMULTIPLIED_ALPHA: u16 = 1;
-const ALPHA: u16 = 2;
+/// Values of the tags for a sample's format, the order of its bits, its place and its compression.
+const UNSIGNED: u16 = 1;
+const REAL: u16 = 3;
+const LOWEST_BIT_FIRST: u16 = 2;
+const PLANAR: u16 = 2;
+const JPEG: u16 = 7;
 
 pub struct Samples {
     /// Rows and columns.
-    sides: [usize; 2],
-    per_pixel: usize,
-    bits: usize,
+    pub sides: [usize; 2],
+    pub per_pixel: usize,
+    pub bits: usize,
     /// Pixel after pixel. NaN is missing.
-    values: Vec<f32>,
+    pub values: Vec<f32>,
     /// `None` for data.
-    white: Option<f32>,
-    extra: Option<u16>,
-    /// All reds, then all greens, then all blues.
-    palette: Vec<u16>,
+    pub white: Option<f32>,
 }
 
-fn first_of(decoder: &mut PageDecoder, tag: Tag) -> Result<Option<u16>> {
+pub fn first_of(decoder: &mut PageDecoder, tag: Tag) -> Result<Option<u16>> {
     Ok(decoder.find_tag_unsigned_vec(tag).map_err(undecodable)?.and_then(|values| values.first().copied()))
 }
 
-/// The values, and that of white if they are brightnesses. `row` is the samples in a row, which ends on a byte.
-fn widened(stored: DecodingResult, bits: usize, row: usize, nodata: Option<f64>) -> (Vec<f32>, Option<f32>) {
-    let number = |value: f64| {
-        if Some(value as f32) == nodata.map(|nodata| nodata as f32) { f32::NAN } else { value as f32 }
-    };
-    let top = Some(2f32.powi(bits as i32) - 1.0);
-    let real = |values: Vec<f32>| {
-        // Filters overshoot a little. Anything farther out is a measurement.
-        let (low, high) = extremes(&values);
-        (values, (low >= -0.5 && high <= 1.5).then_some(1.0))
-    };
-    match stored {
+/// `row` is the samples in a row, which ends on a byte.
+fn widened(stored: DecodingResult, bits: usize, row: usize) -> Result<Vec<f32>> {
+    Ok(match stored {
+        DecodingResult::U8(_) if bits > 8 => return Err(undecodable("its samples are of an unknown kind")),
         DecodingResult::U8(packed) => {
-            let sample = |line: &[u8], at: usize| {
-                number((line[at * bits / 8] << (at * bits % 8) >> (8 - bits)).into())
-            };
-            let lines = packed.chunks_exact((row * bits).div_ceil(8));
-            (lines.flat_map(|line| (0..row).map(move |at| sample(line, at))).collect(), top)
+            let sample = |line: &[u8], at: usize| line[at * bits / 8] << (at * bits % 8) >> (8 - bits);
+            let mut values = Vec::with_capacity(packed.len() * 8 / bits);
+            for line in packed.chunks_exact((row * bits).div_ceil(8)) {
+                values.extend((0..row).map(|at| f32::from(sample(line, at))));
+            }
+            values
         }
-        DecodingResult::U16(values) => (values.into_iter().map(|value| number(value.into())).collect(), top),
-        DecodingResult::U32(values) => (values.into_iter().map(|value| number(value.into())).collect(), None),
-        DecodingResult::U64(values) => (values.into_iter().map(|value| number(value as f64)).collect(), None),
-        DecodingResult::I8(values) => (values.into_iter().map(|value| number(value.into())).collect(), None),
-        DecodingResult::I16(values) => (values.into_iter().map(|value| number(value.into())).collect(), None),
-        DecodingResult::I32(values) => (values.into_iter().map(|value| number(value.into())).collect(), None),
-        DecodingResult::I64(values) => (values.into_iter().map(|value| number(value as f64)).collect(), None),
-        DecodingResult::F16(values) => real(values.into_iter().map(|value| number(value.into())).collect()),
-        DecodingResult::F32(values) => real(values.into_iter().map(|value| number(value.into())).collect()),
-        DecodingResult::F64(values) => real(values.into_iter().map(number).collect()),
-    }
+        DecodingResult::U16(values) => values.into_iter().map(f32::from).collect(),
+        DecodingResult::U32(values) => values.into_iter().map(|value| value as f32).collect(),
+        DecodingResult::U64(values) => values.into_iter().map(|value| value as f32).collect(),
+        DecodingResult::I8(values) => values.into_iter().map(f32::from).collect(),
+        DecodingResult::I16(values) => values.into_iter().map(f32::from).collect(),
+        DecodingResult::I32(values) => values.into_iter().map(|value| value as f32).collect(),
+        DecodingResult::I64(values) => values.into_iter().map(|value| value as f32).collect(),
+        DecodingResult::F16(values) => values.into_iter().map(f32::from).collect(),
+        DecodingResult::F32(values) => values,
+        DecodingResult::F64(values) => values.into_iter().map(|value| value as f32).collect(),
+    })
 }
 
 impl Samples {
@@ -81,39 +66,80 @@ impl Samples {
         let sides = [height as usize, width as usize];
         let per_pixel = usize::from(first_of(&mut decoder, Tag::SamplesPerPixel)?.unwrap_or(1));
         let bits = usize::from(first_of(&mut decoder, Tag::BitsPerSample)?.unwrap_or(1));
-        check_size((width, height), file_bytes)?;
-        check_pages(per_pixel, (sides[0] * sides[1]) as u64, file_bytes)?;
-        if !bits.is_power_of_two() || per_pixel == 0 {
+        let is_tiled = decoder.get_chunk_type() == ChunkType::Tile;
+        for (width, height) in
+            [(width, height)].into_iter().chain(is_tiled.then(|| decoder.chunk_dimensions()))
+        {
+            check_size((width, height), file_bytes)?;
+            let pixels = u64::from(width) * u64::from(height);
+            check_pages(per_pixel, pixels, file_bytes)?;
+            ensure_room(16 * u128::from(pixels) * per_pixel as u128, "this picture", "use a smaller one")?;
+        }
+        if !bits.is_power_of_two() {
             return Err(undecodable(format!("its samples have {bits} bits")));
         }
-        let count = sides[0] * sides[1] * per_pixel;
-        ensure_room(16 * count as u128, "this picture", "use a smaller one")?;
-        let is_planar = first_of(&mut decoder, Tag::PlanarConfiguration)? == Some(2) && per_pixel > 1;
+        let nodata = nodata.map(|nodata| nodata as f32);
+        let values = vec![nodata.unwrap_or(0.0); sides[0] * sides[1] * per_pixel];
+        let mut samples = Self { sides, per_pixel, bits, values, white: None };
+        let format = first_of(&mut decoder, Tag::SampleFormat)?.unwrap_or(UNSIGNED);
         let orientation = first_of(&mut decoder, Tag::Orientation)?.unwrap_or(1);
-        let extra = first_of(&mut decoder, Tag::ExtraSamples)?;
-        let palette = decoder.find_tag_unsigned_vec(Tag::ColorMap).map_err(undecodable)?.unwrap_or_default();
         let mut limits = Limits::default();
-        limits.decoding_buffer_size = limits.decoding_buffer_size.max(8 * count);
-        limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(8 * count);
-        let mut stored = DecodingResult::U8(Vec::new());
-        decoder.with_limits(limits).read_image_to_buffer(&mut stored).map_err(undecodable)?;
-        if matches!(stored, DecodingResult::U8(_)) && bits > 8 {
-            return Err(undecodable("its samples are of an unknown kind"));
+        limits.decoding_buffer_size = limits.decoding_buffer_size.max(8 * samples.values.len());
+        limits.intermediate_buffer_size = limits.intermediate_buffer_size.max(8 * samples.values.len());
+        samples.fill(
+            &mut decoder.with_limits(limits),
+            if is_tiled { Tag::TileOffsets } else { Tag::StripOffsets },
+        )?;
+        samples.values.iter_mut().filter(|value| Some(**value) == nodata).for_each(|value| *value = f32::NAN);
+        // Filters overshoot a little. Anything farther out is a measurement.
+        let are_brightnesses = |(low, high)| low >= -0.5 && high <= 1.5;
+        samples.white = match format {
+            UNSIGNED if bits <= 16 => Some(((1 << bits) - 1) as f32),
+            REAL if are_brightnesses(extremes(&samples.values)) => Some(1.0),
+            _ => None,
+        };
+        Ok(samples.upright(orientation))
+    }
+
+    /// Puts each strip or tile in its place. The crate's own assembly overruns on tiles of separate planes.
+    fn fill(&mut self, decoder: &mut PageDecoder, offsets: Tag) -> Result<()> {
+        let [rows, columns] = self.sides;
+        let offsets = decoder.get_tag_u64_vec(offsets).map_err(undecodable)?;
+        let planes =
+            if first_of(decoder, Tag::PlanarConfiguration)? == Some(PLANAR) { self.per_pixel } else { 1 };
+        decoder.inner().reverses_bits = first_of(decoder, Tag::FillOrder)? == Some(LOWEST_BIT_FIRST)
+            && first_of(decoder, Tag::Compression)? != Some(JPEG);
+        let (width, height) = decoder.chunk_dimensions();
+        let across = columns.div_ceil(width as usize);
+        let per_plane = across * rows.div_ceil(height as usize);
+        // A tile's rows are read with their padding, since LZW can stall on smaller pieces.
+        let row = width as usize * self.per_pixel / planes;
+        // A sparse file leaves out the chunks without data.
+        for chunk in (0..offsets.len()).filter(|&chunk| offsets[chunk] != 0) {
+            let (plane, place) = (chunk / per_plane, chunk % per_plane);
+            let (top, left) = (place / across * height as usize, place % across * width as usize);
+            let mut stored = DecodingResult::U8(Vec::new());
+            decoder
+                .read_chunk_to_buffer(&mut stored, chunk as u32, (row * self.bits).div_ceil(8))
+                .map_err(undecodable)?;
+            let values = widened(stored, self.bits, row)?;
+            for (line, out) in
+                values.chunks(row).zip(self.values.chunks_mut(columns * self.per_pixel).skip(top))
+            {
+                let places = out[left * self.per_pixel + plane..].iter_mut().step_by(planes);
+                places.zip(line).for_each(|(place, &value)| *place = value);
+            }
         }
-        let (values, white) = widened(stored, bits, sides[1] * if is_planar { 1 } else { per_pixel }, nodata);
-        if values.len() != count {
-            return Err(undecodable("it is cut short"));
-        }
-        Ok(Self { sides, per_pixel, bits, values, white, extra, palette }.upright(orientation, is_planar))
+        Ok(())
     }
 
     /// Orientations count from 1. The last four swap rows and columns.
-    fn upright(self, orientation: u16, is_planar: bool) -> Self {
-        if !(2..=8).contains(&orientation) && !is_planar {
+    fn upright(self, orientation: u16) -> Self {
+        if !(2..=8).contains(&orientation) {
             return self;
         }
         let [rows, columns] = self.sides;
-        let is_swapped = (5..=8).contains(&orientation);
+        let is_swapped = orientation >= 5;
         let sides = if is_swapped { [columns, rows] } else { self.sides };
         let stored = |index: usize| {
             let (pixel, sample) = (index / self.per_pixel, index % self.per_pixel);
@@ -121,86 +147,8 @@ impl Samples {
             let (row, column) = if is_swapped { (across, down) } else { (down, across) };
             let row = if matches!(orientation, 3 | 4 | 6 | 7) { rows - 1 - row } else { row };
             let column = if matches!(orientation, 2 | 3 | 7 | 8) { columns - 1 - column } else { column };
-            let pixel = row * columns + column;
-            self.values
-                [if is_planar { sample * rows * columns + pixel } else { pixel * self.per_pixel + sample }]
+            self.values[(row * columns + column) * self.per_pixel + sample]
         };
         Self { values: (0..self.values.len()).map(stored).collect(), sides, ..self }
-    }
-
-    pub fn into_values(self) -> Vec<f32> {
-        self.values
-    }
-
-    /// A scale makes measurements of any samples. In those, and in a map, a transparent pixel is a missing one.
-    pub fn into_picture(mut self, meaning: u16, declared: &Declared, is_map: bool) -> Result<Picture> {
-        let scales = declared.scales(self.per_pixel)?;
-        let is_measured = scales.is_some() || is_map || self.white.is_none();
-        if is_measured && self.per_pixel == 2 && self.extra == Some(ALPHA) {
-            let known = |&[value, alpha]: &[f32; 2]| if alpha == 0.0 { f32::NAN } else { value };
-            self.values = self.values.as_chunks().0.iter().map(known).collect();
-            (self.per_pixel, self.extra) = (1, None);
-        }
-        let Some(scales) = scales else { return self.picture(meaning) };
-        for (value, (scale, offset)) in self.values.iter_mut().zip(scales[..self.per_pixel].iter().cycle()) {
-            *value = (f64::from(*value) * scale + offset) as f32;
-        }
-        Self { white: None, ..self }.into_bands()
-    }
-
-    fn picture(self, meaning: u16) -> Result<Picture> {
-        if meaning == PALETTE {
-            return self.through_palette();
-        }
-        let colors = if meaning == RGB { 3 } else { 1 };
-        // Old writers give RGBA without saying so.
-        let is_alpha =
-            self.extra.map_or(meaning == RGB, |extra| matches!(extra, ALPHA | PREMULTIPLIED_ALPHA));
-        let is_plain = self.per_pixel == colors || is_alpha && self.per_pixel == colors + 1;
-        let Some(white) = self.white.filter(|_| is_plain) else { return self.into_bands() };
-        let color = |pixel: &[f32]| {
-            let alpha = pixel.get(colors).map_or(1.0, |alpha| alpha / white);
-            let scale =
-                if self.extra == Some(PREMULTIPLIED_ALPHA) && alpha > 0.0 { white * alpha } else { white };
-            [pixel[0] / scale, pixel[1 % colors] / scale, pixel[2 % colors] / scale, alpha]
-        };
-        Picture::from_pixels(
-            self.sides,
-            &self.values.chunks(self.per_pixel).map(color).collect::<Vec<_>>(),
-            white,
-        )
-    }
-
-    fn into_bands(self) -> Result<Picture> {
-        let has_bands = self.per_pixel > 1;
-        let shape = &[self.sides[0], self.sides[1], self.per_pixel][..2 + usize::from(has_bands)];
-        let array = Array::new(shape, self.values)?.map(|value| value / self.white.unwrap_or(1.0));
-        Ok(Picture {
-            array,
-            white: self.white,
-            has_bands,
-            meaning: Meaning::default(),
-            transparent: Vec::new(),
-        })
-    }
-
-    fn through_palette(self) -> Result<Picture> {
-        let entries = self.palette.len() / 3;
-        let (low, high) = extremes(&self.values);
-        if self.per_pixel != 1
-            || self.bits > 16
-            || entries != 1 << self.bits
-            || low < 0.0
-            || high >= entries as f32
-        {
-            return Err(undecodable("its palette is damaged"));
-        }
-        let color = |&index: &f32| {
-            // Writers widen 8-bit colours by 256 or by 257.
-            let part = |part: usize| f32::from(self.palette[part * entries + index as usize] >> 8) / 255.0;
-            if index.is_nan() { [index, index, index, 1.0] } else { [part(0), part(1), part(2), 1.0] }
-        };
-        let white = if self.bits > 8 { 65_535.0 } else { 255.0 };
-        Picture::from_pixels(self.sides, &self.values.iter().map(color).collect::<Vec<_>>(), white)
     }
 }

@@ -1,4 +1,4 @@
-use super::*;
+use super::{pages::PALETTE, *};
 
 /// An uncompressed file of 3 by 2 pixels.
 fn file(

@@ -1,0 +1,84 @@
+"""What is read from a picture is what Pillow shows of it."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
+
+import caw_gpu as caw
+
+AS_IT_IS = {"levels": (0, 1), "function": "linear", "steps": 0, "relax_steps": 0}
+
+
+def photo(seed=0, size=(50, 40)):
+    coarse = np.random.default_rng(seed).integers(0, 256, (6, 8, 3), dtype="u1")
+    return Image.fromarray(coarse).resize(size, Image.BICUBIC)
+
+
+def seen(picture, **keywords):
+    """From 0 to 255."""
+    return caw.learn(picture, **AS_IT_IS, **keywords).target * 255
+
+
+def turned(orientation):
+    exif = Image.Exif()
+    exif[274] = orientation
+    return exif
+
+
+@pytest.mark.parametrize(
+    ("mode", "options", "tolerance"),
+    [
+        ("1", {"compression": "group4", "tiffinfo": {266: 2}}, 0),
+        ("L", {"compression": "tiff_lzw", "tiffinfo": {266: 2}}, 0),
+        ("YCbCr", {"compression": "jpeg"}, 3),
+        ("YCbCr", {"compression": "tiff_lzw"}, 2),
+        ("RGB", {"compression": "jpeg"}, 2),
+        ("L", {"compression": "jpeg"}, 2),
+        ("CMYK", {}, 1),
+    ],
+)
+def test_tiffs_of_scanners_printers_and_aircraft(mode, options, tolerance):
+    photo().convert(mode).save("a.tif", **options)
+    with Image.open("a.tif") as written:
+        shown = np.asarray(written.convert("L" if mode in "1L" else "RGB"))
+    assert_allclose(seen("a.tif"), shown, rtol=0, atol=tolerance + 1e-3)
+
+
+@pytest.mark.parametrize("layout", [{"tile": (16, 32)}, {"tile": (64, 64)}, {"rowsperstrip": 7}])
+@pytest.mark.parametrize("planes", ["separate", "contig"])
+def test_tiles_and_strips_with_planes_apart_or_together(layout, planes):
+    colors = np.asarray(photo())
+    stored = colors.transpose(2, 0, 1) if planes == "separate" else colors
+    tifffile.imwrite("a.tif", stored, photometric="rgb", planarconfig=planes, compression="zlib", **layout)
+    assert_allclose(seen("a.tif"), colors, atol=1e-3)
+
+
+def test_a_tile_that_was_never_written_is_empty():
+    tile = np.full((16, 16), 200, "u1")
+    tifffile.imwrite("a.tif", iter([tile, None]), shape=(16, 32), dtype="u1", tile=(16, 16))
+    assert_allclose(seen("a.tif"), np.hstack([tile, 0 * tile]), atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::caw_gpu.CawWarning")
+def test_a_mask_over_colours_is_transparent_in_a_picture_and_missing_in_a_series():
+    is_known = np.indices((40, 50))[1] > 9
+    with tifffile.TiffWriter("a.tif") as file:
+        for seed in range(3):
+            file.write(np.asarray(photo(seed)), photometric="rgb", metadata=None)
+            file.write(is_known, subfiletype=4, photometric="mask", metadata=None)
+    with pytest.warns(caw.CawWarning, match="only the first"):
+        assert_allclose(seen("a.tif"), np.where(is_known[..., None], photo(), 255), atol=1e-3)
+    assert_array_equal(np.isnan(caw.fit("a.tif", function="linear", shared=True).state[..., 0]), ~is_known)
+
+
+def test_a_webp_is_turned_though_its_exif_starts_as_a_jpeg_s():
+    photo().save("a.webp", lossless=True, exif=turned(6))
+    head, _, tail = Path("a.webp").read_bytes()[8:].rpartition(b"EXIF")
+    body = head + b"EXIF" + struct.pack("<I", len(tail) + 2) + b"Exif\0\0" + tail[4:]
+    Path("a.webp").write_bytes(b"RIFF" + struct.pack("<I", len(body)) + body)
+    assert_allclose(seen("a.webp"), np.rot90(photo(), -1), atol=1e-3)
