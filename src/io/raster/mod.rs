@@ -2,6 +2,7 @@
 
 mod common;
 mod limits;
+mod panics;
 mod picture;
 mod tiff;
 mod writing;
@@ -12,6 +13,7 @@ use std::{
 };
 
 use limits::undecodable;
+use panics::guarded;
 pub use picture::Picture;
 pub use writing::{dimensions, write};
 
@@ -32,7 +34,9 @@ impl Pages {
         let mut start = Vec::new();
         super::open(path)?.0.take(4).read_to_end(&mut start).map_err(undecodable)?;
         match start[..] {
-            [b'I', b'I', 42 | 43, 0] | [b'M', b'M', 0, 42 | 43] => tiff::Tiff::open(path).map(Self::Tiff),
+            [b'I', b'I', 42 | 43, 0] | [b'M', b'M', 0, 42 | 43] => {
+                guarded(|| tiff::Tiff::open(path)).map(Self::Tiff)
+            }
             _ => Ok(Self::Other(path.to_owned())),
         }
     }
@@ -40,23 +44,24 @@ impl Pages {
     pub fn count(&self) -> Result<usize> {
         match self {
             Self::Tiff(tiff) => Ok(tiff.pages()),
-            Self::Other(path) => common::count(path),
+            Self::Other(path) => guarded(|| common::count(path)),
         }
     }
 
     /// The pages that make one frame, as the channels or slices of a microscope's stack do.
     pub fn per_frame(&self) -> Result<usize> {
         match self {
-            Self::Tiff(tiff) => tiff.pages_a_frame(),
+            Self::Tiff(tiff) => guarded(|| tiff.pages_a_frame()),
             Self::Other(_) => Ok(1),
         }
     }
 
     pub fn pictures(&self) -> Result<Pictures<'_>> {
-        match self {
-            Self::Tiff(tiff) => Ok(Box::new((0..tiff.pages()).map(|page| tiff.picture(page)))),
-            Self::Other(path) => common::pictures(path),
-        }
+        let mut pictures: Pictures<'_> = match self {
+            Self::Tiff(tiff) => Box::new((0..tiff.pages()).map(|page| tiff.picture(page))),
+            Self::Other(path) => guarded(|| common::pictures(path))?,
+        };
+        Ok(Box::new(std::iter::from_fn(move || guarded(|| pictures.next().transpose()).transpose())))
     }
 
     pub fn first(&self) -> Result<Picture> {
