@@ -82,3 +82,13 @@ def test_a_webp_is_turned_though_its_exif_starts_as_a_jpeg_s():
     body = head + b"EXIF" + struct.pack("<I", len(tail) + 2) + b"Exif\0\0" + tail[4:]
     Path("a.webp").write_bytes(b"RIFF" + struct.pack("<I", len(body)) + body)
     assert_allclose(seen("a.webp"), np.rot90(photo(), -1), atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["a.gif", "a.png", "a.webp"])
+def test_repeated_frames_that_a_writer_merged_are_all_there(name):
+    frames = [photo(seed).convert("L") for seed in [0, 0, 0, 1, 2, 3, 3] * 2]
+    frames[0].save(name, save_all=True, append_images=frames[1:], duration=80, lossless=True)
+    with pytest.warns(caw.CawWarning, match="8 frames count as 14"):
+        found = caw.fit(name, function="linear", shared=True)
+    states = 0.3 + 0.6 * np.array(frames) / 255
+    assert_allclose(found.weights, caw.fit(states, function="linear", shared=True).weights, atol=1e-3)

@@ -1,10 +1,56 @@
-use image::{AnimationDecoder, codecs::gif::GifDecoder};
+use image::{
+    AnimationDecoder, Delay, Frame, Rgba, RgbaImage,
+    codecs::gif::{GifDecoder, GifEncoder},
+};
+use serde_json::{Value, json};
 
 use crate::support::*;
 
 fn frames(desk: &Desk, name: &str) -> Vec<image::RgbaImage> {
     let decoder = GifDecoder::new(std::io::Cursor::new(desk.bytes(name))).unwrap();
     decoder.into_frames().map(|frame| frame.unwrap().into_buffer()).collect()
+}
+
+/// Black and white cells, each a block of `zoom` pixels a side.
+fn speckles(seed: u64, zoom: u32) -> RgbaImage {
+    let cells = bits(seed, 16 * 12, 0.5);
+    RgbaImage::from_fn(16 * zoom, 12 * zoom, |x, y| {
+        let grey = 255 * cells[(y / zoom * 16 + x / zoom) as usize] as u8;
+        Rgba([grey, grey, grey, 255])
+    })
+}
+
+fn animate(desk: &Desk, name: &str, delays: &[u32], zoom: u32) {
+    let frame =
+        |(&delay, seed)| Frame::from_parts(speckles(seed, zoom), 0, 0, Delay::from_numer_denom_ms(delay, 1));
+    let mut encoder = GifEncoder::new(std::fs::File::create(desk.path(name)).unwrap());
+    encoder.encode_frames(delays.iter().zip(0..).map(frame)).unwrap();
+}
+
+#[test]
+fn a_held_frame_counts_for_as_long_as_it_is_shown() {
+    let desk = Desk::new();
+    let line = "fit a.gif --function linear --shared";
+    let steps =
+        |report: Value| (number(&report, "train_samples") + number(&report, "test_samples")) / (16.0 * 12.0);
+    animate(&desk, "a.gif", &[100, 300, 100, 200], 1);
+    assert_eq!(steps(desk.warns("held-frames", line)), 6.0);
+    animate(&desk, "a.gif", &[100, 100, 100, 2000], 1);
+    assert_eq!(steps(desk.warns("held-frames", line)), 3.0);
+    for delays in [[100, 250, 100, 100], [2000, 100, 100, 100]] {
+        animate(&desk, "a.gif", &delays, 1);
+        assert_eq!(steps(desk.doubts("frame-delays", line)), 3.0);
+    }
+}
+
+#[test]
+fn what_is_made_of_frames_blocks_and_bands_is_said() {
+    let desk = Desk::new();
+    animate(&desk, "a.gif", &[100; 3], 3);
+    assert_eq!(desk.warns("first-frame", "run --target a.gif --steps 0")["shape"], json!([36, 48]));
+    assert_eq!(desk.warns("enlarged", "fit a.gif --discrete")["shape"], json!([12, 16]));
+    desk.write("two.tif", include_bytes!("../fixtures/samples/red-nir.tif"));
+    assert_eq!(desk.warns("bands", "run --target two.tif --steps 0")["shape"][2], 2);
 }
 
 #[test]

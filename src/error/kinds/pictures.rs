@@ -11,6 +11,10 @@ super::kinds! {
     warning CUE_RANGE = "cue-range";
     /// Patterns are rounded to be stored.
     warning ROUNDED_PATTERNS = "rounded-patterns";
+    /// An animation shows some frames for longer than others.
+    warning HELD_FRAMES = "held-frames";
+    /// An animation's delays do not tell how many steps a frame lasts.
+    doubt FRAME_DELAYS = "frame-delays";
     /// Two patterns are the same.
     warning TWIN_PATTERNS = "twin-patterns";
     /// A memory does not hold all its patterns.

@@ -4,10 +4,11 @@ use std::{
     fs::File,
     io::{BufRead, BufReader},
     path::Path,
+    time::Duration,
 };
 
 use image::{
-    AnimationDecoder, DynamicImage, Frames, ImageDecoder, ImageFormat, ImageReader,
+    AnimationDecoder, DynamicImage, Frame, Frames, ImageDecoder, ImageFormat, ImageReader,
     codecs::{gif::GifDecoder, png::PngDecoder, webp::WebPDecoder},
     metadata::Orientation,
 };
@@ -90,29 +91,31 @@ fn animation(path: &Path) -> Result<Option<Frames<'static>>> {
     })
 }
 
-/// A GIF is counted without being drawn, so that a small file of vast frames is refused at once.
-fn count_gif(file: BufReader<File>, length: u64) -> Result<usize> {
+/// A GIF is not drawn for this, so that a small file of vast frames is refused at once.
+fn gif_delays(file: BufReader<File>, length: u64) -> Result<Vec<u32>> {
     let mut options = gif::DecodeOptions::new();
     options.skip_frame_decoding(true);
     let mut decoder = options.read_info(file).map_err(undecodable)?;
     let pixels = u64::from(decoder.width()) * u64::from(decoder.height());
-    let mut count = 0;
-    while decoder.read_next_frame().map_err(undecodable)?.is_some() {
-        count += 1;
+    let mut delays = Vec::new();
+    while let Some(frame) = decoder.read_next_frame().map_err(undecodable)? {
+        delays.push(10 * u32::from(frame.delay));
     }
-    check_pages(count, pixels, length).map(|()| count)
+    check_pages(delays.len(), pixels, length).map(|()| delays)
 }
 
-pub fn count(path: &Path) -> Result<usize> {
+pub fn delays(path: &Path) -> Result<Vec<u32>> {
     let (file, length, format) = sniffed(path)?;
     if format == ImageFormat::Gif {
-        return count_gif(file, length);
+        return gif_delays(file, length);
     }
-    let Some(mut frames) = animation(path)? else { return Ok(1) };
-    frames.try_fold(0, |count, frame| {
-        let pixels = frame.map_err(undecodable)?.buffer().len() as u64 / 4;
-        check_pages(count + 1, pixels, length).map(|()| count + 1)
-    })
+    let Some(frames) = animation(path)? else { return Ok(vec![0]) };
+    let delay = |(frame, count): (image::ImageResult<Frame>, usize)| {
+        let frame = frame.map_err(undecodable)?;
+        check_pages(count, frame.buffer().len() as u64 / 4, length)?;
+        Ok(Duration::from(frame.delay()).as_millis() as u32)
+    };
+    frames.zip(1..).map(delay).collect()
 }
 
 pub fn pictures(path: &Path) -> Result<Pictures<'static>> {

@@ -1,6 +1,7 @@
 //! Pictures and other rasters.
 
 mod common;
+pub mod delays;
 mod limits;
 mod panics;
 mod picture;
@@ -41,11 +42,16 @@ impl Pages {
         }
     }
 
-    pub fn count(&self) -> Result<usize> {
+    /// How long each is shown, in milliseconds. It is 0 where the file does not say.
+    pub fn delays(&self) -> Result<Vec<u32>> {
         match self {
-            Self::Tiff(tiff) => Ok(tiff.pages()),
-            Self::Other(path) => guarded(|| common::count(path)),
+            Self::Tiff(tiff) => Ok(vec![0; tiff.pages()]),
+            Self::Other(path) => guarded(|| common::delays(path)),
         }
+    }
+
+    pub fn count(&self) -> Result<usize> {
+        Ok(self.delays()?.len())
     }
 
     /// The pages that make one frame, as the channels or slices of a microscope's stack do.

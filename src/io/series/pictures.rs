@@ -11,7 +11,7 @@ use crate::{
     error::{Result, require, setting, warning},
     io::{
         contents::Contents,
-        raster::{Pages, Picture},
+        raster::{Pages, Picture, delays},
         spool::Spool,
     },
     meaning::{Alignment, Standard, Use},
@@ -21,7 +21,8 @@ use crate::{
 enum Store {
     /// `None` is a gap.
     Files(Vec<Option<PathBuf>>),
-    Pages(Pages),
+    /// With how often each counts.
+    Pages(Pages, Vec<usize>),
 }
 
 type Each<'a> = Box<dyn Iterator<Item = Result<Option<Picture>>> + 'a>;
@@ -33,7 +34,7 @@ impl Store {
             Self::Files(paths) => {
                 format!("{:?}", paths[index].as_deref().and_then(Path::file_name).unwrap_or_default())
             }
-            Self::Pages(_) => format!("page {}", index + 1),
+            Self::Pages(..) => format!("page {}", index + 1),
         }
     }
 
@@ -58,7 +59,10 @@ impl Store {
             Self::Files(paths) => {
                 Box::new(paths.iter().map(move |path| path.as_ref().map(named).transpose()))
             }
-            Self::Pages(pages) => Box::new(pages.pictures()?.map(|picture| picture?.into_frame().map(Some))),
+            Self::Pages(pages, repeats) => {
+                let frames = pages.pictures()?.map(|picture| picture?.into_frame().map(Some));
+                Box::new(frames.zip(repeats).flat_map(|(frame, &count)| std::iter::repeat_n(frame, count)))
+            }
         })
     }
 }
@@ -182,15 +186,15 @@ pub fn in_files(paths: Vec<Option<PathBuf>>, options: &FrameOptions) -> Result<F
 
 pub fn in_one_file(path: &Path, options: &FrameOptions) -> Result<Frames> {
     let pages = Pages::open(path)?;
-    let count = pages.count()?;
+    let repeats = delays::repeats(&pages.delays()?)?;
     let per_frame = pages.per_frame()?;
-    if count == 1 && (options.time_axis.is_some() || !options.two_tone) {
+    if repeats.len() == 1 && (options.time_axis.is_some() || !options.two_tone) {
         return along_an_axis(path, pages.first()?.into_frame()?, options);
     }
     if per_frame > 1 {
         warning!(BANDS, "each frame has {per_frame} channels or slices, which are read as its first axis");
     }
-    let frames = measured(Store::Pages(pages), per_frame, options)?;
+    let frames = measured(Store::Pages(pages, repeats), per_frame, options)?;
     if options.time_axis.is_none_or(|axis| axis == 0) {
         return Ok(frames);
     }
