@@ -138,7 +138,9 @@ pub fn memorize(patterns: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResul
         }
         Value::Object(Arc::new(named))
     } else {
-        Value::Array(meaning::array_of("patterns", patterns)?, None)
+        let meaning = meaning::meaning_of(patterns)?.unwrap_or_default();
+        let all = Dataset::labelled(meaning::array_of("patterns", patterns)?, meaning);
+        Value::Object(Arc::new(Patterns::from_dataset(all.map_err(exception)?)))
     };
     let mut task = Task::new(commands::memorize::settings(), given)?;
     task.given.insert("patterns", value, String::new());

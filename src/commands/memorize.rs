@@ -11,7 +11,7 @@ use crate::{
 
 declare! {
     struct Subject {
-        /// Pictures or arrays of one size: several files, a folder, an animation, or one array `[P, *shape]`.
+        /// Pictures, or arrays of one size: several files, a folder, an animation, or one array `[P, *shape]`.
         #[setting(subject(), reads(Role::Frames))]
         pub patterns: Option<Patterns>,
     }

@@ -1,32 +1,97 @@
-//! Reads the patterns of a memory: files, folders, animations, or one array of all.
+//! Finds the patterns of a memory: files, folders, animations, or one array of all.
 
-use std::path::{Path, PathBuf};
+use std::{
+    collections::{BTreeMap, HashSet},
+    path::{Path, PathBuf},
+};
 
-use super::{Format, name_of, raster::Pages, series};
+use super::{
+    Format, extension, name_of,
+    raster::{Pages, delays},
+    series,
+};
 use crate::{
     data::Dataset,
     error::{Result, require, warning},
-    memory::ensure_room,
 };
 
+/// What systems put in folders unasked, besides names that start with a point.
+const HIDDEN: [&str; 6] = ["thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "__macosx", "@eadir"];
+/// A camera's raw files start as a TIFF does, but only a preview in them can be read.
+const RAW: [&str; 8] = ["arw", "cr2", "dng", "nef", "nrw", "pef", "sr2", "srw"];
+const MOST_KINDS_NAMED: usize = 8;
+
+#[derive(Clone, Debug)]
+pub enum Entry {
+    One(Dataset),
+    /// `[P, *shape]`.
+    Stacked(Dataset),
+    Pictures(PictureFile),
+}
+
+/// It has been measured, but not decoded.
+#[derive(Clone, Debug)]
+pub struct PictureFile {
+    pub name: String,
+    path: PathBuf,
+    /// The rows and columns of each frame or page.
+    pub sides: Vec<[usize; 2]>,
+    pub has_held_frames: bool,
+}
+
+impl PictureFile {
+    fn open(name: String, path: &Path) -> Result<Self> {
+        let pages = Pages::open(path)?;
+        let delays = pages.delays()?;
+        require!(!delays.is_empty(), "it has no frame; give a picture that has");
+        let sides = pages.sides(delays.len())?;
+        let has_held_frames = delays::steps_of(&delays).iter().any(|&steps| steps != Some(1));
+        Ok(Self { name, path: path.to_owned(), sides, has_held_frames })
+    }
+
+    /// Decodes one at a time. `take` also hears whether the file holds floats, which are data as well as brightnesses.
+    pub fn read(&self, mut take: impl FnMut(Dataset, bool) -> Result<()>) -> Result<()> {
+        let mut read = || {
+            let pages = Pages::open(&self.path)?;
+            for (page, picture) in pages.pictures()?.enumerate() {
+                let picture = picture?;
+                let name =
+                    if self.sides.len() == 1 { self.name.clone() } else { format!("{}[{page}]", self.name) };
+                let is_real = picture.white == Some(1.0);
+                take(picture.into_dataset(name)?, is_real)?;
+            }
+            Ok(())
+        };
+        let outcome: Result<()> = read();
+        outcome.map_err(|error| error.about(self.path.display()))
+    }
+}
+
 /// Each is named after its file. One array alone holds all the patterns, along its first axis.
-pub fn read(paths: &[&Path]) -> Result<Vec<Dataset>> {
+pub fn entries(paths: &[&Path]) -> Result<Vec<Entry>> {
     if let [only] = paths
         && !only.is_dir()
         && !matches!(Format::of_input(only)?, Format::Picture(_) | Format::Rle)
     {
-        return Dataset::unstacked(&Dataset::read(only)?.to_array()?);
+        return Ok(vec![Entry::Stacked(Dataset::read(only)?)]);
     }
-    let mut patterns = Vec::new();
+    let mut entries = Vec::new();
     for path in paths {
         let files = if path.is_dir() { files_in(path) } else { Ok(vec![path.to_path_buf()]) };
         for file in files.map_err(|error| error.about(path.display()))? {
-            patterns.extend(patterns_in(&file)?);
-            let values: usize = patterns[patterns.len() - 1].shape().iter().product();
-            ensure_room(8 * values as u128, "reading these patterns", "use fewer or smaller ones")?;
+            entries.push(entry(name_of(&file), &file)?);
         }
     }
-    Ok(patterns)
+    Ok(entries)
+}
+
+pub fn entry(name: String, file: &Path) -> Result<Entry> {
+    match is_picture(file) {
+        true => {
+            PictureFile::open(name, file).map(Entry::Pictures).map_err(|error| error.about(file.display()))
+        }
+        false => Ok(Entry::One(Dataset { name, ..Dataset::read(file)? })),
+    }
 }
 
 fn is_picture(path: &Path) -> bool {
@@ -42,35 +107,43 @@ pub fn is_animation(path: &Path) -> Result<bool> {
 
 /// Its pictures, or if it has none, its other files of known kinds.
 fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
-    let entries = series::entries(folder)?;
-    let has_pictures = entries.iter().any(|path| path.is_file() && is_picture(path));
-    let (files, others): (Vec<PathBuf>, Vec<PathBuf>) =
-        entries.into_iter().partition(|path| path.is_file() && is_picture(path) == has_pictures);
-    require!(!files.is_empty(), "it holds no picture or array; give a folder that does");
-    if let Some(other) = others.first() {
+    let mut files = series::entries(folder)?;
+    files.retain(|path| path.is_file() && !RAW.contains(&&*extension(path)));
+    let has_pictures = files.iter().any(|path| is_picture(path));
+    files.retain(|path| is_picture(path) == has_pictures);
+    let others = others_in(folder, &files);
+    require!(
+        !files.is_empty(),
+        "it holds no picture or array that is read{}; save the patterns as PNG, JPEG or .npy",
+        others.map_or(String::new(), |others| format!(", only {others}"))
+    );
+    if let Some(others) = others {
+        let folder = folder.display();
         warning!(
             LEFT_OUT,
-            "leaving out {} of the entries in {}, such as {:?}; name them if they are patterns too",
-            others.len(),
-            folder.display(),
-            name_of(other)
+            "leaving out {others} in {folder}; if they are patterns, save them as the others are"
         );
     }
     Ok(files)
 }
 
-fn patterns_in(file: &Path) -> Result<Vec<Dataset>> {
-    if !is_picture(file) {
-        return Ok(vec![Dataset { name: name_of(file), ..Dataset::read(file)? }]);
+/// Names the entries that are not taken, one for each extension.
+fn others_in(folder: &Path, taken: &[PathBuf]) -> Option<String> {
+    let taken: HashSet<&PathBuf> = taken.iter().collect();
+    let mut kinds = BTreeMap::<String, Vec<String>>::new();
+    for path in std::fs::read_dir(folder).ok()?.flatten().map(|entry| entry.path()) {
+        let name = name_of(&path);
+        if !taken.contains(&path) && !name.starts_with('.') && !HIDDEN.contains(&&*name.to_lowercase()) {
+            kinds.entry(extension(&path)).or_default().push(name);
+        }
     }
-    let read = || {
-        let pages = Pages::open(file)?;
-        let is_alone = pages.count()? == 1;
-        let name = |page: usize| if is_alone { name_of(file) } else { format!("{}[{page}]", name_of(file)) };
-        pages.pictures()?.enumerate().map(|(page, picture)| picture?.into_dataset(name(page))).collect()
+    let mut kinds: Vec<Vec<String>> = kinds.into_values().collect();
+    kinds.sort_by_key(|names| std::cmp::Reverse(names.len()));
+    let described = |names: &Vec<String>| {
+        let first = names.iter().min().map_or("", String::as_str);
+        if names.len() == 1 { format!("{first:?}") } else { format!("{} like {first:?}", names.len()) }
     };
-    let patterns: Result<Vec<Dataset>> = read();
-    let patterns = patterns.map_err(|error| error.about(file.display()))?;
-    require!(!patterns.is_empty(), "{} has no frame; give a picture that has", file.display());
-    Ok(patterns)
+    let mut parts: Vec<String> = kinds.iter().take(MOST_KINDS_NAMED).map(described).collect();
+    parts.extend((kinds.len() > MOST_KINDS_NAMED).then(|| "and more".to_owned()));
+    (!parts.is_empty()).then(|| parts.join(", "))
 }

@@ -4,6 +4,7 @@
 
 mod distances;
 mod equations;
+mod gathering;
 pub(crate) mod holding;
 mod patterns;
 mod projection;
@@ -20,7 +21,7 @@ use crate::{
     backend::{Backend, Session},
     error::{Result, Warning, message, require, setting, warning, warnings_in},
     model::{
-        Holdings, MAX_NEIGHBORS, Outcome, Rule,
+        Holdings, MAX_NEIGHBORS, Outcome, Rule, Sides,
         memory::{Facts, MOST_BITS},
     },
     settings::{Declared, OrAuto, declare},
@@ -42,6 +43,9 @@ declare! {
         /// whole numbers exact, and else 8.
         #[check((1..=MOST_BITS).contains(&bits), "give from 1 to {MOST_BITS}")]
         pub bits: Option<usize>,
+        /// Scale the pictures to these rows and columns, and later each cue. By default pictures of one size stay as they
+        /// are, and those of several are scaled to one.
+        pub size: Option<[usize; 2]> as Option<Sides>,
     }
 }
 
@@ -104,9 +108,8 @@ pub fn run(
                 ["a memory is made on the CPU; give ", setting("backend").set_to("gpu"), " when you recall"]
             );
         }
-        let (coding, codes) = patterns.coded(request.bits)?;
-        let facts =
-            Facts { coding, radius: 0, is_cycle: request.cycle, names: patterns.names(), held: Vec::new() };
+        let (coding, names, codes) = patterns.coded(request, &session.cancel)?;
+        let facts = Facts { coding, radius: 0, is_cycle: request.cycle, names, held: Vec::new() };
         check_size(&facts, request.radius)?;
         warn_of_twins(&facts, &codes);
         let widest = search::widest(&facts);

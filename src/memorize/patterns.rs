@@ -4,12 +4,18 @@ use std::path::Path;
 
 use rayon::prelude::*;
 
+use super::{
+    Request,
+    gathering::{Gathered, gather},
+};
 use crate::{
+    cancel::Cancel,
     data::{Array, Dataset, MAX_DIMS, Origin, count_cells, extremes, show_shape},
-    error::{Result, bad_input, require, setting, warning},
-    io::collection,
+    error::{Result, bad_input, message, require, setting, warning},
+    io::collection::{self, Entry},
+    meaning::Meaning,
     memory::ensure_room,
-    model::memory::{Coding, MOST_BITS},
+    model::memory::{Coding, GROUP, MOST_BITS, SignedTerms},
 };
 
 /// A value this close to a level, as a share of the whole range, lies on it but for the rounding of `f32`.
@@ -17,58 +23,85 @@ const ON_LEVEL: f64 = 2e-7;
 /// The fewest values that a thread takes.
 const SHARE: usize = 1 << 13;
 
-/// Named pictures or arrays, all of one size.
+/// Named pictures or arrays. A picture's file is decoded only when it is stored.
 #[derive(Clone, Debug, Default)]
-pub struct Patterns(Vec<Dataset>);
+pub struct Patterns(Vec<Entry>);
 
 impl Patterns {
-    /// Reads files, folders and animations. One array alone is `[P, *shape]`.
+    /// Opens files, folders and animations. One array alone is `[P, *shape]`.
     pub fn open(paths: &[impl AsRef<Path>]) -> Result<Self> {
-        collection::read(&paths.iter().map(AsRef::as_ref).collect::<Vec<_>>()).map(Self)
+        collection::entries(&paths.iter().map(AsRef::as_ref).collect::<Vec<_>>()).map(Self)
     }
 
     /// From `[P, *shape]`. Each is named by its index.
     pub fn from_array(array: &Array) -> Result<Self> {
-        Dataset::unstacked(array).map(Self)
+        Dataset::labelled(array.clone(), Meaning::default()).map(Self::from_dataset)
+    }
+
+    /// The same, for a table or an array with headings. A column of labels is left out.
+    pub fn from_dataset(all: Dataset) -> Self {
+        Self(vec![Entry::Stacked(all)])
     }
 
     /// Adds one more.
     pub fn push(&mut self, name: &str, pattern: Dataset) {
-        self.0.push(Dataset { name: name.to_owned(), ..pattern });
+        self.0.push(Entry::One(Dataset { name: name.to_owned(), ..pattern }));
     }
 
-    pub(super) fn names(&self) -> Vec<String> {
-        self.0.iter().map(|pattern| pattern.name.clone()).collect()
+    /// Adds what one file holds, under this name.
+    pub fn push_file(&mut self, name: &str, path: impl AsRef<Path>) -> Result<()> {
+        collection::entry(name.to_owned(), path.as_ref()).map(|entry| self.0.push(entry))
     }
 
-    /// With the codes as `[pattern][value]`. It works in the caller's rayon pool.
-    pub(super) fn coded(&self, bits: Option<usize>) -> Result<(Coding, Vec<u16>)> {
+    /// With their names, and their codes as `[pattern][value]`. It works in the caller's rayon pool.
+    pub(super) fn coded(
+        &self,
+        request: &Request,
+        cancel: &Cancel,
+    ) -> Result<(Coding, Vec<String>, Vec<u16>)> {
+        let Gathered { patterns, is_fitted, is_clear } =
+            gather(&self.0, request.size, request.cycle, cancel)?;
         // One picture in colour makes them all so.
         let model =
-            self.0.iter().rev().max_by_key(|pattern| pattern.is_picture() && pattern.shape().len() == 3);
+            patterns.iter().rev().max_by_key(|pattern| pattern.is_picture() && pattern.shape().len() == 3);
         let model = model.ok_or_else(|| bad_input!("there are no patterns; give at least 1"))?;
-        let count = count_cells(model.shape())? * self.0.len();
+        let count = count_cells(model.shape())? * patterns.len();
         require!(
             model.shape().len() < MAX_DIMS,
             "the patterns have too many axes; give at most {}",
             MAX_DIMS - 1
         );
-        ensure_room(6 * count as u128, "a copy of these patterns", "use fewer or smaller ones")?;
+        check_room(6 * count as u128 + 8 * (count / patterns.len()) as u128)?;
         let mut values = Vec::with_capacity(count);
-        for pattern in &self.0 {
+        for pattern in &patterns {
             values.extend(like(model, pattern)?.values());
         }
-        let is_deep = self.0.iter().any(|pattern| pattern.origin == Origin::Picture { is_deep: true });
+        let is_deep = patterns.iter().any(|pattern| pattern.origin == Origin::Picture { is_deep: true });
         let (low, high) = extremes(&values);
-        let spanning =
-            Coding { shape: model.shape().to_vec(), bits: 8, low, high, is_picture: model.is_picture() };
-        let coding = match exact_coding(&spanning, bits, &values) {
+        let (shape, is_picture) = (model.shape().to_vec(), model.is_picture());
+        let spanning = Coding { shape, bits: 8, low, high, is_picture, is_deep, is_clear, is_fitted };
+        let coding = match exact_coding(&spanning, request.bits, &values) {
             Some(coding) => coding,
-            None => rounding(spanning, bits, is_deep),
+            None => rounding(spanning, request.bits),
         };
         let codes = values.par_iter().with_min_len(SHARE).map(|&value| coding.code(value)).collect();
-        Ok((coding, codes))
+        drop(values);
+        let names: Vec<String> = patterns.into_iter().map(|pattern| pattern.name).collect();
+        check_room(bytes_to_store(&coding, names.len()))?;
+        Ok((coding, names, codes))
     }
+}
+
+/// For the codes in whole groups, the terms, and two copies of the states.
+fn bytes_to_store(coding: &Coding, patterns: usize) -> u128 {
+    let (values, cells) = (coding.count() as u128, coding.count() * coding.bits);
+    4 * values * patterns.next_multiple_of(GROUP) as u128
+        + SignedTerms::bytes_needed(cells, patterns)
+        + 8 * cells as u128
+}
+
+fn check_room(bytes: u128) -> Result<()> {
+    ensure_room(bytes, "this memory", message!(["use fewer patterns, or give a smaller ", setting("size")]))
 }
 
 fn like(model: &Dataset, pattern: &Dataset) -> Result<Array> {
@@ -81,9 +114,15 @@ fn like(model: &Dataset, pattern: &Dataset) -> Result<Array> {
     let values = values.map_err(|error| error.about("a pattern must be whole"))?;
     require!(
         values.shape() == model.shape(),
-        "{name} is {}, but {other} is {}; crop or scale them to one size",
-        show_shape(pattern.shape()),
-        show_shape(model.shape())
+        [
+            format!(
+                "{name} is {}, but {other} is {}; ",
+                show_shape(pattern.shape()),
+                show_shape(model.shape())
+            ),
+            "crop them to one size, or give ",
+            setting("size")
+        ]
     );
     Ok(values)
 }
@@ -115,26 +154,25 @@ fn exact_coding(spanning: &Coding, bits: Option<usize>, values: &[f32]) -> Optio
     })
 }
 
-fn rounding(spanning: Coding, bits: Option<usize>, is_deep: bool) -> Coding {
+fn rounding(spanning: Coding, bits: Option<usize>) -> Coding {
     let Coding { low, high, .. } = spanning;
-    if spanning.is_picture {
-        return Coding {
-            bits: bits.unwrap_or(if is_deep { 16 } else { 8 }),
-            low: 0.0,
-            high: 1.0,
-            ..spanning
-        };
-    }
+    let (low, high) = match spanning.is_picture {
+        // Floats may overshoot black and white.
+        true => (low.min(0.0), high.max(1.0)),
+        false => (low, if low < high { high } else { low + low.abs().max(1.0) }),
+    };
+    let coding =
+        Coding { bits: bits.unwrap_or(if spanning.is_deep { 16 } else { 8 }), low, high, ..spanning };
     if bits.is_none() {
+        let levels = 1 << coding.bits;
         warning!(
             ROUNDED_PATTERNS,
             [
-                "the values are rounded to 256 levels from {low} to {high}; give ",
+                "the values are rounded to {levels} levels from {low} to {high}; give ",
                 setting("bits"),
                 " to choose how many"
             ]
         );
     }
-    let high = if low < high { high } else { low + low.abs().max(1.0) };
-    Coding { bits: bits.unwrap_or(8), high, ..spanning }
+    coding
 }

@@ -1,5 +1,7 @@
 //! Turns a cue, which is given in the patterns' own values, into a memory's states.
 
+use image::imageops::FilterType;
+
 use super::{Field, Usage, memory::Coding};
 use crate::{
     data::{Array, Dataset, Levels, Source, Stream, show_shape},
@@ -34,7 +36,15 @@ impl Field {
 
 /// With NaN where the cue is transparent or missing.
 fn values_of(cue: &Dataset, coding: &Coding) -> Result<Array> {
-    let given = if cue.is_picture() { cue.picture_with_gaps(&coding.shape)? } else { cue.with_gaps()? };
+    let mut given = if cue.is_picture() { cue.picture_with_gaps(cue.shape())? } else { cue.with_gaps()? };
+    if let (true, Some(sides), &[rows, columns, ..]) = (coding.is_fitted, cue.sides(), &coding.shape[..])
+        && sides != [rows, columns]
+    {
+        given = cue.resampled(&given, [rows, columns], FilterType::Triangle)?;
+    }
+    if cue.is_picture() {
+        given = Dataset::in_memory(String::new(), cue.origin, given).picture_with_gaps(&coding.shape)?;
+    }
     require!(
         Source::check_shape(given.shape(), &coding.shape).is_ok(),
         "the cue is {}, but the patterns are {}; give one of their size, with what is unknown transparent or NaN",

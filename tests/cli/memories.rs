@@ -118,7 +118,7 @@ fn arrays_come_back_in_their_own_values() {
 fn awkward_patterns_get_a_right_result_or_a_clear_message() {
     let desk = with_photos(true);
     RgbImage::new(7, 9).save(desk.path("small.png")).unwrap();
-    desk.fails(2, "memorize photos/cat.png small.png", "\"small.png\" is 9x7");
+    assert_eq!(desk.warns("resized", "memorize photos/cat.png small.png")["shape"], json!([16, 20]));
     let (twins, warning) = desk.ends(0, "memorize photos/cat.png photos/owl.png photos/cat.png");
     assert!(twins["stable"] == 3 && warning.contains("identical"), "{warning}");
     for alone in ["photos/cat.png", "small.png"] {

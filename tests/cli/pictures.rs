@@ -110,3 +110,80 @@ fn maps_of_weights_name_their_offset_and_channel_and_share_a_centred_scale() {
     // The offset (1, 1, 0) has the greatest weight of those within a channel.
     assert_eq!([svg.matches("\n0.250\n").count(), svg.matches("\n-0.250\n").count()], [9, 9]);
 }
+
+#[test]
+fn pictures_of_several_sizes_are_stored_at_one_and_each_file_recalls_its_own() {
+    let desk = Desk::new();
+    for other in ["IMG_7.HEIC", "IMG_8.heic", "notes.md", ".DS_Store", "Thumbs.db"] {
+        desk.write(&format!("photos/{other}"), "?");
+    }
+    let upright = image::imageops::rotate90(&speckles(3, 2));
+    for (name, picture) in
+        ["a", "b", "c", "d"].iter().zip([speckles(0, 1), speckles(1, 2), speckles(2, 5), upright])
+    {
+        picture.save(desk.path(&format!("photos/{name}.png"))).unwrap();
+    }
+    let report = desk.warns("resized", "memorize photos --out m.safetensors");
+    assert_eq!((&report["shape"], &kinds(&report)[..2]), (&json!([24, 32]), &["left-out", "resized"][..]));
+    let left_out = report["warnings"][0]["message"].as_str().unwrap();
+    assert!(left_out.contains(r#"out 2 like "IMG_7.HEIC", "notes.md" in"#), "{left_out}");
+    let mut torn = speckles(2, 5);
+    torn.pixels_mut().take(80 * 30).for_each(|pixel| *pixel = Rgba([0; 4]));
+    torn.save(desk.path("torn.png")).unwrap();
+    for (cue, name) in [("photos/a.png", "a.png"), ("photos/d.png", "d.png"), ("torn.png", "c.png")] {
+        let report = desk.json(&format!("recall m.safetensors {cue}"));
+        assert_eq!(json!([report["name"], report["exact"]]), json!([name, true]));
+    }
+    let report = desk.json("memorize photos/a.png photos/c.png --size 9x14");
+    assert!(report["shape"] == json!([9, 14]) && !kinds(&report).contains(&"resized"));
+    desk.json("memorize photos/b.png --out m.safetensors");
+    desk.fails(2, "recall m.safetensors photos/c.png", "the cue is 60x80");
+    desk.fails(2, "memorize photos/a.png --size 0x4", "not a size");
+    desk.fails(2, "memorize photos/a.png --size 60000x60000", "memory");
+    desk.write("phone/IMG_1.HEIC", "?");
+    desk.write("phone/IMG_1.DNG", b"II*\0 and so on");
+    desk.fails(2, "memorize phone", "IMG_1.HEIC");
+}
+
+#[test]
+fn a_cycle_says_that_it_holds_no_frame() {
+    let desk = Desk::new();
+    animate(&desk, "a.gif", &[100, 300, 100], 1);
+    assert_eq!(desk.warns("held-frames", "memorize a.gif --cycle")["stable"], 3);
+}
+
+#[test]
+fn a_column_of_labels_is_no_part_of_a_pattern() {
+    let desk = Desk::new();
+    let write = |heading: &str| {
+        let line = |first: &str, rest: Vec<String>| format!("{first},{}\n", rest.join(","));
+        let row = |seed| {
+            line(["7", "2", "7"][seed as usize], bits(seed, 64, 0.5).iter().map(f32::to_string).collect())
+        };
+        let headings = line(heading, (0..64).map(|pixel| format!("pixel{pixel}")).collect());
+        desk.write("marks.csv", headings + &(0..3).map(row).collect::<String>());
+    };
+    write("Label");
+    assert_eq!(desk.json("memorize marks.csv")["shape"], json!([64]));
+    write("emotion");
+    assert_eq!(desk.doubts("label-column", "memorize marks.csv")["shape"], json!([64]));
+}
+
+#[test]
+fn a_mask_of_16_bits_comes_back_as_one_and_rounding_is_said() {
+    let desk = Desk::new();
+    let mask = |seed| {
+        let marks = bits(seed, 16 * 12, 0.5).into_iter().map(|mark| mark as u16).collect();
+        image::DynamicImage::ImageLuma16(image::ImageBuffer::from_raw(16, 12, marks).unwrap())
+    };
+    (0..2).for_each(|seed| mask(seed).save(desk.path(&format!("m{seed}.png"))).unwrap());
+    desk.json("memorize m0.png m1.png --out m.safetensors");
+    desk.json("recall m.safetensors m1.png --damage 0.2 --out-state back.png");
+    assert_eq!(image::open(desk.path("back.png")).unwrap(), mask(1));
+
+    let floats = uniform(0, 3 * 64, -0.2, 1.2);
+    image::Rgb32FImage::from_raw(8, 8, floats.clone()).unwrap().save(desk.path("f.tif")).unwrap();
+    desk.warns("rounded-patterns", "memorize f.tif --out m.safetensors");
+    desk.json("recall m.safetensors f.tif --out-state back.npy");
+    assert!(distance(&desk.load("back.npy"), &floats) < 2e-5);
+}

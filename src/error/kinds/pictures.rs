@@ -15,6 +15,10 @@ super::kinds! {
     warning HELD_FRAMES = "held-frames";
     /// An animation's delays do not tell how many steps a frame lasts.
     doubt FRAME_DELAYS = "frame-delays";
+    /// Pictures of several sizes are scaled to one.
+    warning RESIZED = "resized";
+    /// A table's column may label the patterns, or be a part of them.
+    doubt LABEL_COLUMN = "label-column";
     /// Two patterns are the same.
     warning TWIN_PATTERNS = "twin-patterns";
     /// A memory does not hold all its patterns.

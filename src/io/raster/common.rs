@@ -16,6 +16,7 @@ use image::{
 use super::{
     Picture, Pictures,
     limits::{check_pages, check_size, most_pixels, undecodable},
+    picture::upright_sides,
 };
 use crate::{
     error::{Result, require},
@@ -61,6 +62,11 @@ fn decoder(path: &Path) -> Result<(impl ImageDecoder, Orientation)> {
     // Some writers keep a JPEG's marker in other formats.
     let orientation = Orientation::from_exif_chunk(exif.strip_prefix(b"Exif\0\0").unwrap_or(&exif));
     Ok((decoder, orientation.unwrap_or(Orientation::NoTransforms)))
+}
+
+pub fn sides(path: &Path) -> Result<[usize; 2]> {
+    let (decoder, orientation) = decoder(path)?;
+    Ok(upright_sides(decoder.dimensions(), orientation.to_exif().into()))
 }
 
 /// `None` for a still picture.

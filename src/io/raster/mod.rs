@@ -54,6 +54,14 @@ impl Pages {
         Ok(self.delays()?.len())
     }
 
+    /// The rows and columns of the first so many, without decoding them.
+    pub fn sides(&self, count: usize) -> Result<Vec<[usize; 2]>> {
+        guarded(|| match self {
+            Self::Tiff(tiff) => (0..count).map(|page| tiff.sides(page)).collect(),
+            Self::Other(path) => Ok(vec![common::sides(path)?; count]),
+        })
+    }
+
     /// The pages that make one frame, as the channels or slices of a microscope's stack do.
     pub fn per_frame(&self) -> Result<usize> {
         match self {

@@ -28,6 +28,11 @@ pub fn on_level(brightness: f32, white: f32) -> f32 {
     if white > 1.0 { (brightness.clamp(0.0, 1.0) * white).round() / white } else { brightness }
 }
 
+/// Rows and columns. Of the eight orientations, the last four swap them.
+pub fn upright_sides((width, height): (u32, u32), orientation: u16) -> [usize; 2] {
+    if (5..=8).contains(&orientation) { [width, height] } else { [height, width] }.map(|side| side as usize)
+}
+
 impl Picture {
     /// From each pixel's red, green, blue and alpha, over white. It is grey if every pixel is.
     pub fn from_pixels(sides: [usize; 2], pixel: impl Fn(usize) -> [f32; 4], white: f32) -> Result<Self> {

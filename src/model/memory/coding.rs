@@ -2,6 +2,8 @@
 //!
 //! A value is rounded to a *level*. Its *code* is that level in Gray code, where adjacent levels differ in one bit.
 
+use std::ops::Not;
+
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use serde::{Deserialize, Serialize};
 
@@ -15,7 +17,7 @@ pub const MOST_BITS: usize = 16;
 /// The loops over so many planes are unrolled.
 const USUAL_BITS: usize = 8;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Coding {
     /// Of one pattern.
     pub shape: Vec<usize>,
@@ -26,6 +28,15 @@ pub struct Coding {
     pub high: f32,
     /// Whether the values are brightnesses from 0 to 1.
     pub is_picture: bool,
+    /// Whether those pictures had 16 bits.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub is_deep: bool,
+    /// Whether some had transparent pixels, which are stored as white.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub is_clear: bool,
+    /// Whether the patterns were fitted to their size, as a cue then is.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub is_fitted: bool,
 }
 
 pub fn code_of_level(level: u16) -> u16 {
@@ -112,7 +123,7 @@ impl Coding {
     /// What black and white stand for in a picture of such values.
     pub fn levels(&self) -> Levels {
         let (black, white) = if self.is_picture { (0.0, 1.0) } else { (self.low, self.high) };
-        Levels { deep: self.bits > 8, ..Levels::new(black, white) }
+        Levels { deep: self.is_deep || self.bits > 8, ..Levels::new(black, white) }
     }
 
     /// The states of one value's planes.
@@ -167,7 +178,7 @@ mod tests {
 
     #[test]
     fn the_signs_of_eight_planes_are_read_as_any_others() {
-        let coding = Coding { shape: vec![1], bits: 8, low: 0.0, high: 1.0, is_picture: false };
+        let coding = Coding { shape: vec![1], bits: 8, low: 0.0, high: 1.0, ..Coding::default() };
         let states = [0.5, -1.0, 0.0, -0.0, 1e-30, -1e-30, 1.0, 1.0];
         assert_eq!(coding.signs(&states), [(0b1000_1011, 0b1100_1111)]);
         assert_eq!(signs(&states), (0b1000_1011, 0b1100_1111));
@@ -176,7 +187,7 @@ mod tests {
     #[test]
     fn every_level_comes_back_and_differs_from_the_next_in_one_plane() {
         for (bits, low, high) in [(8, 0.0, 1.0), (8, 0.0, 255.0), (16, 0.0, 1.0), (12, -2048.0, 2047.0)] {
-            let coding = Coding { shape: vec![1], bits, low, high, is_picture: false };
+            let coding = Coding { shape: vec![1], bits, low, high, ..Coding::default() };
             let last = f32::from(coding.last_level());
             let mut before: Option<Vec<f32>> = None;
             for level in (0..=coding.last_level()).map(f32::from) {

@@ -16,12 +16,13 @@ use std::{
 
 use geo::Declared;
 use pages::{Page, Patched};
-use samples::Samples;
+use samples::{Samples, first_of};
 use tiff::{decoder::Decoder, tags::Tag};
 
 use super::{
     Picture,
     limits::{check_pages, undecodable},
+    picture::upright_sides,
 };
 use crate::{error::Result, io::open};
 
@@ -64,6 +65,12 @@ impl Tiff {
     pub fn pages_a_frame(&self) -> Result<usize> {
         let description = self.decoder(self.pages[0])?.get_tag_ascii_string(Tag::ImageDescription);
         stack::pages_a_frame(&description.unwrap_or_default(), self.pages())
+    }
+
+    pub fn sides(&self, index: usize) -> Result<[usize; 2]> {
+        let mut decoder = self.decoder(self.pages[index])?;
+        let orientation = first_of(&mut decoder, Tag::Orientation)?.unwrap_or(1);
+        Ok(upright_sides(decoder.dimensions().map_err(undecodable)?, orientation))
     }
 
     pub fn picture(&self, index: usize) -> Result<Picture> {
