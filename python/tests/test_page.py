@@ -67,8 +67,8 @@ def assert_commands_repeat(tab, rule_file):
 
 
 def test_a_picture_is_learned_and_replayed_as_its_commands_say(view):
-    speckles("it's a photo.png", (24, 30, 3))
-    tab = view("it's a photo.png", "--seed", "3")
+    speckles("it's a photo.png", (31, 44, 3))
+    tab = view("it's a photo.png", "--seed", "3", "--size", "24x30")
     tab.shows("when it converged")
     tab.shows(REPLAYING)
     tab.pause()

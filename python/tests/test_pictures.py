@@ -92,3 +92,19 @@ def test_repeated_frames_that_a_writer_merged_are_all_there(name):
         found = caw.fit(name, function="linear", shared=True)
     states = 0.3 + 0.6 * np.array(frames) / 255
     assert_allclose(found.weights, caw.fit(states, function="linear", shared=True).weights, atol=1e-3)
+
+
+@pytest.mark.parametrize("size", [(13, 21), (64, 70)])
+def test_a_size_scales_a_target_as_pillow_does(size, program):
+    photo().save("a.png")
+    assert_allclose(seen("a.png", size=size), photo().resize(size[::-1], Image.BILINEAR), atol=1.01)
+    line = "run --target a.png --size {}x{}".format(*size)
+    program(f"{line} --steps 2 --out r.safetensors")
+    assert program(f"{line} --steps 3 --resume r.safetensors")["shape"] == [*size, 3]
+
+
+def test_a_size_needs_a_picture():
+    with pytest.raises(ValueError, match="no picture to scale"):
+        caw.learn(size=(8, 8))
+    with pytest.raises(ValueError, match="no picture; drop size"):
+        caw.learn(np.ones((4, 4, 4)), size=(8, 8))

@@ -63,7 +63,7 @@ fn resume(given: &mut Given) -> Result<Resume> {
         }
     }
     let (has_seed, has_target) = (given.has("seed"), given.has("target"));
-    let Job { seed, target, .. } = Job::read(given)?;
+    let Job { seed, target, .. } = Job::read(given)?.fitted()?;
     Ok(Resume {
         settings: Settings::read(given)?,
         seed: has_seed.then_some(seed),

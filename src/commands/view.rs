@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use super::{call::Call, parts};
 use crate::{
     error::{Result, warning},
+    model::Sides,
     settings::{Declared, Kind, Role, Syntax, Table, Value, declare},
     view::{Input, Server, Studio},
 };
@@ -34,6 +35,8 @@ declare! {
         /// the page shows examples.
         #[setting(positional(), reads(Role::Frames))]
         pub files: Vec<PathBuf> as Paths,
+        /// Scale pictures to these rows and columns, also those that are dropped on the page.
+        pub size: Option<[usize; 2]> as Option<Sides>,
         /// The port to listen on, on this machine alone. 0 takes any that is free.
         #[check(port <= u16::MAX.into(), "give from 0 to 65535")]
         pub port: usize,
@@ -55,7 +58,7 @@ pub fn execute(call: Call<'_>) -> Result<()> {
     request.check_values()?;
     let input = (!request.files.is_empty()).then(|| Input::of_files(request.files)).transpose()?;
     let server = Server::listen(request.port as u16)?;
-    let studio = Studio::new(input, request.seed, session)?;
+    let studio = Studio::new(input, request.seed, request.size, session)?;
     client.listening(&server.url());
     let redirection = (!request.no_open).then(|| server.open_in_browser());
     if let Some(Err(error)) = &redirection {
@@ -72,5 +75,5 @@ pub fn rule_settings() -> Table {
 pub fn of_rule(call: Call<'_>) -> Result<Studio> {
     let Call { mut given, session, .. } = call;
     let input = Input::of_rule(parts::rule(&mut given)?);
-    Studio::new(Some(input), Request::read(&mut given)?.seed, session)
+    Studio::new(Some(input), Request::read(&mut given)?.seed, None, session)
 }

@@ -1,8 +1,8 @@
 //! The library's description of a learning job.
 
 use super::{
-    Boundary, Factors, Field, Form, Learning, Method, Model, Neighborhood, Plane, Rule, Settings, Structure,
-    Usage,
+    Boundary, Factors, Field, Form, Learning, Method, Model, Neighborhood, Plane, Rule, Settings, Sides,
+    Structure, Usage,
     given::{choices_of, weights_of},
     learning::DEFAULT_STEPS,
 };
@@ -33,6 +33,8 @@ declare! {
         /// Which `function` each cell uses, counted from 0. A picture's greys count from black to white.
         #[setting(reads(Role::Data))]
         pub function_map: Option<Field>,
+        /// Scale the pictures among these fields to so many rows and columns.
+        pub size: Option<[usize; 2]> as Option<Sides>,
         /// Decides every random value.
         pub seed: u64,
     }
@@ -110,6 +112,9 @@ impl Job {
 
     /// Checks the job, and gives the rule from which its learning starts.
     pub(crate) fn rule(&self) -> Result<Rule> {
+        if self.size.is_some() {
+            return self.clone().fitted()?.rule();
+        }
         let mut rule = Rule::new(self.model()?, self.seed);
         let picture = self.init.dataset().filter(Dataset::is_picture);
         rule.notes.levels = match self.target.dataset().or(picture) {
@@ -154,6 +159,30 @@ impl Job {
         }
         rule.notes.learning = Some(Learning::new(model, self.settings(), None)?);
         self.in_best_form(rule)
+    }
+
+    /// The same job with its `size` applied.
+    pub(crate) fn fitted(mut self) -> Result<Self> {
+        let Some(size) = self.size.take() else { return Ok(self) };
+        require!(
+            self.shaped_field().is_some(),
+            [
+                setting("size"),
+                " has no picture to scale; give one as ",
+                setting("target"),
+                ", or use ",
+                setting("shape")
+            ]
+        );
+        for field in [&mut self.target, &mut self.init] {
+            if let Some(data) = field.dataset() {
+                *field = Field::Data(data.fitted(size)?);
+            }
+        }
+        if let Some(map) = self.function_map.as_ref().and_then(Field::dataset) {
+            self.function_map = Some(Field::Data(map.fitted_unblended(size)?));
+        }
+        Ok(self)
     }
 
     /// Such a job has no target: the default one would only give errors that mean nothing.

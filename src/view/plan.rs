@@ -31,6 +31,8 @@ pub struct Plan {
     pub pattern: usize,
     pub disturbances: Disturbances,
     pub seed: u64,
+    /// What pictures are scaled to.
+    pub size: Option<[usize; 2]>,
 }
 
 /// A rule, and the command that writes it unless it came from a file.
@@ -72,6 +74,10 @@ impl Line {
         if value == default { self } else { self.with(name, value) }
     }
 
+    fn sized(self, size: Option<[usize; 2]>) -> Self {
+        size.into_iter().fold(self, |line, [rows, columns]| line.with("size", format!("{rows}x{columns}")))
+    }
+
     /// So that it is taken for no flag, and for no word such as `random`.
     fn file(self, name: &str) -> Self {
         let is_clear = !name.starts_with('-') && name.contains(['.', '/']);
@@ -85,9 +91,9 @@ pub fn file_name(rule: &Rule) -> &'static str {
 }
 
 impl Plan {
-    pub fn new(input: Input, seed: u64) -> Self {
+    pub fn new(input: Input, seed: u64, size: Option<[usize; 2]>) -> Self {
         let knobs = Knobs { radius: 1, method: Method::Delta, rate: 1.0 };
-        Self { input: Arc::new(input), knobs, pattern: 0, disturbances: Disturbances::default(), seed }
+        Self { input: Arc::new(input), knobs, pattern: 0, disturbances: Disturbances::default(), seed, size }
     }
 
     pub fn open(&self, session: &Session, observer: &mut dyn Observer) -> Result<Opened> {
@@ -105,7 +111,8 @@ impl Plan {
     fn learner(&self, session: &Session) -> Result<Automaton> {
         let Knobs { radius, method, rate } = self.knobs;
         let target = Field::read(&self.input.files[0].path)?;
-        let mut job = Job { target, radius: vec![radius], method, seed: self.seed, ..Job::default() };
+        let Self { seed, size, .. } = *self;
+        let mut job = Job { target, radius: vec![radius], method, seed, size, ..Job::default() }.fitted()?;
         session.task(|session| {
             let mut rule = session.rule_of(&job)?;
             if let Some(learning) =
@@ -124,7 +131,7 @@ impl Plan {
         let mut rule = automaton.rule();
         let learning = rule.notes.learning.as_mut().ok_or_else(|| bad_input!("this rule does not learn"))?;
         learning.step_limit = learning.steps();
-        let mut line = Line::new("run").flag("target").file(&self.input.files[0].name);
+        let mut line = Line::new("run").flag("target").file(&self.input.files[0].name).sized(self.size);
         line = line.with("radius", self.knobs.radius).unless(Method::Delta, "method", learning.method);
         if self.knobs.rate != 1.0 && learning.method != Method::Direct {
             line = line.with("eta", learning.eta);
@@ -136,9 +143,10 @@ impl Plan {
     fn memorized(&self, is_cycle: bool, session: &Session, observer: &mut dyn Observer) -> Result<Made> {
         let files = &self.input.files;
         let patterns = Patterns::open(&files.iter().map(|file| &file.path).collect::<Vec<_>>())?;
-        let request = memorize::Request { cycle: is_cycle, ..memorize::Request::default() };
+        let request = memorize::Request { cycle: is_cycle, size: self.size, ..memorize::Request::default() };
         let rule = memorize::run(&patterns, &request, &session.on(Backend::Cpu), observer)?.rule;
-        let line = files.iter().fold(Line::new("memorize"), |line, file| line.file(&file.name));
+        let line =
+            files.iter().fold(Line::new("memorize"), |line, file| line.file(&file.name)).sized(self.size);
         let line = if is_cycle { line.flag("cycle") } else { line };
         Ok(Made { line: Some(line.with("out", file_name(&rule))), rule })
     }

@@ -61,7 +61,7 @@ impl Worker {
             }
             Request::Example { name } => {
                 let input = Input::of_example(&name, &self.setting.folder)?;
-                self.open(Plan::new(input, self.setting.seed), true)?;
+                self.open(Plan::new(input, self.setting.seed, self.setting.size), true)?;
             }
             Request::Save { what } => self.save(tab, what)?,
             Request::Cancel => {

@@ -55,12 +55,13 @@ fn post(inbox: &SyncSender<Event>, event: Event) -> Result<()> {
 
 impl Studio {
     /// Without an input, it shows the first example.
-    pub fn new(input: Option<Input>, seed: u64, session: &Session) -> Result<Self> {
+    pub fn new(input: Option<Input>, seed: u64, size: Option<[usize; 2]>, session: &Session) -> Result<Self> {
         let (folder, closing) = (folder_in(&std::env::temp_dir())?, Cancel::default());
         let input = input.map_or_else(|| Input::of_example("learn", folder.path()), Ok)?;
         let setting = Setting {
             session: session.clone(),
             seed,
+            size,
             folder: folder.path().to_owned(),
             closing: closing.clone(),
         };

@@ -41,6 +41,8 @@ pub enum Event {
 pub struct Setting {
     pub session: Session,
     pub seed: u64,
+    /// What pictures are scaled to.
+    pub size: Option<[usize; 2]>,
     /// For examples and downloads.
     pub folder: PathBuf,
     pub closing: Cancel,
@@ -154,7 +156,9 @@ impl Worker {
     fn handle(&mut self, event: Event) -> Result<()> {
         match event {
             Event::Joined(tab, sink) => drop(self.watchers.insert(tab, Watcher::new(sink))),
-            Event::Opened(input) => self.open(Plan::new(input, self.setting.seed), true)?,
+            Event::Opened(input) => {
+                self.open(Plan::new(input, self.setting.seed, self.setting.size), true)?
+            }
             Event::Asked(tab, request) => self.answer(tab, request)?,
         }
         // A tab that has gone has dropped its own share of the sink.
