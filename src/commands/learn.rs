@@ -10,7 +10,7 @@ use crate::{
     error::{Result, setting, warning},
     export::Outputs,
     learn::{self, Report, Request, Resume},
-    model::{Job, Outcome, Rule, Settings},
+    model::{Field, Job, Outcome, Rule, Settings, TARGET_NOISE},
     settings::{Declared, Given, Role, Table, declare},
 };
 
@@ -49,10 +49,20 @@ pub fn report(call: Call<'_>) -> Result<Report> {
 fn request(mut given: Given) -> Result<Request> {
     let mut request = match Start::read(&mut given)?.resume {
         Some(rule) => Request::resume(rule, resume(&mut given)?),
-        None => Request::new(parts::job(&mut given)?),
+        None => Request::new(job(&mut given)?),
     };
     request.take(&mut given)?;
     Ok(request)
+}
+
+fn job(given: &mut Given) -> Result<Job> {
+    let has_target = given.has("target");
+    let mut job = parts::job(given)?;
+    // A job may leave out its default target, but not the same values if they were asked for.
+    if has_target && matches!(job.target, Field::Random(low, high) if (low, high) == TARGET_NOISE) {
+        job.target = Field::Noise;
+    }
+    Ok(job)
 }
 
 fn resume(given: &mut Given) -> Result<Resume> {
