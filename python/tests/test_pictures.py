@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
-from PIL import Image
+from PIL import Image, ImageDraw
 
 import caw_gpu as caw
 
@@ -108,3 +108,62 @@ def test_a_size_needs_a_picture():
         caw.learn(size=(8, 8))
     with pytest.raises(ValueError, match="no picture; drop size"):
         caw.learn(np.ones((4, 4, 4)), size=(8, 8))
+
+
+def greys(count=4):
+    return np.array([photo(seed, (20, 16)).convert("L") for seed in range(count)])
+
+
+def files_of(pictures, extension="png"):
+    names = [f"p{index}.{extension}" for index in range(len(pictures))]
+    for name, picture in zip(names, pictures, strict=True):
+        picture.save(name)
+    return names
+
+
+@pytest.mark.parametrize(("stored", "given"), [("files", 255), ("files", 65535), (255, 1), (1, 255)])
+def test_a_cue_in_other_units_is_scaled_though_only_its_dark_part_is_known(stored, given):
+    shades = greys()
+    shades[:, :, :10] //= 40
+    patterns = files_of([Image.fromarray(one) for one in shades]) if stored == "files" else shades / 255 * stored
+    cue = np.where(np.arange(20) < 10, shades[2] / 255 * given, np.nan)
+    with pytest.warns(caw.CawWarning, match="so the cue is"):
+        start = caw.memorize(patterns).recall(cue, steps=0)
+    assert_allclose(start, cue / given * (1 if stored == "files" else stored), atol=1e-4)
+
+
+def test_a_raster_of_floats_is_read_alike_whatever_part_of_it_is_left():
+    heights = greys() / 32 - 2
+    heights[0] = heights[0].clip(0, 1)
+    files = files_of([Image.fromarray(one.astype("f4")) for one in heights], "tif")
+    cue = np.where((heights[1] > 0) & (heights[1] < 1), heights[1], np.nan)
+    tifffile.imwrite("cue.tif", cue.astype("f4"))
+    assert_allclose(caw.memorize(files, bits=12).recall("cue.tif", steps=0), cue, atol=2e-3)
+
+
+def icon(corners):
+    picture = Image.new("RGBA", (32, 32))
+    ImageDraw.Draw(picture).regular_polygon((16, 16, 13), corners, rotation=20 * corners, fill="black")
+    return picture
+
+
+def test_a_clear_background_is_told_from_a_tear():
+    memory = caw.memorize(files_of([icon(corners) for corners in range(3, 8)]))
+    for index, pattern in enumerate(memory.patterns):
+        assert_array_equal(memory.recall(f"p{index}.png", steps=0), pattern)
+        torn = icon(index + 3)
+        torn.paste(0, (0, 0, 16, 16))
+        torn.save("torn.png")
+        assert_array_equal(memory.recall("torn.png"), pattern)
+    icon(11).save("stranger.png")
+    assert not np.isnan(memory.recall("stranger.png", steps=0)).any()
+
+
+@pytest.mark.parametrize("mode", ["L", "RGB"])
+def test_patterns_with_their_channels_first_take_and_give_pictures(mode):
+    pictures = [photo(seed, (20, 16)).convert(mode) for seed in range(3)]
+    planes = np.array([np.atleast_3d(picture).transpose(2, 0, 1) for picture in pictures])
+    result = caw.memorize(planes).recall(files_of(pictures)[1], steps=0, out_state="back.png")
+    assert_array_equal(result, planes[1])
+    with Image.open("back.png") as back:
+        assert_array_equal(back, pictures[1])

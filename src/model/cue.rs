@@ -1,21 +1,37 @@
-//! Turns a cue, which is given in the patterns' own values, into a memory's states.
+//! Turns a cue into a memory's states. It is read as the patterns were: at their size, in their colours and units.
 
 use image::imageops::FilterType;
 
-use super::{Field, Usage, memory::Coding};
+use super::{
+    Field, PictureAxes, Usage,
+    cue_units::in_patterns_units,
+    memory::{Coding, Memory},
+};
 use crate::{
     data::{Array, Dataset, Levels, Source, Stream, show_shape},
-    error::{Result, require, warning},
+    error::{Result, require},
+    memory::ensure_room,
 };
+
+/// Brightnesses this close are one shade, but for noise.
+const SAME_SHADE: f32 = 0.1;
 
 impl Field {
     /// What is unknown starts at 0.
-    pub(super) fn cue(&self, coding: &Coding, seed: u64, stream: Stream) -> Result<Source> {
+    pub(super) fn cue(&self, memory: &Memory, seed: u64, stream: Stream) -> Result<Source> {
+        let coding = &memory.facts.coding;
+        // The states and a copy of them, and the cue on its way to them.
+        let bytes = coding.count() as u128 * (8 * coding.bits as u128 + 20);
+        let check_room = || ensure_room(bytes, "a cue of this memory", "store smaller patterns");
         let values = match (self, self.dataset()) {
-            (Self::Noise, _) => return Ok(Source::random(-1.0, 1.0, seed, stream)),
+            (Self::Noise, _) => return check_room().map(|()| Source::random(-1.0, 1.0, seed, stream)),
             (Self::Constant(value), _) if value.is_nan() => return Ok(Source::Constant(0.0)),
-            (_, Some(dataset)) => values_of(&dataset, coding).map_err(|error| error.about(&dataset.name))?,
+            (_, Some(cue)) => {
+                check_room()?;
+                values_of(&cue, memory).map_err(|error| error.about(&cue.name))?
+            }
             (_, None) => {
+                check_room()?;
                 let usage =
                     Usage { shape: &coding.shape, levels: Levels::UNIT, noise: (0.0, 1.0), seed, stream };
                 self.source(usage)?.to_array(&coding.shape)?
@@ -35,42 +51,77 @@ impl Field {
 }
 
 /// With NaN where the cue is transparent or missing.
-fn values_of(cue: &Dataset, coding: &Coding) -> Result<Array> {
-    let mut given = if cue.is_picture() { cue.picture_with_gaps(cue.shape())? } else { cue.with_gaps()? };
-    if let (true, Some(sides), &[rows, columns, ..]) = (coding.is_fitted, cue.sides(), &coding.shape[..])
-        && sides != [rows, columns]
-    {
-        given = cue.resampled(&given, [rows, columns], FilterType::Triangle)?;
-    }
-    if cue.is_picture() {
-        given = Dataset::in_memory(String::new(), cue.origin, given).picture_with_gaps(&coding.shape)?;
-    }
+fn values_of(cue: &Dataset, memory: &Memory) -> Result<Array> {
+    let coding = &memory.facts.coding;
+    ensure_room(4 * cue.shape().iter().product::<usize>() as u128, "this cue", "use a smaller one")?;
+    let torn = if cue.is_picture() { cue.picture_with_gaps(cue.shape())? } else { cue.with_gaps()? };
     require!(
-        Source::check_shape(given.shape(), &coding.shape).is_ok(),
-        "the cue is {}, but the patterns are {}; give one of their size, with what is unknown transparent or NaN",
-        show_shape(given.shape()),
-        show_shape(&coding.shape)
-    );
-    require!(
-        !given.values().iter().any(|value| value.is_infinite()),
+        !torn.values().iter().any(|value| value.is_infinite()),
         "the cue holds an infinite value; give NaN for what is unknown"
     );
-    let levels = coding.levels();
-    if cue.is_picture() {
-        return Ok(given.map(|brightness| levels.state(brightness)));
+    let mut given = in_patterns_shape(cue, torn, coding)?;
+    if coding.is_clear && cue.transparent.contains(&true) {
+        given = with_background(given, in_patterns_shape(cue, cue.with_gaps()?, coding)?, memory)?;
     }
-    let (low, high) = given.extremes();
-    let known = given.values().iter().filter(|value| !value.is_nan());
-    let far = known.clone().filter(|&&value| !(-1.0..=2.0).contains(&levels.brightness(value))).count();
-    let is_far = 2 * far > known.count();
-    let is_flat = low < high && levels.brightness(high) - levels.brightness(low) < 0.005 && high <= 1.0;
-    if is_far || is_flat {
-        warning!(
-            CUE_RANGE,
-            "the cue's values run from {low} to {high}, and the patterns' from {} to {}; give it in their units",
-            levels.black,
-            levels.white
-        );
+    in_patterns_units(given, cue.is_picture(), memory)
+}
+
+fn in_patterns_shape(cue: &Dataset, mut values: Array, coding: &Coding) -> Result<Array> {
+    if let Some(axes) = PictureAxes::of(&coding.shape) {
+        let size = [axes.rows, axes.columns];
+        if coding.is_fitted && cue.sides().is_some_and(|sides| sides != size) {
+            values = cue.resampled(&values, size, FilterType::Triangle)?;
+        }
+        if cue.is_picture() && values.shape()[..2] == size {
+            let picture =
+                Dataset::in_memory(String::new(), cue.origin, values).picture_with_gaps(&axes.shape())?;
+            let mut arranged = vec![0.0; coding.count()];
+            axes.places().zip(picture.values()).for_each(|(place, &value)| arranged[place] = value);
+            return Array::new(&coding.shape, arranged);
+        }
     }
-    Ok(given)
+    require!(
+        Source::check_shape(values.shape(), &coding.shape).is_ok(),
+        "the cue is {}, but the patterns are {}; give one of their size, with what is unknown transparent or NaN",
+        show_shape(cue.shape()),
+        show_shape(&coding.shape)
+    );
+    Ok(values)
+}
+
+/// Where the patterns had a clear background, a transparent pixel may be that as well as a tear.
+///
+/// The pattern that best matches the opaque part tells which. No value is taken from it: a pixel is as it lies
+/// `over_white`, or unknown.
+fn with_background(torn: Array, over_white: Array, memory: &Memory) -> Result<Array> {
+    // The mean squares of the differences where the cue is opaque, and where it is not.
+    let misfits = |pattern: &Array| {
+        let mut parts = [(0.0, 0.0); 2];
+        for ((known, shown), own) in torn.values().iter().zip(over_white.values()).zip(pattern.values()) {
+            let (sum, count) = &mut parts[usize::from(known.is_nan())];
+            (*sum, *count) = (*sum + f64::from(shown - own).powi(2), *count + 1.0);
+        }
+        parts.map(|(sum, count): (f64, f64)| sum / count)
+    };
+    let mut best = ([f64::INFINITY; 2], 0);
+    for pattern in 0..memory.count() {
+        let misfits = misfits(&memory.pattern(pattern)?);
+        best = if misfits < best.0 { (misfits, pattern) } else { best };
+    }
+    let ([opaque, _], pattern, channels) = (best.0, memory.pattern(best.1)?, memory.facts.coding.channels());
+    let pixels = || torn.values().chunks(channels).zip(over_white.values().chunks(channels));
+    let is_tear = |((known, shown), own): ((&[f32], &[f32]), &[f32])| {
+        known[0].is_nan() && shown.iter().zip(own).any(|(shown, own)| (shown - own).abs() > SAME_SHADE)
+    };
+    let tears: Vec<bool> = pixels().zip(pattern.values().chunks(channels)).map(is_tear).collect();
+    if opaque.sqrt() > SAME_SHADE.into() {
+        // A stranger is not made to look like that pattern.
+        let clear = pixels().filter(|(known, _)| known[0].is_nan()).count();
+        let is_background =
+            opaque.is_finite() && 2 * tears.iter().filter(|&&is_tear| is_tear).count() < clear;
+        return Ok(if is_background { over_white } else { torn });
+    }
+    let values =
+        pixels().zip(tears).flat_map(|((known, shown), is_tear)| if is_tear { known } else { shown });
+    Array::new(torn.shape(), values.copied().collect())
 }

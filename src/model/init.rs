@@ -91,7 +91,7 @@ impl Field {
     /// A state, in the terms of the rule's system if it has one.
     pub(crate) fn state(&self, model: &Model, notes: &Notes, seed: u64, stream: Stream) -> Result<Source> {
         if let Some(memory) = &notes.memory {
-            return self.cue(&memory.facts.coding, seed, stream);
+            return self.cue(memory, seed, stream);
         }
         let usage = Usage { shape: &model.shape, levels: notes.levels(), noise: (0.0, 1.0), seed, stream };
         let dataset = self.dataset().map(|dataset| dataset.aligned_to(&notes.meaning)).transpose()?;

@@ -170,7 +170,9 @@ fn awkward_cues_get_a_right_result_or_a_clear_message() {
     let report = desk.json("recall m.safetensors stranger.png");
     assert!(report["exact"] == false && report["recognized"] == false, "{report}");
     desk.save("bytes.npy", &[16, 20], &uniform(0, 320, 0.0, 255.0));
-    assert!(desk.ends(0, "recall m.safetensors bytes.npy").1.contains("their units"));
+    assert_eq!(desk.warns("cue-scaled", "recall m.safetensors bytes.npy")["recognized"], false);
+    desk.save("kelvin.npy", &[16, 20], &uniform(0, 320, -9000.0, -8000.0));
+    desk.doubts("cue-range", "recall m.safetensors kelvin.npy");
 }
 
 #[test]

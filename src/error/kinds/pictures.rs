@@ -7,8 +7,10 @@ super::kinds! {
     warning BANDS = "bands";
     /// Only the first of a file's frames is read.
     warning FIRST_FRAME = "first-frame";
+    /// A cue is brought from bytes, 16 bits or brightnesses into the patterns' units.
+    warning CUE_SCALED = "cue-scaled";
     /// A cue's values are far from the patterns'.
-    warning CUE_RANGE = "cue-range";
+    doubt CUE_RANGE = "cue-range";
     /// Patterns are rounded to be stored.
     warning ROUNDED_PATTERNS = "rounded-patterns";
     /// An animation shows some frames for longer than others.

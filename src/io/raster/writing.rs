@@ -7,16 +7,14 @@ use crate::{
     data::show_shape,
     error::{Result, bad_input, require},
     io::atomic::Output,
+    memory::ensure_room,
+    model::PictureAxes,
 };
 
-/// Width, height and channels.
-pub fn dimensions(shape: &[usize], format: ImageFormat) -> Result<(u32, u32, usize)> {
-    let (rows, columns, channels) = match *shape {
-        [columns] => (1, columns, 1),
-        [rows, columns] | [rows, columns, 1] => (rows, columns, 1),
-        [rows, columns, 3] => (rows, columns, 3),
-        _ => return Err(bad_input!("an array of {} is not a picture; write it as .npy", show_shape(shape))),
-    };
+/// Refuses a shape that is no picture in this format.
+pub fn dimensions(shape: &[usize], format: ImageFormat) -> Result<PictureAxes> {
+    let axes @ PictureAxes { rows, columns, .. } = PictureAxes::of(shape)
+        .ok_or_else(|| bad_input!("an array of {} is not a picture; write it as .npy", show_shape(shape)))?;
     let side = if matches!(format, ImageFormat::Png | ImageFormat::Tiff) {
         MAX_PIXELS as usize
     } else {
@@ -26,7 +24,7 @@ pub fn dimensions(shape: &[usize], format: ImageFormat) -> Result<(u32, u32, usi
         rows.max(columns) <= side && (rows * columns) as u64 <= MAX_PIXELS,
         "{rows}x{columns} is too large for this picture format; write it as .npy"
     );
-    Ok((columns as u32, rows as u32, channels))
+    Ok(axes)
 }
 
 /// `brightnesses` keep 16 bits if that is wanted and the format has them. A missing one is transparent, or else black.
@@ -37,7 +35,12 @@ pub fn write(
     brightnesses: &[f32],
     deep: bool,
 ) -> Result<()> {
-    let (width, height, channels) = dimensions(shape, format)?;
+    let axes = dimensions(shape, format)?;
+    let (width, height, channels) = (axes.columns as u32, axes.rows as u32, axes.channels);
+    ensure_room(40 * (axes.rows * axes.columns) as u128, "writing this picture", "write it as .npy")?;
+    let interleaved: Option<Vec<f32>> =
+        axes.is_planar.then(|| axes.places().map(|at| brightnesses[at]).collect());
+    let brightnesses = interleaved.as_deref().unwrap_or(brightnesses);
     let has_gaps = format != ImageFormat::Jpeg && brightnesses.iter().any(|value| value.is_nan());
     let sample = |brightness: f32| (brightness * 65535.0).round() as u16;
     let with_alpha = |pixel: &[f32]| {
