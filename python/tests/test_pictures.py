@@ -167,3 +167,8 @@ def test_patterns_with_their_channels_first_take_and_give_pictures(mode):
     assert_array_equal(result, planes[1])
     with Image.open("back.png") as back:
         assert_array_equal(back, pictures[1])
+
+
+def test_a_text_is_a_name_and_a_number_an_index():
+    memory = caw.memorize(dict(zip("1234", greys(), strict=True)))
+    assert [memory.recall(pattern=word, report=True)[1]["name"] for word in ("2", 2)] == ["2", "3"]

@@ -1,9 +1,9 @@
 //! Steps a [memory](crate::memorize) from a cue, and says which pattern it has come to.
 
+pub(crate) mod naming;
 mod resemblance;
 
-use std::path::Path;
-
+use naming::{Choice, index_of};
 use serde::Serialize;
 
 use crate::{
@@ -13,7 +13,7 @@ use crate::{
     error::{Result, bad_input, reported, setting, warnings_in},
     model::{Description, Disturbances, Field, Init, Outcome, Plane, Rule, memory::Memory},
     relax::{self, Damage},
-    settings::{NameOrIndex, Role, declare},
+    settings::{Role, declare},
 };
 
 declare! {
@@ -24,8 +24,8 @@ declare! {
         /// A picture or an array of the patterns' size, or "random". What is transparent or NaN is unknown.
         #[setting(positional(), reads(Role::Data), placeholder("CUE"))]
         pub cue: Option<Field> as Option<Cue>,
-        /// Start from this stored pattern, in place of a cue.
-        pub pattern: Option<String> as Option<NameOrIndex>,
+        /// Start from this stored pattern, in place of a cue. Where names are numbers, write name:3 or index:3.
+        pub pattern: Option<String> as Option<Choice>,
         /// Make a region of the start unknown. Give START:END for each axis, a share of the cells, or a mask that is
         /// white or 1 there.
         #[setting(reads(Role::Data))]
@@ -137,19 +137,4 @@ impl Request {
         let Self { damage, steps, seed, disturbances, .. } = self;
         Ok(relax::Request { init: Some(Init::Field(start)), damage, steps, seed, disturbances })
     }
-}
-
-/// A name may leave out its extension.
-fn index_of(wanted: &str, names: &[String]) -> Result<usize> {
-    let by_index = wanted.parse().ok().filter(|&index| index < names.len());
-    let by_name = || names.iter().position(|name| name == wanted);
-    let by_stem =
-        || names.iter().position(|name| Path::new(name).file_stem().is_some_and(|stem| stem == wanted));
-    by_index.or_else(by_name).or_else(by_stem).ok_or_else(|| {
-        let (last, first) = (names.len() - 1, &names[0]);
-        bad_input!([
-            setting("pattern"),
-            " {wanted:?} is not stored; give an index up to {last}, or a name such as {first:?}"
-        ])
-    })
 }

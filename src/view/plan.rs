@@ -12,7 +12,7 @@ use crate::{
     error::{Result, as_flag, bad_input},
     memorize::{self, Patterns},
     model::{Disturbances, Field, Init, Job, Method, Plane, Rule},
-    recall,
+    recall::{self, naming::word_for},
     relax::{self, Damage},
     simulate,
 };
@@ -178,10 +178,10 @@ impl Plan {
     /// A memory starts from a pattern with a hole, a rule with a target from noise, and any other from its own state.
     pub fn start(&self, rule: &Rule) -> Result<relax::Request> {
         let Self { disturbances, seed, .. } = *self;
-        if rule.notes.memory.is_none() {
+        let Some(names) = rule.pattern_names() else {
             return Ok(relax::Request { disturbances, seed, ..relax::Request::default() });
-        }
-        let (pattern, damage) = (Some(self.pattern.to_string()), Some(Damage::Share(HOLE)));
+        };
+        let (pattern, damage) = (Some(word_for(self.pattern, names)), Some(Damage::Share(HOLE)));
         recall::Request { pattern, damage, disturbances, seed, ..recall::Request::default() }
             .for_relaxing(rule)
     }
@@ -190,8 +190,11 @@ impl Plan {
     pub fn stepping(&self, made: &Made, steps: usize, backend: Backend) -> Line {
         let own_file = self.input.files.first().filter(|_| made.line.is_none());
         let file = own_file.map_or(file_name(&made.rule), |file| &file.name);
-        let line = match &made.rule.notes.memory {
-            Some(_) => Line::new("recall").file(file).with("pattern", self.pattern).with("damage", HOLE),
+        let line = match made.rule.pattern_names() {
+            Some(names) => Line::new("recall")
+                .file(file)
+                .with("pattern", word_for(self.pattern, names))
+                .with("damage", HOLE),
             None if made.rule.has(Plane::Target) => Line::new("relax").file(file).with("init", "random"),
             None => Line::new("relax").file(file),
         };

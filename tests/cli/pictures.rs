@@ -187,3 +187,14 @@ fn a_mask_of_16_bits_comes_back_as_one_and_rounding_is_said() {
     desk.json("recall m.safetensors f.tif --out-state back.npy");
     assert!(distance(&desk.load("back.npy"), &floats) < 2e-5);
 }
+
+#[test]
+fn a_number_that_is_one_pattern_s_name_and_another_s_index_is_a_doubt() {
+    let desk = Desk::new();
+    (1..=3).for_each(|seed| speckles(seed, 1).save(desk.path(&format!("{seed}.png"))).unwrap());
+    desk.json("memorize 1.png 2.png 3.png --out m.safetensors");
+    assert_eq!(desk.doubts("pattern-name", "recall m.safetensors --pattern 2")["name"], "2.png");
+    for (word, name) in [("name:2", "2.png"), ("index:2", "3.png"), ("0", "1.png"), ("3", "3.png")] {
+        assert_eq!(desk.json(&format!("recall m.safetensors --pattern {word}"))["name"], name);
+    }
+}

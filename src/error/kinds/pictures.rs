@@ -21,6 +21,8 @@ super::kinds! {
     warning RESIZED = "resized";
     /// A table's column may label the patterns, or be a part of them.
     doubt LABEL_COLUMN = "label-column";
+    /// A number is the name of one pattern and the index of another.
+    doubt PATTERN_NAME = "pattern-name";
     /// Two patterns are the same.
     warning TWIN_PATTERNS = "twin-patterns";
     /// A memory does not hold all its patterns.
