@@ -3,7 +3,7 @@
 use super::{Field, Model, Notes, Plane, Rule, States, Usage};
 use crate::{
     data::{Array, Source, Stream, coordinates},
-    error::{Result, bad_input, setting, warning},
+    error::{Result, bad_input, doubt, setting},
     memory::ensure_room,
 };
 
@@ -27,7 +27,7 @@ impl Init {
             Self::Field(field) => {
                 let source =
                     field.state(&rule.model, &rule.notes, seed, stream).map_err(|error| error.at("init"))?;
-                warn_of_states_given_as_data(field, rule).map(|()| source)
+                check_units(field, rule).map(|()| source)
             }
             Self::Stored => Ok(rule.sources[&Plane::State].clone()),
             Self::Target => {
@@ -47,7 +47,7 @@ impl Init {
 }
 
 /// A rule that rescales its data takes arrays in the data's units, though it holds and shows its own as states.
-fn warn_of_states_given_as_data(field: &Field, rule: &Rule) -> Result<()> {
+fn check_units(field: &Field, rule: &Rule) -> Result<()> {
     let levels = rule.notes.levels();
     let Some(((least, greatest), given)) = levels.data.zip(field.dataset().filter(|data| !data.is_picture()))
     else {
@@ -62,17 +62,12 @@ fn warn_of_states_given_as_data(field: &Field, rule: &Rule) -> Result<()> {
         are_states |= rule.copy_of(plane)?.values() == given.values();
     }
     if are_states && (least, greatest) != (levels.black, levels.white) {
-        warning!(
-            START_OUT_OF_RANGE,
-            [
-                format!(
-                    "the first state seems to hold states, between the levels {} and {}, but is read in the data's \
-                 units, {least} to {greatest}; give the rule's output, or ",
-                    levels.black, levels.white
-                ),
-                setting("init").set_to("stored")
-            ]
-        );
+        doubt!(
+            START_UNITS,
+            [format!("the first state seems to hold states, between the levels {} and {}, and not data from {least} to {greatest}", levels.black, levels.white)],
+            fix: ["give the rule's output or ", setting("init").set_to("stored")],
+            guess: "it is read as data"
+        )?;
     }
     Ok(())
 }

@@ -198,3 +198,12 @@ fn a_number_that_is_one_pattern_s_name_and_another_s_index_is_a_doubt() {
         assert_eq!(desk.json(&format!("recall m.safetensors --pattern {word}"))["name"], name);
     }
 }
+
+#[test]
+fn a_start_that_looks_like_states_is_not_read_as_data_unasked() {
+    let desk = Desk::new();
+    desk.save("kelvin.npy", &[30], &uniform(0, 30, 270.0, 300.0));
+    desk.save("states.npy", &[30], &uniform(1, 30, 0.3, 0.9));
+    desk.json("run --target kelvin.npy --levels 0.3:0.9 --out r.safetensors");
+    desk.doubts("start-units", "relax r.safetensors --init states.npy --steps 1");
+}

@@ -23,6 +23,8 @@ super::kinds! {
     doubt LABEL_COLUMN = "label-column";
     /// A number is the name of one pattern and the index of another.
     doubt PATTERN_NAME = "pattern-name";
+    /// A first state may be in the rule's levels, and not in its data's units.
+    doubt START_UNITS = "start-units";
     /// Two patterns are the same.
     warning TWIN_PATTERNS = "twin-patterns";
     /// A memory does not hold all its patterns.
