@@ -4,11 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._errors import KeywordError
+from ._pictures import is_image
 
 
 def as_floats(name: str, given: ArrayLike) -> NDArray[np.float32]:
     """A masked value becomes NaN. An array that is already of this type is not copied."""
     advice = "give an array of real numbers, or a file's path"
+    if any(map(is_image, given if isinstance(given, list | tuple) else [given])):
+        raise KeywordError(f"{name} takes no image here, as its stored numbers are not what it shows; {advice}")
     try:
         has_masks = isinstance(given, list | tuple) and any(np.ma.isMaskedArray(part) for part in given)
         array = np.ma.asarray(given) if has_masks else np.asanyarray(given)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from . import _drivers
 from ._errors import KeywordError
+from ._pictures import Images
 
 # In seconds. A short task shows no bar.
 FIRST_DELAY = 0.5
@@ -60,7 +61,7 @@ class _Bar:
 
 @contextmanager
 def watched(keywords: Mapping[str, Any], **more: object) -> Iterator[dict[str, Any]]:
-    """The keywords for the engine, with a listener in place of `callback` and `progress`."""
+    """The keywords for the engine, with a listener in place of `callback` and `progress`, and files for images."""
     _drivers.quieten()
     passed = {**more, **keywords}
     callback: Callable[[Progress], object] | None = passed.pop("callback", None)
@@ -78,6 +79,7 @@ def watched(keywords: Mapping[str, Any], **more: object) -> Iterator[dict[str, A
             callback(progress)
 
     try:
-        yield {**passed, "_listener": listen}
+        with Images() as images:
+            yield {**{name: images.one(value, name) for name, value in passed.items()}, "_listener": listen}
     finally:
         bar.clear()

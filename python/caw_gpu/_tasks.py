@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 import os
+import pathlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from . import _core
 from ._labels import Labels
 from ._live import Live
+from ._pictures import Images, is_image
 from ._progress import watched
 from ._results import Forecast, Memory, Rule
 from ._series import Series
@@ -49,30 +51,38 @@ def resume(rule: Rule | Path, **keywords: Unpack[Learn]) -> Rule:
     return learn(resume=rule, **keywords)
 
 
-def _gathered(patterns: object) -> object:
-    """As a list of paths, a dict of arrays by name, or one array."""
+def _one(pattern: object, images: Images) -> object:
+    return pathlib.Path(images.one(pattern, "pattern")) if is_image(pattern) else pattern
+
+
+def _gathered(patterns: object, images: Images) -> object:
+    """As a list of paths, a dict of arrays or paths by name, or one array."""
     if isinstance(patterns, str | os.PathLike):
         return [patterns]
+    if is_image(patterns):
+        return {"image": pathlib.Path(images.series(patterns))}
     if isinstance(patterns, Mapping):
-        return {str(name): pattern for name, pattern in patterns.items()}
+        return {str(name): _one(pattern, images) for name, pattern in patterns.items()}
     if hasattr(patterns, "__array__") or not hasattr(patterns, "__iter__"):
         return patterns
-    items = list(patterns)
+    # An iterator over an animation gives one image again and again, each time at another frame.
+    items = [item.copy() if is_image(item) and getattr(item, "n_frames", 1) > 1 else item for item in patterns]
     if all(isinstance(item, str | os.PathLike) for item in items):
         return items
     if all(isinstance(item, int | float) for item in items):
         return {"0": items}
-    return {str(index): item for index, item in enumerate(items)}
+    return {str(index): _one(item, images) for index, item in enumerate(items)}
 
 
 def memorize(patterns: Field | Sequence[Field] | Mapping[str, ArrayLike], **keywords: Unpack[Memorize]) -> Memory:
     """Stores several patterns in one rule, or with `cycle=True` frames that follow each other.
 
-    Give an array `[P, *shape]`, a list of arrays, a dict of them by name, or files, a folder or an animation. The
-    `radius` is chosen for you, and a warning names any pattern that is not held.
+    Give an array `[P, *shape]`, a list of arrays or Pillow images, a dict of them by name, or files, a folder or an
+    animation. The `radius` is chosen for you, as is a `size` for pictures of several. A warning names any pattern that
+    is not held.
     """
-    with watched(keywords) as passed:
-        model, report = _core.memorize(_gathered(patterns), passed)
+    with watched(keywords) as passed, Images() as images:
+        model, report = _core.memorize(_gathered(patterns, images), passed)
     return Memory(model, json.loads(report))
 
 
@@ -105,8 +115,8 @@ def fit(frames: Field, **keywords: Unpack[Fit]) -> Rule:
     The usual keywords are `radius`, `function`, `boundary`, `shared` and `discrete`. With `runs=True`, the frames are
     `[runs, T, *shape]`, or a list of runs of any lengths.
     """
-    with watched(keywords) as passed:
-        series = Series(frames, passed)
+    with watched(keywords) as passed, Images() as images:
+        series = Series(images.series(frames, has_runs=bool(keywords.get("runs"))), passed)
         model, report = _core.fit(series.frames, passed)
     return Rule(model, json.loads(report), series.labels)
 
@@ -119,8 +129,8 @@ def forecast(
     `period` is the frames in a cycle, by default from an xarray's or a file's times. All else is chosen by validation.
     An earlier `model` is used without fitting, and with `score=True` it is scored on these frames.
     """
-    with watched(keywords, steps=steps, model=_unwrapped(model)) as passed:
-        series = Series(frames, passed)
+    with watched(keywords, steps=steps, model=_unwrapped(model)) as passed, Images() as images:
+        series = Series(images.series(frames, has_runs=bool(keywords.get("runs"))), passed)
         predicted, text = _core.forecast(series.frames, passed)
     report = json.loads(text)
     ahead, *ends = (series.continued(values, report["times"]) for values in (predicted.frames(), *predicted.ends()))

@@ -124,7 +124,7 @@ pub fn start_memory(model: &Model, given: Keywords<'_, '_>) -> PyResult<Lattice>
     task.run(commands::live::of_memory).map(Lattice::new)
 }
 
-/// The patterns are a list of paths, a dict of arrays by name, or one array.
+/// The patterns are a list of paths, a dict of arrays or paths by name, or one array.
 #[pyfunction]
 pub fn memorize(patterns: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResult<(Model, String)> {
     let value = if let Ok(paths) = patterns.cast::<PyList>() {
@@ -133,8 +133,13 @@ pub fn memorize(patterns: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResul
     } else if let Ok(arrays) = patterns.cast::<PyDict>() {
         let mut named = Patterns::default();
         for (name, array) in arrays {
-            let pattern = Dataset::labelled(meaning::array_of("a pattern", &array)?, Meaning::default());
-            named.push(&name.extract::<String>()?, pattern.map_err(exception)?);
+            let name: String = name.extract()?;
+            if array.hasattr("__fspath__")? {
+                named.push_file(&name, array.extract::<PathBuf>()?).map_err(exception)?;
+            } else {
+                let pattern = Dataset::labelled(meaning::array_of("a pattern", &array)?, Meaning::default());
+                named.push(&name, pattern.map_err(exception)?);
+            }
         }
         Value::Object(Arc::new(named))
     } else {

@@ -4,6 +4,7 @@ import struct
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
@@ -172,3 +173,37 @@ def test_patterns_with_their_channels_first_take_and_give_pictures(mode):
 def test_a_text_is_a_name_and_a_number_an_index():
     memory = caw.memorize(dict(zip("1234", greys(), strict=True)))
     assert [memory.recall(pattern=word, report=True)[1]["name"] for word in ("2", 2)] == ["2", "3"]
+
+
+@pytest.mark.parametrize("kind", ["palette", "clear palette", "turned", "deep", "clear", "bits"])
+def test_an_image_is_read_as_its_file_is(kind):
+    picture, options = {
+        "palette": (photo().quantize(16), {}),
+        "clear palette": (photo().quantize(16), {"transparency": 3}),
+        "turned": (photo(), {"exif": turned(8)}),
+        "deep": (Image.fromarray(np.asarray(photo().convert("L")).astype("u2") * 250), {}),
+        "clear": (icon(5), {}),
+        "bits": (photo().convert("1"), {}),
+    }[kind]
+    picture.save("a.png", **options)
+    with Image.open("a.png") as image:
+        assert_array_equal(seen(image), seen("a.png"))
+        memory = caw.memorize([image], radius=3)
+        assert_array_equal(memory.patterns, caw.memorize("a.png", radius=3).patterns)
+        assert_array_equal(memory.recall(image, steps=0), memory.patterns[0])
+
+
+@pytest.mark.filterwarnings("ignore::caw_gpu.CawWarning")
+def test_images_make_a_series_or_a_cycle():
+    frames = [Image.fromarray(one) for one in greys()]
+    frames[0].save("a.gif", save_all=True, append_images=frames[1:], duration=[50, 100, 50, 50])
+    with Image.open("a.gif") as film:
+        assert_allclose(caw.memorize(film, cycle=True).patterns * 255, greys(), atol=1e-3)
+        assert_array_equal(caw.fit(film, shared=True).weights, caw.fit("a.gif", shared=True).weights)
+    assert_allclose(caw.fit(frames, shared=True).state, 0.3 + 0.6 * greys()[-1] / 255, atol=1e-5)
+
+
+def test_a_data_frame_s_labels_are_no_pixels():
+    table = pd.DataFrame(greys().reshape(4, -1)).assign(target=[7, 1, 7, 3])
+    with pytest.warns(caw.CawWarning, match="target"):
+        assert_array_equal(caw.memorize(table).patterns, greys().reshape(4, -1))
