@@ -51,6 +51,7 @@ class Learn(Compute, total=False):
     init: ArrayLike | Path
     weights: ArrayLike | Path
     function_map: ArrayLike | Path
+    size: int | Sequence[int] | str
     seed: int
     method: Literal["delta", "normalized", "direct"]
     eta: float
@@ -92,6 +93,7 @@ class Memorize(Compute, total=False):
     radius: int | Literal["auto"]
     cycle: bool
     bits: int
+    size: int | Sequence[int] | str
     out: Path
     plot: Path
 
@@ -127,6 +129,7 @@ class Sweep(Compute, total=False):
     init: ArrayLike | Path
     weights: ArrayLike | Path
     function_map: ArrayLike | Path
+    size: int | Sequence[int] | str
     seed: int
     method: Literal["delta", "normalized", "direct"]
     steps: int
@@ -267,6 +270,7 @@ class Bench(Compute, total=False):
     init: ArrayLike | Path
     weights: ArrayLike | Path
     function_map: ArrayLike | Path
+    size: int | Sequence[int] | str
     seed: int
     csv: Path
     plot: Path

@@ -358,7 +358,10 @@ impl<'a> Reader<'a> {
         let facts = serde_json::from_slice(&self.whole::<u8>("memory", Dtype::U8)?).map_err(damaged)?;
         let gains =
             Gains { counts: self.whole("gains", Dtype::I16)?, scales: self.whole("scales", Dtype::F32)? };
-        let memory = memory_file::assemble(facts, gains, self.whole("patterns", Dtype::U16)?);
+        let levels = self.whole("patterns", Dtype::U16)?;
+        let signs = 2 * gains.scales.len() + gains.counts.len() / 8;
+        ensure_room(signs as u128, "this memory", "use a machine with more")?;
+        let memory = memory_file::assemble(facts, gains, levels);
         let rule = Rule::of_memory(memory.ok_or_else(|| damaged("its patterns do not suit its gains"))?)?;
         let state = self.array("state", rule.shape())?;
         let is_sound = state.values().iter().all(|state| state.abs() < 1e9)

@@ -3,6 +3,7 @@
 use crate::{
     data::{Array, Dataset, Levels, Origin, Pattern, Source, Stream, is_usable},
     error::{Result, require},
+    memory::ensure_room,
 };
 
 /// Values for every cell, or for every weight.
@@ -61,7 +62,13 @@ impl Field {
                 let dataset = Dataset::in_memory("the array".to_owned(), Origin::Array, array.clone());
                 return dataset.states(usage.shape, usage.levels);
             }
-            Self::Data(ref dataset) => return dataset.states(usage.shape, usage.levels),
+            Self::Data(ref dataset) => {
+                // A picture is copied on its way to states.
+                let copied =
+                    if dataset.is_picture() { 3 * dataset.shape()[0] * dataset.shape()[1] } else { 0 };
+                ensure_room(4 * copied as u128, "this picture", "use a smaller one")?;
+                return dataset.states(usage.shape, usage.levels);
+            }
             Self::Random(low, high) => (low, high),
             Self::Noise => usage.noise,
         };

@@ -11,10 +11,14 @@ use crate::{
     backend::Session,
     data::{Source, Stream},
     error::{Result, bad_input, reported, setting, warnings_in},
+    memory::ensure_room,
     model::{Description, Disturbances, Field, Init, Outcome, Plane, Rule, memory::Memory},
     relax::{self, Damage},
     settings::{Role, declare},
 };
+
+/// For each value, in the copies of the cue and of the patterns that it is compared with.
+const BYTES_TO_JUDGE: u128 = 72;
 
 declare! {
     /// Where to start, and how long to go on.
@@ -83,6 +87,8 @@ pub fn run(
         let (contents, automaton) = (contents_of(&memory)?.clone(), Description::of(&memory.model));
         let Outcome { rule, report } = relax::run(memory, request, session, observer)?;
         let states = rule.copy_of(Plane::State)?;
+        let bytes = contents.facts.coding.count() as u128 * BYTES_TO_JUDGE;
+        ensure_room(bytes, "judging the result", "store smaller patterns")?;
         let overlaps = contents.overlaps(states.values());
         let nearest = Memory::nearest(&overlaps);
         let wrong_cells =

@@ -11,7 +11,7 @@ use crate::{
     model::PictureAxes,
 };
 
-/// Refuses a shape that is no picture in this format.
+/// Refuses a shape that is no picture in this format, or too large to write.
 pub fn dimensions(shape: &[usize], format: ImageFormat) -> Result<PictureAxes> {
     let axes @ PictureAxes { rows, columns, .. } = PictureAxes::of(shape)
         .ok_or_else(|| bad_input!("an array of {} is not a picture; write it as .npy", show_shape(shape)))?;
@@ -24,6 +24,7 @@ pub fn dimensions(shape: &[usize], format: ImageFormat) -> Result<PictureAxes> {
         rows.max(columns) <= side && (rows * columns) as u64 <= MAX_PIXELS,
         "{rows}x{columns} is too large for this picture format; write it as .npy"
     );
+    ensure_room(20 * (rows * columns * axes.channels) as u128, "writing this picture", "write it as .npy")?;
     Ok(axes)
 }
 
@@ -37,7 +38,6 @@ pub fn write(
 ) -> Result<()> {
     let axes = dimensions(shape, format)?;
     let (width, height, channels) = (axes.columns as u32, axes.rows as u32, axes.channels);
-    ensure_room(40 * (axes.rows * axes.columns) as u128, "writing this picture", "write it as .npy")?;
     let interleaved: Option<Vec<f32>> =
         axes.is_planar.then(|| axes.places().map(|at| brightnesses[at]).collect());
     let brightnesses = interleaved.as_deref().unwrap_or(brightnesses);
