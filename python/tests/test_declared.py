@@ -106,7 +106,7 @@ PACKING = {"scale_factor": 0.002, "add_offset": 285.0}
 )
 def test_a_range_that_would_drop_much_of_the_data_is_named_and_left_out(values, attributes, shift):
     stored_with(values, **attributes)
-    assert "valid_range" in assert_forecasts_like("x.nc", weather() + shift)
+    assert "valid range" in assert_forecasts_like("x.nc", weather() + shift, accept="stale-range")
 
 
 @pytest.mark.parametrize(
