@@ -209,3 +209,24 @@ def test_tables_of_maps_are_aligned_by_their_labels():
     for index, frame in enumerate(sea()):
         frame.to_pandas().iloc[:: -1 if index > 30 else 1].to_csv(f"maps/sst_{MONTHS[index]:%Y%m}.csv")
     assert_forecasts_like("maps", sea())
+
+
+def test_a_variable_is_known_by_its_description_under_another_name():
+    data = sea().assign_attrs(standard_name="sea_surface_temperature")
+    write_years(years_of(data, lambda year: year.rename("tos")))
+    assert_forecasts_like("years", data)
+    model = caw.forecast(data, out="model.safetensors", **QUICK)
+    assert_allclose(caw.forecast(data.rename("tos"), model="model.safetensors").frames, model.frames, rtol=1e-6)
+    for other in (data.rename("tosmax"), data.assign_attrs(standard_name="air_temperature")):
+        with pytest.raises(ValueError, match="their variables are"):
+            caw.forecast(other, model="model.safetensors")
+
+
+def test_the_same_numbers_in_another_projection_are_other_places():
+    def projected(data, meridian):
+        crs = {"grid_mapping_name": "transverse_mercator", "longitude_of_central_meridian": meridian}
+        return data.assign_coords(crs=((), 0, crs)).assign_attrs(grid_mapping="crs")
+
+    write_years(years_of(projected(sea(), 9.0), lambda year: projected(year, 15.0)))
+    with pytest.raises(ValueError, match='central_meridian" is "15" and "9"'):
+        caw.forecast("years")

@@ -79,22 +79,18 @@ impl Labels {
 
 impl Meaning {
     /// Notes an attribute of a coordinate or a map projection, or with `None` of the data, for outputs to repeat.
-    pub fn with_text_attribute(mut self, owner: Option<&str>, key: &str, text: &str) -> Self {
-        self.labels.attributes.push((
-            owner.map(str::to_owned),
-            key.to_owned(),
-            Attribute::Text(text.to_owned()),
-        ));
-        self
+    pub fn with_text_attribute(self, owner: Option<&str>, key: &str, text: &str) -> Self {
+        self.with_attribute(owner, key, Attribute::Text(text.to_owned()))
     }
 
     /// The same for an attribute that is numbers.
-    pub fn with_numeric_attribute(mut self, owner: Option<&str>, key: &str, numbers: &[f64]) -> Self {
-        self.labels.attributes.push((
-            owner.map(str::to_owned),
-            key.to_owned(),
-            Attribute::Numbers(numbers.to_vec()),
-        ));
+    pub fn with_numeric_attribute(self, owner: Option<&str>, key: &str, numbers: &[f64]) -> Self {
+        self.with_attribute(owner, key, Attribute::Numbers(numbers.to_vec()))
+    }
+
+    fn with_attribute(mut self, owner: Option<&str>, key: &str, value: Attribute) -> Self {
+        self.note(owner, key, &value);
+        self.labels.attributes.push((owner.map(str::to_owned), key.to_owned(), value));
         self
     }
 

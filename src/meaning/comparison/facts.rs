@@ -21,7 +21,6 @@ const UNNAMED: &str = "__xarray_dataarray_variable__";
 
 impl Meaning {
     /// Keeps an attribute for comparisons, if it describes the variable or its projection.
-    #[allow(dead_code)]
     pub(in crate::meaning) fn note(&mut self, owner: Option<&str>, key: &str, value: &Attribute) {
         let is_telling = match owner {
             None => DESCRIPTIONS.contains(&key),
