@@ -292,3 +292,10 @@ def test_an_index_that_is_not_read_is_a_doubt_in_the_report(index):
 def test_an_index_of_years_and_months():
     index = pd.MultiIndex.from_arrays([MONTHS.year, MONTHS.month], names=["Year", "Month"])
     assert_forecasts_like(pd.DataFrame(weather()[:, 0], index)[::-1], weather()[:, 0], then="2005-01-01")
+
+
+def test_a_few_newer_frames_go_on_at_the_model_s_pace():
+    days = [pd.Timestamp(year, 1, 1) + pd.Timedelta(days=day) for year in range(2018, 2022) for day in range(0, 365, 8)]
+    data = xr.DataArray(weather(len(days), 46), {"time": days}, ("time", "y", "x"))
+    ahead = hear(caw.forecast, data[125:133], model=caw.forecast(data[:92], **QUICK)).result.frames
+    assert list(ahead.indexes["time"]) == days[133:145]

@@ -165,6 +165,15 @@ def test_a_model_of_one_table_takes_another_whose_columns_are_in_another_order()
         assert_allclose(hear(caw.forecast, given, model=model).result.frames, model.frames[:, [5, 1, 0, 3, 2, 4]])
 
 
+def test_a_model_s_bounds_and_scores_are_in_the_units_of_the_frames():
+    data = sea().assign_attrs(units="hPa")
+    model = caw.forecast(data[:30], **QUICK)
+    own = hear(caw.forecast, data, model=model, leads=[1], bounds=(0, 285)).result
+    other = hear(caw.forecast, (100 * data).assign_attrs(units="Pa"), model=model, leads=[1], bounds=(0, 28500)).result
+    assert_allclose(other.frames, 100 * own.frames, rtol=1e-5)
+    assert_allclose(other.report["rms"], 100 * np.array(own.report["rms"]), rtol=1e-3)
+
+
 def write_rasters(tags_of):
     os.mkdir("maps")
     for index, (month, frame) in enumerate(zip(MONTHS, weather(), strict=True)):

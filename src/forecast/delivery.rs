@@ -38,7 +38,7 @@ impl Delivery<'_> {
         Loaded::new(self.model, &departures.known, self.request.steps + more_steps, self.session)
     }
 
-    /// That of the given frames. One or two of them do not show their pace, so it is then the model's.
+    /// That of the given frames. A few do not show all of their pace, so the model's counts if they keep it.
     fn pace(&self) -> Option<TimeAxis> {
         let Self { forecaster, history, frames, .. } = self;
         let is_dated = frames.meaning.times.is_some() && self.request.first_frame.is_none();
@@ -47,7 +47,10 @@ impl Delivery<'_> {
             .time
             .filter(|_| is_dated)
             .map(|time| TimeAxis { first: time.first + first * time.step, ..time });
-        if frames.count() > 2 { frames.meaning.pace } else { of_model.or(frames.meaning.pace) }
+        let is_kept = of_model.zip(frames.meaning.times.as_ref()).is_some_and(|(pace, times)| {
+            pace.calendar() == times.calendar && pace.misses(&times.values) == 0
+        });
+        if frames.count() > 2 && !is_kept { frames.meaning.pace } else { of_model.or(frames.meaning.pace) }
     }
 
     /// Its arrays are in the model's order and units.
@@ -152,7 +155,11 @@ impl Forecast {
         let others = [&mut self.lower, &mut self.upper, &mut self.hindcasts].into_iter().flatten();
         others.chain([&mut self.frames]).try_for_each(|array| rearrange(array, alignment))?;
         self.error_map.iter_mut().try_for_each(|array| rearrange(array, &alignment.of_differences()))?;
-        self.report.bounds = self.report.bounds.shifted(alignment.shift());
+        self.report.bounds = self.report.bounds.converted(alignment);
+        let Scores { rms, persistence_rms, climatology_rms, damped_rms, normal_rms, .. } =
+            &mut self.report.scores;
+        let errors = [rms, persistence_rms, climatology_rms, damped_rms, normal_rms];
+        errors.into_iter().flatten().for_each(|error| *error *= alignment.scale());
         self.sketch.rearrange(alignment);
         Ok(self)
     }

@@ -44,7 +44,7 @@ pub fn run(
         request.period.is_none_or(|period| period == forecaster.basis.period.unwrap_or(0.0)),
         [setting("period"), " differs from the one that the model was fitted with; drop it"]
     );
-    forecaster.bounds = request.bounds.map_or(forecaster.bounds, |bounds| bounds.shifted(alignment.shift()));
+    forecaster.bounds = request.bounds.map_or(forecaster.bounds, |bounds| bounds.converted(&alignment));
     let is_scored = request.score || request.leads.is_some();
     let skipped =
         if is_scored { 0 } else { frames.count().saturating_sub(history::needed_frames(&forecaster)) };

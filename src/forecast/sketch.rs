@@ -37,7 +37,7 @@ impl Sketch {
         let mut marks: Vec<f32> = (0..self.usual.len()).map(|cell| f32::from(cell == self.cell)).collect();
         alignment.of_differences().apply(&mut marks);
         self.cell = marks.iter().position(|&mark| mark > 0.0).unwrap_or(0);
-        self.past.iter_mut().for_each(|value| *value += alignment.shift() as f32);
+        self.past.iter_mut().for_each(|value| *value = alignment.converted(*value));
         let of_example = self
             .example
             .iter_mut()

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::meaning::Alignment;
+
 /// The least and the greatest value that a forecast may have. The default has neither.
 ///
 /// In JSON it is a pair, with null for a side that is open.
@@ -48,7 +50,7 @@ impl Bounds {
         self.low.is_some_and(|low| value <= low) || self.high.is_some_and(|high| value >= high)
     }
 
-    pub(crate) fn shifted(self, shift: f64) -> Self {
-        [self.low, self.high].map(|bound| bound.map(|bound| (f64::from(bound) + shift) as f32)).into()
+    pub(crate) fn converted(self, alignment: &Alignment) -> Self {
+        [self.low, self.high].map(|bound| bound.map(|bound| alignment.converted(bound))).into()
     }
 }
