@@ -159,9 +159,10 @@ def test_the_two_versions_of_era5_are_one_series(reading):
     assert_forecasts_like({"file": "era5.nc", "xarray": split, "folder": "years"}[reading], data)
 
 
-def test_an_axis_of_ensemble_members_is_named():
+def test_an_axis_of_ensemble_members_is_a_doubt():
     sea().expand_dims(number=[0, 1], axis=1).to_netcdf("x.nc")
-    assert '"number"' in hear(caw.forecast, "x.nc", holdout=0, radius=0).warnings
+    with pytest.raises(ValueError, match='"number"'):
+        caw.forecast("x.nc", holdout=0, radius=0)
 
 
 @pytest.mark.parametrize("other", ["daily", "/"])

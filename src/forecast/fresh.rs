@@ -28,7 +28,7 @@ pub fn run(
     let (count, cancel) = (frames.count(), &session.cancel);
     let (training, leads) = request.split(count)?;
     let periods = [request.period_of(frames, training)?, request.period_of(frames, count)?];
-    frames.meaning.warn_of_odd_axes();
+    frames.meaning.check_axes(false)?;
     let total = fitting::STAGES * if leads.is_empty() { 1 } else { 2 } + 1;
     let mut stages = 0..;
     let mut stage = || observer.progress(Progress::new("fitting", stages.next().unwrap_or(0), total));
