@@ -88,9 +88,9 @@ pub fn run(
         warning!(
             CYCLE,
             [
-                "the frames show a cycle of {period}, which is taken as their period; give ",
-                setting("period"),
-                " for another, or ",
+                "the frames show a strong cycle, so ",
+                setting("period").set_to(period),
+                " is used; give another, or ",
                 setting("period").set_to(0),
                 " for none"
             ]
@@ -109,9 +109,10 @@ pub fn run(
 /// For the model that is scored, and for the one of all the frames.
 fn periods_found(record: &Record, training: usize) -> [Option<f64>; 2] {
     let in_all = Cycle::find(record, record.length());
-    // The baselines would be too easy to beat without a cycle that only all the frames make sure of.
-    let in_training =
-        (training < record.length()).then(|| Cycle::find(record, training).or(in_all)).flatten();
+    // All the frames decide if there is a cycle, so that the scores are those of the same kind of model and baselines.
+    let in_training = in_all
+        .filter(|_| training < record.length())
+        .map(|in_all| Cycle::find(record, training).unwrap_or(in_all));
     [(in_training, training), (in_all, record.length())].map(|(cycle, frames)| {
         cycle.map(|cycle| cycle.period(record, frames)).filter(|&period| period <= frames as f64)
     })

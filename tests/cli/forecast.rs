@@ -321,7 +321,7 @@ fn what_cannot_be_forecast_gets_a_message() {
         ("x.npy --boundary edge,edge,edge", "--boundary"),
         ("x.npy --model model --normal trend", "drop --normal"),
         ("x.npy --holdout 0 --hindcasts past.npy", "nothing is scored"),
-        ("few.npy --model model --score --leads 6", "too few for a lead of 6"),
+        ("few.npy --model model --first-frame 0 --score --leads 6", "too few for a lead of 6"),
     ] {
         desk.fails(2, &format!("forecast {flags}"), cause);
     }
