@@ -168,7 +168,7 @@ fn measured(store: Store, per_frame: usize, options: &FrameOptions) -> Result<Fr
         shape = layout.shape(&shape);
         if layout.is_diagram() {
             let rows = Array::new(&shape, layout.cells(&last))?;
-            return Ok(Frames { white, ..Frames::from_array(&rows, &FrameOptions::default())? });
+            return Ok(Frames { white, ..Frames::of_array(&rows, &FrameOptions::default())? });
         }
     }
     let frame = if per_frame > 1 { [&[per_frame], &shape[..]].concat() } else { shape.clone() };
@@ -223,5 +223,5 @@ fn along_an_axis(path: &Path, picture: Picture, options: &FrameOptions) -> Resul
     let options = FrameOptions { time_axis, meaning: Some(picture.meaning.clone()), ..options.clone() };
     let white = picture.white;
     let array = if options.two_tone { two_tone(picture)? } else { picture.array };
-    Ok(Frames { white, ..Frames::from_array(&array, &FrameOptions { nodata: None, ..options })? })
+    Ok(Frames { white, ..Frames::of_array(&array, &options)? })
 }
