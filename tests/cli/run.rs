@@ -238,3 +238,10 @@ fn help_has_examples_and_completions_know_the_flags() {
     }
     assert!(text("completions bash").contains("--checkpoint-every"));
 }
+
+#[test]
+fn a_random_target_that_is_asked_for_is_kept_beside_imported_weights() {
+    let (desk, line) = (Desk::new(), "run --n 9 --weights 0.1 --steps 0");
+    assert!(desk.json(line)["rms"].is_null());
+    assert!(number(&desk.json(&format!("{line} --target random:0.3:0.9")), "rms") > 0.0);
+}
