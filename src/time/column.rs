@@ -155,7 +155,7 @@ impl Dates {
             ),
         };
         doubt!(
-            UNCLEAR_TIMES,
+            TIMES,
             "dates written like {text:?} can be read in two ways, so that one is {one} or {other}",
             fix: ["give ", fix],
             guess: "{guess}",

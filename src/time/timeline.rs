@@ -60,7 +60,7 @@ impl Times {
         let restart = wrap.or_else(|| is_count.then(|| first_restart(&times)).flatten());
         if let Some(place) = restart.map(between) {
             doubt!(
-                UNCLEAR_TIMES,
+                TIMES,
                 "the frames' numbers leap {place}, as if they started afresh",
                 fix: "write them as dates, or count on without a break",
                 guess: "no frame counts as missing there",

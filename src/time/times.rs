@@ -40,7 +40,7 @@ impl Times {
     /// The same doubt, from its cause alone.
     pub(crate) fn unread(cause: impl Into<Message>) -> Result<()> {
         doubt!(
-            UNCLEAR_TIMES,
+            TIMES,
             [cause.into()],
             fix: "write dates like 2024-01-31 06:00, or give numbers units like \"days since 1850-01-01\"",
             guess: "the frames have no dates, and the first or lowest is taken for the oldest",

@@ -2,9 +2,7 @@
 
 super::kinds! {
     /// The frames have times that cannot be read, or that can be read in two ways.
-    doubt UNCLEAR_TIMES = "times";
-    /// The frames' times cannot be read.
-    warning TIMES = "unread-times";
+    doubt TIMES = "times";
     /// Frames are missing from a series.
     warning GAP = "gap";
     /// The frames are unevenly spaced, so that no one rule leads from each to the next.

@@ -128,7 +128,7 @@ fn times_of_frames(
         return times_in_names(files, order);
     }
     doubt!(
-        UNCLEAR_TIMES,
+        TIMES,
         "the files' times start afresh or are not of one kind",
         fix: "give every file dates in one calendar",
         guess: "their frames follow each other in the order of the files' names",

@@ -200,7 +200,7 @@ pub fn times(names: &[String], order: Option<DateOrder>) -> Result<Option<Times>
     if count.is_none() {
         let (first, last) = (&names[0], &names[names.len() - 1]);
         doubt!(
-            UNCLEAR_TIMES,
+            TIMES,
             "no one number or date puts names such as {first:?} and {last:?} in order",
             fix: "number or date each frame once",
             guess: "they are taken in the order of the names",
