@@ -55,14 +55,14 @@ def test_hours(spelling):
 
 def test_a_tidy_table_with_the_month_first():
     sea().assign_coords(time=DAYS.strftime("%m/%d/%Y")).to_dataframe().to_csv("x.csv")
-    assert_forecasts_like("x.csv", sea(), 0, "2002-01-07")
+    assert_forecasts_like("x.csv", sea(), 12, "2002-01-07")
 
 
 @pytest.mark.parametrize("parts", [{"year": "%Y", "doy": "%j"}, {"Year": "%Y", "Month": "%b", "Day": "%d"}])
 def test_dates_in_several_columns(parts):
     labels = pd.MultiIndex.from_arrays([DAYS.strftime(part) for part in parts.values()], names=list(parts))
     pd.DataFrame(weather()[:, 0], labels, list("abcdef"))[::-1].to_csv("x.csv")
-    assert_forecasts_like("x.csv", weather()[:, 0], 0, "2002-01-07")
+    assert_forecasts_like("x.csv", weather()[:, 0], 12, "2002-01-07")
 
 
 def test_a_day_that_cannot_be_told_from_its_month_is_left_to_the_user():
@@ -76,12 +76,15 @@ def test_a_day_that_cannot_be_told_from_its_month_is_left_to_the_user():
 
 def test_dates_that_are_not_read_are_named():
     table_of(weather(), [f"{day}. Dezember" for day in range(48)]).to_csv("words.csv")
-    assert "first row is taken for the oldest" in hear(caw.forecast, "words.csv", **QUICK).warnings
+    with pytest.raises(ValueError, match='"date" gives no time.*accept="times"'):
+        hear(caw.forecast, "words.csv")
     table_of(weather(), [*DAYS[:30].strftime("%F"), "2001-13-45", *DAYS[31:].strftime("%F")]).to_csv("typo.csv")
     with pytest.raises(ValueError, match="2001-13-45"):
         hear(caw.forecast, "typo.csv")
     np.savez("pickled.npz", sst=weather(), time=MONTHS.date)
-    assert "first frame is taken for the oldest" in hear(caw.forecast, "pickled.npz", **QUICK).warnings
+    with pytest.raises(ValueError, match='accept="times"'):
+        hear(caw.forecast, "pickled.npz")
+    assert_forecasts_like("pickled.npz", weather(), accept="times")
 
 
 @pytest.mark.parametrize(
@@ -152,7 +155,7 @@ def test_files_whose_times_count_the_days_of_each_month():
         days.assign_coords(time=days.time.dt.day.values).to_netcdf(f"all/sst_{month}.nc")
     with pytest.raises(ValueError, match="afresh"):
         caw.forecast("all")
-    assert_forecasts_like("all", data, 0, accept="times")
+    assert_forecasts_like("all", data, accept="times")
 
 
 def test_a_file_under_two_names_is_refused_though_the_names_count_on():
@@ -270,7 +273,7 @@ def test_units_of_time_that_are_not_known_are_named():
     data = sea().assign_coords(time=("time", np.arange(48), {"units": "moons since the flood"}))
     with pytest.raises(ValueError, match='moons.*accept="times"'):
         caw.forecast(data)
-    assert "moons" in assert_forecasts_like(data, sea(), 0, accept="times")
+    assert "moons" in assert_forecasts_like(data, sea(), accept="times")
 
 
 @pytest.mark.parametrize(
