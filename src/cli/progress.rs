@@ -8,7 +8,7 @@ use super::{
     signals::Signals,
     summary::{Printing, Summary},
 };
-use crate::{Progress, commands::Client};
+use crate::{Progress, Warnings, commands::Client};
 
 pub struct Terminal<'a> {
     signals: &'a Signals,
@@ -55,7 +55,8 @@ impl Client for Terminal<'_> {
 
     /// Nobody can reach the page without it, so even a quiet run prints it.
     fn listening(&mut self, url: &str) {
-        let mut summary = Summary::of(&serde_json::json!({ "url": url }));
+        let mut summary =
+            Summary::of(&serde_json::json!({ "url": url, "warnings": Warnings::current().all() }));
         summary.line("page", url);
         summary.line("to stop", "press Ctrl-C");
         let _ = summary.print(&Printing { quiet: false, ..self.printing });

@@ -28,7 +28,9 @@ impl Summary {
 
     /// A command's warnings take in those of its files, which its task knows nothing of.
     pub fn with_warnings(mut self, warnings: &[Warning], is_strict: bool) -> Self {
-        self.json["warnings"] = json!(warnings);
+        if let Some(report) = self.json.as_object_mut() {
+            report.insert("warnings".to_owned(), json!(warnings));
+        }
         self.holds &= !is_strict || warnings.is_empty();
         self
     }

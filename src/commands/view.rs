@@ -59,11 +59,11 @@ pub fn execute(call: Call<'_>) -> Result<()> {
     let input = (!request.files.is_empty()).then(|| Input::of_files(request.files)).transpose()?;
     let server = Server::listen(request.port as u16)?;
     let studio = Studio::new(input, request.seed, request.size, session)?;
-    client.listening(&server.url());
     let redirection = (!request.no_open).then(|| server.open_in_browser());
     if let Some(Err(error)) = &redirection {
-        warning!(NO_BROWSER, "cannot open a browser ({error}); open the address yourself");
+        warning!(OTHER_PROGRAM, "cannot open a browser ({error}); open the address yourself");
     }
+    client.listening(&server.url());
     server.serve(studio, &session.cancel)
 }
 

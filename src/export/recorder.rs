@@ -227,7 +227,7 @@ impl Recorder {
         match snapshot.rule().save(path) {
             // The checkpoint is whole under another name, and the next may find the file free.
             Err(error) if error.reason() == Reason::FileInUse => {
-                warning!(OUTPUT_DELAYED, [error]);
+                warning!(OTHER_PROGRAM, [error]);
                 Ok(())
             }
             saved => saved,

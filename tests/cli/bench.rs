@@ -134,6 +134,7 @@ fn a_baseline_does_not_pass_if_a_row_was_not_compared() {
     let compare = "bench --baseline old.json --repeats 1 --quiet";
     let fails = |line: String, why: &str| {
         let (report, warnings) = desk.ends(3, &line);
+        assert!(kinds(&report).contains(&"baseline"));
         let reasons = report["not_compared"].as_array().unwrap();
         assert!(reasons.len() == 1 && reasons[0].as_str().unwrap().contains(why), "{reasons:?}");
         assert!(

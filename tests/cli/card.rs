@@ -314,7 +314,7 @@ fn a_check_that_saw_nothing_warns_every_time() {
     let Some(desk) = desk_with_cards(1) else { return };
     for _ in 0..2 {
         let line = "run --n 9 --backend gpu --function s+log(x-1e9) --init 2e9 --steps 1 --relax-steps 0";
-        assert!(desk.ends(0, line).1.contains("unchecked"));
+        desk.warns("unchecked-kernel", line);
     }
 }
 
@@ -467,7 +467,8 @@ fn a_job_keeps_to_the_cards_that_it_was_given() {
             "{variable}={list}"
         );
     }
-    assert!(desk.ends(0, &format!("{nvidia}=MIG-1 {run}")).1.contains("another job's card"));
+    let report = desk.warns("adapters", &format!("{nvidia}=MIG-1 {run}"));
+    assert!(report["warnings"].to_string().contains("another job's card"));
     desk.fails(2, &format!("{nvidia}= {run}"), "CUDA_VISIBLE_DEVICES gives this job no GPU");
     assert_eq!(desk.json(&format!("{nvidia}= {HEADLINE}"))["backend"], "cpu");
 }

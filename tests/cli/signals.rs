@@ -74,6 +74,7 @@ fn a_pattern_that_is_still_being_run_ahead_is_written_as_far_as_it_came() {
     let straight =
         desk.json(&format!("simulate --init pentomino.rle --steps {} --out-state same.npy", report["steps"]));
     assert_eq!((&report["status"], &report["population"]), (&"interrupted".into(), &straight["population"]));
+    assert!(kinds(&report).contains(&"interrupted"));
     let living = |name: &str| desk.load(name).iter().filter(|&&state| state != 0.0).count();
     assert!(living("end.npy") > 5 && living("end.npy") == living("same.npy"));
 }

@@ -1,6 +1,11 @@
 //! Warnings are in the report, and doubts are refused.
 
-use crate::support::{Desk, uniform};
+use std::{
+    io::{BufRead, BufReader},
+    process::Stdio,
+};
+
+use crate::support::*;
 
 #[test]
 fn a_report_lists_what_was_printed() {
@@ -27,4 +32,39 @@ fn a_doubt_is_refused_until_its_own_kind_is_accepted() {
     let line = "fit frames.npy --function linear --shared";
     desk.doubts("fill-value", line);
     desk.fails(2, &format!("{line} --accept step-limit"), "not a kind of doubt");
+}
+
+#[test]
+fn a_known_system_says_where_it_differs_from_its_file() {
+    let desk = Desk::new();
+    desk.write("glider.rle", "x = 3, y = 3, rule = B3/S23\nbo$2bo$3o!");
+    desk.write("torus.rle", "x = 3, y = 3, rule = B3/S23:T8,8\nbo$2bo$3o!");
+    desk.warns("other-rule", "simulate --init glider.rle --rule life:B36/S23 --steps 1");
+    desk.warns("reaches-edge", "simulate --init glider.rle --shape 8x8 --steps 40");
+    desk.warns("unlike-golly", "simulate --init torus.rle --shape 9x9 --steps 1");
+}
+
+#[test]
+fn settings_that_were_not_followed_are_named() {
+    let desk = Desk::new();
+    desk.save("patterns.npy", &[2, 8, 8], &bits(1, 128, 0.5));
+    desk.warns("on-cpu", "memorize patterns.npy --backend gpu --out m.safetensors");
+    desk.warns("unused-setting", "verify m.safetensors --tolerance 0.5");
+    if has_gpu() {
+        let run = "run --steps 2 --backend gpu --relax-steps 0";
+        desk.warns("slower-kernel", &format!("{run} --shape 4x4x4 --steps-per-pass 2"));
+        desk.warns("streamed", &format!("{run} --n 20000 --radius 2 --max-memory 256KiB"));
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn the_page_is_served_though_no_browser_opens() {
+    let desk = Desk::new();
+    let mut child = desk.command("PATH=nowhere view --json").stdout(Stdio::piped()).spawn().unwrap();
+    let line = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    signal("INT", child.id());
+    child.wait().unwrap();
+    let report = serde_json::from_str(&line).unwrap();
+    assert!(kinds(&report).contains(&"other-program") && report["url"].is_string());
 }

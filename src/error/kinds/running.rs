@@ -23,8 +23,6 @@ super::kinds! {
     warning REACHES_EDGE = "reaches-edge";
     /// The work was interrupted.
     warning INTERRUPTED = "interrupted";
-    /// An output could not be replaced while the run went on.
-    warning OUTPUT_DELAYED = "output-delayed";
-    /// The page could not be opened in a browser.
-    warning NO_BROWSER = "no-browser";
+    /// Another program holds a checkpoint's file, or no browser opens the page.
+    warning OTHER_PROGRAM = "other-program";
 }
