@@ -56,9 +56,6 @@ impl Record {
             at = "frames",
             "every value in the frames is missing; give frames with observations in them"
         );
-        if frames.white.is_none() {
-            frames.warn_of_fill_value((low, high))?;
-        }
         let record = Self { shape: frames.shape.clone(), values };
         warn_of_lost_digits(record.ranges(record.length()));
         Ok(record)

@@ -285,11 +285,6 @@ impl Frames {
         Err(error.at("frames"))
     }
 
-    /// Nothing is left to do, since reading the frames has searched them.
-    pub(crate) fn warn_of_fill_value(&self, _extremes: (f32, f32)) -> Result<()> {
-        Ok(())
-    }
-
     /// The same cells as another lattice, such as a table's rows as 2-D frames.
     pub(crate) fn reshaped(self, shape: &[usize]) -> Result<Self> {
         if self.shape != [count_cells(shape)?] {
