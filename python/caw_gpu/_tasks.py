@@ -133,7 +133,10 @@ def forecast(
         series = Series(images.series(frames, has_runs=bool(keywords.get("runs"))), passed)
         predicted, text = _core.forecast(series.frames, passed)
     report = json.loads(text)
-    ahead, *ends = (series.continued(values, report["times"]) for values in (predicted.frames(), *predicted.ends()))
+    arrays: list[Any] = [predicted.frames(), *predicted.ends()]
+    if (offset := predicted.offset()) is not None:
+        arrays = [values.astype(float) + offset for values in arrays]
+    ahead, *ends = (series.continued(values, report["times"]) for values in arrays)
     return Forecast(ahead, report, Rule(predicted.model(), None), predicted, ends)
 
 

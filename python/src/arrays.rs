@@ -24,6 +24,12 @@ pub fn from_python(name: &str, given: &Bound<'_, PyAny>) -> PyResult<Array> {
     Array::new(floats.shape(), values).map_err(exception)
 }
 
+/// What rounding took from each value, if that may matter.
+pub fn remainders(given: &Bound<'_, PyAny>) -> PyResult<Option<Array>> {
+    let remainders = given.py().import("caw_gpu._arrays")?.call_method1("remainders", (given,))?;
+    (!remainders.is_none()).then(|| from_python("frames", &remainders)).transpose()
+}
+
 /// NumPy takes over the values.
 pub fn to_python(py: Python<'_>, array: Array) -> PyResult<Floats<'_>> {
     let shape = array.shape().to_vec();

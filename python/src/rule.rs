@@ -125,12 +125,18 @@ pub struct Predicted(pub Forecast);
 #[pymethods]
 impl Predicted {
     fn frames<'py>(&self, py: Python<'py>) -> PyResult<Floats<'py>> {
-        to_python(py, self.0.frames.clone())
+        to_python(py, self.0.less_offset().0.frames.clone())
     }
 
     /// The lower and the upper end of the interval, or nothing if the model has no error bars.
     fn ends<'py>(&self, py: Python<'py>) -> PyResult<Vec<Floats<'py>>> {
-        self.0.lower.iter().chain(&self.0.upper).map(|end| to_python(py, end.clone())).collect()
+        let less = self.0.less_offset().0;
+        less.lower.iter().chain(&less.upper).map(|end| to_python(py, end.clone())).collect()
+    }
+
+    /// What is to be added to the frames and the ends, in `f64`.
+    fn offset(&self) -> Option<f64> {
+        self.0.less_offset().1
     }
 
     fn write(&self, py: Python<'_>, path: PathBuf) -> PyResult<()> {

@@ -9,6 +9,7 @@ use caw_gpu::{
 use pyo3::{prelude::*, types::PyDict};
 
 use crate::{
+    arrays,
     errors::wrong_value,
     meaning::{self, GivenTimes},
 };
@@ -28,6 +29,7 @@ enum Values {
 
 struct Run {
     values: Values,
+    remainders: Option<Array>,
     meaning: Option<Meaning>,
     times: Option<GivenTimes>,
 }
@@ -36,17 +38,19 @@ impl Run {
     fn of(object: &Bound<'_, PyAny>, times: Option<GivenTimes>) -> PyResult<Self> {
         let Ok(Stack { labelled_frames, labels }) = object.extract() else {
             let values = Values::Whole(meaning::array_of("frames", object)?);
-            return Ok(Self { values, meaning: meaning::meaning_of(object)?, times });
+            let remainders = arrays::remainders(object)?;
+            return Ok(Self { values, remainders, meaning: meaning::meaning_of(object)?, times });
         };
         let frames = labelled_frames.iter().map(|frame| meaning::dataset_of("frames", frame));
         let values = Values::Apart(frames.collect::<PyResult<_>>()?);
-        Ok(Self { values, meaning: meaning::meaning_of(&labels)?, times })
+        Ok(Self { values, remainders: None, meaning: meaning::meaning_of(&labels)?, times })
     }
 
     fn frames(&self, options: &FrameOptions) -> Result<Frames> {
         let mut options = options.clone();
         options.times = self.times.as_ref().map_or(Ok(None), |times| times.read(options.date_order))?;
         options.meaning = self.meaning.clone();
+        options.remainders = self.remainders.clone();
         match &self.values {
             Values::Whole(array) => Frames::from_array(array, &options),
             Values::Apart(frames) => Frames::from_array(&Dataset::stacked(frames)?, &options),

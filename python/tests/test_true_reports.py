@@ -1,7 +1,10 @@
 """Each reported number is held to one that is worked out here."""
 
+from functools import partial
+
 import numpy as np
 import pytest
+import xarray as xr
 from support import hear
 
 import caw_gpu as caw
@@ -61,16 +64,37 @@ def test_the_rms_of_a_tiny_target_does_not_vanish():
     assert rule.report["rms"] / 1e-25 == pytest.approx(1, rel=1e-5)
 
 
-@pytest.mark.parametrize("task", [caw.forecast, lambda frames: caw.fit(frames, function="linear")])
-def test_an_offset_that_blurs_the_signal_is_named(task):
-    assert "float32" in hear(task, waves() + 1.2e7).warnings
-    assert "float32" in hear(task, waves() - 6e5).warnings
-    assert "float32" not in hear(task, waves() + 1e4).warnings
+@pytest.mark.filterwarnings("ignore::caw_gpu.CawWarning")
+@pytest.mark.parametrize(
+    ("name", "offset"), [(None, 1.2e7), ("x.npy", -6e5), ("x.npz", 1e10), ("x.csv", 1.2e7), ("x.nc", 1.2e7)]
+)
+def test_a_large_offset_changes_nothing_in_a_forecast(tmp_path, offset, name):
+    near = waves().astype(float).reshape(len(waves()), -1)
+    far = near + offset
+    if name is not None:
+        save = {".npy": np.save, ".npz": np.savez, ".csv": partial(np.savetxt, delimiter=",")}.get(name[1:])
+        save(tmp_path / name, far) if save else xr.DataArray(far, dims=("time", "x"), name="u").to_netcdf(
+            tmp_path / name
+        )
+        far = tmp_path / name
+    settings = {"steps": 2, "radius": 1, "lags": 2, "period": 0, "bounds": "none"}
+    expected = caw.forecast(near, **settings)
+    found = caw.forecast(far, **settings)
+    assert "offset" in [warning["kind"] for warning in found.report["warnings"]]
+    found.save(tmp_path / "next.npy")
+    found.save(tmp_path / "next.nc")
+    found.save(tmp_path / "model.safetensors")
+    again = caw.forecast(far, 2, model=tmp_path / "model.safetensors")
+    written = next(iter(xr.load_dataset(tmp_path / "next.nc").data_vars.values()))
+    for frames in (found.frames, np.load(tmp_path / "next.npy"), written, again.frames):
+        np.testing.assert_allclose(frames - offset, expected.frames, atol=2e-3)
+    np.testing.assert_allclose(found.upper - offset, expected.upper, atol=2e-3)
 
 
-def test_an_offset_that_hides_the_signal_is_not_taken_for_a_constant_series():
+def test_an_offset_that_blurs_the_signal_is_refused_by_a_fit():
     with pytest.raises(ValueError, match="float32.*offset"):
-        caw.forecast(waves() + 1e12)
+        caw.fit(waves() + 1.2e7, function="linear")
+    assert "float32" not in hear(lambda frames: caw.fit(frames, function="linear"), waves() + 1e4).warnings
 
 
 @pytest.mark.parametrize("grid", [{"shape": (80, 80), "radius": [2, 8]}, {"shape": (30000,), "radius": [5, 20]}])

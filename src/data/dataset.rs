@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Array, FillSearch, Levels, Source, Stored, count_cells, show_fill_values, warn_of_lost_digits};
+use super::{Array, FillSearch, Levels, Source, Stored, check_digits, count_cells, show_fill_values};
 use crate::{
     error::{Error, Result, bad_input, doubt, require, setting},
     meaning::{Meaning, Standard, Use},
@@ -187,7 +187,7 @@ impl Dataset {
         }
         let Some(levels) = given else { return Ok(None) };
         let (low, high) = self.to_array()?.extremes();
-        warn_of_lost_digits([(low, high)]);
+        check_digits([(low, high)])?;
         Ok(Some(levels.for_data(low, high)))
     }
 

@@ -19,6 +19,6 @@ pub use levels::Levels;
 pub use number::{is_usable, parse_number};
 pub use packing::{Decoding, Packing, SAMPLE};
 pub use pattern::{Pattern, Run};
-pub use precision::warn_of_lost_digits;
+pub use precision::{check_digits, loses_digits};
 pub use shape::{MAX_DIMS, coordinates, count_cells, join, per_axis, show_shape};
 pub use source::{Source, Stored, Stream, in_whole_cells, random_scale};

@@ -60,6 +60,10 @@ impl Decoding {
         }
     }
 
+    pub fn less(self, offset: f64) -> Self {
+        Self { offset: self.offset - offset, ..self }
+    }
+
     /// NaN if it is missing.
     pub fn value(&self, stored: f64) -> f64 {
         let stored = self.signed_as_declared(stored);

@@ -2,7 +2,7 @@
 
 use crate::{
     cancel::Cancel,
-    data::{Array, Levels, warn_of_lost_digits},
+    data::{Array, Levels, check_digits},
     error::{Result, require, setting},
     model::{Model, Site},
     series::{Frames, Reader},
@@ -101,7 +101,7 @@ impl<'a> Samples<'a> {
         let levels =
             levels.map(|levels| if levels.data.is_some() { levels } else { levels.for_data(low, high) });
         let state = |value: f32| levels.map_or(value, |levels| levels.state_of_datum(value));
-        warn_of_lost_digits(survey.lows.iter().copied().zip(survey.highs.iter().copied()));
+        check_digits(survey.lows.iter().copied().zip(survey.highs.iter().copied()))?;
         // Whole runs are held out where there are several, else the last frames.
         let pairs_in = |runs: &[usize]| runs.iter().map(|length| length - 1).sum::<usize>();
         let pair_count = pairs_in(&frames.runs);

@@ -134,6 +134,7 @@ impl Delivery<'_> {
             report,
             meaning,
             sketch,
+            less_offset: None,
         })
     }
 }

@@ -10,6 +10,7 @@ use crate::{
         guard::check_name,
         is_netcdf,
         netcdf::{Writer, text},
+        npy,
     },
     meaning::Attribute,
     settings::Role,
@@ -18,30 +19,31 @@ use crate::{
 impl Forecast {
     /// Writes the frames as `.npy`, or as `.nc` with their times, coordinates and interval.
     pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        let ends = self.ends().map_or(Vec::new(), |[lower, upper]| vec![("lower", lower), ("upper", upper)]);
-        self.write_either(path.as_ref(), &self.frames, |file| self.add_future(file, true, &ends))
+        let less = self.less_offset().0;
+        let ends = less.ends().map_or(Vec::new(), |[lower, upper]| vec![("lower", lower), ("upper", upper)]);
+        self.write_either(path.as_ref(), &less.frames, |file| self.add_future(file, true, &ends))
     }
 
     /// Writes the lower end of the interval alone, in the same way.
     pub fn write_lower(&self, path: impl AsRef<Path>) -> Result<()> {
-        let lower = self.ends()?[0];
+        let lower = self.less_offset().0.ends()?[0];
         self.write_either(path.as_ref(), lower, |file| self.add_future(file, false, &[("lower", lower)]))
     }
 
     /// Writes the upper end alone.
     pub fn write_upper(&self, path: impl AsRef<Path>) -> Result<()> {
-        let upper = self.ends()?[1];
+        let upper = self.less_offset().0.ends()?[1];
         self.write_either(path.as_ref(), upper, |file| self.add_future(file, false, &[("upper", upper)]))
     }
 
     /// Writes the [hindcasts](Self::hindcasts) as `.npy` or `.nc`.
     pub fn write_hindcasts(&self, path: impl AsRef<Path>) -> Result<()> {
-        let (hindcasts, scores) = (scored(self.hindcasts.as_ref())?, &self.report.scores);
+        let (hindcasts, scores) = (scored(self.less_offset().0.hindcasts.as_ref())?, &self.report.scores);
         self.write_either(path.as_ref(), hindcasts, |file| {
             let origins = file.add_frames(scores.origin_frames.iter().copied(), Some("origin"));
             let leads: Vec<f64> = scores.leads.iter().map(|&lead| lead as f64).collect();
             let leads = file.add_levels("lead", leads, vec![text("long_name", "frames ahead")]);
-            file.add_variable(&file.name.clone(), &[origins, leads], hindcasts.values(), Vec::new());
+            file.add_variable(&file.name.clone(), &[origins, leads], hindcasts.values(), self.packing());
         })
     }
 
@@ -76,11 +78,22 @@ impl Forecast {
     ) -> Result<()> {
         check_name(path, Role::LabelledFrames)?;
         if !is_netcdf(path) {
-            return array.write(path);
+            let offset = self.less_offset().1;
+            return offset.map_or_else(|| array.write(path), |offset| npy::write_raised(path, array, offset));
         }
         let mut file = Writer::new(&self.meaning, &self.report.shape, "forecast");
         fill(&mut file);
         file.write(path)
+    }
+
+    /// Readers of NetCDF add an offset back themselves. xarray does so in `f64` only if there is a scale too.
+    fn packing(&self) -> Vec<(String, Attribute)> {
+        let packing = self
+            .less_offset()
+            .1
+            .into_iter()
+            .flat_map(|offset| [("scale_factor", 1.0), ("add_offset", offset)]);
+        packing.map(|(name, value)| (name.to_owned(), Attribute::Numbers(vec![value]))).collect()
     }
 
     fn add_future<'a>(&'a self, file: &mut Writer<'a>, with_frames: bool, ends: &[(&str, &'a Array)]) {
@@ -90,14 +103,19 @@ impl Forecast {
         if with_frames {
             // This tells readers which variable is the data.
             let attributes = (!ends.is_empty()).then(|| text("ancillary_variables", &names.join(" ")));
-            file.add_variable(&name, &[time], self.frames.values(), attributes.into_iter().collect());
+            file.add_variable(
+                &name,
+                &[time],
+                self.less_offset().0.frames.values(),
+                attributes.into_iter().chain(self.packing()).collect(),
+            );
         }
         for ((end, array), own_name) in ends.iter().zip(&names) {
             let share = report.interval.unwrap_or_default();
             let long_name = format!("{end} end of the {}% interval of {name}", (100.0 * share) as f32);
             let attributes =
                 vec![text("long_name", &long_name), ("interval".to_owned(), Attribute::Numbers(vec![share]))];
-            file.add_variable(own_name, &[time], array.values(), attributes);
+            file.add_variable(own_name, &[time], array.values(), [attributes, self.packing()].concat());
         }
     }
 }

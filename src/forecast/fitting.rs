@@ -97,7 +97,8 @@ impl Fitting<'_> {
         let Modes { patterns, operators } =
             if has_modes { Modes::fit(&departures, cancel)? } else { Modes::default() };
         let mut forecaster = Forecaster {
-            version: Forecaster::VERSION,
+            version: Forecaster::PLAIN_VERSION,
+            offset: None,
             tuning: fitted.tuning,
             basis,
             scale,

@@ -26,6 +26,7 @@ mod interval;
 mod limits;
 mod modes;
 mod normal;
+mod offset;
 mod parts;
 mod plan;
 mod plot;
@@ -43,6 +44,8 @@ mod skill;
 mod stepper;
 mod weights;
 mod window;
+
+use std::sync::Arc;
 
 pub use report::{Report, Setup};
 pub use request::Request;
@@ -91,6 +94,8 @@ pub struct Forecast {
     meaning: Meaning,
     #[serde(skip)]
     sketch: Sketch,
+    #[serde(skip)]
+    less_offset: Option<(Arc<Self>, f64)>,
 }
 
 warnings_in!(Forecast: report.warnings);
@@ -117,8 +122,10 @@ pub fn run(
     observer: &mut dyn Observer,
 ) -> Result<Forecast> {
     request.check()?;
-    session.alone().reported(|session| match &request.model {
-        Some(model) => saved::run(model, frames, request, session, observer),
-        None => fresh::run(frames, request, session, observer),
+    session.alone().reported(|session| {
+        offset::around(frames, request, |frames, request| match &request.model {
+            Some(model) => saved::run(model, frames, request, session, observer),
+            None => fresh::run(frames, request, session, observer),
+        })
     })
 }

@@ -31,6 +31,9 @@ fn shortened(mut dates: Vec<String>) -> Vec<String> {
 impl Forecast {
     /// Draws the skill, a held-out forecast beside the truth, the frames to come, and the weights, as PNG or SVG.
     pub fn plot(&self, path: impl AsRef<Path>) -> Result<()> {
+        if let (less, Some(_)) = self.less_offset() {
+            return less.plot(path);
+        }
         check_name(path.as_ref(), Role::Plot)?;
         let (atlas, units) = (self.atlas(), self.units());
         let mut panels = Vec::new();

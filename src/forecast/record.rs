@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::{
     cancel::Cancel,
-    data::{MAX_DIMS, extremes, warn_of_lost_digits},
+    data::{MAX_DIMS, check_digits, extremes},
     error::{Result, bad_input, require},
     series::Frames,
 };
@@ -57,7 +57,7 @@ impl Record {
             "every value in the frames is missing; give frames with observations in them"
         );
         let record = Self { shape: frames.shape.clone(), values };
-        warn_of_lost_digits(record.ranges(record.length()));
+        check_digits(record.ranges(record.length()))?;
         Ok(record)
     }
 

@@ -44,6 +44,10 @@ pub fn run(
         request.period.is_none_or(|period| period == forecaster.basis.period.unwrap_or(0.0)),
         [setting("period"), " differs from the one that the model was fitted with; drop it"]
     );
+    require!(
+        forecaster.offset.is_none() || alignment.keeps_units(),
+        "the model's offset is in other units than these frames; convert them"
+    );
     forecaster.bounds = request.bounds.map_or(forecaster.bounds, |bounds| bounds.converted(&alignment));
     let is_scored = request.score || request.leads.is_some();
     let skipped =

@@ -18,12 +18,12 @@ const WEIGHT_LEVELS: Levels = Levels::new(-1.0, 1.0);
 impl Contents {
     pub fn read(path: &Path, options: &FrameOptions) -> Result<Self> {
         match Format::of_input(path)? {
-            Format::Npy => npy::open(path).map(|stored| Dataset::stored(stored).into()),
+            Format::Npy => npy::open(path, options.offset).map(|stored| Dataset::stored(stored).into()),
             Format::Npz => npz::Archive::open(path)?.contents(options),
             Format::NetCdf => netcdf::read(path, options),
             Format::Rle => pattern::read_as_array(path).map(Self::from),
             Format::Table(_) if is_grid(path) => esri::read(path).map(Self::from),
-            Format::Table(_) => table::read(path).map(Self::from),
+            Format::Table(_) => table::read(path, options.offset).map(Self::from),
             Format::Picture(_) => raster::read(path),
         }
     }

@@ -10,7 +10,7 @@ use super::{
     raw::{Number, RawArray},
 };
 use crate::{
-    data::{Levels, Stored, coordinates, show_shape},
+    data::{Array, Levels, Stored, coordinates, show_shape},
     error::{Result, bad_input, require},
     memory::ensure_room,
 };
@@ -22,11 +22,23 @@ const RESAVE: &str = "save it again with numpy.save";
 
 /// The header of a little-endian `f32` array.
 pub fn header(shape: &[usize]) -> Vec<u8> {
+    header_of("<f4", shape)
+}
+
+fn header_of(number: &str, shape: &[usize]) -> Vec<u8> {
     let extents: String = shape.iter().map(|extent| format!("{extent}, ")).collect();
-    let text = format!("{{'descr': '<f4', 'fortran_order': False, 'shape': ({extents}), }}");
+    let text = format!("{{'descr': '{number}', 'fortran_order': False, 'shape': ({extents}), }}");
     let length = HEADER_BYTES - 10;
     [b"\x93NUMPY\x01\x00", &(length as u16).to_le_bytes()[..], format!("{text:<0$}\n", length - 1).as_bytes()]
         .concat()
+}
+
+/// Writes the values plus an offset, as `f64`.
+pub fn write_raised(path: &Path, array: &Array, offset: f64) -> Result<()> {
+    let mut out = Output::create(path)?;
+    out.put(&header_of("<f8", array.shape()))?;
+    array.values().iter().try_for_each(|&value| out.put(&(f64::from(value) + offset).to_le_bytes()))?;
+    out.commit()
 }
 
 /// Appends states, in the units of the user's data.
@@ -121,14 +133,16 @@ fn read_header(file: impl Read) -> Result<Header> {
     Ok(Header { shape: shape_of(&header), number, order: header.order(), end })
 }
 
-pub fn open(path: &Path) -> Result<Arc<dyn Stored>> {
+/// The `offset` is taken from each value before it is rounded.
+pub fn open(path: &Path, offset: f64) -> Result<Arc<dyn Stored>> {
     let (file, length) = super::open(path)?;
-    from_file(path, file, length)
+    from_file(path, file, length, offset)
 }
 
 /// `file` must stand at its start.
-pub fn from_file(path: &Path, file: File, length: u64) -> Result<Arc<dyn Stored>> {
-    let Header { shape, number, order, end } = read_header(&file)?;
+pub fn from_file(path: &Path, file: File, length: u64, offset: f64) -> Result<Arc<dyn Stored>> {
+    let Header { shape, mut number, order, end } = read_header(&file)?;
+    number.offset = offset;
     let (count, shown) = (shape.iter().product::<usize>(), show_shape(&shape));
     require!(count > 0, "its shape {shown} holds no values; give an array with data in it");
     let (needed, found) = (count as u128 * number.bytes as u128, length - end as u64);

@@ -72,7 +72,7 @@ impl<'a> Archive<'a> {
     }
 
     /// Unpacks a member to a temporary file.
-    pub fn dataset(&mut self, member: usize) -> Result<Dataset> {
+    pub fn dataset(&mut self, member: usize, offset: f64) -> Result<Dataset> {
         let entry = self.zip.by_index(self.members[member].index).map_err(damaged)?;
         let mut file = tempfile::tempfile().map_err(no_room)?;
         let claimed = entry.size();
@@ -87,7 +87,9 @@ impl<'a> Archive<'a> {
         let length = file.stream_position().map_err(no_room)?;
         check_unpacked(length.into(), self.length)?;
         file.rewind().map_err(no_room)?;
-        npy::from_file(self.path, file, length).map(Dataset::stored).map_err(|error| error.about(name))
+        npy::from_file(self.path, file, length, offset)
+            .map(Dataset::stored)
+            .map_err(|error| error.about(name))
     }
 
     /// The array that holds the data, with the times that a member such as `time` gives.
@@ -110,7 +112,7 @@ impl<'a> Archive<'a> {
             None => None,
         };
         let meaning = self.meaning_of(chosen)?;
-        Ok(Contents { times, ..self.dataset(chosen)?.with_meaning(meaning)?.into() })
+        Ok(Contents { times, ..self.dataset(chosen, options.offset)?.with_meaning(meaning)?.into() })
     }
 
     /// A member such as `lat` gives the places along the only axis that is as long as it.
@@ -129,7 +131,7 @@ impl<'a> Archive<'a> {
         for (axis, member) in coordinates.into_iter().enumerate() {
             let Some(member) = member else { continue };
             let places: Vec<f64> =
-                self.dataset(member)?.with_gaps()?.values().iter().map(|&place| place.into()).collect();
+                self.dataset(member, 0.0)?.with_gaps()?.values().iter().map(|&place| place.into()).collect();
             meaning = meaning.with_numbers(&self.members[member].name, &[axis], &places);
         }
         Ok(meaning)

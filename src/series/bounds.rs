@@ -50,6 +50,10 @@ impl Bounds {
         self.low.is_some_and(|low| value <= low) || self.high.is_some_and(|high| value >= high)
     }
 
+    pub(crate) fn shifted(self, shift: f64) -> Self {
+        [self.low, self.high].map(|bound| bound.map(|bound| (f64::from(bound) + shift) as f32)).into()
+    }
+
     pub(crate) fn converted(self, alignment: &Alignment) -> Self {
         [self.low, self.high].map(|bound| bound.map(|bound| alignment.converted(bound))).into()
     }

@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{basis::Basis, bounds::Bounds, error_bars::ErrorBars};
-use crate::{data::Array, time::TimeAxis};
+use crate::{
+    data::{Array, is_usable},
+    time::TimeAxis,
+};
 
 /// What stands for a neighbour beyond the edge, or for one that is always missing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -89,6 +92,9 @@ pub struct Forecaster {
     pub basis: Basis,
     /// The data's units in a state of 1.
     pub scale: f64,
+    /// Taken from the data first, so all its other values are less this. It came with version 4.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub offset: Option<f64>,
     /// Of the frames that it was fitted to.
     pub time: Option<TimeAxis>,
     pub units: Option<String>,
@@ -113,8 +119,14 @@ pub struct Forecaster {
 }
 
 impl Forecaster {
-    /// The one that this program writes, and the newest that it reads.
-    pub const VERSION: u32 = 3;
+    /// The newest that this program reads.
+    pub const VERSION: u32 = 4;
+    /// That of a model without an offset, which older programs read rightly.
+    pub const PLAIN_VERSION: u32 = 3;
+
+    pub fn set_offset(&mut self, offset: f64) {
+        (self.version, self.offset) = (Self::VERSION, Some(offset));
+    }
 
     /// Empty if it has no such array.
     pub fn values(&self, tensor: Tensor) -> &[f32] {
@@ -157,6 +169,7 @@ impl Forecaster {
             && self.recent_frames <= basis.frames
             && [basis.drift, basis.discount].iter().all(|share| (0.0..1.0).contains(share))
             && basis.period.into_iter().chain([self.scale]).all(|value| value > 0.0)
+            && self.offset.is_none_or(is_usable)
             && self.bounds.are_sound()
             && self.blend.is_sorted_by(|a, b| a.lead < b.lead)
             && operators.iter().all(is_square)

@@ -44,6 +44,10 @@ declare! {
         pub times: Option<Times>,
         /// What an array in memory stands for, with an axis for each of its own.
         pub meaning: Option<Meaning>,
+        /// What rounding to `f32` took from each value of an array in memory. It matters only beside a large offset.
+        pub remainders: Option<Array>,
+        /// Taken from each value of a file before it is rounded.
+        pub(crate) offset: f64,
     }
 }
 
@@ -67,6 +71,9 @@ impl FrameOptions {
     }
 }
 
+/// Reads the frames again, and takes an offset from each value before it is rounded.
+type Rereader = Arc<dyn Fn(f64) -> Result<Frames> + Send + Sync>;
+
 /// Observations of a lattice at successive steps, in one run or several. NaN is a missing value.
 #[derive(Clone)]
 pub struct Frames {
@@ -78,6 +85,7 @@ pub struct Frames {
     pub(crate) white: Option<f32>,
     /// That of one frame, with the times of all.
     pub(crate) meaning: Meaning,
+    pub(crate) rereader: Option<Rereader>,
 }
 
 impl fmt::Debug for Frames {
@@ -92,12 +100,28 @@ impl Frames {
         require!(!runs.contains(&0), at = "frames", "it has 0 frame(s) a run; give at least 2");
         ensure_room(32 * count_cells(shape)? as u128, "reading these frames", "use smaller ones")?;
         let series = Arc::new(series);
-        Ok(Self { series, shape: shape.to_vec(), runs, white: None, meaning: Meaning::default() })
+        Ok(Self {
+            series,
+            shape: shape.to_vec(),
+            runs,
+            white: None,
+            meaning: Meaning::default(),
+            rereader: None,
+        })
     }
 
     /// From an array `[T, *shape]`, unless the options say otherwise.
     pub fn from_array(array: &Array, options: &FrameOptions) -> Result<Self> {
-        Self::screened(options, false, || Self::of_array(array, options))
+        let frames = Self::screened(options, false, || Self::of_array(array, options))?;
+        let (array, options) = (array.clone(), options.clone());
+        let reread = move |offset: f64| {
+            let mut values: Vec<f32> =
+                array.values().iter().map(|&value| (f64::from(value) - offset) as f32).collect();
+            let remainders = options.remainders.iter().flat_map(Array::values);
+            values.iter_mut().zip(remainders).for_each(|(value, remainder)| *value += remainder);
+            Self::of_array(&Array::new(array.shape(), values)?, &options)
+        };
+        Ok(Self { rereader: Some(Arc::new(reread)), ..frames })
     }
 
     /// The same, for a reader whose frames are screened later.
@@ -196,7 +220,7 @@ impl Frames {
         let runs = aligned.iter().flat_map(|part| part.runs.clone()).collect();
         let meaning = standard.meaning.with_timeline(None);
         let parts = aligned.into_iter().map(|part| part.series).collect();
-        Ok(Self { series: Arc::new(Joined(parts)), runs, meaning, ..first })
+        Ok(Self { series: Arc::new(Joined(parts)), runs, meaning, rereader: None, ..first })
     }
 
     /// One frame is enough for a saved model, but nothing can be learned from it.

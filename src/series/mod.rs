@@ -6,6 +6,7 @@ mod bounds;
 mod error_bars;
 mod forecaster;
 mod frames;
+mod offset;
 mod reader;
 mod screening;
 

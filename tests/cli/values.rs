@@ -147,3 +147,19 @@ fn a_valid_range_that_may_be_out_of_date_is_refused() {
     desk.warns("valid-range", line);
     assert_eq!(desk.load("read.npy"), values);
 }
+
+#[test]
+fn a_large_offset_is_taken_out_of_a_forecast_and_doubted_in_a_fit() {
+    let desk = Desk::new();
+    let wave = |cell: usize| 12e6 + (0.3 * (cell / 8 + cell % 8) as f64).sin();
+    let frames: Vec<f64> = (0..40 * 8).map(wave).collect();
+    desk.write("far.npy", npy("<f8", false, &[40, 8], bytemuck::cast_slice(&frames)));
+    desk.doubts("precision", "fit far.npy --function linear --shared");
+    desk.warns("offset", "forecast far.npy --radius 1 --lags 2 --period 0 --out model.safetensors");
+    desk.write("stored.safetensors", include_bytes!("../fixtures/forecast-version-4.safetensors"));
+    for model in ["model", "stored"] {
+        desk.json(&format!("forecast far.npy --model {model}.safetensors --steps 1 --frames next.npy"));
+        let next: Vec<f64> = npyz::NpyFile::new(&desk.bytes("next.npy")[..]).unwrap().into_vec().unwrap();
+        assert!((0..8).all(|cell| (next[cell] - wave(320 + cell)).abs() < 0.02), "{next:?}");
+    }
+}

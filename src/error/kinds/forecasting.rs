@@ -1,6 +1,8 @@
 //! The kinds of warning about forecasts and their scores.
 
 super::kinds! {
+    /// A large offset was taken out of the frames, and put back into the forecast.
+    warning OFFSET = "offset";
     /// The rule predicts no better than a plain baseline, or only by what chance allows.
     warning NO_SKILL = "no-skill";
     /// Some or all of the scores are missing.

@@ -5,8 +5,8 @@ super::kinds! {
     doubt FILL_VALUE = "fill-value";
     /// A frame equals the one before, amid frames that change.
     doubt REPEATED_FRAME = "repeated-frame";
-    /// The data lose digits as float32.
-    warning PRECISION = "precision";
+    /// The data's changes are too small for float32 beside their size.
+    doubt PRECISION = "precision";
     /// A file's stated range of values excludes so many that it may be out of date.
     doubt STALE_RANGE = "stale-range";
     /// A file's stated range of values excludes some, which count as missing, or all, and is not applied.

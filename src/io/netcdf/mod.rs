@@ -100,8 +100,9 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
         stored_axes: extents.len(),
         axes,
     };
-    let decoding =
-        values::packing(&data.variable).decoding(values::is_single(&data.variable), || variable.sample())?;
+    let decoding = values::packing(&data.variable)
+        .decoding(values::is_single(&data.variable), || variable.sample())?
+        .less(options.offset);
     let dataset = Slabs { path: path.to_owned(), variable, decoding }.into_dataset()?;
     Ok(Contents {
         is_in_order: true,

@@ -22,7 +22,8 @@ pub fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
     if is_numbered && options.runs {
         let one_run = FrameOptions { runs: false, ..options.clone() };
         let runs = names::natural_order(&names).into_iter();
-        let runs = runs.map(|member| from_contents(path, archive.dataset(member)?.into(), &one_run));
+        let runs =
+            runs.map(|member| from_contents(path, archive.dataset(member, options.offset)?.into(), &one_run));
         return Frames::joined(runs.collect::<Result<_>>()?);
     }
     let is_alike = archive.members.windows(2).all(|pair| pair[0].shape == pair[1].shape);
@@ -44,7 +45,7 @@ pub fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
     }
     let mut spool = Spool::new()?;
     for member in 0..names.len() {
-        spool.push(archive.dataset(member)?.with_gaps()?.values())?;
+        spool.push(archive.dataset(member, options.offset)?.with_gaps()?.values())?;
     }
     let shape = [&[names.len()], &archive.members[0].shape[..]].concat();
     Frames::stacked(spool.finish(path, &shape)?, &shape, false, times.as_ref())

@@ -8,12 +8,12 @@ mod pictures;
 mod tidy;
 mod wide;
 
-use std::path::Path;
+use std::{path::Path, sync::Arc};
 
 pub use folder::{entries, files_of};
 use image::ImageFormat;
 
-use super::{Format, contents::Contents, format::is_grid, spool, table::Table};
+use super::{Format, TableOptions, contents::Contents, format::is_grid, spool, table::Table};
 use crate::{
     error::{Result, bad_input, require, setting},
     series::{FrameOptions, Frames},
@@ -31,7 +31,10 @@ impl Frames {
             options.variable.is_none() || frames.meaning.variable.is_some(),
             [setting("variable"), format!(" has nothing to choose in {}; drop it", path.display())]
         );
-        Ok(frames)
+        let (path, options) = (path.to_owned(), options.clone());
+        let tables = TableOptions::current();
+        let reread = move |offset| tables.during(|| open(&path, &FrameOptions { offset, ..options.clone() }));
+        Ok(Self { rereader: Some(Arc::new(reread)), ..frames })
     }
 }
 

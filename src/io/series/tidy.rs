@@ -173,7 +173,7 @@ pub fn read(path: &Path, table: &Table, options: &FrameOptions) -> Result<Option
             row.place(0)
         );
         is_taken[entry / 64] |= bit;
-        spool.put(entry, &[table.value(&row, column)?])?;
+        spool.put(entry, &[table.value(&row, column, options.offset)?])?;
     }
     let places = coordinates.iter().map(|&column| names[column].as_str()).zip(&axes);
     let meaning = meaning_of(&names[column], stamps.len(), &places.collect::<Vec<_>>());

@@ -23,7 +23,7 @@ pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
     let mut rows = 0;
     while let Some(row) = table.next_row()? {
         values.clear();
-        table.read_values(&row, &mut values)?;
+        table.read_values(&row, options.offset, &mut values)?;
         spool.push(&values)?;
         stamps.extend(clock.as_ref().map(|clock| clock.text(&table, &row)).transpose()?);
         row_names.extend(

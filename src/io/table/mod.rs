@@ -126,9 +126,11 @@ impl Table {
         Ok(None)
     }
 
-    /// NaN if it is missing.
-    pub fn value(&self, row: &Row, column: usize) -> Result<f32> {
-        self.number(&row.fields[column]).map(|value| value as f32).ok_or_else(|| self.refusal(row, column))
+    /// Less the offset, and NaN if it is missing.
+    pub fn value(&self, row: &Row, column: usize, offset: f64) -> Result<f32> {
+        self.number(&row.fields[column])
+            .map(|value| (value - offset) as f32)
+            .ok_or_else(|| self.refusal(row, column))
     }
 
     fn refusal(&self, row: &Row, column: usize) -> Error {
@@ -153,9 +155,9 @@ impl Table {
     }
 
     /// Appends a row's data.
-    pub fn read_values(&self, row: &Row, out: &mut Vec<f32>) -> Result<()> {
+    pub fn read_values(&self, row: &Row, offset: f64, out: &mut Vec<f32>) -> Result<()> {
         for &column in &self.layout.data {
-            out.push(self.value(row, column)?);
+            out.push(self.value(row, column, offset)?);
         }
         Ok(())
     }
@@ -229,7 +231,7 @@ impl Table {
 }
 
 /// A single row or column is a one-dimensional array.
-pub fn read(path: &Path) -> Result<Dataset> {
+pub fn read(path: &Path, offset: f64) -> Result<Dataset> {
     ensure_room(2 * u128::from(super::open(path)?.1), "this table", "save it as .npy")?;
     let mut table = Table::open(path)?;
     let mut values = Vec::new();
@@ -237,7 +239,7 @@ pub fn read(path: &Path) -> Result<Dataset> {
     let mut row_names = Vec::new();
     while let Some(row) = table.next_row()? {
         let known = values.len();
-        table.read_values(&row, &mut values)?;
+        table.read_values(&row, offset, &mut values)?;
         row_names.extend(table.column_of_row_names().map(|column| row.fields[column].clone()));
         let unusable = values[known..].iter().position(|&value| !is_usable(value.into()));
         refusal = refusal.or_else(|| Some(table.refusal(&row, table.layout.data[unusable?])));

@@ -5,7 +5,7 @@ use super::*;
 fn parse(bytes: &[u8]) -> Result<Array> {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
-    read(file.path())?.to_array()
+    read(file.path(), 0.0)?.to_array()
 }
 
 #[test]
