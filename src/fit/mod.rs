@@ -63,7 +63,7 @@ pub fn run(
             Some(shape) => frames.clone().reshaped(shape)?,
             None => frames.clone(),
         };
-        frames.meaning.warn_of_odd_axes();
+        frames.meaning.check_axes(true)?;
         let is_brightness = frames.white.is_some() && !request.discrete;
         let models = request.models(&frames.shape, is_brightness && frames.shape.len() == 3)?;
         observer.prepare(&Rule::new(models[0].clone(), request.seed))?;

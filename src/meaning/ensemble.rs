@@ -28,7 +28,6 @@ impl Meaning {
     }
 
     /// Doubts a frame's axis of members or lead times, and members that were taken for the frames.
-    #[allow(dead_code)]
     pub(crate) fn check_axes(&self, takes_runs: bool) -> Result<()> {
         let is_of_members = |name: &&str| self.declared_kind(name).unwrap_or(Kind::of(name)) == Kind::Member;
         if let Some(name) = self.labels.time.as_deref().filter(is_of_members) {

@@ -22,10 +22,7 @@ pub use places::Places;
 pub use ruler::Ruler;
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    error::warning,
-    time::{TimeAxis, Timeline, Times},
-};
+use crate::time::{TimeAxis, Timeline, Times};
 
 /// Single values under names with one of these in them differ from file to file, and are no part of a place.
 const PASSING: [&str; 9] = ["time", "date", "period", "step", "expver", "year", "month", "day", "band"];
@@ -214,23 +211,5 @@ impl Meaning {
             axis.coordinates.iter().all(|Coordinate { places, .. }| places.len() == axis.extent)
         };
         (self.axes.is_empty() || self.shape() == shape) && self.axes.iter().all(is_whole)
-    }
-
-    /// Warns of axes that would be taken for space and are none.
-    #[allow(dead_code)]
-    pub(crate) fn warn_of_odd_axes(&self) {
-        for axis in self
-            .axes
-            .iter()
-            .filter(|axis| axis.extent > 1 && matches!(axis.kind(), Kind::Member | Kind::LeadTime))
-        {
-            warning!(
-                ENSEMBLE_AXIS,
-                "the axis {:?} seems to hold members of an ensemble or lead times, but is read as an axis of the \
-                 lattice, so that they become neighbours; keep one of its {} entries if that is wrong",
-                axis.name,
-                axis.extent
-            );
-        }
     }
 }

@@ -48,3 +48,13 @@ fn a_scale_that_is_named_but_not_set_is_a_doubt() {
     describe("<Scale>0.01</Scale>");
     desk.json(&line);
 }
+
+#[test]
+fn members_of_an_ensemble_are_no_neighbours() {
+    let desk = Desk::new();
+    desk.write("members.nc", include_bytes!("../fixtures/netcdf/members.nc"));
+    desk.doubts("ensemble", &format!("forecast members.nc {QUICK}"));
+    let line = "fit members.nc --function linear --shared --radius 0";
+    desk.fails(2, line, "give --runs");
+    assert_eq!(desk.json(&format!("{line} --runs"))["shape"], serde_json::json!([2]));
+}

@@ -1,8 +1,6 @@
 //! The kinds of warning about the axes and scales that a grid declares.
 
 super::kinds! {
-    /// An axis seems to hold members of an ensemble, or lead times.
-    warning ENSEMBLE_AXIS = "ensemble-axis";
     /// An axis seems to hold members of an ensemble or lead times, which are no neighbours.
     doubt ENSEMBLE = "ensemble";
     /// A raster's coordinate system is not known, so a NetCDF output lacks it.
