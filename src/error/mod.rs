@@ -2,6 +2,7 @@
 
 mod kinds;
 mod message;
+mod raising;
 mod warning;
 mod warnings;
 
@@ -9,8 +10,8 @@ use std::fmt;
 
 pub use kinds::WarningKind;
 pub(crate) use message::{Message, message, setting};
+pub(crate) use raising::{doubt, warning};
 pub use warning::Warning;
-pub(crate) use warning::{doubt, warning};
 pub use warnings::Warnings;
 pub(crate) use warnings::{Reported, reported, warnings_in};
 

@@ -8,6 +8,7 @@ mod composites;
 mod months;
 mod pace;
 mod spelling;
+mod stamping;
 mod timeline;
 mod times;
 
