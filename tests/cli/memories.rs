@@ -120,19 +120,19 @@ fn awkward_patterns_get_a_right_result_or_a_clear_message() {
     RgbImage::new(7, 9).save(desk.path("small.png")).unwrap();
     assert_eq!(desk.warns("resized", "memorize photos/cat.png small.png")["shape"], json!([16, 20]));
     let (twins, warning) = desk.ends(0, "memorize photos/cat.png photos/owl.png photos/cat.png");
-    assert!(twins["stable"] == 3 && warning.contains("identical"), "{warning}");
+    assert!(twins["stable"] == 3 && kinds(&twins).contains(&"twin-patterns"), "{warning}");
     for alone in ["photos/cat.png", "small.png"] {
         assert_eq!(desk.json(&format!("memorize {alone} --out m.safetensors"))["stable"], 1);
         assert_eq!(desk.json("recall m.safetensors --pattern 0 --damage 0.5")["exact"], true);
     }
 
     desk.save("many.npy", &[40, 12, 12], &bits(1, 40 * 144, 0.5));
-    assert!(desk.ends(0, "memorize many.npy").1.contains("too many or too alike"));
+    assert!(desk.warns("thin-margin", "memorize many.npy").to_string().contains("too many or too alike"));
     assert!(desk.ends(0, "memorize photos --radius 0").1.contains("--radius 8 has a wide one"));
     let (crowded, warning) = desk.ends(0, "memorize many.npy --cycle --radius 1 --out m.safetensors");
     let radius = &crowded["suggested_radius"];
     assert!(
-        warning.contains("not held") && warning.contains(&format!("--radius {radius} holds")),
+        kinds(&crowded).contains(&"not-held") && warning.contains(&format!("--radius {radius} holds")),
         "{warning}"
     );
     assert_eq!(desk.json(&format!("memorize many.npy --cycle --radius {radius}"))["stable"], 40);

@@ -7,8 +7,6 @@ super::kinds! {
     warning NOT_SETTLED = "not-settled";
     /// Some of the target is too dark for a sigmoid rule to hold.
     warning DARK_TARGET = "dark-target";
-    /// A first state lies far from the rule's own values.
-    warning START_OUT_OF_RANGE = "start-out-of-range";
     /// Other first weights would learn sooner.
     warning SLOW_START = "slow-start";
     /// The step limit came before the error was small.
