@@ -3,7 +3,6 @@
 use super::{
     axis::{Cycle, Parts, Unit, week_and_day},
     calendar::{Calendar, DAY, Date},
-    timeline::usual_step,
 };
 
 /// Monthly frames are stamped within so many days of the same place in their month.
@@ -119,4 +118,11 @@ fn at_middles(sorted: &[f64], calendar: Calendar) -> Option<Parts> {
     });
     ways.filter(|parts| days > 1.0 && parts.count > 1.0)
         .find(|parts| sorted.iter().all(|&time| parts.has_stamp(time)))
+}
+
+/// The lower median of the distances between sorted values.
+pub(super) fn usual_step(sorted: &[f64]) -> f64 {
+    let mut steps: Vec<f64> = sorted.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    steps.sort_by(f64::total_cmp);
+    steps.get(steps.len().saturating_sub(1) / 2).copied().unwrap_or(1.0)
 }

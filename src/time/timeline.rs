@@ -2,7 +2,7 @@
 
 use super::{
     axis::{JITTER, TimeAxis, Unit},
-    pace,
+    pace::{self, usual_step},
     times::Times,
 };
 use crate::error::{Result, bad_input, doubt, require, warning};
@@ -177,13 +177,6 @@ fn first_restart(sorted: &[f64]) -> Option<usize> {
     };
     let are_whole = sorted.iter().all(|number| number.fract() == 0.0);
     [10.0, 100.0, 1000.0, 10_000.0].into_iter().filter(|_| are_whole).find_map(restart_every)
-}
-
-/// The lower median of the distances between sorted values.
-pub(super) fn usual_step(sorted: &[f64]) -> f64 {
-    let mut steps: Vec<f64> = sorted.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    steps.sort_by(f64::total_cmp);
-    steps.get(steps.len().saturating_sub(1) / 2).copied().unwrap_or(1.0)
 }
 
 /// Where sorted values stand on an evenly spaced line, if they do.

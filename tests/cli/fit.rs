@@ -146,7 +146,10 @@ fn frames_that_never_change_are_undetermined() {
         desk.save("f.npy", &[30, 6, 6], &frame.repeat(30));
         let (report, warnings) =
             desk.ends(0, &format!("fit f.npy --boundary periodic {flags} --out-weights w.npy"));
-        assert!(kinds(&report).contains(&"undetermined") && report["undetermined_cells"] == 36, "{flags}: {warnings}");
+        assert!(
+            kinds(&report).contains(&"undetermined") && report["undetermined_cells"] == 36,
+            "{flags}: {warnings}"
+        );
         assert!(
             number(&report, "test_rms") < 1e-3 && desk.load("w.npy").iter().all(|weight| weight.is_finite())
         );
