@@ -273,8 +273,8 @@ fn a_series_that_explodes_has_a_bounded_forecast_and_a_fit_that_says_so() {
     let mut values = uniform(3, 60 * CELLS, -1.0, 1.0);
     (CELLS..values.len()).for_each(|index| values[index] += 1.05 * values[index - CELLS]);
     save(&desk, "x.npy", &values);
-    let (report, warnings) = desk.ends(0, "fit x.npy --function linear --shared --radius 0");
-    assert!((number(&report, "growth") - 1.05).abs() < 0.01 && warnings.contains("blow up"), "{report}");
+    let report = desk.warns("growth", "fit x.npy --function linear --shared --radius 0");
+    assert!((number(&report, "growth") - 1.05).abs() < 0.01, "{report}");
     let report = desk.json("forecast x.npy --steps 500 --frames next.npy --out model");
     let largest = |values: &[f32]| distance(values, &vec![0.0; values.len()]);
     let reached = largest(&desk.load("next.npy")) / largest(&values);

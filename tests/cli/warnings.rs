@@ -1,9 +1,13 @@
 //! Warnings are in the report, and doubts are refused.
 
 use std::{
+    fs,
     io::{BufRead, BufReader},
+    path::Path,
     process::Stdio,
 };
+
+use caw_gpu::WarningKind;
 
 use crate::support::*;
 
@@ -67,4 +71,40 @@ fn the_page_is_served_though_no_browser_opens() {
     child.wait().unwrap();
     let report = serde_json::from_str(&line).unwrap();
     assert!(kinds(&report).contains(&"other-program") && report["url"].is_string());
+}
+
+#[test]
+fn a_fit_says_what_one_frame_cannot_tell() {
+    let desk = Desk::new();
+    // Each cell swings by itself, so its next state depends on the last two.
+    let phases = uniform(1, 30, 0.0, 6.0);
+    let mut frames: Vec<f32> =
+        (0..60 * 30).map(|cell| (0.2 * (cell / 30) as f32 + phases[cell % 30]).sin()).collect();
+    frames[59 * 30] = f32::NAN;
+    desk.save("swings.npy", &[60, 30], &frames);
+    let report = desk.warns("needs-history", "fit swings.npy --function linear --shared --radius 0");
+    assert!(kinds(&report).contains(&"stale-cells"));
+}
+
+#[test]
+fn every_kind_is_provoked_by_a_test_and_listed_in_the_manual() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let files = fs::read_dir(root.join("tests/cli")).unwrap();
+    let tests: String = files.map(|file| fs::read_to_string(file.unwrap().path()).unwrap()).collect();
+    let tests = tests.replace(char::is_whitespace, "");
+    let manual = fs::read_to_string(root.join("docs/warnings.md")).unwrap();
+    let (doubts, warnings) = manual.split_once("\n## Warnings").unwrap();
+    for kind in WarningKind::all() {
+        let (table, calls) = if kind.is_doubt() {
+            (doubts, &["doubts("][..])
+        } else {
+            (warnings, &["warns(", "contains(&"][..])
+        };
+        assert!(
+            calls.iter().any(|call| tests.contains(&format!("{call}\"{kind}\""))),
+            "no test provokes {kind}"
+        );
+        assert!(table.contains(&format!("\n| `{kind}` |")), "the manual lacks {kind}");
+    }
+    assert_eq!(manual.matches("\n| `").count(), WarningKind::all().count());
 }
