@@ -74,3 +74,7 @@ def test_a_projection_is_kept_in_each_tool_s_terms(system, has_cf_name):
 def test_pixels_keep_their_places(where, shear):
     transform = rasterio.Affine(0.5, shear, 10, 2 * shear, -0.25, 50)
     assert forecast_of("EPSG:4326", transform, AREA_OR_POINT=where)["grid_mapping_name"] == "latitude_longitude"
+
+
+def test_an_esri_grid_keeps_the_projection_beside_it():
+    assert forecast_of("EPSG:3035", rasterio.Affine(50, 0, 4e6, 0, -50, 3e6), "AAIGrid")["false_easting"] == 4_321_000

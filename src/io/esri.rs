@@ -10,10 +10,18 @@ use crate::{
     memory::ensure_room,
 };
 
+/// Of the `.prj` file beside a grid, which holds its coordinate system.
+const MAX_SYSTEM_BYTES: u64 = 1 << 16;
+
 pub fn read(path: &Path) -> Result<Dataset> {
     let length = super::open(path)?.1;
     ensure_room(6 * u128::from(length), "this grid", "save it as GeoTIFF")?;
-    let (array, meaning) = parse(&read_text(path, length)?)?;
+    let (array, mut meaning) = parse(&read_text(path, length)?)?;
+    let beside = ["prj", "PRJ"].map(|extension| path.with_extension(extension));
+    if let Some(system) = beside.iter().find(|system| system.is_file()) {
+        let text = read_text(system, MAX_SYSTEM_BYTES).map_err(|error| error.about(system.display()))?;
+        meaning = meaning.with_coordinate_system(&text);
+    }
     Dataset::in_memory(path.display().to_string(), Origin::Array, array).with_meaning(meaning)
 }
 
