@@ -183,13 +183,9 @@ impl Frames {
         require!(
             whole.len() > leading,
             at = "frames",
-            [
-                format!(
-                    "its shape {} has no lattice; give [T, *shape], or [runs, T, *shape] with ",
-                    show_shape(whole)
-                ),
-                setting("runs")
-            ]
+            "its shape {} has no lattice; give [{}T, *shape], where one cell has a shape of 1",
+            show_shape(whole),
+            if has_runs { "runs, " } else { "" }
         );
         let runs = if has_runs { whole[0] } else { 1 };
         let (length, shape) = (whole[leading - 1], &whole[leading..]);
