@@ -163,3 +163,16 @@ fn a_large_offset_is_taken_out_of_a_forecast_and_doubted_in_a_fit() {
         assert!((0..8).all(|cell| (next[cell] - wave(320 + cell)).abs() < 0.02), "{next:?}");
     }
 }
+
+#[test]
+fn frames_bring_the_warnings_of_their_reading_to_a_rust_caller_s_report() {
+    use caw_gpu::{Compute, Frames, Session, WarningKind, fit};
+
+    let desk = Desk::new();
+    let row = |(index, value)| format!("site{index},{value}\n");
+    desk.write("x.csv", uniform(5, 12, 0.2, 0.8).iter().enumerate().map(row).collect::<String>());
+    let frames = Frames::open(desk.path("x.csv"), &Default::default()).unwrap();
+    let session = Session::new(&Compute::default()).unwrap();
+    let report = fit::run(&frames, &fit::Request::default(), &session, &mut ()).unwrap().report;
+    assert!(report.warnings.iter().any(|warning| warning.kind == WarningKind::LEFT_OUT));
+}
