@@ -114,6 +114,7 @@ fn a_column_that_may_hold_labels_is_refused_until_the_labels_are_named() {
 fn classes_places_and_totals_are_left_out_with_a_word() {
     let desk = Desk::new();
     for table in [
+        "date,a,b\n,-,-\n2001-01-01,5,1\n2001-01-02,3,8\n",
         "label,a,b\n7,5,1\n2,3,8\n",
         "a,b,Total\n5,1,6\n3,8,11\nTotal,9,17\n",
         "lat,lon,2001-01,2001-02\n50.5,3.5,5,1\n48.5,7.5,3,8\n",

@@ -137,7 +137,8 @@ fn judge_row(rows: &[Row], at: usize, last: &[String]) -> Holds {
         let is_heading = |field: &String| is_word(field) || is_label(field) && is_date(field);
         let has_times = is_label(&last[0]) && !has_named_rows
             || firsts.len() > 2 && are_whole(&firsts) && is_sorted(&firsts);
-        let lacks_its_time = has_times && is_label(first) && !is_stamped;
+        let lacks_its_time =
+            has_times && (is_label(first) || first.is_empty() && is_label(&last[0])) && !is_stamped;
         return if lacks_its_time || values().any(is_heading) { Holds::Labels } else { Holds::Name };
     }
     // Its numbers are data, or else the headings of the columns.
