@@ -23,6 +23,8 @@ pub struct Dataset {
     pub(crate) refusal: Option<Error>,
     /// For each pixel of a picture, whether it is mostly transparent. Empty if none is. Its values lie over white.
     pub(crate) transparent: Box<[bool]>,
+    /// For each row of a table that had nothing between its delimiters, and was skipped, the rows of data before it.
+    pub(crate) empty_rows: Box<[usize]>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,6 +53,7 @@ impl Dataset {
             meaning: Box::default(),
             refusal: None,
             transparent: Box::default(),
+            empty_rows: Box::default(),
         }
     }
 

@@ -59,11 +59,25 @@ fn values_of(cue: &Dataset, memory: &Memory) -> Result<Array> {
         !torn.values().iter().any(|value| value.is_infinite()),
         "the cue holds an infinite value; give NaN for what is unknown"
     );
-    let mut given = in_patterns_shape(cue, torn, coding)?;
+    let mut given = in_patterns_shape(cue, with_empty_rows(cue, torn, coding)?, coding)?;
     if coding.is_clear && cue.transparent.contains(&true) {
         given = with_background(given, in_patterns_shape(cue, cue.with_gaps()?, coding)?, memory)?;
     }
     in_patterns_units(given, cue.is_picture(), memory)
+}
+
+/// A table's empty rows are a tear, if the cue then has the patterns' size.
+fn with_empty_rows(cue: &Dataset, torn: Array, coding: &Coding) -> Result<Array> {
+    let width = coding.shape[coding.shape.len() - 1];
+    if cue.empty_rows.is_empty() || torn.values().len() + cue.empty_rows.len() * width != coding.count() {
+        return Ok(torn);
+    }
+    let mut values = torn.into_values();
+    for start in cue.empty_rows.iter().rev().map(|rows| rows * cue.shape[cue.shape.len() - 1]) {
+        let start = start.min(values.len());
+        values.splice(start..start, vec![f32::NAN; width]);
+    }
+    Array::new(&coding.shape, values)
 }
 
 fn in_patterns_shape(cue: &Dataset, mut values: Array, coding: &Coding) -> Result<Array> {

@@ -208,3 +208,20 @@ fn info_samples_the_weights_of_a_large_memory() {
         "{info}"
     );
 }
+
+#[test]
+fn empty_rows_of_a_table_are_a_tear_wherever_they_lie() {
+    let desk = Desk::new();
+    let patterns: Vec<f32> = uniform(1, 3 * 120, 0.0, 256.0).into_iter().map(f32::floor).collect();
+    desk.save("p.npy", &[3, 12, 10], &patterns);
+    desk.json("memorize p.npy --out m.safetensors");
+    for tear in [0..4, 5..8, 9..12] {
+        let line = |(row, values): (usize, &[f32])| {
+            let field = |value: &f32| if tear.contains(&row) { String::new() } else { format!("{value:.1}") };
+            values.iter().map(field).collect::<Vec<_>>().join(",") + "\n"
+        };
+        desk.write("cue.csv", patterns[120..240].chunks(10).enumerate().map(line).collect::<String>());
+        assert_eq!(desk.json("recall m.safetensors cue.csv --out-state back.npy")["exact"], true);
+        assert_eq!(desk.load("back.npy"), patterns[120..240]);
+    }
+}

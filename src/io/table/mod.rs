@@ -237,8 +237,10 @@ pub fn read(path: &Path, offset: f64) -> Result<Dataset> {
     let mut values = Vec::new();
     let mut refusal = None;
     let mut row_names = Vec::new();
+    let mut lines = Vec::new();
     while let Some(row) = table.next_row()? {
         let known = values.len();
+        lines.push(row.line);
         table.read_values(&row, offset, &mut values)?;
         row_names.extend(table.column_of_row_names().map(|column| row.fields[column].clone()));
         let unusable = values[known..].iter().position(|&value| !is_usable(value.into()));
@@ -253,6 +255,8 @@ pub fn read(path: &Path, offset: f64) -> Result<Dataset> {
         if shape.contains(&1) { Array::new(&[values.len()], values) } else { Array::new(&shape, values) };
     let short_axes: Vec<usize> = shape.iter().position(|&extent| extent == 1).into_iter().collect();
     let meaning = table.meaning(shape[0], &row_names).without_axes(&short_axes);
-    Dataset { refusal, ..Dataset::in_memory(path.display().to_string(), Origin::Table, array?) }
+    let empty_rows =
+        table.lines.empty_rows.iter().map(|empty| lines.partition_point(|line| line < empty)).collect();
+    Dataset { refusal, empty_rows, ..Dataset::in_memory(path.display().to_string(), Origin::Table, array?) }
         .with_meaning(meaning)
 }
