@@ -1,7 +1,7 @@
 //! Finds the patterns of a memory: files, folders, animations, or one array of all.
 
 use std::{
-    collections::{BTreeMap, HashSet},
+    collections::HashSet,
     path::{Path, PathBuf},
 };
 
@@ -15,11 +15,8 @@ use crate::{
     error::{Result, require, warning},
 };
 
-/// What systems put in folders unasked, besides names that start with a point.
-const HIDDEN: [&str; 6] = ["thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r", "__macosx", "@eadir"];
 /// A camera's raw files start as a TIFF does, but only a preview in them can be read.
 const RAW: [&str; 8] = ["arw", "cr2", "dng", "nef", "nrw", "pef", "sr2", "srw"];
-const MOST_KINDS_NAMED: usize = 8;
 
 #[derive(Clone, Debug)]
 pub enum Entry {
@@ -111,7 +108,10 @@ fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
     files.retain(|path| path.is_file() && !RAW.contains(&&*extension(path)));
     let has_pictures = files.iter().any(|path| is_picture(path));
     files.retain(|path| is_picture(path) == has_pictures);
-    let others = others_in(folder, &files);
+    let taken: HashSet<&PathBuf> = files.iter().collect();
+    let mut others = series::visible(folder)?;
+    others.retain(|path| !taken.contains(path));
+    let others = (!others.is_empty()).then(|| series::one_of_each_kind(&others));
     require!(
         !files.is_empty(),
         "it holds no picture or array that is read{}; save the patterns as PNG, JPEG or .npy",
@@ -125,25 +125,4 @@ fn files_in(folder: &Path) -> Result<Vec<PathBuf>> {
         );
     }
     Ok(files)
-}
-
-/// Names the entries that are not taken, one for each extension.
-fn others_in(folder: &Path, taken: &[PathBuf]) -> Option<String> {
-    let taken: HashSet<&PathBuf> = taken.iter().collect();
-    let mut kinds = BTreeMap::<String, Vec<String>>::new();
-    for path in std::fs::read_dir(folder).ok()?.flatten().map(|entry| entry.path()) {
-        let name = name_of(&path);
-        if !taken.contains(&path) && !name.starts_with('.') && !HIDDEN.contains(&&*name.to_lowercase()) {
-            kinds.entry(extension(&path)).or_default().push(name);
-        }
-    }
-    let mut kinds: Vec<Vec<String>> = kinds.into_values().collect();
-    kinds.sort_by_key(|names| std::cmp::Reverse(names.len()));
-    let described = |names: &Vec<String>| {
-        let first = names.iter().min().map_or("", String::as_str);
-        if names.len() == 1 { format!("{first:?}") } else { format!("{} like {first:?}", names.len()) }
-    };
-    let mut parts: Vec<String> = kinds.iter().take(MOST_KINDS_NAMED).map(described).collect();
-    parts.extend((kinds.len() > MOST_KINDS_NAMED).then(|| "and more".to_owned()));
-    (!parts.is_empty()).then(|| parts.join(", "))
 }

@@ -5,8 +5,8 @@ mod files;
 
 use std::path::{Path, PathBuf};
 
-use files::{account_for_others, format_of, quoted, series_among, stem_of, visible};
-pub use files::{entries, files_of};
+use files::{account_for_others, format_of, quoted, series_among, stem_of};
+pub use files::{entries, files_of, one_of_each_kind, visible};
 
 use super::{names, pictures};
 use crate::{

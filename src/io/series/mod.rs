@@ -10,7 +10,7 @@ mod wide;
 
 use std::{path::Path, sync::Arc};
 
-pub use folder::{entries, files_of};
+pub use folder::{entries, files_of, one_of_each_kind, visible};
 use image::ImageFormat;
 
 use super::{Format, TableOptions, contents::Contents, format::is_grid, spool, table::Table};

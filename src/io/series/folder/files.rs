@@ -136,21 +136,29 @@ pub fn account_for_others(folder: &Path, taken: &[PathBuf]) -> Result<()> {
             guess: "it is left out",
         )?;
     }
-    let mut kinds = BTreeMap::<String, Vec<&PathBuf>>::new();
-    others.iter().for_each(|path| kinds.entry(extension(path)).or_default().push(path));
-    let described = |paths: &Vec<&PathBuf>| match paths.len() {
-        1 => quoted(paths[0]),
-        count => format!("{count} like {}", quoted(paths[0])),
-    };
-    let named: Vec<String> = kinds.values().take(MOST_KINDS_NAMED).map(described).collect();
     if !others.is_empty() {
         warning!(
             LEFT_OUT,
             "the folder mixes more than one kind of entry; reading {} and leaving out {}: {}",
             taken.len(),
             others.len(),
-            named.join(", ")
+            one_of_each_kind(&others)
         );
     }
     Ok(())
+}
+
+/// Names some entries, one for each extension.
+pub fn one_of_each_kind(paths: &[PathBuf]) -> String {
+    let mut kinds = BTreeMap::<String, Vec<&PathBuf>>::new();
+    paths.iter().for_each(|path| kinds.entry(extension(path)).or_default().push(path));
+    let mut kinds: Vec<Vec<&PathBuf>> = kinds.into_values().collect();
+    kinds.sort_by_key(|paths| Reverse(paths.len()));
+    let described = |paths: &Vec<&PathBuf>| match paths.len() {
+        1 => quoted(paths[0]),
+        count => format!("{count} like {}", quoted(paths[0])),
+    };
+    let mut named: Vec<String> = kinds.iter().take(MOST_KINDS_NAMED).map(described).collect();
+    named.extend((kinds.len() > MOST_KINDS_NAMED).then(|| "and more".to_owned()));
+    named.join(", ")
 }
