@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, sync::Arc};
 
-use caw_gpu::commands::{self, Accepts, Given, Setting, Table, Unused, Value};
+use caw_gpu::commands::{self, Accepts, Given, Setting, Table, Value};
 use pyo3::{
     prelude::*,
     types::{PyDict, PySlice, PyString},
@@ -16,7 +16,7 @@ const MOST_ITEMS: usize = 1 << 20;
 /// `None` counts as not given. Names that start with `_` are the package's own.
 pub fn given(settings: &Table, keywords: &Bound<'_, PyDict>) -> PyResult<Given> {
     let settings = settings.clone().and(commands::compute_settings());
-    let mut given = Given::new(Unused::Warn);
+    let mut given = Given::default();
     for (name, object) in keywords {
         let name: String = name.extract()?;
         match settings.find(&name).filter(|setting| !setting.is_subject) {

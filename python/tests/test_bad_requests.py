@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import hear
 
 import caw_gpu as caw
 
@@ -27,12 +26,8 @@ def with_keywords(message):
 
 
 @pytest.mark.parametrize("row", TABLE, ids=lambda row: row["name"])
-def test_each_is_refused_or_warned_of(row):
+def test_each_is_refused(row):
     np.save("mask.npy", np.ones((3, 3)))
-    call = CALLS[row["command"]]
-    if row["libraries_warn"]:
-        assert with_keywords(row["message"]) in hear(call, **row["settings"]).warnings
-    else:
-        with pytest.raises(ValueError) as caught:
-            call(**row["settings"])
-        assert str(caught.value) == with_keywords(row["message"])
+    with pytest.raises(ValueError) as caught:
+        CALLS[row["command"]](**row["settings"])
+    assert str(caught.value) == with_keywords(row["message"])

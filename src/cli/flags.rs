@@ -10,7 +10,7 @@ use clap::{
 };
 
 use crate::{
-    commands::{Accepts, Given, Setting, Syntax, Table, Unused, Value},
+    commands::{Accepts, Given, Setting, Syntax, Table, Value},
     error::as_flag,
 };
 
@@ -74,7 +74,7 @@ pub fn flag(setting: &Setting, others: &Table) -> Arg {
 }
 
 pub fn given(settings: &Table, matches: &ArgMatches) -> Given {
-    let mut given = Given::new(Unused::Refuse);
+    let mut given = Given::default();
     for Setting { name, syntax, .. } in settings.iter() {
         if syntax.is_switch() {
             given.insert(name, Value::Switch(matches.get_flag(name)), String::new());

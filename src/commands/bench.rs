@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     bench::{self, Report, Request},
-    error::{Result, message, setting, warning},
+    error::{Result, require, setting, warning},
     model::Settings,
     settings::{Declared, Role, Setting, Table, Value, declare},
 };
@@ -43,10 +43,10 @@ pub fn execute(call: Call<'_>) -> Result<Report> {
             ]
         );
     }
-    let is_idle = given.has("tolerance") && !given.has("baseline");
-    given.check_unused(is_idle.then(|| {
-        message!([setting("tolerance"), " has nothing to compare with; give ", setting("baseline")])
-    }))?;
+    require!(
+        !given.has("tolerance") || given.has("baseline"),
+        [setting("tolerance"), " has nothing to compare with; give ", setting("baseline")]
+    );
     let has_radius = given.has("radius");
     let mut request = Request::read(&mut given)?;
     request.job = parts::job(&mut given)?;

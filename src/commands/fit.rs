@@ -30,7 +30,7 @@ pub fn execute(call: Call<'_>) -> Result<Outcome<Report>> {
     let outputs = Outputs::read(&mut given)?;
     let mut request = Request::read(&mut given)?;
     request.structure = parts::structure(&mut given)?;
-    given.check_unused(request.unused_settings())?;
+    request.check()?;
     let options = FrameOptions { two_tone: request.discrete, ..FrameOptions::read(&mut given)? };
     let frames = parts::frames(&mut given, &options)?;
     let fitted = fit::run(&frames, &request, session, &mut Watcher::new(client, outputs.clone()))?;

@@ -7,7 +7,7 @@ use super::{
     parts,
 };
 use crate::{
-    error::{Result, setting, warning},
+    error::{Result, require, setting},
     export::Outputs,
     learn::{self, Report, Request, Resume},
     model::{Field, Job, Outcome, Rule, Settings, TARGET_NOISE},
@@ -67,10 +67,10 @@ fn job(given: &mut Given) -> Result<Job> {
 
 fn resume(given: &mut Given) -> Result<Resume> {
     for name in ["init", "weights", "function_map"] {
-        if given.has(name) {
-            warning!(UNUSED_SETTING, [setting(name), " is not used, because the saved rule holds its own"]);
-            given.remove(name);
-        }
+        require!(
+            !given.has(name),
+            [setting(name), " is not used, because the saved rule holds its own; drop it"]
+        );
     }
     let (has_seed, has_target) = (given.has("seed"), given.has("target"));
     let Job { seed, target, .. } = Job::read(given)?.fitted()?;

@@ -33,7 +33,7 @@ pub use caution::Caution;
 pub use parts::Stepping;
 pub use values::Series;
 
-pub use crate::settings::{Accepts, Given, Setting, Syntax, Table, Unused, Value};
+pub use crate::settings::{Accepts, Given, Setting, Syntax, Table, Value};
 
 /// Every command's name and settings.
 pub fn all() -> Vec<(&'static str, Table)> {

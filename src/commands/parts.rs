@@ -46,10 +46,7 @@ pub fn structure(given: &mut Given) -> Result<Structure> {
         );
         structure.form = Some(Form::Shared);
     }
-    given.check_unused(Structure::unused_radius(
-        structure.neighborhood.as_ref(),
-        structure.radius.is_some(),
-    ))?;
+    Structure::check_radius_is_used(structure.neighborhood.as_ref(), structure.radius.is_some())?;
     Ok(structure)
 }
 

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     error::Result,
-    model::{Settings, Structure},
+    model::Settings,
     settings::{Declared, Role, Table, declare},
     sweep::{self, Report, Request},
 };
@@ -34,8 +34,6 @@ pub fn execute(call: Call<'_>) -> Result<Report> {
     // The grid takes its lists first, so that the job does not see them.
     let mut request = Request::read(&mut given)?;
     request.job = parts::job(&mut given)?;
-    given
-        .check_unused(Structure::unused_radius(Some(&request.job.neighborhood), !request.radii.is_empty()))?;
     let report = sweep::run(&request, session, &mut Watcher::without_outputs(client))?;
     csv.iter().try_for_each(|path| report.write_csv(path))?;
     plot.iter().try_for_each(|path| report.plot(path))?;

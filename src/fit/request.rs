@@ -4,8 +4,8 @@ use serde::Serialize;
 
 use crate::{
     data::is_usable,
-    error::{Message, Result, message, require, setting, warning},
-    model::{Form, Model, Structure},
+    error::{Result, require, setting},
+    model::{Form, Model, Neighborhood, Structure},
     settings::{Declared, declare},
 };
 
@@ -60,7 +60,7 @@ declare! {
 }
 
 impl Request {
-    pub(super) fn check(&self) -> Result<()> {
+    pub(crate) fn check(&self) -> Result<()> {
         self.check_values()?;
         require!(
             self.structure.functions.len() <= 1,
@@ -78,25 +78,18 @@ impl Request {
             at = "radius",
             ["elementary and Life-like rules have radius 1; drop ", setting("radius")]
         );
-        self.unused_settings().into_iter().for_each(|complaint| warning!(UNUSED_SETTING, [complaint]));
-        Ok(())
+        self.check_all_are_used()
     }
 
-    /// A complaint about each setting that another makes pointless.
-    pub(crate) fn unused_settings(&self) -> Vec<Message> {
+    /// Refuses a setting that another makes pointless.
+    fn check_all_are_used(&self) -> Result<()> {
         let structure = &self.structure;
         let has_radius = structure.radius.is_some() || !self.radii.is_empty();
-        let mut complaints =
-            Vec::from_iter(Structure::unused_radius(structure.neighborhood.as_ref(), has_radius));
-        if structure.radius.is_some() && !self.radii.is_empty() {
-            complaints.push(message!([
-                "only one of ",
-                setting("radius"),
-                " and ",
-                setting("radii"),
-                " is used; drop the other"
-            ]));
-        }
+        Structure::check_radius_is_used(structure.neighborhood.as_ref(), has_radius)?;
+        require!(
+            structure.radius.is_none() || self.radii.is_empty(),
+            ["only one of ", setting("radius"), " and ", setting("radii"), " is used; drop the other"]
+        );
         let given = [
             ("neighborhood", structure.neighborhood.is_some()),
             ("function", !structure.functions.is_empty()),
@@ -105,20 +98,18 @@ impl Request {
             ("method", self.method.is_some()),
             ("eta", self.eta.is_some()),
         ];
-        for (name, _) in given.into_iter().filter(|&(_, is_given)| is_given && self.discrete) {
-            complaints.push(message!([
-                setting(name),
-                " has no part in the rule that ",
-                setting("discrete"),
-                " finds; drop it"
-            ]));
+        for (name, is_given) in given {
+            require!(
+                !is_given || !self.discrete,
+                [setting(name), " has no part in the rule that ", setting("discrete"), " finds; drop it"]
+            );
         }
-        complaints
+        Ok(())
     }
 
     /// Whether a smaller radius could be given, and would still couple the cells.
     pub(super) fn can_shrink(&self, model: &Model) -> bool {
-        let is_mask = Structure::unused_radius(self.structure.neighborhood.as_ref(), true).is_some();
+        let is_mask = self.structure.neighborhood.as_ref().is_some_and(Neighborhood::is_mask);
         !is_mask && model.stencil.reach().iter().any(|&reach| reach > 1)
     }
 

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     data::{Dataset, Levels, Source, Stream},
-    error::{Error, Message, Result, bad_input, message, require, setting, warning},
+    error::{Error, Message, Result, bad_input, message, require, setting},
     settings::{Role, declare},
 };
 
@@ -82,12 +82,6 @@ impl Job {
 
     /// The defaults of [`Self::new`], with whatever these give in their place.
     pub fn described(structure: Structure, settings: Settings) -> Self {
-        // Any other radius is seen again when the job starts.
-        if let Some(complaint) =
-            Structure::unused_radius(structure.neighborhood.as_ref(), structure.radius == Some(vec![1]))
-        {
-            warning!(UNUSED_SETTING, [complaint]);
-        }
         let defaults = Self::new(&structure.shape.unwrap_or_default());
         let mut functions = structure.functions.into_iter();
         Self {
@@ -278,9 +272,7 @@ impl Job {
             ])
             .at("shape")
         })?;
-        if let Some(complaint) = Structure::unused_radius(Some(&self.neighborhood), self.radius != [1]) {
-            warning!(UNUSED_SETTING, [complaint]);
-        }
+        Structure::check_radius_is_used(Some(&self.neighborhood), self.radius != [1])?;
         let structure = Structure {
             radius: Some(self.radius.clone()),
             neighborhood: Some(self.neighborhood.clone()),

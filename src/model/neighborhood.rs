@@ -25,6 +25,12 @@ pub enum Neighborhood {
     MaskFile(Dataset),
 }
 
+impl Neighborhood {
+    pub(crate) fn is_mask(&self) -> bool {
+        matches!(self, Self::Mask(_) | Self::MaskFile(_))
+    }
+}
+
 /// A neighbourhood spelled out: its offsets in lexicographic order, first axis slowest.
 #[derive(Clone, Debug)]
 pub struct Stencil {

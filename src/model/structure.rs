@@ -3,7 +3,7 @@
 use super::{Boundary, Form, Model, Neighborhood, Stencil};
 use crate::{
     data::{Levels, count_cells},
-    error::{Message, Result, message, setting},
+    error::{Message, Result, message, require, setting},
     settings::{OrAuto, Role, Shape, Texts, declare},
 };
 
@@ -63,12 +63,12 @@ impl Structure {
         Ok(Model { bias: self.bias, form, ..model })
     }
 
-    /// The complaint, if a radius is given beside a mask.
-    pub(crate) fn unused_radius(neighborhood: Option<&Neighborhood>, has_radius: bool) -> Option<Message> {
-        let is_mask = matches!(neighborhood, Some(Neighborhood::Mask(_) | Neighborhood::MaskFile(_)));
-        (has_radius && is_mask).then(|| {
-            message!([setting("radius"), " is not used, because a mask sets its own reach; drop it"])
-        })
+    pub(crate) fn check_radius_is_used(neighborhood: Option<&Neighborhood>, has_radius: bool) -> Result<()> {
+        require!(
+            !has_radius || !neighborhood.is_some_and(Neighborhood::is_mask),
+            [setting("radius"), " is not used, because a mask sets its own reach; drop it"]
+        );
+        Ok(())
     }
 
     /// The settings that are given and differ from a stored model.

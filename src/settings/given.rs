@@ -3,14 +3,7 @@
 use std::path::PathBuf;
 
 use super::{kinds::Kind, value::Value};
-use crate::error::{Message, Reason, Result, bad_input, setting};
-
-/// What a client does about a setting that another one makes pointless. Each keeps to what it was released with.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Unused {
-    Refuse,
-    Warn,
-}
+use crate::error::{Reason, Result, bad_input, setting};
 
 struct Entry {
     name: &'static str,
@@ -20,16 +13,12 @@ struct Entry {
 }
 
 /// Reading a value takes it out, so two requests of one command never both see it.
+#[derive(Default)]
 pub struct Given {
     entries: Vec<Entry>,
-    unused: Unused,
 }
 
 impl Given {
-    pub fn new(unused: Unused) -> Self {
-        Self { entries: Vec::new(), unused }
-    }
-
     pub fn insert(&mut self, name: &'static str, value: Value, shown: String) {
         self.remove(name);
         self.entries.push(Entry { name, value, shown });
@@ -67,13 +56,5 @@ impl Given {
         };
         *field = K::read(&value)?.ok_or_else(refusal)?;
         Ok(())
-    }
-
-    /// The task itself warns of these, if it gets to run.
-    pub(crate) fn check_unused(&self, complaints: impl IntoIterator<Item = Message>) -> Result<()> {
-        match complaints.into_iter().next() {
-            Some(complaint) if self.unused == Unused::Refuse => Err(bad_input!([complaint])),
-            _ => Ok(()),
-        }
     }
 }

@@ -12,7 +12,7 @@ mod value;
 
 pub(crate) use declare::declare;
 pub use declare::{Declared, MaybeNumber};
-pub use given::{Given, Unused};
+pub use given::Given;
 pub(crate) use kinds::choices;
 pub use kinds::{Accepts, Kind, NameOrIndex, OrAuto, Shape, Shapes, Size, Syntax, Texts};
 pub use role::Role;

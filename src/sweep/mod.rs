@@ -6,7 +6,7 @@ use crate::{
     automaton::{Automaton, Observer, Progress, REPLAY_STEPS, Status, Trend},
     backend::Session,
     error::{Message, Result, Warning, unless_blown_up, warning, warnings_in},
-    model::{Field, Form, Job},
+    model::{Field, Form, Job, Structure},
     settings::declare,
 };
 
@@ -140,6 +140,7 @@ warnings_in!(Report: warnings);
 /// # Ok::<(), caw_gpu::Error>(())
 /// ```
 pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) -> Result<Report> {
+    Structure::check_radius_is_used(Some(&request.job.neighborhood), !request.radii.is_empty())?;
     session.alone().reported(|session| {
         let grid = request.grid();
         // A bad value at the end of a list should not wait for all the runs before it.

@@ -1,10 +1,8 @@
 //! One table of bad requests gets the same messages from the program and from Rust. Python's tests read it too.
 
-use std::sync::Mutex;
-
 use caw_gpu::{
     Array, Backend, Compute, Form, FrameOptions, Frames, Job, Method, Neighborhood, Outputs, Recorder,
-    Result, Session, Warning, fit, forecast, learn, simulate, verify,
+    Result, Session, fit, forecast, learn, simulate, verify,
 };
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -18,8 +16,6 @@ struct Row {
     settings: Map<String, Value>,
     /// With each setting as `<name>` or `<name=value>`.
     message: String,
-    /// Rust and Python were released accepting it, so they only warn.
-    libraries_warn: bool,
 }
 
 fn table() -> Vec<Row> {
@@ -117,36 +113,11 @@ fn ask_in_rust(name: &str) -> Result<()> {
     learn::run(learn::Request::new(job), &Session::new(&compute)?, &mut Recorder::new(outputs)).map(drop)
 }
 
-static WARNINGS: Mutex<Vec<String>> = Mutex::new(Vec::new());
-
-struct Listener;
-
-impl log::Log for Listener {
-    fn enabled(&self, _: &log::Metadata<'_>) -> bool {
-        true
-    }
-
-    fn log(&self, record: &log::Record<'_>) {
-        WARNINGS.lock().unwrap().extend(Warning::of(record).map(|warning| warning.worded(in_brackets)));
-    }
-
-    fn flush(&self) {}
-}
-
 #[test]
-fn rust_refuses_each_or_warns() {
-    log::set_logger(&Listener).unwrap();
-    log::set_max_level(log::LevelFilter::Warn);
+fn rust_refuses_each() {
     for row in table() {
-        let outcome = ask_in_rust(&row.name);
-        if row.libraries_warn {
-            outcome.unwrap();
-            assert!(WARNINGS.lock().unwrap().contains(&row.message), "{}", row.name);
-        } else {
-            let error = outcome.expect_err(&row.name);
-            assert_eq!(error.worded(in_brackets), row.message);
-            assert_eq!(error.to_string(), with_flags(&row.message));
-            assert_eq!(caw_gpu::worded(&error.to_string(), in_brackets), row.message);
-        }
+        let error = ask_in_rust(&row.name).expect_err(&row.name);
+        assert_eq!(error.worded(in_brackets), row.message);
+        assert_eq!(error.to_string(), with_flags(&row.message));
     }
 }

@@ -71,6 +71,7 @@ fn a_version_2_file_opens_whole_and_has_the_documented_weights() {
         0.125 + (0..3).map(|term| gains[term * 20 + cell] * input(term)).sum::<f32>()
     };
     desk.json("run --resume r.safetensors --out again.safetensors --out-weights w.npy");
+    desk.fails(2, "run --resume r.safetensors --weights 0", "holds its own");
     assert!(distance(&desk.load("w.npy"), &(0..180).map(weight).collect::<Vec<_>>()) < 1e-6);
     assert!(desk.bytes("again.safetensors") == VERSION_2);
 }
