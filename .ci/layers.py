@@ -24,7 +24,7 @@ LAYERS = [
     | {"memorize", "recall"},
     {"export", "live"},
     {"view"},
-    {"commands", "rewording"},
+    {"commands"},
     {"cli"},
 ]
 LAYER_OF = {name: height for height, names in enumerate(LAYERS) for name in names}
@@ -34,8 +34,7 @@ FIRST_TEST = re.compile(r"^#\[(?:test\]|cfg\(test\)\]\n(?!(?:pub )?mod \w+;))", 
 USE = re.compile(r"\buse ([^;]+);")
 INLINE_PATH = re.compile(r"(?<!in )\b(?:crate|super)(?:::\w+)+")
 FLAG = re.compile(r"(?<![\w`-])--[a-z]")
-# The program, and the module that finds flags in the text of a message.
-MAY_SPELL_FLAGS = ("cli", "main", "rewording")
+MAY_SPELL_FLAGS = ("cli", "main")
 
 
 def without_tests(text: str) -> str:

@@ -70,7 +70,6 @@ pub mod recall;
 mod regression;
 pub mod relax;
 mod render;
-mod rewording;
 mod series;
 mod settings;
 pub mod simulate;
@@ -97,7 +96,6 @@ pub use model::{
     Boundary, Description, Disturbances, Field, Form, Holdings, Init, Job, Learning, Method, Neighborhood,
     Outcome, Rule, Settings, Structure,
 };
-pub use rewording::worded;
 pub use series::{FrameOptions, Frames};
 pub use settings::Role;
 pub use time::{DateOrder, Times};

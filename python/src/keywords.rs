@@ -55,13 +55,7 @@ fn value_for(setting: &Setting, object: &Bound<'_, PyAny>) -> PyResult<Value> {
             list(object, |shape| single(shape).or_else(|| list(shape, single))).unwrap_or(Value::Other)
         );
     }
-    // Python takes True for 1. Only a count has never done so, as there it is most likely a slip.
-    let is_count = setting.syntax.accepts.contains(&Accepts::Whole) && setting.name != "seed";
-    let takes_number = !is_count && !setting.syntax.accepts.contains(&Accepts::Switch);
-    Ok(match single(object).or_else(|| list(object, single)) {
-        Some(Value::Switch(is_on)) if takes_number => Value::Whole(is_on.into()),
-        value => value.unwrap_or(Value::Other),
-    })
+    Ok(single(object).or_else(|| list(object, single)).unwrap_or(Value::Other))
 }
 
 fn array(name: &str, object: &Bound<'_, PyAny>) -> PyResult<Value> {

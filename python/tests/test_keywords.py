@@ -32,12 +32,12 @@ def test_a_default_in_a_signature_is_the_library_s():
 
 def test_python_s_own_spellings_of_a_value_are_taken():
     rule = caw.learn(shape=(6, 6), eta=1.0, seed=1)
-    assert_array_equal(caw.learn(shape=np.array([6, 6]), eta=True, seed=True).weights, rule.weights)
+    assert_array_equal(caw.learn(shape=np.array([6, 6]), eta=1, seed=np.uint8(1)).weights, rule.weights)
     region = (slice(1, 4) for _ in range(2))
     assert_array_equal(rule.relax(0, 0, damage=region), rule.relax(0, 0, damage="1:4,1:4"))
 
 
-@pytest.mark.parametrize("keywords", [{"steps": True}, {"radius": itertools.count()}, {"out": True}])
+@pytest.mark.parametrize("keywords", [{"steps": True}, {"eta": True}, {"radius": itertools.count()}, {"out": True}])
 def test_a_slip_is_refused(keywords):
     with pytest.raises(TypeError, match="cannot be"):
         caw.learn(n=9, **keywords)

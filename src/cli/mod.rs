@@ -13,7 +13,6 @@ mod paper;
 mod progress;
 mod recall;
 mod relax;
-mod repeats;
 mod run;
 mod signals;
 mod simulate;
@@ -99,7 +98,6 @@ fn program() -> clap::Command {
         .about("Learns, proves and replays the rules of cellular automata with weights")
         .version(env!("CARGO_PKG_VERSION"))
         .after_help(EXAMPLES)
-        .args_override_self(true)
         .subcommand_required(true)
         .arg_required_else_help(true)
         .args(everywhere.map(|flag| flag.global(true).help_heading("Everywhere")))
@@ -164,7 +162,7 @@ fn call(
 
 /// Gives the exit status.
 fn execute(arguments: Vec<OsString>, launch: &Launch, signals: &Signals) -> Result<u8> {
-    let matches = match program().try_get_matches_from(&arguments) {
+    let matches = match program().try_get_matches_from(arguments) {
         Ok(matches) => matches,
         Err(error) => {
             let is_help = matches!(
@@ -178,7 +176,6 @@ fn execute(arguments: Vec<OsString>, launch: &Launch, signals: &Signals) -> Resu
             return Ok(error.exit_code() as u8);
         }
     };
-    repeats::warn(program(), &arguments);
     let (name, matches) = matches.subcommand().expect("clap requires a command");
     require(
         launch.ranks() == 1 || ["run", "relax", "recall", "simulate"].contains(&name),

@@ -10,7 +10,7 @@ use crate::{
     bench::{self, Report, Request},
     error::{Result, require, setting, warning},
     model::Settings,
-    settings::{Declared, Role, Setting, Table, Value, declare},
+    settings::{Declared, Role, Table, Value, declare},
 };
 
 declare! {
@@ -25,9 +25,7 @@ declare! {
 }
 
 pub fn settings() -> Table {
-    // A benchmark never stops early, but the settings of a run can be reused as they are.
-    let learning = Settings::table().only(&["eta", "epsilon"]).changing("epsilon", Setting::hidden);
-    Request::table().and(learning).and(parts::job_settings()).and(Written::table())
+    Request::table().and(Settings::table().only(&["eta"])).and(parts::job_settings()).and(Written::table())
 }
 
 pub fn execute(call: Call<'_>) -> Result<Report> {
@@ -50,7 +48,6 @@ pub fn execute(call: Call<'_>) -> Result<Report> {
     let has_radius = given.has("radius");
     let mut request = Request::read(&mut given)?;
     request.job = parts::job(&mut given)?;
-    request.job.epsilon = None;
     if !has_radius {
         // Each lattice of the suite has its own.
         request.job.radius.clear();

@@ -110,11 +110,8 @@ fn small_files_that_claim_huge_sizes_are_refused() {
 }
 
 #[test]
-fn bench_ignores_an_epsilon_but_refuses_one_that_is_no_number() {
+fn a_flag_that_would_be_passed_over_is_refused() {
     let desk = Desk::new();
-    let bench = "bench --n 100 --steps 2 --backend cpu --epsilon";
-    desk.json(&format!("{bench} 0.5"));
-    let output = desk.command(&format!("{bench} junk")).output().unwrap();
-    assert!(stderr(&output).starts_with("error: --epsilon cannot be \"junk\""));
-    assert_eq!(output.status.code(), Some(2));
+    desk.fails(2, "bench --n 100 --epsilon 0.5", "--epsilon");
+    desk.fails(2, "run --n 100 --steps 2 --steps 3", "multiple times");
 }
