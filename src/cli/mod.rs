@@ -32,7 +32,7 @@ use summary::{Printing, Summary};
 
 use crate::{
     ErrorKind, Launch, Reason,
-    commands::{self, Call, Table},
+    commands::{self, Call, Setting, Table},
 };
 
 const COMMANDS: [Command; 14] = [
@@ -65,6 +65,9 @@ Examples:
 A FIELD is a number, `random`, `random:LO:HI` or a file.
 Exit status: 0 done, 1 failed while running, 2 bad usage or input, 3 a check did not hold.";
 
+/// Of the settings that every command has, the short help shows only these.
+const EVERYDAY: [&str; 6] = ["strict", "accept", "backend", "device", "threads", "seed"];
+
 /// The settings that may stand anywhere on any command line.
 fn global_settings() -> Table {
     commands::compute_settings().and(commands::learn::settings().only(&["seed"]))
@@ -88,7 +91,9 @@ fn program() -> clap::Command {
         switch("quiet", "Print no summary and no progress. Warnings and errors still go to stderr.")
             .short('q'),
     ];
-    let everywhere = printing.into_iter().chain(globals.iter().map(|setting| flags::flag(setting, &globals)));
+    let flag =
+        |setting: &Setting| flags::flag(setting, &globals).hide_short_help(!EVERYDAY.contains(&setting.name));
+    let everywhere = printing.into_iter().chain(globals.iter().map(flag));
     let shell = Arg::new("shell").help("The shell to write it for.").value_name("SHELL").required(true);
     let completions = clap::Command::new("completions")
         .about("Print a script that completes commands and flags in a shell")

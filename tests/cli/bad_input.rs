@@ -115,3 +115,12 @@ fn a_flag_that_would_be_passed_over_is_refused() {
     desk.fails(2, "bench --n 100 --epsilon 0.5", "--epsilon");
     desk.fails(2, "run --n 100 --steps 2 --steps 3", "multiple times");
 }
+
+#[test]
+fn only_the_long_help_has_the_flags_for_tuning() {
+    let help = |flag| {
+        String::from_utf8(Desk::new().command(&format!("run {flag}")).output().unwrap().stdout).unwrap()
+    };
+    let [short, long] = ["-h", "--help"].map(help);
+    assert!(short.contains("--backend") && !short.contains("--max-buffer") && long.contains("--max-buffer"));
+}
