@@ -6,10 +6,8 @@ use caw_gpu::{
 };
 
 fn sessions() -> Vec<Session> {
-    let gpu = std::env::var("CAW_SKIP_GPU").as_deref().ne(&Ok("1")).then_some(Backend::Gpu);
-    [Backend::Cpu, Backend::Reference]
+    [Backend::Cpu, Backend::Reference, Backend::Gpu]
         .into_iter()
-        .chain(gpu)
         .map(|backend| Session::new(&Compute::on(backend)).unwrap())
         .collect()
 }

@@ -20,10 +20,6 @@ fn cpu() -> Session {
     on(Backend::Cpu, |_| ())
 }
 
-fn has_gpu() -> bool {
-    std::env::var("CAW_SKIP_GPU").as_deref() != Ok("1")
-}
-
 /// Whole numbers below `levels`.
 fn random(shape: &[usize], levels: u32, seed: u64) -> Array {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
@@ -115,15 +111,9 @@ fn every_back_end_agrees_with_the_reference_however_the_work_is_cut() -> Result<
         assert!(distance(&alone, &truth) < 1e-4, "{shape:?}");
         assert_eq!(state(on(Backend::Cpu, |compute| compute.threads = Some(3)))?, alone);
         assert!(distance(&state(on(Backend::Cpu, |compute| compute.simd = Simd::Portable))?, &truth) < 1e-4);
-        if has_gpu() {
-            let whole = state(on(Backend::Gpu, |_| ()))?;
-            assert!(distance(&whole, &truth) < 1e-4, "{shape:?}");
-            assert_eq!(
-                state(on(Backend::Gpu, |compute| compute.max_buffer = Some(5000)))?,
-                whole,
-                "{shape:?}"
-            );
-        }
+        let whole = state(on(Backend::Gpu, |_| ()))?;
+        assert!(distance(&whole, &truth) < 1e-4, "{shape:?}");
+        assert_eq!(state(on(Backend::Gpu, |compute| compute.max_buffer = Some(5000)))?, whole, "{shape:?}");
     }
     Ok(())
 }

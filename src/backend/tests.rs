@@ -249,10 +249,8 @@ fn all_256_elementary_rules_equal_their_truth_tables() {
     // On a ring, this holds each of the eight cases once.
     let ring = [0, 0, 0, 1, 0, 1, 1, 1];
     let state = Source::Array(Array::new(&[8], ring.map(|bit| bit as f32).to_vec()).unwrap());
-    let backends =
-        [Backend::Reference, Backend::Cpu].into_iter().chain(gpu::tests::setup().map(|_| Backend::Gpu));
-    let sessions: Vec<Session> =
-        backends.map(|backend| Session::new(&Compute::on(backend)).unwrap()).collect();
+    let sessions = [Backend::Reference, Backend::Cpu, Backend::Gpu]
+        .map(|backend| Session::new(&Compute::on(backend)).unwrap());
     for number in 0..256 {
         let rule = TruthTable::elementary(&number.to_string())
             .unwrap()

@@ -132,7 +132,7 @@ fn a_huge_cell_does_not_drown_the_neighbours_that_it_sums() {
             let miss = distance(&shares, &vec![1.0; cells]);
             assert!(miss < 1e-5, "{shape:?} on {backend}: {miss}");
         }
-        if has_gpu() && shape == [30, 37] {
+        if shape == [30, 37] {
             assert!(step("gpu") == step("gpu --max-buffer 16384"), "{boundary}");
         }
     }
@@ -140,9 +140,6 @@ fn a_huge_cell_does_not_drown_the_neighbours_that_it_sums() {
 
 #[test]
 fn a_box_sum_gives_the_same_bits_in_any_buffers_or_is_refused() {
-    if !has_gpu() {
-        return;
-    }
     let desk = Desk::new();
     desk.json("run --shape 200x100 --radius 5 --weights 0.0124 --shared --function tanh --steps 0 --out r");
     let relax = "relax r --init random:-1:1 --steps 3 --backend gpu --out-state x.npy";

@@ -69,9 +69,7 @@ fn the_gpu_refuses_what_it_cannot_do() {
         ("run --n 9000 --radius 20 --backend gpu --max-memory 4096", "raise --max-memory"),
         ("run --n 1000000000000 --radius 20 --backend gpu", "of memory but"),
     ] {
-        if has_gpu() {
-            Desk::new().fails(2, line, cause);
-        }
+        Desk::new().fails(2, line, cause);
     }
 }
 

@@ -10,12 +10,9 @@ fn rows(report: &Value) -> &[Value] {
 
 #[test]
 fn bench_checks_and_times_each_kernel() {
-    let report = Desk::new().json(&format!(
-        "bench --shape 40x40 --steps 2 --repeats 1 {}",
-        if has_gpu() { "" } else { "--backend cpu" }
-    ));
+    let report = Desk::new().json("bench --shape 40x40 --steps 2 --repeats 1");
     let results = report["results"].as_array().unwrap();
-    assert_eq!(results.len(), if has_gpu() { 3 } else { 1 });
+    assert_eq!(results.len(), 3);
     for result in results {
         let rate = number(result, "weight_updates_per_second");
         assert!(number(result, "reference_distance") > 0.0 && number(result, "reference_distance") < 1e-4);
@@ -30,10 +27,8 @@ fn bench_checks_and_times_each_kernel() {
 #[test]
 fn a_grid_has_every_pair_in_both_forms_on_every_back_end() {
     let desk = Desk::new();
-    let backend = if has_gpu() { "" } else { "--backend cpu" };
     let grid = "--shapes 24x40,500 --radii 1,2 --steps 3 --repeats 2";
-    let (report, progress) =
-        desk.ends(0, &format!("bench {grid} --csv rates.csv --plot rates.svg {backend}"));
+    let (report, progress) = desk.ends(0, &format!("bench {grid} --csv rates.csv --plot rates.svg"));
     let mut wanted = Vec::new();
     for backend in &backends()[1..] {
         for (shape, radius) in [("24x40", 1), ("24x40", 2), ("500", 1), ("500", 2)] {
@@ -59,7 +54,7 @@ fn a_grid_has_every_pair_in_both_forms_on_every_back_end() {
     }
     let machine = &report["machine"];
     assert!(machine["version"] == env!("CARGO_PKG_VERSION") && machine["simd"] != "auto", "{machine}");
-    assert_eq!(machine["adapters"][0]["driver"].is_string(), has_gpu());
+    assert!(machine["adapters"][0]["driver"].is_string());
     let plot = String::from_utf8(desk.bytes("rates.svg")).unwrap();
     assert!(plot.contains("streaming limit") && plot.contains(machine["cpu"].as_str().unwrap()));
     assert!(machine["adapters"][0]["name"].as_str().is_none_or(|name| plot.contains(name)));

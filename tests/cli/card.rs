@@ -31,7 +31,7 @@ static CARDS: LazyLock<[String; 2]> = LazyLock::new(|| {
             "-o",
         ]);
         let is_built = compiler.arg(&unfinished).status().is_ok_and(|status| status.success());
-        assert!(is_built, "run ./test.sh to install libvulkan-dev, or set CAW_SKIP_GPU=1");
+        assert!(is_built, "run ./test.sh to install libvulkan-dev");
         std::fs::rename(&unfinished, &library).unwrap();
         let driver = serde_json::json!({ "api_version": "1.1.230", "library_path": library });
         std::fs::write(&unfinished, format!(r#"{{"file_format_version": "1.0.0", "ICD": {driver}}}"#))
@@ -41,12 +41,11 @@ static CARDS: LazyLock<[String; 2]> = LazyLock::new(|| {
     })
 });
 
-/// `None` only where GPU tests are switched off.
-fn desk_with_cards(count: usize) -> Option<Desk> {
-    let mut desk = has_gpu().then(Desk::new)?;
+fn desk_with_cards(count: usize) -> Desk {
+    let mut desk = Desk::new();
     let drivers = CARDS[..count].join(":");
     desk.variables = vec![("VK_ICD_FILENAMES", drivers.clone()), ("VK_DRIVER_FILES", drivers)];
-    Some(desk)
+    desk
 }
 
 /// The report, what the card counted, and the warnings.
@@ -58,7 +57,7 @@ fn counted(desk: &Desk, line: &str) -> (Value, Value, String) {
 
 #[test]
 fn the_headline_job_takes_the_card_and_opens_it_once() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     let (report, counts, warnings) = counted(&desk, HEADLINE);
     assert_eq!((&report["backend"], &report["status"]), (&"gpu".into(), &"converged".into()));
     assert!(report["kernel"] == "passes" && number(&report, "bytes_per_update") <= 2.5, "{report}");
@@ -67,7 +66,7 @@ fn the_headline_job_takes_the_card_and_opens_it_once() {
 
 #[test]
 fn the_headline_job_makes_few_dispatches_and_copies_little() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     let (report, counts, _) = counted(&desk, &format!("{HEADLINE} --steps-per-pass 8"));
     assert!(number(&report, "bytes_per_update") <= 2.5, "{report}");
     // Passes are cut into pieces of 2^27 operations. Their tiles overlap, and the function counts too.
@@ -80,7 +79,7 @@ fn the_headline_job_makes_few_dispatches_and_copies_little() {
 
 #[test]
 fn a_default_run_on_a_known_card_moves_no_plane_across_the_bus() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     for job in ["--n 200000 --radius 2", "--shape 400x500 --radius 6 --weights 0 --form factored --steps 3"] {
         let [_, (report, counts, _)] = [(); 2].map(|()| counted(&desk, &format!("run {job} --backend gpu")));
         assert!(number(&counts, "copied_bytes") < 4.0 * 200_000.0, "{job}: {counts}");
@@ -93,7 +92,7 @@ fn a_default_run_on_a_known_card_moves_no_plane_across_the_bus() {
 
 #[test]
 fn a_wide_shared_kernel_is_cut_into_short_dispatches() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     let neighbors = 201 * 201;
     desk.save("w.npy", &[neighbors], &uniform(1, neighbors, -0.01, 0.01));
     desk.json("run --shape 48x72 --radius 100 --shared --weights w.npy --steps 0 --relax-steps 0 --out r.safetensors");
@@ -115,24 +114,24 @@ fn a_wide_shared_kernel_is_cut_into_short_dispatches() {
 fn a_fast_card_takes_whole_passes_in_one_submission_from_its_first_run() {
     let counts = |card: &str, steps: usize| {
         let job = "run --n 300000 --radius 20 --backend gpu --steps-per-pass 8 --epsilon 0 --relax-steps 0";
-        let (_, counts, _) = counted(&desk_with_cards(1)?, &format!("{card} {job} --steps {steps}"));
-        Some(["dispatches", "submits", "waits"].map(|count| number(&counts, count)))
+        let (_, counts, _) = counted(&desk_with_cards(1), &format!("{card} {job} --steps {steps}"));
+        ["dispatches", "submits", "waits"].map(|count| number(&counts, count))
     };
     let for_six_more_passes = |card: &str| {
-        let (short, long) = (counts(card, 16)?, counts(card, 64)?);
-        Some([0, 1, 2].map(|count| long[count] - short[count]))
+        let (short, long) = (counts(card, 16), counts(card, 64));
+        [0, 1, 2].map(|count| long[count] - short[count])
     };
     // Two passes share a reduction.
-    let Some(fast) = for_six_more_passes("MOCK_SPEEDUP=1000") else { return };
+    let fast = for_six_more_passes("MOCK_SPEEDUP=1000");
     assert_eq!(fast, [9.0, 0.0, 0.0]);
-    let slow = for_six_more_passes("MOCK_TYPE=1 CAW_BANDWIDTH=1e10").unwrap();
+    let slow = for_six_more_passes("MOCK_TYPE=1 CAW_BANDWIDTH=1e10");
     assert!(slow[0] >= 15.0 && slow[1] >= 3.0, "{slow:?}");
 }
 
 #[test]
 fn a_card_is_measured_once_with_timestamps_or_without() {
     for card in ["MOCK_TIMESTAMPS=1", "MOCK_TIMESTAMPS=0"] {
-        let Some(desk) = desk_with_cards(1) else { return };
+        let desk = desk_with_cards(1);
         let is_measured = |other: &str| {
             let line = format!("{card} {other} RUST_LOG=caw_gpu=debug run --n 9 --backend gpu");
             desk.ends(0, &line).1.contains("the device streams")
@@ -143,7 +142,7 @@ fn a_card_is_measured_once_with_timestamps_or_without() {
 
 #[test]
 fn a_bound_that_is_no_number_is_refused() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     for variable in ["CAW_MOST_WORK", "CAW_BANDWIDTH"] {
         for value in ["lots", "0", "-1e9", "nan"] {
             desk.fails(2, &format!("{variable}={value} run --n 9 --backend gpu"), variable);
@@ -153,7 +152,7 @@ fn a_bound_that_is_no_number_is_refused() {
 
 #[test]
 fn weights_come_and_go_through_a_standing_ring() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     // They are 40 pieces of 4 MiB.
     let weights = uniform(1, 41_000_000, -0.1, 0.1);
     desk.save("w.npy", &[1_000_000, 41], &weights);
@@ -171,7 +170,7 @@ fn weights_come_and_go_through_a_standing_ring() {
 
 #[test]
 fn steps_compile_and_allocate_nothing_and_engines_share_their_pipelines() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     let counts = |line: &str| {
         let (_, counts, _) =
             counted(&desk, &format!("CAW_BANDWIDTH=1e12 {line} --n 4000 --radius 20 --backend gpu"));
@@ -186,7 +185,7 @@ fn steps_compile_and_allocate_nothing_and_engines_share_their_pipelines() {
 
 #[test]
 fn a_sound_card_is_never_refused() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     for kind in KINDS {
         for job in [
             "--shape 304x304 --radius 5",
@@ -209,7 +208,7 @@ fn a_sound_card_is_never_refused() {
 
 #[test]
 fn bench_runs_on_large_moore_lattices() {
-    let Some(card) = desk_with_cards(1) else { return };
+    let card = desk_with_cards(1);
     for (desk, radius) in [(&Desk::new(), 5), (&card, 1), (&card, 3), (&card, 5), (&card, 10)] {
         let report = desk.json(&format!(
             "bench --shape 304x304 --radius {radius} --form dense --backend gpu --steps 1 --repeats 1"
@@ -223,7 +222,7 @@ fn bench_runs_on_large_moore_lattices() {
 
 #[test]
 fn factored_weights_report_the_bytes_of_a_term() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     let job = "run --shape 123x246 --form factored --weights 0 --steps 33 --epsilon 0 --relax-steps 0";
     let [tiled, by_axis] =
         [20, 23].map(|radius| desk.json(&format!("{job} --radius {radius} --backend gpu")));
@@ -237,7 +236,7 @@ fn factored_weights_report_the_bytes_of_a_term() {
 
 #[test]
 fn bench_takes_the_kernel_that_a_run_does() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     for (job, kernel) in
         [("--n 9999 --radius 3 --steps 64", "single-steps"), ("--n 250000 --radius 20 --steps 16", "passes")]
     {
@@ -250,7 +249,7 @@ fn bench_takes_the_kernel_that_a_run_does() {
 
 #[test]
 fn bench_times_by_the_cards_own_clock_if_it_has_one() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     for form in ["--form dense", "--form factored --weights 0"] {
         let row = |card: &str| {
             let job = format!("bench --n 9999 --radius 20 {form} --backend gpu --steps 8 --repeats 1");
@@ -267,7 +266,7 @@ fn bench_times_by_the_cards_own_clock_if_it_has_one() {
 
 #[test]
 fn a_wrong_kernel_is_refused() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     for kind in KINDS {
         for command in [
             "run --shape 304x304 --radius 5",
@@ -288,7 +287,7 @@ fn a_wrong_kernel_is_refused() {
 #[test]
 fn a_step_takes_few_waits_and_fewer_once_the_card_is_known() {
     for (kernel, card) in [("", ""), ("--steps-per-pass 4", "MOCK_SPEEDUP=1000")] {
-        let Some(desk) = desk_with_cards(1) else { return };
+        let desk = desk_with_cards(1);
         let line =
             format!("{card} run --n 500000 --radius 20 --backend gpu --steps 1 --relax-steps 0 {kernel}");
         let [cold, warm] = [(); 2].map(|()| number(&counted(&desk, &line).1, "waits"));
@@ -298,7 +297,7 @@ fn a_step_takes_few_waits_and_fewer_once_the_card_is_known() {
 
 #[test]
 fn a_remembered_pass_holds_for_no_other_driver_or_shader() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     let run = "run --n 999 --backend gpu --steps 1";
     desk.json(run);
     // The same driver would not compile the same shader in another way, so this is not checked.
@@ -311,7 +310,7 @@ fn a_remembered_pass_holds_for_no_other_driver_or_shader() {
 
 #[test]
 fn a_check_that_saw_nothing_warns_every_time() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     for _ in 0..2 {
         let line = "run --n 9 --backend gpu --function s+log(x-1e9) --init 2e9 --steps 1 --relax-steps 0";
         desk.warns("unchecked-kernel", line);
@@ -320,7 +319,7 @@ fn a_check_that_saw_nothing_warns_every_time() {
 
 #[test]
 fn a_cache_that_is_damaged_or_cannot_be_written_is_no_error() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     let run = "run --n 4000 --radius 20 --backend gpu --steps 4 --relax-steps 0 --steps-per-pass 4";
     let error = desk.json(&format!("CAW_CACHE_DIR=cache {run}"))["error"].clone();
     let files: Vec<_> =
@@ -339,7 +338,7 @@ fn a_cache_that_is_damaged_or_cannot_be_written_is_no_error() {
 
 #[test]
 fn a_job_runs_or_streams_however_full_the_card_is() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     let job = "run --n 500000 --radius 3 --backend gpu --steps 3 --initial-boundary 1 --relax-steps 1 --out-weights w.npy";
     desk.json(job);
     let truth = desk.bytes("w.npy");
@@ -361,7 +360,7 @@ fn a_job_runs_or_streams_however_full_the_card_is() {
 
 #[test]
 fn a_budget_of_nothing_does_not_rule_a_device_out() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     for kind in KINDS {
         let (_, warnings) =
             desk.ends(0, &format!("{kind} MOCK_OVERCOMMIT=1 MOCK_BUDGET=0 run --n 999 --backend gpu"));
@@ -371,7 +370,7 @@ fn a_budget_of_nothing_does_not_rule_a_device_out() {
 
 #[test]
 fn a_device_lost_at_any_point_gives_one_message_and_spares_the_checkpoint() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     let steps = "--steps 6 --epsilon 0 --relax-steps 2 --backend gpu";
     desk.json(&format!("run --n 3000 {steps} --out straight.safetensors"));
     let run = format!("run --n 3000 {steps} --out r.safetensors --checkpoint-every 2");
@@ -419,7 +418,7 @@ fn a_device_lost_at_any_point_gives_one_message_and_spares_the_checkpoint() {
 
 #[test]
 fn auto_weighs_the_steps_and_says_why() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     for (line, backend, reason) in [
         ("run --n 1000000 --radius 20 --steps 3", "cpu", "3 step(s)"),
         ("run --n 1000000 --radius 20 --method direct", "cpu", "2 step(s)"),
@@ -450,7 +449,7 @@ fn auto_weighs_the_steps_and_says_why() {
 
 #[test]
 fn a_job_keeps_to_the_cards_that_it_was_given() {
-    let Some(desk) = desk_with_cards(2) else { return };
+    let desk = desk_with_cards(2);
     for (node, card) in [1, 0].into_iter().enumerate() {
         let properties = format!("location_id {}\n", (0x10 + card) << 8);
         desk.write(&format!("sys/class/kfd/kfd/topology/nodes/{node}/properties"), properties);
@@ -497,7 +496,7 @@ fn a_variable_that_hides_every_adapter_is_named() {
 
 #[test]
 fn wgpus_variable_names_the_adapter_unless_a_device_is_given() {
-    let Some(mut desk) = desk_with_cards(2) else { return };
+    let mut desk = desk_with_cards(2);
     let run = "run --n 9 --backend gpu";
     desk.fails(2, &format!("WGPU_ADAPTER_NAME=4090 {run}"), r#"WGPU_ADAPTER_NAME="4090"; unset it"#);
     assert_eq!(desk.json("WGPU_ADAPTER_NAME=4090 run --n 9")["backend"], "cpu");
@@ -510,7 +509,7 @@ fn wgpus_variable_names_the_adapter_unless_a_device_is_given() {
 
 #[test]
 fn a_memory_is_checked_on_a_card_and_refused_by_one_that_is_wrong_or_full() {
-    let Some(desk) = desk_with_cards(1) else { return };
+    let desk = desk_with_cards(1);
     let shades: Vec<f32> = uniform(1, 37 * 48 * 40, 0.0, 256.0).into_iter().map(f32::floor).collect();
     desk.save("p.npy", &[37, 48, 40], &shades);
     desk.json("memorize p.npy --radius 5 --out m.safetensors");

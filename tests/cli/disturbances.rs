@@ -59,11 +59,9 @@ fn the_result_is_the_same_however_the_work_is_cut() {
         let (truth, cpu) = (disturbed("--backend reference"), disturbed("--backend cpu --threads 1"));
         assert!(distance(&cpu, &truth) < 1e-5, "{form}");
         assert_eq!(disturbed("--backend cpu --threads 3 --frames f.npy"), cpu);
-        if has_gpu() {
-            let gpu = disturbed("--backend gpu");
-            assert!(distance(&gpu, &truth) < 1e-5, "{form}");
-            assert_eq!(disturbed("--backend gpu --max-buffer 16KiB"), gpu);
-        }
+        let gpu = disturbed("--backend gpu");
+        assert!(distance(&gpu, &truth) < 1e-5, "{form}");
+        assert_eq!(disturbed("--backend gpu --max-buffer 16KiB"), gpu);
     }
 }
 

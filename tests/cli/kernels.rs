@@ -7,9 +7,6 @@ const JOB: &str =
 
 #[test]
 fn every_number_of_steps_a_pass_gives_the_same_bits_and_reports_its_bytes() {
-    if !has_gpu() {
-        return;
-    }
     let desk = Desk::new();
     let run = |flags: &str| {
         let report = desk.json(&format!("{JOB} --check-every 16 --backend gpu {flags}"));
@@ -34,9 +31,6 @@ fn every_number_of_steps_a_pass_gives_the_same_bits_and_reports_its_bytes() {
 
 #[test]
 fn late_stores_resume_bit_for_bit_and_report_their_bytes() {
-    if !has_gpu() {
-        return;
-    }
     let desk = Desk::new();
     let files = || [desk.bytes("w.npy"), desk.bytes("x.npy")];
     let job = format!("{JOB} --check-every 16 --backend gpu");

@@ -4,7 +4,7 @@ use crate::support::*;
 
 #[test]
 fn the_headline_job_converges_and_its_rule_holds() {
-    for backend in ["auto"].into_iter().chain(has_gpu().then_some("gpu")) {
+    for backend in ["auto", "gpu"] {
         let report = Desk::new().json(&format!("run --n 1000000 --radius 20 --backend {backend}"));
         assert_eq!(
             (&report["status"], &report["steps"], &report["neighbors"]),
@@ -196,9 +196,7 @@ fn the_library_and_the_program_give_the_same_bits() {
 #[test]
 fn streaming_says_so_and_changes_no_bit() {
     let desk = Desk::new();
-    for (name, flags) in
-        [("whole", ""), ("streamed", "--max-memory 256KiB")].into_iter().filter(|_| has_gpu())
-    {
+    for (name, flags) in [("whole", ""), ("streamed", "--max-memory 256KiB")] {
         let line = format!(
             "run --n 20000 --radius 2 --steps 40 --epsilon 0 --backend gpu {flags} --out-weights {name}.npy"
         );
@@ -222,12 +220,10 @@ fn the_parts_of_the_time_add_up() {
 
 #[test]
 fn every_adapter_passes_its_check() {
-    if has_gpu() {
-        let (report, shown) = Desk::new().ends(0, "devices --check --device 0");
-        let checks = report["devices"][0]["checks"].as_array().unwrap();
-        assert!(checks.len() > 10 && checks.iter().all(|check| check["passed"] == true));
-        assert!(checks.iter().all(|check| shown.contains(check["case"].as_str().unwrap())), "{shown}");
-    }
+    let (report, shown) = Desk::new().ends(0, "devices --check --device 0");
+    let checks = report["devices"][0]["checks"].as_array().unwrap();
+    assert!(checks.len() > 10 && checks.iter().all(|check| check["passed"] == true));
+    assert!(checks.iter().all(|check| shown.contains(check["case"].as_str().unwrap())), "{shown}");
 }
 
 #[test]

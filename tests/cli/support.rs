@@ -17,12 +17,8 @@ pub struct Desk {
     pub variables: Vec<(&'static str, String)>,
 }
 
-pub fn has_gpu() -> bool {
-    !std::env::var("CAW_SKIP_GPU").is_ok_and(|value| value == "1")
-}
-
 pub fn backends() -> Vec<&'static str> {
-    ["reference", "cpu"].into_iter().chain(has_gpu().then_some("gpu")).collect()
+    vec!["reference", "cpu", "gpu"]
 }
 
 pub fn uniform(seed: u64, count: usize, low: f32, high: f32) -> Vec<f32> {

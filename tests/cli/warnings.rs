@@ -54,11 +54,9 @@ fn settings_that_were_not_followed_are_named() {
     desk.save("patterns.npy", &[2, 8, 8], &bits(1, 128, 0.5));
     desk.warns("on-cpu", "memorize patterns.npy --backend gpu --out m.safetensors");
     desk.warns("unused-setting", "verify m.safetensors --tolerance 0.5");
-    if has_gpu() {
-        let run = "run --steps 2 --backend gpu --relax-steps 0";
-        desk.warns("slower-kernel", &format!("{run} --shape 4x4x4 --steps-per-pass 2"));
-        desk.warns("streamed", &format!("{run} --n 20000 --radius 2 --max-memory 256KiB"));
-    }
+    let run = "run --steps 2 --backend gpu --relax-steps 0";
+    desk.warns("slower-kernel", &format!("{run} --shape 4x4x4 --steps-per-pass 2"));
+    desk.warns("streamed", &format!("{run} --n 20000 --radius 2 --max-memory 256KiB"));
 }
 
 #[test]

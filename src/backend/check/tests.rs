@@ -1,3 +1,5 @@
+use std::sync::Mutex;
+
 use fearless_simd::Level;
 
 use super::*;
@@ -54,26 +56,32 @@ fn the_reference_and_the_cpu_lie_within_the_intervals() {
 
 #[test]
 fn a_driver_at_the_limits_of_wgsl_passes() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
+    const EDITS: [[&str; 2]; 5] = [
+        ["return sin(", "return 4.8e-4 + sin("],
+        ["return cos(", "return -4.8e-4 + cos("],
+        ["= atan(", "= 1.00024 * atan("],
+        ["return tanh(", "return 9e-6 + tanh("],
+        ["return exp(", "return (ONE + (2.0 + abs(clamp(x, Lanes(-87.0), Lanes(87.0)))) * 6e-8) * exp("],
+    ];
+    static MADE: Mutex<[bool; EDITS.len()]> = Mutex::new([false; EDITS.len()]);
     let sloppy: fn(&str) -> String = |source| {
-        source
-            .replace("return sin(", "return 4.8e-4 + sin(")
-            .replace("return cos(", "return -4.8e-4 + cos(")
-            .replace("= atan(", "= 1.00024 * atan(")
-            .replace("return tanh(", "return 9e-6 + tanh(")
-            .replace(
-                "return exp(",
-                "return (ONE + (2.0 + abs(clamp(x, Lanes(-87.0), Lanes(87.0)))) * 6e-8) * exp(",
-            )
+        MADE.lock()
+            .unwrap()
+            .iter_mut()
+            .zip(EDITS)
+            .for_each(|(is_made, [old, _])| *is_made |= source.contains(old));
+        EDITS.iter().fold(source.to_owned(), |source, [old, new]| source.replace(old, new))
     };
     for function in AWKWARD {
         assert_eq!(refusal(&with_function(function), &setup, sloppy), None, "{function}");
     }
+    assert_eq!(*MADE.lock().unwrap(), [true; EDITS.len()]);
 }
 
 #[test]
 fn a_wrong_sum_is_caught_whatever_the_function() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let drops_a_term: fn(&str) -> String = |source| {
         let in_loops = source.replace("add_term(part, w, x)", "add_term(part, w, x * f32(k != 0u))");
         in_loops.replacen("add_term(&part0, ", "add_term(&part0, 0.0 * ", 1)
@@ -93,7 +101,7 @@ fn a_wrong_sum_is_caught_whatever_the_function() {
 
 #[test]
 fn a_slip_in_any_stage_is_caught() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let learner = Some(Learner { normalized: false, diagnostics: true });
     let case = Case {
         bias: true,
@@ -123,7 +131,7 @@ fn a_slip_in_any_stage_is_caught() {
 
 #[test]
 fn a_slip_in_the_factored_kernels_is_caught() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let kept_as_zero: fn(&str) -> String = |source| {
         source.replace("inputs[in_lane(position)] = state[position]", "inputs[in_lane(position)] = 0.0")
     };
@@ -159,7 +167,7 @@ fn off_in_the_last_bit(source: &str) -> String {
 
 #[test]
 fn a_pass_is_remembered_only_for_the_shaders_that_earned_it() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let cache = tempfile::tempdir().unwrap();
     let setup = Setup { cache: Some(cache.path().into()), checks: true, steps_per_store: Some(3), ..setup };
     let case = Case::new(&[1031], &[7]);

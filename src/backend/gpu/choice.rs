@@ -204,15 +204,17 @@ mod tests {
     };
 
     /// A device that seems to stream so many bytes a second.
-    fn setup_at(bandwidth: f64) -> Option<Setup> {
-        setup().inspect(|setup| _ = setup.connection.speed.bandwidth.set(bandwidth))
+    fn setup_at(bandwidth: f64) -> Setup {
+        let setup = setup();
+        _ = setup.connection.speed.bandwidth.set(bandwidth);
+        setup
     }
 
     #[test]
     fn a_faster_card_needs_a_larger_job_to_repay_a_second_kernel() {
         let spec = Case::new(&[300_007], &[9]).spec().unwrap();
         for (bandwidth, kernel) in [(2e11, "passes"), (3e12, "single-steps")] {
-            let Some(setup) = setup_at(bandwidth) else { return };
+            let setup = setup_at(bandwidth);
             let gpu = Gpu::new(&spec, &Setup { expected_steps: 64, ..setup }).unwrap().unwrap();
             assert_eq!(gpu.placement().kernel, kernel);
         }
@@ -220,7 +222,7 @@ mod tests {
 
     #[test]
     fn an_ordinary_run_on_a_card_takes_the_kernel_that_moves_the_fewest_bytes() {
-        let Some(setup) = setup_at(2e11) else { return };
+        let setup = setup_at(2e11);
         for (shape, radius, expected_steps, kernel, most_bytes) in [
             (&[1_000_000][..], 20, 64, "passes", 2.5),
             (&[300_007], 9, 64, "passes", 2.5),
@@ -243,7 +245,7 @@ mod tests {
 
     #[test]
     fn late_stores_stand_in_where_the_weights_do_not_fit_twice() {
-        let Some(setup) = setup_at(2e11) else { return };
+        let setup = setup_at(2e11);
         let spec = Case::new(&[1_000_000], &[20]).spec().unwrap();
         let kernel = |megabytes: u64, steps_per_store| {
             let max_memory = Some(megabytes << 20);

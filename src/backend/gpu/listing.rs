@@ -84,9 +84,6 @@ impl Drop for Listing {
 
 #[test]
 fn only_a_listing_that_was_kept_is_shared() {
-    if super::tests::setup().is_none() {
-        return;
-    }
     let list = |percent| Listing::new(Backends::all(), Some(percent));
     let first = list(71);
     assert!(list(71).adapters != first.adapters);

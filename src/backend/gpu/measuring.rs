@@ -126,7 +126,7 @@ mod tests {
 
     #[test]
     fn the_device_finds_the_misses_that_the_host_does_or_leaves_them_to_it() {
-        let Some(setup) = setup() else { return };
+        let setup = setup();
         let setup = Setup { max_buffer: Some(1 << 20), ..setup };
         let factored = Case { factored_from: Some(0.0), ..Case::new(&[2001, 67], &[1]) };
         for case in [Case::new(&[140_003], &[2]), Case::new(&[47_001, 3], &[1]), factored] {

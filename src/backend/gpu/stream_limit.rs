@@ -111,7 +111,7 @@ mod tests {
 
     #[test]
     fn every_shape_adds_to_each_weight_once_however_it_is_cut() {
-        let Some(setup) = setup() else { return };
+        let setup = setup();
         let weights = 7 * UNIT;
         let streamer =
             Streamer::in_shapes(&SHAPES, weights, &setup, Bounds::for_dispatches_of(3 * UNIT)).unwrap();

@@ -28,17 +28,11 @@ pub const CARD: Capacity = Capacity {
 pub const SMALL_CARD: Capacity =
     Capacity { threads: 256, workgroup_bytes: 16 << 10, registers_a_thread: 128, ..CARD };
 
-/// `None` only where GPU tests are switched off.
-pub fn setup() -> Option<Setup> {
-    if std::env::var("CAW_SKIP_GPU").is_ok_and(|value| value == "1") {
-        return None;
-    }
-    let adapter = adapter::Adapters::find()
-        .choose(None, 0)
-        .expect("run ./test.sh to install lavapipe, or set CAW_SKIP_GPU=1");
+pub fn setup() -> Setup {
+    let adapter = adapter::Adapters::find().choose(None, 0).expect("run ./test.sh to install lavapipe");
     let setup = Setup::new(Connection::open(adapter).unwrap(), &Compute::default());
     // A card's kernels are the ones that matter.
-    Some(Setup { capacity: CARD, cache: None, ..setup })
+    Setup { capacity: CARD, cache: None, ..setup }
 }
 
 pub fn plan(spec: &Spec) -> Plan {
@@ -47,7 +41,7 @@ pub fn plan(spec: &Spec) -> Plan {
 
 #[test]
 fn the_gpu_matches_the_reference_whatever_the_buffers() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let mut thin = 0;
     for case in many_cases(24) {
         let spec = case.spec().unwrap();
@@ -66,7 +60,7 @@ fn the_gpu_matches_the_reference_whatever_the_buffers() {
 
 #[test]
 fn factored_weights_match_the_dense_reference_whatever_the_buffers() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let mut sharded = 0;
     for case in many_factored_cases(16) {
         let spec = case.spec().unwrap();
@@ -85,7 +79,7 @@ fn factored_weights_match_the_dense_reference_whatever_the_buffers() {
 
 #[test]
 fn box_tiles_match_the_reference_and_give_the_same_bits_on_any_device() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let learner = Some(Learner { normalized: true, diagnostics: true });
     // The first two have several tiles each way. The last is too wide for tiles.
     for (case, start, is_tiled) in [
@@ -109,14 +103,14 @@ fn factored_weights_give_the_same_bits_when_they_stream_or_spill() {
         for (case, start) in
             [(Case::new(&[3001], &[7]), 0.0), (Case { bias: true, ..Case::new(&[203, 9], &[2, 1]) }, 0.5)]
         {
-            let Some(setup) = setup() else { return };
+            let setup = setup();
             let spec =
                 Case { factored_from: Some(start), ..case.with(&[boundary], &["sigmoid"]) }.spec().unwrap();
             let whole = exercise_gpu(&spec, &setup, STEPS).unwrap();
             // The second is enough for the first group of terms alone.
             for (bytes, starts_resident) in [(plan(&spec).bytes() / 2, false), (plan(&spec).bytes(), true)] {
                 // Synchronisation validation slows down with each submission that a device has seen.
-                let tight = Setup { max_memory: Some(bytes as u64), ..self::setup().unwrap() };
+                let tight = Setup { max_memory: Some(bytes as u64), ..self::setup() };
                 let mut engine = crate::backend::open_gpu(&spec, &tight).unwrap();
                 assert_eq!(engine.placement().streamed_slabs.is_none(), starts_resident);
                 let streamed = exercise(engine.as_mut(), STEPS).unwrap();
@@ -133,7 +127,7 @@ fn factored_weights_give_the_same_bits_when_they_stream_or_spill() {
 
 #[test]
 fn every_variant_gives_the_same_bits() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let transposed = Case::new(&[32, 3], &[6, 3]).with(&[Boundary::Periodic], &["sigmoid"]);
     for case in cases().into_iter().chain([transposed]) {
         let spec = case.spec().unwrap();
@@ -187,7 +181,7 @@ proptest! {
 
     #[test]
     fn every_variant_matches_the_reference_and_passes_the_driver_check(case in any_case(), kib in 1..200usize) {
-        let Some(setup) = setup() else { return Ok(()) };
+        let setup = setup();
         let spec = case.spec().unwrap();
         let bytes = (kib..).map(|kib| kib << 10).find(|&bytes| Plan::new(&spec, Scheme::best(&spec), bytes).is_ok());
         let setup = Setup { max_buffer: bytes.map(|bytes| bytes as u64), checks: true, ..setup };
@@ -201,7 +195,7 @@ proptest! {
 
 #[test]
 fn wide_neighbourhoods_are_right_or_refused_by_name() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     for case in
         [Case::new(&[23, 19], &[20]), Case::new(&[3, 5], &[130]).with(&[Boundary::Periodic], &["sigmoid"])]
     {
@@ -218,7 +212,7 @@ fn wide_neighbourhoods_are_right_or_refused_by_name() {
 
 #[test]
 fn grids_past_65535_workgroups_cover_every_cell() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let cells = 8_500_003;
     let spec = Case { learner: None, ..Case::new(&[cells], &[0]) }.spec().unwrap();
     let variant = Some(Variant { width: 1, workgroup: 128 });
@@ -231,7 +225,7 @@ fn grids_past_65535_workgroups_cover_every_cell() {
 
 #[test]
 fn streaming_gives_the_same_bits() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     for boundary in [Boundary::Fixed(0.5), Boundary::Periodic, Boundary::Reflect, Boundary::Edge] {
         let flat = Case { bias: true, ..Case::new(&[101, 9], &[2, 1]) };
         for case in [Case::new(&[3001], &[7]), flat, Case { learner: None, ..Case::new(&[47, 5, 8], &[1]) }] {
@@ -251,7 +245,7 @@ fn streaming_gives_the_same_bits() {
 
 #[test]
 fn the_device_draws_the_bits_that_the_host_does() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let setup = Setup { max_buffer: Some(16 << 10), ..setup };
     let sources = [
         Source::random(-0.3, 0.7, 9, Stream::Weights),
@@ -272,7 +266,7 @@ fn the_device_draws_the_bits_that_the_host_does() {
 
 #[test]
 fn a_device_that_rounds_otherwise_gets_its_numbers_from_the_host() {
-    let Some(mut setup) = setup() else { return };
+    let mut setup = setup();
     setup.connection.tamper = |source| source.replace("^ draw.zero", "^ 1u");
     let mut gpu = Gpu::new(&Case::new(&[WORTH_DRAWING], &[0]).spec().unwrap(), &setup).unwrap().unwrap();
     let source = Source::random(0.0, 1.0, 3, Stream::State);
@@ -285,7 +279,7 @@ fn a_device_that_rounds_otherwise_gets_its_numbers_from_the_host() {
 #[test]
 fn a_piece_that_was_read_ahead_is_never_stale() {
     const PIECE: usize = 1 << 19;
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let spec = Case { learner: None, ..Case::new(&[9 * PIECE + 5], &[0]) }.spec().unwrap();
     let mut gpu = Gpu::new(&spec, &setup).unwrap().unwrap();
     let states: Vec<f32> = (0..9 * PIECE + 5).map(|cell| cell as f32).collect();
@@ -312,7 +306,7 @@ fn a_piece_that_was_read_ahead_is_never_stale() {
 
 #[test]
 fn the_driver_check_leaves_no_shared_weight_behind() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let spec = Case { learner: None, ..Case::new(&[100], &[1]) }.spec().unwrap();
     let gpu: &mut dyn Engine = &mut Gpu::new(&spec, &Setup { checks: true, ..setup }).unwrap().unwrap();
     gpu.load(Plane::State, &Source::Constant(0.2)).unwrap();
@@ -323,7 +317,7 @@ fn the_driver_check_leaves_no_shared_weight_behind() {
 
 #[test]
 fn a_lost_device_is_an_error() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let mut gpu = Gpu::new(&Case::new(&[50], &[1]).spec().unwrap(), &setup).unwrap().unwrap();
     gpu.executor.device.connection.device.destroy();
     let error = gpu.step(Mode::Learn { eta: 1.0 }, 200).unwrap_err();
@@ -429,7 +423,7 @@ fn shards_past_32_bits_of_weights_stay_within_32_bit_indices() {
 
 #[test]
 fn the_tolerance_for_trigonometry_admits_what_wgsl_does_and_no_more() {
-    let Some(mut setup) = setup() else { return };
+    let mut setup = setup();
     // On hardware the driver check would refuse the last before the tolerance could.
     setup.checks = false;
     let case = cases().into_iter().find(|case| case.tolerance() > TOLERANCE).unwrap();
@@ -455,14 +449,16 @@ fn the_tolerance_for_trigonometry_admits_what_wgsl_does_and_no_more() {
 
 #[test]
 fn a_panic_during_a_wait_is_a_lost_device_only_if_it_says_so() {
-    let reason_after = |words: &'static str| Some(setup()?.connection.after_panic(&words).reason());
-    let Some(reason) = reason_after("index out of bounds") else { return };
-    assert_eq!((reason, reason_after("Parent device is lost")), (Reason::Other, Some(Reason::DeviceLost)));
+    let reason_after = |words: &'static str| setup().connection.after_panic(&words).reason();
+    assert_eq!(
+        ["index out of bounds", "Parent device is lost"].map(reason_after),
+        [Reason::Other, Reason::DeviceLost]
+    );
 }
 
 #[test]
 fn one_case_has_every_kind_of_kernel_on_any_driver() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let spec = crate::backend::conformance::case_for_every_kernel().spec().unwrap();
     for is_software in [false, true] {
         let setup = Setup { capacity: Capacity { is_software, ..setup.capacity }, ..setup.clone() };

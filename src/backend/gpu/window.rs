@@ -129,7 +129,7 @@ impl Window {
 
 #[test]
 fn a_window_grows_for_long_rows_as_far_as_the_cap_and_the_host_allow() {
-    let Some(setup) = super::tests::setup() else { return };
+    let setup = super::tests::setup();
     let spec_of = |shape: &[usize], radius: usize| {
         let job =
             crate::Job { radius: vec![radius], form: Some(crate::Form::Dense), ..crate::Job::new(shape) };

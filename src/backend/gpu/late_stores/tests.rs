@@ -33,14 +33,14 @@ fn assert_same_bits(spec: &Spec, setup: &Setup, all_steps: impl IntoIterator<Ite
 
 #[test]
 fn every_number_of_steps_a_store_gives_the_bits_of_single_steps() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let case = Case::new(&[13, 29], &[1]).with(&[Reflect, Periodic], &["sigmoid"]);
     assert_same_bits(&case.spec().unwrap(), &setup, 2..=8);
 }
 
 #[test]
 fn late_stores_take_every_boundary_in_split_buffers() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let setup = Setup { max_buffer: Some(4 << 10), ..setup };
     for (boundary, steps) in [(Fixed(0.5), 2), (Periodic, 3), (Reflect, 5), (Edge, 4)] {
         let spec = Case { bias: true, ..Case::new(&[37, 27], &[1, 2]).with(&[boundary], &["sigmoid"]) }
@@ -53,7 +53,7 @@ fn late_stores_take_every_boundary_in_split_buffers() {
 
 #[test]
 fn late_stores_take_every_walk_and_learner() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let learner = Some(Learner { normalized: true, diagnostics: true });
     for case in [
         Case { learner, bias: true, ..Case::new(&[1031], &[3]) },
@@ -68,7 +68,7 @@ fn late_stores_take_every_walk_and_learner() {
 
 #[test]
 fn late_stores_give_the_same_bits_when_they_stream() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let spec = Case::new(&[3001], &[7]).with(&[Periodic], &["sigmoid"]).spec().unwrap();
     let whole = exercise_gpu(&spec, &setup, 20).unwrap();
     let tight = Setup { max_memory: Some(plan(&spec).bytes() as u64 / 2), ..storing_every(&setup, 4) };
@@ -79,7 +79,7 @@ fn late_stores_give_the_same_bits_when_they_stream() {
 
 #[test]
 fn the_bytes_of_a_round_are_those_of_the_closed_form() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let spec = Case::new(&[16, 64], &[1, 2]).spec().unwrap();
     let gpu = Gpu::new(&spec, &storing_every(&setup, 4)).unwrap().unwrap();
     // In four steps: 15 weights read in each and written once, and in each the target, the state and two results.
@@ -90,7 +90,7 @@ fn the_bytes_of_a_round_are_those_of_the_closed_form() {
 
 #[test]
 fn a_driver_that_gets_late_stores_wrong_takes_single_steps() {
-    let Some(mut setup) = setup() else { return };
+    let mut setup = setup();
     setup.connection.tamper =
         |source| source.replace("if correction < late.later", "if correction + 1u < late.later");
     let spec = Case::new(&[1031], &[3]).spec().unwrap();

@@ -54,7 +54,7 @@ fn assert_same_bits_in(spec: &Spec, setup: &Setup, all_steps: &[usize]) {
 
 #[test]
 fn passes_give_the_bits_of_single_steps_at_every_boundary() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let all = [Fixed(0.5), Periodic, Reflect, Edge];
     for (index, boundary) in all.into_iter().enumerate() {
         assert_same_bits(
@@ -73,7 +73,7 @@ fn passes_give_the_bits_of_single_steps_at_every_boundary() {
 
 #[test]
 fn passes_of_any_length_on_any_device_give_the_same_bits() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let spec = Case::new(&[77, 93], &[1]).with(&[Periodic], &["sigmoid"]).spec().unwrap();
     assert_same_bits(&spec, &setup, &[2, 3, 5, 11]);
     assert_same_bits(&Case::new(&[4099], &[1]).spec().unwrap(), &setup, &[16]);
@@ -84,7 +84,7 @@ fn passes_of_any_length_on_any_device_give_the_same_bits() {
 
 #[test]
 fn every_patch_gives_the_same_bits() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     // The last vector of a row straddles its end.
     let spec = Case {
         bias: true,
@@ -98,7 +98,7 @@ fn every_patch_gives_the_same_bits() {
 
 #[test]
 fn a_software_driver_takes_two_vectors_of_a_line_with_the_same_bits() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let (capacity, wishes) = (
         Capacity { is_software: true, registers_a_thread: 640, ..CARD },
         Wishes { patch: Some([8, 1]), ..ANY },
@@ -109,7 +109,7 @@ fn a_software_driver_takes_two_vectors_of_a_line_with_the_same_bits() {
 
 #[test]
 fn passes_take_every_kind_of_job() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let learner = Some(Learner { normalized: true, diagnostics: true });
     for case in [
         Case { learner, bias: true, ..Case::new(&[1031], &[3]) },
@@ -125,7 +125,7 @@ fn passes_take_every_kind_of_job() {
 
 #[test]
 fn passes_cross_shards_and_banks() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     for boundary in [Fixed(0.5), Periodic, Reflect] {
         for (case, bytes) in [(Case::new(&[3001], &[7]), 6 << 10), (Case::new(&[301, 21], &[1]), 16 << 10)] {
             let spec = case.with(&[boundary], &["sigmoid"]).spec().unwrap();
@@ -138,7 +138,7 @@ fn passes_cross_shards_and_banks() {
 
 #[test]
 fn a_streamed_lattice_takes_passes_too() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     for boundary in [Boundary::Periodic, Edge] {
         let spec = Case::new(&[20_001], &[7]).with(&[boundary], &["sigmoid"]).spec().unwrap();
         let tight = Setup { max_memory: Some(plan(&spec).bytes() as u64 / 2), ..with_passes(&setup, 4) };
@@ -152,7 +152,7 @@ fn a_streamed_lattice_takes_passes_too() {
 
 #[test]
 fn a_run_stops_at_the_same_step_and_goes_on_from_there() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let spec = Case::new(&[1500], &[7]).spec().unwrap();
     let mode = Mode::Learn { eta: 0.5 };
     let run = |steps_per_pass, every| {
@@ -175,7 +175,7 @@ fn a_run_stops_at_the_same_step_and_goes_on_from_there() {
 
 #[test]
 fn a_wrong_pass_kernel_is_given_up() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let spec = Case::new(&[300, 200], &[1]).with(&[Reflect], &["sigmoid"]).spec().unwrap();
     let steps_per_pass = |tamper| {
         let mut setup = Setup { checks: true, max_buffer: Some(1 << 20), ..with_passes(&setup, 4) };

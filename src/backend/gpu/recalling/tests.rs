@@ -9,7 +9,7 @@ use crate::{
 
 #[test]
 fn a_memory_matches_the_dense_reference_whatever_the_buffers() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let setup = Setup { checks: true, ..setup };
     for case in [memory_case(), Case::memory(&[301, 3], 7, 1), Case::memory(&[5, 4, 7, 9], 2, 6)] {
         let spec = case.spec().unwrap();
@@ -26,7 +26,7 @@ fn a_memory_matches_the_dense_reference_whatever_the_buffers() {
 
 #[test]
 fn a_memory_stops_on_the_device_at_the_step_that_settles() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let spec = memory_case().spec().unwrap();
     let open = || {
         let mut gpu: Box<dyn Engine> = Box::new(Gpu::new(&spec, &setup).unwrap().unwrap());
@@ -46,7 +46,7 @@ fn a_memory_stops_on_the_device_at_the_step_that_settles() {
 
 #[test]
 fn a_slip_in_a_memorys_shaders_is_caught() {
-    let Some(setup) = setup() else { return };
+    let setup = setup();
     let spec = Case::memory(&[50, 45, 8], 20, 70).spec().unwrap();
     let passes = |tamper| {
         let mut setup = Setup { checks: true, max_buffer: Some(256 << 10), ..setup.clone() };
