@@ -31,7 +31,8 @@ jobs:
           manylinux: "2_28"
           rust-toolchain: "1.95"
       - run: python -m pip install dist/*.whl --requirement python/requirements-dev.txt
-      - run: python -m pytest
+      # The page needs Chromium, and the benchmarks a compiler. They do not depend on the wheel's platform.
+      - run: python -m pytest --ignore-glob '*test_page*' --ignore-glob '*test_widget*' --ignore-glob '*test_card_suite*'
         env:
           CAW_SKIP_GPU: "1"
       - uses: actions/upload-artifact@v4

@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 import caw_gpu as caw
 
+needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork")
 # The weights of the first are held in memory, and those of the second stay in their file.
 SHAPES = [(32, 32), (520, 520)]
 
@@ -52,6 +53,7 @@ def test_a_file_that_is_replaced_or_removed_leaves_the_weights():
         assert all(pool.map(lambda _: np.array_equal(rule.weights, before), range(12)))
 
 
+@needs_fork
 @pytest.mark.parametrize(("shape", "calls"), [((100, 100), 1000), (SHAPES[1], 200)])
 def test_forked_workers_get_the_parent_s_results(script, shape, calls):
     saved("rule", shape)
@@ -67,6 +69,7 @@ with multiprocessing.get_context("fork").Pool(4) as pool:
     assert script(source) == str(calls)
 
 
+@needs_fork
 @pytest.mark.parametrize(
     "making", ["caw.load('rule')", "caw.learn(shape=(520, 520), steps=1, epsilon=0, relax_steps=0)"]
 )
