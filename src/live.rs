@@ -92,7 +92,7 @@ impl Live {
 
     /// The extent of each axis of the [state](Self::state).
     pub fn shape(&self) -> &[usize] {
-        self.automaton.notes.output_shape(&self.automaton.model)
+        self.automaton.notes.kind.output_shape(&self.automaton.model)
     }
 
     /// The back end in use; never [`Backend::Auto`].
@@ -198,7 +198,7 @@ impl Live {
         let Automaton { resident, model, notes, .. } = &self.automaton;
         let read = || state.state(model, notes, self.seed, Stream::Replay)?.to_array(&model.shape);
         let mut new = resident.session.run(read).map_err(|error| error.about("the new state"))?.into_values();
-        if let Some(memory) = &notes.memory {
+        if let Some(memory) = notes.kind.memory() {
             let old = resident.states()?;
             memory.facts.coding.keep_unchanged(&old, &mut new);
         }

@@ -10,11 +10,9 @@ use crate::{
     backend::{Engine, Mode, Placement, Stats, Stop},
     data::{Levels, Stream},
     error::{Reason, Result, Warning, failed, setting, warning, warnings_in},
-    model::{Description, Field, Notes, Plane, SMALL_JOB, States, memory},
+    model::{Description, Field, Notes, Plane, RuleKind, SMALL_JOB, States},
 };
 
-/// A frozen rule has settled once no state moves by more than this, a few `f32` ulps.
-const SETTLED: f64 = 1e-6;
 /// The most steps of the replay that follows learning, unless the user says otherwise.
 pub const REPLAY_STEPS: usize = 100;
 
@@ -116,11 +114,11 @@ impl Automaton {
         // A replay's fields are states, whatever units the target came in.
         let notes = Notes {
             levels: self.notes.levels.map(|levels| Levels { data: None, ..levels }),
-            system: self
-                .notes
-                .system
-                .clone()
-                .filter(|_| matches!(self.notes.states(), Some(States::Ages(_)))),
+            kind: if let Some(States::Ages(_)) = self.notes.kind.states() {
+                self.notes.kind.clone()
+            } else {
+                RuleKind::Plain
+            },
             missing: self.notes.missing.clone(),
             ..Notes::default()
         };
@@ -206,10 +204,9 @@ impl Automaton {
         stops: bool,
     ) -> Result<Vec<Stats>> {
         // Testing every few steps lets a large lattice keep its time tiling.
-        let every = if self.model.work() <= SMALL_JOB || self.notes.memory.is_some() { 1 } else { 8 };
-        let threshold = if self.notes.memory.is_some() { memory::SETTLED } else { SETTLED };
+        let every = if self.model.work() <= SMALL_JOB || self.notes.kind.memory().is_some() { 1 } else { 8 };
         let stop = Stop {
-            threshold,
+            threshold: self.notes.kind.settled(),
             every: if stops { every } else { 0 },
             done: so_far.steps,
             cancel: self.resident.session.cancel.clone(),
@@ -233,7 +230,7 @@ impl Automaton {
             return Err(error.because(Reason::BlowUp));
         }
         so_far.steps += taken.len();
-        so_far.settled = taken.last().is_some_and(|last| last.greatest <= threshold);
+        so_far.settled = taken.last().is_some_and(|last| last.greatest <= stop.threshold);
         Ok(taken)
     }
 }

@@ -89,7 +89,7 @@ impl Rule {
     pub(crate) fn fill(&self, engine: &mut dyn Engine, cancel: &Cancel) -> Result<()> {
         let goal = self.sources.get(&Plane::Target).cloned().zip(self.model.transition.inverse());
         let goal = goal.map(|(target, inverse)| Source::Mapped(Box::new(target), inverse));
-        let has_terms = self.notes.memory.as_ref().is_some_and(|memory| engine.adopt(&memory.terms));
+        let has_terms = self.notes.kind.memory().is_some_and(|memory| engine.adopt(&memory.terms));
         for plane in engine.spec().planes().filter(|plane| !has_terms || !plane.is_factor()) {
             let source = if plane == Plane::Goal { goal.as_ref() } else { self.sources.get(&plane) };
             let source = source.ok_or_else(|| bad_input!("the rule has no {plane:?} array; give it one"))?;

@@ -213,7 +213,7 @@ impl Recorder {
     fn add_to_film(&mut self, snapshot: &Snapshot<'_>) -> Result<()> {
         let (rule, step) = (snapshot.rule(), snapshot.step());
         let is_new = self.overlaps.last().is_none_or(|last| last.step < step);
-        if let Some(memory) = rule.notes.memory.as_ref().filter(|_| is_new && self.outputs.plot.is_some()) {
+        if let Some(memory) = rule.notes.kind.memory().filter(|_| is_new && self.outputs.plot.is_some()) {
             self.overlaps
                 .push(Overlaps { step, values: memory.overlaps(rule.copy_of(Plane::State)?.values()) });
         }
@@ -253,7 +253,7 @@ impl Recorder {
         let (outputs, Some(film)) = (&self.outputs, self.film.take()) else { return Ok(()) };
         if let Some(path) = &outputs.plot {
             let curve = rule.has(Plane::Target).then(|| views::curve("Error", "E", 1, &self.errors));
-            let states = match &rule.notes.memory {
+            let states = match rule.notes.kind.memory() {
                 Some(memory) => memory::recall(memory, &film, &self.overlaps)?,
                 None => views::states(rule, &film, snapshot.is_frozen)?,
             };

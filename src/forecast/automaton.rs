@@ -81,7 +81,7 @@ impl Loaded {
     pub fn new(rule: &Rule, known: &[bool], steps: usize, session: &Session) -> Result<Self> {
         let opened = rule.clone().with(Plane::State, Source::Constant(0.0)).load(None, steps, session)?;
         // In models before version 3, no weight leads from or to the land.
-        let is_older = rule.notes.forecaster.as_ref().is_some_and(|forecaster| forecaster.version < 3);
+        let is_older = rule.notes.kind.forecaster().is_some_and(|forecaster| forecaster.version < 3);
         let stand_ins = match is_older || edges::has_still_land(&rule.model.boundary) {
             true => Vec::new(),
             false => edges::stand_ins(&rule.shape()[1..], known),

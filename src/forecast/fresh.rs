@@ -15,6 +15,7 @@ use crate::{
     automaton::{Observer, Progress},
     backend::Session,
     error::{Result, doubt, setting, warning},
+    model::RuleKind,
     series::{Forecaster, Frames},
 };
 
@@ -83,7 +84,7 @@ pub fn run(
     let mut model = automaton::rule(&fitted, &normal_of(&forecaster).known())?;
     drop(fitted);
     model.notes.meaning = frames.meaning.clone();
-    model.notes.forecaster = Some(forecaster.clone());
+    model.notes.kind = RuleKind::Forecast(Box::new(forecaster.clone()));
     if let Some(period) = periods[1].filter(|_| is_period_open) {
         warning!(
             CYCLE,

@@ -6,6 +6,7 @@ use super::{Forecast, Request};
 use crate::{
     data::Array,
     error::{Result, warning},
+    model::RuleKind,
     series::Frames,
 };
 
@@ -16,13 +17,15 @@ pub fn around(
     forecast: impl FnOnce(&Frames, &Request) -> Result<Forecast>,
 ) -> Result<Forecast> {
     let offset = match &request.model {
-        Some(model) => model.notes.forecaster.as_ref().and_then(|forecaster| forecaster.offset),
+        Some(model) => model.notes.kind.forecaster().and_then(|forecaster| forecaster.offset),
         None => frames.large_offset()?,
     };
     let Some(offset) = offset else { return forecast(frames, request) };
     let bounds = request.bounds.map(|bounds| bounds.shifted(-offset));
     let mut less = forecast(&frames.less(offset)?, &Request { bounds, ..request.clone() })?;
-    less.model.notes.forecaster.iter_mut().for_each(|forecaster| forecaster.set_offset(offset));
+    if let RuleKind::Forecast(forecaster) = &mut less.model.notes.kind {
+        forecaster.set_offset(offset);
+    }
     less.report.bounds = less.report.bounds.shifted(offset);
     warning!(OFFSET, "float32 would blur the changes, so the model and the plot hold the data less {offset}");
     let raised = |array: &Array| array.clone().map(|value| (f64::from(value) + offset) as f32);

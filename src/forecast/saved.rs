@@ -29,7 +29,7 @@ pub fn run(
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<Forecast> {
-    let mut forecaster = model.notes.forecaster.clone().ok_or_else(|| {
+    let mut forecaster = model.notes.kind.forecaster().cloned().ok_or_else(|| {
         bad_input!([
             setting("model"),
             " is a rule, but not a forecast's; give the model that a forecast saved"

@@ -65,7 +65,8 @@ warnings_in!(Report: warnings);
 /// ```
 pub fn run(rule: &Rule, session: &Session) -> Result<Report> {
     reported(|| {
-        let spacing = if rule.notes.memory.is_some() { rule.model.work().div_ceil(MOST_SPELLED) } else { 1 };
+        let spacing =
+            if rule.notes.kind.memory().is_some() { rule.model.work().div_ceil(MOST_SPELLED) } else { 1 };
         let (mut weights_min, mut weights_max) = (f32::MAX, f32::MIN);
         session.task(|session| {
             let mut take = |weights: &mut [f32]| {
@@ -85,13 +86,13 @@ pub fn run(rule: &Rule, session: &Session) -> Result<Report> {
         })?;
         Ok(Report {
             format_version: rule.format_version(),
-            holdings: rule.notes.memory.as_ref().map(|memory| Holdings::of(&memory.facts)),
+            holdings: rule.notes.kind.memory().map(|memory| Holdings::of(&memory.facts)),
             automaton: Description::of(&rule.model),
             shared: rule.model.form.is_shared(),
             has_target: rule.has(Plane::Target),
             seed: rule.notes.seed,
             levels: rule.notes.levels,
-            system: rule.notes.system.clone(),
+            system: rule.notes.kind.system().map(str::to_owned),
             learning: rule.notes.learning.clone(),
             steps: rule.errors().len(),
             error: rule.errors().last().copied(),

@@ -84,7 +84,7 @@ impl Rule {
     /// Writes the state as the user's own picture or data would show it.
     pub fn write_state(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
-        if self.notes.memory.is_some() {
+        if self.notes.kind.memory().is_some() {
             return self.clone().shown()?.write_state(path);
         }
         if Format::for_output(path)? == Format::Rle {

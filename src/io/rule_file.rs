@@ -17,7 +17,7 @@ use crate::{
     error::{Error, Result, bad_input, require, setting},
     meaning::Meaning,
     memory::ensure_room,
-    model::{Factors, Form, Learning, Model, Notes, Plane, Rule, Stencil, memory::Gains},
+    model::{Factors, Form, Learning, Model, Notes, Plane, Rule, RuleKind, Stencil, memory::Gains},
     series::Forecaster,
 };
 
@@ -61,20 +61,25 @@ fn tensors(model: &Model, has_target: bool) -> Vec<Tensor> {
 /// Those of a rule. A memory's weights and patterns are among the others.
 fn plane_tensors(rule: &Rule) -> Vec<Tensor> {
     let mut tensors = tensors(&rule.model, rule.has(Plane::Target));
-    tensors.retain(|tensor| rule.notes.memory.is_none() || tensor.name == "state");
+    tensors.retain(|tensor| rule.notes.kind.memory().is_none() || tensor.name == "state");
     tensors
+}
+
+fn floats<'a>(name: &'static str, array: &'a Array) -> Bytes<'a> {
+    let bytes: &[u8] = bytemuck::cast_slice(array.values());
+    Bytes { name, dtype: Dtype::F32, shape: array.shape().to_vec(), bytes: bytes.into() }
 }
 
 /// The tensors that follow those of the planes. A program that does not know one passes over it.
 fn noted_tensors(Rule { model, notes, .. }: &Rule) -> Vec<Bytes<'_>> {
-    let forecast = notes.forecaster.iter().flat_map(|forecaster| &forecaster.tensors);
-    let missing = notes.missing.iter().map(|array| ("missing", array));
-    let mut tensors = Vec::new();
-    for (name, array) in missing.chain(forecast.map(|(tensor, array)| (tensor.name(), array))) {
-        let bytes: &[u8] = bytemuck::cast_slice(array.values());
-        tensors.push(Bytes { name, dtype: Dtype::F32, shape: array.shape().to_vec(), bytes: bytes.into() });
+    let mut tensors = Vec::from_iter(notes.missing.iter().map(|array| floats("missing", array)));
+    match &notes.kind {
+        RuleKind::Forecast(forecaster) => {
+            tensors.extend(forecaster.tensors.iter().map(|(tensor, array)| floats(tensor.name(), array)));
+        }
+        RuleKind::Memory(memory) => tensors.extend(memory_file::tensors(memory, &model.shape)),
+        RuleKind::Plain | RuleKind::Discrete(_) | RuleKind::Network(_) => {}
     }
-    tensors.extend(notes.memory.iter().flat_map(|memory| memory_file::tensors(memory, &model.shape)));
     if !notes.meaning.is_empty() {
         // It is a tensor, since coordinates may be far longer than a header.
         let text = json!(notes.meaning).to_string().into_bytes();
@@ -108,10 +113,10 @@ fn header(rule: &Rule, noted: &[Bytes<'_>]) -> Vec<u8> {
     ]);
     metadata.extend(notes.levels.map(|levels| ("levels", json!(levels).to_string())));
     metadata.extend(notes.learning.as_ref().map(|learning| ("learning", json!(learning).to_string())));
-    metadata.extend(notes.system.clone().map(|system| ("system", system)));
-    let has_factors = model.form.is_factored() && notes.memory.is_none();
+    metadata.extend(notes.kind.system().map(|system| ("system", system.to_owned())));
+    let has_factors = model.form.is_factored() && notes.kind.memory().is_none();
     metadata.extend(has_factors.then(|| ("factors", json!(model.factors).to_string())));
-    metadata.extend(notes.forecaster.as_ref().map(|forecaster| ("forecast", json!(forecaster).to_string())));
+    metadata.extend(notes.kind.forecaster().map(|forecaster| ("forecast", json!(forecaster).to_string())));
     let small = [
         ("errors", Dtype::F64, vec![rule.errors().len()]),
         ("offsets", Dtype::I32, vec![model.neighbors(), model.shape.len()]),
@@ -134,7 +139,12 @@ fn header(rule: &Rule, noted: &[Bytes<'_>]) -> Vec<u8> {
 impl Rule {
     /// The oldest version of the file that can hold it.
     pub(crate) fn format_version(&self) -> u32 {
-        if self.notes.memory.is_some() { MEMORY_VERSION } else { self.model.form.format_version() }
+        match self.notes.kind {
+            RuleKind::Memory(_) => MEMORY_VERSION,
+            RuleKind::Plain | RuleKind::Discrete(_) | RuleKind::Network(_) | RuleKind::Forecast(_) => {
+                self.model.form.format_version()
+            }
+        }
     }
 
     /// Opens a rule file, after checking that it is whole. The arrays of a large one stay on disk until they are
@@ -394,18 +404,20 @@ impl<'a> Reader<'a> {
         if let Some(learning) = learning.as_mut().filter(|_| self.contents.info("errors").is_some()) {
             learning.errors = Arc::new(self.whole("errors", Dtype::F64)?);
         }
-        let (seed, system) = (self.json("seed")?.unwrap_or(0), self.text("system").map(str::to_owned));
+        let seed = self.json("seed")?.unwrap_or(0);
         let missing = self.contents.info("missing").map(|_| self.array("missing", &model.shape));
         let forecaster = self.forecaster(&model)?;
         let frame = &model.shape[usize::from(forecaster.is_some())..];
+        let kind = match forecaster {
+            Some(forecaster) => RuleKind::Forecast(Box::new(forecaster)),
+            None => self.text("system").map_or(RuleKind::Plain, |name| RuleKind::of_system(name.to_owned())),
+        };
         let notes = Notes {
             seed,
             levels: self.json("levels")?,
             learning,
-            system,
+            kind,
             missing: missing.transpose()?,
-            forecaster,
-            memory: None,
             meaning: self.meaning(frame)?,
             is_unbounded: false,
         };

@@ -22,7 +22,10 @@ pub struct Resume {
 
 impl Resume {
     pub(super) fn apply(&self, mut rule: Rule) -> Result<Rule> {
-        require!(rule.notes.memory.is_none(), "a memory does not learn; `memorize` all the patterns again");
+        require!(
+            rule.notes.kind.memory().is_none(),
+            "a memory does not learn; `memorize` all the patterns again"
+        );
         rule.notes.seed = self.seed.unwrap_or(rule.notes.seed);
         let mut conflicts = self.structure.conflicts_with(&rule.model, rule.notes.levels)?;
         // A run that began factored may have been folded since.

@@ -73,7 +73,7 @@ fn check_units(field: &Field, rule: &Rule) -> Result<()> {
 }
 
 fn one_living_cell(rule: &Rule) -> Result<Source> {
-    let states = rule.notes.states();
+    let states = rule.notes.kind.states();
     let states = states
         .ok_or_else(|| bad_input!("only a system of a few states has a living centre; give a FIELD"))?;
     ensure_room(12 * rule.model.cells() as u128, "this lattice", "use a smaller one")?;
@@ -85,7 +85,7 @@ fn one_living_cell(rule: &Rule) -> Result<Source> {
 impl Field {
     /// A state, in the terms of the rule's system if it has one.
     pub(crate) fn state(&self, model: &Model, notes: &Notes, seed: u64, stream: Stream) -> Result<Source> {
-        if let Some(memory) = &notes.memory {
+        if let Some(memory) = notes.kind.memory() {
             return self.cue(memory, seed, stream);
         }
         let usage = Usage { shape: &model.shape, levels: notes.levels(), noise: (0.0, 1.0), seed, stream };
@@ -95,7 +95,7 @@ impl Field {
             (Some(dataset), None) => &Self::Data(dataset),
             (None, _) => self,
         };
-        match notes.states() {
+        match notes.kind.states() {
             Some(states) => field.among(states, usage),
             None => field.source(usage),
         }

@@ -2,7 +2,7 @@
 
 use std::{panic::AssertUnwindSafe, sync::Arc};
 
-use super::{Form, Model, Plane, Rule, Site};
+use super::{Form, Model, Plane, Rule, RuleKind, Site};
 use crate::{
     data::{Array, Source, Stored, in_whole_cells},
     error::Result,
@@ -56,10 +56,14 @@ impl Stored for Masked {
 impl Rule {
     /// The rule to step. Shared weights know no coast, so there a missing neighbour counts as the cell itself.
     pub(crate) fn around_missing_cells(mut self) -> Result<Self> {
-        // A forecast's model has the coast in its own weights and functions.
-        let Some(missing) = self.notes.missing.clone().filter(|_| self.notes.forecaster.is_none()) else {
-            return Ok(self);
+        let missing = match self.notes.kind {
+            // It has the coast in its own weights and functions.
+            RuleKind::Forecast(_) => None,
+            RuleKind::Plain | RuleKind::Discrete(_) | RuleKind::Network(_) | RuleKind::Memory(_) => {
+                self.notes.missing.clone()
+            }
         };
+        let Some(missing) = missing else { return Ok(self) };
         let is_shared = self.model.form.is_shared();
         let weights = self.weights_of_each_cell()?;
         let centre = self.model.stencil.offsets().position(|offset| offset.iter().all(|&by| by == 0));
@@ -71,7 +75,7 @@ impl Rule {
             weights: AssertUnwindSafe(weights),
             missing,
             // In a system of a few states, it counts as dead.
-            heir: centre.filter(|_| is_shared && self.notes.states().is_none()),
+            heir: centre.filter(|_| is_shared && self.notes.kind.states().is_none()),
         };
         Ok(self.with(Plane::Weights, Source::Stored(Arc::new(masked))))
     }

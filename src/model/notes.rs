@@ -1,13 +1,10 @@
 //! What is known about an automaton besides its model and its arrays.
 
-use std::sync::Arc;
-
-use super::{ALIVE, Learning, Model, States, memory::Memory};
+use super::{Learning, RuleKind};
 use crate::{
     data::{Array, Levels},
     error::Result,
     meaning::Meaning,
-    series::Forecaster,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -16,12 +13,9 @@ pub struct Notes {
     /// How states turn back into the user's picture or values.
     pub levels: Option<Levels>,
     pub learning: Option<Learning>,
-    /// The known system that this is, such as `eca:30`.
-    pub system: Option<String>,
+    pub kind: RuleKind,
     /// 1 in the cells that were never observed, if there are any. A back end holds some finite number there.
     pub missing: Option<Array>,
-    pub forecaster: Option<Forecaster>,
-    pub memory: Option<Arc<Memory>>,
     /// That of the target, or of a frame that it was fitted to.
     pub meaning: Meaning,
     /// The lattice stands for an unbounded plane. Files do not keep this, since later steps may reach the edge.
@@ -37,28 +31,18 @@ impl Notes {
         self.levels.unwrap_or(Levels::DEFAULT)
     }
 
-    pub fn states(&self) -> Option<States> {
-        States::of(self.system.as_deref()?)
-    }
-
     /// Turns what a back end holds, from cell `first` on, into states.
     pub fn show_states(&self, first: usize, values: &mut [f32]) {
-        if let Some(States::Ages(_)) = self.states() {
-            values.iter_mut().filter(|value| **value == ALIVE).for_each(|value| *value = 1.0);
-        }
+        self.kind.show_states(values);
         if let Some(missing) = &self.missing {
             let marked = values.iter_mut().zip(&missing.values()[first..]).filter(|(_, mark)| **mark != 0.0);
             marked.for_each(|(value, _)| *value = f32::NAN);
         }
     }
 
-    pub fn output_shape<'a>(&'a self, model: &'a Model) -> &'a [usize] {
-        self.memory.as_ref().map_or(&model.shape, |memory| &memory.facts.coding.shape)
-    }
-
     /// All that a back end holds, as the user's own data would show it.
     pub fn output(&self, states: Array) -> Result<Array> {
-        if let Some(memory) = &self.memory {
+        if let Some(memory) = self.kind.memory() {
             return memory.facts.coding.decode(states.values());
         }
         let (shape, mut values) = (states.shape().to_vec(), states.into_values());
@@ -67,11 +51,9 @@ impl Notes {
         Ok(Array::new(&shape, values)?.map(|state| levels.datum_of_state(state)))
     }
 
-    /// Turns it into what the system shows, which only a cellular neural network tells from its states.
+    /// Turns it into what the system shows.
     pub fn show_output(&self, first: usize, values: &mut [f32]) {
         self.show_states(first, values);
-        if self.system.as_deref().is_some_and(|system| system.starts_with("cnn:")) {
-            values.iter_mut().for_each(|value| *value = value.clamp(-1.0, 1.0));
-        }
+        self.kind.show_output(values);
     }
 }

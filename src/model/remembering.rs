@@ -3,7 +3,7 @@
 use std::{fmt, sync::Arc};
 
 use super::{
-    Boundary, Model, Neighborhood, Notes, Plane, Rule, Stencil,
+    Boundary, Model, Neighborhood, Notes, Plane, Rule, RuleKind, Stencil,
     memory::{Memory, SignedTerms},
 };
 use crate::{
@@ -48,18 +48,18 @@ impl Rule {
         };
         let terms = model.factors.planes().map(|plane| (plane, source(plane)));
         let sources = terms.chain([(Plane::State, source(Plane::Inputs(0)))]).collect();
-        let notes = Notes { memory: Some(Arc::new(memory)), ..Notes::default() };
+        let notes = Notes { kind: RuleKind::Memory(Arc::new(memory)), ..Notes::default() };
         Ok(Self { model, sources, notes }.expanded())
     }
 
     /// The names of the patterns, if this rule is a [memory](crate::memorize).
     pub fn pattern_names(&self) -> Option<&[String]> {
-        self.notes.memory.as_ref().map(|memory| &memory.facts.names[..])
+        self.notes.kind.memory().map(|memory| &memory.facts.names[..])
     }
 
     /// The patterns as `[P, *shape]`, if this rule is a [memory](crate::memorize).
     pub fn patterns(&self) -> Result<Option<Array>> {
-        let Some(memory) = &self.notes.memory else { return Ok(None) };
+        let Some(memory) = self.notes.kind.memory() else { return Ok(None) };
         let coding = &memory.facts.coding;
         let values = memory.codes.iter().map(|&code| coding.value(code)).collect();
         Array::new(&[&[memory.count()], &coding.shape[..]].concat(), values).map(Some)
@@ -67,12 +67,12 @@ impl Rule {
 
     /// The shape of [`Self::output`]. It is that of the lattice, except that a memory gives its patterns'.
     pub fn output_shape(&self) -> &[usize] {
-        self.notes.output_shape(&self.model)
+        self.notes.kind.output_shape(&self.model)
     }
 
     /// A rule whose state can be written and drawn as it is. For a memory, it holds the pattern that the planes show.
     pub(crate) fn shown(self) -> Result<Self> {
-        let Some(memory) = &self.notes.memory else { return Ok(self) };
+        let Some(memory) = self.notes.kind.memory() else { return Ok(self) };
         let values = self.output()?;
         let stencil = Stencil::new(&Neighborhood::Moore, &[0], values.shape().len())?;
         let model = Model::new(values.shape(), stencil, &[Boundary::Periodic], &["linear".to_owned()])?;

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Boundary, Model, Neighborhood, Rule, Stencil};
+use super::{Boundary, Model, Neighborhood, Rule, RuleKind, Stencil};
 use crate::{
     data::{Array, Levels, join, show_shape},
     error::{Result, bad_input, require, setting},
@@ -112,7 +112,7 @@ impl TruthTable {
             Model::new(shape, Stencil::new(&Neighborhood::Moore, &[1], dims)?, boundary, &[function])?;
         let weights = Array::new(&[model.neighbors()], self.family.weights().to_vec())?;
         let mut rule = Rule::shared(model, weights, seed);
-        (rule.notes.system, rule.notes.levels) = (Some(self.to_string()), Some(Levels::UNIT));
+        (rule.notes.kind, rule.notes.levels) = (RuleKind::Discrete(self.to_string()), Some(Levels::UNIT));
         Ok(rule)
     }
 }

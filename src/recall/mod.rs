@@ -114,7 +114,7 @@ fn is_recognized(memory: &Memory, cue: &[f32], nearest: usize) -> Result<bool> {
 }
 
 fn contents_of(rule: &Rule) -> Result<&Memory> {
-    let memory = rule.notes.memory.as_deref();
+    let memory = rule.notes.kind.memory();
     memory.ok_or_else(|| {
         bad_input!("this rule is no memory; make one with `memorize`, or step it with `relax`")
     })

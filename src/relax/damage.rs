@@ -45,7 +45,7 @@ impl Damage {
     /// In a memory it is given in the patterns' shape, and takes all the planes of a value.
     pub(super) fn within(&self, rule: &Rule) -> Result<Part> {
         let mut part = self.within_shape(rule.output_shape())?;
-        if let (Part::Region(region), Some(memory)) = (&mut part, &rule.notes.memory) {
+        if let (Part::Region(region), Some(memory)) = (&mut part, rule.notes.kind.memory()) {
             let coding = &memory.facts.coding;
             let channels = region.drain(coding.extents().len()..).next().unwrap_or(0..1);
             region.push(channels.start * coding.bits..channels.end * coding.bits);

@@ -82,7 +82,7 @@ pub fn run(
 }
 
 fn duration(rule: &Rule, request: &Request) -> Duration {
-    match (request.steps, &rule.notes.memory) {
+    match (request.steps, rule.notes.kind.memory()) {
         (Some(steps), _) => Duration::Exactly(steps),
         (None, Some(memory)) if memory.facts.is_cycle => {
             Duration::Exactly(CYCLE_STEPS.next_multiple_of(memory.count()))
@@ -99,7 +99,7 @@ pub(crate) fn start(rule: Rule, request: Request, steps: usize, session: &Sessio
     let upset = Upset { disturbances: request.disturbances, seed: request.seed };
     let damaged = request.damage.as_ref().map(|damage| damage.within(&rule)).transpose()?;
     // What is damaged in a memory is unknown.
-    let spoiled = if rule.notes.memory.is_some() { Field::Constant(f64::NAN) } else { Field::Noise };
+    let spoiled = if rule.notes.kind.memory().is_some() { Field::Constant(f64::NAN) } else { Field::Noise };
     let noise = Init::Field(spoiled).source(&rule, request.seed, Stream::Replay)?;
     let state = first_state(&rule, &request).source(&rule, request.seed, Stream::Replay)?;
     // This closes the file of the first state, so that an output can replace it.
@@ -108,7 +108,7 @@ pub(crate) fn start(rule: Rule, request: Request, steps: usize, session: &Sessio
     if let Some(part) = damaged {
         automaton.resident.change(|engine| part.fill(engine, &noise))?;
     }
-    if automaton.notes.memory.is_some() {
+    if automaton.notes.kind.memory().is_some() {
         let states = automaton.resident.states()?;
         require!(
             states.iter().any(|&state| state != 0.0),

@@ -19,7 +19,7 @@ const MAPS_OF_A_MEMORY: usize = 5;
 
 /// In 1-D or when shared, one map of all weights. Otherwise a map for each of the nearest offsets.
 pub fn panels(rule: &Rule) -> Result<Vec<Panel>> {
-    if let Some(memory) = &rule.notes.memory {
+    if let Some(memory) = rule.notes.kind.memory() {
         return Ok([memory::sheet(memory)?].into_iter().chain(nearest(rule, MAPS_OF_A_MEMORY)?).collect());
     }
     if rule.model.form.is_shared() || rule.shape().len() == 1 {
@@ -65,7 +65,7 @@ pub struct Channel {
 }
 
 pub fn channel_of(rule: &Rule) -> Option<Channel> {
-    if let Some(memory) = &rule.notes.memory {
+    if let Some(memory) = rule.notes.kind.memory() {
         let coding = &memory.facts.coding;
         let (index, name) =
             if coding.channels() == 3 { (coding.bits, "top bit of green") } else { (0, "top bit") };

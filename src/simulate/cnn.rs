@@ -8,7 +8,7 @@ use crate::{
     backend::{Backend, Mode, Session},
     data::{Array, Levels, Source, is_usable, join},
     error::{Result, bad_input, require, setting},
-    model::{Boundary, Model, Neighborhood, Plane, Rule, Stencil},
+    model::{Boundary, Model, Neighborhood, Plane, Rule, RuleKind, Stencil},
 };
 
 /// Black is +1.
@@ -141,7 +141,7 @@ impl Template {
             format!("x + {dt:?}*(b - x{feedback})")
         })?;
         rule.model.bias = true;
-        (rule.notes.system, rule.notes.levels) = (Some(format!("cnn:{name}")), Some(LEVELS));
+        (rule.notes.kind, rule.notes.levels) = (RuleKind::Network(format!("cnn:{name}")), Some(LEVELS));
         Ok(rule.with(Plane::Bias, Source::Array(biases)).with(Plane::State, Source::Constant(self.start)))
     }
 }

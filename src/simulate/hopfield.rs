@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::{
     data::{Array, Levels, Source, Stored, coordinates},
     error::{Result, require},
-    model::{Boundary, Model, Plane, Rule, Site, Stencil},
+    model::{Boundary, Model, Plane, Rule, RuleKind, Site, Stencil},
 };
 
 /// Weights that are worked out as they are loaded. Without the usual 1/N they are whole, so sums are exact.
@@ -67,7 +67,8 @@ pub fn rule(patterns: &Array, seed: u64) -> Result<Rule> {
     )?;
     let weights = Hebbian { shape: model.weights_shape(), model: model.clone(), patterns: patterns.clone() };
     let mut rule = Rule::new(model, seed).with(Plane::Weights, Source::Stored(Arc::new(weights)));
-    (rule.notes.system, rule.notes.levels) = (Some("hopfield".to_owned()), Some(Levels::new(-1.0, 1.0)));
+    (rule.notes.kind, rule.notes.levels) =
+        (RuleKind::Discrete("hopfield".to_owned()), Some(Levels::new(-1.0, 1.0)));
     Ok(rule)
 }
 

@@ -228,7 +228,7 @@ pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> 
         let is_discrete = matches!(kind, Kind::Discrete(..) | Kind::LifeAsStated);
         let report = Report {
             stepped,
-            rule: rule.notes.system.clone().unwrap_or_default(),
+            rule: rule.notes.kind.system().unwrap_or_default().to_owned(),
             population: is_discrete.then(|| population(&rule)).transpose()?,
             pattern: recall.map(|(pattern, _)| pattern),
             overlap: recall.map(|(_, overlap)| overlap),

@@ -35,7 +35,7 @@ pub fn run(rule: &Rule, request: &Request, session: &Session, observer: &mut dyn
     request.check_values()?;
     let tolerance = request.tolerance;
     observer.prepare(rule)?;
-    if let Some(memory) = &rule.notes.memory {
+    if let Some(memory) = rule.notes.kind.memory() {
         return session.alone().reported(|session| patterns::prove(rule, memory, request, session, observer));
     }
     let target = rule

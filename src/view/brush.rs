@@ -48,7 +48,7 @@ impl Stroke {
             Tool::Erase => low,
             _ => low * (1.0 - brightness) + high * brightness,
         };
-        match (&automaton.notes.memory, self.tool) {
+        match (automaton.notes.kind.memory(), self.tool) {
             (Some(_), Tool::Erase) => states.fill(0.0),
             (Some(_), Tool::Noise) => {
                 states.iter_mut().zip(lots).for_each(|(state, lot)| *state = 2.0 * lot - 1.0)
@@ -57,7 +57,7 @@ impl Stroke {
                 memory.facts.coding.spread(memory.facts.coding.code(value), states)
             }
             (None, _) => {
-                states[0] = automaton.notes.states().map_or(value, |few| few.held(few.nearest(value)))
+                states[0] = automaton.notes.kind.states().map_or(value, |few| few.held(few.nearest(value)))
             }
         }
     }
@@ -70,7 +70,7 @@ pub fn draw(automaton: &Automaton, sheet: &Sheet, stroke: &Stroke, seed: u64) ->
     require!(is_sound && stroke.radius > 0.0, "a stroke needs places, and a radius above 0; reload the page");
     let (stroke, rows) =
         if sheet.history.is_some() { (&stroke.flattened(), 1) } else { (stroke, sheet.rows) };
-    let planes = automaton.notes.memory.as_ref().map_or(1, |memory| memory.facts.coding.bits);
+    let planes = automaton.notes.kind.memory().map_or(1, |memory| memory.facts.coding.bits);
     let columns = stroke.span(1, sheet.columns);
     let noise = Source::random(0.0, 1.0, seed, Stream::State);
     let mut states = vec![0.0; columns.len() * sheet.channels * planes];

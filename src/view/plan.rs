@@ -87,7 +87,7 @@ impl Line {
 
 /// The name under which a page saves it.
 pub fn file_name(rule: &Rule) -> &'static str {
-    if rule.notes.memory.is_some() { "memory.safetensors" } else { "rule.safetensors" }
+    if rule.notes.kind.memory().is_some() { "memory.safetensors" } else { "rule.safetensors" }
 }
 
 impl Plan {

@@ -12,7 +12,7 @@ use super::{
 use crate::{
     data::Levels,
     error::Result,
-    model::{Plane, memory::Memory},
+    model::{Plane, RuleKind, memory::Memory},
     render::{
         self,
         thumbnail::{Palette, View},
@@ -40,7 +40,7 @@ fn colours(palette: &Palette) -> Vec<[u8; 3]> {
 
 impl Scene {
     fn memory(&self) -> Option<&Memory> {
-        self.automaton().notes.memory.as_deref()
+        self.automaton().notes.kind.memory()
     }
 
     /// What stays the same for as long as the scene does.
@@ -49,13 +49,13 @@ impl Scene {
         let notes = &automaton.notes;
         let is_learned = matches!(&self.phase, Phase::Learning(..))
             || matches!(&self.phase, Phase::Frozen(_, made) if made.line.is_some() && made.rule.has(Plane::Target));
-        let kind = match (self.memory(), &notes.system) {
-            (Some(memory), _) if memory.facts.is_cycle => "cycle",
-            (Some(_), _) => "memory",
-            (_, Some(_)) => "system",
-            _ if notes.forecaster.is_some() => "forecast",
-            _ if is_learned => "learning",
-            _ => "rule",
+        let kind = match &notes.kind {
+            RuleKind::Memory(memory) if memory.facts.is_cycle => "cycle",
+            RuleKind::Memory(_) => "memory",
+            RuleKind::Discrete(_) | RuleKind::Network(_) => "system",
+            RuleKind::Forecast(_) => "forecast",
+            RuleKind::Plain if is_learned => "learning",
+            RuleKind::Plain => "rule",
         };
         let rule = automaton.rule();
         let target = rule
@@ -67,8 +67,8 @@ impl Scene {
             "kind": kind,
             "example": input.example,
             "has_files": input.example.is_some() && !matches!(input.kind, Some(Kind::Life)),
-            "system": notes.system,
-            "shape": notes.output_shape(&automaton.model),
+            "system": notes.kind.system(),
+            "shape": notes.kind.output_shape(&automaton.model),
             "neighbors": automaton.model.neighbors(),
             "backend": automaton.backend(),
             "device": automaton.device(),

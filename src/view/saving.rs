@@ -107,7 +107,7 @@ impl Download {
             Self::Rule(rule) => {
                 let is_factor = |plane: &&Plane| plane.is_factor();
                 let planes = rule.sources.keys().filter(is_factor).count()
-                    / (1 + usize::from(rule.notes.memory.is_some()));
+                    / (1 + usize::from(rule.notes.kind.memory().is_some()));
                 let weights = if planes > 0 {
                     planes * rule.model.cells()
                 } else {

@@ -40,7 +40,7 @@ pub struct Samples {
 
 /// Reads values as the user sees them, but for any rescaling.
 fn read_shown(automaton: &Automaton, engine: &mut dyn Engine, first: usize, out: &mut [f32]) -> Result<()> {
-    let Some(memory) = &automaton.notes.memory else {
+    let Some(memory) = automaton.notes.kind.memory() else {
         engine.read(Plane::State, first, out)?;
         automaton.notes.show_output(first, out);
         return Ok(());
@@ -55,13 +55,13 @@ fn read_shown(automaton: &Automaton, engine: &mut dyn Engine, first: usize, out:
 impl Sheet {
     pub fn new(automaton: &Automaton) -> Result<Self> {
         let rule = automaton.rule().shown()?;
-        let is_colour = matches!(rule.shape(), [_, _, 3]) && rule.notes.forecaster.is_none();
+        let is_colour = matches!(rule.shape(), [_, _, 3]) && rule.notes.kind.forecaster().is_none();
         let axes = &rule.shape()[..rule.shape().len() - usize::from(is_colour)];
         let columns = axes[axes.len() - 1];
         let history_rows =
             (columns / 2).clamp(HISTORY_ROWS[0], HISTORY_ROWS[1]).min(HISTORY_VALUES / columns).max(2);
         // A forecast's meaning is that of one frame.
-        let row_axis = axes.len().checked_sub(2 + usize::from(rule.notes.forecaster.is_some()));
+        let row_axis = axes.len().checked_sub(2 + usize::from(rule.notes.kind.forecaster().is_some()));
         let ruler = row_axis.map(|axis| rule.notes.meaning.ruler(axis));
         let palette = Film::new(&rule)?.palette;
         let mut sheet = Self {
@@ -69,7 +69,7 @@ impl Sheet {
             rows: if axes.len() == 1 { history_rows } else { axes[axes.len() - 2] },
             columns,
             channels: if is_colour { 3 } else { 1 },
-            palette: if rule.notes.forecaster.is_some() { palette.centred() } else { palette },
+            palette: if rule.notes.kind.forecaster().is_some() { palette.centred() } else { palette },
             is_flipped: ruler.is_some_and(|ruler| ruler.is_northward && ruler.rises == Some(true)),
             history: (axes.len() == 1).then(VecDeque::new),
         };
@@ -149,7 +149,7 @@ impl Sheet {
             known.for_each(|(line, out)| thin_out(&line[start[1]..], out));
             return Ok(Samples { start, stride, size, values });
         }
-        let all = automaton.notes.output_shape(&automaton.model).iter().product();
+        let all = automaton.notes.kind.output_shape(&automaton.model).iter().product();
         // Each read from a GPU is a wait, so there long ones are the faster.
         let mut ahead = (automaton.backend() == Backend::Gpu).then(|| ReadAhead::new(all));
         let mut line = vec![0.0; lengths[1] * self.channels];

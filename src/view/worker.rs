@@ -23,6 +23,7 @@ use crate::{
     backend::Session,
     cancel::Cancel,
     error::{Result, bad_input, require},
+    model::RuleKind,
 };
 
 /// How often it looks at a job, and when idle at the token.
@@ -68,12 +69,12 @@ pub struct Worker {
 
 /// Steps a second at which the eye can follow it.
 fn usual_speed(scene: &Scene) -> f64 {
-    match &scene.automaton().notes {
-        notes if notes.memory.is_some() => 10.0,
-        notes if notes.forecaster.is_some() => 2.0,
-        _ if scene.is_learning() => 30.0,
-        notes if notes.system.is_some() => 30.0,
-        _ => 5.0,
+    match scene.automaton().notes.kind {
+        RuleKind::Memory(_) => 10.0,
+        RuleKind::Forecast(_) => 2.0,
+        RuleKind::Discrete(_) | RuleKind::Network(_) => 30.0,
+        RuleKind::Plain if scene.is_learning() => 30.0,
+        RuleKind::Plain => 5.0,
     }
 }
 
@@ -188,7 +189,7 @@ impl Worker {
                 }
                 if is_new {
                     // A forecast fades within a few steps, so it waits to be seen.
-                    self.is_playing = scene.automaton().notes.forecaster.is_none();
+                    self.is_playing = scene.automaton().notes.kind.forecaster().is_none();
                     self.reel = Reel::default();
                 }
                 self.scene = Some((scene, description));

@@ -23,7 +23,7 @@ pub fn sides(shape: &[usize]) -> Result<[usize; 2]> {
 
 /// A system's rule as Golly names it, with its grid if that is bounded.
 pub fn rule_line(rule: &Rule) -> Option<String> {
-    let (family, name) = rule.notes.system.as_deref()?.split_once(':')?;
+    let (family, name) = rule.notes.kind.system()?.split_once(':')?;
     let (&[rows, columns], "life" | "generations" | "ltl") = (rule.shape(), family) else { return None };
     let name =
         match name.split(['B', 'S', 'C', '/']).filter(|_| family == "generations").collect::<Vec<_>>()[..] {

@@ -15,7 +15,7 @@ use lookup::Lookup;
 use crate::{
     data::{Array, Levels, show_shape},
     error::{Result, bad_input, require, setting},
-    model::{Boundary, Family, Model, Neighborhood, Rule, States, Stencil, TruthTable},
+    model::{Boundary, Family, Model, Neighborhood, Rule, RuleKind, States, Stencil, TruthTable},
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -112,7 +112,7 @@ impl Discrete {
         let model = Model::new(shape, stencil, &boundary, &[recipe.function])?;
         let weights = Array::new(&[model.neighbors()], recipe.weights)?;
         let mut rule = Rule::shared(model, weights, seed);
-        rule.notes.system = Some(system);
+        rule.notes.kind = RuleKind::Discrete(system);
         rule.notes.levels = Some(Levels::new(0.0, states.ends()[1]));
         Ok(rule)
     }
