@@ -90,7 +90,7 @@ pub use cancel::Cancel;
 pub use data::{Array, Dataset, Levels, Packing, Pattern};
 pub use error::{Error, ErrorKind, Reason, Result, Warning, WarningKind, Warnings};
 pub use export::{Outputs, Recorder};
-pub use io::{TableOptions, guard::Files};
+pub use io::{ArrayFile, TableOptions, guard::Files};
 pub use meaning::{Alignment, Meaning};
 pub use model::{
     Boundary, Description, Disturbances, Field, Form, Holdings, Init, Job, Learning, Method, Neighborhood,

@@ -63,7 +63,7 @@ fn array(name: &str, object: &Bound<'_, PyAny>) -> PyResult<Value> {
     if array.shape().is_empty() {
         return Ok(object.extract().map_or(Value::Array(array, None), Value::Number));
     }
-    Ok(Value::Array(array, meaning::meaning_of(object)?))
+    Ok(Value::Array(array, meaning::meaning_of(object)?.map(|meaning| Arc::new(meaning) as _)))
 }
 
 fn single(object: &Bound<'_, PyAny>) -> Option<Value> {

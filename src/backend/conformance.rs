@@ -1,5 +1,7 @@
 //! Holds a back end to the reference on small lattices.
 
+use std::{collections::BTreeMap, sync::Arc};
+
 use super::{
     Engine, Learner, Mode, Spec, Stats,
     check::signed_term,
@@ -9,7 +11,7 @@ use super::{
 use crate::{
     data::{Array, Source, Stream, join, show_shape},
     error::{Result, failed, setting},
-    model::{Boundary, Factors, Form, Model, Neighborhood, Plane, Rule, Stencil, memory::Window},
+    model::{Boundary, Expansion, Factors, Form, Model, Neighborhood, Plane, Stencil, memory::Window},
 };
 
 pub const TOLERANCE: f64 = 1e-4;
@@ -182,11 +184,15 @@ fn weights_of(engine: &mut dyn Engine) -> Result<Vec<f32>> {
     if !model.form.is_factored() {
         return engine.read_all(Plane::Weights);
     }
-    let mut rule = Rule::new(model.clone(), 0);
+    let mut terms = BTreeMap::new();
     for plane in model.factors.planes() {
-        rule = rule.with(plane, Source::Array(Array::new(&model.shape, engine.read_all(plane)?)?));
+        terms.insert(plane, Source::Array(Array::new(&model.shape, engine.read_all(plane)?)?));
     }
-    Ok(rule.expanded().weights()?.values().to_vec())
+    expanded(&model, &terms).map(Array::into_values)
+}
+
+fn expanded(model: &Model, terms: &BTreeMap<Plane, Source>) -> Result<Array> {
+    Source::Stored(Arc::new(Expansion::new(model, terms))).to_array(&model.weights_shape())
 }
 
 fn term_of_memory(model: &Model, plane: Plane) -> Option<Source> {
@@ -245,9 +251,9 @@ pub fn truth(spec: &Spec, steps: usize) -> Result<Outcome> {
     if !spec.model.factors.is_memory {
         return exercise_from(reference, Source::Constant(spec.model.factors.start_weight.into()), steps);
     }
-    let mut rule = Rule::new(spec.model.clone(), 0);
-    rule.sources.extend(spec.planes().filter_map(|plane| Some((plane, term_of_memory(&spec.model, plane)?))));
-    let mut outcome = exercise_from(reference, Source::Array(rule.expanded().weights()?), steps)?;
+    let terms =
+        spec.planes().filter_map(|plane| Some((plane, term_of_memory(&spec.model, plane)?))).collect();
+    let mut outcome = exercise_from(reference, Source::Array(expanded(&spec.model, &terms)?), steps)?;
     // A memory has no E.
     outcome.stats.iter_mut().for_each(|stats| stats.error = 0.0);
     Ok(outcome)

@@ -3,6 +3,7 @@
 use super::{
     call::{Call, Watcher},
     parts::{self, Stepping},
+    values::ArrayOrFile,
 };
 use crate::{
     data::Array,
@@ -16,7 +17,7 @@ declare! {
     struct Network {
         /// The patterns `[P, *shape]` that a `rule` of just "hopfield" stores.
         #[setting(reads(Role::Data))]
-        pub patterns: Option<Array>,
+        pub patterns: Option<Array> as Option<ArrayOrFile>,
     }
 }
 

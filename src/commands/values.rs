@@ -7,9 +7,10 @@ use std::{
 
 use crate::{
     backend::{Backend, Simd},
-    data::{Array, Dataset, Levels},
-    error::{Error, Result},
+    data::{Array, Dataset},
+    error::Result,
     fit::Solver,
+    io::ArrayFile,
     meaning::Meaning,
     memorize::Patterns,
     model::{Boundary, Field, Form, Init, Method, Neighborhood, Rule},
@@ -18,7 +19,6 @@ use crate::{
     series::{Bounds, FrameOptions, Frames, NormalKind},
     settings::{Accepts, Kind, Syntax, Value, choices, count},
     simulate::{System, SystemStart},
-    time::DateOrder,
 };
 
 choices!(Backend: "auto" => Auto, "gpu" => Gpu, "cpu" => Cpu, "reference" => Reference);
@@ -27,7 +27,6 @@ choices!(Method: "delta" => Delta, "normalized" => Normalized, "direct" => Direc
 choices!(Solver: "least-squares" => LeastSquares, "delta" => Delta, "instrumental" => Instrumental, "likelihood" => Likelihood);
 choices!(Form: "dense" => Dense, "factored" => Factored);
 choices!(NormalKind: "none" => None, "mean" => Mean, "trend" => Trend, "drift" => Drift);
-choices!(DateOrder: "dmy" => Dmy, "mdy" => Mdy, "ymd" => Ymd);
 
 /// A word without an extension is more likely a slip than the name of a missing file.
 fn likely_file(value: &Value) -> Option<PathBuf> {
@@ -57,7 +56,9 @@ impl Kind for Field {
         match (value, <Self as Kind>::file(value)) {
             (Value::Array(array, None), _) => Ok(Some(Self::Array(array.clone()))),
             (Value::Array(array, Some(meaning)), _) => {
-                Ok(Some(Self::Data(Dataset::labelled(array.clone(), meaning.clone())?)))
+                let labelled =
+                    |meaning: &Meaning| Dataset::labelled(array.clone(), meaning.clone()).map(Self::Data);
+                meaning.downcast_ref().map(labelled).transpose()
             }
             (_, Some(path)) => Self::read(path).map(Some),
             (_, None) => Ok(written_field(value)),
@@ -143,17 +144,20 @@ impl Kind for Patterns {
     }
 }
 
-impl Kind for Array {
-    type Held = Self;
+/// An array, or its file.
+pub struct ArrayOrFile;
+
+impl Kind for ArrayOrFile {
+    type Held = Array;
 
     fn syntax() -> Syntax {
         Syntax::new("FILE", "an array", "one, or its file", &[Accepts::Array, Accepts::Path])
     }
 
-    fn read(value: &Value) -> Result<Option<Self>> {
+    fn read(value: &Value) -> Result<Option<Array>> {
         match value {
             Value::Array(array, _) => Ok(Some(array.clone())),
-            _ => value.path().map(Self::read).transpose(),
+            _ => value.path().map(Array::read).transpose(),
         }
     }
 
@@ -182,7 +186,10 @@ impl Kind for Neighborhood {
     fn read(value: &Value) -> Result<Option<Self>> {
         match (value, Self::file(value)) {
             (Value::Array(mask, _), _) => Ok(Some(Self::Mask(mask.clone()))),
-            (_, Some(path)) => Ok(Some(Self::MaskFile(Dataset::read(path)?))),
+            (_, Some(path)) => {
+                let file = Dataset::read(path)?;
+                Ok(Some(Self::MaskFile(file.to_array()?, file.name)))
+            }
             (_, None) => Ok(named_neighborhood(value)),
         }
     }
@@ -203,24 +210,6 @@ impl Kind for Boundary {
 
     fn read(value: &Value) -> Result<Option<Self>> {
         Ok(value.text().and_then(|text| text.parse().ok()))
-    }
-}
-
-impl Kind for Levels {
-    type Held = Self;
-
-    fn syntax() -> Syntax {
-        Syntax::new("LO:HI", "two states", "two such as 0.3 and 0.9", &[Accepts::Numbers, Accepts::Text])
-    }
-
-    fn read(value: &Value) -> Result<Option<Self>> {
-        if let Some(text) = value.text() {
-            return text.parse().map(Some).map_err(|error: Error| error.about_setting("levels"));
-        }
-        match Vec::<f64>::read(value)?.as_deref() {
-            Some(&[black, white]) => Ok(Some(Self::new(black as f32, white as f32))),
-            _ => Ok(None),
-        }
     }
 }
 

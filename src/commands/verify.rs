@@ -9,6 +9,7 @@ use super::{
 use crate::{
     error::{Result, require, setting, warning},
     export::Outputs,
+    io::ArrayFile,
     io::guard::Files,
     settings::{Declared, Role, Table, declare},
     verify::{self, Report, Request},

@@ -76,7 +76,7 @@ impl Outputs {
 /// An observer that writes [`Outputs`]. After learning, it does so before the replay starts.
 ///
 /// ```
-/// use caw_gpu::{Array, Compute, Job, Outputs, Recorder, Session, learn};
+/// use caw_gpu::{Array, ArrayFile, Compute, Job, Outputs, Recorder, Session, learn};
 ///
 /// # let folder = tempfile::tempdir().unwrap();
 /// # let folder = folder.path();

@@ -7,6 +7,7 @@ use crate::{
     data::Array,
     error::{Result, bad_input, setting},
     io::{
+        ArrayFile,
         guard::check_name,
         is_netcdf,
         netcdf::{Writer, text},

@@ -8,12 +8,8 @@ use super::{
 use crate::{
     data::{Array, Dataset, Levels, MAX_DIMS},
     error::{Result, require},
-    model::{Field, Plane, Rule},
     series::FrameOptions,
 };
-
-/// Weights have no natural black and white, so a picture of them spans -1 to 1.
-const WEIGHT_LEVELS: Levels = Levels::new(-1.0, 1.0);
 
 impl Contents {
     pub fn read(path: &Path, options: &FrameOptions) -> Result<Self> {
@@ -39,23 +35,12 @@ impl Dataset {
     }
 }
 
-impl Field {
-    /// Opens a [`Dataset`], or a Life pattern in a `.rle`, `.cells` or `.lif` file.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        if pattern::is_pattern(path) {
-            pattern::read(path).map(Self::Pattern)
-        } else {
-            Dataset::read(path).map(Self::Data)
-        }
-    }
-}
-
-impl Array {
+/// Reads and writes an [`Array`] in the format that a file's name says.
+pub trait ArrayFile: Sized {
     /// Reads a `.npy` file, a table, or a picture as brightnesses from 0 to 1. A missing value is NaN.
     ///
     /// ```
-    /// use caw_gpu::Array;
+    /// use caw_gpu::{Array, ArrayFile};
     ///
     /// # let folder = tempfile::tempdir().unwrap();
     /// # let path = folder.path().join("values.csv");
@@ -64,33 +49,19 @@ impl Array {
     /// assert_eq!(Array::read(&path)?, array);
     /// # Ok::<(), caw_gpu::Error>(())
     /// ```
-    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+    fn read(path: impl AsRef<Path>) -> Result<Self>;
+
+    /// Writes a `.npy` file, a table, or a picture with 0 as black and 1 as white.
+    fn write(&self, path: impl AsRef<Path>) -> Result<()>;
+}
+
+impl ArrayFile for Array {
+    fn read(path: impl AsRef<Path>) -> Result<Self> {
         Dataset::read(path)?.with_gaps()
     }
 
-    /// Writes a `.npy` file, a table, or a picture with 0 as black and 1 as white.
-    pub fn write(&self, path: impl AsRef<Path>) -> Result<()> {
-        write(path.as_ref(), self.shape(), Levels::UNIT, |sink| sink(self.values()))
-    }
-}
-
-impl Rule {
-    /// Writes the weights as `[*shape, K]`, or `[K]` when all cells share them, without holding a copy.
-    pub fn write_weights(&self, path: impl AsRef<Path>) -> Result<()> {
-        let shape = self.model.weights_shape();
-        write(path.as_ref(), &shape, WEIGHT_LEVELS, |sink| self.scan(Plane::Weights, |values| sink(values)))
-    }
-
-    /// Writes the state as the user's own picture or data would show it.
-    pub fn write_state(&self, path: impl AsRef<Path>) -> Result<()> {
-        let path = path.as_ref();
-        if self.notes.kind.memory().is_some() {
-            return self.clone().shown()?.write_state(path);
-        }
-        if Format::for_output(path)? == Format::Rle {
-            return pattern::write(path, &self.output()?, pattern::rule_line(self).as_deref());
-        }
-        write(path, self.shape(), self.notes.levels(), |sink| self.scan_output(sink))
+    fn write(&self, path: impl AsRef<Path>) -> Result<()> {
+        write_array(path.as_ref(), self.shape(), Levels::UNIT, |sink| sink(self.values()))
     }
 }
 
@@ -106,10 +77,10 @@ pub fn check_output(path: Option<&Path>, shape: &[usize]) -> Result<()> {
 }
 
 /// Receives an array's values in order, piece by piece.
-type Sink<'a> = &'a mut dyn FnMut(&[f32]) -> Result<()>;
+pub type Sink<'a> = &'a mut dyn FnMut(&[f32]) -> Result<()>;
 
 /// Writes the values that `produce` gives, in the format of the extension, and undoes `levels`.
-fn write(
+pub fn write_array(
     path: &Path,
     shape: &[usize],
     levels: Levels,

@@ -18,7 +18,7 @@ declare! {
     /// How to read tables. What is left open is found from each file, or else the file is refused.
     ///
     /// ```
-    /// use caw_gpu::{Array, TableOptions};
+    /// use caw_gpu::{Array, ArrayFile, TableOptions};
     ///
     /// # let folder = tempfile::tempdir().unwrap();
     /// # let path = folder.path().join("counts.tsv");

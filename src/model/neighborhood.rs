@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::{
-    data::{Array, Dataset, MAX_DIMS, coordinates, join, per_axis, show_shape},
+    data::{Array, MAX_DIMS, coordinates, join, per_axis, show_shape},
     error::{Result, message, require, setting},
     memory::ensure_room,
 };
@@ -21,13 +21,13 @@ pub enum Neighborhood {
     VonNeumann,
     /// The non-zero entries of an array with odd extents, centred on the cell. The radius is ignored.
     Mask(Array),
-    /// A mask from a file, whose leading axes of extent 1 do not count.
-    MaskFile(Dataset),
+    /// A mask from a file, whose leading axes of extent 1 do not count, and that file's name.
+    MaskFile(Array, String),
 }
 
 impl Neighborhood {
     pub(crate) fn is_mask(&self) -> bool {
-        matches!(self, Self::Mask(_) | Self::MaskFile(_))
+        matches!(self, Self::Mask(_) | Self::MaskFile(..))
     }
 }
 
@@ -49,8 +49,8 @@ impl Stencil {
             Neighborhood::Mask(mask) => {
                 return Self::from_mask(mask, dims).map_err(|error| error.at("neighborhood"));
             }
-            Neighborhood::MaskFile(file) => {
-                return Self::from_mask_file(file, dims).map_err(|error| error.at("neighborhood"));
+            Neighborhood::MaskFile(mask, name) => {
+                return Self::from_mask_file(mask, name, dims).map_err(|error| error.at("neighborhood"));
             }
         };
         let radius = per_axis(radius, dims, "radius")?;
@@ -79,17 +79,16 @@ impl Stencil {
         Self::from_offsets(name, dims, flat)
     }
 
-    fn from_mask_file(file: &Dataset, dims: usize) -> Result<Self> {
-        let mut shape = file.shape();
+    fn from_mask_file(mask: &Array, name: &str, dims: usize) -> Result<Self> {
+        let mut shape = mask.shape();
         while shape.len() > dims && shape[0] == 1 {
             shape = &shape[1..];
         }
         require!(
             shape.len() >= dims.min(2),
-            "the mask {} is a line, which could lie along either axis; give a 2-D mask as .npy",
-            file.name
+            "the mask {name} is a line, which could lie along either axis; give a 2-D mask as .npy"
         );
-        Self::from_mask(&file.to_array()?.reshaped(shape)?, dims)
+        Self::from_mask(&mask.clone().reshaped(shape)?, dims)
     }
 
     fn from_mask(mask: &Array, dims: usize) -> Result<Self> {

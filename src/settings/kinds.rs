@@ -5,7 +5,10 @@ use std::{marker::PhantomData, path::PathBuf};
 use serde::Serialize;
 
 use super::value::{Value, count};
-use crate::error::Result;
+use crate::{
+    data::Levels,
+    error::{Error, Result},
+};
 
 /// A kind of value in a language with types.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -305,6 +308,24 @@ impl Kind for Texts {
             }
         }
         Ok((!texts.is_empty()).then_some(texts))
+    }
+}
+
+impl Kind for Levels {
+    type Held = Self;
+
+    fn syntax() -> Syntax {
+        Syntax::new("LO:HI", "two states", "two such as 0.3 and 0.9", &[Accepts::Numbers, Accepts::Text])
+    }
+
+    fn read(value: &Value) -> Result<Option<Self>> {
+        if let Some(text) = value.text() {
+            return text.parse().map(Some).map_err(|error: Error| error.about_setting("levels"));
+        }
+        match Vec::<f64>::read(value)?.as_deref() {
+            Some(&[black, white]) => Ok(Some(Self::new(black as f32, white as f32))),
+            _ => Ok(None),
+        }
     }
 }
 

@@ -2,13 +2,14 @@
 
 use std::{any::Any, ffi::OsString, ops::Range, path::Path, str::FromStr, sync::Arc};
 
-use crate::{data::Array, meaning::Meaning};
+use crate::data::Array;
+
+type Object = Arc<dyn Any + Send + Sync>;
 
 /// Up to here, a float holds every whole number.
 const EXACT: f64 = 9e15;
 
 #[derive(Clone)]
-#[allow(clippy::large_enum_variant, reason = "a command holds only a few")]
 pub enum Value {
     /// From a command line, where text may stand for any kind.
     Word(OsString),
@@ -21,9 +22,10 @@ pub enum Value {
     /// An open end is `usize::MAX`.
     Slice(Range<usize>),
     List(Vec<Value>),
-    Array(Array, Option<Meaning>),
+    /// With what its numbers stand for, if the client knows.
+    Array(Array, Option<Object>),
     /// One of the library's own, such as a rule.
-    Object(Arc<dyn Any + Send + Sync>),
+    Object(Object),
     /// Of a kind that no setting takes.
     Other,
 }

@@ -6,14 +6,16 @@ use super::{
     spelling::{LIKELY_YEARS, Layout, Reading, Written},
     times::Times,
 };
-use crate::error::{Result, bad_input, doubt, message, setting};
+use crate::{
+    error::{Result, bad_input, doubt, message, setting},
+    settings::choices,
+};
 
 /// Of two readings, one that fills this share of its span wins over one that fills less than half as much.
 const WELL_FILLED: f64 = 0.6;
 
 /// The order of the parts in dates such as `01/02/03`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum DateOrder {
     /// Day, month, year
@@ -23,6 +25,8 @@ pub enum DateOrder {
     /// Year, month, day
     Ymd,
 }
+
+choices!(DateOrder: "dmy" => Dmy, "mdy" => Mdy, "ymd" => Ymd);
 
 impl DateOrder {
     fn rules_out(self, layout: Layout) -> bool {

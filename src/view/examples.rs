@@ -5,7 +5,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use crate::{data::Array, error::Result};
+use crate::{data::Array, error::Result, io::ArrayFile};
 
 /// Red, green and blue, from 0 to 255.
 type Colour = [f32; 3];

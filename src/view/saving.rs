@@ -11,6 +11,7 @@ use super::{
 use crate::{
     data::Array,
     error::{Error, Reason, Result, failed, require},
+    io::ArrayFile,
     model::{Plane, Rule},
     render::{
         animation,

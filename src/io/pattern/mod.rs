@@ -8,7 +8,7 @@ mod writing;
 
 use std::{ops::Range, path::Path};
 
-pub use writing::{rule_line, sides, write};
+pub use writing::{sides, write};
 
 pub use super::format::is_pattern;
 use super::format::kind_of;

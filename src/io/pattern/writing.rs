@@ -7,7 +7,6 @@ use crate::{
     data::{Array, coordinates, show_shape},
     error::{Result, bad_input},
     io::atomic::Output,
-    model::{Boundary, Rule},
 };
 
 const LINE: usize = 70;
@@ -19,24 +18,6 @@ pub fn sides(shape: &[usize]) -> Result<[usize; 2]> {
         [rows, columns] => Ok([rows, columns]),
         _ => Err(bad_input!("an array of {} is not a pattern; write it as .npy", show_shape(shape))),
     }
-}
-
-/// A system's rule as Golly names it, with its grid if that is bounded.
-pub fn rule_line(rule: &Rule) -> Option<String> {
-    let (family, name) = rule.notes.kind.system()?.split_once(':')?;
-    let (&[rows, columns], "life" | "generations" | "ltl") = (rule.shape(), family) else { return None };
-    let name =
-        match name.split(['B', 'S', 'C', '/']).filter(|_| family == "generations").collect::<Vec<_>>()[..] {
-            [_, born, _, survive, _, states] => format!("{survive}/{born}/{states}"),
-            _ => name.to_owned(),
-        };
-    let all = |boundary: Boundary| {
-        !rule.notes.is_unbounded && rule.model.boundary.iter().all(|&own| own == boundary)
-    };
-    let topology = [('T', Boundary::Periodic), ('P', Boundary::Fixed(0.0))]
-        .into_iter()
-        .find(|(_, boundary)| all(*boundary));
-    Some(topology.map_or(name.clone(), |(letter, _)| format!("{name}:{letter}{columns},{rows}")))
 }
 
 fn tag(state: usize, has_two_states: bool) -> String {

@@ -1,3 +1,4 @@
+use crate::io::ArrayFile;
 use proptest::prelude::*;
 
 use super::*;
