@@ -13,28 +13,18 @@ from pathlib import Path
 
 Module = tuple[str, ...]
 
-# From the bottom. A module may import those of its own layer and of the layers below.
-LAYERS = [
-    {"error", "cancel", "ranges", "system", "memory"},
-    {"time", "meaning", "data", "settings", "series"},
-    {"model"},
-    {"backend", "io", "regression"},
-    {"automaton", "render"},
-    {"bench", "devices", "fit", "forecast", "inspect", "learn", "paper", "relax", "simulate", "sweep", "verify"}
-    | {"memorize", "recall"},
-    {"export", "live"},
-    {"view"},
-    {"commands"},
-    {"cli"},
-]
-LAYER_OF = {name: height for height, names in enumerate(LAYERS) for name in names}
+# From the bottom. A folder of src/ may import those before it.
+LAYERS = ["model", "engine", "rule", "automaton", "output", "tasks", "clients"]
+LAYER_OF = {name: height for height, name in enumerate(LAYERS)}
+# Cargo lets any module of a crate import its dependencies.
+WITHOUT_FILES = ("model", "engine")
 
 COMMENT_OR_STRING = re.compile(r'//[^\n]*|r#".*?"#|"(?:[^"\\]|\\.)*"|\'(?:[^\'\\]|\\.)\'', re.DOTALL)
 FIRST_TEST = re.compile(r"^#\[(?:test\]|cfg\(test\)\]\n(?!(?:pub )?mod \w+;))", re.MULTILINE)
 USE = re.compile(r"\buse ([^;]+);")
 INLINE_PATH = re.compile(r"(?<!in )\b(?:crate|super)(?:::\w+)+")
 FLAG = re.compile(r"(?<![\w`-])--[a-z]")
-MAY_SPELL_FLAGS = ("cli", "main")
+MAY_SPELL_FLAGS = (("clients", "cli"), ("main",))
 
 
 def without_tests(text: str) -> str:
@@ -129,11 +119,14 @@ def upward_imports(crate: Crate) -> Iterator[str]:
     for user, used in set(crate.imports()):
         if user and used and LAYER_OF.get(used[0], 0) > LAYER_OF.get(user[0], len(LAYERS)):
             yield f"{'::'.join(user)} imports {'::'.join(used)}, which is in a higher layer"
+    for module, source in crate.sources.items():
+        if module and module[0] in WITHOUT_FILES and "caw_files" in source:
+            yield f"{'::'.join(module)} imports caw_files, which the engine must not know"
 
 
 def spelled_flags(crate: Crate) -> Iterator[str]:
     for module, source in crate.sources.items():
-        if module and module[0] not in MAY_SPELL_FLAGS:
+        if module and module[:2] not in MAY_SPELL_FLAGS:
             for text in COMMENT_OR_STRING.findall(source):
                 # What stands in backticks is another program's command line.
                 if not text.startswith("//") and FLAG.search(re.sub(r"`[^`]*`", "", text)):
@@ -142,8 +135,9 @@ def spelled_flags(crate: Crate) -> Iterator[str]:
 
 def main(root: Path) -> int:
     library = Crate(root / "src")
-    extension = Crate(root / "python" / "src")
-    faults = [*cycles(library), *cycles(extension), *upward_imports(library), *spelled_flags(library)]
+    crates = [library, *map(Crate, root.glob("crates/*/src"))]
+    faults = [*upward_imports(library), *cycles(Crate(root / "python" / "src"))]
+    faults += [fault for crate in crates for fault in (*cycles(crate), *spelled_flags(crate))]
     for fault in sorted(faults):
         print(fault)
     return 1 if faults else 0

@@ -1,4 +1,4 @@
-// The shapes of the messages. The program's side of them is in src/view/.
+// The shapes of the messages. The program's side of them is in src/clients/view/.
 
 /**
  * A row and a column of the lattice, as it lies on the screen.

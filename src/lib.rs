@@ -42,63 +42,34 @@
 //! The default feature `cli` builds the program. A library's user can turn it off.
 
 mod automaton;
-mod backend;
-pub mod bench;
-mod cancel;
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod cli;
-#[doc(hidden)]
-pub mod commands;
-mod data;
-pub mod devices;
-mod error;
-mod export;
-pub mod fit;
-pub mod forecast;
-pub mod inspect;
-mod io;
-pub mod learn;
-pub mod live;
-mod meaning;
-pub mod memorize;
-mod memory;
+mod clients;
+mod engine;
 mod model;
-pub mod paper;
-mod ranges;
-pub mod recall;
-mod regression;
-pub mod relax;
-mod render;
-mod series;
-mod settings;
-pub mod simulate;
-pub mod sweep;
-mod system;
-mod time;
-pub mod verify;
-#[cfg(feature = "view")]
-#[doc(hidden)]
-pub mod view;
+mod output;
+mod rule;
+mod tasks;
 
 pub use automaton::{
     Automaton, Conditions, Ending, Learned, Moment, Observer, Progress, Relaxed, Snapshot, Status, Stepped,
     Trend,
 };
-pub use backend::{Backend, Compute, Launch, Placement, Session, Simd};
-pub use cancel::Cancel;
-pub use data::{Array, Dataset, Levels, Packing, Pattern};
-pub use error::{Error, ErrorKind, Reason, Result, Warning, WarningKind, Warnings};
-pub use export::{Outputs, Recorder};
-pub use io::{ArrayFile, TableOptions, guard::Files};
-pub use meaning::{Alignment, Meaning};
-pub use model::{
-    Boundary, Description, Disturbances, Field, Form, Holdings, Init, Job, Learning, Method, Neighborhood,
-    Outcome, Rule, Settings, Structure,
+pub use caw_base::{
+    Array, Cancel, Error, ErrorKind, Levels, Reason, Result, Role, Warning, WarningKind, Warnings,
 };
-pub use series::{FrameOptions, Frames};
-pub use settings::Role;
-pub use time::{DateOrder, Times};
+pub use caw_files::{
+    Alignment, ArrayFile, Dataset, DateOrder, Files, FrameOptions, Frames, Meaning, Packing, Pattern,
+    TableOptions, Times,
+};
+#[doc(hidden)]
+pub use clients::*;
+pub use engine::{Backend, Compute, Launch, Placement, Session, Simd};
+pub use model::{Boundary, Description, Form, Holdings, Learning, Method, Neighborhood, Settings};
+pub use output::{Outputs, Recorder};
+pub use rule::{Disturbances, Field, Init, Job, Outcome, Rule, Structure};
+pub use tasks::{
+    bench, devices, fit, forecast, inspect, learn, live, memorize, paper, recall, relax, simulate, sweep,
+    verify,
+};
 
 /// Property tests take the same cases every time.
 #[cfg(test)]

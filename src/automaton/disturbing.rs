@@ -1,12 +1,16 @@
 //! Disturbs the states between steps. The host does it, so it is the same on every back end and for any ranks.
 
+use caw_base::{
+    error::{Result, message, setting},
+    ranges::chunks,
+    room::ensure_room,
+};
+
 use super::handle::{Automaton, measure};
 use crate::{
-    backend::{Engine, Mode, Session, Stats},
-    error::{Result, message, setting},
-    memory::ensure_room,
-    model::{Plane, Rule, Upset},
-    ranges::chunks,
+    engine::{Engine, Mode, Session, Stats},
+    model::Plane,
+    rule::{Rule, Upset},
 };
 
 impl Automaton {

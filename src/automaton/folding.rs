@@ -2,8 +2,9 @@
 
 use std::time::Instant;
 
+use caw_base::error::{ErrorKind, Message, Reason, Result, warning};
+
 use super::{handle::Automaton, resident::Resident};
-use crate::error::{ErrorKind, Message, Reason, Result, warning};
 
 impl Automaton {
     /// Folds if the time has come, and gives the steps that may be taken before it does.

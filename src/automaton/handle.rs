@@ -2,13 +2,17 @@
 
 use std::{fmt, path::Path, sync::Arc};
 
-use super::resident::Resident;
-use crate::{
-    backend::{Backend, Compute, Engine, Learner, Misses, Opened, Placement, Session},
+use caw_base::{
     data::{Array, Source},
     error::{Result, warning},
-    model::{Model, Notes, Plane, Rule, Upset},
     ranges::chunks,
+};
+
+use super::resident::Resident;
+use crate::{
+    engine::{Backend, Compute, Engine, Learner, Misses, Opened, Placement, Session},
+    model::{Model, Plane},
+    rule::{Notes, Rule, Upset},
 };
 
 /// The steps in which a learned rule usually settles.

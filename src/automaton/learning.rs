@@ -2,6 +2,11 @@
 
 use std::{sync::Arc, time::Instant};
 
+use caw_base::{
+    cancel::Cancel,
+    data::Source,
+    error::{Reason, Result, bad_input, failed, message, setting},
+};
 use serde::Serialize;
 
 use super::{
@@ -9,10 +14,7 @@ use super::{
     observer::{Moment, Observer, Progress, Snapshot},
 };
 use crate::{
-    backend::{Engine, Misses, Mode, Stats, Stop},
-    cancel::Cancel,
-    data::Source,
-    error::{Reason, Result, bad_input, failed, message, setting},
+    engine::{Engine, Misses, Mode, Stats, Stop},
     model::{Learning, Method, Plane},
 };
 

@@ -1,7 +1,9 @@
 //! Watching long work.
 
+use caw_base::error::Result;
+
 use super::handle::Automaton;
-use crate::{error::Result, model::Rule};
+use crate::rule::Rule;
 
 /// Watches a task. `()` watches nothing, and a [`Recorder`](crate::Recorder) writes files.
 ///

@@ -1,5 +1,9 @@
 //! Stepping with the weights frozen.
 
+use caw_base::{
+    data::{Levels, Stream},
+    error::{Reason, Result, Warning, failed, setting, warning, warnings_in},
+};
 use serde::Serialize;
 
 use super::{
@@ -7,10 +11,9 @@ use super::{
     observer::{Moment, Observer, Progress, Snapshot},
 };
 use crate::{
-    backend::{Engine, Mode, Placement, Stats, Stop},
-    data::{Levels, Stream},
-    error::{Reason, Result, Warning, failed, setting, warning, warnings_in},
-    model::{Description, Field, Notes, Plane, RuleKind, SMALL_JOB, States},
+    engine::{Engine, Mode, Placement, Stats, Stop},
+    model::{Description, Plane, SMALL_JOB, States},
+    rule::{Field, Notes, RuleKind},
 };
 
 /// The most steps of the replay that follows learning, unless the user says otherwise.

@@ -12,10 +12,13 @@ use std::{
     time::Duration,
 };
 
-use crate::{
-    backend::{Engine, Session},
+use caw_base::{
     data::{Source, Stored, in_whole_cells},
     error::{Result, failed, require},
+};
+
+use crate::{
+    engine::{Engine, Session},
     model::Plane,
 };
 

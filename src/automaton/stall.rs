@@ -2,15 +2,16 @@
 //!
 //! A correction is in proportion to the neighbours' states, so where those have died out nothing is learned.
 
+use caw_base::{
+    error::{Message, Result, message, setting},
+    ranges::chunks,
+};
+
 use super::{
     handle::Automaton,
     trend::{Trend, classify, is_flat},
 };
-use crate::{
-    error::{Message, Result, message, setting},
-    model::{Learning, Method, Plane, Settings},
-    ranges::chunks,
-};
+use crate::model::{Learning, Method, Plane, Settings};
 
 /// A cell is dead if its state is below this share of its target.
 const DEAD: f32 = 1e-2;

@@ -1,10 +1,11 @@
 //! Puts a rule on a back end to learn.
 
+use caw_base::error::Result;
+
 use super::{handle::Automaton, target};
 use crate::{
-    backend::{Compute, Session},
-    error::Result,
-    model::{Job, Rule},
+    engine::{Compute, Session},
+    rule::{Job, Rule},
 };
 
 impl Job {

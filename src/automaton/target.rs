@@ -1,11 +1,15 @@
 //! Checks that a target is one that the transition function can reach and hold.
 
-use super::handle::Automaton;
-use crate::{
+use caw_base::{
     data::Source,
     error::{Message, Result, bad_input, message, require, setting, warning},
-    model::{Method, Plane, Rule},
     ranges::chunks,
+};
+
+use super::handle::Automaton;
+use crate::{
+    model::{Method, Plane},
+    rule::Rule,
 };
 
 /// Below this state, every sigmoid rule that fixes a uniform region lets it flicker.

@@ -2,7 +2,7 @@
 
 use std::{fmt, str::FromStr};
 
-use crate::{
+use caw_base::{
     data::{is_usable, parse_number},
     error::{Error, Result, bad_input, require},
 };

@@ -1,7 +1,8 @@
 //! Which form of the weights is the cheaper. It depends on the job alone, so that one command gives one result.
 
+use caw_base::error::{Message, message, setting};
+
 use super::{Form, Method, Model, SMALL_JOB};
-use crate::error::{Message, message, setting};
 
 /// What a step pays for each cell and term of factored weights, in dense weight updates. Measured on `cpu`.
 const TERM_COST: f64 = 3.3;

@@ -1,10 +1,11 @@
 //! What an automaton is.
 
-use super::{Boundary, Factors, Form, Plane, Site, Stencil, Transition};
-use crate::{
+use caw_base::{
     data::{coordinates, count_cells, per_axis, show_shape},
     error::{Result, require},
 };
+
+use super::{Boundary, Factors, Form, Plane, Site, Stencil, Transition};
 
 /// Everything about an automaton except its numbers.
 #[derive(Clone, Debug)]

@@ -7,15 +7,15 @@ use std::{
     sync::{Mutex, PoisonError},
 };
 
+use caw_base::{
+    data::{Source, Stored},
+    error::Result,
+    room::ensure_room,
+};
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use rayon::prelude::*;
 
 use super::{Grid, Model, Plane, Site};
-use crate::{
-    data::{Source, Stored},
-    error::Result,
-    memory::ensure_room,
-};
 
 const LANES: usize = 16;
 /// Neighbours that share each load of the gains.
@@ -201,7 +201,7 @@ impl Stored for Expansion {
     }
 
     fn read(&self, first: usize, out: &mut [f32]) -> Result<()> {
-        crate::data::in_whole_cells(self.offsets.len(), first, out, |cell, out| {
+        caw_base::data::in_whole_cells(self.offsets.len(), first, out, |cell, out| {
             self.form(&self.offsets, cell, out)
         })
     }

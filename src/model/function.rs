@@ -1,5 +1,7 @@
 //! Transition functions: the named ones, expressions, and lists of both.
 
+use caw_base::error::{Message, Result, bad_input, message, require, setting};
+
 use super::{
     Stencil,
     expr::{
@@ -8,7 +10,6 @@ use super::{
         parse,
     },
 };
-use crate::error::{Message, Result, bad_input, message, require, setting};
 
 pub const MAX_FUNCTIONS: usize = 64;
 /// A value or a slope below this may be all rounding, as that of `sin(s + pi)` is.

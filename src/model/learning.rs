@@ -2,14 +2,14 @@
 
 use std::{fmt, sync::Arc};
 
-use serde::{Deserialize, Serialize};
-
-use super::{Boundary, Model};
-use crate::{
+use caw_base::{
     data::is_usable,
     error::{Result, require, setting},
     settings::{Declared, declare},
 };
+use serde::{Deserialize, Serialize};
+
+use super::{Boundary, Model};
 
 pub const DEFAULT_STEPS: usize = 1000;
 /// E for each cell at an RMS error of 1e-4.

@@ -1,58 +1,31 @@
-//! The automaton as plain data: lattice, neighbourhood, boundary, transition function and fields.
+//! The automaton as plain data: lattice, neighbourhood, boundary, transition function and the form of its weights.
 
 mod boundary;
 mod costs;
-mod cue;
-mod cue_units;
 mod definition;
 mod description;
-mod disturbances;
 mod expansion;
 pub mod expr;
 mod factors;
-mod field;
 mod form;
 mod function;
-mod given;
 mod grid;
-mod init;
-mod job;
 mod learning;
 pub mod memory;
-mod missing;
 mod neighborhood;
-mod notes;
-mod picture_axes;
 mod plane;
-mod remembering;
-mod resizing;
-mod rule;
-mod rule_kind;
 mod states;
-mod structure;
-mod truth_table;
 
 pub use boundary::{Boundary, Site};
 pub use description::{Description, Holdings};
-pub use disturbances::{Disturbances, Upset};
 pub use expansion::Expansion;
 pub use factors::Factors;
-pub use field::{Field, Usage};
 pub use form::Form;
 pub use function::Transition;
 pub use grid::Grid;
-pub use init::Init;
-pub use job::{Job, TARGET_NOISE};
-pub use learning::{Learning, Method, SMALL_JOB, Settings};
+pub use learning::{DEFAULT_STEPS, Learning, Method, SMALL_JOB, Settings};
 pub use neighborhood::{MAX_NEIGHBORS, Neighborhood, Stencil};
-pub use notes::Notes;
-pub use picture_axes::PictureAxes;
 pub use plane::Plane;
-pub use resizing::Sides;
-pub use rule::{Outcome, Rule};
-pub use rule_kind::RuleKind;
 pub use states::{ALIVE, States};
-pub use structure::Structure;
-pub use truth_table::{Family, TruthTable};
 
 pub use definition::Model;

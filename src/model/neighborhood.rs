@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::{
+use caw_base::{
     data::{Array, MAX_DIMS, coordinates, join, per_axis, show_shape},
     error::{Result, message, require, setting},
-    memory::ensure_room,
+    room::ensure_room,
 };
 
 pub const MAX_NEIGHBORS: usize = 1 << 22;

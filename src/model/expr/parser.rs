@@ -1,14 +1,15 @@
 //! Reads an expression into a [`Graph`]. `docs/functions.md` gives the language.
 
+use caw_base::{
+    data::is_usable,
+    error::{Error, Result, bad_input, require},
+};
+
 use super::{
     Binary::{self, Add, Divide, Equal, Less, LessOrEqual, Max, Min, Multiply, Subtract},
     Graph, Id, Input, Unary,
 };
-use crate::{
-    data::is_usable,
-    error::{Error, Result, bad_input, require},
-    model::{Stencil, expr::named::find_named},
-};
+use crate::model::{Stencil, expr::named::find_named};
 
 pub const MAX_LENGTH: usize = 4096;
 pub const MAX_NESTING: usize = 64;

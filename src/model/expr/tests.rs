@@ -1,10 +1,8 @@
+use caw_base::error::Result;
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus as Random};
 
 use super::*;
-use crate::{
-    error::Result,
-    model::{Neighborhood, Stencil},
-};
+use crate::model::{Neighborhood, Stencil};
 
 fn compile(text: &str) -> Result<Program> {
     let mut graph = Graph::default();

@@ -4,14 +4,14 @@
 
 use std::ops::Not;
 
+use caw_base::{
+    data::{Array, Levels, MAX_DIMS, count_cells, is_usable},
+    error::Result,
+};
 use fearless_simd::{Level, dispatch, f32x8, prelude::*};
 use serde::{Deserialize, Serialize};
 
 use super::window::Window;
-use crate::{
-    data::{Array, Levels, MAX_DIMS, count_cells, is_usable},
-    error::Result,
-};
 
 pub const MOST_BITS: usize = 16;
 /// The loops over so many planes are unrolled.

@@ -2,11 +2,11 @@
 
 use std::{fmt, sync::Arc};
 
+use caw_base::{data::Array, error::Result};
 use fearless_simd::{Level, dispatch};
 use serde::{Deserialize, Serialize};
 
 use super::{coding::Coding, terms::SignedTerms};
-use crate::{data::Array, error::Result};
 
 /// A memory has settled once no state moves by more than this. Its sums cancel, so they round coarsely.
 pub const SETTLED: f64 = 1e-4;

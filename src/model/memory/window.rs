@@ -2,11 +2,9 @@
 
 use std::ops::{AddAssign, Sub};
 
-use crate::{
-    data::coordinates,
-    error::Result,
-    model::{Boundary, Factors, Form, Model, Stencil},
-};
+use caw_base::{data::coordinates, error::Result};
+
+use crate::model::{Boundary, Factors, Form, Model, Stencil};
 
 /// A cell's new state is `tanh` of so many times its sum. Steeper functions freeze before a fragment has spread.
 pub const STEEPNESS: f32 = 2.5;

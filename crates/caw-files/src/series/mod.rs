@@ -1,0 +1,11 @@
+//! Series of observed frames.
+
+mod arrangements;
+mod frames;
+mod offset;
+mod reader;
+mod screening;
+
+pub use arrangements::mark_missing;
+pub use frames::{FrameOptions, Frames};
+pub use reader::{Reader, Series};

@@ -1,0 +1,215 @@
+//! Turns an input and a page's settings into the library's requests, and into the command lines that make the same.
+
+use std::sync::Arc;
+
+use caw_base::error::{Result, as_flag, bad_input};
+
+use super::{
+    input::{Input, Kind},
+    message::Knobs,
+};
+use crate::{
+    automaton::{Automaton, Observer},
+    engine::{Backend, Session},
+    model::{Method, Plane},
+    rule::{Disturbances, Field, Init, Job, Rule},
+    tasks::{
+        memorize::{self, Patterns},
+        recall::{self, naming::word_for},
+        relax::{self, Damage},
+        simulate,
+    },
+};
+
+/// The share of a pattern that a memory starts without.
+const HOLE: f64 = 0.6;
+/// The side of Life's lattice, and the least room around a pattern.
+const LIFE_SIDE: usize = 256;
+const LIFE_ROOM: usize = 128;
+
+#[derive(Clone)]
+pub struct Plan {
+    pub input: Arc<Input>,
+    pub knobs: Knobs,
+    /// The one that a memory starts from.
+    pub pattern: usize,
+    pub disturbances: Disturbances,
+    pub seed: u64,
+    /// What pictures are scaled to.
+    pub size: Option<[usize; 2]>,
+}
+
+/// A rule, and the command that writes it unless it came from a file.
+#[derive(Clone)]
+pub struct Made {
+    pub rule: Rule,
+    pub line: Option<Line>,
+}
+
+pub enum Opened {
+    Learning(Box<Automaton>),
+    Made(Box<Made>),
+}
+
+/// A command line, for a POSIX shell.
+#[derive(Clone)]
+pub struct Line(pub String);
+
+impl Line {
+    fn new(command: &str) -> Self {
+        Self(format!("caw-gpu {command}"))
+    }
+
+    fn word(self, word: &str) -> Self {
+        let is_plain = word.chars().all(|sign| sign.is_alphanumeric() || "+,-./:_".contains(sign));
+        let word = if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) };
+        Self(format!("{} {word}", self.0))
+    }
+
+    fn flag(self, name: &str) -> Self {
+        self.word(&as_flag(name, None))
+    }
+
+    fn with(self, name: &str, value: impl ToString) -> Self {
+        self.flag(name).word(&value.to_string())
+    }
+
+    fn unless<T: PartialEq + ToString>(self, default: T, name: &str, value: T) -> Self {
+        if value == default { self } else { self.with(name, value) }
+    }
+
+    fn sized(self, size: Option<[usize; 2]>) -> Self {
+        size.into_iter().fold(self, |line, [rows, columns]| line.with("size", format!("{rows}x{columns}")))
+    }
+
+    /// So that it is taken for no flag, and for no word such as `random`.
+    fn file(self, name: &str) -> Self {
+        let is_clear = !name.starts_with('-') && name.contains(['.', '/']);
+        self.word(&if is_clear { name.to_owned() } else { format!("./{name}") })
+    }
+}
+
+/// The name under which a page saves it.
+pub fn file_name(rule: &Rule) -> &'static str {
+    if rule.notes.kind.memory().is_some() { "memory.safetensors" } else { "rule.safetensors" }
+}
+
+impl Plan {
+    pub fn new(input: Input, seed: u64, size: Option<[usize; 2]>) -> Self {
+        let knobs = Knobs { radius: 1, method: Method::Delta, rate: 1.0 };
+        Self { input: Arc::new(input), knobs, pattern: 0, disturbances: Disturbances::default(), seed, size }
+    }
+
+    pub fn open(&self, session: &Session, observer: &mut dyn Observer) -> Result<Opened> {
+        let guessed = self.input.kind.is_none().then(|| self.input.guessed_kind()).transpose()?;
+        let made = match self.input.kind.as_ref().or(guessed.as_ref()) {
+            Some(Kind::Rule(Some(rule))) => Made { rule: (**rule).clone(), line: None },
+            Some(Kind::Rule(None)) => Made { rule: Rule::open(&self.input.files[0].path)?, line: None },
+            Some(&Kind::Patterns { is_cycle }) => self.memorized(is_cycle, session, observer)?,
+            Some(Kind::Life) => self.life(session)?,
+            Some(Kind::Target) | None => return self.learner(session).map(Box::new).map(Opened::Learning),
+        };
+        Ok(Opened::Made(Box::new(made)))
+    }
+
+    fn learner(&self, session: &Session) -> Result<Automaton> {
+        let Knobs { radius, method, rate } = self.knobs;
+        let target = Field::read(&self.input.files[0].path)?;
+        let Self { seed, size, .. } = *self;
+        let mut job = Job { target, radius: vec![radius], method, seed, size, ..Job::default() }.fitted()?;
+        session.task(|session| {
+            let mut rule = session.rule_of(&job)?;
+            if let Some(learning) =
+                rule.notes.learning.as_ref().filter(|_| rate != 1.0 && method != Method::Direct)
+            {
+                // Three digits keep the command short.
+                job.eta = format!("{:.2e}", rate * learning.eta).parse().ok();
+                rule = session.rule_of(&job)?;
+            }
+            Automaton::learning(rule, session)
+        })
+    }
+
+    /// The rule so far, as a run that was limited to these steps would save it.
+    pub fn learned(&self, automaton: &Automaton) -> Result<Made> {
+        let mut rule = automaton.rule();
+        let learning = rule.notes.learning.as_mut().ok_or_else(|| bad_input!("this rule does not learn"))?;
+        learning.step_limit = learning.steps();
+        let mut line = Line::new("run").flag("target").file(&self.input.files[0].name).sized(self.size);
+        line = line.with("radius", self.knobs.radius).unless(Method::Delta, "method", learning.method);
+        if self.knobs.rate != 1.0 && learning.method != Method::Direct {
+            line = line.with("eta", learning.eta);
+        }
+        line = line.with("steps", learning.step_limit);
+        Ok(Made { line: Some(self.placed(line, automaton.backend()).with("out", file_name(&rule))), rule })
+    }
+
+    fn memorized(&self, is_cycle: bool, session: &Session, observer: &mut dyn Observer) -> Result<Made> {
+        let files = &self.input.files;
+        let patterns = Patterns::open(&files.iter().map(|file| &file.path).collect::<Vec<_>>())?;
+        let request = memorize::Request { cycle: is_cycle, size: self.size, ..memorize::Request::default() };
+        let rule = memorize::run(&patterns, &request, &session.on(Backend::Cpu), observer)?.rule;
+        let line =
+            files.iter().fold(Line::new("memorize"), |line, file| line.file(&file.name)).sized(self.size);
+        let line = if is_cycle { line.flag("cycle") } else { line };
+        Ok(Made { line: Some(line.with("out", file_name(&rule))), rule })
+    }
+
+    fn life(&self, session: &Session) -> Result<Made> {
+        let mut request =
+            simulate::Request { steps: Some(0), seed: self.seed, ..simulate::Request::default() };
+        let mut line = Line::new("simulate");
+        let mut sides = Some([LIFE_SIDE; 2]);
+        if let Some(file) = self.input.files.first() {
+            let field = Field::read(&file.path)?;
+            if let Field::Pattern(pattern) = &field {
+                let has_own_grid = pattern.rule.as_ref().is_some_and(|rule| rule.contains(':'));
+                sides = (!has_own_grid).then(|| pattern.size.map(|size| LIFE_SIDE.max(size + LIFE_ROOM)));
+            }
+            request.init = Some(Init::Field(field));
+            line = line.flag("init").file(&file.name);
+        }
+        if let Some([rows, columns]) = sides {
+            request.shape = Some(vec![rows, columns]);
+            line = line.with("shape", format!("{rows}x{columns}"));
+        }
+        let (mut rule, _) = session.task(|session| request.first_rule(session))?;
+        rule.notes.is_unbounded = false;
+        let line = line.with("steps", 0).unless(0, "seed", self.seed);
+        Ok(Made { line: Some(line.with("out", file_name(&rule))), rule })
+    }
+
+    /// A memory starts from a pattern with a hole, a rule with a target from noise, and any other from its own state.
+    pub fn start(&self, rule: &Rule) -> Result<relax::Request> {
+        let Self { disturbances, seed, .. } = *self;
+        let Some(names) = rule.pattern_names() else {
+            return Ok(relax::Request { disturbances, seed, ..relax::Request::default() });
+        };
+        let (pattern, damage) = (Some(word_for(self.pattern, names)), Some(Damage::Share(HOLE)));
+        recall::Request { pattern, damage, disturbances, seed, ..recall::Request::default() }
+            .for_relaxing(rule)
+    }
+
+    /// The command that takes so many steps from that start.
+    pub fn stepping(&self, made: &Made, steps: usize, backend: Backend) -> Line {
+        let own_file = self.input.files.first().filter(|_| made.line.is_none());
+        let file = own_file.map_or(file_name(&made.rule), |file| &file.name);
+        let line = match made.rule.pattern_names() {
+            Some(names) => Line::new("recall")
+                .file(file)
+                .with("pattern", word_for(self.pattern, names))
+                .with("damage", HOLE),
+            None if made.rule.has(Plane::Target) => Line::new("relax").file(file).with("init", "random"),
+            None => Line::new("relax").file(file),
+        };
+        let Disturbances { update_rate, noise, drop_weights } = self.disturbances;
+        let line = line.unless(1.0, "update_rate", update_rate).unless(0.0, "noise", noise);
+        let line = line.unless(0.0, "drop_weights", drop_weights).with("steps", steps);
+        self.placed(line, backend).with("out_state", "state.npy")
+    }
+
+    /// Back ends round differently, so the line names its own.
+    fn placed(&self, line: Line, backend: Backend) -> Line {
+        line.unless(0, "seed", self.seed).with("backend", backend)
+    }
+}

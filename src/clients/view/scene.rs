@@ -1,0 +1,151 @@
+//! What is on the screen: a lattice that learns, or a frozen one that is live.
+
+use caw_base::{
+    data::Source,
+    error::{Error, Result, bad_input},
+};
+
+use super::{
+    brush,
+    message::Stroke,
+    plan::{Made, Opened, Plan},
+    sheet::Sheet,
+};
+use crate::{
+    automaton::{Automaton, Observer, Status},
+    engine::Session,
+    model::Plane,
+    rule::{Disturbances, Init, Rule},
+    tasks::live::Live,
+};
+
+pub enum Phase {
+    /// With the error that ended it, if one did.
+    Learning(Box<Automaton>, Option<Error>),
+    Frozen(Box<Live>, Box<Made>),
+}
+
+pub struct Scene {
+    pub plan: Plan,
+    pub phase: Phase,
+    pub sheet: Sheet,
+    /// Why learning ended, if it did so by itself.
+    pub ending: Option<Status>,
+    /// Something that no command line can say has changed the states.
+    pub is_edited: bool,
+    strokes: u64,
+}
+
+impl Scene {
+    pub fn open(plan: Plan, session: &Session, observer: &mut dyn Observer) -> Result<Self> {
+        match plan.open(session, observer)? {
+            Opened::Learning(automaton) => Self::new(plan, Phase::Learning(automaton, None)),
+            Opened::Made(made) => Self::start(plan, *made, None, session),
+        }
+    }
+
+    /// From the plan's own start, or else from the state of `carried`.
+    pub fn start(plan: Plan, made: Made, carried: Option<Rule>, session: &Session) -> Result<Self> {
+        let mut request = plan.start(&made.rule)?;
+        let mut rule = made.rule.clone();
+        if let Some(carried) = &carried {
+            rule = rule.with(Plane::State, Source::Array(carried.copy_of(Plane::State)?));
+            request.init = Some(Init::Stored);
+            request.damage = None;
+        }
+        let live = Live::of_rule(rule, request, session)?;
+        let scene = Self::new(plan, Phase::Frozen(Box::new(live), Box::new(made)))?;
+        Ok(Self { is_edited: carried.is_some(), ..scene })
+    }
+
+    fn new(plan: Plan, phase: Phase) -> Result<Self> {
+        Ok(Self {
+            sheet: Sheet::new(phase.automaton())?,
+            plan,
+            phase,
+            ending: None,
+            is_edited: false,
+            strokes: 0,
+        })
+    }
+
+    pub fn automaton(&self) -> &Automaton {
+        self.phase.automaton()
+    }
+
+    pub fn is_learning(&self) -> bool {
+        matches!(self.phase, Phase::Learning(..))
+    }
+
+    /// Learning has ended, and the replay is yet to start.
+    pub fn has_learned(&self) -> bool {
+        self.is_learning() && self.ending.is_some()
+    }
+
+    pub fn steps(&self) -> usize {
+        match &self.phase {
+            Phase::Learning(automaton, _) => automaton.errors().len(),
+            Phase::Frozen(live, _) => live.steps(),
+        }
+    }
+
+    /// The rule as it stands.
+    pub fn made(&self) -> Result<Made> {
+        match &self.phase {
+            Phase::Learning(_, Some(error)) => Err(error.clone()),
+            Phase::Learning(automaton, None) => self.plan.learned(automaton),
+            Phase::Frozen(_, made) => Ok((**made).clone()),
+        }
+    }
+
+    /// Takes up to so many steps.
+    pub fn advance(&mut self, steps: usize) -> Result<()> {
+        // A line's diagram shows every step.
+        let (batches, steps) = if self.sheet.history.is_some() { (steps, 1) } else { (1, steps) };
+        for _ in 0..batches {
+            match &mut self.phase {
+                Phase::Learning(_, Some(error)) => return Err(error.clone()),
+                Phase::Learning(..) if self.ending.is_some() => break,
+                Phase::Learning(automaton, failure) => {
+                    self.ending =
+                        automaton.learn_for(steps).inspect_err(|error| *failure = Some(error.clone()))?;
+                }
+                Phase::Frozen(live, _) => live.step(steps)?,
+            }
+            self.sheet.remember(self.phase.automaton())?;
+        }
+        Ok(())
+    }
+
+    pub fn draw(&mut self, stroke: &Stroke) -> Result<()> {
+        if self.is_learning() {
+            return Err(bad_input!(
+                "the brush would change what is learned; wait for the replay, or freeze the rule"
+            ));
+        }
+        self.strokes += 1;
+        brush::draw(self.phase.automaton(), &self.sheet, stroke, self.strokes)?;
+        self.is_edited = true;
+        self.sheet.history.iter_mut().for_each(|history| drop(history.pop_back()));
+        self.sheet.remember(self.phase.automaton())
+    }
+
+    /// For those that leave the weights as they are.
+    pub fn disturb(&mut self, disturbances: Disturbances) -> Result<()> {
+        if let Phase::Frozen(live, _) = &mut self.phase {
+            live.disturb(disturbances)?;
+            self.is_edited |= live.steps() > 0;
+        }
+        self.plan.disturbances = disturbances;
+        Ok(())
+    }
+}
+
+impl Phase {
+    fn automaton(&self) -> &Automaton {
+        match self {
+            Self::Learning(automaton, _) => automaton,
+            Self::Frozen(live, _) => &live.automaton,
+        }
+    }
+}

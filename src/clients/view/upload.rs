@@ -1,0 +1,100 @@
+//! Takes in files that were dropped on a page, a piece at a time.
+
+use std::{fs, io::Write, path::Path};
+
+use caw_base::error::{Error, Reason, Result, failed, require};
+use serde_json::{Value, json};
+
+use super::{
+    input::{File, Input, folder_in},
+    message::{Announced, MOST_PAYLOAD},
+};
+
+const MOST_FILES: usize = 256;
+const MOST_BYTES: u64 = 1 << 30;
+const LONGEST_NAME: usize = 255;
+
+pub struct Upload {
+    input: Input,
+    sizes: Vec<u64>,
+    /// The file that is arriving, and its bytes so far.
+    file: usize,
+    offset: u64,
+}
+
+/// A name that stays within its folder on any system.
+fn harmless(name: &str) -> String {
+    let name = name.replace(|sign: char| sign.is_control() || r#"/\:*?"<>|"#.contains(sign), "_");
+    let stem = name.split('.').next().unwrap_or_default().trim().to_uppercase();
+    // Windows takes these for devices.
+    let is_device =
+        ["CON", "PRN", "AUX", "NUL", "COM", "LPT"].contains(&stem.trim_end_matches(char::is_numeric));
+    if stem.is_empty() || is_device && cfg!(windows) { format!("_{name}") } else { name }
+}
+
+fn unwritable(error: std::io::Error) -> Error {
+    failed!("cannot keep the dropped file ({error}); name it on the command line instead")
+        .because(Reason::File)
+}
+
+impl Upload {
+    pub fn new(announced: Vec<Announced>, parent: &Path) -> Result<Self> {
+        let total = announced.iter().fold(0, |total: u64, file| total.saturating_add(file.size));
+        require!(
+            (1..=MOST_FILES).contains(&announced.len()) && total <= MOST_BYTES,
+            "a page takes from 1 to {MOST_FILES} files, of 1 GiB in all; name larger ones on the command line"
+        );
+        let folder = folder_in(parent)?;
+        let sizes = announced.iter().map(|file| file.size).collect();
+        let mut files = Vec::new();
+        for (index, Announced { name, size }) in announced.into_iter().enumerate() {
+            require!(name.len() <= LONGEST_NAME, "a file's name has over {LONGEST_NAME} bytes; shorten it");
+            require!(size > 0, "{name} is empty, or a folder; drop files with data in them");
+            // Each has a folder of its own, so that equal names do not meet.
+            let own = folder.path().join(index.to_string());
+            fs::create_dir(&own).map_err(unwritable)?;
+            files.push(File { path: own.join(harmless(&name)), name });
+        }
+        Ok(Self {
+            input: Input { files, _folder: Some(folder), ..Input::default() },
+            sizes,
+            file: 0,
+            offset: 0,
+        })
+    }
+
+    /// The message that asks for the next piece, or `None` once all have come.
+    pub fn wanted(&self) -> Option<Value> {
+        let end = self.sizes.get(self.file)?.min(&(self.offset + MOST_PAYLOAD as u64)).to_owned();
+        Some(json!({ "type": "more", "file": self.file, "start": self.offset, "end": end }))
+    }
+
+    pub fn add(&mut self, piece: &[u8]) -> Result<()> {
+        let size = self.sizes[self.file];
+        self.offset += piece.len() as u64;
+        require!(
+            !piece.is_empty() && self.offset <= size,
+            "a file is not of the size that was announced; drop it again"
+        );
+        let file = fs::OpenOptions::new().create(true).append(true).open(&self.input.files[self.file].path);
+        file.and_then(|mut file| file.write_all(piece)).map_err(unwritable)?;
+        if self.offset == size {
+            self.file += 1;
+            self.offset = 0;
+        }
+        Ok(())
+    }
+
+    pub fn into_input(self) -> Input {
+        self.input
+    }
+}
+
+#[test]
+fn no_name_leaves_its_folder() {
+    for name in ["../up", "/root", "..", ".", "", "a\\b", "c:d", "nul\0", "<b>x</b>.png"] {
+        let kept = harmless(name);
+        assert_eq!(Path::new(&kept).file_name(), Some(kept.as_ref()), "{name}");
+    }
+    assert_eq!(harmless("cat 1.é.png"), "cat 1.é.png");
+}

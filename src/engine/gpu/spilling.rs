@@ -1,0 +1,134 @@
+//! Keeps factored weights on the device until they outgrow it, and streams them from then on.
+
+use std::ops::Range;
+
+use caw_base::{
+    cancel::Cancel,
+    data::Source,
+    error::{ErrorKind, Result},
+};
+
+use crate::{
+    engine::{
+        Engine, Later, Misses, Mode, Placement, Spec, Stats, Stop,
+        gpu::{Gpu, streaming::Streaming},
+        interface::out_of_room,
+    },
+    model::Plane,
+};
+
+pub enum Spilling {
+    Resident(Box<Gpu>),
+    Streamed(Box<Streaming>),
+}
+
+impl Spilling {
+    fn engine(&self) -> &dyn Engine {
+        match self {
+            Self::Resident(gpu) => gpu.as_ref(),
+            Self::Streamed(streaming) => streaming.as_ref(),
+        }
+    }
+
+    fn engine_mut(&mut self) -> &mut dyn Engine {
+        match self {
+            Self::Resident(gpu) => gpu.as_mut(),
+            Self::Streamed(streaming) => streaming.as_mut(),
+        }
+    }
+
+    /// Moves the lattice to the host, if that has room for it.
+    fn spill(&mut self) -> Result<()> {
+        let Self::Resident(gpu) = self else { return Ok(()) };
+        match Streaming::taking_over(gpu) {
+            Ok(streaming) => *self = Self::Streamed(Box::new(streaming)),
+            Err(error) if error.kind() == ErrorKind::Input => {}
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+}
+
+impl Engine for Spilling {
+    fn spec(&self) -> &Spec {
+        self.engine().spec()
+    }
+
+    fn placement(&self) -> Placement {
+        self.engine().placement()
+    }
+
+    fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
+        self.engine_mut().write(plane, first, values)
+    }
+
+    fn read(&mut self, plane: Plane, first: usize, out: &mut [f32]) -> Result<()> {
+        self.engine_mut().read(plane, first, out)
+    }
+
+    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
+        self.engine_mut().load_unless(plane, source, cancel)
+    }
+
+    fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
+        let mut all = Vec::new();
+        while all.len() < steps {
+            let left = steps - all.len();
+            match if mode == Mode::Frozen { left } else { self.make_room(left)? } {
+                0 => return Err(out_of_room(self.spec())),
+                count => all.extend(self.engine_mut().step(mode, count)?),
+            }
+        }
+        Ok(all)
+    }
+
+    fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
+        self.engine_mut().advance(mode, steps, stop)
+    }
+
+    fn misses(&mut self) -> Later<Option<Misses>> {
+        self.engine_mut().misses()
+    }
+
+    fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {
+        self.engine_mut().override_boundary(value)
+    }
+
+    fn count_rows(&mut self, rows: Range<usize>) {
+        self.engine_mut().count_rows(rows);
+    }
+
+    fn held_bytes(&self) -> u128 {
+        self.engine().held_bytes()
+    }
+
+    fn stride(&self) -> usize {
+        self.engine().stride()
+    }
+
+    fn make_room(&mut self, steps: usize) -> Result<usize> {
+        match self.engine_mut().make_room(steps)? {
+            // Memory that the device shares with the host gains nothing from a move.
+            0 if matches!(self, Self::Resident(gpu) if gpu.is_apart_from_host()) => {
+                self.spill()?;
+                self.engine_mut().make_room(steps)
+            }
+            room => Ok(room),
+        }
+    }
+
+    fn vacate_device(&mut self) -> Result<()> {
+        if matches!(self, Self::Resident(gpu) if gpu.is_apart_from_host()) {
+            self.spill()?;
+        }
+        self.engine_mut().vacate_device()
+    }
+
+    fn lap_on_device(&mut self) -> Result<Option<f64>> {
+        self.engine_mut().lap_on_device()
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        self.engine_mut().finish()
+    }
+}

@@ -1,0 +1,39 @@
+//! The back ends, behind one trait. Each keeps its lattice resident and advances it many steps at a time.
+
+mod box_sum;
+pub mod check;
+#[cfg(feature = "mpi")]
+pub mod cluster;
+mod compute;
+pub mod conformance;
+pub mod cpu;
+mod demand;
+pub mod gpu;
+mod interface;
+mod launch;
+mod layout;
+mod open;
+pub mod padded;
+mod parallel;
+mod reference;
+mod select;
+mod session;
+mod simd;
+mod slab;
+mod spec;
+mod stats;
+#[cfg(test)]
+mod tests;
+
+pub use box_sum::BoxSum;
+pub use compute::{Backend, Compute};
+use interface::copy_in;
+pub use interface::{Engine, Later, Placement, out_of_room};
+pub use launch::Launch;
+pub use open::open;
+pub use select::{Opened, open_gpu};
+pub use session::Session;
+pub use simd::Simd;
+use spec::TINY;
+pub use spec::{DOMINANCE, Learner, Mode, NO_TARGET, Spec};
+pub use stats::{BLOW_UP, LARGEST_CHANGE, LARGEST_SUM, Misses, Stats, Stop};

@@ -1,0 +1,17 @@
+//! What a run leaves behind: its files, and pictures that are drawn with no system library.
+
+pub mod animation;
+pub mod atlas;
+pub mod figure;
+pub mod film;
+pub mod memory;
+mod read_ahead;
+mod recorder;
+mod rule;
+pub mod thumbnail;
+pub mod views;
+pub mod weights;
+
+#[cfg(feature = "view")]
+pub use read_ahead::ReadAhead;
+pub use recorder::{Outputs, Recorder};

@@ -1,0 +1,112 @@
+//! Ways to disturb a frozen rule. Each depends on the seed, the step and the position alone.
+
+use std::{f32::consts::TAU, panic::AssertUnwindSafe, sync::Arc};
+
+use caw_base::{
+    data::{Source, Stored, Stream},
+    error::Result,
+    settings::declare,
+};
+use rayon::prelude::*;
+
+use super::Rule;
+use crate::model::{Form, Plane};
+
+declare! {
+    /// What goes wrong while a frozen rule is stepped. By default nothing does.
+    #[derive(Clone, Copy, Debug, PartialEq)]
+    #[non_exhaustive]
+    pub struct Disturbances {
+        /// The probability that a cell updates in a step. Otherwise it keeps its state.
+        #[setting(placeholder("P"))]
+        #[check(update_rate > 0.0 && update_rate <= 1.0, "give a probability above 0, up to 1")]
+        pub update_rate: f64 = 1.0,
+        /// The standard deviation of Gaussian noise that is added to each state after each step.
+        #[setting(placeholder("SIGMA"))]
+        #[check((0.0..=1e6).contains(&noise), "give a standard deviation from 0 to 1e6")]
+        pub noise: f64,
+        /// The share of the weights that count as 0. The rule itself is not changed.
+        #[setting(placeholder("SHARE"))]
+        #[check((0.0..=1.0).contains(&drop_weights), "give a share from 0 to 1")]
+        pub drop_weights: f64,
+    }
+}
+
+/// Disturbances, with what decides them.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Upset {
+    pub disturbances: Disturbances,
+    pub seed: u64,
+}
+
+/// Values from 0 up to 1, from an index on.
+fn draws(seed: u64, stream: Stream, first: usize, count: usize) -> Result<Vec<f32>> {
+    let mut values = vec![0.0; count];
+    Source::random(0.0, 1.0, seed, stream).fill(first, &mut values)?;
+    Ok(values)
+}
+
+impl Upset {
+    pub fn touches_states(&self) -> bool {
+        self.disturbances.update_rate < 1.0 || self.disturbances.noise > 0.0
+    }
+
+    /// Disturbs the states that a step made from `before`. `first` counts the cells of all earlier steps too.
+    pub fn apply(&self, first: usize, before: &[f32], after: &mut [f32]) -> Result<()> {
+        let Self { disturbances: Disturbances { update_rate, noise, .. }, seed } = *self;
+        if update_rate < 1.0 {
+            let lots = draws(seed, Stream::Updates, first, after.len())?;
+            for ((state, &old), lot) in after.iter_mut().zip(before).zip(lots) {
+                *state = if f64::from(lot) < update_rate { *state } else { old };
+            }
+        }
+        if noise > 0.0 {
+            let sizes = draws(seed, Stream::NoiseSizes, first, after.len())?;
+            let angles = draws(seed, Stream::NoiseAngles, first, after.len())?;
+            // The transform of Box and Muller.
+            (after, sizes, angles).into_par_iter().with_min_len(1 << 12).for_each(|(state, size, angle)| {
+                *state += noise as f32 * (-2.0 * (1.0 - size).ln()).sqrt() * (TAU * angle).cos();
+            });
+        }
+        Ok(())
+    }
+}
+
+/// Weights for each cell, of which a share is 0.
+#[derive(Debug)]
+struct Thinned {
+    weights: AssertUnwindSafe<Source>,
+    share: f64,
+    seed: u64,
+    shape: Vec<usize>,
+}
+
+impl Stored for Thinned {
+    fn name(&self) -> String {
+        "the weights".to_owned()
+    }
+
+    fn shape(&self) -> &[usize] {
+        &self.shape
+    }
+
+    fn read(&self, first: usize, out: &mut [f32]) -> Result<()> {
+        self.weights.fill(first, out)?;
+        let lots = draws(self.seed, Stream::LostWeights, first, out.len())?;
+        for (weight, lot) in out.iter_mut().zip(lots) {
+            *weight = if f64::from(lot) < self.share { 0.0 } else { *weight };
+        }
+        Ok(())
+    }
+}
+
+impl Rule {
+    /// Each cell loses weights of its own, so they become dense whatever their form.
+    pub(crate) fn thinned(self, share: f64, seed: u64) -> Result<Self> {
+        let mut rule = self.around_missing_cells()?.folded();
+        let weights = AssertUnwindSafe(rule.weights_of_each_cell()?);
+        rule.model.form = Form::Dense;
+        let thinned = Thinned { weights, share, seed, shape: rule.model.weights_shape() };
+        Ok(rule.with(Plane::Weights, Source::Stored(Arc::new(thinned))))
+    }
+}

@@ -1,0 +1,17 @@
+//! One module for each thing that a user can ask for, and the regression that some of them share.
+
+pub mod bench;
+pub mod devices;
+pub mod fit;
+pub mod forecast;
+pub mod inspect;
+pub mod learn;
+pub mod live;
+pub mod memorize;
+pub mod paper;
+pub mod recall;
+mod regression;
+pub mod relax;
+pub mod simulate;
+pub mod sweep;
+pub mod verify;
