@@ -47,7 +47,13 @@ impl Forecast {
             let origins = file.add_frames(scores.origin_frames.iter().copied(), Some("origin"));
             let leads: Vec<f64> = scores.leads.iter().map(|&lead| lead as f64).collect();
             let leads = file.add_levels("lead", leads, vec![text("long_name", "frames ahead")]);
-            file.add_variable(&file.name.clone(), &[origins, leads], hindcasts.values(), self.packing());
+            file.add_variable(
+                &file.name.clone(),
+                &[origins, leads],
+                hindcasts.values(),
+                self.less_offset().1,
+                Vec::new(),
+            );
         })
     }
 
@@ -63,7 +69,7 @@ impl Forecast {
         }
         self.write_either(path, errors, |file| {
             let name = file.fresh(&format!("{}_rms_error", file.name));
-            file.add_variable(&name, &[], errors.values(), Vec::new());
+            file.add_variable(&name, &[], errors.values(), None, Vec::new());
         })
     }
 
@@ -90,36 +96,22 @@ impl Forecast {
         file.write(path)
     }
 
-    /// Readers of NetCDF add an offset back themselves. xarray does so in `f64` only if there is a scale too.
-    fn packing(&self) -> Vec<(String, Attribute)> {
-        let packing = self
-            .less_offset()
-            .1
-            .into_iter()
-            .flat_map(|offset| [("scale_factor", 1.0), ("add_offset", offset)]);
-        packing.map(|(name, value)| (name.to_owned(), Attribute::Numbers(vec![value]))).collect()
-    }
-
     fn add_future<'a>(&'a self, file: &mut Writer<'a>, with_frames: bool, ends: &[(&str, &'a Array)]) {
         let (report, name) = (&self.report, file.name.clone());
+        let (less, offset) = self.less_offset();
         let time = file.add_frames(report.frames..report.frames + report.steps, None);
         let names: Vec<String> = ends.iter().map(|(end, _)| file.fresh(&format!("{name}_{end}"))).collect();
         if with_frames {
             // This tells readers which variable is the data.
             let attributes = (!ends.is_empty()).then(|| text("ancillary_variables", &names.join(" ")));
-            file.add_variable(
-                &name,
-                &[time],
-                self.less_offset().0.frames.values(),
-                attributes.into_iter().chain(self.packing()).collect(),
-            );
+            file.add_variable(&name, &[time], less.frames.values(), offset, attributes.into_iter().collect());
         }
         for ((end, array), own_name) in ends.iter().zip(&names) {
             let share = report.interval.unwrap_or_default();
             let long_name = format!("{end} end of the {}% interval of {name}", (100.0 * share) as f32);
             let attributes =
                 vec![text("long_name", &long_name), ("interval".to_owned(), Attribute::Numbers(vec![share]))];
-            file.add_variable(own_name, &[time], array.values(), [attributes, self.packing()].concat());
+            file.add_variable(own_name, &[time], array.values(), offset, attributes);
         }
     }
 }

@@ -27,6 +27,8 @@ enum Version {
 pub enum Values<'a> {
     /// NaN is declared as missing.
     Data(&'a [f32]),
+    /// Data plus an offset, in doubles.
+    Raised(&'a [f32], f64),
     /// Names need a last dimension for their letters.
     Places(Arc<Places>),
 }
@@ -59,6 +61,7 @@ impl Values<'_> {
     fn kind(&self) -> (u32, u64) {
         match self {
             Self::Data(_) => (FLOAT, 4),
+            Self::Raised(..) => (DOUBLE, 8),
             Self::Places(places) if matches!(**places, Places::Numbers(_)) => (DOUBLE, 8),
             Self::Places(_) => (CHAR, 1),
         }
@@ -109,7 +112,7 @@ impl File<'_> {
             header.text(name);
             header.count(if self.unlimited == Some(index) { 0 } else { *extent as u64 });
         }
-        header.attributes(&self.attributes, false);
+        header.attributes(&self.attributes, None);
         header.list(VARIABLES, self.variables.len());
         let fixed = self.variables.iter().filter(|variable| !self.has_records(variable));
         let mut next = [start, start + fixed.map(|variable| self.bytes(variable)).sum::<u64>()];
@@ -117,7 +120,7 @@ impl File<'_> {
             header.text(&variable.name);
             header.count(variable.dimensions.len() as u64);
             variable.dimensions.iter().for_each(|&dimension| header.count(dimension as u64));
-            header.attributes(&variable.attributes, matches!(variable.values, Values::Data(_)));
+            header.attributes(&variable.attributes, Some(&variable.values));
             header.code(variable.values.kind().0);
             header.count(self.bytes(variable));
             let offset = &mut next[usize::from(self.has_records(variable))];
@@ -146,6 +149,9 @@ impl File<'_> {
         let range = record * count..(record + 1) * count;
         match &variable.values {
             Values::Data(values) => in_pieces(&values[range], f32::to_be_bytes, put),
+            Values::Raised(values, offset) => {
+                in_pieces(&values[range], |value| (f64::from(value) + offset).to_be_bytes(), put)
+            }
             Values::Places(places) => match &**places {
                 Places::Numbers(numbers) => in_pieces(&numbers[range], f64::to_be_bytes, put),
                 Places::Names(names) => {
@@ -200,13 +206,18 @@ impl Header {
         self.bytes.resize(self.bytes.len().next_multiple_of(4), 0);
     }
 
-    fn attributes(&mut self, attributes: &Attributes, has_fill_value: bool) {
-        self.list(ATTRIBUTES, attributes.len() + usize::from(has_fill_value));
-        if has_fill_value {
+    fn attributes(&mut self, attributes: &Attributes, values: Option<&Values<'_>>) {
+        let fill_value = match values {
+            Some(Values::Data(_)) => Some((FLOAT, f32::NAN.to_be_bytes().to_vec())),
+            Some(Values::Raised(..)) => Some((DOUBLE, f64::NAN.to_be_bytes().to_vec())),
+            Some(Values::Places(_)) | None => None,
+        };
+        self.list(ATTRIBUTES, attributes.len() + usize::from(fill_value.is_some()));
+        if let Some((code, bytes)) = fill_value {
             self.text("_FillValue");
-            self.code(FLOAT);
+            self.code(code);
             self.count(1);
-            self.bytes.extend(f32::NAN.to_be_bytes());
+            self.bytes.extend(bytes);
         }
         for (key, value) in attributes {
             self.text(key);

@@ -235,12 +235,13 @@ impl<'a> Writer<'a> {
         axis
     }
 
-    /// Adds values along these axes and then the grid. `attributes` come before those that the data had.
+    /// Adds values, plus any offset, along these axes and then the grid. `attributes` come before those that the data had.
     pub fn add_variable(
         &mut self,
         name: &str,
         leading: &[usize],
         values: &'a [f32],
+        offset: Option<f64>,
         mut attributes: Attributes,
     ) {
         attributes.extend(self.meaning.units.as_deref().map(|units| text("units", units)));
@@ -251,7 +252,12 @@ impl<'a> Writer<'a> {
             attributes.extend((!words.is_empty()).then(|| text(key, &words.join(" "))));
         }
         let dimensions: Vec<usize> = leading.iter().copied().chain(0..self.frame_axes).collect();
-        self.add(name, &dimensions, Values::Data(values), attributes);
+        self.add(
+            name,
+            &dimensions,
+            offset.map_or(Values::Data(values), |offset| Values::Raised(values, offset)),
+            attributes,
+        );
     }
 
     pub fn write(self, path: &Path) -> Result<()> {
