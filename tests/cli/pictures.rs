@@ -166,7 +166,7 @@ fn a_column_of_labels_is_no_part_of_a_pattern() {
     write("Label");
     assert_eq!(desk.json("memorize marks.csv")["shape"], json!([64]));
     write("emotion");
-    assert_eq!(desk.doubts("label-column", "memorize marks.csv")["shape"], json!([64]));
+    assert_eq!(desk.doubts("labels", "memorize marks.csv")["shape"], json!([64]));
 }
 
 #[test]

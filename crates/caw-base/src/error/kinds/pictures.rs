@@ -19,8 +19,6 @@ super::kinds! {
     doubt FRAME_DELAYS = "frame-delays";
     /// Pictures of several sizes are scaled to one.
     warning RESIZED = "resized";
-    /// A table's column may label the patterns, or be a part of them.
-    doubt LABEL_COLUMN = "label-column";
     /// A number is the name of one pattern and the index of another.
     doubt PATTERN_NAME = "pattern-name";
     /// A first state may be in the rule's levels, and not in its data's units.
