@@ -53,7 +53,7 @@ def test_each_band_of_a_stack_has_its_own_scale():
     stored = np.round((weather() - offsets[:, None, None]) / 0.005).astype("i2")
     items = "".join(scale_tag(0.005, offset, band) for band, offset in enumerate(offsets))
     tifffile.imwrite("bands.tif", stored, planarconfig="separate", photometric="minisblack", extratags=gdal(items))
-    assert_forecasts_like("bands.tif", weather(), period=0)
+    assert_forecasts_like("bands.tif", weather())
 
 
 def test_a_scale_in_a_sidecar_is_applied():
@@ -176,7 +176,7 @@ def test_a_group_has_its_own_times(other):
             group["time"].units = units
             group.createVariable("u", "f4", ("time", "x"))[:] = weather()[:, 0]
     assert_forecasts_like("x.nc", weather()[:, 0], then="1994-01-01", variable="monthly/u")
-    assert_forecasts_like("x.nc", weather()[:, 0], 0, "2050-02-18", variable=f"{other}/u".lstrip("/"))
+    assert_forecasts_like("x.nc", weather()[:, 0], then="2050-02-18", variable=f"{other}/u".lstrip("/"))
 
 
 @pytest.mark.parametrize("name", ["wrfout_d01_2001-01-01_00_00_00", "sst.dat", "sst.h5", "download.1"])
@@ -192,7 +192,7 @@ def test_so_are_the_files_of_a_folder(name):
         frame.to_netcdf(f"all/{name.format(month)}", group="Grid", engine="netcdf4")
     with open("all/README", "w") as file:
         file.write("48 months")
-    assert not assert_forecasts_like("all", sea())
+    assert assert_forecasts_like("all", sea()).endswith('leaving out 1: "README"')
 
 
 @pytest.mark.parametrize("chunks", [None, (1300, 3, 2), (1, 60, 70), (700, 31, 70), (9, 60, 11)])

@@ -30,7 +30,7 @@ def stored(dtype="f4", **how):
 )
 def test_chunks_are_read(how):
     stored(chunks=(7, 2, 4), **how)
-    assert_forecasts_like("x.h5", VALUES, period=0)
+    assert_forecasts_like("x.h5", VALUES)
 
 
 @pytest.mark.parametrize(

@@ -118,7 +118,8 @@ def test_a_model_does_not_replace_a_file_of_data(tmp_path, name):
 @pytest.mark.parametrize("extremes", [(40, 80), (0, 1)])
 def test_states_that_are_handed_back_as_data_are_named(extremes):
     rule = caw.learn(np.random.default_rng(0).uniform(*extremes, (12, 10)), levels=(0.3, 0.9))
-    assert "levels" in hear(rule.relax, rule.state, steps=1).warnings
+    with pytest.raises(ValueError, match="levels"):
+        rule.relax(rule.state, steps=1)
     continued, said = hear(rule.relax, rule.output, steps=1)
     assert np.allclose(continued, rule.relax("stored", steps=1), rtol=1e-5, atol=1e-5) and not said
     assert_array_equal(rule.output, rule.relax("stored", steps=0))

@@ -92,7 +92,7 @@ def test_repeated_frames_that_a_writer_merged_are_all_there(name):
     with pytest.warns(caw.CawWarning, match="8 frames count as 14"):
         found = caw.fit(name, function="linear", shared=True)
     states = 0.3 + 0.6 * np.array(frames) / 255
-    assert_allclose(found.weights, caw.fit(states, function="linear", shared=True).weights, atol=1e-3)
+    assert_allclose(found.weights, caw.fit(states, function="linear", shared=True, nodata=np.nan).weights, atol=1e-3)
 
 
 @pytest.mark.parametrize("size", [(13, 21), (64, 70)])

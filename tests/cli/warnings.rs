@@ -65,7 +65,7 @@ fn the_page_is_served_though_no_browser_opens() {
     let desk = Desk::new();
     let mut child = desk.command("PATH=nowhere view --json").stdout(Stdio::piped()).spawn().unwrap();
     let line = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-    signal("INT", child.id());
+    signal("TERM", child.id());
     child.wait().unwrap();
     let report = serde_json::from_str(&line).unwrap();
     assert!(kinds(&report).contains(&"other-program") && report["url"].is_string());
@@ -88,7 +88,7 @@ fn a_fit_says_what_one_frame_cannot_tell() {
 fn every_kind_is_provoked_by_a_test_and_listed_in_the_manual() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let files = fs::read_dir(root.join("tests/cli")).unwrap();
-    let tests: String = files.map(|file| fs::read_to_string(file.unwrap().path()).unwrap()).collect();
+    let tests: String = files.filter_map(|file| fs::read_to_string(file.unwrap().path()).ok()).collect();
     let tests = tests.replace(char::is_whitespace, "");
     let manual = fs::read_to_string(root.join("docs/warnings.md")).unwrap();
     let (doubts, warnings) = manual.split_once("\n## Warnings").unwrap();
