@@ -218,8 +218,8 @@ impl Scores {
             };
             warning!(
                 NO_SKILL,
-                "the model shows {scope}: there it does not beat persistence, damped persistence and \
-                 climatology by more than chance; do not rely on it there"
+                "the model shows {scope}, since only chance sets it apart from persistence, damped persistence or \
+                 climatology, or they beat it; do not rely on those leads"
             );
         }
     }
