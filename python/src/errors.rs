@@ -1,20 +1,18 @@
 //! The library's errors as Python's, in words that name keywords.
 
-use caw_gpu::{Error, ErrorKind, Reason};
+use caw_gpu::{Error, ErrorKind, Reason, cli, commands::Table};
 use pyo3::{
     exceptions::{PyMemoryError, PyOSError, PyValueError},
     import_exception,
     prelude::*,
 };
 
-use caw_gpu::commands::{self, Table};
-
 import_exception!(caw_gpu._errors, RunError);
 import_exception!(caw_gpu._errors, KeywordError);
 
 fn is_switch(name: &str) -> bool {
     let has_switch = |settings: Table| settings.find(name).is_some_and(|setting| setting.syntax.is_switch());
-    commands::all().into_iter().any(|(_, settings)| has_switch(settings))
+    cli::settings().into_iter().any(|(_, settings)| has_switch(settings))
 }
 
 /// Such as `eta`, `bias=True` or `form="dense"`.

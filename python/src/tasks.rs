@@ -62,7 +62,7 @@ impl<'a, 'py> Task<'a, 'py> {
 /// Every command's settings as JSON, with those that all share under "compute".
 #[pyfunction]
 pub fn settings() -> String {
-    let mut all = commands::all();
+    let mut all = caw_gpu::cli::settings();
     all.push(("compute", commands::compute_settings()));
     all.push(("start_rule", commands::live::rule_settings()));
     all.push(("start_memory", commands::live::memory_settings()));

@@ -68,6 +68,11 @@ Exit status: 0 done, 1 failed while running, 2 bad usage or input, 3 a check did
 /// Of the settings that every command has, the short help shows only these.
 const EVERYDAY: [&str; 6] = ["strict", "accept", "backend", "device", "threads", "seed"];
 
+/// Every command's name and settings.
+pub fn settings() -> Vec<(&'static str, Table)> {
+    COMMANDS.iter().map(|command| (command.name, (command.settings)())).collect()
+}
+
 /// The settings that may stand anywhere on any command line.
 fn global_settings() -> Table {
     commands::compute_settings().and(commands::learn::settings().only(&["seed"]))
@@ -221,9 +226,33 @@ pub fn main(arguments: Vec<OsString>) -> u8 {
     status
 }
 
-#[test]
-fn the_flags_are_consistent() {
-    program().debug_assert();
-    let names: Vec<&str> = commands::all().into_iter().map(|(name, _)| name).collect();
-    assert_eq!(names, COMMANDS.map(|command| command.name));
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
+
+    use super::*;
+
+    fn sources(folder: &Path) -> String {
+        let text =
+            |path: &Path| if path.is_dir() { sources(path) } else { std::fs::read_to_string(path).unwrap() };
+        std::fs::read_dir(folder).unwrap().map(|entry| text(&entry.unwrap().path())).collect()
+    }
+
+    #[test]
+    fn the_flags_are_consistent() {
+        program().debug_assert();
+    }
+
+    #[test]
+    fn messages_name_only_declared_settings() {
+        let declared =
+            settings().into_iter().fold(commands::compute_settings(), |known, (_, table)| known.and(table));
+        let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+        let source = ["src", "crates"].map(|folder| sources(&root.join(folder))).concat();
+        let named: Vec<&str> = source.split(concat!("setting", "(\"")).skip(1).collect();
+        assert!(named.len() > 100);
+        for name in named.iter().filter_map(|rest| rest.split('"').next()) {
+            assert!(declared.find(name).is_some(), "{name}");
+        }
+    }
 }
