@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use caw_base::{
-    error::{Result, require, setting, warning},
+    error::{Result, setting, warning},
     settings::{Declared, Role, Table, Value, declare},
 };
 
@@ -44,10 +44,6 @@ pub fn execute(call: Call<'_>) -> Result<Report> {
             ]
         );
     }
-    require!(
-        !given.has("tolerance") || given.has("baseline"),
-        [setting("tolerance"), " has nothing to compare with; give ", setting("baseline")]
-    );
     let has_radius = given.has("radius");
     let mut request = Request::read(&mut given)?;
     request.job = parts::job(&mut given)?;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use caw_base::{
-    error::{Result, require, setting, warning},
+    error::{Result, require, setting},
     settings::{Declared, Role, Table, declare},
 };
 use caw_files::io::{ArrayFile, guard::Files};
@@ -43,16 +43,6 @@ pub fn execute(call: Call<'_>) -> Result<Report> {
     // The map of faults has the shape of a state, which its format must be able to hold.
     let mut watcher = Watcher::new(client, Outputs { state: out_faults.clone(), ..Outputs::default() });
     let report = verify::run(&parts::rule(&mut given)?, &request, session, &mut watcher)?;
-    if report.patterns.is_some() && request.tolerance != Request::default().tolerance {
-        warning!(
-            UNUSED_SETTING,
-            [
-                "a memory's patterns are right or wrong bit by bit, so ",
-                setting("tolerance"),
-                " has no effect"
-            ]
-        );
-    }
     if let (Some(path), Some(rule)) = (out_state, &report.counterexample) {
         rule.write_state(path)?;
     }

@@ -61,6 +61,10 @@ pub struct Trial {
 
 impl Request {
     pub(super) fn check(&self) -> Result<()> {
+        require!(
+            self.tolerance == Self::default().tolerance || self.baseline.is_some(),
+            [setting("tolerance"), " has nothing to compare with; give ", setting("baseline")]
+        );
         self.check_values()?;
         require!(
             self.shapes.is_empty() || !self.has_one_lattice(),

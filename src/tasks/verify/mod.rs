@@ -13,7 +13,7 @@ pub use report::{PatternProof, Report, Request, Verdict};
 
 use caw_base::{
     data::{Array, coordinates},
-    error::{Result, bad_input},
+    error::{Result, bad_input, setting, warning},
     settings::Declared,
 };
 
@@ -40,7 +40,19 @@ pub fn run(rule: &Rule, request: &Request, session: &Session, observer: &mut dyn
     let tolerance = request.tolerance;
     observer.prepare(rule)?;
     if let Some(memory) = rule.notes.kind.memory() {
-        return session.alone().reported(|session| patterns::prove(rule, memory, request, session, observer));
+        return session.alone().reported(|session| {
+            if request.tolerance != Request::default().tolerance {
+                warning!(
+                    UNUSED_SETTING,
+                    [
+                        "a memory's patterns are right or wrong bit by bit, so ",
+                        setting("tolerance"),
+                        " has no effect"
+                    ]
+                );
+            }
+            patterns::prove(rule, memory, request, session, observer)
+        });
     }
     let target = rule
         .target()?
