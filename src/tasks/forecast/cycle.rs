@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use nalgebra::{DMatrix, DMatrixView, DVector};
+use rustfft::{FftPlanner, num_complex::Complex};
 
 use super::record::Record;
 
@@ -66,15 +67,16 @@ fn sample(record: &Record, end: usize) -> DMatrix<f32> {
 /// Each frequency's share of the variance of some columns, in steps of one turn in `FINENESS` times their length.
 fn spectrum(columns: DMatrixView<'_, f32>) -> Vec<f32> {
     let (rows, turn) = (columns.nrows(), FINENESS * columns.nrows());
-    let circle: Vec<[f32; 2]> = (0..turn)
-        .map(|step| TAU * step as f64 / turn as f64)
-        .map(|angle| [angle.cos() as f32, angle.sin() as f32])
-        .collect();
-    let waves = DMatrix::from_fn(turn + 2, rows, |wave, row| circle[wave / 2 * row % turn][wave % 2]);
-    let (sums, variance) = (waves * columns, columns.norm_squared());
-    let share =
-        |frequency: usize| 2.0 * sums.rows(2 * frequency, 2).norm_squared() / (rows as f32 * variance);
-    (0..=turn / 2).map(share).collect()
+    let transform = FftPlanner::new().plan_fft_forward(turn);
+    let unit = 2.0 / (rows as f32 * columns.norm_squared());
+    let mut shares = vec![0.0; turn / 2 + 1];
+    for column in columns.column_iter() {
+        let mut waves: Vec<Complex<f32>> = column.iter().map(Complex::from).collect();
+        waves.resize(turn, Complex::ZERO);
+        transform.process(&mut waves);
+        shares.iter_mut().zip(waves).for_each(|(share, wave)| *share += unit * wave.norm_sqr());
+    }
+    shares
 }
 
 /// The strongest cycle in some columns, each of whose rows stands for `stride` frames.
