@@ -1,6 +1,5 @@
 """Whatever is given and not used gets a message."""
 
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -31,21 +30,6 @@ def test_a_run_that_holds_no_real_numbers_is_refused_and_a_note_is_not():
         caw.fit("runs.npz", runs=True, function="linear")
     np.savez("runs.npz", run0=weather(), run1=weather(), note="two runs", about={"by": "a model"})
     assert "note" not in hear(caw.fit, "runs.npz", runs=True, function="linear").warnings
-
-
-@pytest.mark.parametrize(
-    ("line", "replaced"),
-    [
-        ("run --n 9 --target 0.4 --target 0.6", '--target is given more than once, so "0.6" replaces "0.4"'),
-        ("--seed 1 run --n 9 --seed=2", '"2" replaces "1"'),
-        ("run --n 9 --neighbourhood von-neumann --neighborhood moore", '"moore" replaces "von-neumann"'),
-        ("sweep --n 9 --eta 1,2 --eta 3", '"3" replaces "1,2"'),
-        ("run --n 9 --steps 0 --function sigmoid --function tanh --function-map 0", None),
-    ],
-)
-def test_a_flag_that_is_given_twice_is_named(line, replaced):
-    done = subprocess.run(["caw-gpu", *line.split()], capture_output=True, text=True, check=True)
-    assert replaced in done.stderr if replaced else "more than once" not in done.stderr
 
 
 def tidy(values):

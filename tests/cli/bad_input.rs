@@ -111,7 +111,15 @@ fn small_files_that_claim_huge_sizes_are_refused() {
 fn a_flag_that_would_be_passed_over_is_refused() {
     let desk = Desk::new();
     desk.fails(2, "bench --n 100 --epsilon 0.5", "--epsilon");
-    desk.fails(2, "run --n 100 --steps 2 --steps 3", "multiple times");
+    for line in
+        ["run --n 9 --steps 2 --steps 3", "--seed 1 run --n 9 --seed=2", "sweep --n 9 --eta 1,2 --eta 3"]
+    {
+        desk.fails(2, line, "multiple times");
+    }
+    assert_eq!(
+        desk.json("--seed 1 run --n 9 --steps 0 --function sigmoid --function tanh --function-map 0")["seed"],
+        1
+    );
 }
 
 #[test]

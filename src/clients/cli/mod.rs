@@ -23,6 +23,7 @@ mod view;
 
 use std::{ffi::OsString, io::Write};
 
+use caw_base::error::as_flag;
 use clap::{Arg, ArgAction, ArgMatches, error::ErrorKind as Usage};
 use command::Command;
 use failure::{Failure, Result, require};
@@ -170,9 +171,24 @@ fn call(
     Ok(summary.with_warnings(&warnings.all(), caution.strict))
 }
 
+/// clap lets a flag after the command override the same one before it.
+fn check_none_is_overridden(arguments: &[OsString], command: &str, matches: &ArgMatches) -> Result<()> {
+    let before = arguments.iter().take_while(|word| *word != command);
+    let Ok(early) = program().subcommand_required(false).try_get_matches_from(before) else { return Ok(()) };
+    for setting in global_settings().iter().filter(|setting| !setting.syntax.is_switch()) {
+        let words = |matches: &ArgMatches| {
+            matches.get_raw(setting.name).map(|words| words.map(OsString::from).collect::<Vec<_>>())
+        };
+        let complaint =
+            format!("{} cannot be used multiple times; give it once", as_flag(setting.name, None));
+        require(words(&early).is_none() || words(&early) == words(matches), &complaint)?;
+    }
+    Ok(())
+}
+
 /// Gives the exit status.
 fn execute(arguments: Vec<OsString>, launch: &Launch, signals: &Signals) -> Result<u8> {
-    let matches = match program().try_get_matches_from(arguments) {
+    let matches = match program().try_get_matches_from(&arguments) {
         Ok(matches) => matches,
         Err(error) => {
             let is_help = matches!(
@@ -187,6 +203,7 @@ fn execute(arguments: Vec<OsString>, launch: &Launch, signals: &Signals) -> Resu
         }
     };
     let (name, matches) = matches.subcommand().expect("clap requires a command");
+    check_none_is_overridden(&arguments, name, matches)?;
     require(
         launch.ranks() == 1 || ["run", "relax", "recall", "simulate"].contains(&name),
         "only run, relax, recall and simulate use several ranks; start this command without mpirun",
