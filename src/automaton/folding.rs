@@ -9,10 +9,10 @@ use super::{handle::Automaton, resident::Resident};
 impl Automaton {
     /// Folds if the time has come, and gives the steps that may be taken before it does.
     pub(super) fn fold_if_due(&mut self) -> Result<usize> {
-        if !self.model.form.is_factored() || !self.can_fold {
+        if !self.model.form().is_factored() || !self.can_fold {
             return Ok(usize::MAX);
         }
-        match self.model.fold_rank().saturating_sub(self.model.factors.rank) {
+        match self.model.fold_rank().saturating_sub(self.model.factors().rank) {
             0 => self.fold().map(|()| usize::MAX),
             steps => Ok(steps),
         }

@@ -113,7 +113,7 @@ impl Automaton {
         let start = Instant::now();
         let taken = self.resident.change(|engine| take_batch(engine, learning, steps, cancel))?;
         self.seconds += start.elapsed().as_secs_f64();
-        self.model.factors = self.resident.read(|engine| engine.spec().model.factors);
+        self.model.weights = self.resident.read(|engine| engine.spec().model.weights);
         taken.into_iter().try_for_each(|stats| record(learning, stats))?;
         Ok(match learning.method {
             Method::Direct if learning.is_within_epsilon() => Some(Status::Converged),

@@ -11,7 +11,7 @@ use caw_base::{
 };
 
 use super::{Engine, Mode, Placement, Spec, Stats, Stop};
-use crate::model::{Factors, Form, Model, Plane};
+use crate::model::{Factors, Model, Plane, WeightForm};
 
 /// With fewer, summing the neighbours one by one is as fast.
 const LEAST_NEIGHBORS: usize = 100;
@@ -26,8 +26,8 @@ pub struct BoxSum {
 impl BoxSum {
     /// Whether a job can be a box sum, if its weights are right.
     pub fn may_suit(spec: &Spec) -> bool {
-        let unshared = Model { form: Form::Dense, ..spec.model.clone() };
-        spec.model.form.is_shared()
+        let unshared = Model { weights: WeightForm::Dense, ..spec.model.clone() };
+        spec.model.form().is_shared()
             && spec.model.neighbors() >= LEAST_NEIGHBORS
             && unshared.obstacle_to_factors().is_none()
     }
@@ -38,7 +38,7 @@ impl BoxSum {
         let is_box = weights.iter().enumerate().all(|(k, &weight)| weight == common || k == centre);
         let factors = Factors { start_weight: common, ..Factors::default() };
         (is_box && common != 0.0).then(|| Spec {
-            model: Model { form: Form::Factored, factors, ..spec.model.clone() },
+            model: Model { weights: WeightForm::Factored(factors), ..spec.model.clone() },
             own_weight: Some(weights[centre]).filter(|&own| own != common),
             ..spec.clone()
         })

@@ -13,7 +13,9 @@ use super::{
     gpu::{Gpu, Setup},
     reference::Reference,
 };
-use crate::model::{Boundary, Expansion, Factors, Form, Model, Neighborhood, Plane, Stencil, memory::Window};
+use crate::model::{
+    Boundary, Expansion, Factors, Model, Neighborhood, Plane, Stencil, WeightForm, memory::Window,
+};
 
 pub const TOLERANCE: f64 = 1e-4;
 pub const STEPS: usize = 20;
@@ -69,13 +71,15 @@ impl Case {
         }
         let stencil = Stencil::new(&self.neighborhood, &self.radius, self.shape.len())?;
         let model = Model::new(&self.shape, stencil, &self.boundary, &self.functions)?;
-        let form = match (self.factored_from, self.learner) {
-            (Some(_), _) => Form::Factored,
-            (None, Some(_)) => Form::Dense,
-            (None, None) => Form::Shared,
+        let weights = match (self.factored_from, self.learner) {
+            (Some(sum), _) => WeightForm::Factored(Factors {
+                start_weight: sum / model.neighbors() as f32,
+                ..Factors::default()
+            }),
+            (None, Some(_)) => WeightForm::Dense,
+            (None, None) => WeightForm::Shared,
         };
-        let start_weight = self.factored_from.unwrap_or(0.0) / model.neighbors() as f32;
-        Ok(Model { bias: self.bias, form, factors: Factors { start_weight, ..Factors::default() }, ..model })
+        Ok(Model { bias: self.bias, weights, ..model })
     }
 
     pub fn spec(&self) -> Result<Spec> {
@@ -182,11 +186,11 @@ pub fn exercise(engine: &mut dyn Engine, steps: usize) -> Result<Outcome> {
 /// The engine's weights, one by one.
 fn weights_of(engine: &mut dyn Engine) -> Result<Vec<f32>> {
     let model = engine.spec().model.clone();
-    if !model.form.is_factored() {
+    if !model.form().is_factored() {
         return engine.read_all(Plane::Weights);
     }
     let mut terms = BTreeMap::new();
-    for plane in model.factors.planes() {
+    for plane in model.factors().planes() {
         terms.insert(plane, Source::Array(Array::new(&model.shape, engine.read_all(plane)?)?));
     }
     expanded(&model, &terms).map(Array::into_values)
@@ -198,8 +202,8 @@ fn expanded(model: &Model, terms: &BTreeMap<Plane, Source>) -> Result<Array> {
 
 fn term_of_memory(model: &Model, plane: Plane) -> Option<Source> {
     let (Plane::Gains(term) | Plane::Inputs(term)) = plane else { return None };
-    let [gains, inputs] = signed_term(term, model.factors.rank, model.neighbors());
-    model.factors.is_memory.then_some(if plane == Plane::Gains(term) { gains } else { inputs })
+    let [gains, inputs] = signed_term(term, model.factors().rank, model.neighbors());
+    model.weights.is_memory().then_some(if plane == Plane::Gains(term) { gains } else { inputs })
 }
 
 fn exercise_from(engine: &mut dyn Engine, weights: Source, steps: usize) -> Result<Outcome> {
@@ -244,13 +248,13 @@ fn exercise_from(engine: &mut dyn Engine, weights: Source, steps: usize) -> Resu
 
 /// The reference is dense, whatever the job.
 pub fn truth(spec: &Spec, steps: usize) -> Result<Outcome> {
-    if !spec.model.form.is_factored() {
+    if !spec.model.form().is_factored() {
         return exercise(&mut Reference::new(spec), steps);
     }
-    let model = Model { form: Form::Dense, factors: Factors::default(), ..spec.model.clone() };
+    let model = Model { weights: WeightForm::Dense, ..spec.model.clone() };
     let reference = &mut Reference::new(&Spec { model, ..spec.clone() });
-    if !spec.model.factors.is_memory {
-        return exercise_from(reference, Source::Constant(spec.model.factors.start_weight.into()), steps);
+    if !spec.model.weights.is_memory() {
+        return exercise_from(reference, Source::Constant(spec.model.factors().start_weight.into()), steps);
     }
     let terms =
         spec.planes().filter_map(|plane| Some((plane, term_of_memory(&spec.model, plane)?))).collect();

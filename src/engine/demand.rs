@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Spec;
-use crate::model::{Factors, Model};
+use crate::model::Model;
 
 /// What a cell's function costs, in weight updates.
 const CELL_UPDATES: usize = 10;
@@ -40,10 +40,10 @@ impl Demand {
     /// Of each of so many processes.
     pub fn new(spec: &Spec, steps: usize, processes: usize) -> Self {
         let model = &spec.model;
-        let grows = spec.learner.is_some() && model.form.is_factored();
+        let grows = spec.learner.is_some() && model.form().is_factored();
         let new_terms = if grows { steps.min(model.fold_rank()) } else { 0 };
-        let factors = Factors { rank: model.factors.rank + new_terms / 2, ..model.factors };
-        let midway = Model { factors, ..model.clone() };
+        let midway =
+            Model { weights: model.weights.at_rank(model.factors().rank + new_terms / 2), ..model.clone() };
         let updates = midway.step_cost().saturating_add(CELL_UPDATES.saturating_mul(model.cells()));
         let values = model.cells().saturating_mul(spec.values_per_cell() + 2 * new_terms);
         Self { values: values / processes, updates: updates / processes, steps }

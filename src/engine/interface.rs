@@ -180,7 +180,7 @@ pub trait Engine: Send {
 
 /// The failure of a step for which [`Engine::make_room`] finds none.
 pub fn out_of_room(spec: &Spec) -> Error {
-    let rank = spec.model.factors.rank;
+    let rank = spec.model.factors().rank;
     failed!([
         "factored weights of rank {rank} fill the memory; use fewer ",
         setting("steps"),

@@ -99,7 +99,7 @@ impl Layout {
         // Factored weights are cut into rows of the first axis, so their axes keep their order.
         let row_axis = (0..last)
             .rev()
-            .filter(|_| !model.form.is_factored())
+            .filter(|_| !model.form().is_factored())
             .fold(last, |best, axis| if waste(axis) * 1.15 < waste(best) { axis } else { best });
         let axes: Vec<usize> = (0..=last).filter(|&axis| axis != row_axis).chain([row_axis]).collect();
         let extent: Vec<usize> = axes.iter().map(|&axis| model.shape[axis]).collect();

@@ -39,7 +39,7 @@ impl Reference {
                 Site::Cell(neighbor) => old[neighbor],
                 Site::Fixed(value) => self.outside.unwrap_or(value),
             }));
-            let w = &mut weights[if model.form.is_shared() { 0 } else { cell * k }..][..k];
+            let w = &mut weights[if model.form().is_shared() { 0 } else { cell * k }..][..k];
             let bias = biases.get(cell).copied().unwrap_or(0.0);
             let s = bias + w.iter().zip(&near).map(|(w, x)| w * x).sum::<f64>();
             let input = |input| match input {

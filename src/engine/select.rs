@@ -94,10 +94,10 @@ fn open_best(spec: &Spec, demand: Demand, session: &Session, seat: Seat) -> Resu
 
 fn open_cpu(spec: &Spec, session: &Session, room: Room) -> Result<Box<dyn Engine>> {
     let level = session.compute.simd.level()?;
-    if spec.model.factors.is_memory {
+    if spec.model.weights.is_memory() {
         return Ok(Box::new(Recalling::new(spec, session.threads(), level, room)?));
     }
-    if spec.model.form.is_factored() {
+    if spec.model.form().is_factored() {
         return Ok(Box::new(Factored::new(spec, session.threads(), level, room)?));
     }
     room.ensure(Cpu::bytes_needed(spec))?;
@@ -107,11 +107,11 @@ fn open_cpu(spec: &Spec, session: &Session, room: Room) -> Result<Box<dyn Engine
 
 /// Keeps the lattice on the device if it fits, and otherwise streams it.
 pub fn open_gpu(spec: &Spec, setup: &Setup) -> Result<Box<dyn Engine>> {
-    if spec.model.factors.is_memory {
+    if spec.model.weights.is_memory() {
         return Ok(Box::new(Gpu::for_memory(spec, setup)?));
     }
     Ok(match Gpu::new(spec, setup)? {
-        Some(gpu) if spec.model.form.is_factored() => Box::new(Spilling::Resident(Box::new(gpu))),
+        Some(gpu) if spec.model.form().is_factored() => Box::new(Spilling::Resident(Box::new(gpu))),
         Some(gpu) => Box::new(gpu),
         None => Box::new(Streaming::new(spec, setup)?),
     })

@@ -66,7 +66,7 @@ pub fn window_spec(spec: &Spec, rows: usize) -> Spec {
 pub fn depth_within(model: &Model, spare: usize) -> usize {
     const DEEPEST: usize = 32;
     // A ghost of a row across a periodic wrap would be summed in other blocks than the row itself, and round otherwise.
-    if model.form.is_factored() {
+    if model.form().is_factored() {
         return 1;
     }
     let depth = spare.checked_div(model.stencil.reach()[0]).unwrap_or(DEEPEST);

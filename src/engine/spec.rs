@@ -50,7 +50,7 @@ impl Spec {
     pub fn cell_planes(&self) -> impl Iterator<Item = Plane> + use<> {
         let present = [
             (Plane::State, true),
-            (Plane::Weights, self.model.form == Form::Dense),
+            (Plane::Weights, self.model.form() == Form::Dense),
             (Plane::Bias, self.model.bias),
             (Plane::Target, self.target),
             (Plane::Goal, self.learner.is_some_and(|learner| learner.normalized)),
@@ -59,11 +59,11 @@ impl Spec {
         present
             .into_iter()
             .filter_map(|(plane, present)| present.then_some(plane))
-            .chain(self.model.factors.planes())
+            .chain(self.model.factors().planes())
     }
 
     pub fn planes(&self) -> impl Iterator<Item = Plane> + use<> {
-        self.cell_planes().chain(self.model.form.is_shared().then_some(Plane::Weights))
+        self.cell_planes().chain(self.model.form().is_shared().then_some(Plane::Weights))
     }
 
     /// The planes that a step overwrites. With factored weights, learning also adds two.
@@ -89,7 +89,7 @@ impl Spec {
     }
 
     pub fn is_shared(&self, plane: Plane) -> bool {
-        plane == Plane::Weights && self.model.form.is_shared()
+        plane == Plane::Weights && self.model.form().is_shared()
     }
 
     /// Shared weights count as those of a single cell.

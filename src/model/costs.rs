@@ -2,7 +2,7 @@
 
 use caw_base::error::{Message, message, setting};
 
-use super::{Form, Method, Model, SMALL_JOB};
+use super::{Method, Model, SMALL_JOB, WeightForm};
 
 /// What a step pays for each cell and term of factored weights, in dense weight updates. Measured on `cpu`.
 const TERM_COST: f64 = 3.3;
@@ -27,7 +27,7 @@ impl Method {
 impl Model {
     /// Why the weights cannot be factored, whatever they start from, and what to do about it.
     pub fn obstacle_to_factors(&self) -> Option<Message> {
-        if self.form.is_shared() {
+        if self.form().is_shared() {
             Some(message!(["the weights are shared; drop ", setting("shared")]))
         } else if !self.stencil.is_box() {
             Some(message!([
@@ -71,13 +71,12 @@ impl Model {
 
     /// What one step costs for the whole lattice, in dense weight updates.
     pub fn step_cost(&self) -> usize {
-        match self.form {
-            Form::Factored if self.factors.is_memory => self.cells() * self.factors.rank,
-            Form::Factored => {
-                (self.cells() as f64 * (self.term_cost() * (self.factors.rank + 1) as f64 + CELL_COST))
-                    as usize
+        match self.weights {
+            WeightForm::Memory(patterns) => self.cells() * patterns,
+            WeightForm::Factored(factors) => {
+                (self.cells() as f64 * (self.term_cost() * (factors.rank + 1) as f64 + CELL_COST)) as usize
             }
-            _ => self.work(),
+            WeightForm::Dense | WeightForm::Shared => self.work(),
         }
     }
 }

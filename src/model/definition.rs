@@ -5,7 +5,7 @@ use caw_base::{
     error::{Result, require},
 };
 
-use super::{Boundary, Factors, Form, Plane, Site, Stencil, Transition};
+use super::{Boundary, Factors, Form, Plane, Site, Stencil, Transition, WeightForm};
 
 /// Everything about an automaton except its numbers.
 #[derive(Clone, Debug)]
@@ -15,9 +15,7 @@ pub struct Model {
     pub boundary: Vec<Boundary>,
     pub transition: Transition,
     pub bias: bool,
-    pub form: Form,
-    /// All zero unless the form is factored.
-    pub factors: Factors,
+    pub weights: WeightForm,
 }
 
 impl Model {
@@ -45,9 +43,16 @@ impl Model {
             boundary,
             transition,
             bias: false,
-            form: Form::Dense,
-            factors: Factors::default(),
+            weights: WeightForm::Dense,
         })
+    }
+
+    pub fn form(&self) -> Form {
+        self.weights.form()
+    }
+
+    pub fn factors(&self) -> Factors {
+        self.weights.factors()
     }
 
     pub fn cells(&self) -> usize {
@@ -75,7 +80,7 @@ impl Model {
     }
 
     pub fn weights_shape(&self) -> Vec<usize> {
-        let lattice = if self.form.is_shared() { &[][..] } else { &self.shape };
+        let lattice = if self.form().is_shared() { &[][..] } else { &self.shape };
         [lattice, &[self.neighbors()]].concat()
     }
 

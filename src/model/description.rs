@@ -41,8 +41,8 @@ impl Description {
             boundary: model.boundary.iter().map(ToString::to_string).collect(),
             functions: model.transition.texts.clone(),
             bias: model.bias,
-            form: model.form,
-            rank: model.form.is_factored().then_some(model.factors.rank),
+            form: model.form(),
+            rank: model.form().is_factored().then_some(model.factors().rank),
         }
     }
 }

@@ -47,7 +47,7 @@ struct Band {
 
 impl fmt::Debug for Expansion {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "weights of rank {}", self.model.factors.rank)
+        write!(out, "weights of rank {}", self.model.factors().rank)
     }
 }
 
@@ -57,7 +57,7 @@ impl Expansion {
         Self {
             shape: model.weights_shape(),
             offsets: grid.offsets(model),
-            terms: model.factors.planes().map(|plane| (plane, sources[&plane].clone())).collect(),
+            terms: model.factors().planes().map(|plane| (plane, sources[&plane].clone())).collect(),
             band: Mutex::default(),
             model: model.clone(),
             grid,
@@ -66,7 +66,7 @@ impl Expansion {
 
     /// Reads the terms of a band that starts at this row.
     fn fetch(&self, first_row: usize, band: &mut Band) -> Result<()> {
-        let rank = self.model.factors.rank;
+        let rank = self.model.factors().rank;
         let stride = self.grid.strides[0];
         let reach = self.grid.reach[0];
         let row_count = (BAND_VALUES / 2 / rank.max(1) / stride).max(reach).max(1);
@@ -106,7 +106,7 @@ impl Expansion {
 
     fn fetch_inputs(&self, term: usize, rows: &Range<usize>, out: &mut [f32]) -> Result<()> {
         let Grid { shape, reach, strides, origin, .. } = &self.grid;
-        let outside = self.model.factors.boundary_of(term);
+        let outside = self.model.factors().boundary_of(term);
         let margin = origin - reach[0] * strides[0];
         let places = rows.start as isize - reach[0] as isize..(rows.end + reach[0]) as isize;
         let sites: Vec<Site> = places.map(|place| self.model.boundary[0].site(place, shape[0])).collect();
@@ -140,7 +140,7 @@ impl Expansion {
                 let line = out.split_off_mut(..cells.len() * offsets.len()).unwrap_or_default();
                 tiles.extend((corner..).step_by(TILE).zip(line.chunks_mut(TILE * offsets.len())));
             }
-            let start_weight = self.model.factors.start_weight;
+            let start_weight = self.model.factors().start_weight;
             let form_tile = |(corner, tile): (usize, &mut [f32])| {
                 dispatch!(Level::new(), simd => band.form_tile(simd, start_weight, offsets, corner, tile));
             };

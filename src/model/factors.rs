@@ -13,9 +13,6 @@ pub struct Factors {
     pub rank: usize,
     /// What stood at every fixed boundary during the first of them, if not its own value.
     pub first_boundary: Option<f64>,
-    /// The terms are a memory's patterns, which have engines of their own.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub is_memory: bool,
 }
 
 impl Factors {
@@ -26,13 +23,5 @@ impl Factors {
     /// What overrode the fixed boundaries of a term's inputs.
     pub fn boundary_of(self, term: usize) -> Option<f64> {
         self.first_boundary.filter(|_| term == 0)
-    }
-
-    /// Counts so many more terms, the first of them made while `outside` overrode the fixed boundaries.
-    pub fn grow(&mut self, terms: usize, outside: Option<f64>) {
-        if self.rank == 0 && terms > 0 {
-            self.first_boundary = outside;
-        }
-        self.rank += terms;
     }
 }

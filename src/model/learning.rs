@@ -141,7 +141,7 @@ impl Learning {
             return Ok(());
         }
         require!(
-            !model.form.is_shared(),
+            !model.form().is_shared(),
             at = "shared",
             [
                 "shared weights cannot learn a pattern, which takes weights for each cell; use ",

@@ -15,6 +15,7 @@ pub mod memory;
 mod neighborhood;
 mod plane;
 mod states;
+mod weights;
 
 pub use boundary::{Boundary, Site};
 pub use description::{Description, Holdings};
@@ -27,5 +28,6 @@ pub use learning::{DEFAULT_STEPS, Learning, Method, SMALL_JOB, Settings};
 pub use neighborhood::{MAX_NEIGHBORS, Neighborhood, Stencil};
 pub use plane::Plane;
 pub use states::{ALIVE, States};
+pub use weights::WeightForm;
 
 pub use definition::Model;

@@ -20,7 +20,7 @@ pub fn panels(rule: &Rule) -> Result<Vec<Panel>> {
     if let Some(memory) = rule.notes.kind.memory() {
         return Ok([memory::sheet(memory)?].into_iter().chain(nearest(rule, MAPS_OF_A_MEMORY)?).collect());
     }
-    if rule.model.form.is_shared() || rule.shape().len() == 1 {
+    if rule.model.form().is_shared() || rule.shape().len() == 1 {
         Ok(vec![all(rule)?])
     } else {
         nearest(rule, MOST_MAPS)
@@ -29,7 +29,7 @@ pub fn panels(rule: &Rule) -> Result<Vec<Panel>> {
 
 fn all(rule: &Rule) -> Result<Panel> {
     let model = &rule.model;
-    let is_shared = model.form.is_shared();
+    let is_shared = model.form().is_shared();
     let sides = model.stencil.sides();
     let is_box = is_shared && sides.len() == 2 && sides[0] * sides[1] == model.neighbors();
     let table = [if is_shared { 1 } else { model.cells() }, model.neighbors()];

@@ -12,7 +12,7 @@ use caw_files::meaning::Meaning;
 use serde::Serialize;
 
 use super::Notes;
-use crate::model::{Expansion, Factors, Form, Model, Plane};
+use crate::model::{Expansion, Form, Model, Plane, WeightForm};
 
 /// An automaton with its weights and state, and how it was learned. Tasks take and give rules.
 ///
@@ -54,7 +54,8 @@ impl Rule {
 
     /// A random state, and these weights for all cells.
     pub(crate) fn shared(model: Model, weights: Array, seed: u64) -> Self {
-        Self::new(Model { form: Form::Shared, ..model }, seed).with(Plane::Weights, Source::Array(weights))
+        Self::new(Model { weights: WeightForm::Shared, ..model }, seed)
+            .with(Plane::Weights, Source::Array(weights))
     }
 
     pub(crate) fn with(mut self, plane: Plane, source: Source) -> Self {
@@ -118,7 +119,7 @@ impl Rule {
 
     /// Lets a rule that has the planes of factored weights give single weights too.
     pub(crate) fn expanded(self) -> Self {
-        if !self.model.form.is_factored() {
+        if !self.model.form().is_factored() {
             return self;
         }
         let weights = Source::Stored(Arc::new(Expansion::new(&self.model, &self.sources)));
@@ -127,9 +128,8 @@ impl Rule {
 
     /// The same weights in the dense form, if they are factored.
     pub(crate) fn folded(mut self) -> Self {
-        if self.model.form.is_factored() {
-            self.model.form = Form::Dense;
-            self.model.factors = Factors::default();
+        if self.model.form().is_factored() {
+            self.model.weights = WeightForm::Dense;
             self.sources.retain(|plane, _| !plane.is_factor());
         }
         self
@@ -137,7 +137,7 @@ impl Rule {
 
     /// `[*shape, K]`, also if they are shared.
     pub(super) fn weights_of_each_cell(&self) -> Result<Source> {
-        match self.model.form {
+        match self.model.form() {
             Form::Shared => self.weights().map(Source::Array),
             _ => Ok(self.sources[&Plane::Weights].clone()),
         }

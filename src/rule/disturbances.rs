@@ -10,7 +10,7 @@ use caw_base::{
 use rayon::prelude::*;
 
 use super::Rule;
-use crate::model::{Form, Plane};
+use crate::model::{Plane, WeightForm};
 
 declare! {
     /// What goes wrong while a frozen rule is stepped. By default nothing does.
@@ -105,7 +105,7 @@ impl Rule {
     pub(crate) fn thinned(self, share: f64, seed: u64) -> Result<Self> {
         let mut rule = self.around_missing_cells()?.folded();
         let weights = AssertUnwindSafe(rule.weights_of_each_cell()?);
-        rule.model.form = Form::Dense;
+        rule.model.weights = WeightForm::Dense;
         let thinned = Thinned { weights, share, seed, shape: rule.model.weights_shape() };
         Ok(rule.with(Plane::Weights, Source::Stored(Arc::new(thinned))))
     }

@@ -21,7 +21,7 @@ use serde_json::json;
 
 use super::memory_file::{self, Bytes};
 use crate::{
-    model::{Factors, Form, Learning, Model, Plane, Stencil, memory::Gains},
+    model::{Factors, Form, Learning, Model, Plane, Stencil, WeightForm, memory::Gains},
     rule::{Notes, Rule, RuleKind, forecasting::Forecaster},
 };
 
@@ -44,14 +44,14 @@ struct Tensor {
 fn tensors(model: &Model, has_target: bool) -> Vec<Tensor> {
     let one =
         |name: &'static str, plane: Plane| Tensor { name, shape: model.shape_of(plane), planes: vec![plane] };
-    let rank = model.factors.rank;
+    let rank = model.factors().rank;
     let stack = |name: &'static str, plane: fn(usize) -> Plane| Tensor {
         name,
         shape: [&[rank], &model.shape[..]].concat(),
         planes: (0..rank).map(plane).collect(),
     };
     let all = [
-        (!model.form.is_factored(), one("weights", Plane::Weights)),
+        (!model.form().is_factored(), one("weights", Plane::Weights)),
         (rank > 0, stack("gains", Plane::Gains)),
         (rank > 0, stack("inputs", Plane::Inputs)),
         (true, one("state", Plane::State)),
@@ -118,8 +118,8 @@ fn header(rule: &Rule, noted: &[Bytes<'_>]) -> Vec<u8> {
     metadata.extend(notes.levels.map(|levels| ("levels", json!(levels).to_string())));
     metadata.extend(notes.learning.as_ref().map(|learning| ("learning", json!(learning).to_string())));
     metadata.extend(notes.kind.system().map(|system| ("system", system.to_owned())));
-    let has_factors = model.form.is_factored() && notes.kind.memory().is_none();
-    metadata.extend(has_factors.then(|| ("factors", json!(model.factors).to_string())));
+    let has_factors = model.form().is_factored() && notes.kind.memory().is_none();
+    metadata.extend(has_factors.then(|| ("factors", json!(model.factors()).to_string())));
     metadata.extend(notes.kind.forecaster().map(|forecaster| ("forecast", json!(forecaster).to_string())));
     let small = [
         ("errors", Dtype::F64, vec![rule.errors().len()]),
@@ -146,7 +146,7 @@ impl Rule {
         match self.notes.kind {
             RuleKind::Memory(_) => MEMORY_VERSION,
             RuleKind::Plain | RuleKind::Discrete(_) | RuleKind::Network(_) | RuleKind::Forecast(_) => {
-                self.model.form.format_version()
+                self.model.form().format_version()
             }
         }
     }
@@ -312,7 +312,7 @@ impl<'a> Reader<'a> {
             return self.with_factors(model);
         }
         let is_shared = self.tensor("weights", Dtype::F32)?.shape.len() == 1;
-        Ok(Model { form: if is_shared { Form::Shared } else { Form::Dense }, ..model })
+        Ok(Model { weights: if is_shared { WeightForm::Shared } else { WeightForm::Dense }, ..model })
     }
 
     fn with_factors(&self, model: Model) -> Result<Model> {
@@ -320,14 +320,13 @@ impl<'a> Reader<'a> {
             self.json("factors")?.ok_or_else(|| damaged("it has version 2 but no factors"))?;
         let stored_rank = self.contents.info("gains").and_then(|gains| gains.shape.first().copied());
         let is_sound = factors.rank == stored_rank.unwrap_or(0)
-            && !factors.is_memory
             && factors.rank <= self.contents.data_len()
             && factors.first_boundary.into_iter().chain([factors.start_weight.into()]).all(is_usable)
             && model.obstacle_to_factors().is_none();
         if !is_sound {
             return Err(damaged("its factors do not suit its tensors or its neighbourhood"));
         }
-        Ok(Model { form: Form::Factored, factors, ..model })
+        Ok(Model { weights: WeightForm::Factored(factors), ..model })
     }
 
     fn array(&self, name: &str, shape: &[usize]) -> Result<Array> {

@@ -13,6 +13,7 @@ use super::{
 };
 use crate::model::{
     Boundary, DEFAULT_STEPS, Factors, Form, Learning, Method, Model, Neighborhood, Plane, Settings,
+    WeightForm,
 };
 
 /// The range of a random target.
@@ -220,8 +221,7 @@ impl Job {
                 setting("weights").set_to(0)
             ]))
         })?;
-        rule.model.form = Form::Factored;
-        rule.model.factors = Factors { start_weight, ..Factors::default() };
+        rule.model.weights = WeightForm::Factored(Factors { start_weight, ..Factors::default() });
         Ok(rule.expanded())
     }
 

@@ -26,7 +26,7 @@ impl Rule {
 
     /// Opens a back end for about so many steps, and fills it.
     pub(crate) fn load(&self, learner: Option<Learner>, steps: usize, session: &Session) -> Result<Opened> {
-        if self.model.form.is_factored() && session.compute.backend == Backend::Reference {
+        if self.model.form().is_factored() && session.compute.backend == Backend::Reference {
             return self.clone().folded().load(learner, steps, session);
         }
         let spec = self.spec(learner);
@@ -58,7 +58,7 @@ impl Rule {
     pub(crate) fn way_to_factors(&self) -> Option<Message> {
         let learning = self.notes.learning.as_ref().filter(|learning| learning.steps() == 0)?;
         let would_gain =
-            self.model.form == Form::Dense && self.model.gain_from_factors(learning.method) >= 2.0;
+            self.model.form() == Form::Dense && self.model.gain_from_factors(learning.method) >= 2.0;
         match self.sources[&Plane::Weights] {
             Source::Constant(_) => Some(message!([setting("form").set_to("factored")])),
             Source::Random { .. } if self.model.learns_from_zero(learning.method) => {
@@ -79,7 +79,7 @@ impl Rule {
     /// Refuses factored weights that would outgrow this machine's memory within so many steps of learning.
     pub(crate) fn ensure_room_for_terms(&self, learner: Option<Learner>, steps: usize) -> Result<()> {
         let bytes =
-            Factored::bytes_needed(&self.spec(learner), self.model.factors.rank.saturating_add(steps));
+            Factored::bytes_needed(&self.spec(learner), self.model.factors().rank.saturating_add(steps));
         ensure_room(bytes, "this job", message!(["use a smaller lattice, or fewer ", setting("steps")]))
     }
 

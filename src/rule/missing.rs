@@ -8,7 +8,7 @@ use caw_base::{
 };
 
 use super::{Rule, RuleKind};
-use crate::model::{Form, Model, Plane, Site};
+use crate::model::{Model, Plane, Site, WeightForm};
 
 /// Weights for each cell, with none on a missing neighbour.
 #[derive(Debug)]
@@ -66,11 +66,11 @@ impl Rule {
             }
         };
         let Some(missing) = missing else { return Ok(self) };
-        let is_shared = self.model.form.is_shared();
+        let is_shared = self.model.form().is_shared();
         let weights = self.weights_of_each_cell()?;
         let centre = self.model.stencil.offsets().position(|offset| offset.iter().all(|&by| by == 0));
         self = self.folded();
-        self.model.form = Form::Dense;
+        self.model.weights = WeightForm::Dense;
         let masked = Masked {
             shape: self.model.weights_shape(),
             model: self.model.clone(),

@@ -48,7 +48,7 @@ impl Rule {
         let source = |plane: Plane| {
             Source::Stored(Arc::new(Term { terms: memory.terms.clone(), plane, shape: model.shape.clone() }))
         };
-        let terms = model.factors.planes().map(|plane| (plane, source(plane)));
+        let terms = model.factors().planes().map(|plane| (plane, source(plane)));
         let sources = terms.chain([(Plane::State, source(Plane::Inputs(0)))]).collect();
         let notes = Notes { kind: RuleKind::Memory(Arc::new(memory)), ..Notes::default() };
         Ok(Self { model, sources, notes }.expanded())

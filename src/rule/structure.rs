@@ -6,7 +6,7 @@ use caw_base::{
     settings::{OrAuto, Role, Shape, Texts, declare},
 };
 
-use crate::model::{Boundary, Form, Model, Neighborhood, Stencil};
+use crate::model::{Boundary, Form, Model, Neighborhood, Stencil, WeightForm};
 
 declare! {
     /// What is said about an automaton apart from its numbers. The rest comes from the data, a saved rule or the
@@ -60,8 +60,8 @@ impl Structure {
         let stencil = Stencil::new(&self.neighborhood.clone().unwrap_or_default(), &radius, shape.len())?;
         let model = Model::new(shape, stencil, &boundary, functions)?;
         // Only the start weights can tell whether the form may be factored.
-        let form = self.form.filter(|form| form.is_shared()).unwrap_or(Form::Dense);
-        Ok(Model { bias: self.bias, form, ..model })
+        let weights = if self.form == Some(Form::Shared) { WeightForm::Shared } else { WeightForm::Dense };
+        Ok(Model { bias: self.bias, weights, ..model })
     }
 
     pub(crate) fn check_radius_is_used(neighborhood: Option<&Neighborhood>, has_radius: bool) -> Result<()> {
@@ -98,7 +98,7 @@ impl Structure {
                 !self.functions.is_empty() && self.functions != stored.transition.texts,
             ),
             (message!([setting("bias")]), self.bias && !stored.bias),
-            (message!([setting("shared")]), self.form == Some(Form::Shared) && !stored.form.is_shared()),
+            (message!([setting("shared")]), self.form == Some(Form::Shared) && !stored.form().is_shared()),
             (
                 message!([setting("levels")]),
                 self.levels.is_some_and(|given| ends(given) != ends(levels.unwrap_or(Levels::DEFAULT))),

@@ -10,7 +10,7 @@ use caw_base::{
 use crate::{
     automaton::{Automaton, Relaxed},
     engine::{Backend, Session},
-    model::{Form, Plane},
+    model::{Plane, WeightForm},
     rule::{Disturbances, Field, Rule, Upset},
     tasks::{recall, relax, simulate},
 };
@@ -219,8 +219,8 @@ impl Live {
         let shared = [model.neighbors()];
         let dense = [&model.shape[..], &shared].concat();
         let form = match weights.shape() {
-            shape if shape == shared => Form::Shared,
-            shape if shape == dense => Form::Dense,
+            shape if shape == shared => WeightForm::Shared,
+            shape if shape == dense => WeightForm::Dense,
             shape => {
                 let [shape, dense, shared] = [shape, &dense, &shared].map(show_shape);
                 return Err(bad_input!(
@@ -230,8 +230,8 @@ impl Live {
         };
         weights.check_finite().map_err(|error| error.about("the new weights"))?;
         let weights = Source::Array(weights);
-        if form == Form::Dense
-            && model.form == Form::Dense
+        if form == WeightForm::Dense
+            && model.weights == form
             && notes.missing.is_none()
             && self.intact.is_none()
         {
@@ -239,7 +239,7 @@ impl Live {
         }
         // Another form needs another kernel, and so may other shared weights.
         let mut rule = self.automaton.rule().folded().with(Plane::Weights, weights);
-        rule.model.form = form;
+        rule.model.weights = form;
         self.reopen(rule, self.automaton.upset)
     }
 }

@@ -153,7 +153,7 @@ impl Scene {
         let pixel = sheet.first_value(slice, spot) / sheet.channels;
         let cell = channel.as_ref().map_or(pixel, |channel| pixel * channel.count + channel.index);
         let mut weights = vec![0.0; model.neighbors()];
-        let first = if model.form.is_shared() { 0 } else { cell * weights.len() };
+        let first = if model.form().is_shared() { 0 } else { cell * weights.len() };
         rule.sources[&Plane::Weights].fill(first, &mut weights)?;
 
         let across = sheet.leading.len() + usize::from(sheet.history.is_none());
@@ -177,7 +177,7 @@ impl Scene {
             "reach": reach,
             "weights": map,
             "bias": model.bias.then_some(bias[0]),
-            "is_shared": model.form.is_shared(),
+            "is_shared": model.form().is_shared(),
         }))
     }
 }

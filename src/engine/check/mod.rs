@@ -207,10 +207,10 @@ impl Exam<'_> {
     fn ask_for_weights(&mut self) -> Result<Vec<Answer>> {
         let model = &self.spec.model;
         let mut answers = Vec::new();
-        for (step, term) in (model.factors.rank..self.engine.spec().model.factors.rank).enumerate() {
+        for (step, term) in (model.factors().rank..self.engine.spec().model.factors().rank).enumerate() {
             answers.push(Answer::Gains { step, values: self.read(Plane::Gains(term))? });
         }
-        if !model.form.is_factored() {
+        if !model.form().is_factored() {
             answers.push(Answer::Weights(self.read(Plane::Weights)?));
         }
         if model.bias {
@@ -329,7 +329,7 @@ impl Marking {
         let probed = self.predictions.iter().filter(|prediction| counted.contains(&prediction.cell));
         let mut diagnostics = probed.filter_map(|prediction| prediction.steps[step]?.diagnostics);
         // A memory has no E.
-        let flaw = if !self.spec.model.factors.is_memory && !is_close(stats.error, error) {
+        let flaw = if !self.spec.model.weights.is_memory() && !is_close(stats.error, error) {
             format!("E is {:.6e}, not {error:.6e}", stats.error)
         } else if mode == Mode::Frozen && !is_close(stats.greatest, largest_change) {
             format!("the largest change is {:.6e}, not {largest_change:.6e}", stats.greatest)

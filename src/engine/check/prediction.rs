@@ -83,24 +83,24 @@ fn around(sites: &[Site], source: &Source, outside: Option<f64>) -> Result<Vec<f
 
 fn first_weights(spec: &Spec, trial: &Trial, cell: usize, sites: &[Site]) -> Result<Vec<Weight>> {
     let model = &spec.model;
-    let mut values = vec![model.factors.start_weight; model.neighbors()];
-    if !model.form.is_factored() {
+    let mut values = vec![model.factors().start_weight; model.neighbors()];
+    if !model.form().is_factored() {
         trial
             .plane(Plane::Weights)
-            .fill(if model.form.is_shared() { 0 } else { cell * values.len() }, &mut values)?;
+            .fill(if model.form().is_shared() { 0 } else { cell * values.len() }, &mut values)?;
     }
     let mut weights: Vec<Weight> = values.into_iter().map(|value| Weight::exactly(value.into())).collect();
     if let Some(weight) = spec.own_weight {
         let own = &mut weights[model.neighbors() / 2];
         own.bounds = Interval::point(weight.into());
-        own.scale += f64::from((weight - model.factors.start_weight).abs());
+        own.scale += f64::from((weight - model.factors().start_weight).abs());
     }
-    for term in 0..model.factors.rank {
+    for term in 0..model.factors().rank {
         let gain = value_at(trial.plane(Plane::Gains(term)), cell)?;
         if gain == 0.0 {
             continue;
         }
-        let inputs = around(sites, trial.plane(Plane::Inputs(term)), model.factors.boundary_of(term))?;
+        let inputs = around(sites, trial.plane(Plane::Inputs(term)), model.factors().boundary_of(term))?;
         for (weight, x) in weights.iter_mut().zip(inputs) {
             weight.bounds = Interval::point(weight.bounds.low + gain * x);
             weight.scale += (gain * x).abs();
@@ -159,9 +159,9 @@ impl Cell<'_> {
         let terms = inputs.len() as f64;
         let model = &self.spec.model;
         // A memory's window may be vast, but it is summed over the planes and then along one axis at a time.
-        let window = model.factors.is_memory.then(|| Window::of(model));
+        let window = model.weights.is_memory().then(|| Window::of(model));
         let depth = window.map_or(inputs.len(), |window| window.planes + window.sides.iter().sum::<usize>());
-        let additions = (depth + model.factors.rank + 12) as f64;
+        let additions = (depth + model.factors().rank + 12) as f64;
         let rounding = if is_whole && scale < EXACT_BELOW { 0.0 } else { additions * ULP * scale };
         (Interval::point(middle).padded(radius + rounding), scale / terms)
     }

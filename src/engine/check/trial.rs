@@ -55,7 +55,7 @@ impl Trial {
         cells: &[usize],
         merit: fn(&Spec, &Self, usize) -> Result<f64>,
     ) -> Result<Self> {
-        if spec.model.factors.is_memory {
+        if spec.model.weights.is_memory() {
             return Ok(Self::for_memory(spec));
         }
         let count = (SAMPLE_WEIGHTS / spec.model.neighbors()).clamp(1, 64);
@@ -95,7 +95,7 @@ impl Trial {
         let learning = spec.learner.map_or(Vec::new(), |_| vec![Mode::Learn { eta }; 2]);
         let modes = [learning, vec![Mode::Frozen]].concat();
         // Inputs of about 1 make the terms add up to the same weights. Box sums do not average a gain's spread away.
-        let factors = spec.model.factors;
+        let factors = spec.model.factors();
         let rank = factors.rank as f64;
         let mean_gain = (mean_weight - f64::from(factors.start_weight)) / rank;
         let gain_spread = spread / if sum == 0.0 { (neighbors * rank).sqrt() } else { rank };
@@ -120,7 +120,7 @@ impl Trial {
 
     /// A memory has one function, and may have very many patterns. Some are tried, and the others have no gains.
     fn for_memory(spec: &Spec) -> Self {
-        let rank = spec.model.factors.rank;
+        let rank = spec.model.factors().rank;
         // An odd spacing reaches every place in a word.
         let spacing = (rank / MEMORY_TERMS) | 1;
         let term = |term: usize| match (rank - 1 - term) % spacing {

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::world::{abort, world};
 use crate::{
     engine::{Compute, Learner, Mode, Spec, demand::Demand},
-    model::{Factors, Form, Model, Plane, Stencil},
+    model::{Model, Plane, Stencil, WeightForm},
 };
 
 #[derive(Serialize, Deserialize)]
@@ -64,8 +64,7 @@ pub struct Description {
     boundary: Vec<String>,
     functions: Vec<String>,
     bias: bool,
-    form: Form,
-    factors: Factors,
+    weights: WeightForm,
     target: bool,
     learner: Option<Learner>,
     own_weight: Option<f32>,
@@ -79,8 +78,7 @@ impl Description {
             boundary: model.boundary.iter().map(ToString::to_string).collect(),
             functions: model.transition.texts.clone(),
             bias: model.bias,
-            form: model.form,
-            factors: model.factors,
+            weights: model.weights,
             target: *target,
             learner: *learner,
             own_weight: *own_weight,
@@ -96,7 +94,7 @@ impl Description {
             &self.functions,
         )?;
         Ok(Spec {
-            model: Model { bias: self.bias, form: self.form, factors: self.factors, ..model },
+            model: Model { bias: self.bias, weights: self.weights, ..model },
             target: self.target,
             learner: self.learner,
             first_row: 0,

@@ -42,7 +42,7 @@ impl Cluster {
     fn order(&mut self, command: &Command, values: &[f32], out: &mut [f32]) -> Vec<Stats> {
         command.broadcast(self.number);
         let stats = self.member.execute(command, values, out);
-        self.spec.model.factors = self.member.factors();
+        self.spec.model.weights = self.member.weights();
         stats
     }
 }
@@ -98,7 +98,7 @@ impl Engine for Cluster {
     }
 
     fn make_room(&mut self, steps: usize) -> Result<usize> {
-        if !self.spec.model.form.is_factored() {
+        if !self.spec.model.form().is_factored() {
             return Ok(steps);
         }
         self.order(&Command::MakeRoom(steps), &[], &mut []);

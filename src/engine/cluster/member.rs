@@ -23,7 +23,7 @@ use crate::{
         select::{Seat, open_here},
         slab::window_spec,
     },
-    model::{Factors, Plane},
+    model::{Plane, WeightForm},
 };
 
 pub struct Member {
@@ -113,8 +113,8 @@ impl Member {
         self.session.clone()
     }
 
-    pub fn factors(&self) -> Factors {
-        self.engine.as_ref().map_or(self.spec.model.factors, |engine| engine.spec().model.factors)
+    pub fn weights(&self) -> WeightForm {
+        self.engine.as_ref().map_or(self.spec.model.weights, |engine| engine.spec().model.weights)
     }
 
     pub fn placement(&self) -> Placement {

@@ -83,7 +83,7 @@ impl Lattice {
             can_zigzag,
             halo: Halo::new(model, &layout),
             records: Buffer::new(layout.slots().next_multiple_of(GROUP_LANES) * record.len)?,
-            shared_weights: vec![0.0; if model.form.is_shared() { model.neighbors() } else { 0 }],
+            shared_weights: vec![0.0; if model.form().is_shared() { model.neighbors() } else { 0 }],
             states: states.collect::<Result<_>>()?,
             turn: 0,
             counted: 0..model.shape[0],

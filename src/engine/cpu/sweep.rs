@@ -54,7 +54,7 @@ impl Lattice {
         let kernel = self.kernel(mode);
         let run = |zone: &Zone| {
             dispatch!(self.level, simd => match mode {
-                Mode::Frozen if self.spec.model.form.is_shared() => self.zone::<_, FROZEN_SHARED>(simd, &kernel, schedule, zone, steps),
+                Mode::Frozen if self.spec.model.form().is_shared() => self.zone::<_, FROZEN_SHARED>(simd, &kernel, schedule, zone, steps),
                 Mode::Frozen => self.zone::<_, FROZEN>(simd, &kernel, schedule, zone, steps),
                 _ if kernel.learner.needs_lambda() => self.zone::<_, LEARN_WITH_LAMBDA>(simd, &kernel, schedule, zone, steps),
                 _ if strips::has_loop(simd) && kernel.strip_side.is_some() => self.zone::<_, LEARN_IN_STRIPS>(simd, &kernel, schedule, zone, steps),

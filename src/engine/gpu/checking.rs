@@ -10,7 +10,7 @@ use caw_base::{
 use super::{adapter, cache::Entry, commands::Shader, engine::Gpu, kernel::Kernel, recalling::Terms};
 use crate::{
     engine::{Later, check},
-    model::{Factors, Plane},
+    model::{Factors, Plane, WeightForm},
 };
 
 impl Gpu {
@@ -61,18 +61,16 @@ impl Gpu {
     fn examine(&mut self) -> Result<check::Pass> {
         self.executor.release_unused();
         self.reset();
-        let (factors, capacity) = (self.spec.model.factors, self.kernel.capacity());
+        let (weights, capacity) = (self.spec.model.weights, self.kernel.capacity());
         // The check takes two steps of learning. Without room for all its terms it makes do with fewer.
         self.reserve(check::TRIAL_RANK + 2)?;
-        let rank = match self.spec.model.form.is_factored() {
-            true if factors.is_memory => factors.rank,
-            true => check::TRIAL_RANK.min(self.kernel.capacity().saturating_sub(2)),
-            false => 0,
-        };
-        self.spec.model.factors = Factors { rank, first_boundary: None, ..factors };
+        if let WeightForm::Factored(factors) = weights {
+            let rank = check::TRIAL_RANK.min(self.kernel.capacity().saturating_sub(2));
+            self.spec.model.weights = WeightForm::Factored(Factors { rank, first_boundary: None, ..factors });
+        }
         let seams = self.seams();
         let verdict = check::examine(self, &seams)?;
-        self.spec.model.factors = factors;
+        self.spec.model.weights = weights;
         self.kernel.shrink_to(capacity);
         self.terms.iter_mut().for_each(Terms::clear);
         verdict.map_err(|flaw| self.setup.failed_check(flaw))

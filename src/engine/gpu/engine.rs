@@ -83,7 +83,7 @@ impl Gpu {
 
     /// Of the steps taken so far, or else of a short round. Factored weights have no single updates to count by.
     pub(super) fn bytes_per_update(&self) -> Option<f64> {
-        if self.spec.model.form.is_factored() {
+        if self.spec.model.form().is_factored() {
             return None;
         }
         let mut traffic = self.traffic;
@@ -141,8 +141,8 @@ impl Gpu {
     /// Gives the device the terms and the room that these steps need, and says whether they add terms.
     fn get_ready_for(&mut self, mode: Mode, steps: usize) -> Result<bool> {
         self.send_terms()?;
-        let grows = mode != Mode::Frozen && self.spec.model.form.is_factored();
-        if grows && !self.reserve(self.spec.model.factors.rank + steps)? {
+        let grows = mode != Mode::Frozen && self.spec.model.form().is_factored();
+        if grows && !self.reserve(self.spec.model.factors().rank + steps)? {
             return Err(out_of_room(&self.spec));
         }
         Ok(grows)
@@ -294,14 +294,14 @@ impl Engine for Gpu {
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
         let grows = self.get_ready_for(mode, steps)?;
         let all = self.take_steps(mode, steps, stop)?;
-        self.spec.model.factors.grow(if grows { all.len() } else { 0 }, self.outside);
+        self.spec.model.weights.grow(if grows { all.len() } else { 0 }, self.outside);
         Ok(all)
     }
 
     fn step_later(&mut self, mode: Mode, steps: usize) -> Result<Later<Vec<Stats>>> {
         let grows = self.get_ready_for(mode, steps)?;
         let all = self.queue_steps(mode, steps);
-        self.spec.model.factors.grow(if grows { steps } else { 0 }, self.outside);
+        self.spec.model.weights.grow(if grows { steps } else { 0 }, self.outside);
         Ok(all)
     }
 
@@ -361,7 +361,7 @@ impl Engine for Gpu {
     }
 
     fn make_room(&mut self, steps: usize) -> Result<usize> {
-        let rank = self.spec.model.factors.rank;
+        let rank = self.spec.model.factors().rank;
         self.reserve(rank + 1)?;
         Ok(steps.min(self.kernel.capacity() - rank))
     }

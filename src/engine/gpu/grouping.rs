@@ -59,7 +59,7 @@ impl Grouping {
         let all_rows = layout.slots() / row_slots;
         // A shard that is thinner than its halo would hold mostly that.
         let enough = (2 * layout.origin).div_ceil(row_positions).clamp(1, all_rows);
-        let is_box_sum = spec.learner.is_none() && spec.model.factors.rank == 0;
+        let is_box_sum = spec.learner.is_none() && spec.model.factors().rank == 0;
         let suits = |&quads: &usize| !is_box_sum && rows_within(quads) >= enough;
         let quads = [MOST_QUADS, 2].into_iter().find(suits).unwrap_or(1);
         if rows_within(quads) == 0 {
@@ -76,7 +76,7 @@ impl Grouping {
             .at("max_buffer"));
         }
         let rows = all_rows.div_ceil(all_rows.div_ceil(rows_within(quads)));
-        let first_lane = (spec.model.factors.start_weight != 0.0).into();
+        let first_lane = (spec.model.factors().start_weight != 0.0).into();
         let is_tiled = layout.reach.len() == 2 && 2 * widest < TILED_WINDOW;
         let needs_lambda = spec.learner.is_some_and(|learner| learner.needs_lambda());
         Ok((Self { quads, is_tiled, axes, needs_lambda, first_lane }, rows * row_slots))
@@ -104,7 +104,7 @@ impl Grouping {
 
     /// The groups for a job's terms, and for the next if it learns.
     pub fn groups_for(&self, spec: &Spec) -> usize {
-        let terms = spec.model.factors.rank + usize::from(spec.learner.is_some());
+        let terms = spec.model.factors().rank + usize::from(spec.learner.is_some());
         (self.first_lane + terms).div_ceil(self.lanes())
     }
 

@@ -108,7 +108,7 @@ impl Lattice {
         let model = &plan.spec.model;
         let mut table: Vec<u32> =
             plan.layout.offsets(model).into_iter().map(|offset| offset as u32).collect();
-        if model.form.is_shared() {
+        if model.form().is_shared() {
             table.resize(2 * table.len(), 0);
         }
         Self {

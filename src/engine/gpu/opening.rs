@@ -46,7 +46,7 @@ impl Gpu {
 
     /// An engine for a part of a job that has `work` weight updates a step.
     pub(super) fn for_part(spec: &Spec, setup: &Setup, work: usize) -> Result<Option<Self>> {
-        let cut = spec.model.factors.is_memory.then(|| Cut::new(spec, setup.buffer_bytes())).transpose()?;
+        let cut = spec.model.weights.is_memory().then(|| Cut::new(spec, setup.buffer_bytes())).transpose()?;
         let plan = cut.as_ref().map_or_else(|| setup.plan(spec), |cut| cut.plan_within(spec, setup))?;
         let Some(plan) = plan else { return Ok(None) };
         let (bounds, tuning_seconds) = setup.timed_bounds();
@@ -95,7 +95,7 @@ impl Gpu {
             drawer,
             measurer,
             terms,
-            shared_weights: vec![0.0; if spec.model.form.is_shared() { spec.model.neighbors() } else { 0 }],
+            shared_weights: vec![0.0; if spec.model.form().is_shared() { spec.model.neighbors() } else { 0 }],
             outside: None,
             counted: 0..spec.model.shape[0],
             cursor: Cursor::START,
@@ -130,7 +130,7 @@ impl Gpu {
         for task in lattice.plan.tasks().filter(|&task| task != Task::Settle) {
             shaders.extend(kernel.shaders(task));
             for steps in [kernel.steps_together(), 1] {
-                let (mut cursor, rank) = (Cursor::START, spec.model.factors.rank);
+                let (mut cursor, rank) = (Cursor::START, spec.model.factors().rank);
                 shaders.extend(
                     kernel.round(lattice, &mut cursor, Round { task, steps: 0..steps, rank }).shaders(),
                 );
@@ -159,7 +159,7 @@ impl Gpu {
 
     /// What a run is likely to begin with, and then to end with.
     fn first_commands(&self) -> Commands {
-        let (task, rank) = (self.lattice.plan.main_task(), self.spec.model.factors.rank);
+        let (task, rank) = (self.lattice.plan.main_task(), self.spec.model.factors().rank);
         let room = if task == Task::Learn { self.kernel.capacity() - rank } else { usize::MAX };
         let steps = self.setup.expected_steps.max(self.kernel.steps_together()).min(room);
         let mut cursor = Cursor::START;

@@ -12,7 +12,7 @@ pub fn source(plan: &Plan) -> String {
     let Some(own) = plan.spec.own_weight else {
         return "fn with_own_weight(whole: f32, corner: u32) -> f32 { return whole; }\n".to_owned();
     };
-    let (others, neighbors) = (plan.spec.model.factors.start_weight, plan.spec.model.neighbors());
+    let (others, neighbors) = (plan.spec.model.factors().start_weight, plan.spec.model.neighbors());
     let numbers = [
         ("OWN_WEIGHT", own),
         ("OTHERS_WEIGHT", others),

@@ -228,7 +228,7 @@ impl Plan {
     /// What a step does for a cell, in weight updates and operations of its function.
     pub fn work_a_cell(&self) -> usize {
         let model = &self.spec.model;
-        let weights = if model.form.is_factored() { 0 } else { model.neighbors() };
+        let weights = if model.form().is_factored() { 0 } else { model.neighbors() };
         weights + self.function_operations()
     }
 

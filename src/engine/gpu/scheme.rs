@@ -24,7 +24,7 @@ pub enum Scheme {
 
 impl Scheme {
     pub fn best(spec: &Spec) -> Self {
-        if spec.model.form.is_factored() {
+        if spec.model.form().is_factored() {
             Self::Factored
         } else if spec.learner.is_some() && spec.model.neighbors() > HELD_WEIGHTS {
             Self::Deferred

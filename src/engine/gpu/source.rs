@@ -134,7 +134,7 @@ pub fn cell(plan: &Plan, threads: Threads, task: Task) -> String {
         ("DEFERS", task != Task::Relax && plan.scheme == Scheme::Deferred),
         ("NEEDS_LAMBDA", learns && learner.needs_lambda()),
         ("DIAGNOSES", learner.diagnostics),
-        ("SHARES_WEIGHTS", plan.spec.model.form.is_shared()),
+        ("SHARES_WEIGHTS", plan.spec.model.form().is_shared()),
         ("FIRST_AXIS_IS_ROW", first_is_row),
     ]);
     for (name, value) in [

@@ -109,7 +109,7 @@ impl Gpu {
 
     /// Commands that are only there to be counted.
     pub(super) fn sample_round(&self, task: Task, steps: usize) -> Commands {
-        let round = Round { task, steps: 0..steps, rank: self.spec.model.factors.rank };
+        let round = Round { task, steps: 0..steps, rank: self.spec.model.factors().rank };
         self.kernel.round(&self.lattice, &mut { Cursor::START }, round)
     }
 
@@ -120,7 +120,7 @@ impl Gpu {
             self.settle();
         }
         let preparation =
-            self.kernel.preparation(&self.lattice, &self.cursor, self.spec.model.factors, self.outside);
+            self.kernel.preparation(&self.lattice, &self.cursor, self.spec.model.factors(), self.outside);
         self.executor.submit(&preparation);
         // Only tests within these steps matter, which keeps the counts in 32 bits.
         let first_test = stop.steps_to_check(0);
@@ -135,7 +135,7 @@ impl Gpu {
             frozen: (mode == Mode::Frozen).into(),
             counted_start: self.counted.start as u32,
             counted_end: self.counted.end as u32,
-            rank: self.spec.model.factors.rank as u32,
+            rank: self.spec.model.factors().rank as u32,
             block_phase: self.spec.block_phase() as u32,
             overrides: self.outside.is_some().into(),
             outside: self.outside.unwrap_or(0.0) as f32,
@@ -151,7 +151,7 @@ impl Gpu {
         let mut commands = Commands::default();
         let mut ends = Vec::new();
         for steps in rounds {
-            let round = Round { task, steps: steps.clone(), rank: self.spec.model.factors.rank };
+            let round = Round { task, steps: steps.clone(), rank: self.spec.model.factors().rank };
             let own = self.kernel.round(&self.lattice, &mut self.cursor, round);
             if task == self.lattice.plan.main_task() {
                 self.traffic.steps += steps.len();
@@ -177,7 +177,7 @@ impl Gpu {
     /// Those of factored weights that a step of this run sums, with any start weight.
     fn terms_in_step(&self, task: Task, step: usize) -> usize {
         let learned = if task == Task::Learn { step } else { 0 };
-        let terms = |grouping: &Grouping| grouping.first_lane + self.spec.model.factors.rank + learned;
+        let terms = |grouping: &Grouping| grouping.first_lane + self.spec.model.factors().rank + learned;
         self.lattice.plan.grouping.as_ref().map_or(0, terms)
     }
 

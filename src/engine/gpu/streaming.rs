@@ -58,8 +58,8 @@ impl Host {
 
     /// The planes that a step adds.
     fn new_planes(&self, mode: Mode) -> impl Iterator<Item = Plane> + use<> {
-        let rank = self.spec.model.factors.rank;
-        let grows = mode != Mode::Frozen && self.spec.model.form.is_factored();
+        let rank = self.spec.model.factors().rank;
+        let grows = mode != Mode::Frozen && self.spec.model.form().is_factored();
         [Plane::Gains(rank), Plane::Inputs(rank)].into_iter().filter(move |_| grows)
     }
 
@@ -70,7 +70,7 @@ impl Host {
 
     fn queue_visit(&self, gpu: &mut Gpu, slab: &Slab, mode: Mode, steps: usize) -> Visit {
         let row_cells = self.spec.model.row_cells();
-        gpu.spec.model.factors = self.spec.model.factors;
+        gpu.spec.model.weights = self.spec.model.weights;
         gpu.spec.first_row = self.spec.first_row + slab.window.start;
         for plane in gpu.spec().cell_planes() {
             for (at, rows) in slab.parts(self.spec.model.shape[0]) {
@@ -119,8 +119,8 @@ impl Host {
         }
         open.into_iter().try_for_each(|visit| self.store(gpu, visit, total))?;
         let new_terms = self.new_planes(mode).count() / 2;
-        self.spec.model.factors.grow(new_terms, gpu.outside);
-        gpu.spec.model.factors = self.spec.model.factors;
+        self.spec.model.weights.grow(new_terms, gpu.outside);
+        gpu.spec.model.weights = self.spec.model.weights;
         Ok(())
     }
 }
@@ -229,7 +229,7 @@ impl Engine for Streaming {
 
     fn make_room(&mut self, steps: usize) -> Result<usize> {
         let spec = self.spec().clone();
-        if !spec.model.form.is_factored() {
+        if !spec.model.form().is_factored() {
             return Ok(steps);
         }
         if !self.setup.room.allows_growth(host_bytes(&spec, &self.setup), 8 * spec.model.cells() as u128) {
@@ -249,7 +249,7 @@ impl Engine for Streaming {
     }
 
     fn vacate_device(&mut self) -> Result<()> {
-        self.window.take_if(|_| self.host.spec.model.form.is_factored());
+        self.window.take_if(|_| self.host.spec.model.form().is_factored());
         Ok(())
     }
 }

@@ -4,7 +4,7 @@ use std::ops::{AddAssign, Sub};
 
 use caw_base::{data::coordinates, error::Result};
 
-use crate::model::{Boundary, Factors, Form, Model, Stencil};
+use crate::model::{Boundary, Model, Stencil, WeightForm};
 
 /// A cell's new state is `tanh` of so many times its sum. Steeper functions freeze before a fragment has spread.
 pub const STEEPNESS: f32 = 2.5;
@@ -45,8 +45,7 @@ impl Window {
         });
         let stencil = Stencil::from_offsets("moore", shape.len(), offsets.collect())?;
         let model = Model::new(&shape, stencil, &[Boundary::Periodic], &[format!("tanh({STEEPNESS}*s)")])?;
-        let factors = Factors { rank: patterns, is_memory: true, ..Factors::default() };
-        Ok(Model { form: Form::Factored, factors, ..model })
+        Ok(Model { weights: WeightForm::Memory(patterns), ..model })
     }
 
     pub fn pixels(&self) -> usize {

@@ -120,7 +120,7 @@ impl Measurement {
             peak_bytes: None,
             reference_distance: f64::NAN,
             weight_updates_per_second: f64::NAN,
-            equivalent_rate: model.form.is_factored(),
+            equivalent_rate: model.form().is_factored(),
             spread: f64::NAN,
             cell_updates_per_second: f64::NAN,
             effective_gb_per_second: None,

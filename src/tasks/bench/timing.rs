@@ -74,8 +74,8 @@ fn as_in_a_run(spec: &Spec, session: &Session, setup: Option<&Setup>) -> Result<
     }
     let open = |spec: &Spec| engine::open(spec, usize::MAX, session).map(|opened| opened.engine);
     let mut tried = spec.clone();
-    if spec.model.form.is_factored() {
-        tried.model.factors.rank = check::TRIAL_RANK;
+    if spec.model.form().is_factored() {
+        tried.model.weights = tried.model.weights.at_rank(check::TRIAL_RANK);
     }
     let check::Pass { distance, .. } = check::examine(open(&tried)?.as_mut(), &[])?.map_err(|flaw| {
         failed!("the {} kernel was not timed, because {flaw}; please report this", session.compute.backend)
@@ -119,7 +119,7 @@ impl<'a> Timing<'a> {
 
     pub fn measure(&self, has_naive_kernel: bool) -> Result<Vec<Measurement>> {
         let mut core_speeds = Vec::new();
-        let mut rows = match self.spec.model.form.is_factored() {
+        let mut rows = match self.spec.model.form().is_factored() {
             true => vec![self.measure_from_the_start(&mut core_speeds)?],
             false => self.measure_beside_the_limit(has_naive_kernel, &mut core_speeds)?,
         };

@@ -18,7 +18,7 @@ pub fn give(report: &Report, model: &Model, request: &Request, samples: &Samples
     let is_undetermined = report.undetermined_cells.is_some_and(|cells| cells > 0);
     let is_overfitted =
         is_undetermined || score.test_rms.is_some_and(|rms| rms > OVERFITTED * score.train_rms);
-    let shared = (is_overfitted && !model.form.is_shared() && !request.discrete)
+    let shared = (is_overfitted && !model.form().is_shared() && !request.discrete)
         .then(|| message!([setting("shared")]));
     let smaller =
         (is_overfitted && request.can_shrink(model)).then(|| message!(["a smaller ", setting("radius")]));

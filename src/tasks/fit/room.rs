@@ -25,7 +25,7 @@ pub fn check(models: &[Model], request: &Request) -> Result<()> {
             + NEIGHBOR_BYTES * model.neighbors() as u128;
         let has_equations = sums_equations(model, request) && !request.discrete;
         // The delta rule gives each cell its own weights, also to find shared ones.
-        let is_dense = !(request.discrete || has_equations && model.form.is_shared());
+        let is_dense = !(request.discrete || has_equations && model.form().is_shared());
         let weights = if is_dense { 4 * cells * model.unknowns() as u128 } else { 0 };
         let stepping = 2 * weights + POSITION_BYTES * positions;
         let solving = if has_equations { equations::bytes_needed(model) } else { 0 };

@@ -175,7 +175,7 @@ impl<'a> Samples<'a> {
             reader: self.frames.series.reader()?,
             // A cell that is never seen, such as sea on a land map, is no neighbour at all where weights are for
             // each cell, so that the coast can still be fitted.
-            absent: if model.form.is_shared() { &[] } else { &self.never_seen },
+            absent: if model.form().is_shared() { &[] } else { &self.never_seen },
             before: Vec::new(),
             after: Vec::new(),
             runs: self.frames.runs.iter(),

@@ -157,7 +157,7 @@ impl Forecast {
         let (shape, sides) = (&model.shape[1..], &model.stencil.sides()[1..]);
         let count: usize = sides.iter().product();
         let first = model.neighbors() - count * self.report.tuning.lags;
-        let cells = if model.form.is_shared() { 1 } else { shape.iter().product() };
+        let cells = if model.form().is_shared() { 1 } else { shape.iter().product() };
         let is_known = |&cell: &usize| {
             cells == 1 || notes.missing.as_ref().is_none_or(|missing| missing.values()[cell] == 0.0)
         };

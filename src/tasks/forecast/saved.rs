@@ -65,7 +65,7 @@ pub fn run(
         shape: &frames.shape,
         frames: frames.count() - skipped + forecaster.recent_frames,
         window: Window { radius: forecaster.tuning.radius, lags: forecaster.tuning.lags },
-        own_weights: if model.model.form.is_shared() { 0 } else { model.model.work() },
+        own_weights: if model.model.form().is_shared() { 0 } else { model.model.work() },
         search: None,
         origins: most_origins,
         hindcasts: if request.keeps_hindcasts {

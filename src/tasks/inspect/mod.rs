@@ -91,7 +91,7 @@ pub fn run(rule: &Rule, session: &Session) -> Result<Report> {
             format_version: rule.format_version(),
             holdings: rule.notes.kind.memory().map(|memory| Holdings::of(&memory.facts)),
             automaton: Description::of(&rule.model),
-            shared: rule.model.form.is_shared(),
+            shared: rule.model.form().is_shared(),
             has_target: rule.has(Plane::Target),
             seed: rule.notes.seed,
             levels: rule.notes.levels,

@@ -114,7 +114,7 @@ fn learn(
 ) -> Result<(Automaton, Report)> {
     let (mut automaton, start_weights) = start(request.start, session, observer)?;
     let first_step = automaton.errors().len();
-    let was_factored = automaton.model.form.is_factored();
+    let was_factored = automaton.model.form().is_factored();
     let tuning = automaton.placement().tuning_seconds;
     let mut timed = Timed { observer, seconds: 0.0 };
     let learned = automaton.learn_observed(&mut timed)?;

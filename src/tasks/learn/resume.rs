@@ -35,7 +35,7 @@ impl Resume {
         // A run that began factored may have been folded since.
         let may_be_folded =
             rule.model.obstacle_to_factors().is_none() && rule.errors().len() >= rule.model.fold_rank();
-        let is_dense_for_good = !rule.model.form.is_factored() && !may_be_folded;
+        let is_dense_for_good = !rule.model.form().is_factored() && !may_be_folded;
         conflicts.extend(
             (self.structure.form == Some(Form::Factored) && is_dense_for_good)
                 .then_some(message!([setting("form")])),

@@ -198,7 +198,7 @@ fn run_one(job: &Job, relax_steps: usize, session: &Session) -> Result<(Run, Opt
         },
         outcome,
         steps: automaton.errors().len(),
-        form: automaton.model.form,
+        form: automaton.model.form(),
         error: learned.map(|learned| learned.error),
         rms: learned.map(|learned| learned.rms),
         max_error: learned.map(|learned| learned.max_error),

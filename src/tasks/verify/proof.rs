@@ -60,7 +60,7 @@ struct Cell<'a> {
 /// Factored sums round on the scale of their terms, which may be far above that of the weights.
 fn factored_roundings(rule: &Rule) -> Result<Vec<f32>> {
     let model = &rule.model;
-    let factors = model.factors;
+    let factors = model.factors();
     let mut scales = vec![f64::from(factors.start_weight.abs()); model.cells()];
     for term in 0..factors.rank {
         let (low, high) = rule.copy_of(Plane::Inputs(term))?.extremes();
@@ -124,14 +124,17 @@ impl Enclosure {
     /// One step takes any state into the function's range, where the intervals start.
     pub fn new(rule: &Rule, cancel: &Cancel) -> Result<Self> {
         let model = &rule.model;
-        let weight_count =
-            if model.form.is_factored() { 4 * model.cells() } else { model.weights_shape().iter().product() };
+        let weight_count = if model.form().is_factored() {
+            4 * model.cells()
+        } else {
+            model.weights_shape().iter().product()
+        };
         let bytes = 4 * weight_count as u128 + 48 * Padding::positions(model, 1);
         ensure_room(bytes, "the proof", "run it on a machine with more")?;
         let ((low, high), padding) = (model.transition.range(), Padding::new(model, 1));
         Ok(Self {
             program: model.transition.program(0),
-            weights: match model.form {
+            weights: match model.form() {
                 Form::Factored => Weights::Factored {
                     source: rule.sources[&Plane::Weights].clone(),
                     roundings: factored_roundings(rule)?,
@@ -227,7 +230,7 @@ impl Enclosure {
         let mut total = [0.0; 2];
         for cells in pieces(0..intervals.len(), share * SHARES_A_BATCH) {
             self.cancel.check()?;
-            let spacing = if self.model.form.is_shared() { 0 } else { neighbors };
+            let spacing = if self.model.form().is_shared() { 0 } else { neighbors };
             let (weights, roundings) = match &self.weights {
                 Weights::Held(weights) => (&weights[cells.start * spacing..], &[][..]),
                 Weights::Factored { source, roundings } => {

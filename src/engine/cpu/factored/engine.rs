@@ -74,7 +74,7 @@ impl Factored {
     pub fn new(spec: &Spec, threads: usize, level: Level, room: Room) -> Result<Self> {
         let model = &spec.model;
         let grid = Grid::new(model);
-        room.ensure(bytes_at_rank(spec, &grid, model.factors.rank + usize::from(spec.learner.is_some())))?;
+        room.ensure(bytes_at_rank(spec, &grid, model.factors().rank + usize::from(spec.learner.is_some())))?;
         let boxes = Boxes::new(&grid, spec.block_phase(), threads, level);
         // An odd number of cache lines starts each plane in another cache set.
         let length = ((grid.positions + boxes.slack()).div_ceil(GROUP_LENGTH) | 1) * GROUP_LENGTH;
@@ -104,7 +104,7 @@ impl Factored {
             threads,
             room,
         };
-        while engine.terms.capacity() < model.factors.rank {
+        while engine.terms.capacity() < model.factors().rank {
             engine.terms.grow()?;
         }
         engine.count_rows(0..model.shape[0]);
@@ -140,7 +140,7 @@ impl Factored {
 
     fn fill_halos(&mut self) {
         for term in std::mem::take(&mut self.unpadded) {
-            self.grid.pad(self.terms.get_mut(term).1, self.spec.model.factors.boundary_of(term));
+            self.grid.pad(self.terms.get_mut(term).1, self.spec.model.factors().boundary_of(term));
         }
         self.grid.pad(self.state.get_mut(), self.outside);
     }
@@ -148,7 +148,7 @@ impl Factored {
     /// When learning, there must be room for one more term.
     fn one_step(&mut self, mode: Mode) -> Stats {
         self.fill_halos();
-        let factors = self.spec.model.factors;
+        let factors = self.spec.model.factors();
         let learner = match mode {
             Mode::Learn { eta } => self.spec.learner.map(|learner| (learner, eta as f32)),
             Mode::Frozen => None,
@@ -201,7 +201,7 @@ impl Factored {
         let parts: Vec<Stats> = stretches.into_par_iter().map(conclude).collect();
         drop(stored);
         std::mem::swap(&mut self.state, &mut self.next);
-        self.spec.model.factors.grow(learner.is_some().into(), self.outside);
+        self.spec.model.weights.grow(learner.is_some().into(), self.outside);
         let stats = parts.into_iter().fold(Stats::EMPTY, Stats::merge);
         // Rounding to `f32` hides the order in which the squares were summed.
         Stats { error: (stats.error as f32).into(), ..stats }
@@ -257,7 +257,7 @@ impl Engine for Factored {
     }
 
     fn make_room(&mut self, steps: usize) -> Result<usize> {
-        let rank = self.spec.model.factors.rank;
+        let rank = self.spec.model.factors().rank;
         let held = bytes_at_rank(&self.spec, &self.grid, rank);
         // The first term was counted when the engine was opened.
         let may_grow = || rank == 0 || self.room.allows_growth(held, self.terms.chunk_bytes());
@@ -282,7 +282,7 @@ impl Engine for Factored {
     }
 
     fn held_bytes(&self) -> u128 {
-        bytes_at_rank(&self.spec, &self.grid, self.spec.model.factors.rank)
+        bytes_at_rank(&self.spec, &self.grid, self.spec.model.factors().rank)
     }
 
     fn stride(&self) -> usize {

@@ -48,7 +48,7 @@ pub struct Recalling {
 impl Recalling {
     /// It works in the caller's rayon pool, of so many threads.
     pub fn new(spec: &Spec, threads: usize, level: Level, room: Room) -> Result<Self> {
-        let (cells, rank) = (spec.model.cells(), spec.model.factors.rank);
+        let (cells, rank) = (spec.model.cells(), spec.model.factors().rank);
         let window = Window::of(&spec.model);
         let groups = rank.div_ceil(GROUP);
         let vectors = window.pixels() * groups;
@@ -72,7 +72,7 @@ impl Recalling {
     fn terms(&mut self) -> &mut Arc<SignedTerms> {
         let model = &self.spec.model;
         self.terms
-            .get_or_insert_with(|| Arc::new(SignedTerms::zeroed(&Window::of(model), model.factors.rank)))
+            .get_or_insert_with(|| Arc::new(SignedTerms::zeroed(&Window::of(model), model.factors().rank)))
     }
 
     fn one_step(&mut self) -> Stats {

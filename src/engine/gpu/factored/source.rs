@@ -33,7 +33,7 @@ pub fn terms(plan: &Plan, grouping: &Grouping) -> String {
 
 /// What both ways to take the box sums start with.
 pub fn for_sums(plan: &Plan, grouping: &Grouping) -> String {
-    format!("const START_WEIGHT = {};\n", float(plan.spec.model.factors.start_weight.into()))
+    format!("const START_WEIGHT = {};\n", float(plan.spec.model.factors().start_weight.into()))
         + &flags(&[("NEEDS_LAMBDA", grouping.needs_lambda)])
         + &common(plan)
         + &shared(grouping)

@@ -153,7 +153,7 @@ impl Shape {
     /// About how many each thread takes.
     pub fn registers(&self, plan: &Plan) -> usize {
         let model = &plan.spec.model;
-        let shared_weights = if model.form.is_shared() { model.neighbors() } else { 0 };
+        let shared_weights = if model.form().is_shared() { model.neighbors() } else { 0 };
         let holds_states = self.holds_states && plan.main_task() == Task::Learn;
         let states = if holds_states { self.states_of_patch() } else { 3 * (area(self.patch) - 1) };
         THREAD_REGISTERS + shared_weights + area(self.patch) * (fields(plan) + 1) + states

@@ -124,7 +124,7 @@ impl<'a> Patch<'a> {
     }
 
     fn shares_weights(&self) -> bool {
-        self.plan.spec.model.form.is_shared()
+        self.plan.spec.model.form().is_shared()
     }
 
     fn weight(&self, part: usize, k: usize) -> String {

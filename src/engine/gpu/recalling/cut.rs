@@ -16,7 +16,7 @@ use crate::{
             scheme::MAX_TURNS,
         },
     },
-    model::{Boundary, Form, Model, Neighborhood, Stencil, memory::Window},
+    model::{Boundary, Factors, Model, Neighborhood, Stencil, WeightForm, memory::Window},
 };
 
 /// The signs of a group's patterns fill one word.
@@ -40,7 +40,7 @@ pub struct Cut {
 
 impl Cut {
     pub fn new(spec: &Spec, buffer_bytes: usize) -> Result<Self> {
-        let (window, rank, cells) = (Window::of(&spec.model), spec.model.factors.rank, spec.model.cells());
+        let (window, rank, cells) = (Window::of(&spec.model), spec.model.factors().rank, spec.model.cells());
         let on_cpu = || setting("backend").set_to("cpu");
         let longest = window.sides.iter().copied().max().unwrap_or(0);
         require!(
@@ -75,7 +75,10 @@ impl Cut {
     pub fn plan(&self, spec: &Spec) -> Result<Plan> {
         let alone = Stencil::new(&Neighborhood::Moore, &[0], 1)?;
         let line = Model::new(&[spec.model.cells()], alone, &[Boundary::Periodic], &["linear".to_owned()])?;
-        let spec = Spec { model: Model { form: Form::Factored, ..line }, ..spec.clone() };
+        let spec = Spec {
+            model: Model { weights: WeightForm::Factored(Factors::default()), ..line },
+            ..spec.clone()
+        };
         let mut plan = Plan::new(&spec, Scheme::Held, self.buffer_bytes)?;
         let mut slots = self.shards.clone();
         // The line is rounded up to whole vectors.

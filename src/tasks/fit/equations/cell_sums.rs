@@ -24,7 +24,7 @@ const SHARED_GROUP: usize = 512;
 struct Column([Lanes; BATCH]);
 
 pub fn group_size(model: &Model) -> usize {
-    if model.form.is_shared() { SHARED_GROUP } else { 1 }
+    if model.form().is_shared() { SHARED_GROUP } else { 1 }
 }
 
 pub struct CellSums<'a> {
@@ -54,7 +54,7 @@ impl Sums for CellSums<'_> {
     fn add(&mut self, batch: &Batch) {
         let (padding, size, n) = (self.padding, group_size(self.model), self.model.unknowns());
         let blocks = padding.layout.slots() / LANES;
-        let (logistic, slot_stride) = (self.logistic, if self.model.form.is_shared() { 0 } else { n });
+        let (logistic, slot_stride) = (self.logistic, if self.model.form().is_shared() { 0 } else { n });
         let scratch = || vec![Column([[0.0; LANES]; BATCH]); n + 2];
         let groups = self.table.par_chunks_mut(entries(self.model)).enumerate();
         groups.for_each_init(scratch, |columns, (group, sums)| {
@@ -73,7 +73,7 @@ impl Sums for CellSums<'_> {
     fn read(&self, slot: usize, out: &mut [f64]) {
         let (sums, entries) = (&*self.table, out.len());
         for (entry, out) in out.iter_mut().enumerate() {
-            *out = match self.model.form.is_shared() {
+            *out = match self.model.form().is_shared() {
                 true => sums[entry..].iter().step_by(entries).flatten().sum(),
                 false => sums[slot / LANES * entries + entry][slot % LANES],
             };

@@ -44,7 +44,7 @@ pub fn bytes_needed(model: &Model) -> u128 {
     let batch_bytes = 8 * BATCH as u128 + 4;
     let cell_bytes = 8 * (entries(model) + model.unknowns()) as u128;
     let position_bytes = batch_bytes + cell_bytes.div_ceil(group_size(model) as u128);
-    let solvers = if model.form.is_shared() { 1 } else { rayon::current_num_threads() };
+    let solvers = if model.form().is_shared() { 1 } else { rayon::current_num_threads() };
     let solver_bytes = (16 * LANES + 24 * solvers) as u128 * entries(model) as u128;
     let probe_bytes = if can_probe(model) { probe::bytes_needed(model) } else { 0 };
     Padding::positions(model, LANES) * position_bytes + solver_bytes + probe_bytes
@@ -70,7 +70,7 @@ pub fn sum<'a>(
     let are_samples_alike =
         samples.missing_values == 0 && inverse.is_some_and(|inverse| !saturates(model, inverse));
     let lag_sums =
-        if are_samples_alike && !model.form.is_shared() { LagSums::new(model, padding)? } else { None };
+        if are_samples_alike && !model.form().is_shared() { LagSums::new(model, padding)? } else { None };
     let mut sums: Box<dyn Sums> = match lag_sums {
         Some(sums) => Box::new(sums),
         None => Box::new(CellSums::new(model, padding, logistic)?),

@@ -57,7 +57,7 @@ struct Cell {
 
 pub fn bytes_needed(model: &Model) -> u128 {
     let width = 2 * model.unknowns() as u128 + 1;
-    let (groups, cells) = match model.form.is_shared() {
+    let (groups, cells) = match model.form().is_shared() {
         true => (4 * GROUPS, model.cells().min(MOST_CELLS)),
         false => (affordable_cells(model, 1, GLANCE).min(MOST_SINGLE_CELLS), 0),
     };
@@ -67,8 +67,8 @@ pub fn bytes_needed(model: &Model) -> u128 {
 fn affordable_cells(model: &Model, pairs: usize, work: usize) -> usize {
     let products = 2 * (model.unknowns() + 1).pow(2);
     // A cell's own weights need about this many samples anyway.
-    let pairs = if model.form.is_shared() { pairs } else { pairs.max(4 * model.unknowns()) };
-    let fewest = if model.form.is_shared() { 200 * model.unknowns() / pairs } else { 0 };
+    let pairs = if model.form().is_shared() { pairs } else { pairs.max(4 * model.unknowns()) };
+    let fewest = if model.form().is_shared() { 200 * model.unknowns() / pairs } else { 0 };
     (work / products / pairs).max(fewest).clamp(GROUPS, MOST_CELLS).min(model.cells())
 }
 
@@ -95,7 +95,7 @@ impl<'a> Probe<'a> {
         let (pairs, runs, shape) = (samples.training_pairs, samples.training_runs, &model.shape);
         let affordable = affordable_cells(model, pairs, work);
         let is_partial = affordable < model.cells();
-        let (cells, stretches, tile_cells) = if model.form.is_shared() {
+        let (cells, stretches, tile_cells) = if model.form().is_shared() {
             let reach = model.stencil.reach().iter().zip(shape);
             let roomy: usize = reach.map(|(reach, &extent)| (TILE_RADII * reach).clamp(1, extent)).product();
             let whole_runs = if is_partial { 1 } else { runs.min(GROUPS) };
@@ -181,14 +181,14 @@ impl<'a> Probe<'a> {
             let all = cells.iter().map(|cell| cell.samples).sum::<usize>().max(1) as f64;
             for cell in &cells {
                 let share = cell.samples as f64 / all;
-                match cell.depth > 0 && model.form.is_shared() {
+                match cell.depth > 0 && model.form().is_shared() {
                     true => (0..model.neighbors()).for_each(|input| mean[(input, input)] += share),
                     false => mean += exposure(model, self.samples, cell.index) * share,
                 }
             }
             tallies.into_iter().map(move |tally| tally.finish(&mean))
         };
-        let fewest = if model.form.is_shared() { 0 } else { unknowns + 1 };
+        let fewest = if model.form().is_shared() { 0 } else { unknowns + 1 };
         self.tiles.into_iter().flat_map(groups_of).filter(|group| group.count > fewest as f64).collect()
     }
 }

@@ -8,7 +8,7 @@ use caw_base::{
 use super::solution::Solution;
 use crate::{
     engine::{Engine, Learner, Mode, NO_TARGET, Session},
-    model::{Form, Model, Plane},
+    model::{Model, Plane, WeightForm},
     rule::Rule,
     tasks::fit::{masking::Masker, samples::Samples},
 };
@@ -33,7 +33,7 @@ fn start(model: &Model) -> Rule {
     // flat at 0 would never leave it.
     let is_flat = model.transition.program(1).evaluate(|_| 0.0, &mut Vec::new())[1] == 0.0;
     let weight = if is_flat { 0.1 / model.neighbors() as f64 } else { 0.0 };
-    Rule::new(Model { form: Form::Dense, ..model.clone() }, 0)
+    Rule::new(Model { weights: WeightForm::Dense, ..model.clone() }, 0)
         .with(Plane::Weights, Source::Constant(weight))
         .with(Plane::Target, Source::Constant(0.0))
 }
@@ -61,7 +61,7 @@ impl Novelty {
     }
 
     fn undetermined_cells(&self, model: &Model, samples: &Samples<'_>) -> usize {
-        if model.form.is_shared() {
+        if model.form().is_shared() {
             return if self.counts.iter().sum::<usize>() < model.unknowns() { model.cells() } else { 0 };
         }
         let is_starved = |&(cell, &count): &(usize, &usize)| {
@@ -83,7 +83,7 @@ pub fn solve(
     let steps = samples.training_pairs.saturating_mul(epochs);
     let mut engine = start(model).load(Some(Learner::default()), steps, session)?.engine;
     let mode = Mode::Learn { eta: eta.unwrap_or_else(|| default_eta(model, samples)) };
-    let is_shared = model.form.is_shared();
+    let is_shared = model.form().is_shared();
     let learned: Vec<Plane> =
         engine.spec().changing_planes(mode).filter(|&plane| plane != Plane::State).collect();
     let mut masker = Masker::new(model, samples);

@@ -29,13 +29,13 @@ impl LeastSquares<'_> {
     pub fn solve(&self) -> Result<Solution> {
         let Self { model, samples, inverse, .. } = *self;
         let padding = equations::padding(model);
-        let is_probed = equations::can_probe(model) && (self.removes_noise || model.form.is_shared());
+        let is_probed = equations::can_probe(model) && (self.removes_noise || model.form().is_shared());
         let mut probe = is_probed.then(|| Probe::new(model, samples, &padding, GLANCE));
         let sums = equations::sum(model, &padding, samples, Goal::Inverse(inverse), probe.as_mut())?;
         let Some(probe) = probe else { return Ok(self.solve_cells(&*sums, &padding, None)) };
         let (problem, is_partial) = (self.problem(&probe), probe.is_partial);
         let groups = probe.finish();
-        if !model.form.is_shared() {
+        if !model.form().is_shared() {
             return Ok(self.solve_cells(&*sums, &padding, problem.noise(&groups).as_ref()));
         }
         let mut plain = self.solve_cells(&*sums, &padding, None);
@@ -83,7 +83,7 @@ impl LeastSquares<'_> {
     fn solve_cells(&self, sums: &dyn Sums, padding: &Padding, noise: Option<&Noise>) -> Solution {
         let Self { model, samples, ridge, .. } = *self;
         let unknowns = model.unknowns();
-        let mut solved = vec![0.0; unknowns * if model.form.is_shared() { 1 } else { model.cells() }];
+        let mut solved = vec![0.0; unknowns * if model.form().is_shared() { 1 } else { model.cells() }];
         let scratch = || (Solver::new(unknowns), vec![0.0; equations::entries(model)]);
         let solve_cell = |(solver, entries): &mut (Solver, Vec<f64>), (cell, out): (usize, &mut [f32])| {
             sums.read(padding.layout.slot(cell), entries);

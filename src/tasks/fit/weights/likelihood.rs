@@ -40,7 +40,7 @@ pub fn logistic(model: &Model) -> Option<Logistic> {
 
 pub fn solve(model: &Model, samples: &Samples<'_>, logistic: Logistic, ridge: f64) -> Result<Solution> {
     let (padding, unknowns, is_shared) =
-        (equations::padding(model), model.unknowns(), model.form.is_shared());
+        (equations::padding(model), model.unknowns(), model.form().is_shared());
     let least_penalty = if samples.share_at_ends(model)? == 1.0 { PENALTY } else { LEAST_PENALTY };
     let mut by_slot = vec![0.0f32; unknowns * if is_shared { 1 } else { padding.layout.slots() }];
     let mut weights = vec![0.0f32; unknowns * if is_shared { 1 } else { model.cells() }];

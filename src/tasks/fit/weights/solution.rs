@@ -35,7 +35,7 @@ impl Solution {
 
 /// How many cells equations of this rank leave open.
 pub fn undetermined_cells(model: &Model, samples: &Samples<'_>, cell: usize, rank: usize) -> usize {
-    if model.form.is_shared() {
+    if model.form().is_shared() {
         let is_open = rank < samples.distinguishable(model, model.middle_cell()).max(1);
         return if is_open { model.cells() } else { 0 };
     }
