@@ -105,7 +105,7 @@ impl Automaton {
             return Ok(Some(status));
         }
         let steps = steps.min(self.fold_if_due()?);
-        let steps = self.resident.read(|engine| engine.make_room(steps.min(engine.stride())))?;
+        let steps = self.resident.read(|engine| engine.make_room(steps.min(engine.profile().stride)))?;
         let Some(learning) = self.notes.learning.as_mut().filter(|_| steps > 0) else {
             return Ok(Some(Status::MemoryLimit));
         };

@@ -215,7 +215,7 @@ impl Automaton {
             cancel: self.resident.session.cancel.clone(),
         };
         let advance =
-            |engine: &mut dyn Engine| engine.advance(Mode::Frozen, steps.min(engine.stride()), &stop);
+            |engine: &mut dyn Engine| engine.advance(Mode::Frozen, steps.min(engine.profile().stride), &stop);
         let taken = match steps {
             1.. if self.upset.touches_states() => {
                 self.resident.change(|engine| self.upset.step(engine, so_far.steps))

@@ -83,7 +83,7 @@ impl Resident {
 
     /// A copy of the states.
     pub fn states(&self) -> Result<Vec<f32>> {
-        self.run(|engine| engine.reads_states_alone(), |engine| engine.read_all(Plane::State))
+        self.run(|engine| engine.profile().reads_alone, |engine| engine.read_all(Plane::State))
     }
 
     /// Sources made before this no longer read.
@@ -96,7 +96,7 @@ impl Resident {
     pub fn change_by_a_step<T: Send>(&self, work: impl FnOnce(&mut dyn Engine) -> T + Send) -> T {
         self.lock().changes += 1;
         // Without the optimiser, a kernel needs megabytes of stack, which only the pool's threads are sure to have.
-        self.run(|engine| cfg!(optimised) && engine.steps_alone(), work)
+        self.run(|engine| cfg!(optimised) && engine.profile().steps_alone, work)
     }
 
     /// Grows whenever the engine may have changed.

@@ -2,7 +2,7 @@
 //!
 //! They are factored weights of rank 0, so the factored engines do the work.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use caw_base::{
     cancel::Cancel,
@@ -10,8 +10,8 @@ use caw_base::{
     error::{Result, failed},
 };
 
-use super::{Engine, Mode, Placement, Spec, Stats, Stop};
-use crate::model::{Factors, Model, Plane, WeightForm};
+use super::{Engine, Mode, Placement, Profile, Queue, Spec, Stats, Stop};
+use crate::model::{Factors, Model, Plane, WeightForm, memory::SignedTerms};
 
 /// With fewer, summing the neighbours one by one is as fast.
 const LEAST_NEIGHBORS: usize = 100;
@@ -58,6 +58,10 @@ impl Engine for BoxSum {
         self.factored.placement()
     }
 
+    fn profile(&self) -> Profile {
+        self.factored.profile()
+    }
+
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
         match plane {
             Plane::Weights if values == self.weights => Ok(()),
@@ -81,8 +85,8 @@ impl Engine for BoxSum {
         }
     }
 
-    fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
-        self.factored.step(mode, steps)
+    fn adopt(&mut self, terms: &Arc<SignedTerms>) -> bool {
+        self.factored.adopt(terms)
     }
 
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
@@ -97,11 +101,19 @@ impl Engine for BoxSum {
         self.factored.count_rows(rows);
     }
 
-    fn stride(&self) -> usize {
-        self.factored.stride()
+    fn make_room(&mut self, steps: usize) -> Result<usize> {
+        self.factored.make_room(steps)
+    }
+
+    fn vacate_device(&mut self) -> Result<()> {
+        self.factored.vacate_device()
     }
 
     fn finish(&mut self) -> Result<()> {
         self.factored.finish()
+    }
+
+    fn queue(&mut self) -> Option<&mut dyn Queue> {
+        self.factored.queue()
     }
 }

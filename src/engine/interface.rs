@@ -71,47 +71,50 @@ impl Placement {
 /// A result that a device may still be working on. After [`Engine::finish`], asking for it waits for nothing.
 pub type Later<T> = Box<dyn FnOnce() -> Result<T>>;
 
+/// What an engine says of itself, as it now stands.
+#[derive(Clone, Copy)]
+pub struct Profile {
+    /// Steps to ask for at a time: enough to run at full speed, few enough to stay responsive.
+    pub stride: usize,
+    /// The memory that it holds.
+    pub held_bytes: u128,
+    /// Whether reading all states starts no parallel work, and so needs no pool.
+    pub reads_alone: bool,
+    /// The same for the next step, if it is frozen and taken by itself.
+    pub steps_alone: bool,
+}
+
+impl Profile {
+    /// For an engine that holds its planes alone, and may start parallel work.
+    pub fn new(spec: &Spec, stride: usize) -> Self {
+        let held_bytes = 4 * spec.model.cells() as u128 * spec.values_per_cell() as u128;
+        Self { stride, held_bytes, reads_alone: false, steps_alone: false }
+    }
+}
+
 /// Cells are always addressed in row-major order, whatever layout a back end keeps.
+///
+/// No method has a default, so an engine that wraps another cannot forget to pass one on.
 pub trait Engine: Send {
     fn spec(&self) -> &Spec;
 
     fn placement(&self) -> Placement;
+
+    fn profile(&self) -> Profile;
 
     /// Overwrites whole cells of a plane, from cell `first` on.
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()>;
 
     fn read(&mut self, plane: Plane, first: usize, out: &mut [f32]) -> Result<()>;
 
-    /// Whether reading all states starts no parallel work, and so needs no pool.
-    fn reads_states_alone(&self) -> bool {
-        false
-    }
+    /// Fills a plane from a source, unless it is cancelled first.
+    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()>;
 
-    /// The same for the next step, if it is frozen and taken by itself.
-    fn steps_alone(&mut self) -> bool {
-        false
-    }
+    /// Shares a memory's terms, if it can hold them as they are. Otherwise they must be written plane by plane.
+    fn adopt(&mut self, terms: &Arc<SignedTerms>) -> bool;
 
-    /// Takes exactly `steps` steps.
-    fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>>;
-
-    /// As [`Self::step`], without waiting for a device. After a blow-up, the planes may hold anything.
-    fn step_later(&mut self, mode: Mode, steps: usize) -> Result<Later<Vec<Stats>>> {
-        let all = self.step(mode, steps)?;
-        Ok(Box::new(|| Ok(all)))
-    }
-
-    /// The values that these cells have now.
-    fn read_later(&mut self, plane: Plane, cells: Range<usize>) -> Result<Later<Vec<f32>>> {
-        let mut values = vec![0.0; cells.len() * self.spec().width(plane)];
-        self.read(plane, cells.start, &mut values)?;
-        Ok(Box::new(|| Ok(values)))
-    }
-
-    /// How far the states are now from the target. `None` leaves it to the caller to read both and compare.
-    fn misses(&mut self) -> Later<Option<Misses>> {
-        Box::new(|| Ok(None))
-    }
+    /// Takes up to `steps` steps, ending with the first that meets `stop`.
+    fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>>;
 
     /// Gives every fixed boundary this value, or with `None` its own again.
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()>;
@@ -119,63 +122,48 @@ pub trait Engine: Send {
     /// Limits the statistics to these indices of the first axis.
     fn count_rows(&mut self, rows: Range<usize>);
 
-    /// Steps to ask for at a time: enough to run at full speed, few enough to stay responsive.
-    fn stride(&self) -> usize;
-
-    /// The memory that it holds. By default that of its planes alone.
-    fn held_bytes(&self) -> u128 {
-        4 * self.spec().model.cells() as u128 * self.spec().values_per_cell() as u128
-    }
-
     /// Factored weights grow. Takes the memory for some of the next `steps` steps of learning, and says for how many.
-    fn make_room(&mut self, steps: usize) -> Result<usize> {
-        Ok(steps)
-    }
-
-    /// Shares a memory's terms, if it can hold them as they are. Otherwise they must be written plane by plane.
-    fn adopt(&mut self, _terms: &Arc<SignedTerms>) -> bool {
-        false
-    }
+    fn make_room(&mut self, steps: usize) -> Result<usize>;
 
     /// Gives up a device's memory for another engine, at some cost to any later step.
-    fn vacate_device(&mut self) -> Result<()> {
-        Ok(())
-    }
+    fn vacate_device(&mut self) -> Result<()>;
 
     /// Completes deferred work. Reads do this themselves; timings call it to be fair.
-    fn finish(&mut self) -> Result<()> {
-        Ok(())
-    }
+    fn finish(&mut self) -> Result<()>;
 
-    /// The seconds of its work since the last call, by its device's own clock. The first call starts that clock.
-    /// `None` without one.
-    fn lap_on_device(&mut self) -> Result<Option<f64>> {
-        Ok(None)
-    }
+    /// That of the device, if one holds the whole lattice.
+    fn queue(&mut self) -> Option<&mut dyn Queue>;
+}
 
-    /// Takes `steps` steps, or fewer if it is cancelled and can stop between them at no cost.
-    fn step_unless(&mut self, mode: Mode, steps: usize, _cancel: &Cancel) -> Result<Vec<Stats>> {
-        self.step(mode, steps)
-    }
+/// Work that a device does while the host goes on.
+pub trait Queue {
+    /// After a blow-up, the planes may hold anything.
+    fn step_later(&mut self, mode: Mode, steps: usize) -> Result<Later<Vec<Stats>>>;
 
-    /// Takes up to `steps` steps, ending with the first that meets `stop`.
-    fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
-        let mut all = Vec::new();
-        while all.len() < steps && !stop.cancel.is_cancelled() && !stop.is_met(mode, &all) {
-            let count = stop.steps_to_check(all.len()).min(steps - all.len()).min(self.stride());
-            all.extend(self.step_unless(mode, count, &stop.cancel)?);
-        }
-        Ok(all)
-    }
+    /// The values that these cells have now.
+    fn read_later(&mut self, plane: Plane, cells: Range<usize>) -> Result<Later<Vec<f32>>>;
 
-    /// Fills a plane from a source, unless it is cancelled first.
-    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
-        copy_plane(self, plane, source, cancel)
-    }
+    /// How far the states are now from the target. `None` leaves it to the caller to read both and compare.
+    fn misses(&mut self) -> Later<Option<Misses>>;
 
-    fn load(&mut self, plane: Plane, source: &Source) -> Result<()> {
-        self.load_unless(plane, source, &Cancel::default())
+    /// The seconds of its work since the last call, by the device's own clock. The first call starts that clock.
+    fn lap(&mut self) -> Result<Option<f64>>;
+}
+
+/// [`Engine::advance`] for an engine whose host tests for the stop. `take` takes so many steps, or fewer if it is
+/// cancelled.
+pub fn in_strides(
+    mode: Mode,
+    steps: usize,
+    stop: &Stop,
+    stride: usize,
+    mut take: impl FnMut(usize) -> Result<Vec<Stats>>,
+) -> Result<Vec<Stats>> {
+    let mut all = Vec::new();
+    while all.len() < steps && !stop.cancel.is_cancelled() && !stop.is_met(mode, &all) {
+        all.extend(take(stop.steps_to_check(all.len()).min(steps - all.len()).min(stride))?);
     }
+    Ok(all)
 }
 
 /// The failure of a step for which [`Engine::make_room`] finds none.
@@ -223,6 +211,41 @@ pub fn copy_in<E: Engine + ?Sized>(
 }
 
 impl dyn Engine + '_ {
+    /// Gives the statistics of exactly `steps` steps.
+    pub fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
+        let mut all = self.advance(mode, steps, &Stop::never())?;
+        all.resize(steps, Stats::BLOWN_UP);
+        Ok(all)
+    }
+
+    pub fn load(&mut self, plane: Plane, source: &Source) -> Result<()> {
+        self.load_unless(plane, source, &Cancel::default())
+    }
+
+    /// As [`Queue::step_later`], or at once without a queue.
+    pub fn step_later(&mut self, mode: Mode, steps: usize) -> Result<Later<Vec<Stats>>> {
+        if let Some(queue) = self.queue() {
+            return queue.step_later(mode, steps);
+        }
+        let all = self.step(mode, steps)?;
+        Ok(Box::new(|| Ok(all)))
+    }
+
+    /// Likewise [`Queue::read_later`]. The host has any shared weights.
+    pub fn read_later(&mut self, plane: Plane, cells: Range<usize>) -> Result<Later<Vec<f32>>> {
+        let (is_shared, width) = (self.spec().is_shared(plane), self.spec().width(plane));
+        if let Some(queue) = self.queue().filter(|_| !is_shared) {
+            return queue.read_later(plane, cells);
+        }
+        let mut values = vec![0.0; cells.len() * width];
+        self.read(plane, cells.start, &mut values)?;
+        Ok(Box::new(|| Ok(values)))
+    }
+
+    pub fn misses(&mut self) -> Later<Option<Misses>> {
+        self.queue().map_or(Box::new(|| Ok(None)), Queue::misses)
+    }
+
     /// Passes a plane to `visit` piece by piece, each with the flat index of its first value.
     pub fn scan(
         &mut self,

@@ -28,7 +28,7 @@ mod tests;
 pub use box_sum::BoxSum;
 pub use compute::{Backend, Compute};
 use interface::copy_in;
-pub use interface::{Engine, Later, Placement, out_of_room};
+pub use interface::{Engine, Later, Placement, Profile, Queue, copy_plane, in_strides, out_of_room};
 pub use launch::Launch;
 pub use open::open;
 pub use select::{Opened, open_gpu};

@@ -1,11 +1,14 @@
 //! The specification: the model's equations in `f64`, one cell at a time, with no halo and no tiles.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use caw_base::{cancel::Cancel, data::Source, error::Result};
 
-use super::{Backend, Engine, Mode, NO_TARGET, Placement, Spec, Stats, TINY, interface::copy_plane};
-use crate::model::{Plane, Site, expr::Input};
+use super::{
+    Backend, Engine, Mode, NO_TARGET, Placement, Profile, Queue, Spec, Stats, Stop, TINY, in_strides,
+    interface::copy_plane,
+};
+use crate::model::{Plane, Site, expr::Input, memory::SignedTerms};
 
 pub struct Reference {
     spec: Spec,
@@ -82,6 +85,13 @@ impl Engine for Reference {
         Placement::new(Backend::Reference, "one CPU thread, f64".to_owned(), "reference")
     }
 
+    fn profile(&self) -> Profile {
+        Profile {
+            held_bytes: Self::bytes_needed(&self.spec),
+            ..Profile::new(self.spec(), ((1 << 23) / self.spec.model.work()).clamp(1, 1024))
+        }
+    }
+
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
         let stored = &mut self.planes[plane.index()][first * self.spec.width(plane)..];
         stored.iter_mut().zip(values).for_each(|(stored, &value)| *stored = value.into());
@@ -94,8 +104,23 @@ impl Engine for Reference {
         Ok(())
     }
 
-    fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
-        Ok((0..steps).map(|_| self.one_step(mode)).collect())
+    /// Keeps constants in `f64`, which the digits of a chaotic run depend on.
+    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
+        let Source::Constant(value) = *source else {
+            return copy_plane(self, plane, source, cancel);
+        };
+        self.planes[plane.index()].fill(value);
+        Ok(())
+    }
+
+    fn adopt(&mut self, _terms: &Arc<SignedTerms>) -> bool {
+        false
+    }
+
+    fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
+        in_strides(mode, steps, stop, self.profile().stride, |steps| {
+            Ok((0..steps).map(|_| self.one_step(mode)).collect())
+        })
     }
 
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {
@@ -107,20 +132,19 @@ impl Engine for Reference {
         self.counted = rows;
     }
 
-    fn held_bytes(&self) -> u128 {
-        Self::bytes_needed(&self.spec)
+    fn make_room(&mut self, steps: usize) -> Result<usize> {
+        Ok(steps)
     }
 
-    fn stride(&self) -> usize {
-        ((1 << 23) / self.spec.model.work()).clamp(1, 1024)
-    }
-
-    /// Keeps constants in `f64`, which the digits of a chaotic run depend on.
-    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
-        let Source::Constant(value) = *source else {
-            return copy_plane(self, plane, source, cancel);
-        };
-        self.planes[plane.index()].fill(value);
+    fn vacate_device(&mut self) -> Result<()> {
         Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn queue(&mut self) -> Option<&mut dyn Queue> {
+        None
     }
 }

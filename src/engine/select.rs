@@ -81,7 +81,9 @@ fn open_best(spec: &Spec, demand: Demand, session: &Session, seat: Seat) -> Resu
             return on_cpu(format!("{name} could not take the job"));
         }
     };
-    if engine.placement().streamed_slabs.is_some() && engine.stride() <= STREAMED_STEPS_PER_THREAD * threads {
+    if engine.placement().streamed_slabs.is_some()
+        && engine.profile().stride <= STREAMED_STEPS_PER_THREAD * threads
+    {
         drop(engine);
         return on_cpu(format!("the job exceeds the memory of {name}, and streaming it would be slower"));
     }

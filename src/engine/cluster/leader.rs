@@ -2,7 +2,10 @@
 
 use std::{
     ops::Range,
-    sync::atomic::{AtomicUsize, Ordering},
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
 };
 
 use caw_base::{cancel::Cancel, data::Source, error::Result, ranges::chunks};
@@ -13,8 +16,11 @@ use super::{
     world::world,
 };
 use crate::{
-    engine::{Engine, Mode, Opened, Placement, Session, Spec, Stats, demand::Demand, interface::copy_plane},
-    model::Plane,
+    engine::{
+        Engine, Mode, Opened, Placement, Profile, Queue, Session, Spec, Stats, Stop, demand::Demand,
+        in_strides, interface::copy_plane,
+    },
+    model::{Plane, memory::SignedTerms},
 };
 use mpi::traits::*;
 
@@ -62,6 +68,10 @@ impl Engine for Cluster {
         self.member.placement()
     }
 
+    fn profile(&self) -> Profile {
+        Profile::new(self.spec(), self.member.stride())
+    }
+
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
         let width = self.spec.width(plane);
         for cells in chunks(0..values.len() / width, width) {
@@ -80,8 +90,23 @@ impl Engine for Cluster {
         Ok(())
     }
 
-    fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
-        Ok(self.order(&Command::Step(mode, steps), &[], &mut []))
+    /// Each rank makes its own constant and random values.
+    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
+        match Recipe::of(source).filter(|_| !self.spec.is_shared(plane)) {
+            Some(recipe) => drop(self.order(&Command::Load(plane, recipe), &[], &mut [])),
+            None => copy_plane(self, plane, source, cancel)?,
+        }
+        Ok(())
+    }
+
+    fn adopt(&mut self, _terms: &Arc<SignedTerms>) -> bool {
+        false
+    }
+
+    fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
+        in_strides(mode, steps, stop, self.profile().stride, |steps| {
+            Ok(self.order(&Command::Step(mode, steps), &[], &mut []))
+        })
     }
 
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {
@@ -91,10 +116,6 @@ impl Engine for Cluster {
 
     fn count_rows(&mut self, rows: Range<usize>) {
         self.order(&Command::CountRows(rows), &[], &mut []);
-    }
-
-    fn stride(&self) -> usize {
-        self.member.stride()
     }
 
     fn make_room(&mut self, steps: usize) -> Result<usize> {
@@ -115,12 +136,7 @@ impl Engine for Cluster {
         Ok(())
     }
 
-    /// Each rank makes its own constant and random values.
-    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
-        match Recipe::of(source).filter(|_| !self.spec.is_shared(plane)) {
-            Some(recipe) => drop(self.order(&Command::Load(plane, recipe), &[], &mut [])),
-            None => copy_plane(self, plane, source, cancel)?,
-        }
-        Ok(())
+    fn queue(&mut self) -> Option<&mut dyn Queue> {
+        None
     }
 }

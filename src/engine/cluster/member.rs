@@ -126,7 +126,7 @@ impl Member {
     }
 
     pub fn stride(&self) -> usize {
-        self.engine.as_ref().map_or(1, |engine| engine.stride())
+        self.engine.as_ref().map_or(1, |engine| engine.profile().stride)
     }
 
     /// `values`, `out` and the result matter on rank 0 alone.

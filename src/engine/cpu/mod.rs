@@ -26,7 +26,7 @@ mod update;
 mod weigh;
 mod zigzag;
 
-use std::{collections::HashMap, ops::Range};
+use std::{collections::HashMap, ops::Range, sync::Arc};
 
 use fearless_simd::Level;
 use group::GROUP_LANES;
@@ -36,12 +36,16 @@ use schedule::{Axis, Schedule, choose_tile, kept};
 pub use super::simd::describe;
 #[cfg(test)]
 pub use super::simd::levels;
-use caw_base::{cancel::Cancel, error::Result};
+use caw_base::{cancel::Cancel, data::Source, error::Result};
 
 use super::{Backend, Engine, Mode, Placement, Spec, Stats};
-use crate::model::{
-    Boundary, Plane,
-    expr::{Node, Unary},
+use crate::{
+    engine::{Profile, Queue, Stop, copy_plane, in_strides},
+    model::{
+        Boundary, Plane,
+        expr::{Node, Unary},
+        memory::SignedTerms,
+    },
 };
 
 pub use caches::Caches;
@@ -161,6 +165,28 @@ fn schedule_axes(lattice: &Lattice) -> Vec<Axis> {
     (0..=layout.last()).map(axis).collect()
 }
 
+impl Cpu {
+    fn take_steps(&mut self, mode: Mode, steps: usize, cancel: &Cancel) -> Result<Vec<Stats>> {
+        match mode {
+            Mode::Frozen => self.finish()?,
+            Mode::Learn { .. } => self.unsettled = true,
+        }
+        let mut all = Vec::with_capacity(steps);
+        if self.zigzags && mode != Mode::Frozen {
+            all = self.lattice.zigzag(&self.axes, self.threads, mode, steps, cancel);
+        }
+        while all.len() < steps && !cancel.is_cancelled() {
+            let wanted = (steps - all.len()).min(DEEPEST);
+            self.plan(wanted);
+            let schedule = &self.schedules[&wanted];
+            all.extend(self.lattice.sweep(schedule, mode, schedule.depth));
+        }
+        // Rounding to `f32` hides the order in which the squares were summed.
+        all.iter_mut().for_each(|stats| stats.error = (stats.error as f32).into());
+        Ok(all)
+    }
+}
+
 impl Engine for Cpu {
     fn spec(&self) -> &Spec {
         &self.lattice.spec
@@ -168,6 +194,17 @@ impl Engine for Cpu {
 
     fn placement(&self) -> Placement {
         Placement::new(Backend::Cpu, describe(self.lattice.level, self.threads), "tiles")
+    }
+
+    fn profile(&self) -> Profile {
+        // The first single step makes its schedule.
+        let is_one_zone = |schedule: &Schedule| schedule.phases.iter().all(|zones| zones.len() == 1);
+        Profile {
+            stride: self.stride,
+            held_bytes: self.lattice.layout.bytes(&self.lattice.record),
+            reads_alone: self.spec().model.cells() <= lattice::SHARE,
+            steps_alone: !self.unsettled && self.schedules.get(&1).is_some_and(is_one_zone),
+        }
     }
 
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
@@ -196,37 +233,18 @@ impl Engine for Cpu {
         Ok(())
     }
 
-    fn reads_states_alone(&self) -> bool {
-        self.spec().model.cells() <= lattice::SHARE
+    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
+        copy_plane(self, plane, source, cancel)
     }
 
-    fn steps_alone(&mut self) -> bool {
-        self.plan(1);
-        !self.unsettled && self.schedules[&1].phases.iter().all(|zones| zones.len() == 1)
+    fn adopt(&mut self, _terms: &Arc<SignedTerms>) -> bool {
+        false
     }
 
-    fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
-        self.step_unless(mode, steps, &Cancel::default())
-    }
-
-    fn step_unless(&mut self, mode: Mode, steps: usize, cancel: &Cancel) -> Result<Vec<Stats>> {
-        match mode {
-            Mode::Frozen => self.finish()?,
-            Mode::Learn { .. } => self.unsettled = true,
-        }
-        let mut all = Vec::with_capacity(steps);
-        if self.zigzags && mode != Mode::Frozen {
-            all = self.lattice.zigzag(&self.axes, self.threads, mode, steps, cancel);
-        }
-        while all.len() < steps && !cancel.is_cancelled() {
-            let wanted = (steps - all.len()).min(DEEPEST);
-            self.plan(wanted);
-            let schedule = &self.schedules[&wanted];
-            all.extend(self.lattice.sweep(schedule, mode, schedule.depth));
-        }
-        // Rounding to `f32` hides the order in which the squares were summed.
-        all.iter_mut().for_each(|stats| stats.error = (stats.error as f32).into());
-        Ok(all)
+    fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
+        in_strides(mode, steps, stop, self.profile().stride, |steps| {
+            self.take_steps(mode, steps, &stop.cancel)
+        })
     }
 
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {
@@ -239,16 +257,20 @@ impl Engine for Cpu {
         self.lattice.counted = rows;
     }
 
-    fn held_bytes(&self) -> u128 {
-        self.lattice.layout.bytes(&self.lattice.record)
+    fn make_room(&mut self, steps: usize) -> Result<usize> {
+        Ok(steps)
     }
 
-    fn stride(&self) -> usize {
-        self.stride
+    fn vacate_device(&mut self) -> Result<()> {
+        Ok(())
     }
 
     fn finish(&mut self) -> Result<()> {
         self.settle(0..self.spec().model.cells());
         Ok(())
+    }
+
+    fn queue(&mut self) -> Option<&mut dyn Queue> {
+        None
     }
 }

@@ -25,7 +25,7 @@ use super::{
 };
 use crate::{
     engine::{
-        Backend, Engine, Later, Misses, Mode, Placement, Spec, Stats, Stop,
+        Backend, Engine, Later, Misses, Mode, Placement, Profile, Queue, Spec, Stats, Stop,
         interface::{copy_plane, out_of_room},
     },
     model::{Plane, memory::SignedTerms},
@@ -205,6 +205,20 @@ impl Gpu {
     }
 }
 
+impl Gpu {
+    fn held_bytes(&self) -> u128 {
+        let plan = &self.lattice.plan;
+        if let Some(terms) = &self.terms {
+            return plan.bytes() + terms.cut.bytes();
+        }
+        let Some(grouping) = &plan.grouping else {
+            return plan.bytes() + self.kernel.bytes(plan);
+        };
+        let terms = |spec| grouping.bytes(spec, &plan.window_lengths());
+        plan.bytes() - terms(&plan.spec) + terms(&self.spec)
+    }
+}
+
 impl Engine for Gpu {
     fn spec(&self) -> &Spec {
         &self.spec
@@ -223,8 +237,11 @@ impl Engine for Gpu {
         }
     }
 
-    fn adopt(&mut self, terms: &Arc<SignedTerms>) -> bool {
-        self.terms.as_mut().map(|own| own.adopt(terms)).is_some()
+    fn profile(&self) -> Profile {
+        Profile {
+            held_bytes: self.held_bytes(),
+            ..Profile::new(&self.spec, 8 * self.pacing.steps_per_submission)
+        }
     }
 
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
@@ -285,10 +302,8 @@ impl Engine for Gpu {
         copy_plane(self, plane, source, cancel)
     }
 
-    fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
-        let mut all = self.advance(mode, steps, &Stop::never())?;
-        all.resize(steps, Stats::BLOWN_UP);
-        Ok(all)
+    fn adopt(&mut self, terms: &Arc<SignedTerms>) -> bool {
+        self.terms.as_mut().map(|own| own.adopt(terms)).is_some()
     }
 
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
@@ -296,31 +311,6 @@ impl Engine for Gpu {
         let all = self.take_steps(mode, steps, stop)?;
         self.spec.model.weights.grow(if grows { all.len() } else { 0 }, self.outside);
         Ok(all)
-    }
-
-    fn step_later(&mut self, mode: Mode, steps: usize) -> Result<Later<Vec<Stats>>> {
-        let grows = self.get_ready_for(mode, steps)?;
-        let all = self.queue_steps(mode, steps);
-        self.spec.model.weights.grow(if grows { steps } else { 0 }, self.outside);
-        Ok(all)
-    }
-
-    fn read_later(&mut self, plane: Plane, cells: Range<usize>) -> Result<Later<Vec<f32>>> {
-        let mut values = vec![0.0; cells.len() * self.spec.width(plane)];
-        if self.spec.is_shared(plane) || self.terms_with(plane).is_some() {
-            self.read(plane, cells.start, &mut values)?;
-            return Ok(Box::new(|| Ok(values)));
-        }
-        let download = self.queue_read(plane, cells.start, values.len());
-        let device = self.executor.device.clone();
-        Ok(Box::new(move || download.redeem(&device, &mut values).map(|()| values)))
-    }
-
-    fn misses(&mut self) -> Later<Option<Misses>> {
-        let Some(measurer) = &self.measurer else { return Box::new(|| Ok(None)) };
-        let lanes =
-            [Plane::State, Plane::Target].map(|plane| self.kernel.lane(&self.lattice, &self.cursor, plane));
-        measurer.measure(&self.executor, &self.lattice, lanes)
     }
 
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {
@@ -336,47 +326,58 @@ impl Engine for Gpu {
         self.counted = rows;
     }
 
-    fn held_bytes(&self) -> u128 {
-        let plan = &self.lattice.plan;
-        if let Some(terms) = &self.terms {
-            return plan.bytes() + terms.cut.bytes();
-        }
-        let Some(grouping) = &plan.grouping else {
-            let (steps_per_pass, steps_per_store) =
-                (self.kernel.steps_per_pass(), self.kernel.steps_per_store());
-            let several = |steps: usize| (steps > 1).then_some(steps);
-            let chosen = Setup {
-                steps_per_pass: several(steps_per_pass),
-                steps_per_store: several(steps_per_store),
-                ..self.setup.clone()
-            };
-            return plan.bytes() + chosen.bytes_for_kernel(plan);
-        };
-        let terms = |spec| grouping.bytes(spec, &plan.window_lengths());
-        plan.bytes() - terms(&plan.spec) + terms(&self.spec)
-    }
-
-    fn stride(&self) -> usize {
-        8 * self.pacing.steps_per_submission
-    }
-
     fn make_room(&mut self, steps: usize) -> Result<usize> {
         let rank = self.spec.model.factors().rank;
         self.reserve(rank + 1)?;
         Ok(steps.min(self.kernel.capacity() - rank))
     }
 
-    fn lap_on_device(&mut self) -> Result<Option<f64>> {
-        let seconds = self.executor.lap()?;
-        if seconds.is_none() {
-            self.executor.start_timing();
-        }
-        Ok(seconds)
+    fn vacate_device(&mut self) -> Result<()> {
+        Ok(())
     }
 
     fn finish(&mut self) -> Result<()> {
         self.send_terms()?;
         self.settle();
         self.executor.device.wait()
+    }
+
+    fn queue(&mut self) -> Option<&mut dyn Queue> {
+        Some(self)
+    }
+}
+
+impl Queue for Gpu {
+    fn step_later(&mut self, mode: Mode, steps: usize) -> Result<Later<Vec<Stats>>> {
+        let grows = self.get_ready_for(mode, steps)?;
+        let all = self.queue_steps(mode, steps);
+        self.spec.model.weights.grow(if grows { steps } else { 0 }, self.outside);
+        Ok(all)
+    }
+
+    fn read_later(&mut self, plane: Plane, cells: Range<usize>) -> Result<Later<Vec<f32>>> {
+        let mut values = vec![0.0; cells.len() * self.spec.width(plane)];
+        if self.terms_with(plane).is_some() {
+            self.read(plane, cells.start, &mut values)?;
+            return Ok(Box::new(|| Ok(values)));
+        }
+        let download = self.queue_read(plane, cells.start, values.len());
+        let device = self.executor.device.clone();
+        Ok(Box::new(move || download.redeem(&device, &mut values).map(|()| values)))
+    }
+
+    fn misses(&mut self) -> Later<Option<Misses>> {
+        let Some(measurer) = &self.measurer else { return Box::new(|| Ok(None)) };
+        let lanes =
+            [Plane::State, Plane::Target].map(|plane| self.kernel.lane(&self.lattice, &self.cursor, plane));
+        measurer.measure(&self.executor, &self.lattice, lanes)
+    }
+
+    fn lap(&mut self) -> Result<Option<f64>> {
+        let seconds = self.executor.lap()?;
+        if seconds.is_none() {
+            self.executor.start_timing();
+        }
+        Ok(seconds)
     }
 }

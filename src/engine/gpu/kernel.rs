@@ -9,6 +9,7 @@ use super::{
     commands::{Commands, Shader},
     device::Device,
     lattice::{Cursor, Lane, Lattice},
+    plan::Plan,
     task::Task,
 };
 use crate::model::{Factors, Plane};
@@ -32,6 +33,11 @@ pub trait Kernel: Send {
 
     /// Those of its usual round.
     fn shaders(&self, task: Task) -> Vec<Arc<Shader>>;
+
+    /// The device memory that it takes beside the plan's.
+    fn bytes(&self, _plan: &Plan) -> u128 {
+        0
+    }
 
     /// The steps of a round and their reduction. It moves the cursor past them.
     fn round(&self, lattice: &Lattice, cursor: &mut Cursor, round: Round) -> Commands;

@@ -133,7 +133,7 @@ mod tests {
             let mut measure = |states: &[f32], targets: &[f32]| {
                 gpu.write(Plane::State, 0, states).unwrap();
                 gpu.write(Plane::Target, 0, targets).unwrap();
-                gpu.misses()().unwrap().map(|misses| (misses.largest, misses.error))
+                <dyn Engine>::misses(&mut gpu)().unwrap().map(|misses| (misses.largest, misses.error))
             };
             let random = |stream| Source::random(0.0, 1.0, 1, stream).to_array(&spec.model.shape).unwrap();
             let [states, targets] =

@@ -1,6 +1,6 @@
 //! Keeps factored weights on the device until they outgrow it, and streams them from then on.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use caw_base::{
     cancel::Cancel,
@@ -10,11 +10,11 @@ use caw_base::{
 
 use crate::{
     engine::{
-        Engine, Later, Misses, Mode, Placement, Spec, Stats, Stop,
+        Engine, Mode, Placement, Profile, Queue, Spec, Stats, Stop,
         gpu::{Gpu, streaming::Streaming},
         interface::out_of_room,
     },
-    model::Plane,
+    model::{Plane, memory::SignedTerms},
 };
 
 pub enum Spilling {
@@ -58,6 +58,10 @@ impl Engine for Spilling {
         self.engine().placement()
     }
 
+    fn profile(&self) -> Profile {
+        self.engine().profile()
+    }
+
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
         self.engine_mut().write(plane, first, values)
     }
@@ -70,24 +74,20 @@ impl Engine for Spilling {
         self.engine_mut().load_unless(plane, source, cancel)
     }
 
-    fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
-        let mut all = Vec::new();
-        while all.len() < steps {
-            let left = steps - all.len();
-            match if mode == Mode::Frozen { left } else { self.make_room(left)? } {
-                0 => return Err(out_of_room(self.spec())),
-                count => all.extend(self.engine_mut().step(mode, count)?),
-            }
-        }
-        Ok(all)
+    fn adopt(&mut self, terms: &Arc<SignedTerms>) -> bool {
+        self.engine_mut().adopt(terms)
     }
 
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
-        self.engine_mut().advance(mode, steps, stop)
-    }
-
-    fn misses(&mut self) -> Later<Option<Misses>> {
-        self.engine_mut().misses()
+        let mut all = Vec::new();
+        while all.len() < steps && !stop.cancel.is_cancelled() && !stop.is_met(mode, &all) {
+            let (left, stop) = (steps - all.len(), Stop { done: stop.done + all.len(), ..stop.clone() });
+            match if mode == Mode::Frozen { left } else { self.make_room(left)? } {
+                0 => return Err(out_of_room(self.spec())),
+                count => all.extend(self.engine_mut().advance(mode, count, &stop)?),
+            }
+        }
+        Ok(all)
     }
 
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {
@@ -96,14 +96,6 @@ impl Engine for Spilling {
 
     fn count_rows(&mut self, rows: Range<usize>) {
         self.engine_mut().count_rows(rows);
-    }
-
-    fn held_bytes(&self) -> u128 {
-        self.engine().held_bytes()
-    }
-
-    fn stride(&self) -> usize {
-        self.engine().stride()
     }
 
     fn make_room(&mut self, steps: usize) -> Result<usize> {
@@ -124,11 +116,11 @@ impl Engine for Spilling {
         self.engine_mut().vacate_device()
     }
 
-    fn lap_on_device(&mut self) -> Result<Option<f64>> {
-        self.engine_mut().lap_on_device()
-    }
-
     fn finish(&mut self) -> Result<()> {
         self.engine_mut().finish()
+    }
+
+    fn queue(&mut self) -> Option<&mut dyn Queue> {
+        self.engine_mut().queue()
     }
 }

@@ -3,9 +3,11 @@
 //! A slab advances several steps for each visit. While the device works on one, the host stages the next and
 //! stores the results of the last.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use caw_base::{
+    cancel::Cancel,
+    data::Source,
     error::{ErrorKind, Result},
     ranges::overlap,
 };
@@ -16,8 +18,11 @@ use super::{
     window::{Window, host_bytes},
 };
 use crate::{
-    engine::{Engine, Later, Learner, Mode, Placement, Spec, Stats, interface::out_of_room, slab::Slab},
-    model::Plane,
+    engine::{
+        Engine, Later, Learner, Mode, Placement, Profile, Queue, Spec, Stats, Stop, copy_plane, in_strides,
+        interface::out_of_room, slab::Slab,
+    },
+    model::{Plane, memory::SignedTerms},
 };
 
 pub struct Streaming {
@@ -165,6 +170,22 @@ impl Streaming {
     }
 }
 
+impl Streaming {
+    fn take_steps(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
+        let mut all = vec![Stats::EMPTY; steps];
+        for total in all.chunks_mut(self.profile().stride) {
+            if mode != Mode::Frozen && self.make_room(1)? == 0 {
+                return Err(out_of_room(self.spec()));
+            }
+            let mut window = self.take_window(None)?;
+            let outcome = self.host.round(&mut window, mode, total);
+            self.window = Some(window);
+            outcome?;
+        }
+        Ok(all)
+    }
+}
+
 impl Engine for Streaming {
     fn spec(&self) -> &Spec {
         &self.host.spec
@@ -179,6 +200,10 @@ impl Engine for Streaming {
         };
         let [bytes_per_update, bytes_per_term] = [Gpu::bytes_per_update, Gpu::bytes_per_term].map(counted);
         Placement { bytes_per_update, bytes_per_term, ..self.placement.clone() }
+    }
+
+    fn profile(&self) -> Profile {
+        Profile::new(self.spec(), self.window.as_ref().map_or(1, |window| window.depth))
     }
 
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
@@ -200,18 +225,16 @@ impl Engine for Streaming {
         Ok(())
     }
 
-    fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
-        let mut all = vec![Stats::EMPTY; steps];
-        for total in all.chunks_mut(self.stride()) {
-            if mode != Mode::Frozen && self.make_room(1)? == 0 {
-                return Err(out_of_room(self.spec()));
-            }
-            let mut window = self.take_window(None)?;
-            let outcome = self.host.round(&mut window, mode, total);
-            self.window = Some(window);
-            outcome?;
-        }
-        Ok(all)
+    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
+        copy_plane(self, plane, source, cancel)
+    }
+
+    fn adopt(&mut self, _terms: &Arc<SignedTerms>) -> bool {
+        false
+    }
+
+    fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
+        in_strides(mode, steps, stop, self.profile().stride, |steps| self.take_steps(mode, steps))
     }
 
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {
@@ -221,10 +244,6 @@ impl Engine for Streaming {
 
     fn count_rows(&mut self, rows: Range<usize>) {
         self.host.counted = rows;
-    }
-
-    fn stride(&self) -> usize {
-        self.window.as_ref().map_or(1, |window| window.depth)
     }
 
     fn make_room(&mut self, steps: usize) -> Result<usize> {
@@ -251,5 +270,13 @@ impl Engine for Streaming {
     fn vacate_device(&mut self) -> Result<()> {
         self.window.take_if(|_| self.host.spec.model.form().is_factored());
         Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn queue(&mut self) -> Option<&mut dyn Queue> {
+        None
     }
 }

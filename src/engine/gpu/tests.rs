@@ -219,9 +219,9 @@ fn grids_past_65535_workgroups_cover_every_cell() {
     let spec = Case { learner: None, ..Case::new(&[cells], &[0]) }.spec().unwrap();
     let variant = Some(Variant { width: 1, workgroup: 128 });
     let mut gpu = Gpu::new(&spec, &Setup { variant, ..setup }).unwrap().unwrap();
-    gpu.load(Plane::State, &Source::Constant(0.2)).unwrap();
+    <dyn Engine>::load(&mut gpu, Plane::State, &Source::Constant(0.2)).unwrap();
     // Zero weights take every cell from 0.2 to 0.5.
-    let error = gpu.step(Mode::Frozen, 1).unwrap()[0].error;
+    let error = <dyn Engine>::step(&mut gpu, Mode::Frozen, 1).unwrap()[0].error;
     assert!((error / (0.045 * cells as f64) - 1.0).abs() < 1e-5, "{error}");
 }
 
@@ -273,7 +273,7 @@ fn a_device_that_rounds_otherwise_gets_its_numbers_from_the_host() {
     let mut gpu = Gpu::new(&Case::new(&[WORTH_DRAWING], &[0]).spec().unwrap(), &setup).unwrap().unwrap();
     let source = Source::random(0.0, 1.0, 3, Stream::State);
     assert!(!gpu.draw(Plane::State, &source).unwrap());
-    gpu.load(Plane::State, &source).unwrap();
+    <dyn Engine>::load(&mut gpu, Plane::State, &source).unwrap();
     let found = (&mut gpu as &mut dyn Engine).read_all(Plane::State).unwrap();
     assert!(found == source.to_array(&[WORTH_DRAWING]).unwrap().values());
 }
@@ -302,7 +302,7 @@ fn a_piece_that_was_read_ahead_is_never_stale() {
     assert_eq!(read(&mut gpu, 5, PIECE)[0], -1.0);
     read(&mut gpu, 6, PIECE);
     // Zero weights take every cell to 0.5.
-    gpu.step(Mode::Frozen, 1).unwrap();
+    <dyn Engine>::step(&mut gpu, Mode::Frozen, 1).unwrap();
     assert_eq!(read(&mut gpu, 7, PIECE)[0], 0.5);
 }
 
@@ -322,7 +322,7 @@ fn a_lost_device_is_an_error() {
     let setup = setup();
     let mut gpu = Gpu::new(&Case::new(&[50], &[1]).spec().unwrap(), &setup).unwrap().unwrap();
     gpu.executor.device.connection.device.destroy();
-    let error = gpu.step(Mode::Learn { eta: 1.0 }, 200).unwrap_err();
+    let error = <dyn Engine>::step(&mut gpu, Mode::Learn { eta: 1.0 }, 200).unwrap_err();
     assert_eq!(error.kind(), crate::ErrorKind::Failed);
     assert!(error.to_string().contains("lost"), "{error}");
     assert!(gpu.read(Plane::State, 0, &mut [0.0; 50]).is_err());

@@ -204,7 +204,7 @@ impl Entrant {
             repeats: samples.len(),
             samples,
             device_seconds: on_device.map(|seconds| median(&seconds)),
-            peak_bytes: u64::try_from(self.engine.held_bytes()).ok(),
+            peak_bytes: u64::try_from(self.engine.profile().held_bytes).ok(),
             reference_distance: self.distance,
             weight_updates_per_second: rate,
             spread: (fastest - slowest) / rate,

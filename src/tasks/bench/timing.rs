@@ -141,7 +141,7 @@ impl<'a> Timing<'a> {
         let mut left = steps;
         while left > 0 {
             self.session.cancel.check()?;
-            let batch = engine.make_room(left.min(engine.stride()))?;
+            let batch = engine.make_room(left.min(engine.profile().stride))?;
             if batch == 0 {
                 return Err(engine::out_of_room(engine.spec()));
             }
@@ -155,9 +155,12 @@ impl<'a> Timing<'a> {
     }
 
     fn sample(&self, engine: &mut dyn Engine, least_seconds: f64) -> Result<Sample> {
-        engine.lap_on_device()?;
+        engine.queue().map_or(Ok(None), |queue| queue.lap())?;
         let (on_host, turns) = time(least_seconds, || self.learn(engine, self.sampling.steps))?;
-        Ok(Sample { on_host, on_device: engine.lap_on_device()?.map(|seconds| seconds / turns) })
+        Ok(Sample {
+            on_host,
+            on_device: engine.queue().map_or(Ok(None), |queue| queue.lap())?.map(|seconds| seconds / turns),
+        })
     }
 
     /// Each step of factored weights costs more than the last, so every sample is a run of its own.

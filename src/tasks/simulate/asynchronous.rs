@@ -1,16 +1,20 @@
 //! Hopfield's own recall, in which one cell changes at a time. Each change lowers the energy, so it always settles.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use caw_base::{
+    cancel::Cancel,
     data::{Array, Source},
     error::{Result, require, setting},
 };
 use rand::{SeedableRng, rngs::Xoshiro256PlusPlus, seq::SliceRandom};
 
 use crate::{
-    engine::{Backend, Engine, Mode, Opened, Placement, Session, Spec, Stats},
-    model::Plane,
+    engine::{
+        Backend, Engine, Mode, Opened, Placement, Profile, Queue, Session, Spec, Stats, Stop, copy_plane,
+        in_strides,
+    },
+    model::{Plane, memory::SignedTerms},
     rule::Rule,
 };
 
@@ -80,6 +84,10 @@ impl Engine for Asynchronous {
         Placement::new(Backend::Cpu, "one thread".to_owned(), "asynchronous")
     }
 
+    fn profile(&self) -> Profile {
+        Profile::new(self.spec(), 1)
+    }
+
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
         require!(
             plane == Plane::State,
@@ -97,8 +105,18 @@ impl Engine for Asynchronous {
         Ok(())
     }
 
-    fn step(&mut self, _mode: Mode, steps: usize) -> Result<Vec<Stats>> {
-        Ok((0..steps).map(|_| self.sweep()).collect())
+    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
+        copy_plane(self, plane, source, cancel)
+    }
+
+    fn adopt(&mut self, _terms: &Arc<SignedTerms>) -> bool {
+        false
+    }
+
+    fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
+        in_strides(mode, steps, stop, self.profile().stride, |steps| {
+            Ok((0..steps).map(|_| self.sweep()).collect())
+        })
     }
 
     /// Every cell has every other for a neighbour, so there is no boundary.
@@ -109,7 +127,19 @@ impl Engine for Asynchronous {
     /// It never spans ranks.
     fn count_rows(&mut self, _rows: Range<usize>) {}
 
-    fn stride(&self) -> usize {
-        1
+    fn make_room(&mut self, steps: usize) -> Result<usize> {
+        Ok(steps)
+    }
+
+    fn vacate_device(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn queue(&mut self) -> Option<&mut dyn Queue> {
+        None
     }
 }

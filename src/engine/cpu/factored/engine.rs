@@ -1,8 +1,8 @@
 //! The planes of a factored lattice, and the order of a step.
 
-use std::{collections::BTreeSet, ops::Range};
+use std::{collections::BTreeSet, ops::Range, sync::Arc};
 
-use caw_base::{cancel::Cancel, error::Result, room::Room};
+use caw_base::{cancel::Cancel, data::Source, error::Result, room::Room};
 
 use super::{
     boxes::{Boxes, Factor, Term},
@@ -11,11 +11,12 @@ use super::{
 };
 use crate::{
     engine::{
-        Backend, Engine, Mode, Placement, Spec, Stats,
+        Backend, Engine, Mode, Placement, Profile, Queue, Spec, Stats, Stop, copy_plane,
         cpu::{buffer::map_floats, describe, kernel::Function},
+        in_strides,
         interface::out_of_room,
     },
-    model::{Grid, Plane},
+    model::{Grid, Plane, memory::SignedTerms},
 };
 use fearless_simd::{Level, dispatch};
 use memmap2::MmapMut;
@@ -213,6 +214,19 @@ fn bytes_at_rank(spec: &Spec, grid: &Grid, rank: usize) -> u128 {
     4 * grid.positions as u128 * planes as u128
 }
 
+impl Factored {
+    fn take_steps(&mut self, mode: Mode, steps: usize, cancel: &Cancel) -> Result<Vec<Stats>> {
+        let mut all = Vec::new();
+        while all.len() < steps && !cancel.is_cancelled() {
+            if mode != Mode::Frozen && self.make_room(1)? == 0 {
+                return Err(out_of_room(&self.spec));
+            }
+            all.push(self.one_step(mode));
+        }
+        Ok(all)
+    }
+}
+
 impl Engine for Factored {
     fn spec(&self) -> &Spec {
         &self.spec
@@ -220,6 +234,13 @@ impl Engine for Factored {
 
     fn placement(&self) -> Placement {
         Placement::new(Backend::Cpu, describe(self.level, self.threads), "factored")
+    }
+
+    fn profile(&self) -> Profile {
+        Profile {
+            held_bytes: bytes_at_rank(&self.spec, &self.grid, self.spec.model.factors().rank),
+            ..Profile::new(self.spec(), ((1 << 30) / self.spec.model.step_cost()).clamp(1, 1024))
+        }
     }
 
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
@@ -241,30 +262,18 @@ impl Engine for Factored {
         Ok(())
     }
 
-    fn step(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
-        self.step_unless(mode, steps, &Cancel::default())
+    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
+        copy_plane(self, plane, source, cancel)
     }
 
-    fn step_unless(&mut self, mode: Mode, steps: usize, cancel: &Cancel) -> Result<Vec<Stats>> {
-        let mut all = Vec::new();
-        while all.len() < steps && !cancel.is_cancelled() {
-            if mode != Mode::Frozen && self.make_room(1)? == 0 {
-                return Err(out_of_room(&self.spec));
-            }
-            all.push(self.one_step(mode));
-        }
-        Ok(all)
+    fn adopt(&mut self, _terms: &Arc<SignedTerms>) -> bool {
+        false
     }
 
-    fn make_room(&mut self, steps: usize) -> Result<usize> {
-        let rank = self.spec.model.factors().rank;
-        let held = bytes_at_rank(&self.spec, &self.grid, rank);
-        // The first term was counted when the engine was opened.
-        let may_grow = || rank == 0 || self.room.allows_growth(held, self.terms.chunk_bytes());
-        if self.terms.capacity() == rank && may_grow() && self.terms.grow().is_err() {
-            return Ok(0);
-        }
-        Ok(steps.min(self.terms.capacity() - rank))
+    fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
+        in_strides(mode, steps, stop, self.profile().stride, |steps| {
+            self.take_steps(mode, steps, &stop.cancel)
+        })
     }
 
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {
@@ -281,11 +290,26 @@ impl Engine for Factored {
         }
     }
 
-    fn held_bytes(&self) -> u128 {
-        bytes_at_rank(&self.spec, &self.grid, self.spec.model.factors().rank)
+    fn make_room(&mut self, steps: usize) -> Result<usize> {
+        let rank = self.spec.model.factors().rank;
+        let held = bytes_at_rank(&self.spec, &self.grid, rank);
+        // The first term was counted when the engine was opened.
+        let may_grow = || rank == 0 || self.room.allows_growth(held, self.terms.chunk_bytes());
+        if self.terms.capacity() == rank && may_grow() && self.terms.grow().is_err() {
+            return Ok(0);
+        }
+        Ok(steps.min(self.terms.capacity() - rank))
     }
 
-    fn stride(&self) -> usize {
-        ((1 << 30) / self.spec.model.step_cost()).clamp(1, 1024)
+    fn vacate_device(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn queue(&mut self) -> Option<&mut dyn Queue> {
+        None
     }
 }

@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use caw_base::{error::Result, room::Room};
+use caw_base::{cancel::Cancel, data::Source, error::Result, room::Room};
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
@@ -15,8 +15,9 @@ use super::{
 };
 use crate::{
     engine::{
-        Backend, Engine, Mode, Placement, Spec, Stats,
+        Backend, Engine, Mode, Placement, Profile, Queue, Spec, Stats, Stop, copy_plane,
         cpu::{describe, math::Aligned},
+        in_strides,
     },
     model::{
         Plane,
@@ -137,9 +138,11 @@ impl Engine for Recalling {
         Placement::new(Backend::Cpu, describe(self.level, self.scratches.len()), "memory")
     }
 
-    fn adopt(&mut self, terms: &Arc<SignedTerms>) -> bool {
-        self.terms = Some(terms.clone());
-        true
+    fn profile(&self) -> Profile {
+        Profile {
+            reads_alone: true,
+            ..Profile::new(self.spec(), ((1 << 28) / self.spec.model.step_cost()).clamp(1, 1024))
+        }
     }
 
     fn write(&mut self, plane: Plane, first: usize, values: &[f32]) -> Result<()> {
@@ -158,13 +161,20 @@ impl Engine for Recalling {
         Ok(())
     }
 
-    fn reads_states_alone(&self) -> bool {
+    fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
+        copy_plane(self, plane, source, cancel)
+    }
+
+    fn adopt(&mut self, terms: &Arc<SignedTerms>) -> bool {
+        self.terms = Some(terms.clone());
         true
     }
 
     /// A memory is always frozen.
-    fn step(&mut self, _mode: Mode, steps: usize) -> Result<Vec<Stats>> {
-        Ok((0..steps).map(|_| self.one_step()).collect())
+    fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
+        in_strides(mode, steps, stop, self.profile().stride, |steps| {
+            Ok((0..steps).map(|_| self.one_step()).collect())
+        })
     }
 
     /// Every axis wraps around, so there is no fixed boundary.
@@ -176,7 +186,19 @@ impl Engine for Recalling {
         self.counted = rows;
     }
 
-    fn stride(&self) -> usize {
-        ((1 << 28) / self.spec.model.step_cost()).clamp(1, 1024)
+    fn make_room(&mut self, steps: usize) -> Result<usize> {
+        Ok(steps)
+    }
+
+    fn vacate_device(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn queue(&mut self) -> Option<&mut dyn Queue> {
+        None
     }
 }

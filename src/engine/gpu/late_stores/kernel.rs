@@ -169,6 +169,10 @@ impl Kernel for LateStores {
         self.single_steps.settling(lattice, cursor)
     }
 
+    fn bytes(&self, plan: &Plan) -> u128 {
+        bytes(plan, self.steps_per_store())
+    }
+
     fn steps_per_store(&self) -> usize {
         self.steps
     }

@@ -96,5 +96,5 @@ fn a_driver_that_gets_late_stores_wrong_takes_single_steps() {
     let spec = Case::new(&[1031], &[3]).spec().unwrap();
     let mut gpu = Gpu::new(&spec, &Setup { checks: true, ..storing_every(&setup, 4) }).unwrap().unwrap();
     assert_eq!(gpu.kernel.steps_per_store(), 1);
-    assert_eq!(gpu.step(Mode::Learn { eta: 0.1 }, 5).unwrap().len(), 5);
+    assert_eq!(<dyn Engine>::step(&mut gpu, Mode::Learn { eta: 0.1 }, 5).unwrap().len(), 5);
 }

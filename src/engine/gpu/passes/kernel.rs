@@ -152,6 +152,10 @@ impl Kernel for Passes {
         self.single_steps.settling(lattice, cursor)
     }
 
+    fn bytes(&self, plan: &Plan) -> u128 {
+        self.coverage.bytes(plan)
+    }
+
     fn steps_per_pass(&self) -> usize {
         self.coverage.steps
     }
