@@ -130,7 +130,15 @@ impl Chooser<'_> {
     fn saving(&self, way: Way) -> f64 {
         let (plan, steps) = (&self.lattice.plan, self.setup.expected_steps);
         let (together, step) = match way {
-            Way::Passes(coverage) => (coverage.steps, self.setup.costs(plan).of_step(&coverage)),
+            Way::Passes(coverage) => {
+                // Late stores are priced by all their bytes, so passes get no credit for a cache against them.
+                let moved: u64 =
+                    plan.shards.iter().map(|shard| coverage.bytes_moved(plan, shard, plan.main_task())).sum();
+                (
+                    coverage.steps,
+                    self.setup.costs(plan).of_step(&coverage).max(moved as f64 / coverage.usual_steps()),
+                )
+            }
             Way::LateStores(together) => (together, late_stores::cost(plan, together)),
         };
         self.of_whole_job(steps, self.single_step())
@@ -242,6 +250,15 @@ mod tests {
             assert!(found.kernel.contains(kernel), "{shape:?}: {found:?}");
             assert!(found.bytes_per_update.unwrap() <= most_bytes, "{shape:?}: {found:?}");
         }
+    }
+
+    #[test]
+    fn without_strips_radius_3_takes_late_stores() {
+        let mut setup = Setup { expected_steps: 64, ..setup_at(2e10) };
+        setup.capacity.suits_strips = false;
+        let spec = Case::new(&[1024, 1024], &[3]).spec().unwrap();
+        let found = Gpu::new(&spec, &setup).unwrap().unwrap().placement();
+        assert!(found.kernel == "late-stores" && found.bytes_per_update.unwrap() <= 6.0, "{found:?}");
     }
 
     #[test]
