@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
-use caw_base::error::{Result, as_flag, bad_input};
+use caw_base::{
+    error::{Result, as_flag, bad_input},
+    settings::Declared,
+};
 
 use super::{
     input::{Input, Kind},
@@ -11,7 +14,7 @@ use super::{
 use crate::{
     automaton::{Automaton, Observer},
     engine::{Backend, Session},
-    model::{Method, Plane},
+    model::{Method, Plane, Settings},
     rule::{Disturbances, Field, Init, Job, Rule},
     tasks::{
         memorize::{self, Patterns},
@@ -74,12 +77,12 @@ impl Line {
         self.flag(name).word(&value.to_string())
     }
 
-    fn unless<T: PartialEq + ToString>(self, default: T, name: &str, value: T) -> Self {
-        if value == default { self } else { self.with(name, value) }
-    }
-
-    fn sized(self, size: Option<[usize; 2]>) -> Self {
-        size.into_iter().fold(self, |line, [rows, columns]| line.with("size", format!("{rows}x{columns}")))
+    /// With the flags that make this request out of the defaults.
+    fn asking(self, request: &impl Declared) -> Self {
+        let add = |line: Self, (name, value): (&str, String)| {
+            if value.is_empty() { line.flag(name) } else { line.with(name, value) }
+        };
+        request.changes().into_iter().fold(self, add)
     }
 
     /// So that it is taken for no flag, and for no word such as `random`.
@@ -135,13 +138,18 @@ impl Plan {
         let mut rule = automaton.rule();
         let learning = rule.notes.learning.as_mut().ok_or_else(|| bad_input!("this rule does not learn"))?;
         learning.step_limit = learning.steps();
-        let mut line = Line::new("run").flag("target").file(&self.input.files[0].name).sized(self.size);
-        line = line.with("radius", self.knobs.radius).unless(Method::Delta, "method", learning.method);
-        if self.knobs.rate != 1.0 && learning.method != Method::Direct {
-            line = line.with("eta", learning.eta);
-        }
-        line = line.with("steps", learning.step_limit);
-        Ok(Made { line: Some(self.placed(line, automaton.backend()).with("out", file_name(&rule))), rule })
+        let settings = Settings {
+            method: Some(learning.method).filter(|&method| method != Method::Delta),
+            eta: Some(learning.eta).filter(|_| self.knobs.rate != 1.0 && learning.method != Method::Direct),
+            steps: Some(learning.step_limit),
+            ..Settings::default()
+        };
+        let job = Job { size: self.size, seed: self.seed, ..Job::default() };
+        let line =
+            Line::new("run").flag("target").file(&self.input.files[0].name).with("radius", self.knobs.radius);
+        // Back ends round differently, so a line names its own.
+        let line = line.asking(&settings).asking(&job).with("backend", automaton.backend());
+        Ok(Made { line: Some(line.with("out", file_name(&rule))), rule })
     }
 
     fn memorized(&self, is_cycle: bool, session: &Session, observer: &mut dyn Observer) -> Result<Made> {
@@ -150,8 +158,7 @@ impl Plan {
         let request = memorize::Request { cycle: is_cycle, size: self.size, ..memorize::Request::default() };
         let rule = memorize::run(&patterns, &request, &session.on(Backend::Cpu), observer)?.rule;
         let line =
-            files.iter().fold(Line::new("memorize"), |line, file| line.file(&file.name)).sized(self.size);
-        let line = if is_cycle { line.flag("cycle") } else { line };
+            files.iter().fold(Line::new("memorize"), |line, file| line.file(&file.name)).asking(&request);
         Ok(Made { line: Some(line.with("out", file_name(&rule))), rule })
     }
 
@@ -173,9 +180,9 @@ impl Plan {
             request.shape = Some(vec![rows, columns]);
             line = line.with("shape", format!("{rows}x{columns}"));
         }
+        let line = line.asking(&request);
         let (mut rule, _) = session.task(|session| request.first_rule(session))?;
         rule.notes.is_unbounded = false;
-        let line = line.with("steps", 0).unless(0, "seed", self.seed);
         Ok(Made { line: Some(line.with("out", file_name(&rule))), rule })
     }
 
@@ -202,14 +209,10 @@ impl Plan {
             None if made.rule.has(Plane::Target) => Line::new("relax").file(file).with("init", "random"),
             None => Line::new("relax").file(file),
         };
-        let Disturbances { update_rate, noise, drop_weights } = self.disturbances;
-        let line = line.unless(1.0, "update_rate", update_rate).unless(0.0, "noise", noise);
-        let line = line.unless(0.0, "drop_weights", drop_weights).with("steps", steps);
-        self.placed(line, backend).with("out_state", "state.npy")
-    }
-
-    /// Back ends round differently, so the line names its own.
-    fn placed(&self, line: Line, backend: Backend) -> Line {
-        line.unless(0, "seed", self.seed).with("backend", backend)
+        let request = relax::Request { steps: Some(steps), seed: self.seed, ..relax::Request::default() };
+        line.asking(&self.disturbances)
+            .asking(&request)
+            .with("backend", backend)
+            .with("out_state", "state.npy")
     }
 }

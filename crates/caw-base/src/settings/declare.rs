@@ -13,6 +13,10 @@ pub trait Declared: Default {
     /// Runs each setting's own check.
     fn check_values(&self) -> Result<()>;
 
+    /// The settings that differ from their defaults, each with its value as a command line gives it. A switch's is
+    /// empty. Arrays and files are left out, since a request does not know their names.
+    fn changes(&self) -> Vec<(&'static str, String)>;
+
     /// The defaults, with whatever was given in their place.
     fn read(given: &mut Given) -> Result<Self> {
         let mut request = Self::default();
@@ -117,6 +121,17 @@ macro_rules! declare {
                     given.take::<declare!(@or $(($kind))? ($held))>(name, &mut self.$field)?;
                 )+
                 Ok(())
+            }
+
+            fn changes(&self) -> Vec<(&'static str, String)> {
+                let defaults = Self::default();
+                let shown = [$((
+                    declare!(@or $(($name))? (stringify!($field))),
+                    [self, &defaults].map(|request| {
+                        <declare!(@or $(($kind))? ($held)) as $crate::settings::Kind>::show(&request.$field)
+                    }),
+                )),+];
+                shown.into_iter().filter_map(|(name, [own, usual])| Some((name, own.filter(|own| Some(own) != usual.as_ref())?))).collect()
             }
 
             fn check_values(&self) -> $crate::error::Result<()> {

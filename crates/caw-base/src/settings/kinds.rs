@@ -79,7 +79,7 @@ pub trait Kind {
         None
     }
 
-    /// A default, as help shows it.
+    /// As help shows a default, and as a command line gives it.
     fn show(_held: &Self::Held) -> Option<String> {
         None
     }
@@ -122,6 +122,10 @@ impl Kind for bool {
 
     fn read(value: &Value) -> Result<Option<Self>> {
         Ok(if let Value::Switch(is_on) = *value { Some(is_on) } else { None })
+    }
+
+    fn show(is_on: &Self) -> Option<String> {
+        is_on.then(String::new)
     }
 }
 
@@ -166,6 +170,10 @@ impl<K: Kind> Kind for Option<K> {
 
     fn file(value: &Value) -> Option<PathBuf> {
         K::file(value)
+    }
+
+    fn show(held: &Self::Held) -> Option<String> {
+        K::show(held.as_ref()?)
     }
 }
 

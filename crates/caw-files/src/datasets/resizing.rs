@@ -35,6 +35,10 @@ impl Kind for Sides {
         };
         Ok(Some(sides).filter(|sides| !sides.contains(&0)))
     }
+
+    fn show([rows, columns]: &[usize; 2]) -> Option<String> {
+        Some(format!("{rows}x{columns}"))
+    }
 }
 
 /// Values as the resampler takes them: from 0 to 1, with an alpha of 0 where they are unknown.
