@@ -1,57 +1,25 @@
 //! Forecasts a series of real frames with a learned local rule. `docs/forecast.md` gives the method and its scores.
 //!
-//! The data flow one way: a record of the frames, departures from what is normal, equations, weights, a rule.
+//! The work flows through the groups in this order: `observed`, `dynamics`, `scoring`, `training`, `predicting`.
 
-mod automaton;
-mod baselines;
-mod blend;
-mod budget;
-mod calibration;
-mod choices;
-mod corrections;
-mod cycle;
-mod delivery;
-mod departures;
-mod edges;
-mod equations;
-mod excerpt;
+mod dynamics;
 mod files;
-mod fitting;
-mod fold;
-mod fresh;
-mod future;
-mod grid;
-mod history;
-mod interval;
-mod limits;
-mod modes;
-mod normal;
-mod offset;
-mod parts;
-mod plan;
+mod observed;
 mod plot;
-mod record;
-mod rehearsal;
+mod predicting;
 mod report;
 mod request;
-mod rollout;
-mod saved;
-mod scores;
-mod search;
-mod season;
-mod sketch;
-mod skill;
-mod stepper;
-mod weights;
-mod window;
+mod scoring;
+mod training;
 
 use std::sync::Arc;
 
+use predicting::sketch::Sketch;
+use predicting::{new_model, offset, saved_model};
 pub use report::{Report, Setup};
 pub use request::Request;
-pub use scores::Scores;
+pub use scoring::scores::Scores;
 use serde::Serialize;
-use sketch::Sketch;
 
 pub use crate::rule::forecasting::{Bounds, Edges, NormalKind, Share, Tuning};
 use caw_base::{
@@ -122,8 +90,8 @@ pub fn run(
     request.check()?;
     session.alone().reported(|session| {
         offset::around(frames, request, |frames, request| match &request.model {
-            Some(model) => saved::run(model, frames, request, session, observer),
-            None => fresh::run(frames, request, session, observer),
+            Some(model) => saved_model::run(model, frames, request, session, observer),
+            None => new_model::run(frames, request, session, observer),
         })
     })
 }

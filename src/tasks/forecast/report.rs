@@ -1,14 +1,14 @@
 //! The facts about a forecast.
 
 use caw_base::error::Warning;
-use serde::Serialize;
 
-use super::scores::Scores;
+use super::scoring::scores::Scores;
 use crate::{
     engine::Placement,
     model::Boundary,
     rule::forecasting::{Bounds, Forecaster, NormalKind, Share, Tuning},
 };
+use serde::Serialize;
 
 /// How a forecast was made, and how good such forecasts are.
 #[derive(Clone, Debug, Serialize)]

@@ -7,7 +7,7 @@ use caw_base::{
 };
 use caw_files::series::Frames;
 
-use super::edges::AS_NORMAL;
+use super::dynamics::edges::AS_NORMAL;
 use crate::{
     model::Boundary,
     rule::{

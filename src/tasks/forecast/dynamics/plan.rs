@@ -3,9 +3,7 @@
 use caw_base::{cancel::Cancel, error::Result};
 
 use super::{
-    corrections,
-    departures::Departures,
-    edges,
+    corrections, edges,
     equations::Equations,
     grid::Grid,
     stepper::{Growth, Wired},
@@ -15,6 +13,7 @@ use super::{
 use crate::{
     model::Boundary,
     rule::forecasting::{Basis, Tuning},
+    tasks::forecast::observed::anomalies::Departures,
 };
 
 /// The most growth that is left, a little below 1 because it is only estimated.

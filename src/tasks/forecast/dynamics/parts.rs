@@ -3,11 +3,13 @@
 use caw_base::error::Result;
 
 use super::{
-    departures::Departures,
-    modes::Course,
+    eofs::Course,
     rollout::{Dynamics, Rollout},
 };
-use crate::rule::forecasting::{Bounds, Share};
+use crate::{
+    rule::forecasting::{Bounds, Share},
+    tasks::forecast::observed::anomalies::Departures,
+};
 
 /// At one lead, in states, beside the fixed part of the normal. What is empty is 0.
 pub struct Parts {

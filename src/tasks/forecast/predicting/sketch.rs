@@ -2,7 +2,8 @@
 
 use caw_files::meaning::Alignment;
 
-use super::{departures::Departures, future::Future, scores::Example};
+use super::future::Future;
+use crate::tasks::forecast::{observed::anomalies::Departures, scoring::scores::Example};
 
 /// Of one cell's past, as a multiple of the steps, within these numbers of frames.
 const PAST_A_STEP: usize = 4;

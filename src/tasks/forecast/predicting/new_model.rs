@@ -3,21 +3,22 @@
 use caw_base::error::{Result, doubt, setting, warning};
 use caw_files::series::Frames;
 
-use super::{
-    Forecast, Request, automaton,
-    budget::{self, Budget, SearchSize},
-    choices,
-    cycle::Cycle,
-    delivery::Delivery,
-    fitting::{self, Fitting, Trained, normal_of},
-    history::History,
-    record::Record,
-    report::Setup,
-};
+use super::{assembly::Delivery, history::History};
 use crate::{
     automaton::{Observer, Progress},
     engine::Session,
     rule::{RuleKind, forecasting::Forecaster},
+    tasks::forecast::{
+        Forecast, Request,
+        dynamics::automaton,
+        observed::{cycle::Cycle, record::Record},
+        report::Setup,
+        training::{
+            budget::{self, Budget, SearchSize},
+            choices,
+            fitting::{self, Fitting, Trained, normal_of},
+        },
+    },
 };
 
 pub fn run(

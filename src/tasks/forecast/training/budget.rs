@@ -5,7 +5,11 @@ use caw_base::{
     room::{available, ensure_room},
 };
 
-use super::{corrections, excerpt, modes::MOST_MODES, rehearsal, window::Window};
+use super::backtest;
+use crate::tasks::forecast::{
+    dynamics::{corrections, eofs::MOST_MODES, window::Window},
+    observed::excerpt,
+};
 
 /// A rule may have a set of weights for each cell if they number no more than this, or than the values that train.
 const FEW_WEIGHTS: usize = 3 << 19;
@@ -77,8 +81,8 @@ impl Budget<'_> {
         let in_excerpt: usize = excerpt::shape_of(self.shape, self.frames).iter().product();
         let search = 24 * frames * in_excerpt as u128 + LEAD_BYTES * leads as u128;
 
-        let origins = (self.frames / 2).min(2 * rehearsal::most_origins(self.cells()));
-        let rehearsals = 12 * origins * (rehearsal::leads(self.frames).len() + 1);
+        let origins = (self.frames / 2).min(2 * backtest::most_origins(self.cells()));
+        let rehearsals = 12 * origins * (backtest::leads(self.frames).len() + 1);
         let modes = 16 * MOST_MODES.min(self.frames / 3) as u128 * cells;
         let misses = 4 * frames * corrections::band(self.frames, self.cells()) as u128;
         let rehearsing = (4 * frames + rehearsals as u128) * cells + modes.max(misses);

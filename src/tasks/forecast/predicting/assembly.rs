@@ -10,16 +10,7 @@ use caw_files::{
     time::TimeAxis,
 };
 
-use super::{
-    Forecast, Request,
-    automaton::Loaded,
-    departures::Departures,
-    future::Future,
-    history::History,
-    report::{Report, Setup},
-    scores::{Judged, Scores},
-    sketch::Sketch,
-};
+use super::{future::Future, history::History, sketch::Sketch};
 use crate::{
     automaton::Observer,
     engine::Session,
@@ -27,6 +18,13 @@ use crate::{
     rule::{
         Rule,
         forecasting::{Forecaster, Tuning},
+    },
+    tasks::forecast::{
+        Forecast, Request,
+        dynamics::automaton::Loaded,
+        observed::anomalies::Departures,
+        report::{Report, Setup},
+        scoring::scores::{Judged, Scores},
     },
 };
 
@@ -150,7 +148,7 @@ impl Delivery<'_> {
 
 impl Forecast {
     /// In another order and other units.
-    pub(super) fn rearranged(mut self, alignment: &Alignment) -> Result<Self> {
+    pub(crate) fn rearranged(mut self, alignment: &Alignment) -> Result<Self> {
         if alignment.changes_nothing() {
             return Ok(self);
         }

@@ -1,15 +1,17 @@
 //! Chooses the settings by their errors in the last two quarters of the training frames.
 
 use caw_base::error::Result;
-use rayon::prelude::*;
 
 use super::{
     choices::{Choices, Windows},
     fold::{Fold, Trial},
-    plan::Plan,
-    window::Window,
 };
-use crate::{model::Boundary, rule::forecasting::Basis};
+use crate::{
+    model::Boundary,
+    rule::forecasting::Basis,
+    tasks::forecast::dynamics::{plan::Plan, window::Window},
+};
+use rayon::prelude::*;
 
 const POOLINGS: [f64; 5] = [1.0, 0.9, 0.5, 0.1, 0.0];
 /// Another normal, or other edges, must lower the error to the first share and win every fold, or else to the second.

@@ -5,9 +5,9 @@ use caw_base::{
     data::{Source, Stream},
     error::Result,
 };
-use nalgebra::{DMatrix, DMatrixView, DVector};
 
-use super::departures::Departures;
+use crate::tasks::forecast::observed::anomalies::Departures;
+use nalgebra::{DMatrix, DMatrixView, DVector};
 
 /// The forecasts of models with so many modes are averaged.
 const RANKS: [usize; 4] = [5, 10, 20, 40];

@@ -5,20 +5,23 @@ use caw_base::{
     data::join,
     error::{Result, warning},
 };
-use serde::Serialize;
 
-use super::{
-    baselines::Baselines,
-    departures::Departures,
-    interval::Intervals,
-    parts::{Outlook, share_at},
-    rollout::Dynamics,
-    skill::{self, Contest},
-};
+use super::skill::{self, Contest};
 use crate::{
     rule::forecasting::{Forecaster, Share, Tensor},
-    tasks::regression::Misses,
+    tasks::{
+        forecast::{
+            dynamics::{
+                interval::Intervals,
+                parts::{Outlook, share_at},
+                rollout::Dynamics,
+            },
+            observed::{anomalies::Departures, baselines::Baselines},
+        },
+        regression::Misses,
+    },
 };
+use serde::Serialize;
 
 /// Coverage falls well short of a share p if it is this many times the root of p (1 - p) below: 70% for 80%.
 const WELL_SHORT: f64 = 0.25;
@@ -181,7 +184,7 @@ impl Tally {
 }
 
 impl Scores {
-    pub(super) fn warn_of_unscored(&self, steps: usize) {
+    pub(crate) fn warn_of_unscored(&self, steps: usize) {
         if let Some(longest) = self.leads.last().filter(|&&longest| steps > 2 * longest) {
             warning!(
                 NOT_SCORED,
@@ -191,7 +194,7 @@ impl Scores {
     }
 
     /// `interval` is the share of the values that should have been covered.
-    pub(super) fn warn_of_low_coverage(&self, interval: f64) {
+    pub(crate) fn warn_of_low_coverage(&self, interval: f64) {
         let enough = interval - WELL_SHORT * (interval * (1.0 - interval)).sqrt();
         let short = self.leads.iter().zip(&self.coverage).filter(|(_, coverage)| **coverage < enough);
         let (leads, coverages): (Vec<usize>, Vec<f64>) = short.unzip();
@@ -207,7 +210,7 @@ impl Scores {
         }
     }
 
-    pub(super) fn warn_of_no_skill(&self) {
+    pub(crate) fn warn_of_no_skill(&self) {
         let unskilled = self.leads.iter().zip(&self.has_skill).filter(|(_, has_skill)| !**has_skill);
         let leads: Vec<usize> = unskilled.map(|(&lead, _)| lead).collect();
         if !leads.is_empty() {

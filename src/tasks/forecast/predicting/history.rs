@@ -6,15 +6,19 @@ use caw_base::{
 };
 use caw_files::series::Frames;
 
-use super::{
-    Request,
-    departures::{Departures, Footing},
-    fitting::normal_of,
-    record::{self, Record},
-    rollout::WARM_UP,
-    season,
+use crate::{
+    rule::forecasting::{Basis, Forecaster, Tensor, Track},
+    tasks::forecast::{
+        Request,
+        dynamics::rollout::WARM_UP,
+        observed::{
+            anomalies::{Departures, Footing},
+            record::{self, Record},
+            season,
+        },
+        training::fitting::normal_of,
+    },
 };
-use crate::rule::forecasting::{Basis, Forecaster, Tensor, Track};
 
 /// A track has forgotten its start, to within rounding, after so many times its memory.
 const MEMORIES: f64 = 16.0 / 3.0;

@@ -5,17 +5,19 @@ use caw_base::{
     error::{Result, doubt, message, setting},
 };
 
-use super::{
-    Request,
-    automaton::Loaded,
-    departures::Departures,
-    interval::Intervals,
-    parts::{Outlook, share_at},
-    rollout,
-};
 use crate::{
     automaton::{Observer, Progress},
     rule::forecasting::{Forecaster, Tensor},
+    tasks::forecast::{
+        Request,
+        dynamics::{
+            automaton::Loaded,
+            interval::Intervals,
+            parts::{Outlook, share_at},
+            rollout,
+        },
+        observed::anomalies::Departures,
+    },
 };
 
 /// A forecast has run away once a departure is so many times the largest in the data, or than three usual ones.

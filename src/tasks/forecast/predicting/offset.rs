@@ -8,8 +8,10 @@ use caw_base::{
 };
 use caw_files::series::Frames;
 
-use super::{Forecast, Request};
-use crate::rule::RuleKind;
+use crate::{
+    rule::RuleKind,
+    tasks::forecast::{Forecast, Request},
+};
 
 /// `forecast` is given the frames and the request less any offset.
 pub fn around(

@@ -5,10 +5,14 @@ use caw_base::{
     error::{Result, require, setting},
 };
 
-use super::{Request, edges, limits::Limits, window::Window};
 use crate::{
     model::Boundary,
     rule::forecasting::{Basis, NormalKind},
+    tasks::forecast::{
+        Request,
+        dynamics::{edges, window::Window},
+        observed::limits::Limits,
+    },
 };
 
 const RADII: [usize; 9] = [0, 1, 2, 3, 4, 6, 8, 16, 32];

@@ -3,24 +3,27 @@
 use std::ops::Range;
 
 use caw_base::{cancel::Cancel, error::Result};
-use rayon::prelude::*;
 
-use super::{
-    departures::Departures,
-    equations::Equations,
-    grid::Grid,
-    plan::{GLANCE, Plan},
-    record::Record,
-    rollout::Rollout,
-    stepper::Wired,
-    weights::Weights,
-    window::Window,
-};
 use crate::{
     model::Boundary,
     rule::forecasting::{Basis, Bounds},
-    tasks::regression::Misses,
+    tasks::{
+        forecast::{
+            dynamics::{
+                equations::Equations,
+                grid::Grid,
+                plan::{GLANCE, Plan},
+                rollout::Rollout,
+                stepper::Wired,
+                weights::Weights,
+                window::Window,
+            },
+            observed::{anomalies::Departures, record::Record},
+        },
+        regression::Misses,
+    },
 };
+use rayon::prelude::*;
 
 /// Cells times origins, within these numbers of origins.
 const MOST_FORECASTS: usize = 1 << 16;

@@ -3,26 +3,34 @@
 use caw_base::{cancel::Cancel, data::Array, error::Result};
 
 use super::{
-    Request,
-    baselines::{Baselines, Climate},
+    backtest::{self, Rehearsal},
     blend,
     calibration::Calibration,
     choices::Choices,
-    departures::{Departures, Footing, UNREST_FRAMES},
-    excerpt,
     fold::{self, Fold},
-    limits::{self, Limits},
-    modes::Modes,
-    normal::Normal,
-    plan::{CLOSE_LOOK, Fitted, Plan},
-    record::Record,
-    rehearsal::{self, Rehearsal},
-    rollout::WARM_UP,
-    scores::{Judge, Judged},
     search::{self, Search},
-    stepper::Wired,
 };
-use crate::rule::forecasting::{Basis, Bounds, Forecaster, Tensor};
+use crate::{
+    rule::forecasting::{Basis, Bounds, Forecaster, Tensor},
+    tasks::forecast::{
+        Request,
+        dynamics::{
+            eofs::Modes,
+            plan::{CLOSE_LOOK, Fitted, Plan},
+            rollout::WARM_UP,
+            stepper::Wired,
+        },
+        observed::{
+            anomalies::{Departures, Footing, UNREST_FRAMES},
+            baselines::{Baselines, Climate},
+            excerpt,
+            limits::{self, Limits},
+            normal::Normal,
+            record::Record,
+        },
+        scoring::scores::{Judge, Judged},
+    },
+};
 
 pub const STAGES: usize = search::STAGES + 2;
 
@@ -73,12 +81,12 @@ impl Fitting<'_> {
         let origins: usize = self
             .quarters()
             .iter()
-            .map(|quarter| quarter.len().min(rehearsal::most_origins(record.cells())))
+            .map(|quarter| quarter.len().min(backtest::most_origins(record.cells())))
             .sum();
         let rehearse =
             |quarter| Rehearsal::new(record, frames, quarter, &plan, origins >= blend::LEAST_ORIGINS, cancel);
         let rehearsals: Vec<Rehearsal> = self.quarters().into_iter().map(rehearse).collect::<Result<_>>()?;
-        let blend = blend::choose(record, &rehearsals, &rehearsal::leads(frames));
+        let blend = blend::choose(record, &rehearsals, &backtest::leads(frames));
 
         stage();
         let basis = Basis { frames, ..plan.basis };

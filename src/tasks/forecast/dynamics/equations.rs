@@ -3,11 +3,11 @@
 use std::{collections::VecDeque, ops::Range};
 
 use caw_base::{cancel::Cancel, error::Result};
+
+use super::{grid::Grid, weights::Weights, window::Window};
+use crate::tasks::{forecast::observed::anomalies::Departures, regression::Solver};
 use nalgebra::{DMatrix, DMatrixView, DVector};
 use rayon::prelude::*;
-
-use super::{departures::Departures, grid::Grid, weights::Weights, window::Window};
-use crate::tasks::regression::Solver;
 
 /// More samples than this say little more about weights that all cells share.
 const MOST_SAMPLES: usize = 50_000;

@@ -3,8 +3,7 @@
 //! This is Diebold and Mariano's test. There may be one origin alone, so the variance comes from the single errors, and
 //! is then raised for the cells that vary together and for the origins that overlap.
 
-use super::departures::Departures;
-use crate::tasks::regression::Misses;
+use crate::tasks::{forecast::observed::anomalies::Departures, regression::Misses};
 
 /// A model with skill has an error below this share of the baseline's.
 const SKILFUL: f64 = 0.99;

@@ -4,19 +4,21 @@
 use std::ops::Range;
 
 use caw_base::{cancel::Cancel, error::Result};
-use rayon::prelude::*;
 
-use super::{
-    departures::Departures,
-    fold::spaced,
-    modes::Modes,
-    normal::Normal,
-    parts::{Outlook, Parts},
-    plan::{GLANCE, Plan},
-    record::Record,
-    stepper::Wired,
+use super::fold::spaced;
+use crate::{
+    rule::forecasting::Basis,
+    tasks::forecast::{
+        dynamics::{
+            eofs::Modes,
+            parts::{Outlook, Parts},
+            plan::{GLANCE, Plan},
+            stepper::Wired,
+        },
+        observed::{anomalies::Departures, normal::Normal, record::Record},
+    },
 };
-use crate::rule::forecasting::Basis;
+use rayon::prelude::*;
 
 const LEADS: [usize; 7] = [1, 2, 3, 6, 12, 24, 48];
 /// Cells times origins in a fold, within these numbers of origins.

@@ -2,7 +2,7 @@
 
 use caw_base::error::Result;
 
-use super::departures::Departures;
+use crate::tasks::forecast::observed::anomalies::Departures;
 
 /// Where there are gaps, a forecast starts this much earlier, and fills them with its own values.
 pub const WARM_UP: usize = 6;

@@ -2,10 +2,16 @@
 
 use rayon::prelude::*;
 
-use super::{equations::GOLDEN_RATIO, interval::restlessness, record::Record, rehearsal::Rehearsal};
+use super::backtest::Rehearsal;
 use crate::{
     rule::forecasting::{Bin, Bounds, ErrorBars, LEVELS, Share},
-    tasks::regression::Misses,
+    tasks::{
+        forecast::{
+            dynamics::{equations::GOLDEN_RATIO, interval::restlessness},
+            observed::record::Record,
+        },
+        regression::Misses,
+    },
 };
 
 /// A cell's mean square at one lead is mixed with so many origins' worth of its mean over all leads.

@@ -10,13 +10,8 @@ use caw_files::{
 };
 
 use super::{
-    Forecast, Request,
-    baselines::{Baselines, Climate},
-    budget::Budget,
-    delivery::Delivery,
+    assembly::Delivery,
     history::{self, History},
-    scores::Judge,
-    window::Window,
 };
 use crate::{
     automaton::Observer,
@@ -24,6 +19,13 @@ use crate::{
     rule::{
         Rule,
         forecasting::{Basis, Bounds, Forecaster, Tensor},
+    },
+    tasks::forecast::{
+        Forecast, Request,
+        dynamics::window::Window,
+        observed::baselines::{Baselines, Climate},
+        scoring::scores::Judge,
+        training::budget::Budget,
     },
 };
 

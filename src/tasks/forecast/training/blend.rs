@@ -3,8 +3,11 @@
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
 
-use super::{parts::whole_rule, record::Record, rehearsal::Rehearsal};
-use crate::rule::forecasting::Share;
+use super::backtest::Rehearsal;
+use crate::{
+    rule::forecasting::Share,
+    tasks::forecast::{dynamics::parts::whole_rule, observed::record::Record},
+};
 
 /// With fewer origins than this, a blend fits their weather. With more, it is trusted more and more.
 pub const LEAST_ORIGINS: usize = 25;
