@@ -40,7 +40,7 @@ impl Forecast {
         if let Some(example) = &self.sketch.example {
             panels.push(self.skill());
             let frames = [("forecast", &example.forecast[..]), ("truth", &example.truth)];
-            panels.extend(self.departures(
+            panels.extend(self.anomalies(
                 &format!("Held out, lead {}", example.lead),
                 &frames,
                 &example.usual,
@@ -59,7 +59,7 @@ impl Forecast {
             &[(&format!("forecast, in {units}"), &frame)],
         )?);
         if self.report.normal != NormalKind::None {
-            panels.extend(self.departures(&title, &[("forecast", &frame)], &self.sketch.usual)?);
+            panels.extend(self.anomalies(&title, &[("forecast", &frame)], &self.sketch.usual)?);
         }
         if let Ok([lower, upper]) = self.ends() {
             let widths = less(&last(upper.values()), &last(lower.values()));
@@ -96,7 +96,7 @@ impl Forecast {
     }
 
     /// From the fixed part of the normal, if there is one.
-    fn departures(&self, title: &str, frames: &[(&str, &[f32])], usual: &[f32]) -> Result<Vec<Panel>> {
+    fn anomalies(&self, title: &str, frames: &[(&str, &[f32])], usual: &[f32]) -> Result<Vec<Panel>> {
         if self.report.normal == NormalKind::None {
             return self.atlas().panels(title, &self.units(), Scale::Spanning, frames);
         }

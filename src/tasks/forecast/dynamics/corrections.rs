@@ -35,17 +35,17 @@ fn misses(
     band: Range<usize>,
     cancel: &Cancel,
 ) -> Result<Vec<f32>> {
-    let Equations { departures, grid, window: Window { lags, .. }, .. } = *equations;
+    let Equations { anomalies, grid, window: Window { lags, .. }, .. } = *equations;
     let wired = Wired::new(grid, shared);
-    let mut all = vec![0.0; (departures.training() - lags) * band.len()];
+    let mut all = vec![0.0; (anomalies.training() - lags) * band.len()];
     all.par_chunks_mut(band.len()).enumerate().try_for_each_init(
         || (wired.stepper(), vec![0.0; grid.cells()]),
         |(stepper, stepped), (time, misses)| {
             let target = time + lags;
-            (0..lags).try_for_each(|lag| stepper.set(lag, departures.frame(target - 1 - lag)))?;
+            (0..lags).try_for_each(|lag| stepper.set(lag, anomalies.frame(target - 1 - lag)))?;
             stepper.step(stepped)?;
             let (truths, [before, after]) =
-                (departures.frame(target), [target - 1, target].map(|frame| departures.record.frame(frame)));
+                (anomalies.frame(target), [target - 1, target].map(|frame| anomalies.record.frame(frame)));
             for (miss, cell) in misses.iter_mut().zip(band.clone()) {
                 let is_known = !before[cell].is_nan() && !after[cell].is_nan();
                 *miss = if is_known { truths[cell] - stepped[cell] } else { f32::NAN };
@@ -58,7 +58,7 @@ fn misses(
 
 /// A row for each step, with the inputs at `places` and then the cell's miss.
 fn samples(equations: &Equations<'_>, places: &[usize], misses: &[f32], cell: usize) -> DMatrix<f32> {
-    let Equations { departures, grid, window, .. } = *equations;
+    let Equations { anomalies, grid, window, .. } = *equations;
     let (cells, neighbors) = (grid.cells(), grid.offsets.len());
     let mut samples = DMatrix::zeros(misses.len(), places.len() + 1);
     for (index, column) in samples.as_mut_slice().chunks_mut(misses.len()).enumerate() {
@@ -66,7 +66,7 @@ fn samples(equations: &Equations<'_>, places: &[usize], misses: &[f32], cell: us
             None => (misses, 1),
             Some(place) => match grid.source(cell, place % neighbors) {
                 Some(source) => {
-                    (&departures.states()[(window.lags - 1 - place / neighbors) * cells + source..], cells)
+                    (&anomalies.states()[(window.lags - 1 - place / neighbors) * cells + source..], cells)
                 }
                 None => continue,
             },
@@ -86,7 +86,7 @@ pub fn fit(
     ridge: f64,
     cancel: &Cancel,
 ) -> Result<Corrections> {
-    let Equations { departures, grid, window, sums } = equations;
+    let Equations { anomalies, grid, window, sums } = equations;
     let mut near = (0..=window.radius).rev().map(|radius| Window { radius, lags: window.lags.min(OWN_LAGS) });
     let near = near.find(|window| window.neighbors(&grid.shape) <= OWN_NEIGHBORS);
     let places = equations.places_of(near.unwrap_or(Window { radius: 0, lags: 1 }));
@@ -111,12 +111,12 @@ pub fn fit(
         solve(&gram, &pull, ridge.max(LEAST_OWN_RIDGE))
     };
     let mut values = vec![0.0; grid.cells() * count];
-    let band = band(departures.training(), grid.cells());
+    let band = band(anomalies.training(), grid.cells());
     for (first, values) in (0..).step_by(band).zip(values.chunks_mut(band * count)) {
         let width = values.len() / count;
         let misses = misses(equations, shared, first..first + width, cancel)?;
         let known =
-            values.par_chunks_mut(count).enumerate().filter(|(index, _)| departures.known[first + index]);
+            values.par_chunks_mut(count).enumerate().filter(|(index, _)| anomalies.known[first + index]);
         known.try_for_each(|(index, values)| {
             let own: Vec<f32> = misses[index..].iter().step_by(width).copied().collect();
             values.copy_from_slice(&correction(first + index, &own));

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use crate::{model::Boundary, rule::forecasting::Edges};
 
-/// States are departures from the normal, so this stands for a neighbour that is as normal.
+/// States are anomalies from the normal, so this stands for a neighbour that is as normal.
 pub const AS_NORMAL: Boundary = Boundary::Fixed(0.0);
 /// Those that validation tries.
 pub const CHOICES: [Edges; 4] = [Edges::Normal, Edges::Nearest, Edges::Cylinder, Edges::Torus];

@@ -6,7 +6,7 @@ use caw_base::{
     error::Result,
 };
 
-use crate::tasks::forecast::observed::anomalies::Departures;
+use crate::tasks::forecast::observed::anomalies::Anomalies;
 use nalgebra::{DMatrix, DMatrixView, DVector};
 
 /// The forecasts of models with so many modes are averaged.
@@ -33,11 +33,11 @@ pub struct Modes {
 
 impl Modes {
     /// From the training frames. There are none if those are too few or too simple.
-    pub fn fit(departures: &Departures<'_>, cancel: &Cancel) -> Result<Self> {
-        let (cells, end) = (departures.cells(), departures.training());
+    pub fn fit(anomalies: &Anomalies<'_>, cancel: &Cancel) -> Result<Self> {
+        let (cells, end) = (anomalies.cells(), anomalies.training());
         let frames = end.min(MOST_FRAMES);
         let field =
-            DMatrixView::from_slice(&departures.states()[(end - frames) * cells..end * cells], cells, frames);
+            DMatrixView::from_slice(&anomalies.states()[(end - frames) * cells..end * cells], cells, frames);
         let wanted = (frames / FRAMES_A_MODE).min(cells).min(MOST_MODES);
         let patterns = leading_patterns(field, wanted, cancel)?;
         let amplitudes = (patterns.transpose() * field).cast::<f64>();

@@ -5,7 +5,7 @@ use std::{collections::VecDeque, ops::Range};
 use caw_base::{cancel::Cancel, error::Result};
 
 use super::{grid::Grid, weights::Weights, window::Window};
-use crate::tasks::{forecast::observed::anomalies::Departures, regression::Solver};
+use crate::tasks::{forecast::observed::anomalies::Anomalies, regression::Solver};
 use nalgebra::{DMatrix, DMatrixView, DVector};
 use rayon::prelude::*;
 
@@ -23,7 +23,7 @@ pub const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 
 /// The sums of the products of all inputs and the target, for a mean cell.
 pub struct Equations<'a> {
-    pub departures: &'a Departures<'a>,
+    pub anomalies: &'a Anomalies<'a>,
     pub grid: &'a Grid,
     pub window: Window,
     pub sums: DMatrix<f64>,
@@ -61,16 +61,16 @@ fn add_products(sums: &mut DMatrix<f64>, samples: &mut Vec<f32>) {
 impl<'a> Equations<'a> {
     /// From the training frames.
     pub fn pooled(
-        departures: &'a Departures<'a>,
+        anomalies: &'a Anomalies<'a>,
         grid: &'a Grid,
         lags: usize,
         cancel: &Cancel,
     ) -> Result<Self> {
         let window = Window { radius: grid.radius, lags };
         let side = window.inputs(&grid.shape) + 1;
-        let mut equations = Self { departures, grid, window, sums: DMatrix::zeros(0, 0) };
-        let known = departures.known.iter().filter(|&&known| known).count().max(1);
-        let times = departures.training() - lags;
+        let mut equations = Self { anomalies, grid, window, sums: DMatrix::zeros(0, 0) };
+        let known = anomalies.known.iter().filter(|&&known| known).count().max(1);
+        let times = anomalies.training() - lags;
         let wanted = (MOST_PRODUCTS / side.pow(2))
             .clamp(side * SAMPLES_AN_INPUT, MOST_SAMPLES.max(side * SAMPLES_AN_INPUT));
         let share = wanted as f64 / (known * times) as f64;
@@ -91,22 +91,22 @@ impl<'a> Equations<'a> {
 
     /// Over about `share` of the samples whose target is in these frames.
     ///
-    /// Large departures, such as a storm's, are taken more often, and then count for less.
+    /// Large anomalies, such as a storm's, are taken more often, and then count for less.
     fn sum(&self, targets: Range<usize>, share: f32, cancel: &Cancel) -> Result<DMatrix<f64>> {
-        let Self { departures, grid, window, .. } = *self;
+        let Self { anomalies, grid, window, .. } = *self;
         let side = window.inputs(&grid.shape) + 1;
         let row_length = 2 * window.reach(&grid.shape)[grid.shape.len() - 1] + 1;
         let mut sums = DMatrix::zeros(side, side);
         let mut samples = Vec::with_capacity(BATCH * side);
         let mut planes: VecDeque<Vec<f32>> = vec![grid.plane(); window.lags].into();
         (1..window.lags)
-            .for_each(|lag| grid.load(departures.frame(targets.start - 1 - lag), &mut planes[lag - 1]));
+            .for_each(|lag| grid.load(anomalies.frame(targets.start - 1 - lag), &mut planes[lag - 1]));
         for target in targets {
             planes.rotate_right(1);
-            grid.load(departures.frame(target - 1), &mut planes[0]);
+            grid.load(anomalies.frame(target - 1), &mut planes[0]);
             let mut due = (target as f64 * GOLDEN_RATIO).fract() as f32;
-            let pairs = departures.frame(target - 1).iter().zip(departures.frame(target));
-            let seen = departures.seen(target - 1).zip(departures.seen(target));
+            let pairs = anomalies.frame(target - 1).iter().zip(anomalies.frame(target));
+            let seen = anomalies.seen(target - 1).zip(anomalies.seen(target));
             for (cell, ((before, after), seen)) in pairs.zip(seen).enumerate() {
                 // A state's mean square is 1.
                 let chance = if share < 0.5 {

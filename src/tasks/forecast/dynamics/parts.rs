@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     rule::forecasting::{Bounds, Share},
-    tasks::forecast::observed::anomalies::Departures,
+    tasks::forecast::observed::anomalies::Anomalies,
 };
 
 /// At one lead, in states, beside the fixed part of the normal. What is empty is 0.
@@ -62,13 +62,13 @@ pub struct Outlook<'a> {
 
 impl<'a> Outlook<'a> {
     pub fn start(
-        departures: &'a Departures<'a>,
+        anomalies: &'a Anomalies<'a>,
         dynamics: &'a mut dyn Dynamics,
         (patterns, operators): (&'a [f32], &[Vec<f32>]),
         origin: usize,
     ) -> Result<Self> {
-        let course = Course::start(patterns, operators, departures.frame(origin));
-        Ok(Self { rollout: Rollout::start(departures, dynamics, origin)?, course })
+        let course = Course::start(patterns, operators, anomalies.frame(origin));
+        Ok(Self { rollout: Rollout::start(anomalies, dynamics, origin)?, course })
     }
 
     /// Leads must be asked for in rising order.

@@ -13,7 +13,7 @@ use super::{
 use crate::{
     model::Boundary,
     rule::forecasting::{Basis, Tuning},
-    tasks::forecast::observed::anomalies::Departures,
+    tasks::forecast::observed::anomalies::Anomalies,
 };
 
 /// The most growth that is left, a little below 1 because it is only estimated.
@@ -58,14 +58,14 @@ impl Plan {
         self.members.iter().map(|member| member.0).fold(self.members[0].0, Window::union)
     }
 
-    pub fn grid(&self, departures: &Departures<'_>) -> Grid {
-        Grid::new(&departures.record.shape, self.window().radius, &self.boundary, &departures.known)
+    pub fn grid(&self, anomalies: &Anomalies<'_>) -> Grid {
+        Grid::new(&anomalies.record.shape, self.window().radius, &self.boundary, &anomalies.known)
     }
 
     /// `look` is [`GLANCE`] or [`CLOSE_LOOK`].
-    pub fn fit(&self, departures: &Departures<'_>, look: usize, cancel: &Cancel) -> Result<Fitted> {
-        let grid = self.grid(departures);
-        let equations = Equations::pooled(departures, &grid, self.window().lags, cancel)?;
+    pub fn fit(&self, anomalies: &Anomalies<'_>, look: usize, cancel: &Cancel) -> Result<Fitted> {
+        let grid = self.grid(anomalies);
+        let equations = Equations::pooled(anomalies, &grid, self.window().lags, cancel)?;
         let (weights, tuning) = self.solve(&equations, look, cancel)?;
         Ok(Fitted { grid, weights, tuning })
     }
@@ -77,7 +77,7 @@ impl Plan {
         look: usize,
         cancel: &Cancel,
     ) -> Result<(Weights, Tuning)> {
-        let Equations { departures, grid, window: Window { radius, lags }, .. } = *equations;
+        let Equations { anomalies, grid, window: Window { radius, lags }, .. } = *equations;
         let mut members = self.members.clone();
         loop {
             let ridge = members[0].1;
@@ -100,7 +100,7 @@ impl Plan {
             };
             // A track sums the states, so they must not outlast the series, or it would run far off.
             let fading =
-                if departures.normal.basis.has_tracks() { 1.0 / departures.training() as f64 } else { 0.0 };
+                if anomalies.normal.basis.has_tracks() { 1.0 / anomalies.training() as f64 } else { 0.0 };
             let held = HELD_GROWTH.min(1.0 - fading);
             weights.damp((held / growth).min(1.0));
             let (edges, growth) = (edges::name_of(&self.boundary), growth.min(held));

@@ -2,7 +2,7 @@
 
 use caw_base::error::Result;
 
-use crate::tasks::forecast::observed::anomalies::Departures;
+use crate::tasks::forecast::observed::anomalies::Anomalies;
 
 /// Where there are gaps, a forecast starts this much earlier, and fills them with its own values.
 pub const WARM_UP: usize = 6;
@@ -19,7 +19,7 @@ pub trait Dynamics {
 
 /// All of it is in states.
 pub struct Rollout<'a> {
-    departures: &'a Departures<'a>,
+    anomalies: &'a Anomalies<'a>,
     dynamics: &'a mut dyn Dynamics,
     origin: usize,
     pub lead: usize,
@@ -32,14 +32,14 @@ pub struct Rollout<'a> {
 }
 
 /// Gives the rule the frames up to `origin`.
-pub fn prepare(departures: &Departures<'_>, dynamics: &mut dyn Dynamics, origin: usize) -> Result<()> {
+pub fn prepare(anomalies: &Anomalies<'_>, dynamics: &mut dyn Dynamics, origin: usize) -> Result<()> {
     let (lags, time) = (dynamics.lags(), |back: usize| origin.saturating_sub(back));
-    let warm_up = if (0..lags).any(|back| departures.has_gaps(time(back))) { WARM_UP } else { 0 };
-    (0..lags).try_for_each(|lag| dynamics.set(lag, departures.frame(time(warm_up + lag))))?;
+    let warm_up = if (0..lags).any(|back| anomalies.has_gaps(time(back))) { WARM_UP } else { 0 };
+    (0..lags).try_for_each(|lag| dynamics.set(lag, anomalies.frame(time(warm_up + lag))))?;
     for index in (0..warm_up).rev().map(time) {
-        let mut newest = vec![0.0; departures.cells()];
+        let mut newest = vec![0.0; anomalies.cells()];
         dynamics.step(&mut newest)?;
-        let known = newest.iter_mut().zip(departures.frame(index)).zip(departures.seen(index));
+        let known = newest.iter_mut().zip(anomalies.frame(index)).zip(anomalies.seen(index));
         known.filter(|(_, seen)| *seen).for_each(|((state, &value), _)| *state = value);
         dynamics.set(0, &newest)?;
     }
@@ -48,23 +48,23 @@ pub fn prepare(departures: &Departures<'_>, dynamics: &mut dyn Dynamics, origin:
 
 impl<'a> Rollout<'a> {
     pub fn start(
-        departures: &'a Departures<'a>,
+        anomalies: &'a Anomalies<'a>,
         dynamics: &'a mut dyn Dynamics,
         origin: usize,
     ) -> Result<Self> {
-        prepare(departures, dynamics, origin)?;
-        let in_states = |value: f32| (f64::from(value) / departures.scale) as f32;
-        let moving = departures
+        prepare(anomalies, dynamics, origin)?;
+        let in_states = |value: f32| (f64::from(value) / anomalies.scale) as f32;
+        let moving = anomalies
             .tracks(origin)
             .iter()
             .map(|track| (in_states(track.level), in_states(track.slope)))
             .collect();
         Ok(Self {
-            departures,
+            anomalies,
             dynamics,
             origin,
             lead: 0,
-            states: vec![0.0; departures.cells()],
+            states: vec![0.0; anomalies.cells()],
             moving,
             coasted: 0.0,
         })
@@ -73,7 +73,7 @@ impl<'a> Rollout<'a> {
     pub fn step(&mut self) -> Result<()> {
         self.dynamics.step(&mut self.states)?;
         self.lead += 1;
-        let basis = self.departures.normal.basis;
+        let basis = self.anomalies.normal.basis;
         let (fading, (level_pull, slope_pull)) = (basis.fading(self.lead), basis.pulls(self.lead));
         self.coasted += fading;
         for ((level, slope), state) in self.moving.iter_mut().zip(&self.states) {
@@ -96,9 +96,9 @@ impl<'a> Rollout<'a> {
 
     /// The same by the tracks alone. Empty if there are none.
     pub fn without_rule(&self) -> Vec<f32> {
-        let tracks = self.departures.tracks(self.origin).iter();
+        let tracks = self.anomalies.tracks(self.origin).iter();
         tracks
-            .map(|track| (f64::from(track.level + self.coasted * track.slope) / self.departures.scale) as f32)
+            .map(|track| (f64::from(track.level + self.coasted * track.slope) / self.anomalies.scale) as f32)
             .collect()
     }
 }

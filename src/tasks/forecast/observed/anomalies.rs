@@ -29,7 +29,7 @@ pub struct Footing<'a> {
     pub tracks: Option<(usize, &'a [Track])>,
 }
 
-pub struct Departures<'a> {
+pub struct Anomalies<'a> {
     pub record: &'a Record,
     pub normal: Normal,
     pub first: i64,
@@ -43,7 +43,7 @@ pub struct Departures<'a> {
     tracks: BTreeMap<usize, Vec<Track>>,
 }
 
-impl<'a> Departures<'a> {
+impl<'a> Anomalies<'a> {
     /// Of the first `length` frames. Forecasts can start from the `origins`.
     pub fn new(
         record: &'a Record,

@@ -3,7 +3,7 @@
 use super::{normal::Normal, record::Record};
 use crate::rule::forecasting::Basis;
 
-/// Climatology, and how long each cell's departures from it last.
+/// Climatology, and how long each cell's anomalies from it last.
 pub struct Climate {
     normal: Normal,
     /// The share of a departure that is left a frame later.

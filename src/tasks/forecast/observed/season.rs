@@ -27,22 +27,19 @@ struct Misfit {
 }
 
 impl Misfit {
-    /// `departures` are in states, frame by frame.
-    fn of(departures: &[Vec<f32>], model: &Forecaster) -> Self {
+    /// `anomalies` are in states, frame by frame.
+    fn of(anomalies: &[Vec<f32>], model: &Forecaster) -> Self {
         let unrest = model.error_bars.as_ref().map_or(SQRT_2, |bars| bars.unrest);
         let change = |pair: &[Vec<f32>]| {
             let changes: Vec<f32> =
                 pair[1].iter().zip(&pair[0]).map(|(after, before)| after - before).collect();
             (Misses::of(&changes).rms() / unrest).powi(2)
         };
-        let changes: Vec<f64> = departures.windows(2).map(change).filter(|square| !square.is_nan()).collect();
+        let changes: Vec<f64> = anomalies.windows(2).map(change).filter(|square| !square.is_nan()).collect();
         let of_changes: f64 = changes.iter().sum();
         // A departure lasts, so it counts once. With a track, the level may be anywhere by now.
-        let of_level = if model.basis.has_tracks() {
-            0.0
-        } else {
-            Misses::of(departures.iter().flatten()).rms().powi(2)
-        };
+        let of_level =
+            if model.basis.has_tracks() { 0.0 } else { Misses::of(anomalies.iter().flatten()).rms().powi(2) };
         Self { total: of_changes + of_level, of_mean_change: of_changes / changes.len() as f64 }
     }
 }
@@ -61,11 +58,11 @@ pub fn find(model: &Forecaster, record: &Record) -> Option<i64> {
     let usual: Vec<Vec<f64>> =
         (frames.start..frames.end + PLACES).map(|frame| normal.frame(first + frame as i64, 0)).collect();
     let misfit_at = |place: usize| {
-        let departures = |(frame, usual): (usize, &Vec<f64>)| {
+        let anomalies = |(frame, usual): (usize, &Vec<f64>)| {
             let values = cells.iter().map(|&cell| f64::from(record.frame(frame)[cell]));
             values.zip(usual).map(|(value, usual)| ((value - usual) / model.scale) as f32).collect()
         };
-        Misfit::of(&frames.clone().zip(&usual[place..]).map(departures).collect::<Vec<_>>(), model)
+        Misfit::of(&frames.clone().zip(&usual[place..]).map(anomalies).collect::<Vec<_>>(), model)
     };
     let places = if period.fract() == 0.0 { period as usize } else { PLACES };
     let misfits: Vec<Misfit> = (0..places).map(misfit_at).collect();

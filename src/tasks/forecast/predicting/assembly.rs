@@ -22,13 +22,13 @@ use crate::{
     tasks::forecast::{
         Forecast, Request,
         dynamics::automaton::Loaded,
-        observed::anomalies::Departures,
+        observed::anomalies::Anomalies,
         report::{Report, Setup},
         scoring::scores::{Judged, Scores},
     },
 };
 
-pub struct Delivery<'a> {
+pub struct Assembly<'a> {
     pub model: &'a Rule,
     /// The model's own, with any bounds that were asked for.
     pub forecaster: &'a Forecaster,
@@ -39,10 +39,10 @@ pub struct Delivery<'a> {
     pub session: &'a Session,
 }
 
-impl Delivery<'_> {
+impl Assembly<'_> {
     /// For the forecast, and so many more steps.
-    pub fn load(&self, departures: &Departures<'_>, more_steps: usize) -> Result<Loaded> {
-        Loaded::new(self.model, &departures.known, self.request.steps + more_steps, self.session)
+    pub fn load(&self, anomalies: &Anomalies<'_>, more_steps: usize) -> Result<Loaded> {
+        Loaded::new(self.model, &anomalies.known, self.request.steps + more_steps, self.session)
     }
 
     /// That of the given frames. A few do not show all of their pace, so the model's counts if they keep it.
@@ -63,13 +63,13 @@ impl Delivery<'_> {
     /// Its arrays are in the model's order and units.
     pub fn forecast(
         &self,
-        departures: &Departures<'_>,
+        anomalies: &Anomalies<'_>,
         loaded: &mut Loaded,
         judged: Option<Judged>,
         observer: &mut dyn Observer,
     ) -> Result<Forecast> {
         let Self { model, forecaster, history, frames, request, session } = *self;
-        let future = Future::of(forecaster, departures, loaded, request, &session.cancel, observer)?;
+        let future = Future::of(forecaster, anomalies, loaded, request, &session.cancel, observer)?;
         let (count, steps, pace) = (frames.count(), request.steps, self.pace());
         let stacked = |leading: &[usize], values: Vec<f32>| {
             Array::new(&[leading, &history.record.shape].concat(), values)
@@ -108,7 +108,7 @@ impl Delivery<'_> {
             times: pace.map(|time| (count..count + steps).map(|frame| time.label(frame as i64)).collect()),
             variable: frames.meaning.variable.clone(),
             units: frames.meaning.units.clone().or(forecaster.units.clone()),
-            cells_never_observed: departures.known.iter().filter(|&&known| !known).count(),
+            cells_never_observed: anomalies.known.iter().filter(|&&known| !known).count(),
             interval: future.ends.is_some().then_some(request.interval),
             calibrated_leads: forecaster.error_bars.as_ref().map_or(Vec::new(), |bars| bars.leads.clone()),
             bounds,
@@ -125,7 +125,7 @@ impl Delivery<'_> {
             scores,
             warnings: Vec::new(),
         };
-        let sketch = Sketch::new(departures, &future, example);
+        let sketch = Sketch::new(anomalies, &future, example);
         let (lower, upper) =
             future.ends.map(|[lower, upper]| (stacked(&[steps], lower), stacked(&[steps], upper))).unzip();
         let meaning = if frames.meaning.is_empty() { &model.notes.meaning } else { &frames.meaning };

@@ -16,7 +16,7 @@ use crate::{
             parts::{Outlook, share_at},
             rollout,
         },
-        observed::anomalies::Departures,
+        observed::anomalies::Anomalies,
     },
 };
 
@@ -59,24 +59,24 @@ fn runaway(sizes: &[f32], largest_seen: f32) -> Result<Option<f64>> {
 impl Future {
     pub fn of(
         model: &Forecaster,
-        departures: &Departures<'_>,
+        anomalies: &Anomalies<'_>,
         loaded: &mut Loaded,
         request: &Request,
         cancel: &Cancel,
         observer: &mut dyn Observer,
     ) -> Result<Self> {
-        let (origin, steps) = (departures.record.length() - 1, request.steps);
-        rollout::prepare(departures, loaded, origin)?;
+        let (origin, steps) = (anomalies.record.length() - 1, request.steps);
+        rollout::prepare(anomalies, loaded, origin)?;
         let start = loaded.state()?;
         let mut outlook =
-            Outlook::start(departures, loaded, (model.values(Tensor::Modes), &model.operators), origin)?;
-        let intervals = Intervals::new(model, request.interval, departures.unrest(origin));
-        let room = || Vec::with_capacity(steps * departures.cells());
+            Outlook::start(anomalies, loaded, (model.values(Tensor::Modes), &model.operators), origin)?;
+        let intervals = Intervals::new(model, request.interval, anomalies.unrest(origin));
+        let room = || Vec::with_capacity(steps * anomalies.cells());
         let (mut frames, mut ends) = (room(), intervals.as_ref().map(|_| [room(), room()]));
         let mut sizes = Vec::with_capacity(steps);
         for lead in 1..=steps {
             cancel.check()?;
-            let usual = departures.usual(origin, lead);
+            let usual = anomalies.usual(origin, lead);
             let share = share_at(&model.blend, lead);
             let values = outlook.at(lead)?.blended(share, &usual, model.scale, model.bounds);
             sizes.push(share.rule * largest(&outlook.rollout.states));
@@ -86,6 +86,6 @@ impl Future {
             frames.extend(values);
             observer.progress(Progress::new("forecasting", lead, steps));
         }
-        Ok(Self { frames, ends, start, runaway: runaway(&sizes, largest(departures.states()))? })
+        Ok(Self { frames, ends, start, runaway: runaway(&sizes, largest(anomalies.states()))? })
     }
 }

@@ -12,7 +12,7 @@ use crate::{
         Request,
         dynamics::rollout::WARM_UP,
         observed::{
-            anomalies::{Departures, Footing},
+            anomalies::{Anomalies, Footing},
             record::{self, Record},
             season,
         },
@@ -193,10 +193,10 @@ impl History {
     }
 
     /// Forecasts can start from the `origins`, and from the last frame.
-    pub fn departures(&self, model: &Forecaster, origins: &[usize]) -> Departures<'_> {
+    pub fn anomalies(&self, model: &Forecaster, origins: &[usize]) -> Anomalies<'_> {
         let tracks = self.tracks.as_ref().map(|(before, tracks)| (*before, &tracks[..]));
         let footing = Footing { first: self.first, scale: Some(model.scale), tracks };
         let length = self.record.length();
-        Departures::new(&self.record, length, normal_of(model), footing, &[origins, &[length - 1]].concat())
+        Anomalies::new(&self.record, length, normal_of(model), footing, &[origins, &[length - 1]].concat())
     }
 }

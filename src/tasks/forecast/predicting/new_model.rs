@@ -3,7 +3,7 @@
 use caw_base::error::{Result, doubt, setting, warning};
 use caw_files::series::Frames;
 
-use super::{assembly::Delivery, history::History};
+use super::{assembly::Assembly, history::History};
 use crate::{
     automaton::{Observer, Progress},
     engine::Session,
@@ -100,11 +100,10 @@ pub fn run(
         );
     }
     let history = History::whole(record);
-    let delivery =
-        Delivery { model: &model, forecaster: &forecaster, history: &history, frames, request, session };
-    let departures = history.departures(&forecaster, &[]);
-    let mut forecast =
-        delivery.forecast(&departures, &mut delivery.load(&departures, 0)?, judged, observer)?;
+    let assembly =
+        Assembly { model: &model, forecaster: &forecaster, history: &history, frames, request, session };
+    let anomalies = history.anomalies(&forecaster, &[]);
+    let mut forecast = assembly.forecast(&anomalies, &mut assembly.load(&anomalies, 0)?, judged, observer)?;
     forecast.report.scored_model = scored_model;
     Ok(forecast)
 }

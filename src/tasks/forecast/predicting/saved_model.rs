@@ -10,7 +10,7 @@ use caw_files::{
 };
 
 use super::{
-    assembly::Delivery,
+    assembly::Assembly,
     history::{self, History},
 };
 use crate::{
@@ -86,18 +86,18 @@ pub fn run(
     }
     let (origins, leads) =
         if is_scored { trial(&forecaster, &history, request)? } else { Default::default() };
-    let departures = &history.departures(&forecaster, &origins);
-    let delivery = Delivery { model, forecaster: &forecaster, history: &history, frames, request, session };
-    let mut loaded = delivery.load(departures, origins.len() * leads.last().unwrap_or(&0))?;
+    let anomalies = &history.anomalies(&forecaster, &origins);
+    let assembly = Assembly { model, forecaster: &forecaster, history: &history, frames, request, session };
+    let mut loaded = assembly.load(anomalies, origins.len() * leads.last().unwrap_or(&0))?;
     let mut judged = None;
     if !leads.is_empty() {
         let Request { interval, keeps_hindcasts, .. } = *request;
         let (origins, leads, cancel) = (&origins, &leads, &session.cancel);
         let judge =
-            Judge { model: &forecaster, departures, origins, leads, interval, keeps_hindcasts, cancel };
+            Judge { model: &forecaster, anomalies, origins, leads, interval, keeps_hindcasts, cancel };
         judged = Some(judge.run(&mut loaded, baselines(&forecaster, &history))?);
     }
-    delivery.forecast(departures, &mut loaded, judged, observer)?.rearranged(&way_back)
+    assembly.forecast(anomalies, &mut loaded, judged, observer)?.rearranged(&way_back)
 }
 
 /// How to bring the frames into the model's order and units, and what they then stand for.

@@ -3,7 +3,7 @@
 use caw_files::meaning::Alignment;
 
 use super::future::Future;
-use crate::tasks::forecast::{observed::anomalies::Departures, scoring::scores::Example};
+use crate::tasks::forecast::{observed::anomalies::Anomalies, scoring::scores::Example};
 
 /// Of one cell's past, as a multiple of the steps, within these numbers of frames.
 const PAST_A_STEP: usize = 4;
@@ -21,17 +21,17 @@ pub struct Sketch {
 }
 
 impl Sketch {
-    pub fn new(departures: &Departures<'_>, future: &Future, example: Option<Example>) -> Self {
-        let (record, cells) = (departures.record, departures.cells());
+    pub fn new(anomalies: &Anomalies<'_>, future: &Future, example: Option<Example>) -> Self {
+        let (record, cells) = (anomalies.record, anomalies.cells());
         let (origin, steps) = (record.length() - 1, future.frames.len() / cells);
-        let next = departures.usual(origin, 1);
+        let next = anomalies.usual(origin, 1);
         let size = |cell: usize| (f64::from(future.frames[cell]) - next[cell]).abs();
         let cell = (0..cells)
-            .filter(|&cell| departures.known[cell])
+            .filter(|&cell| anomalies.known[cell])
             .max_by(|&a, &b| size(a).total_cmp(&size(b)))
             .unwrap_or(0);
         let skipped = record.length().saturating_sub((PAST_A_STEP * steps).clamp(PAST[0], PAST[1]));
-        let usual = departures.usual(origin, steps).into_iter().map(|value| value as f32).collect();
+        let usual = anomalies.usual(origin, steps).into_iter().map(|value| value as f32).collect();
         Self { example, usual, cell, past: record.series(cell).skip(skipped).collect() }
     }
 

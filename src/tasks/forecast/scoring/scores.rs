@@ -16,7 +16,7 @@ use crate::{
                 parts::{Outlook, share_at},
                 rollout::Dynamics,
             },
-            observed::{anomalies::Departures, baselines::Baselines},
+            observed::{anomalies::Anomalies, baselines::Baselines},
         },
         regression::Misses,
     },
@@ -87,7 +87,7 @@ struct Tally {
 
 pub struct Judge<'a> {
     pub model: &'a Forecaster,
-    pub departures: &'a Departures<'a>,
+    pub anomalies: &'a Anomalies<'a>,
     /// In rising order.
     pub origins: &'a [usize],
     pub leads: &'a [usize],
@@ -99,27 +99,23 @@ pub struct Judge<'a> {
 
 impl Judge<'_> {
     pub fn run(&self, dynamics: &mut dyn Dynamics, mut baselines: Baselines<'_>) -> Result<Judged> {
-        let Self { model, departures, origins, leads, .. } = *self;
+        let Self { model, anomalies, origins, leads, .. } = *self;
         let mut tallies = vec![Tally::default(); leads.len()];
-        let mut by_cell = vec![Misses::default(); departures.cells()];
-        let kept = if self.keeps_hindcasts { origins.len() * leads.len() * departures.cells() } else { 0 };
+        let mut by_cell = vec![Misses::default(); anomalies.cells()];
+        let kept = if self.keeps_hindcasts { origins.len() * leads.len() * anomalies.cells() } else { 0 };
         let (mut example, mut hindcasts) = (Example::default(), Vec::with_capacity(kept));
         for &origin in origins {
-            let mut outlook = Outlook::start(
-                departures,
-                dynamics,
-                (model.values(Tensor::Modes), &model.operators),
-                origin,
-            )?;
-            let intervals = Intervals::new(model, self.interval, departures.unrest(origin));
+            let mut outlook =
+                Outlook::start(anomalies, dynamics, (model.values(Tensor::Modes), &model.operators), origin)?;
+            let intervals = Intervals::new(model, self.interval, anomalies.unrest(origin));
             for (&lead, tally) in leads.iter().zip(&mut tallies) {
                 self.cancel.check()?;
-                let (parts, usual) = (outlook.at(lead)?, departures.usual(origin, lead));
+                let (parts, usual) = (outlook.at(lead)?, anomalies.usual(origin, lead));
                 let [values, unruled] = [share_at(&model.blend, lead), Share { lead, rule: 0.0, modes: 1.0 }]
                     .map(|share| parts.blended(share, &usual, model.scale, model.bounds));
                 let ends = intervals.as_ref().map(|intervals| intervals.around(lead, &values));
-                let truths = departures.record.frame(origin + lead);
-                let cells = baselines.guesses(origin, lead).zip(departures.seen(origin + lead)).enumerate();
+                let truths = anomalies.record.frame(origin + lead);
+                let cells = baselines.guesses(origin, lead).zip(anomalies.seen(origin + lead)).enumerate();
                 for (cell, (guesses, _)) in cells.filter(|(_, (_, seen))| *seen) {
                     let truth = truths[cell];
                     let miss = |guess: f64| guess - f64::from(truth);
@@ -151,7 +147,7 @@ impl Judge<'_> {
         let each = |figure: &dyn Fn(&Tally) -> f64| tallies.iter().map(figure).collect::<Vec<f64>>();
         let if_known = |is_known: bool, figures: Vec<f64>| if is_known { figures } else { Vec::new() };
         let has_skill = |(tally, &lead): (&Tally, &usize)| {
-            let dependence = skill::dependence(self.departures, self.origins, lead);
+            let dependence = skill::dependence(self.anomalies, self.origins, lead);
             tally.contests.iter().all(|contest| contest.is_won_by(tally.model, dependence))
         };
         let has_bars = self.model.error_bars.is_some();

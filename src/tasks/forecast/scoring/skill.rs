@@ -3,7 +3,7 @@
 //! This is Diebold and Mariano's test. There may be one origin alone, so the variance comes from the single errors, and
 //! is then raised for the cells that vary together and for the origins that overlap.
 
-use crate::tasks::{forecast::observed::anomalies::Departures, regression::Misses};
+use crate::tasks::{forecast::observed::anomalies::Anomalies, regression::Misses};
 
 /// A model with skill has an error below this share of the baseline's.
 const SKILFUL: f64 = 0.99;
@@ -49,8 +49,8 @@ fn as_normal(student: f64, freedom: f64) -> f64 {
 }
 
 /// How many errors at a lead tell as much as an independent one. The origins are in rising order.
-pub fn dependence(departures: &Departures<'_>, origins: &[usize], lead: usize) -> f64 {
-    overlap(origins, lead) * cells_in_step(departures, lead)
+pub fn dependence(anomalies: &Anomalies<'_>, origins: &[usize], lead: usize) -> f64 {
+    overlap(origins, lead) * cells_in_step(anomalies, lead)
 }
 
 /// With how many forecasts, itself among them, the mean one shares its frames.
@@ -64,11 +64,11 @@ fn overlap(origins: &[usize], lead: usize) -> f64 {
 }
 
 /// How many cells vary as one: by that factor, two unrelated changes line up better than independent cells would.
-fn cells_in_step(departures: &Departures<'_>, lead: usize) -> f64 {
-    let steps = departures.record.length() - 1;
+fn cells_in_step(anomalies: &Anomalies<'_>, lead: usize) -> f64 {
+    let steps = anomalies.record.length() - 1;
     let span = lead.min(steps / LEAST_CHANGES).max(1);
     let change = |back: usize| {
-        let [after, before] = [back, back + 1].map(|back| departures.frame(steps - back * span));
+        let [after, before] = [back, back + 1].map(|back| anomalies.frame(steps - back * span));
         after.iter().zip(before).map(|(after, before)| f64::from(after - before))
     };
     let (mut together, mut apart) = (0.0, 0.0);
@@ -83,7 +83,7 @@ fn cells_in_step(departures: &Departures<'_>, lead: usize) -> f64 {
         }
     }
     // If nothing shows how they vary, all may do so as one.
-    if apart > 0.0 { (together / apart).max(1.0) } else { departures.cells() as f64 }
+    if apart > 0.0 { (together / apart).max(1.0) } else { anomalies.cells() as f64 }
 }
 
 #[test]

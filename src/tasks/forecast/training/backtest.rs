@@ -15,7 +15,7 @@ use crate::{
             plan::{GLANCE, Plan},
             stepper::Wired,
         },
-        observed::{anomalies::Departures, normal::Normal, record::Record},
+        observed::{anomalies::Anomalies, normal::Normal, record::Record},
     },
 };
 use rayon::prelude::*;
@@ -37,19 +37,19 @@ pub fn most_origins(cells: usize) -> usize {
 /// The forecasts from one origin.
 pub struct Case {
     pub origin: usize,
-    /// See [`Departures::unrest`]. It is in the data's units.
+    /// See [`Anomalies::unrest`]. It is in the data's units.
     pub unrest: Option<f64>,
     /// For each lead that stays within the frames.
     pub parts: Vec<Parts>,
 }
 
-pub struct Rehearsal {
+pub struct Backtest {
     pub normal: Normal,
     pub scale: f64,
     pub cases: Vec<Case>,
 }
 
-impl Rehearsal {
+impl Backtest {
     /// Fits the frames before `quarter`, and forecasts from those in it, as far as the first `frames` go.
     pub fn new(
         record: &Record,
@@ -60,25 +60,25 @@ impl Rehearsal {
         cancel: &Cancel,
     ) -> Result<Self> {
         let origins = spaced(record, quarter.start - 1..quarter.end - 1, most_origins(record.cells()));
-        let departures =
-            Departures::fitted(record, quarter.end, Basis { frames: quarter.start, ..plan.basis }, &origins);
-        let fitted = plan.fit(&departures, GLANCE, cancel)?;
+        let anomalies =
+            Anomalies::fitted(record, quarter.end, Basis { frames: quarter.start, ..plan.basis }, &origins);
+        let fitted = plan.fit(&anomalies, GLANCE, cancel)?;
         let wired = Wired::new(&fitted.grid, &fitted.weights);
-        let modes = if has_modes { Modes::fit(&departures, cancel)? } else { Modes::default() };
+        let modes = if has_modes { Modes::fit(&anomalies, cancel)? } else { Modes::default() };
         let case = |&origin: &usize| {
             let mut stepper = wired.stepper();
             let mut outlook =
-                Outlook::start(&departures, &mut stepper, (&modes.patterns, &modes.operators), origin)?;
+                Outlook::start(&anomalies, &mut stepper, (&modes.patterns, &modes.operators), origin)?;
             let within = leads(frames).into_iter().filter(|lead| origin + lead < frames);
             let parts =
                 within.map(|lead| cancel.check().and_then(|()| outlook.at(lead))).collect::<Result<_>>()?;
             Ok(Case {
                 origin,
-                unrest: departures.unrest(origin).map(|unrest| unrest * departures.scale),
+                unrest: anomalies.unrest(origin).map(|unrest| unrest * anomalies.scale),
                 parts,
             })
         };
         let cases = origins.par_iter().map(case).collect::<Result<_>>()?;
-        Ok(Self { normal: departures.normal, scale: departures.scale, cases })
+        Ok(Self { normal: anomalies.normal, scale: anomalies.scale, cases })
     }
 }

@@ -3,7 +3,7 @@
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
 
-use super::backtest::Rehearsal;
+use super::backtest::Backtest;
 use crate::{
     rule::forecasting::Share,
     tasks::forecast::{dynamics::parts::whole_rule, observed::record::Record},
@@ -23,13 +23,13 @@ struct Products {
 }
 
 impl Products {
-    fn new(record: &Record, rehearsal: &Rehearsal, index: usize, lead: usize) -> Self {
+    fn new(record: &Record, backtest: &Backtest, index: usize, lead: usize) -> Self {
         let mut products = Self { sums: Matrix3::zeros(), origins: 0 };
-        for (case, parts) in rehearsal.cases.iter().filter_map(|case| Some((case, case.parts.get(index)?))) {
-            let usual = rehearsal.normal.frame(case.origin as i64, lead);
+        for (case, parts) in backtest.cases.iter().filter_map(|case| Some((case, case.parts.get(index)?))) {
+            let usual = backtest.normal.frame(case.origin as i64, lead);
             for (cell, (&truth, usual)) in record.frame(case.origin + lead).iter().zip(usual).enumerate() {
                 let [rest, rule, modes] = parts.terms(cell).map(f64::from);
-                let terms = Vector3::new((f64::from(truth) - usual) / rehearsal.scale - rest, rule, modes);
+                let terms = Vector3::new((f64::from(truth) - usual) / backtest.scale - rest, rule, modes);
                 if !terms.x.is_nan() {
                     products.sums += terms * terms.transpose();
                 }
@@ -71,9 +71,9 @@ fn best(folds: &[Products], lead: usize, has_modes: bool) -> Share {
 }
 
 /// One share for each lead.
-pub fn choose(record: &Record, rehearsals: &[Rehearsal], leads: &[usize]) -> Vec<Share> {
+pub fn choose(record: &Record, backtests: &[Backtest], leads: &[usize]) -> Vec<Share> {
     let at_lead = |(index, &lead): (usize, &usize)| {
-        rehearsals.iter().map(|rehearsal| Products::new(record, rehearsal, index, lead)).collect::<Vec<_>>()
+        backtests.iter().map(|backtest| Products::new(record, backtest, index, lead)).collect::<Vec<_>>()
     };
     let products: Vec<Vec<Products>> = leads.par_iter().enumerate().map(at_lead).collect();
     let [plain, with_modes] = [false, true].map(|has_modes| {
@@ -86,5 +86,5 @@ pub fn choose(record: &Record, rehearsals: &[Rehearsal], leads: &[usize]) -> Vec
         total(&with_modes) < CLEAR_GAIN * total(&plain)
     };
     log::debug!("blends: {plain:.2?} and {with_modes:.2?}");
-    if (0..rehearsals.len()).all(gains_in) { with_modes } else { plain }
+    if (0..backtests.len()).all(gains_in) { with_modes } else { plain }
 }

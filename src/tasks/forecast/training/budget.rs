@@ -74,7 +74,7 @@ impl Budget<'_> {
             .product()
     }
 
-    /// Beside the record, at the worse of the search and the rehearsals.
+    /// Beside the record, at the worse of the search and the backtests.
     fn fitting(&self, SearchSize { inputs, leads }: SearchSize) -> u128 {
         let [frames, cells, lags] = [self.frames, self.cells(), self.window.lags].map(|count| count as u128);
         let threads = rayon::current_num_threads() as u128;
@@ -82,16 +82,16 @@ impl Budget<'_> {
         let search = 24 * frames * in_excerpt as u128 + LEAD_BYTES * leads as u128;
 
         let origins = (self.frames / 2).min(2 * backtest::most_origins(self.cells()));
-        let rehearsals = 12 * origins * (backtest::leads(self.frames).len() + 1);
+        let backtests = 12 * origins * (backtest::leads(self.frames).len() + 1);
         let modes = 16 * MOST_MODES.min(self.frames / 3) as u128 * cells;
         let misses = 4 * frames * corrections::band(self.frames, self.cells()) as u128;
-        let rehearsing = (4 * frames + rehearsals as u128) * cells + modes.max(misses);
+        let backtesting = (4 * frames + backtests as u128) * cells + modes.max(misses);
 
         // Two folds each sum their equations in two parts, and a solver has a copy and its factors.
         let equations = 8 * (inputs as u128 + 1).pow(2) * (6 + 2 * threads.min(MOST_SOLVERS));
         let steppers = 4 * (lags + 1) * self.positions() * threads.min(frames);
         let of_frames = frames * (FRAME_BYTES + SAMPLE_BYTES * threads.min(cells));
-        search.max(rehearsing) + equations + steppers + of_frames + HALO_BYTES * (self.positions() - cells)
+        search.max(backtesting) + equations + steppers + of_frames + HALO_BYTES * (self.positions() - cells)
     }
 
     fn needed(&self) -> u128 {

@@ -1,8 +1,8 @@
-//! Measures how the errors of the rehearsals were spread.
+//! Measures how the errors of the backtests were spread.
 
 use rayon::prelude::*;
 
-use super::backtest::Rehearsal;
+use super::backtest::Backtest;
 use crate::{
     rule::forecasting::{Bin, Bounds, ErrorBars, LEVELS, Share},
     tasks::{
@@ -43,13 +43,13 @@ pub struct Calibration<'a> {
 
 impl Calibration<'_> {
     /// With each cell's spread in states, as `[leads, cells]`. `None` if no forecast could be checked.
-    pub fn run(&self, rehearsals: Vec<Rehearsal>) -> Option<(ErrorBars, Vec<f32>)> {
+    pub fn run(&self, backtests: Vec<Backtest>) -> Option<(ErrorBars, Vec<f32>)> {
         let unrests: Vec<f64> =
-            rehearsals.iter().flat_map(|fold| &fold.cases).filter_map(|case| case.unrest).collect();
+            backtests.iter().flat_map(|fold| &fold.cases).filter_map(|case| case.unrest).collect();
         let unrest = (unrests.iter().map(|unrest| (unrest / self.scale).powi(2)).sum::<f64>()
             / unrests.len().max(1) as f64)
             .sqrt();
-        let mut by_lead = self.checked(rehearsals, unrest);
+        let mut by_lead = self.checked(backtests, unrest);
         by_lead.truncate(by_lead.iter().take_while(|all| misses_of(all).count > 0).count());
         if by_lead.is_empty() {
             return None;
@@ -76,9 +76,9 @@ impl Calibration<'_> {
     }
 
     /// For each lead, in order of time.
-    fn checked(&self, rehearsals: Vec<Rehearsal>, usual_unrest: f64) -> Vec<Vec<Checked>> {
+    fn checked(&self, backtests: Vec<Backtest>, usual_unrest: f64) -> Vec<Vec<Checked>> {
         let mut by_lead: Vec<Vec<Checked>> = self.blend.iter().map(|_| Vec::new()).collect();
-        for Rehearsal { normal, scale, cases } in rehearsals.into_iter().rev() {
+        for Backtest { normal, scale, cases } in backtests.into_iter().rev() {
             for case in cases {
                 let unit =
                     self.scale * restlessness(case.unrest.map(|unrest| unrest / self.scale), usual_unrest);
@@ -141,7 +141,7 @@ impl Calibration<'_> {
     /// From forecasts, each with its relative error.
     fn bins(&self, mut samples: Vec<(f32, f32)>) -> Vec<Bin> {
         if !self.bounds.exist() {
-            // A bias in the rehearsals would not last, so the errors are mirrored.
+            // A bias in the backtests would not last, so the errors are mirrored.
             let errors = samples.iter().flat_map(|&(_, error)| [error, -error]).collect();
             return vec![Bin { up_to: f32::MAX, quantiles: quantiles(errors) }];
         }

@@ -3,7 +3,7 @@
 use caw_base::{cancel::Cancel, data::Array, error::Result};
 
 use super::{
-    backtest::{self, Rehearsal},
+    backtest::{self, Backtest},
     blend,
     calibration::Calibration,
     choices::Choices,
@@ -21,7 +21,7 @@ use crate::{
             stepper::Wired,
         },
         observed::{
-            anomalies::{Departures, Footing, UNREST_FRAMES},
+            anomalies::{Anomalies, Footing, UNREST_FRAMES},
             baselines::{Baselines, Climate},
             excerpt,
             limits::{self, Limits},
@@ -83,24 +83,24 @@ impl Fitting<'_> {
             .iter()
             .map(|quarter| quarter.len().min(backtest::most_origins(record.cells())))
             .sum();
-        let rehearse =
-            |quarter| Rehearsal::new(record, frames, quarter, &plan, origins >= blend::LEAST_ORIGINS, cancel);
-        let rehearsals: Vec<Rehearsal> = self.quarters().into_iter().map(rehearse).collect::<Result<_>>()?;
-        let blend = blend::choose(record, &rehearsals, &backtest::leads(frames));
+        let backtest =
+            |quarter| Backtest::new(record, frames, quarter, &plan, origins >= blend::LEAST_ORIGINS, cancel);
+        let backtests: Vec<Backtest> = self.quarters().into_iter().map(backtest).collect::<Result<_>>()?;
+        let blend = blend::choose(record, &backtests, &backtest::leads(frames));
 
         stage();
         let basis = Basis { frames, ..plan.basis };
         let recent_frames = self.recent_frames(plan.window().lags);
         let before_recent = frames - recent_frames - 1;
-        let departures = Departures::fitted(record, frames, basis, &[before_recent]);
-        let scale = departures.scale;
+        let anomalies = Anomalies::fitted(record, frames, basis, &[before_recent]);
+        let scale = anomalies.scale;
         let calibration =
             Calibration { record, blend: &blend, bounds, scale, varies_by_cell: basis.rest.is_none() };
-        let (error_bars, spread) = calibration.run(rehearsals).unzip();
-        let fitted = plan.fit(&departures, CLOSE_LOOK, cancel)?;
+        let (error_bars, spread) = calibration.run(backtests).unzip();
+        let fitted = plan.fit(&anomalies, CLOSE_LOOK, cancel)?;
         let has_modes = blend.iter().any(|share| share.modes > 0.0);
         let Modes { patterns, operators } =
-            if has_modes { Modes::fit(&departures, cancel)? } else { Modes::default() };
+            if has_modes { Modes::fit(&anomalies, cancel)? } else { Modes::default() };
         let mut forecaster = Forecaster {
             version: Forecaster::PLAIN_VERSION,
             offset: None,
@@ -119,12 +119,12 @@ impl Fitting<'_> {
         };
         for (tensor, shape) in forecaster.shapes(&record.shape) {
             let values = match tensor {
-                Tensor::Normal => departures.normal.coefficients.clone(),
+                Tensor::Normal => anomalies.normal.coefficients.clone(),
                 Tensor::Modes => patterns.clone(),
                 Tensor::Spread => spread.clone().unwrap_or_default(),
                 Tensor::Climate => Climate::fit(record, forecaster.climate()).values(),
                 Tensor::Recent => record.stretch(before_recent + 1..frames).to_vec(),
-                Tensor::Tracks => bytemuck::cast_slice(departures.tracks(before_recent)).to_vec(),
+                Tensor::Tracks => bytemuck::cast_slice(anomalies.tracks(before_recent)).to_vec(),
             };
             forecaster.tensors.insert(tensor, Array::new(&shape, values)?);
         }
@@ -145,11 +145,11 @@ impl Fitting<'_> {
         let Self { record, request, cancel, .. } = *self;
         let Trained { fitted, forecaster: model } = trained;
         let footing = Footing { scale: Some(model.scale), ..Footing::default() };
-        let departures = &Departures::new(record, record.length(), normal_of(model), footing, origins);
+        let anomalies = &Anomalies::new(record, record.length(), normal_of(model), footing, origins);
         let baselines =
             Baselines::new(record, Climate::from_values(model.climate(), model.values(Tensor::Climate)), 0);
         let (interval, keeps_hindcasts) = (request.interval, request.keeps_hindcasts);
-        let judge = Judge { model, departures, origins, leads, interval, keeps_hindcasts, cancel };
+        let judge = Judge { model, anomalies, origins, leads, interval, keeps_hindcasts, cancel };
         judge.run(&mut Wired::new(&fitted.grid, &fitted.weights).stepper(), baselines)
     }
 }

@@ -18,7 +18,7 @@ use crate::{
                 weights::Weights,
                 window::Window,
             },
-            observed::{anomalies::Departures, record::Record},
+            observed::{anomalies::Anomalies, record::Record},
         },
         regression::Misses,
     },
@@ -60,7 +60,7 @@ pub struct Fold<'a> {
 /// A fold with one normal.
 pub struct Trial<'a> {
     fold: &'a Fold<'a>,
-    departures: Departures<'a>,
+    anomalies: Anomalies<'a>,
     /// The fixed part of that normal, for each origin and lead.
     usual: Vec<Vec<Vec<f32>>>,
 }
@@ -83,14 +83,13 @@ impl<'a> Fold<'a> {
 
     pub fn with(&'a self, basis: Basis) -> Trial<'a> {
         let basis = Basis { frames: self.quarter.start, ..basis };
-        let departures = Departures::fitted(self.record, self.quarter.end, basis, &self.origins);
+        let anomalies = Anomalies::fitted(self.record, self.quarter.end, basis, &self.origins);
         let from = |&origin: &usize| {
-            let at = |&lead: &usize| {
-                departures.usual(origin, lead).into_iter().map(|value| value as f32).collect()
-            };
+            let at =
+                |&lead: &usize| anomalies.usual(origin, lead).into_iter().map(|value| value as f32).collect();
             self.leads.iter().map(at).collect()
         };
-        Trial { fold: self, usual: self.origins.par_iter().map(from).collect(), departures }
+        Trial { fold: self, usual: self.origins.par_iter().map(from).collect(), anomalies }
     }
 }
 
@@ -98,7 +97,7 @@ impl Trial<'_> {
     /// In states. `forecast` is the distance from `usual`.
     fn misses(&self, forecast: &[f32], usual: &[f32], truth: &[f32]) -> Misses {
         const LANES: usize = 16;
-        let (bounds, scale) = (self.fold.bounds, self.departures.scale as f32);
+        let (bounds, scale) = (self.fold.bounds, self.anomalies.scale as f32);
         let (mut squares, mut counts) = ([0.0f32; LANES], [0u32; LANES]);
         for ((forecast, usual), truth) in
             forecast.chunks(LANES).zip(usual.chunks(LANES)).zip(truth.chunks(LANES))
@@ -122,7 +121,7 @@ impl Trial<'_> {
         let wired = Wired::new(grid, weights);
         let from = |(&origin, usual): (&usize, &Vec<Vec<f32>>)| {
             let mut stepper = wired.stepper();
-            let mut rollout = Rollout::start(&self.departures, &mut stepper, origin)?;
+            let mut rollout = Rollout::start(&self.anomalies, &mut stepper, origin)?;
             let at = |(&lead, usual): (&usize, &Vec<f32>)| {
                 cancel.check()?;
                 rollout.advance_to(lead)?;
@@ -134,10 +133,10 @@ impl Trial<'_> {
         let logarithm = |lead: usize| {
             let mut sum = Misses::default();
             all.iter().for_each(|misses| sum.merge(misses[lead]));
-            match self.departures.scale * sum.rms() {
+            match self.anomalies.scale * sum.rms() {
                 _ if sum.count == 0 => 0.0,
                 rms if rms.is_nan() => f64::INFINITY,
-                rms => rms.max(LEAST_ERROR * self.departures.scale).ln(),
+                rms => rms.max(LEAST_ERROR * self.anomalies.scale).ln(),
             }
         };
         Ok(((0..leads.len()).map(logarithm).sum::<f64>() / leads.len() as f64).exp())
@@ -151,11 +150,11 @@ impl Trial<'_> {
         ridges: &[f64],
     ) -> Result<Vec<f64>> {
         let grid_of = |window: Window| {
-            Grid::new(&self.fold.record.shape, window.radius, boundary, &self.departures.known)
+            Grid::new(&self.fold.record.shape, window.radius, boundary, &self.anomalies.known)
         };
         let largest = windows.iter().copied().fold(windows[0], Window::union);
         let grid = grid_of(largest);
-        let equations = Equations::pooled(&self.departures, &grid, largest.lags, self.fold.cancel)?;
+        let equations = Equations::pooled(&self.anomalies, &grid, largest.lags, self.fold.cancel)?;
         let mut errors = Vec::new();
         for &window in windows {
             let grid = grid_of(window);
@@ -167,8 +166,8 @@ impl Trial<'_> {
 
     /// The error of a plan with each pooling, once its growth is held down.
     pub fn errors_of_poolings(&self, plan: &Plan, poolings: &[f64]) -> Result<Vec<f64>> {
-        let grid = plan.grid(&self.departures);
-        let equations = Equations::pooled(&self.departures, &grid, plan.window().lags, self.fold.cancel)?;
+        let grid = plan.grid(&self.anomalies);
+        let equations = Equations::pooled(&self.anomalies, &grid, plan.window().lags, self.fold.cancel)?;
         let mut errors: Vec<f64> = Vec::new();
         for &pooling in poolings {
             // Once less pooling has done harm, still less will do more.
