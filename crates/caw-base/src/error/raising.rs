@@ -2,12 +2,15 @@
 
 use super::{Message, Reason, Result, Warning, WarningKind, Warnings, bad_input, message, setting};
 
+/// Loggers filter by the crate that users depend on, not by this one.
+const LOG_TARGET: &str = "caw_gpu";
+
 impl Warning {
     /// A file that is read several times gives its warnings once.
     pub fn give(kind: WarningKind, message: Message) {
         let warning = Self { kind, message: message.on_one_line() };
         if Warnings::current().add(&warning) {
-            log::warn!(warning:err = warning; "{warning}");
+            log::warn!(target: LOG_TARGET, warning:err = warning; "{warning}");
         }
     }
 
