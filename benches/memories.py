@@ -109,18 +109,29 @@ def side_by_side(*contestants: Callable[[], object], rounds: int = ROUNDS) -> li
     return [statistics.median(own) for own in seconds]
 
 
+def painted(pictures: np.ndarray) -> np.ndarray:
+    side = pictures.shape[1]
+    torn = pictures.astype(np.float32)
+    torn[:, : side // 2, : side // 2] = 255
+    return torn
+
+
 def recall() -> None:
-    for pictures in (photographs(32, 64), photographs(16, 64, coloured=True)):
+    for count, side, coloured in [(3, 128, True), (6, 128, True), (16, 64, True), (16, 128, False), (32, 64, False)]:
+        pictures = photographs(count, side, coloured=coloured)
         memory = caw.memorize(pictures)
         counts = {kind: count_recalled(memory.recall, kind, pictures) for kind in ("noise", "hole", "fragment")}
+        counts["hole under noise"] = count_recalled(partial(memory.recall, noise=0.01), "hole", pictures)
+        counts["paint"] = sum(map(np.array_equal, map(memory.recall, painted(pictures)), pictures))
         print(f"{pictures.shape} at radius {memory.report['radius']}: {counts}")
         # Other parts of the same photographs, turned on their side.
-        strangers = photographs(80, 64, coloured=pictures.ndim == 4)[32:, ::-1].swapaxes(1, 2)
+        strangers = photographs(80, side, coloured=coloured)[32:, ::-1].swapaxes(1, 2)
         reports = [memory.recall(cue, report=True)[1] for cue in strangers]
         in_a_pattern, exact = sum(one["wrong_cells"] == 0 for one in reports), sum(one["exact"] for one in reports)
         print(f"  of 48 cues that were never stored, {in_a_pattern} end in a pattern and {exact} are called exact")
-        recognized = sum(memory.recall(cue, report=True)[1]["exact"] for cue in cues("noise", pictures))
-        print(f"  of the noisy cues, {recognized} are called exact")
+        for kind, damaged in (("noisy", cues("noise", pictures)), ("painted", painted(pictures))):
+            recognized = sum(memory.recall(cue, report=True)[1]["exact"] for cue in damaged)
+            print(f"  of the {kind} cues, {recognized} are called exact")
 
 
 def disturbed() -> None:
