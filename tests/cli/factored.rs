@@ -224,7 +224,7 @@ fn every_way_to_run_a_wide_job_starts_from_zero() {
     assert!(runs[0]["start_weights"] == "random" && runs[1]["start_weights"] == "0", "{runs}");
     assert_eq!(runs[1]["max_error"], straight["max_error"]);
 
-    let timed = desk.json(&format!("bench {job} --steps 2 --repeats 1 --backend cpu"));
+    let timed = desk.json("bench --shape 64x64 --radius 10 --steps 2 --repeats 1 --backend cpu");
     assert_eq!(timed["results"][0]["form"], "factored");
 }
 

@@ -36,7 +36,8 @@ fn late_stores_resume_bit_for_bit_and_report_their_bytes() {
     let job = format!("{JOB} --check-every 16 --backend gpu");
     let single = desk.json(&job);
     let truth = files();
-    let begun = desk.json(&format!("{job} --steps-per-store 4 --steps 11 --out r.safetensors"));
+    let shorter = job.replace("--steps 19", "--steps 11");
+    let begun = desk.json(&format!("{shorter} --steps-per-store 4 --out r.safetensors"));
     assert_eq!(begun["kernel"], "late-stores");
     assert!(single["steps_per_store"] == 1 && begun["steps_per_store"] == 4);
     assert!(number(&begun, "bytes_per_update") < 0.95 * number(&single, "bytes_per_update"));
