@@ -255,7 +255,6 @@ class Bench(Compute, total=False):
     baseline: Path
     tolerance: float
     eta: float
-    epsilon: float
     n: int
     shared: bool
     shape: int | Sequence[int] | str
