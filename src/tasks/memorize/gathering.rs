@@ -2,16 +2,22 @@
 
 use caw_base::{
     cancel::Cancel,
-    error::{Result, message, setting, warning},
+    data::Array,
+    error::{Result, doubt, message, setting, warning},
     room::ensure_room,
 };
 use caw_files::{
     datasets::{Dataset, Origin},
     io::collection::Entry,
+    meaning::Places,
 };
 
 /// Of a size that is chosen. Faces can still be told, and dozens of photographs are stored in seconds.
 const LONGEST_SIDE: usize = 256;
+/// The headings of a column that says what a row shows.
+const LABEL_HEADINGS: [&str; 8] = ["label", "labels", "class", "target", "category", "digit", "id", "y"];
+/// From so many numbered headings on, one without a number stands out.
+const LEAST_NUMBERED: usize = 8;
 
 pub struct Gathered {
     pub patterns: Vec<Dataset>,
@@ -108,5 +114,38 @@ fn common_size(all: &[[usize; 2]]) -> Option<[usize; 2]> {
 fn unstacked(all: &Dataset) -> Result<Vec<Dataset>> {
     let array = all.to_array()?;
     ensure_room(8 * array.values().len() as u128, "a copy of these patterns", "use fewer or smaller ones")?;
-    Dataset::unstacked(&array)
+    let labels = label_columns(all)?;
+    let &[rows, columns] = array.shape() else { return Dataset::unstacked(&array) };
+    let cells = array.values().iter().zip((0..columns).cycle());
+    let values = cells.filter(|(_, column)| !labels.contains(column)).map(|(&value, _)| value);
+    Dataset::unstacked(&Array::new(&[rows, columns - labels.len()], values.collect())?)
+}
+
+/// In a table with a pattern in each row, those that are no part of the patterns.
+fn label_columns(table: &Dataset) -> Result<Vec<usize>> {
+    let coordinates = table.meaning().coordinates();
+    let headings = coordinates.iter().find_map(|label| match &*label.places {
+        Places::Names(names) if label.axes == [1] && table.shape().len() == 2 => Some(names),
+        _ => None,
+    });
+    // A file's reader has decided already, as its settings told it to.
+    let Some(headings) = headings.filter(|_| table.origin != Origin::Table) else { return Ok(Vec::new()) };
+    let is_numbered = |&column: &usize| headings[column].contains(|sign: char| sign.is_ascii_digit());
+    let (numbered, others): (Vec<usize>, Vec<usize>) = (0..headings.len()).partition(is_numbered);
+    if numbered.len() < LEAST_NUMBERED * others.len() {
+        return Ok(Vec::new());
+    }
+    for heading in others.iter().map(|&column| &headings[column]) {
+        if LABEL_HEADINGS.contains(&&*heading.trim().to_lowercase()) {
+            warning!(LEFT_OUT, "leaving out the column {heading:?}, which labels the patterns");
+        } else {
+            doubt!(
+                LABELS,
+                "the column {heading:?} is not numbered as the others are, so it may label the patterns",
+                fix: "remove it, or number it",
+                guess: "it is left out"
+            )?;
+        }
+    }
+    Ok(others)
 }
