@@ -1,6 +1,5 @@
 """Whatever is given and not used gets a message."""
 
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,20 +73,21 @@ def test_names_that_differ_only_in_case_may_be_one_station_unless_they_meet():
 
 
 @pytest.mark.parametrize("radius", [1, 3])
-def test_a_radius_beside_a_mask_is_named(radius):
+def test_a_radius_beside_a_mask_is_refused(radius):
     mask = np.ones((5, 5))
-    assert "radius is not used" in hear(caw.learn, shape=(8, 8), neighborhood=mask, radius=radius).warnings
-    assert (
-        "radius is not used" in hear(caw.fit, weather(), function="linear", neighborhood=mask, radius=radius).warnings
-    )
+    with pytest.raises(ValueError, match="radius is not used"):
+        caw.learn(shape=(8, 8), neighborhood=mask, radius=radius)
+    with pytest.raises(ValueError, match="radius is not used"):
+        caw.fit(weather(), function="linear", neighborhood=mask, radius=radius)
     assert "radius is not used" not in hear(caw.learn, shape=(8, 8), neighborhood=mask).warnings
 
 
 @pytest.mark.parametrize("keyword", [{"function": "tanh"}, {"bias": True}, {"eta": 0.5}])
-def test_a_setting_beside_discrete_is_named(keyword):
+def test_a_setting_beside_discrete_is_refused(keyword):
     frames = caw.simulate("eca:110", "random", 30, shape=(80,), frames=True)
-    rule, said = hear(caw.fit, frames, discrete=True, **keyword)
-    assert rule.report["rule"] == "eca:110" and next(iter(keyword)) in said
+    with pytest.raises(ValueError, match=f"{next(iter(keyword))}.* has no part"):
+        caw.fit(frames, discrete=True, **keyword)
+    assert caw.fit(frames, discrete=True).report["rule"] == "eca:110"
 
 
 @pytest.mark.parametrize("name", ["next.nc", "next.npz", "wrfout_d01"])
