@@ -29,7 +29,7 @@ def as_floats(name: str, given: ArrayLike) -> NDArray[np.float32]:
 
 def remainders(given: ArrayLike) -> NDArray[np.float32] | None:
     """What float32 takes from each value. Only values that lie close together beside their size have any use for it."""
-    array = np.ma.asarray(given)
+    array: np.ma.MaskedArray = np.ma.asarray(given)
     sample = np.ma.masked_invalid(array[:1]).compressed().astype(float)
     if array.dtype == np.float32 or (sample.size > 0 and 100 * np.ptp(sample) >= abs(sample).max()):
         return None
