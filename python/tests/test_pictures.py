@@ -91,7 +91,7 @@ def test_repeated_frames_that_a_writer_merged_are_all_there(name):
     frames[0].save(name, save_all=True, append_images=frames[1:], duration=80, lossless=True)
     with pytest.warns(caw.CawWarning, match="8 frames count as 14"):
         found = caw.fit(name, function="linear", shared=True)
-    states = 0.3 + 0.6 * np.array(frames) / 255
+    states = 0.3 + 0.6 * np.stack(list(map(np.asarray, frames))) / 255
     assert_allclose(found.weights, caw.fit(states, function="linear", shared=True, nodata=np.nan).weights, atol=1e-3)
 
 
@@ -112,7 +112,7 @@ def test_a_size_needs_a_picture():
 
 
 def greys(count=4):
-    return np.array([photo(seed, (20, 16)).convert("L") for seed in range(count)])
+    return np.stack([np.asarray(photo(seed, (20, 16)).convert("L")) for seed in range(count)])
 
 
 def files_of(pictures, extension="png"):
