@@ -18,6 +18,22 @@ struct Run {
     // Whether every fixed boundary has the value `outside` for now.
     overrides: u32,
     @size(8) outside: f32,
+    disturbance: Disturbance,
+}
+
+// See `src/engine/disturbance.rs`. Pairs have their low word first.
+struct Disturbance {
+    updates: vec2<u32>,
+    noise: vec2<u32>,
+    step: vec2<u32>,
+    update_limit: u32,
+    deviation: f32,
+    // The position of the engine's first cell, and the cells of the whole lattice, both modulo 2^32.
+    first: u32,
+    cells: u32,
+    // The engine's other cells lie across a periodic wrap.
+    inside_start: u32,
+    inside_end: u32,
 }
 
 // A range of slots with buffers of its own. Its states are so many `positions`, from position `window`.

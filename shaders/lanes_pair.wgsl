@@ -2,8 +2,13 @@
 
 alias Lanes = vec2<f32>;
 alias Indices = vec2<u32>;
+alias Signed = vec2<i32>;
 alias Flags = vec2<bool>;
 const LANE_INDEX = vec2(0u, 1u);
+
+fn first_of(v: Indices) -> u32 {
+    return v.x;
+}
 
 fn sum_of(v: Lanes) -> f32 {
     return v.x + v.y;

@@ -2,8 +2,13 @@
 
 alias Lanes = vec4<f32>;
 alias Indices = vec4<u32>;
+alias Signed = vec4<i32>;
 alias Flags = vec4<bool>;
 const LANE_INDEX = vec4(0u, 1u, 2u, 3u);
+
+fn first_of(v: Indices) -> u32 {
+    return v.x;
+}
 
 fn sum_of(v: Lanes) -> f32 {
     return (v.x + v.y) + (v.z + v.w);

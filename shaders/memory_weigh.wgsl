@@ -38,9 +38,14 @@ fn weigh(cell: u32, cells: u32) -> f32 {
     // Some drivers overflow in tanh, and some round it to 0 near 0, where the sign would be lost.
     let steep = clamp(STEEPNESS * sum, -10.0, 10.0);
     let state = select(tanh(steep), steep, abs(steep) < 0.004);
-    next[cell] = state;
+    var kept = state;
+    if DISTURBS {
+        kept = disturbed(part.first_pixel * PLANES + cell, current[cell], state);
+    }
+    next[cell] = kept;
+    let change = max(abs(state - current[cell]), abs(kept - current[cell]));
     let row = pixel / ROW_PIXELS;
-    return select(0.0, abs(state - current[cell]), row >= run.counted_start && row < run.counted_end);
+    return select(0.0, change, row >= run.counted_start && row < run.counted_end);
 }
 
 @compute @workgroup_size(THREADS)

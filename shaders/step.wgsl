@@ -104,6 +104,17 @@ fn set_sum_aside(part: ptr<function, Part>) {
     (*part).sum = ZERO;
 }
 
+// E is that of the disturbed states. The largest change is also that which the step would have made.
+fn disturb(cells: Indices, given: Given, plain: Outcome, counts: Flags) -> Outcome {
+    let state = disturbed(cells, given.old, plain.state);
+    let wanted = select(given.old, given.wanted, HAS_TARGET);
+    let miss = min(abs(wanted - state), Lanes(1e15));
+    let squares = sum_of(select(ZERO, miss * miss, counts & (wanted < Lanes(NO_TARGET))));
+    let change = greatest_of(select(ZERO, abs(state - given.old), counts));
+    let greatest = select(plain.tally.z, max(plain.tally.z, change), plain.tally.z < LARGEST_CHANGE);
+    return Outcome(state, ZERO, Tally(squares, plain.tally.y, greatest));
+}
+
 // Turns a weighted sum into the new state, the gain of the correction, and the statistics.
 fn conclude(cells: Cells, weighted: Lanes, squares: Lanes) -> Outcome {
     let own = cells.corner + ORIGIN / LANE;
@@ -122,7 +133,11 @@ fn conclude(cells: Cells, weighted: Lanes, squares: Lanes) -> Outcome {
     if LEARNS && HAS_GOAL {
         given.goal = field(cells, GOAL);
     }
-    var outcome = update(cells, given, weighted, squares, inside & is_counted(cells.row, columns));
+    let counts = inside & is_counted(cells.row, columns);
+    var outcome = update(cells, given, weighted, squares, counts);
+    if DISTURBS {
+        outcome = disturb((cells.row / TAIL * COLUMNS + columns) * TAIL + cells.row % TAIL, given, outcome, counts);
+    }
     // The lanes past the end of a row lie over the halo, which they must keep.
     next[own] = select(given.old, outcome.state, inside);
     outcome.gain = select(ZERO, outcome.gain, inside);

@@ -11,7 +11,7 @@ use super::{
     observer::{Moment, Observer, Progress, Snapshot},
 };
 use crate::{
-    engine::{Engine, Mode, Placement, Stats, Stop},
+    engine::{Engine, Placement, Stats, Stop},
     model::{Description, Plane, SMALL_JOB, States},
     rule::{Field, Notes, RuleKind},
 };
@@ -177,7 +177,9 @@ impl Automaton {
             let steps = observer.steps_to_frame(relaxed.steps).max(1).min(limit - relaxed.steps);
             let taken = self.relax_for(&mut relaxed, steps, stops)?;
             let errors: Vec<f64> = taken.iter().map(Stats::known_error).filter(|_| has_target).collect();
-            let is_over = relaxed.steps == limit || stops && relaxed.settled || self.is_cancelled();
+            // Where a batch happens to end must not decide where the run does.
+            let is_tested = stops && relaxed.steps.is_multiple_of(self.steps_between_tests());
+            let is_over = relaxed.steps == limit || is_tested && relaxed.settled || self.is_cancelled();
             let moment = if is_over { Moment::End } else { Moment::Midway };
             observer.progress(Progress::new(
                 "stepping",
@@ -197,6 +199,11 @@ impl Automaton {
         }
     }
 
+    /// Testing every few steps lets a large lattice keep its time tiling.
+    fn steps_between_tests(&self) -> usize {
+        if self.model.work() <= SMALL_JOB || self.notes.kind.memory().is_some() { 1 } else { 8 }
+    }
+
     /// Adds one batch of at most `steps` steps to `so_far`, fewer if it `stops` once settled.
     ///
     /// After a blow-up, `so_far` counts the steps before it, and the engine may hold any state.
@@ -206,24 +213,20 @@ impl Automaton {
         steps: usize,
         stops: bool,
     ) -> Result<Vec<Stats>> {
-        // Testing every few steps lets a large lattice keep its time tiling.
-        let every = if self.model.work() <= SMALL_JOB || self.notes.kind.memory().is_some() { 1 } else { 8 };
         let stop = Stop {
             threshold: self.notes.kind.settled(),
-            every: if stops { every } else { 0 },
+            every: if stops { self.steps_between_tests() } else { 0 },
             done: so_far.steps,
             cancel: self.resident.session.cancel.clone(),
         };
+        let mode = self.upset.mode(self.model.cells(), so_far.steps);
         let advance =
-            |engine: &mut dyn Engine| engine.advance(Mode::Frozen, steps.min(engine.profile().stride), &stop);
+            |engine: &mut dyn Engine| engine.advance(mode, steps.min(engine.profile().stride), &stop);
         let taken = match steps {
-            1.. if self.upset.touches_states() => {
-                self.resident.change(|engine| self.upset.step(engine, so_far.steps))
-            }
             1 => self.resident.change_by_a_step(advance),
             _ => self.resident.change(advance),
         }?;
-        if let Some(step) = taken.iter().position(|stats| stats.blew_up(Mode::Frozen)) {
+        if let Some(step) = taken.iter().position(|stats| stats.blew_up(mode)) {
             so_far.steps += step;
             let error = failed!(
                 "the frozen rule blew up at step {}: a state is beyond 1e30, or not a number; take fewer steps, or \

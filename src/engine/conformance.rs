@@ -246,22 +246,28 @@ fn exercise_from(engine: &mut dyn Engine, weights: Source, steps: usize) -> Resu
     Ok(outcome)
 }
 
-/// The reference is dense, whatever the job.
 pub fn truth(spec: &Spec, steps: usize) -> Result<Outcome> {
+    reference_of(spec, steps).map(|(_, outcome)| outcome)
+}
+
+/// The reference after its exercise. It is dense, whatever the job.
+pub fn reference_of(spec: &Spec, steps: usize) -> Result<(Reference, Outcome)> {
     if !spec.model.form().is_factored() {
-        return exercise(&mut Reference::new(spec), steps);
+        let mut reference = Reference::new(spec);
+        return exercise(&mut reference, steps).map(|outcome| (reference, outcome));
     }
     let model = Model { weights: WeightForm::Dense, ..spec.model.clone() };
-    let reference = &mut Reference::new(&Spec { model, ..spec.clone() });
+    let mut reference = Reference::new(&Spec { model, ..spec.clone() });
     if !spec.model.weights.is_memory() {
-        return exercise_from(reference, Source::Constant(spec.model.factors().start_weight.into()), steps);
+        let weights = Source::Constant(spec.model.factors().start_weight.into());
+        return exercise_from(&mut reference, weights, steps).map(|outcome| (reference, outcome));
     }
     let terms =
         spec.planes().filter_map(|plane| Some((plane, term_of_memory(&spec.model, plane)?))).collect();
-    let mut outcome = exercise_from(reference, Source::Array(expanded(&spec.model, &terms)?), steps)?;
+    let mut outcome = exercise_from(&mut reference, Source::Array(expanded(&spec.model, &terms)?), steps)?;
     // A memory has no E.
     outcome.stats.iter_mut().for_each(|stats| stats.error = 0.0);
-    Ok(outcome)
+    Ok((reference, outcome))
 }
 
 impl Outcome {

@@ -150,18 +150,19 @@ pub trait Queue {
     fn lap(&mut self) -> Result<Option<f64>>;
 }
 
-/// [`Engine::advance`] for an engine whose host tests for the stop. `take` takes so many steps, or fewer if it is
-/// cancelled.
+/// [`Engine::advance`] for an engine whose host tests for the stop. `take` takes so many steps in a mode, or fewer if
+/// it is cancelled.
 pub fn in_strides(
     mode: Mode,
     steps: usize,
     stop: &Stop,
     stride: usize,
-    mut take: impl FnMut(usize) -> Result<Vec<Stats>>,
+    mut take: impl FnMut(Mode, usize) -> Result<Vec<Stats>>,
 ) -> Result<Vec<Stats>> {
     let mut all = Vec::new();
     while all.len() < steps && !stop.cancel.is_cancelled() && !stop.is_met(mode, &all) {
-        all.extend(take(stop.steps_to_check(all.len()).min(steps - all.len()).min(stride))?);
+        let count = stop.steps_to_check(all.len()).min(steps - all.len()).min(stride);
+        all.extend(take(mode.after(all.len()), count)?);
     }
     Ok(all)
 }

@@ -203,7 +203,13 @@ impl Layout {
     pub fn cell_near(&self, slot: usize) -> usize {
         let row = slot / self.row_slots;
         let column = self.column_at((slot % self.row_slots).min(self.columns() - 1) as isize) as usize;
-        (row / self.tail * self.columns() + column) * self.tail + row % self.tail
+        self.first_cell(row) + column * self.tail
+    }
+
+    /// That of a row.
+    #[inline]
+    pub fn first_cell(&self, row: usize) -> usize {
+        row / self.tail * self.columns() * self.tail + row % self.tail
     }
 
     /// The rows that a range of cells falls into.

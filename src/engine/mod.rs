@@ -8,6 +8,10 @@ mod compute;
 pub mod conformance;
 pub mod cpu;
 mod demand;
+mod disturbance;
+#[cfg(test)]
+mod disturbance_tests;
+mod draws;
 pub mod gpu;
 mod interface;
 mod launch;
@@ -27,6 +31,8 @@ mod tests;
 
 pub use box_sum::BoxSum;
 pub use compute::{Backend, Compute};
+pub use disturbance::Disturbance;
+use disturbance::Lots;
 use interface::copy_in;
 pub use interface::{Engine, Later, Placement, Profile, Queue, copy_plane, in_strides, out_of_room};
 pub use launch::Launch;

@@ -35,6 +35,7 @@ impl Reference {
         let [state, weights, biases, targets, goals, choices] = &mut self.planes;
         let program = model.transition.program(2);
         let (old, k) = (state.clone(), model.neighbors());
+        let lots = mode.disturbance().map(|disturbance| disturbance.lots(&self.spec));
         let (mut stats, mut near, mut registers) = (Stats::EMPTY, Vec::new(), Vec::new());
         for cell in 0..old.len() {
             near.clear();
@@ -54,10 +55,12 @@ impl Reference {
                 Input::Choice => choices[cell],
             };
             let [y, slope, curvature] = program.evaluate(input, &mut registers);
+            let new = lots.map_or(y, |lots| lots.disturb_cell(cell, old[cell], y));
             let d = targets.get(cell).copied().unwrap_or(old[cell]);
-            let miss = if d < NO_TARGET.into() { d - y } else { 0.0 };
-            let error = if s.is_finite() { miss * miss / 2.0 } else { f64::NAN };
-            let mut own = Stats { error, greatest: (y - old[cell]).abs(), ..Stats::EMPTY };
+            let miss = if d < NO_TARGET.into() { d - new } else { 0.0 };
+            let error = if s.is_finite() && !y.is_nan() { miss * miss / 2.0 } else { f64::NAN };
+            let greatest = (y - old[cell]).abs().max((new - old[cell]).abs());
+            let mut own = Stats { error, greatest, ..Stats::EMPTY };
             if let Mode::Learn { eta } = mode {
                 let lambda = near.iter().map(|x| x * x).sum::<f64>() + f64::from(model.bias);
                 let gain =
@@ -67,7 +70,7 @@ impl Reference {
                 own.least = slope * slope * lambda;
                 own.greatest = (slope * slope - miss * curvature) * lambda;
             }
-            state[cell] = y;
+            state[cell] = new;
             if self.counted.contains(&(cell / model.row_cells())) {
                 stats = stats.merge(own);
             }
@@ -118,8 +121,8 @@ impl Engine for Reference {
     }
 
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
-        in_strides(mode, steps, stop, self.profile().stride, |steps| {
-            Ok((0..steps).map(|_| self.one_step(mode)).collect())
+        in_strides(mode, steps, stop, self.profile().stride, |mode, steps| {
+            Ok((0..steps).map(|step| self.one_step(mode.after(step))).collect())
         })
     }
 

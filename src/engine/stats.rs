@@ -52,7 +52,7 @@ impl Stats {
     /// A frozen step has no use for E, which overflows long before the states do.
     pub fn blew_up(&self, mode: Mode) -> bool {
         match mode {
-            Mode::Frozen => self.error.is_nan() || self.greatest >= LARGEST_CHANGE,
+            Mode::Frozen | Mode::Disturbed(_) => self.error.is_nan() || self.greatest >= LARGEST_CHANGE,
             Mode::Learn { .. } => self.has_overflowed(),
         }
     }
@@ -91,7 +91,7 @@ impl Stop {
     /// Whether the run ends with the last of these steps.
     pub fn is_met(&self, mode: Mode, taken: &[Stats]) -> bool {
         taken.last().is_some_and(|last| {
-            let measure = if mode == Mode::Frozen { last.greatest } else { last.error };
+            let measure = if mode.learns() { last.error } else { last.greatest };
             last.blew_up(mode) || self.steps_to_check(taken.len() - 1) == 1 && measure <= self.threshold
         })
     }

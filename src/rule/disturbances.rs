@@ -1,16 +1,18 @@
 //! Ways to disturb a frozen rule. Each depends on the seed, the step and the position alone.
 
-use std::{f32::consts::TAU, panic::AssertUnwindSafe, sync::Arc};
+use std::{panic::AssertUnwindSafe, sync::Arc};
 
 use caw_base::{
     data::{Source, Stored, Stream},
     error::Result,
     settings::declare,
 };
-use rayon::prelude::*;
 
 use super::Rule;
-use crate::model::{Plane, WeightForm};
+use crate::{
+    engine::{Disturbance, Mode},
+    model::{Plane, WeightForm},
+};
 
 declare! {
     /// What goes wrong while a frozen rule is stepped. By default nothing does.
@@ -39,36 +41,14 @@ pub struct Upset {
     pub seed: u64,
 }
 
-/// Values from 0 up to 1, from an index on.
-fn draws(seed: u64, stream: Stream, first: usize, count: usize) -> Result<Vec<f32>> {
-    let mut values = vec![0.0; count];
-    Source::random(0.0, 1.0, seed, stream).fill(first, &mut values)?;
-    Ok(values)
-}
-
 impl Upset {
-    pub fn touches_states(&self) -> bool {
-        self.disturbances.update_rate < 1.0 || self.disturbances.noise > 0.0
-    }
-
-    /// Disturbs the states that a step made from `before`. `first` counts the cells of all earlier steps too.
-    pub fn apply(&self, first: usize, before: &[f32], after: &mut [f32]) -> Result<()> {
-        let Self { disturbances: Disturbances { update_rate, noise, .. }, seed } = *self;
-        if update_rate < 1.0 {
-            let lots = draws(seed, Stream::Updates, first, after.len())?;
-            for ((state, &old), lot) in after.iter_mut().zip(before).zip(lots) {
-                *state = if f64::from(lot) < update_rate { *state } else { old };
-            }
+    /// For the frozen steps of so many cells that follow `done` others.
+    pub fn mode(&self, cells: usize, done: usize) -> Mode {
+        let Disturbances { update_rate, noise, .. } = self.disturbances;
+        match update_rate < 1.0 || noise > 0.0 {
+            true => Mode::Disturbed(Disturbance::new(update_rate, noise, self.seed, cells).after(done)),
+            false => Mode::Frozen,
         }
-        if noise > 0.0 {
-            let sizes = draws(seed, Stream::NoiseSizes, first, after.len())?;
-            let angles = draws(seed, Stream::NoiseAngles, first, after.len())?;
-            // The transform of Box and Muller.
-            (after, sizes, angles).into_par_iter().with_min_len(1 << 12).for_each(|(state, size, angle)| {
-                *state += noise as f32 * (-2.0 * (1.0 - size).ln()).sqrt() * (TAU * angle).cos();
-            });
-        }
-        Ok(())
     }
 }
 
@@ -92,7 +72,8 @@ impl Stored for Thinned {
 
     fn read(&self, first: usize, out: &mut [f32]) -> Result<()> {
         self.weights.fill(first, out)?;
-        let lots = draws(self.seed, Stream::LostWeights, first, out.len())?;
+        let mut lots = vec![0.0; out.len()];
+        Source::random(0.0, 1.0, self.seed, Stream::LostWeights).fill(first, &mut lots)?;
         for (weight, lot) in out.iter_mut().zip(lots) {
             *weight = if f64::from(lot) < self.share { 0.0 } else { *weight };
         }

@@ -65,6 +65,26 @@ fn the_headline_job_takes_the_card_and_opens_it_once() {
 }
 
 #[test]
+fn a_disturbed_step_copies_no_state() {
+    let desk = desk_with_cards(1);
+    desk.save("p.npy", &[3, 128, 128], &bits(1, 3 * 128 * 128, 0.5));
+    for rule in [
+        "run --shape 128x128",
+        "run --shape 128x128 --radius 3 --weights 0 --form factored --steps 3",
+        "memorize p.npy",
+    ] {
+        desk.json(&format!("{rule} --backend cpu --out r.safetensors"));
+        let copied = |steps| {
+            let flags = "--init random --backend gpu --update-rate 0.5 --noise 0.1";
+            number(&counted(&desk, &format!("relax r.safetensors {flags} --steps {steps}")).1, "copied_bytes")
+        };
+        // The first run pays for the driver check. The statistics of 20 steps take less than one state.
+        let [_, few, many] = [1, 1, 21].map(copied);
+        assert!(many - few < 4.0 * 128.0 * 128.0, "{rule}: {few} and {many}");
+    }
+}
+
+#[test]
 fn the_headline_job_makes_few_dispatches_and_copies_little() {
     let desk = desk_with_cards(1);
     let (report, counts, _) = counted(&desk, &format!("{HEADLINE} --steps-per-pass 8"));

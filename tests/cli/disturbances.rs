@@ -77,6 +77,16 @@ fn cells_that_sit_out_do_not_pass_for_settled() {
 }
 
 #[test]
+fn a_large_lattice_settles_at_the_same_step_however_it_is_watched() {
+    let desk = Desk::new();
+    desk.json(
+        "run --n 26000 --radius 20 --function s/4 --weights 0.01 --form dense --steps 0 --out r.safetensors",
+    );
+    let [alone, watched] = ["", "--frames f.npy"].map(|flags| states(&desk, &format!("--init 100 {flags}")));
+    assert!(alone == watched);
+}
+
+#[test]
 fn a_mask_damages_exactly_its_cells_in_every_colour() {
     let desk = Desk::new();
     desk.json("run --shape 4x5x3 --function linear --init 2 --steps 0 --out r.safetensors");

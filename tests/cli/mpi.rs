@@ -92,12 +92,22 @@ mod ranks {
     #[test]
     fn disturbances_are_the_same_on_any_ranks() {
         let desk = Desk::new();
-        desk.json("run --shape 40x9 --out r.safetensors");
-        let line =
-            "relax r.safetensors --steps 9 --update-rate 0.5 --noise 0.1 --drop-weights 0.2 --out-state";
-        desk.json(&format!("{line} one.npy"));
-        report(&desk, 3, &format!("{line} three.npy"));
-        assert!(desk.bytes("one.npy") == desk.bytes("three.npy"));
+        desk.save("p.npy", &[3, 22, 9], &bits(1, 3 * 22 * 9, 0.5));
+        for (rule, flags) in [
+            ("run --shape 40x9", "--drop-weights 0.2"),
+            // Ghosts across the wrap take several steps, with the draws of their originals.
+            ("run --n 1009 --boundary periodic", ""),
+            ("run --shape 250x9 --boundary periodic", "--backend gpu"),
+            ("run --shape 47x30 --radius 3 --weights 0 --form factored --boundary periodic", ""),
+            ("memorize p.npy --radius 3", "--init random"),
+        ] {
+            desk.json(&format!("{rule} --out r.safetensors"));
+            let line =
+                format!("relax r.safetensors --steps 9 --update-rate 0.5 --noise 0.1 {flags} --out-state");
+            desk.json(&format!("{line} one.npy"));
+            report(&desk, 3, &format!("{line} three.npy"));
+            assert!(desk.bytes("one.npy") == desk.bytes("three.npy"), "{rule}");
+        }
     }
 
     #[test]

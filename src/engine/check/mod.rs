@@ -146,7 +146,7 @@ impl Exam<'_> {
         let mut answers = vec![Answer::Misses(self.engine.misses())];
         for (step, &mode) in self.trial.modes.iter().enumerate() {
             // Reading weights applies a deferred correction, so it waits until a step has applied one too.
-            if mode == Mode::Frozen && step > 0 {
+            if !mode.learns() && step > 0 {
                 answers.extend(self.ask_for_weights()?);
             }
             answers.extend(self.take_step(step, mode)?);
@@ -331,7 +331,7 @@ impl Marking {
         // A memory has no E.
         let flaw = if !self.spec.model.weights.is_memory() && !is_close(stats.error, error) {
             format!("E is {:.6e}, not {error:.6e}", stats.error)
-        } else if mode == Mode::Frozen && !is_close(stats.greatest, largest_change) {
+        } else if !mode.learns() && !is_close(stats.greatest, largest_change) {
             format!("the largest change is {:.6e}, not {largest_change:.6e}", stats.greatest)
         } else if diagnostics.any(|[a, c]| stats.least > a.high || stats.greatest < c.low) {
             "its diagnostics miss a cell".to_owned()

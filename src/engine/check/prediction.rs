@@ -131,7 +131,7 @@ impl Prediction {
         };
         let mut prediction = Self { cell, steps: vec![None; trial.modes.len()], learned: None };
         for (step, (&mode, states)) in trial.modes.iter().zip(&trial.states).enumerate() {
-            if mode == Mode::Frozen {
+            if !mode.learns() {
                 prediction.learned = own.weights.iter().map(|weight| weight.bounds.finite()).collect();
             }
             let mut inputs = around(&sites, states, None)?;
@@ -186,7 +186,7 @@ impl Cell<'_> {
     }
 
     fn step(&mut self, mode: Mode, inputs: &[f64], state: f64) -> Option<Outcome> {
-        let learner = self.spec.learner.filter(|_| mode != Mode::Frozen);
+        let learner = self.spec.learner.filter(|_| mode.learns());
         let program = self.spec.model.transition.program(learner.map_or(0, |learner| learner.order()));
         let (sum, term) = self.sum(inputs);
         let [y, slope, curvature] = self.transition(&program, sum.finite()?, inputs, state)?;

@@ -29,7 +29,7 @@ pub fn trace(engine: &mut dyn Engine, seams: &[usize], steps: usize) -> Result<L
     let trial = Trial::most_telling(&spec, &cells, prediction::merit)?;
     spec.planes().try_for_each(|plane| engine.load(plane, trial.plane(plane)))?;
     let mut modes: Vec<Mode> = trial.modes.clone();
-    modes.dedup();
+    modes.dedup_by_key(|mode| mode.learns());
     let (mut stats, mut values) = (Vec::new(), Vec::new());
     for mode in modes {
         stats.push(engine.step_later(mode, steps)?);

@@ -104,7 +104,7 @@ impl Engine for Cluster {
     }
 
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
-        in_strides(mode, steps, stop, self.profile().stride, |steps| {
+        in_strides(mode, steps, stop, self.profile().stride, |mode, steps| {
             Ok(self.order(&Command::Step(mode, steps), &[], &mut []))
         })
     }

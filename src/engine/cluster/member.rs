@@ -267,11 +267,9 @@ impl Member {
                 self.fresh = self.partition.depth;
             }
             let count = self.fresh.min(steps - own.len());
-            own.extend(
-                self.engine
-                    .as_mut()
-                    .map_or(Ok(vec![Stats::EMPTY; count]), |engine| engine.step(mode, count))?,
-            );
+            let step = |engine: &mut Box<dyn Engine>| engine.step(mode.after(own.len()), count);
+            let taken = self.engine.as_mut().map_or(Ok(vec![Stats::EMPTY; count]), step)?;
+            own.extend(taken);
             self.fresh -= count;
             self.stale.extend(self.spec.changing_planes(mode));
         }

@@ -12,6 +12,7 @@ use fearless_simd::{f32x16, mask32x16, prelude::*};
 
 use super::{
     buffer::Shared,
+    draws::Spacing,
     group::{GROUP_LANES, Group, blocks_at_once, load, prefetch, record_lanes, store},
     interpreter::{self, GROUP, Register},
     math::{self, LANES, splat},
@@ -22,7 +23,7 @@ use super::{
 };
 use crate::{
     engine::{
-        Learner,
+        Disturbance, Learner, Lots,
         layout::{Record, record_index},
     },
     model::{
@@ -73,6 +74,8 @@ pub struct Kernel<'a> {
     pub narrow_rows: Option<&'a NarrowRows>,
     /// The neighbours along a row, if rows are cut into strips.
     pub strip_side: Option<usize>,
+    pub disturbance: Option<Disturbance>,
+    pub spacing: Spacing,
 }
 
 pub struct Function {
@@ -103,6 +106,8 @@ pub struct Row<'a> {
     pub head_start: HeadStart,
     /// Records to fetch meanwhile.
     pub coming: &'a [Shared],
+    /// If the step is disturbed: its draws, and the number of the row's first cell.
+    pub lots: Option<(&'a Lots, usize)>,
 }
 
 /// In a zigzag, the part of this step's sum that the last step took, and the part of the next to take now.
@@ -251,7 +256,7 @@ impl Kernel<'_> {
         let is_whole = counted.start <= group.column && group.column + N * LANES <= counted.end;
         // SAFETY: the same contract is passed on.
         unsafe {
-            let (sums, lambdas) = self.weigh::<S, KIND, N>(simd, group, row);
+            let (mut sums, lambdas) = self.weigh::<S, KIND, N>(simd, group, row);
             if KIND < LEARN_WITH_LAMBDA && self.is_plain && is_whole {
                 // The sigmoid leaves the load ports idle, so they fetch the next group's records.
                 for block in (0..N).filter(|_| self.record.len <= SHORT_RECORD) {
@@ -260,7 +265,10 @@ impl Kernel<'_> {
                 let (rest, eta) = (group.skipping(self.offsets.len()), splat(simd, self.eta));
                 tally.add_squares(conclude_plainly(simd, rest, self.origin, eta, sums));
             } else {
-                let values = self.transition::<S, N>(simd, group, sums, registers);
+                let mut values = self.transition::<S, N>(simd, group, sums, registers);
+                if KIND >= FROZEN && row.lots.is_some() {
+                    self.disturb(simd, group, row, &mut sums, &mut values, tally);
+                }
                 for block in 0..N {
                     self.conclude::<S, KIND>(
                         simd,
@@ -320,6 +328,41 @@ impl Kernel<'_> {
             }
         }
         interpreter::evaluate(simd, program, registers)
+    }
+
+    /// Disturbs the function's `values`, once the statistics have the change and any blow-up that they would bring.
+    ///
+    /// # Safety
+    /// As for [`Self::advance_group`].
+    #[inline(always)]
+    unsafe fn disturb<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        group: Group,
+        row: &Row<'_>,
+        sums: &mut [f32x16<S>; N],
+        values: &mut [[f32x16<S>; 3]; N],
+        tally: &mut Tally<S>,
+    ) {
+        let Some((lots, first_cell)) = row.lots else { return };
+        let zero = splat(simd, 0.0);
+        let (mut old, mut new) = ([zero; N], [zero; N]);
+        for block in 0..N {
+            // SAFETY: the cell's own state is within the offsets that `locate` covered.
+            old[block] = unsafe { load(simd, group.current.add(self.origin + block * LANES)) };
+            new[block] = values[block][0];
+            let (column, mut change) = (group.column + block * LANES, (new[block] - old[block]).abs());
+            if column < row.counted.start || row.counted.end < column + LANES {
+                change = lanes_within(simd, column, &row.counted).select(change, zero);
+            }
+            tally.greatest = tally.greatest.max(change);
+            sums[block] = new[block].mul_add(zero, sums[block]);
+        }
+        let first = first_cell + group.column / LANES * self.spacing.block;
+        let states = lots.disturb(simd, self.spacing.positions(simd, lots.positions, first), old, new);
+        for block in 0..N {
+            values[block][0] = states[block];
+        }
     }
 
     /// Stores one block's new state and correction, and adds it to the statistics.

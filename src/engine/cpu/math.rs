@@ -76,16 +76,21 @@ pub fn tanh<S: Simd>(simd: S, x: f32x16<S>) -> f32x16<S> {
     x.abs().simd_lt(0.3).select(near, far)
 }
 
-/// `n ln 2 + 2 atanh((m - 1)/(m + 1))` for `x = 2^n m`.
 #[inline(always)]
 pub fn log<S: Simd>(simd: S, x: f32x16<S>) -> f32x16<S> {
-    let bits: i32x16<S> = x.max(f32::MIN_POSITIVE).bitcast();
+    let undefined = x.simd_eq(0.0).select(splat(simd, f32::NEG_INFINITY), splat(simd, f32::NAN));
+    x.simd_gt(0.0).select(log_of_positive(simd, x.max(f32::MIN_POSITIVE)), undefined)
+}
+
+/// `n ln 2 + 2 atanh((m - 1)/(m + 1))` for `x = 2^n m`, which must not be subnormal.
+#[inline(always)]
+pub fn log_of_positive<S: Simd>(simd: S, x: f32x16<S>) -> f32x16<S> {
+    let bits: i32x16<S> = x.bitcast();
     let n = (bits - FRAC_1_SQRT_2.to_bits() as i32) >> 23;
     let m: f32x16<S> = (bits - (n << 23)).bitcast();
     let z = (m - 1.0) / (m + 1.0);
     let series = z * polynomial(simd, z * z, [2.0 / 9.0, 2.0 / 7.0, 2.0 / 5.0, 2.0 / 3.0, 2.0]);
-    let undefined = x.simd_eq(0.0).select(splat(simd, f32::NEG_INFINITY), splat(simd, f32::NAN));
-    x.simd_gt(0.0).select(n.to_float::<f32x16<S>>().mul_add(LN_2, series), undefined)
+    n.to_float::<f32x16<S>>().mul_add(LN_2, series)
 }
 
 #[cfg(test)]

@@ -2,6 +2,8 @@
 
 pub mod buffer;
 mod caches;
+mod disturb;
+mod draws;
 mod factored;
 mod group;
 mod halo;
@@ -168,18 +170,18 @@ fn schedule_axes(lattice: &Lattice) -> Vec<Axis> {
 impl Cpu {
     fn take_steps(&mut self, mode: Mode, steps: usize, cancel: &Cancel) -> Result<Vec<Stats>> {
         match mode {
-            Mode::Frozen => self.finish()?,
+            Mode::Frozen | Mode::Disturbed(_) => self.finish()?,
             Mode::Learn { .. } => self.unsettled = true,
         }
         let mut all = Vec::with_capacity(steps);
-        if self.zigzags && mode != Mode::Frozen {
+        if self.zigzags && mode.learns() {
             all = self.lattice.zigzag(&self.axes, self.threads, mode, steps, cancel);
         }
         while all.len() < steps && !cancel.is_cancelled() {
             let wanted = (steps - all.len()).min(DEEPEST);
             self.plan(wanted);
             let schedule = &self.schedules[&wanted];
-            all.extend(self.lattice.sweep(schedule, mode, schedule.depth));
+            all.extend(self.lattice.sweep(schedule, mode.after(all.len()), schedule.depth));
         }
         // Rounding to `f32` hides the order in which the squares were summed.
         all.iter_mut().for_each(|stats| stats.error = (stats.error as f32).into());
@@ -242,7 +244,7 @@ impl Engine for Cpu {
     }
 
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
-        in_strides(mode, steps, stop, self.profile().stride, |steps| {
+        in_strides(mode, steps, stop, self.profile().stride, |mode, steps| {
             self.take_steps(mode, steps, &stop.cancel)
         })
     }

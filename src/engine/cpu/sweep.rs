@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::{
     Lattice,
     buffer::Shared,
+    draws::Spacing,
     interpreter::{GROUP, Register},
     kernel::{
         FROZEN, FROZEN_SHARED, HeadStart, Kernel, LEARN, LEARN_IN_STRIPS, LEARN_WITH_LAMBDA, Row,
@@ -28,7 +29,7 @@ impl Lattice {
     pub(super) fn kernel(&self, mode: Mode) -> Kernel<'_> {
         let (eta, function) = match mode {
             Mode::Learn { eta } => (eta as f32, &self.learning_function),
-            Mode::Frozen => (0.0, &self.frozen_function),
+            Mode::Frozen | Mode::Disturbed(_) => (0.0, &self.frozen_function),
         };
         Kernel {
             offsets: &self.offsets,
@@ -45,6 +46,8 @@ impl Lattice {
             function: function.as_ref(),
             learner: self.spec.learner.unwrap_or_default(),
             eta,
+            disturbance: mode.disturbance(),
+            spacing: Spacing::new(|place| self.layout.column_at(place as isize) as usize * self.layout.tail),
         }
     }
 
@@ -54,8 +57,8 @@ impl Lattice {
         let kernel = self.kernel(mode);
         let run = |zone: &Zone| {
             dispatch!(self.level, simd => match mode {
-                Mode::Frozen if self.spec.model.form().is_shared() => self.zone::<_, FROZEN_SHARED>(simd, &kernel, schedule, zone, steps),
-                Mode::Frozen => self.zone::<_, FROZEN>(simd, &kernel, schedule, zone, steps),
+                Mode::Frozen | Mode::Disturbed(_) if self.spec.model.form().is_shared() => self.zone::<_, FROZEN_SHARED>(simd, &kernel, schedule, zone, steps),
+                Mode::Frozen | Mode::Disturbed(_) => self.zone::<_, FROZEN>(simd, &kernel, schedule, zone, steps),
                 _ if kernel.learner.needs_lambda() => self.zone::<_, LEARN_WITH_LAMBDA>(simd, &kernel, schedule, zone, steps),
                 _ if strips::has_loop(simd) && kernel.strip_side.is_some() => self.zone::<_, LEARN_IN_STRIPS>(simd, &kernel, schedule, zone, steps),
                 _ => self.zone::<_, LEARN>(simd, &kernel, schedule, zone, steps),
@@ -138,6 +141,8 @@ impl Lattice {
         let wrapped = groups.start.min(0) + row_groups..groups.end.min(0) + row_groups;
         let stretches = [wrapped, groups.start.max(0)..groups.end.max(0)]
             .map(|groups| groups.start as usize * GROUP..row_blocks.min(groups.end as usize * GROUP));
+        let disturbance = kernel.disturbance.filter(|_| KIND >= FROZEN);
+        let lots = disturbance.map(|disturbance| disturbance.after(step).lots(&self.spec));
         let (Some(mut at), mut tally) = (first_place(outer), *total) else { return };
         loop {
             let (mut place, mut index) = ([0; MAX_DIMS], 0);
@@ -161,6 +166,7 @@ impl Lattice {
                 counted,
                 head_start,
                 coming: &[],
+                lots: lots.as_ref().map(|lots| (lots, layout.first_cell(index))),
             };
             for blocks in stretches.iter().filter(|blocks| blocks.start < blocks.end) {
                 let stretch = row.first_block + blocks.start..row.first_block + blocks.end;
@@ -212,6 +218,7 @@ impl Lattice {
                 counted: 0..0,
                 head_start: HeadStart::default(),
                 coming: &[],
+                lots: None,
             };
             let places = layout.places_around(columns);
             let blocks = places.start / LANES..places.end.div_ceil(LANES);

@@ -24,6 +24,21 @@ pub struct Run {
     pub overrides: u32,
     pub outside: f32,
     pub padding: u32,
+    pub disturbance: Disturbance,
+}
+
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct Disturbance {
+    pub updates: [u32; 2],
+    pub noise: [u32; 2],
+    pub step: [u32; 2],
+    pub update_limit: u32,
+    pub deviation: f32,
+    pub first: u32,
+    pub cells: u32,
+    pub inside_start: u32,
+    pub inside_end: u32,
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]

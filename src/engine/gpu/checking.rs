@@ -15,7 +15,7 @@ use crate::{
 
 impl Gpu {
     /// For a finding about these very shaders on this lattice, which is cut in this way.
-    fn entry(&self, topic: &str, shaders: &[Arc<Shader>], detail: impl Hash) -> Entry {
+    pub(super) fn entry(&self, topic: &str, shaders: &[Arc<Shader>], detail: impl Hash) -> Entry {
         let (plan, model) = (&self.lattice.plan, &self.spec.model);
         let shaders: Vec<Shader> =
             shaders.iter().map(|shader| self.setup.connection.as_sent(shader)).collect();

@@ -62,6 +62,8 @@ pub struct Gpu {
     pub(super) pacing: Pacing,
     /// How far from the exact values the driver check found the kernel, if it ran.
     pub(super) distance: Option<f64>,
+    /// Whether the shader of disturbed steps has passed its own check.
+    pub(super) disturbs_soundly: bool,
     pub(super) tuning_seconds: f64,
 }
 
@@ -94,7 +96,7 @@ impl Gpu {
         Some(traffic.bytes as f64 / traffic.steps as f64 / self.spec.model.work() as f64)
     }
 
-    /// A test for the stop after every step leaves a faster kernel nothing to take together.
+    /// A disturbance, or a test for the stop after every step, leaves a faster kernel nothing to take together.
     fn kernel_name(&self) -> &'static str {
         let Traffic { steps, rounds, .. } = self.traffic;
         let has_only_single_steps = steps > 0 && rounds == steps && self.kernel.steps_together() > 1;
@@ -141,7 +143,8 @@ impl Gpu {
     /// Gives the device the terms and the room that these steps need, and says whether they add terms.
     fn get_ready_for(&mut self, mode: Mode, steps: usize) -> Result<bool> {
         self.send_terms()?;
-        let grows = mode != Mode::Frozen && self.spec.model.form().is_factored();
+        self.check_disturbing(mode)?;
+        let grows = mode.learns() && self.spec.model.form().is_factored();
         if grows && !self.reserve(self.spec.model.factors().rank + steps)? {
             return Err(out_of_room(&self.spec));
         }

@@ -13,6 +13,7 @@ mod choice;
 mod commands;
 mod connection;
 mod device;
+mod disturbing;
 mod drawing;
 mod engine;
 mod executor;

@@ -102,6 +102,7 @@ impl Gpu {
             traffic: Traffic::default(),
             pacing: Pacing::new(1, 1, 1),
             distance: None,
+            disturbs_soundly: false,
             tuning_seconds,
         };
         gpu.start(faster).map(|()| Some(gpu))
@@ -123,11 +124,11 @@ impl Gpu {
         self.make_ready()
     }
 
-    /// All that the job may use with this kernel.
+    /// All that the job may use with this kernel, unless it is disturbed.
     pub(super) fn shaders_with(&self, kernel: &dyn Kernel) -> Vec<Arc<Shader>> {
         let Self { lattice, spec, .. } = self;
         let mut shaders = Vec::new();
-        for task in lattice.plan.tasks().filter(|&task| task != Task::Settle) {
+        for task in lattice.plan.tasks().filter(|task| matches!(task, Task::Learn | Task::Relax)) {
             shaders.extend(kernel.shaders(task));
             for steps in [kernel.steps_together(), 1] {
                 let (mut cursor, rank) = (Cursor::START, spec.model.factors().rank);

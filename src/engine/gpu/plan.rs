@@ -207,7 +207,7 @@ impl Plan {
     pub fn tasks(&self) -> impl Iterator<Item = Task> + use<> {
         let learning = self.spec.learner.map(|_| Task::Learn);
         let settling = (self.scheme == Scheme::Deferred).then_some(Task::Settle);
-        [Some(Task::Relax), learning, settling].into_iter().flatten()
+        [Some(Task::Relax), Some(Task::Disturb), learning, settling].into_iter().flatten()
     }
 
     /// The bytes of device memory that a single step reads and writes for a slot, if each state is read once.
@@ -215,11 +215,11 @@ impl Plan {
         let model = &self.spec.model;
         let pending = usize::from(self.record.pending.is_some());
         let learned =
-            if task == Task::Relax { 0 } else { model.neighbors() + usize::from(model.bias) + pending };
+            if task.is_frozen() { 0 } else { model.neighbors() + usize::from(model.bias) + pending };
         let read_again = if self.scheme == Scheme::Naive { learned } else { 0 };
         let states = match task {
             Task::Learn => 2 + pending,
-            Task::Relax => 2,
+            Task::Relax | Task::Disturb => 2,
             Task::Settle => 1,
         };
         4 * (self.record.len + learned + read_again + states)

@@ -4,6 +4,7 @@
 
 use super::{
     abi::{HISTORY, ROUND},
+    disturbing,
     plan::Plan,
     scheme::Scheme,
     task::Task,
@@ -19,7 +20,7 @@ use crate::{
 
 pub const HALO: &str = include_str!("../../../shaders/halo.wgsl");
 
-const SCALAR_LANES: &str = include_str!("../../../shaders/lanes_scalar.wgsl");
+pub const SCALAR_LANES: &str = include_str!("../../../shaders/lanes_scalar.wgsl");
 const PAIRED_LANES: &str = include_str!("../../../shaders/lanes_pair.wgsl");
 const VECTOR_LANES: &str = include_str!("../../../shaders/lanes_vector.wgsl");
 
@@ -93,6 +94,7 @@ pub fn step(plan: &Plan, variant: Variant, task: Task, advance: &str) -> String 
     };
     let count = variant.workgroup;
     cell(plan, Threads { lane: variant.lane(), parts: variant.parts(), count, offers: count }, task)
+        + &disturbing::source(task)
         + include_str!("../../../shaders/step.wgsl")
         + &transition(plan, task, input)
         + advance
@@ -131,7 +133,7 @@ pub fn cell(plan: &Plan, threads: Threads, task: Task) -> String {
     code += &flags(&[
         ("LEARNS", learns),
         ("SETTLES", task == Task::Settle),
-        ("DEFERS", task != Task::Relax && plan.scheme == Scheme::Deferred),
+        ("DEFERS", !task.is_frozen() && plan.scheme == Scheme::Deferred),
         ("NEEDS_LAMBDA", learns && learner.needs_lambda()),
         ("DIAGNOSES", learner.diagnostics),
         ("SHARES_WEIGHTS", plan.spec.model.form().is_shared()),

@@ -82,9 +82,9 @@ impl Engine for Spilling {
         let mut all = Vec::new();
         while all.len() < steps && !stop.cancel.is_cancelled() && !stop.is_met(mode, &all) {
             let (left, stop) = (steps - all.len(), Stop { done: stop.done + all.len(), ..stop.clone() });
-            match if mode == Mode::Frozen { left } else { self.make_room(left)? } {
+            match if mode.learns() { self.make_room(left)? } else { left } {
                 0 => return Err(out_of_room(self.spec())),
-                count => all.extend(self.engine_mut().advance(mode, count, &stop)?),
+                count => all.extend(self.engine_mut().advance(mode.after(all.len()), count, &stop)?),
             }
         }
         Ok(all)

@@ -116,7 +116,7 @@ impl Gpu {
     /// Hands the device a run's settings, and clears its step counter and stop flag.
     fn begin(&mut self, mode: Mode, stop: &Stop, steps: usize) {
         self.reading = Default::default();
-        if mode == Mode::Frozen {
+        if !mode.learns() {
             self.settle();
         }
         let preparation =
@@ -132,7 +132,7 @@ impl Gpu {
             threshold: if f64::from(near) > stop.threshold { near.next_down() } else { near },
             every: every as u32,
             phase: every.saturating_sub(first_test) as u32,
-            frozen: (mode == Mode::Frozen).into(),
+            frozen: (!mode.learns()).into(),
             counted_start: self.counted.start as u32,
             counted_end: self.counted.end as u32,
             rank: self.spec.model.factors().rank as u32,
@@ -140,6 +140,10 @@ impl Gpu {
             overrides: self.outside.is_some().into(),
             outside: self.outside.unwrap_or(0.0) as f32,
             padding: 0,
+            disturbance: mode
+                .disturbance()
+                .map(|own| abi::Disturbance::new(own, &self.spec))
+                .unwrap_or_default(),
         };
         self.executor.device.write(&self.lattice.run, 0, &[run]);
         self.executor.device.write(&self.lattice.control, 0, &[0u32; 2]);
@@ -147,15 +151,15 @@ impl Gpu {
 
     /// Queues these rounds of the run that [`Self::begin`] started.
     fn submit(&mut self, mode: Mode, rounds: &[Range<usize>]) -> Batch {
-        let task = if mode == Mode::Frozen { Task::Relax } else { Task::Learn };
+        let task = Task::of(mode);
         let mut commands = Commands::default();
         let mut ends = Vec::new();
         for steps in rounds {
             let round = Round { task, steps: steps.clone(), rank: self.spec.model.factors().rank };
             let own = self.kernel.round(&self.lattice, &mut self.cursor, round);
-            if task == self.lattice.plan.main_task() {
+            if task.is_frozen() == self.lattice.plan.main_task().is_frozen() {
                 self.traffic.steps += steps.len();
-                self.traffic.rounds += 1;
+                self.traffic.rounds += if task == Task::Disturb { steps.len() } else { 1 };
                 self.traffic.terms += steps.clone().map(|step| self.terms_in_step(task, step)).sum::<usize>();
                 self.traffic.bytes += own.bytes();
             }

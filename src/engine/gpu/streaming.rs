@@ -64,7 +64,7 @@ impl Host {
     /// The planes that a step adds.
     fn new_planes(&self, mode: Mode) -> impl Iterator<Item = Plane> + use<> {
         let rank = self.spec.model.factors().rank;
-        let grows = mode != Mode::Frozen && self.spec.model.form().is_factored();
+        let grows = mode.learns() && self.spec.model.form().is_factored();
         [Plane::Gains(rank), Plane::Inputs(rank)].into_iter().filter(move |_| grows)
     }
 
@@ -173,12 +173,15 @@ impl Streaming {
 impl Streaming {
     fn take_steps(&mut self, mode: Mode, steps: usize) -> Result<Vec<Stats>> {
         let mut all = vec![Stats::EMPTY; steps];
-        for total in all.chunks_mut(self.profile().stride) {
-            if mode != Mode::Frozen && self.make_room(1)? == 0 {
+        let stride = self.profile().stride;
+        for (visit, total) in all.chunks_mut(stride).enumerate() {
+            if mode.learns() && self.make_room(1)? == 0 {
                 return Err(out_of_room(self.spec()));
             }
             let mut window = self.take_window(None)?;
-            let outcome = self.host.round(&mut window, mode, total);
+            let checked = window.gpu.check_disturbing(mode);
+            let outcome =
+                checked.and_then(|()| self.host.round(&mut window, mode.after(visit * stride), total));
             self.window = Some(window);
             outcome?;
         }
@@ -234,7 +237,7 @@ impl Engine for Streaming {
     }
 
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
-        in_strides(mode, steps, stop, self.profile().stride, |steps| self.take_steps(mode, steps))
+        in_strides(mode, steps, stop, self.profile().stride, |mode, steps| self.take_steps(mode, steps))
     }
 
     fn override_boundary(&mut self, value: Option<f64>) -> Result<()> {

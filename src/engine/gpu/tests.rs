@@ -371,7 +371,12 @@ fn every_shader_translates_to_msl_hlsl_and_spirv() {
     let memory = crate::engine::conformance::memory_case().spec().unwrap();
     let cut = recalling::Cut::new(&memory, 1 << 27).unwrap();
     let shaders = recalling::Shaders::new(&cut.plan(&memory).unwrap(), &cut);
-    sources.extend(shaders.all().map(|shader| shader.source.clone()));
+    sources.extend(
+        [Task::Relax, Task::Disturb]
+            .into_iter()
+            .flat_map(|task| shaders.of(task))
+            .map(|shader| shader.source.clone()),
+    );
     for source in sources {
         use naga::back::{hlsl, msl, spv};
         let module = naga::front::wgsl::parse_str(&source)
@@ -407,7 +412,8 @@ fn rust_and_wgsl_lay_out_their_structs_alike() {
             assert_eq!(*span as usize, size_of::<abi::$name>());
         };
     }
-    agree!(Run: eta threshold every phase frozen counted_start counted_end rank block_phase overrides outside);
+    agree!(Run: eta threshold every phase frozen counted_start counted_end rank block_phase overrides outside disturbance);
+    agree!(Disturbance: updates noise step update_limit deviation first cells inside_start inside_end);
     agree!(Shard: first_slot slots window positions is_last);
     agree!(Control: stopped taken history);
     agree!(Draw: key low scale width field zero);

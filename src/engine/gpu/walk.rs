@@ -114,7 +114,7 @@ impl Term {
 /// The WGSL function `advance`.
 pub fn advance(plan: &Plan, variant: Variant, task: Task) -> String {
     let mut out = Writer::new(plan, variant, task);
-    let defers = task != Task::Relax && plan.scheme == Scheme::Deferred;
+    let defers = !task.is_frozen() && plan.scheme == Scheme::Deferred;
     out.walk(|out, terms| out.weigh(terms, defers));
     for part in out.parts() {
         out.line(format!("tally = merge(tally, end(&part{part}));"));

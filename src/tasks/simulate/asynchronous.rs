@@ -114,7 +114,7 @@ impl Engine for Asynchronous {
     }
 
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
-        in_strides(mode, steps, stop, self.profile().stride, |steps| {
+        in_strides(mode, steps, stop, self.profile().stride, |_, steps| {
             Ok((0..steps).map(|_| self.sweep()).collect())
         })
     }

@@ -21,9 +21,15 @@ pub enum Stream {
     Replay = 3,
     Choice = 4,
     Updates = 5,
-    NoiseSizes = 6,
-    NoiseAngles = 7,
+    Noise = 6,
     LostWeights = 8,
+}
+
+impl Stream {
+    pub fn key(self, seed: u64) -> u64 {
+        let mut keys = Xoshiro256PlusPlus::seed_from_u64(seed);
+        (0..=self as usize).fold(0, |_, _| keys.next_u64())
+    }
 }
 
 /// An array that is read on demand, such as one in a file or on a back end. Reading may take a lock and start
@@ -76,9 +82,7 @@ const SHARE: usize = 1 << 15;
 
 impl Source {
     pub fn random(low: f64, high: f64, seed: u64, stream: Stream) -> Self {
-        let mut keys = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let key = (0..=stream as usize).fold(0, |_, _| keys.next_u64());
-        Self::Random { key, low: low as f32, high: high as f32 }
+        Self::Random { key: stream.key(seed), low: low as f32, high: high as f32 }
     }
 
     /// Axes of extent 1 cannot change the order of the values, so they may come and go.

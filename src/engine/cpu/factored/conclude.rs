@@ -1,10 +1,10 @@
 //! Turns weighted sums into new states, gains and statistics. Every array here is indexed by corner.
 
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::{f32x16, mask32x16, prelude::*, u32x16};
 
 use crate::{
     engine::{
-        DOMINANCE, Learner, Stats,
+        DOMINANCE, Learner, Lots, Stats,
         cpu::{
             interpreter::{self, GROUP, Register},
             kernel::Function,
@@ -46,6 +46,10 @@ pub struct Conclusion<'a> {
     pub goals: &'a [f32],
     pub choices: &'a [f32],
     pub lambdas: &'a [f32],
+    /// The draws of a disturbed step.
+    pub lots: Option<Lots>,
+    /// Each cell's position among them.
+    pub positions: &'a [u32],
 }
 
 /// One thread's share of the arrays that a step writes, from corner `first` on.
@@ -87,7 +91,10 @@ impl Conclusion<'_> {
                 }
                 sums[block] += biases[block];
             }
-            let values = self.transition(simd, stretch.first + start, sums, biases, &mut registers);
+            let mut values = self.transition(simd, stretch.first + start, sums, biases, &mut registers);
+            if let Some(lots) = &self.lots {
+                self.disturb(simd, lots, stretch.first + start, &mut sums, &mut values, &mut tally);
+            }
             for block in 0..GROUP {
                 self.conclude(
                     simd,
@@ -177,6 +184,44 @@ impl Conclusion<'_> {
         interpreter::evaluate(simd, &function.program, registers)
     }
 
+    /// Disturbs the function's `values`, once the statistics have the change and any blow-up that they would bring.
+    #[inline(always)]
+    fn disturb<S: Simd>(
+        &self,
+        simd: S,
+        lots: &Lots,
+        first: usize,
+        sums: &mut [f32x16<S>; GROUP],
+        values: &mut [[f32x16<S>; 3]; GROUP],
+        tally: &mut Tally<S>,
+    ) {
+        let zero = splat(simd, 0.0);
+        let (mut positions, mut old, mut new) =
+            ([u32x16::splat(simd, 0); GROUP], [zero; GROUP], [zero; GROUP]);
+        for block in 0..GROUP {
+            let corner = first + block * LANES;
+            positions[block] = u32x16::from_slice(simd, &self.positions[corner..corner + LANES]);
+            (old[block], new[block]) = (load(simd, self.state, corner + self.origin), values[block][0]);
+            let [_, counts] = self.kinds_at(simd, corner);
+            tally.greatest = tally.greatest.max(counts.select((new[block] - old[block]).abs(), zero));
+            sums[block] = new[block].mul_add(zero, sums[block]);
+        }
+        for (values, state) in values.iter_mut().zip(lots.disturb(simd, positions, old, new)) {
+            values[0] = state;
+        }
+    }
+
+    /// Which positions of a block are cells, and which are cells that count.
+    #[inline(always)]
+    fn kinds_at<S: Simd>(&self, simd: S, corner: usize) -> [mask32x16<S>; 2] {
+        let mut kinds = [0.0; LANES];
+        for (kind, &stored) in kinds.iter_mut().zip(&self.kinds[corner..corner + LANES]) {
+            *kind = stored.into();
+        }
+        let kinds = f32x16::load_array(simd, kinds);
+        [kinds.simd_ge(f32::from(CELL)), kinds.simd_ge(f32::from(COUNTED_CELL))]
+    }
+
     #[inline(always)]
     fn conclude<S: Simd>(
         &self,
@@ -189,13 +234,7 @@ impl Conclusion<'_> {
     ) {
         let zero = splat(simd, 0.0);
         let corner = stretch.first + at;
-        let mut kinds = [0.0; LANES];
-        for (kind, &stored) in kinds.iter_mut().zip(&self.kinds[corner..corner + LANES]) {
-            *kind = stored.into();
-        }
-        let kinds = f32x16::load_array(simd, kinds);
-        let is_cell = kinds.simd_ge(f32::from(CELL));
-        let counts = kinds.simd_ge(f32::from(COUNTED_CELL));
+        let [is_cell, counts] = self.kinds_at(simd, corner);
         let old = load(simd, self.state, corner + self.origin);
         let target = if self.targets.is_empty() { old } else { load(simd, self.targets, corner) };
         let update = Update::new(simd, sum, y, slope, target);

@@ -13,6 +13,7 @@ use crate::{
     engine::{
         Backend, Engine, Mode, Placement, Profile, Queue, Spec, Stats, Stop, copy_plane,
         cpu::{buffer::map_floats, describe, kernel::Function},
+        draws::Positions,
         in_strides,
         interface::out_of_room,
     },
@@ -24,7 +25,8 @@ use rayon::prelude::*;
 
 /// Positions that a thread concludes at a time.
 const SHARE: usize = 256 * GROUP_LENGTH;
-/// Planes beside the terms and the job's own: the next state, a frozen step's sums, and the neighbours' squares.
+/// Planes beside the terms and the job's own: the next state, a frozen step's sums, and the neighbours' squares
+/// or, if steps are disturbed, the cells' positions.
 const WORKING_PLANES: usize = 3;
 
 /// Zeroed floats, or none. Pages that are never touched cost nothing.
@@ -60,6 +62,8 @@ pub struct Factored {
     frozen_sums: Floats,
     lambdas: Floats,
     kinds: Vec<u8>,
+    /// Empty until a step is disturbed.
+    positions: Vec<u32>,
     /// The terms whose inputs were written since their halo was.
     unpadded: BTreeSet<usize>,
     outside: Option<f64>,
@@ -93,6 +97,7 @@ impl Factored {
             frozen_sums: Floats::new(length, true)?,
             lambdas: Floats::new(length, spec.learner.is_some_and(|learner| learner.needs_lambda()))?,
             kinds: vec![0; length],
+            positions: Vec::new(),
             unpadded: BTreeSet::new(),
             outside: None,
             learning_function: spec
@@ -146,13 +151,24 @@ impl Factored {
         self.grid.pad(self.state.get_mut(), self.outside);
     }
 
+    fn number_cells(&mut self, positions: Positions) {
+        self.positions = vec![0; self.kinds.len()];
+        for (cells, corner) in self.grid.lines(0..self.spec.model.cells()) {
+            self.positions[corner..].iter_mut().zip(cells).for_each(|(own, cell)| *own = positions.of(cell));
+        }
+    }
+
     /// When learning, there must be room for one more term.
     fn one_step(&mut self, mode: Mode) -> Stats {
         self.fill_halos();
+        let lots = mode.disturbance().map(|disturbance| disturbance.lots(&self.spec));
+        if let Some(lots) = lots.filter(|_| self.positions.is_empty()) {
+            self.number_cells(lots.positions);
+        }
         let factors = self.spec.model.factors();
         let learner = match mode {
             Mode::Learn { eta } => self.spec.learner.map(|learner| (learner, eta as f32)),
-            Mode::Frozen => None,
+            Mode::Frozen | Mode::Disturbed(_) => None,
         };
         let state = self.state.get();
         let mut stored = self.terms.iter_mut();
@@ -190,6 +206,8 @@ impl Factored {
             goals: self.goals.get(),
             choices: self.choices.get(),
             lambdas: self.lambdas.get(),
+            lots,
+            positions: &self.positions,
         };
         let corners = self.grid.corners().next_multiple_of(GROUP_LENGTH);
         let mut biases = self.biases.get_mut().chunks_mut(SHARE);
@@ -218,10 +236,10 @@ impl Factored {
     fn take_steps(&mut self, mode: Mode, steps: usize, cancel: &Cancel) -> Result<Vec<Stats>> {
         let mut all = Vec::new();
         while all.len() < steps && !cancel.is_cancelled() {
-            if mode != Mode::Frozen && self.make_room(1)? == 0 {
+            if mode.learns() && self.make_room(1)? == 0 {
                 return Err(out_of_room(&self.spec));
             }
-            all.push(self.one_step(mode));
+            all.push(self.one_step(mode.after(all.len())));
         }
         Ok(all)
     }
@@ -271,7 +289,7 @@ impl Engine for Factored {
     }
 
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
-        in_strides(mode, steps, stop, self.profile().stride, |steps| {
+        in_strides(mode, steps, stop, self.profile().stride, |mode, steps| {
             self.take_steps(mode, steps, &stop.cancel)
         })
     }

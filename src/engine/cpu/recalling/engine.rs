@@ -37,6 +37,8 @@ pub struct Recalling {
     window: Window,
     terms: Option<Arc<SignedTerms>>,
     state: Vec<f32>,
+    /// The state before a disturbed step.
+    before: Vec<f32>,
     /// `[pixel][group]`, summed along every axis but the first.
     overlaps: Vec<Aligned>,
     axes: Vec<Axis>,
@@ -61,6 +63,7 @@ impl Recalling {
             spec: spec.clone(),
             terms: None,
             state: vec![0.0; cells],
+            before: Vec::new(),
             overlaps: vec![Aligned::default(); vectors],
             axes: Axis::all_of(&window, groups),
             counted: 0..window.extents[0],
@@ -99,6 +102,17 @@ impl Recalling {
         });
         // A memory has no target, and so no E.
         Stats { greatest: changes.reduce(|| 0.0, f32::max).into(), ..Stats::EMPTY }
+    }
+
+    fn step_in(&mut self, mode: Mode) -> Stats {
+        let Some(disturbance) = mode.disturbance() else { return self.one_step() };
+        self.before.clone_from(&self.state);
+        let stats = self.one_step();
+        let row_cells = self.spec.model.row_cells();
+        let counted = self.counted.start * row_cells..self.counted.end * row_cells;
+        let lots = disturbance.lots(&self.spec);
+        let change = lots.disturb_in_order(self.level, &self.before, &mut self.state, counted);
+        Stats { greatest: stats.greatest.max(change.into()), ..stats }
     }
 }
 
@@ -172,8 +186,8 @@ impl Engine for Recalling {
 
     /// A memory is always frozen.
     fn advance(&mut self, mode: Mode, steps: usize, stop: &Stop) -> Result<Vec<Stats>> {
-        in_strides(mode, steps, stop, self.profile().stride, |steps| {
-            Ok((0..steps).map(|_| self.one_step()).collect())
+        in_strides(mode, steps, stop, self.profile().stride, |mode, steps| {
+            Ok((0..steps).map(|step| self.step_in(mode.after(step))).collect())
         })
     }
 

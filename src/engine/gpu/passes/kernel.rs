@@ -63,7 +63,11 @@ impl Passes {
                 source::gather(plan, &coverage),
                 &[Uniform, Uniform, Read, Read, Write, Write],
             ),
-            shaders: plan.tasks().filter(|&task| task != Task::Settle).map(shader).collect(),
+            shaders: plan
+                .tasks()
+                .filter(|task| matches!(task, Task::Learn | Task::Relax))
+                .map(shader)
+                .collect(),
         }
     }
 
@@ -121,12 +125,15 @@ impl Kernel for Passes {
     }
 
     fn shaders(&self, task: Task) -> Vec<Arc<Shader>> {
+        if task == Task::Disturb {
+            return self.single_steps.shaders(task);
+        }
         let gather = (self.ghost_owners.len() > 1).then(|| self.gather.clone());
         gather.into_iter().chain([self.shaders[&task].clone()]).collect()
     }
 
     fn round(&self, lattice: &Lattice, cursor: &mut Cursor, round: Round) -> Commands {
-        if round.steps.len() == 1 {
+        if round.steps.len() == 1 || round.task == Task::Disturb {
             return self.single_steps.round(lattice, cursor, round);
         }
         let Round { task, steps, .. } = round;

@@ -37,7 +37,7 @@ impl Memory {
     }
 
     /// One group's share of a step.
-    fn dispatches(&self, lattice: &Lattice, cursor: &Cursor, group: usize) -> Vec<Dispatch> {
+    fn dispatches(&self, lattice: &Lattice, cursor: &Cursor, task: Task, group: usize) -> Vec<Dispatch> {
         let Self { cut: Cut { window, groups, shards, .. }, terms, overlaps, shaders } = self;
         let (quads, control) = (groups[group].len(), &lattice.control);
         let overlap_bytes = |pixels: usize| 16 * quads * pixels;
@@ -70,7 +70,13 @@ impl Memory {
             let buffers =
                 [&part.place, control, &lattice.run, summed, &part.gains, scales, current, next, partials];
             let bytes = (GAIN_BYTES * quads + 12) * cells.len() + overlap_bytes(cells.len() / window.planes);
-            all.push(dispatch(&shaders.weigh, &buffers, cells.len().div_ceil(BATCH), BATCH * quads, bytes));
+            all.push(dispatch(
+                shaders.weigh(task),
+                &buffers,
+                cells.len().div_ceil(BATCH),
+                BATCH * quads,
+                bytes,
+            ));
         }
         all
     }
@@ -81,15 +87,15 @@ impl Kernel for Memory {
         "memory"
     }
 
-    fn shaders(&self, _task: Task) -> Vec<Arc<Shader>> {
-        self.shaders.all().collect()
+    fn shaders(&self, task: Task) -> Vec<Arc<Shader>> {
+        self.shaders.of(task).collect()
     }
 
-    fn round(&self, lattice: &Lattice, cursor: &mut Cursor, Round { steps, .. }: Round) -> Commands {
+    fn round(&self, lattice: &Lattice, cursor: &mut Cursor, Round { task, steps, .. }: Round) -> Commands {
         let mut commands = Commands::default();
         for step in steps.clone() {
             for dispatch in
-                (0..self.cut.groups.len()).flat_map(|group| self.dispatches(lattice, cursor, group))
+                (0..self.cut.groups.len()).flat_map(|group| self.dispatches(lattice, cursor, task, group))
             {
                 commands.dispatch(dispatch.during(step..step + 1));
             }

@@ -9,8 +9,10 @@ use crate::{
             Access::{Read, Uniform, Write},
             Shader,
         },
+        disturbing,
         plan::Plan,
-        source::{self, counts, float},
+        source::{self, SCALAR_LANES, counts, float},
+        task::Task,
     },
     model::memory::{STEEPNESS, Window},
 };
@@ -23,7 +25,8 @@ pub struct Shaders {
     pub project: Arc<Shader>,
     /// One for each axis of pixels.
     pub boxes: Vec<Arc<Shader>>,
-    pub weigh: Arc<Shader>,
+    weigh: Arc<Shader>,
+    weigh_and_disturb: Arc<Shader>,
 }
 
 impl Shaders {
@@ -50,20 +53,27 @@ impl Shaders {
             Shader::new("box sums of overlaps", source, &[Uniform, Read, Read, Write])
         };
         let project = common.clone() + include_str!("../../../../shaders/memory_project.wgsl");
-        let weigh = common.clone() + include_str!("../../../../shaders/memory_weigh.wgsl");
+        let weigh = |task| {
+            let source = common.clone()
+                + SCALAR_LANES
+                + &disturbing::source(task)
+                + include_str!("../../../../shaders/memory_weigh.wgsl");
+            Shader::new("weigh", source, &[Uniform, Read, Uniform, Read, Read, Read, Read, Write, Write])
+        };
         Self {
             project: Shader::new("project", project, &[Uniform, Read, Read, Read, Write]),
             boxes: (0..window.extents.len()).map(along).collect(),
-            weigh: Shader::new(
-                "weigh",
-                weigh,
-                &[Uniform, Read, Uniform, Read, Read, Read, Read, Write, Write],
-            ),
+            weigh: weigh(Task::Relax),
+            weigh_and_disturb: weigh(Task::Disturb),
         }
     }
 
-    pub fn all(&self) -> impl Iterator<Item = Arc<Shader>> {
-        self.boxes.iter().chain([&self.project, &self.weigh]).cloned()
+    pub fn weigh(&self, task: Task) -> &Arc<Shader> {
+        if task == Task::Disturb { &self.weigh_and_disturb } else { &self.weigh }
+    }
+
+    pub fn of(&self, task: Task) -> impl Iterator<Item = Arc<Shader>> {
+        self.boxes.iter().chain([&self.project, self.weigh(task)]).cloned()
     }
 }
 
