@@ -36,6 +36,11 @@ const KEYS = [
   ["O", "open files"],
 ];
 
+/** This is the newest thing that the page needs. */
+export function isBrowserTooOld() {
+  return !CSS.supports("color", "light-dark(#000, #fff)");
+}
+
 export class App {
   /** @type {Scene | null} */ scene = null;
   /** @type {Status | null} */ status = null;
@@ -43,6 +48,7 @@ export class App {
   isLost = false;
   /** The request for the next drawing, or 0. */
   drawing = 0;
+  /** The number of the last frame. */
   frames = 0;
   title = element("strong", { class: "title" });
   hint = element("span", { class: "hint" });
@@ -135,7 +141,8 @@ export class App {
    * @param {Uint8Array} payload
    */
   take(frame, payload) {
-    this.frames++;
+    this.frames = frame.number;
+    this.find();
     this.status = frame.status;
     if (frame.scene) {
       this.show(frame.scene);
@@ -191,9 +198,15 @@ export class App {
       this.refresh();
       this.stage.brush = this.toolbar.tool === "move" ? 0 : this.toolbar.radius;
       this.stage.draw();
-      const { camera, point, pin } = this.stage;
-      this.send({ type: "look", ...camera.window(), slice: this.toolbar.slice, point, pin, frames: this.frames });
+      this.look(false);
     });
+  }
+
+  /** @param {boolean} is_repeated */
+  look(is_repeated) {
+    const { stage, toolbar, frames } = this;
+    const { camera, point, pin } = stage;
+    this.send({ type: "look", ...camera.window(), slice: toolbar.slice, point, pin, frames, is_repeated });
   }
 
   refresh() {
@@ -211,6 +224,7 @@ export class App {
       this.jobBar.removeAttribute("value");
     }
     this.root.classList.toggle("empty", !scene);
+    this.root.classList.toggle("lost", this.isLost);
     this.sources.disabled = this.isLost;
     this.toolbar.root.disabled = this.side.disabled = this.isLost || !scene;
     setText(this.hint, scene ? (scene.is_learning ? LEARNING_HINT : HINTS[scene.kind]) : EMPTY_HINT);
@@ -269,8 +283,16 @@ export class App {
   /** @param {string} reason */
   lose(reason) {
     this.isLost = true;
-    this.root.classList.add("lost");
+    this.uploader.stop();
     this.report(reason);
+  }
+
+  /** The program answers, perhaps after a break. */
+  find() {
+    if (this.isLost) {
+      this.isLost = false;
+      this.problem = null;
+    }
   }
 
   close() {

@@ -83,7 +83,14 @@
 
 /**
  * It holds only what is new.
- * @typedef {{type: "frame", status: Status, scene?: Scene, point?: Point, cell?: Cell, picture?: Picture}} Frame
+ * @typedef {object} Frame
+ * @property {"frame"} type
+ * @property {number} number
+ * @property {Status} status
+ * @property {Scene} [scene]
+ * @property {Point} [point]
+ * @property {Cell} [cell]
+ * @property {Picture} [picture]
  */
 
 /** @typedef {{type: "more", file: number, start: number, end: number}} More */

@@ -1,6 +1,9 @@
 // The page as a notebook's widget, through anywidget. Each of its views is a tab of its own.
 
-import { App } from "./app.js";
+import { App, isBrowserTooOld } from "./app.js";
+
+/** Jupyter loses messages when its connection drops. So after so many milliseconds of silence, a view asks again. */
+const SILENCE = 3000;
 
 /**
  * @typedef {object} WidgetModel
@@ -11,6 +14,10 @@ import { App } from "./app.js";
 
 /** @param {{model: WidgetModel, el: HTMLElement}} view */
 function render({ model, el }) {
+  if (isBrowserTooOld()) {
+    el.append("This browser is too old for the view. Use a newer one.");
+    return undefined;
+  }
   const tab = crypto.getRandomValues(new Uint32Array(1))[0];
   const root = el.appendChild(document.createElement("div"));
   // JupyterLab leaves the keys to an element that has this.
@@ -22,12 +29,20 @@ function render({ model, el }) {
       app.receive(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength));
     }
   };
+  let framesBefore = 0;
+  const reminder = setInterval(() => {
+    if (app.frames === framesBefore && !document.hidden) {
+      app.look(true);
+    }
+    framesBefore = app.frames;
+  }, SILENCE);
   const lose = () => app.lose("The kernel has stopped. Run this cell again.");
   model.on("msg:custom", listen);
   model.on("comm_live_update", lose);
   return () => {
     model.off("msg:custom", listen);
     model.off("comm_live_update", lose);
+    clearInterval(reminder);
     app.close();
     if (!app.isLost) {
       model.send({ tab });

@@ -18,6 +18,7 @@ from playwright.sync_api import expect, sync_playwright
 QUIET = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync"
 # The share of the canvas that a whole lattice takes.
 FILL = 0.96
+UNKNOWN = [205, 190, 175]
 expect.set_options(timeout=30_000)
 
 
@@ -133,3 +134,20 @@ class Tab:
     def run_commands(self):
         for line in self[".commands"].text_content().splitlines():
             subprocess.run(line, shell=True, check=True, capture_output=True, timeout=120)
+
+
+def speckles(name, shape, seed=0):
+    values = np.random.default_rng(seed).integers(0, 255, shape, dtype=np.uint8)
+    Image.fromarray(values).save(name)
+    return values
+
+
+def in_grey(shades):
+    return np.repeat(np.clip(shades, 0, 255)[..., None], 3, axis=-1)
+
+
+def assert_commands_repeat(tab, rule_file):
+    rule, state = tab.save("Rule"), tab.save("State")
+    tab.run_commands()
+    assert Path(rule_file).read_bytes() == rule
+    assert Path("state.npy").read_bytes() == state

@@ -1,10 +1,12 @@
 import json
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pytest
+from browser import Tab, chromium, served
 
 
 @pytest.fixture(autouse=True)
@@ -69,3 +71,27 @@ def evolve(kernel):
         return np.array(states, dtype=np.float32)
 
     return frames
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def view(browser):
+    """Opens the page on some arguments. Any error in its console fails the test."""
+    tabs = []
+    with ExitStack() as stack:
+
+        def open_tab(*arguments, **options):
+            process = stack.enter_context(served(*arguments))
+            tab = Tab(browser, process.url, **options)
+            tab.process = process
+            stack.callback(tab.page.close)
+            tabs.append(tab)
+            return tab
+
+        yield open_tab
+    assert [error for tab in tabs for error in tab.errors] == []

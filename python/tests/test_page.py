@@ -3,12 +3,11 @@
 import io
 import re
 import zipfile
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pytest
-from browser import Tab, chromium, served
+from browser import UNKNOWN, assert_commands_repeat, in_grey, speckles
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from playwright.sync_api import expect
@@ -16,54 +15,12 @@ from playwright.sync_api import expect
 import caw_gpu as caw
 
 REPLAYING = "weights are frozen"
-UNKNOWN = [205, 190, 175]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
-
-
-@pytest.fixture
-def view(browser):
-    """Opens the page on some arguments. Any error in its console fails the test."""
-    tabs = []
-    with ExitStack() as stack:
-
-        def open_tab(*arguments, **options):
-            process = stack.enter_context(served(*arguments))
-            tab = Tab(browser, process.url, **options)
-            tab.process = process
-            stack.callback(tab.page.close)
-            tabs.append(tab)
-            return tab
-
-        yield open_tab
-    assert [error for tab in tabs for error in tab.errors] == []
-
-
-def speckles(name, shape, seed=0):
-    values = np.random.default_rng(seed).integers(0, 255, shape, dtype=np.uint8)
-    Image.fromarray(values).save(name)
-    return values
-
-
-def in_grey(shades):
-    return np.repeat(np.clip(shades, 0, 255)[..., None], 3, axis=-1)
 
 
 def assert_coloured_by(colours, values):
     """The palette for numbers grows greener all the way."""
     greens = colours[..., 1].ravel()[np.argsort(values, axis=None)].astype(int)
     assert np.diff(greens).min() >= 0 and greens[-1] > greens[0] + 20
-
-
-def assert_commands_repeat(tab, rule_file):
-    rule, state = tab.save("Rule"), tab.save("State")
-    tab.run_commands()
-    assert Path(rule_file).read_bytes() == rule
-    assert Path("state.npy").read_bytes() == state
 
 
 def test_a_picture_is_learned_and_replayed_as_its_commands_say(view):

@@ -3,6 +3,7 @@
 import http.client
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -61,10 +62,12 @@ def test_each_request_needs_the_token_the_host_and_the_origin(address):
     assert address.hostname == "127.0.0.1" and len(address.query) == len("token=") + 32
     for path in ("/", "/page.js", "/page.css"):
         assert status_of(address, f"{path}?{address.query}", Origin=f"http://{address.netloc}") == 200
+    assert status_of(address, f"/?{address.query}", Host="localhost:1", Origin="http://localhost:1") == 200
+    origins = [("Origin", "null"), ("Origin", "http://127.0.0.1:1")]
     for path in ("/", "/page.js", "/page.css", "/socket", "/secret.txt"):
         for query in ("", "?token=", f"?{address.query[:-1]}", f"?{address.query}0", f"?x{address.query}"):
             assert status_of(address, path + query) == 403
-        for name, value in [("Host", "evil.example"), ("Host", "localhost:1"), ("Origin", "null")]:
+        for name, value in [("Host", "evil.example"), ("Host", "localhost.evil.example:1"), *origins]:
             assert status_of(address, f"{path}?{address.query}", **{name: value}) == 403
     for path in ("/secret.txt", "/g.rle", "/../secret.txt", "/%2e%2e/secret.txt", str(Path("secret.txt").resolve())):
         assert status_of(address, f"{path}?{address.query}") == 404
@@ -172,3 +175,21 @@ def test_the_browser_gets_a_private_file_and_not_the_token(tmp_path):
         finally:
             process.terminate()
     assert not file.exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no such signal")
+@pytest.mark.parametrize("disposition", ["SIG_DFL", "SIG_IGN"])
+def test_a_closed_terminal_leaves_no_file_and_nohup_still_holds(tmp_path, disposition):
+    before = signal.signal(signal.SIGHUP, getattr(signal, disposition))
+    try:
+        with served(TMPDIR=str(tmp_path)) as process:
+            assert list(tmp_path.iterdir())
+            process.send_signal(signal.SIGHUP)
+            if disposition == "SIG_IGN":
+                with pytest.raises(subprocess.TimeoutExpired):
+                    process.wait(1)
+            else:
+                assert process.wait(30) == 128 + signal.SIGHUP
+    finally:
+        signal.signal(signal.SIGHUP, before)
+    assert list(tmp_path.iterdir()) == []

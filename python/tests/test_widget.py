@@ -15,6 +15,16 @@ from numpy.testing import assert_array_equal
 from playwright.sync_api import expect
 
 PATTERNS = "np.random.default_rng(0).integers(0, 255, (3, 32, 32))"
+# The frame that describes the scene never arrives.
+CELL = f"""import numpy as np, caw_gpu as caw
+view = caw.memorize({PATTERNS}).view()
+def lose(content, buffers, send=view.send):
+    if b'"scene"' in buffers[0]:
+        view.send = send
+    else:
+        send(content, buffers)
+view.send = lose
+view"""
 
 
 @contextmanager
@@ -38,8 +48,8 @@ def jupyterlab():
             process.terminate()
 
 
-def test_the_widget_steps_and_takes_a_stroke():
-    cell = nbformat.v4.new_code_cell(f"import numpy as np, caw_gpu as caw\ncaw.memorize({PATTERNS}).view()")
+def test_the_widget_outlives_a_lost_frame_steps_and_takes_a_stroke():
+    cell = nbformat.v4.new_code_cell(CELL)
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata=kernel), "view.ipynb")
     pattern = eval(PATTERNS, {"np": np})[0]

@@ -1,4 +1,4 @@
-//! Answers Ctrl-C and SIGTERM within a second.
+//! Answers Ctrl-C, SIGTERM and a closed terminal within a second.
 //!
 //! A signal first cancels the work. If that has not ended the program after a moment, as within a decoder or a
 //! shader compiler, the program exits, unless it is saving what it has learned.
@@ -27,10 +27,28 @@ pub struct Signals {
     has_results: Arc<AtomicBool>,
 }
 
+/// SIGHUP, unless it is ignored, as under `nohup`. A handler would undo that.
+#[cfg(unix)]
+#[allow(unsafe_code)]
+fn hangup() -> Option<i32> {
+    // SAFETY: all zeros are a valid `sigaction`. Without a new action, the call only writes the present one there.
+    let present = unsafe {
+        let mut present: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGHUP, std::ptr::null(), &mut present);
+        present
+    };
+    (present.sa_sigaction != libc::SIG_IGN).then_some(libc::SIGHUP)
+}
+
+#[cfg(not(unix))]
+fn hangup() -> Option<i32> {
+    None
+}
+
 impl Signals {
     /// From now on these signals cancel the work. With `files`, this process may also exit, and leave none half written.
     pub fn listen(&self, files: Option<Files>) {
-        for signal in [SIGINT, SIGTERM] {
+        for signal in [SIGINT, SIGTERM].into_iter().chain(hangup()) {
             if let Err(error) =
                 signal_hook::flag::register_usize(signal, self.arrived.clone(), signal as usize)
             {

@@ -85,8 +85,11 @@ pub enum Request {
     Look {
         #[serde(flatten)]
         look: Look,
-        /// The frames that the tab has had. While another is on its way, this look asks for no more.
+        /// The number of the tab's last frame. While another is on its way, this look asks for no more.
         frames: Option<u64>,
+        /// The tab has heard nothing for a while, so a frame that seems to be on its way may be lost.
+        #[serde(default)]
+        is_repeated: bool,
     },
     Play,
     Pause,

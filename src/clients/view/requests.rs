@@ -21,8 +21,10 @@ use crate::rule::Disturbances;
 impl Worker {
     pub(super) fn answer(&mut self, tab: u64, request: Request) -> Result<()> {
         match request {
-            Request::Look { look, frames } => {
-                self.watchers.get_mut(&tab).into_iter().for_each(|watcher| watcher.ask(look.clone(), frames))
+            Request::Look { look, frames, is_repeated } => {
+                if let Some(watcher) = self.watchers.get_mut(&tab) {
+                    watcher.ask(look, frames, is_repeated);
+                }
             }
             Request::Play | Request::Pause => {
                 self.is_playing = matches!(request, Request::Play);

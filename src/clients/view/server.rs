@@ -11,9 +11,9 @@ use axum::{
     Router,
     extract::{
         Request, State, WebSocketUpgrade,
-        ws::{Message, WebSocket},
+        ws::{CloseFrame, Message, WebSocket, close_code},
     },
-    http::{HeaderValue, StatusCode, header},
+    http::{StatusCode, header, uri::Authority},
     middleware::{self, Next},
     response::{Html, IntoResponse, Response},
     routing::get,
@@ -25,12 +25,16 @@ use caw_base::{
 };
 use subtle::ConstantTimeEq;
 use tempfile::TempPath;
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::{Semaphore, mpsc, watch};
 
 use super::{message, page, studio::Studio};
 
 const MOST_TABS: usize = 32;
 const POLL: Duration = Duration::from_millis(50);
+/// How long tabs have to hear that the program ends.
+const FAREWELL: Duration = Duration::from_millis(200);
+/// A tunnel may give the page any port, but no other name.
+const OWN_HOSTS: [&str; 3] = ["127.0.0.1", "localhost", "[::1]"];
 /// The page may load nothing from elsewhere, and no other page may hold it.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src data:; connect-src 'self'; \
                       base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
@@ -43,9 +47,9 @@ pub struct Server {
 
 struct Shared {
     studio: Studio,
-    port: u16,
     token: String,
-    seats: Arc<Semaphore>,
+    seats: Semaphore,
+    ending: watch::Sender<()>,
 }
 
 impl Server {
@@ -82,8 +86,10 @@ impl Server {
 
     /// Until it is cancelled.
     pub fn serve(self, studio: Studio, cancel: &Cancel) -> Result<()> {
-        let Self { listener, port, token } = self;
-        let shared = Arc::new(Shared { studio, port, token, seats: Arc::new(Semaphore::new(MOST_TABS)) });
+        let Self { listener, token, .. } = self;
+        let ending = watch::Sender::new(());
+        let shared =
+            Arc::new(Shared { studio, token, seats: Semaphore::new(MOST_TABS), ending: ending.clone() });
         let typed = |kind: &'static str, text: String| ([(header::CONTENT_TYPE, kind)], text);
         let routes = Router::new()
             .route("/", get(async |State(shared): State<Arc<Shared>>| Html(page::document(&shared.token))))
@@ -101,6 +107,8 @@ impl Server {
             while !cancel.is_cancelled() {
                 tokio::time::sleep(POLL).await;
             }
+            ending.send_replace(());
+            let _ = tokio::time::timeout(FAREWELL, ending.closed()).await;
             Ok(())
         };
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
@@ -112,18 +120,15 @@ impl Server {
 
 impl Shared {
     fn objection(&self, request: &Request) -> Option<&'static str> {
-        let own_hosts = ["127.0.0.1", "localhost"].map(|name| format!("{name}:{}", self.port));
-        let is_own = |value: &HeaderValue, scheme: &str| {
-            own_hosts.iter().any(|host| *value == format!("{scheme}{host}"))
-        };
         let headers = request.headers();
+        let host = headers.get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
         let token = request
             .uri()
             .query()
             .and_then(|query| query.split('&').find_map(|pair| pair.strip_prefix("token=")));
-        if !headers.get(header::HOST).is_some_and(|host| is_own(host, "")) {
+        if !host.parse().is_ok_and(|host: Authority| OWN_HOSTS.contains(&host.host())) {
             Some("this is not the page's host; open the address that caw-gpu printed")
-        } else if !headers.get_all(header::ORIGIN).iter().all(|origin| is_own(origin, "http://")) {
+        } else if !headers.get_all(header::ORIGIN).iter().all(|origin| *origin == format!("http://{host}")) {
             Some("only the page itself may ask; open the address that caw-gpu printed")
         } else if !bool::from(token.unwrap_or_default().as_bytes().ct_eq(self.token.as_bytes())) {
             Some("the token is missing or wrong; open the whole address that caw-gpu printed")
@@ -148,18 +153,26 @@ async fn guard(State(shared): State<Arc<Shared>>, request: Request, next: Next) 
 }
 
 async fn upgrade(State(shared): State<Arc<Shared>>, upgrade: WebSocketUpgrade) -> Response {
-    let Ok(seat) = shared.seats.clone().try_acquire_owned() else {
-        return (StatusCode::SERVICE_UNAVAILABLE, "too many tabs are open; close one").into_response();
-    };
     let limited = upgrade.max_message_size(message::MOST_BYTES).max_frame_size(message::MOST_BYTES);
-    limited.on_upgrade(async move |socket| {
-        converse(socket, &shared.studio).await;
-        drop(seat);
+    // A page cannot read why a handshake was refused, so it is told by the way its socket is closed.
+    limited.on_upgrade(async move |mut socket| {
+        let mut ending = shared.ending.subscribe();
+        let code = match shared.seats.try_acquire() {
+            Err(_) => close_code::AGAIN,
+            Ok(_seat) => tokio::select! {
+                _ = ending.changed() => close_code::AWAY,
+                () = converse(&mut socket, &shared.studio) => return,
+            },
+        };
+        let _ = socket.send(Message::Close(Some(CloseFrame { code, reason: "".into() }))).await;
+        // Closing with a message unread would reset the connection, and lose the code.
+        let _ =
+            tokio::time::timeout(FAREWELL, async { while let Some(Ok(_)) = socket.recv().await {} }).await;
     })
 }
 
 /// A tab that does not read is not listened to, so what waits for it stays small.
-async fn converse(mut socket: WebSocket, studio: &Studio) {
+async fn converse(socket: &mut WebSocket, studio: &Studio) {
     let (sender, mut outbox) = mpsc::unbounded_channel::<Vec<u8>>();
     let Ok(mut tab) = studio.connect(move |message| drop(sender.send(message))) else { return };
     loop {

@@ -1,6 +1,9 @@
 //! One tab as the worker sees it: what it looks at, and what it has been told.
 
-use std::sync::Arc;
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use caw_base::error::Result;
 use serde_json::{Value, json};
@@ -9,6 +12,9 @@ use super::{
     message::{self, Look},
     scene::Scene,
 };
+
+/// A frame is not taken for lost any sooner. Repeated looks come all at once from a notebook that was busy.
+const TRAVEL_TIME: Duration = Duration::from_secs(1);
 
 /// Takes a message to a tab. It must never wait.
 pub type Sink = Arc<dyn Fn(Vec<u8>) + Send + Sync>;
@@ -37,8 +43,9 @@ pub struct Watcher {
     pub look: Look,
     /// It has drawn its last frame.
     is_waiting: bool,
-    /// The frames that it has been sent.
+    /// The number of the last frame that it was sent, and when.
     frames: u64,
+    sent_at: Instant,
     /// The frame that shows its last stroke, made while it was still drawing, and what that tells it.
     held: Option<(Vec<u8>, Told)>,
     pub has_brushed: bool,
@@ -52,16 +59,21 @@ impl Watcher {
             look: Look::default(),
             is_waiting: false,
             frames: 0,
+            sent_at: Instant::now(),
             held: None,
             has_brushed: false,
             told: Told::default(),
         }
     }
 
-    pub fn ask(&mut self, look: Look, frames: Option<u64>) {
+    pub fn ask(&mut self, look: Look, frames: Option<u64>, is_repeated: bool) {
         self.look = look;
         self.is_waiting = frames.is_none_or(|frames| frames >= self.frames);
         self.frames = self.frames.max(frames.unwrap_or(0));
+        if !self.is_waiting && is_repeated && self.sent_at.elapsed() >= TRAVEL_TIME {
+            // A frame holds only what is new, so after a lost one all is told again.
+            (self.is_waiting, self.held, self.told) = (true, None, Told::default());
+        }
         self.send_if_waiting();
     }
 
@@ -95,13 +107,15 @@ impl Watcher {
             (self.sink)(frame);
             self.told = told;
             self.frames = self.frames.saturating_add(1);
+            self.sent_at = Instant::now();
             self.is_waiting = false;
         }
     }
 
     /// It holds only what is new to this tab.
     fn frame(&self, news: &News<'_>) -> Result<Vec<u8>> {
-        let mut header = json!({ "type": "frame", "status": news.status });
+        let mut header =
+            json!({ "type": "frame", "number": self.frames.saturating_add(1), "status": news.status });
         let Some((scene, description)) = news.scene else { return Ok(message::pack(&header, &[])) };
         let (look, (seen, last)) = (&self.look, &self.told);
         if seen.scene != news.versions.scene {
