@@ -3,7 +3,7 @@
 /** @import { Frame, Point, Scene, Send, Status } from "./types.js" */
 
 import { CellPanel } from "./cell.js";
-import { button, element, panel, rounded, setText } from "./elements.js";
+import { button, calmButton, element, panel, rounded, setText } from "./elements.js";
 import { Uploader, download } from "./files.js";
 import { Gestures } from "./gestures.js";
 import { LearningPanel } from "./learning.js";
@@ -50,6 +50,9 @@ export class App {
   drawing = 0;
   /** The number of the last frame. */
   frames = 0;
+  /** The requests that this tab has made, and those that the last frame had heard of. */
+  asked = 0;
+  answered = 0;
   title = element("strong", { class: "title" });
   hint = element("span", { class: "hint" });
   facts = element("span", { class: "facts" });
@@ -66,8 +69,14 @@ export class App {
    */
   constructor(root, transmit, isEmbedded) {
     this.root = root;
+    this.transmit = transmit;
     /** @type {Send} */
-    this.send = (header, payload) => transmit(pack(header, payload));
+    this.send = (header, payload) => {
+      transmit(pack(header, payload));
+      this.asked++;
+      this.root.setAttribute("aria-busy", "true");
+      this.redraw();
+    };
     this.stage = new Stage(() => this.redraw());
     this.toolbar = new Toolbar(this.send, this.stage);
     this.gestures = new Gestures(
@@ -92,7 +101,7 @@ export class App {
       { class: "job", role: "status", hidden: "" },
       this.jobLabel,
       this.jobBar,
-      button("Cancel", () => this.cancel()),
+      calmButton("Cancel", () => this.send({ type: "cancel", job: this.status?.job?.number })),
     );
     const keys = element(
       "dl",
@@ -131,7 +140,6 @@ export class App {
     } else if (header.type === "file") {
       download(header.name, payload);
     } else {
-      this.uploader.stop();
       this.report(header.text);
     }
   }
@@ -142,6 +150,7 @@ export class App {
    */
   take(frame, payload) {
     this.frames = frame.number;
+    this.answered = frame.asked;
     this.find();
     this.status = frame.status;
     if (frame.scene) {
@@ -204,14 +213,15 @@ export class App {
 
   /** @param {boolean} is_repeated */
   look(is_repeated) {
-    const { stage, toolbar, frames } = this;
+    const { stage, toolbar, frames, asked } = this;
     const { camera, point, pin } = stage;
-    this.send({ type: "look", ...camera.window(), slice: toolbar.slice, point, pin, frames, is_repeated });
+    const look = { ...camera.window(), slice: toolbar.slice, point, pin, asked };
+    this.transmit(pack({ type: "look", ...look, frames, is_repeated }));
   }
 
   refresh() {
     const { scene, status } = this;
-    const job = this.isLost ? null : (this.uploader.job ?? status?.job);
+    const job = this.isLost ? null : status?.job;
     const notice = this.problem ?? status?.notice;
     this.job.hidden = !job;
     this.notice.hidden = !notice;
@@ -225,6 +235,7 @@ export class App {
     }
     this.root.classList.toggle("empty", !scene);
     this.root.classList.toggle("lost", this.isLost);
+    this.root.setAttribute("aria-busy", String(Boolean(job) || !status || this.answered !== this.asked));
     this.sources.disabled = this.isLost;
     this.toolbar.root.disabled = this.side.disabled = this.isLost || !scene;
     setText(this.hint, scene ? (scene.is_learning ? LEARNING_HINT : HINTS[scene.kind]) : EMPTY_HINT);
@@ -235,16 +246,20 @@ export class App {
 
   /** @param {Status} status */
   showStatus(status) {
-    const { progress, rate, job } = status;
-    this.toolbar.update(status);
+    const { progress, rate, controls } = status;
+    // Any other frame is older than the controls.
+    if (this.answered === this.asked) {
+      for (const one of [this.toolbar, this.learning, this.disturbances]) {
+        one.follow(controls);
+      }
+    }
     if (!progress) {
       return;
     }
     const running =
       rate === null ? "" : ` · ${Number(rate.toPrecision(rate < 10 ? 2 : 3)).toLocaleString("en")} steps/s`;
     setText(this.pace, `step ${progress.steps.toLocaleString("en")}${this.isLost ? "" : running}`);
-    // During a job the program still has the old settings.
-    for (const one of [this.learning, this.patterns, this.saving, ...(job ? [] : [this.disturbances])]) {
+    for (const one of [this.learning, this.patterns, this.saving]) {
       one.update(progress);
     }
   }
@@ -259,11 +274,6 @@ export class App {
     this.send({ type: "dismiss" });
     this.report(undefined);
     this.stage.marks.focus();
-  }
-
-  cancel() {
-    this.uploader.stop();
-    this.send({ type: "cancel" });
   }
 
   /** @param {KeyboardEvent} event */
@@ -283,7 +293,6 @@ export class App {
   /** @param {string} reason */
   lose(reason) {
     this.isLost = true;
-    this.uploader.stop();
     this.report(reason);
   }
 

@@ -46,6 +46,18 @@ export function button(content, action, attributes = {}) {
 }
 
 /**
+ * One for which a double click counts once.
+ * @param {string} label
+ * @param {() => void} action
+ * @param {Record<string, string>} attributes
+ */
+export function calmButton(label, action, attributes = {}) {
+  const made = element("button", { type: "button", ...attributes }, label);
+  made.addEventListener("click", (event) => event.detail > 1 || action());
+  return made;
+}
+
+/**
  * @param {string} title
  * @param {(Node | string)[]} children
  */
@@ -83,11 +95,9 @@ export function clamp(value, low, high) {
   return Math.min(Math.max(value, low), high);
 }
 
-/** For so many milliseconds after a change, what the program says of a control is older than the control. */
-const ECHO_TIME = 700;
-
 export class Slider {
-  changedAt = -Infinity;
+  /** The user is moving it. */
+  isHeld = false;
 
   /**
    * @param {string} label
@@ -107,28 +117,36 @@ export class Slider {
     });
     this.output = element("span", { class: "value", "aria-hidden": "true" });
     this.root = element("label", { class: "slider" }, element("span", {}, label), this.input, this.output);
-    this.input.addEventListener("input", () => this.changed());
-    this.input.addEventListener(when, () => action(this.value));
+    this.input.addEventListener("input", () => {
+      this.isHeld = true;
+      this.label();
+      if (when === "input") {
+        action(this.value);
+      }
+    });
+    // A drag that ends where it began is no change to a browser.
+    for (const ending of ["change", "pointerup", "blur"]) {
+      this.input.addEventListener(ending, () => {
+        if (this.isHeld && when === "change") {
+          action(this.value);
+        }
+        this.isHeld = false;
+      });
+    }
   }
 
   get value() {
     return this.input.valueAsNumber;
   }
 
-  /** @param {number} value */
-  set(value) {
-    this.input.valueAsNumber = value;
-    this.label();
-  }
-
   /**
-   * Takes the program's value, unless the user is at it.
+   * The user's hand comes first.
    * @param {number} value
    */
-  follow(value) {
-    const isInUse = this.input.matches(":active") || performance.now() - this.changedAt < ECHO_TIME;
-    if (!isInUse) {
-      this.set(value);
+  set(value) {
+    if (!this.isHeld) {
+      this.input.valueAsNumber = value;
+      this.label();
     }
   }
 
@@ -136,11 +154,7 @@ export class Slider {
   nudge(notches) {
     this.input.stepUp(notches);
     this.input.dispatchEvent(new Event("input"));
-  }
-
-  changed() {
-    this.changedAt = performance.now();
-    this.label();
+    this.input.dispatchEvent(new Event("change"));
   }
 
   label() {

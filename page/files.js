@@ -1,6 +1,6 @@
 // Files on their way to the program, and from it.
 
-/** @import { Job, More, Send } from "./types.js" */
+/** @import { More, Send } from "./types.js" */
 
 import { button, element } from "./elements.js";
 
@@ -9,18 +9,19 @@ const DOWNLOAD_TIME = 10_000;
 
 export class Uploader {
   /** @type {File[]} */ files = [];
-  /** @type {Job | null} */ job = null;
+  /** The number of the last drop. */
+  drops = 0;
   picker = element("input", { type: "file", multiple: "", hidden: "" });
   button = button("Open…", () => this.picker.click(), { title: "Open files, or drop them on the page (O)" });
 
   /**
    * @param {HTMLElement} root It takes dropped files.
    * @param {Send} send
-   * @param {(problem?: string) => void} changed
+   * @param {(problem: string) => void} report
    */
-  constructor(root, send, changed) {
+  constructor(root, send, report) {
     this.send = send;
-    this.changed = changed;
+    this.report = report;
     this.picker.addEventListener("change", () => {
       this.start([...(this.picker.files ?? [])]);
       this.picker.value = "";
@@ -42,36 +43,28 @@ export class Uploader {
   start(files) {
     if (files.length > 0) {
       this.files = files.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
-      this.send({ type: "drop", files: files.map(({ name, size }) => ({ name, size })) });
+      this.send({ type: "drop", number: ++this.drops, files: files.map(({ name, size }) => ({ name, size })) });
     }
-  }
-
-  stop() {
-    this.files = [];
-    this.job = null;
   }
 
   /** @param {More} wanted */
-  async answer({ file, start, end }) {
-    const { files } = this;
-    if (!files[file]) {
+  async answer({ drop, file, start, end }) {
+    if (drop !== this.drops) {
       return;
     }
-    this.job = { label: `Sending ${files[file].name}`, share: (file + start / files[file].size) / files.length };
-    this.changed();
-    const piece = await files[file]
+    const source = this.files[file];
+    const piece = await source
       .slice(start, end)
       .arrayBuffer()
       .catch(() => null);
-    if (files !== this.files) {
+    if (drop !== this.drops) {
       return;
     }
     if (piece) {
       this.send({ type: "piece" }, new Uint8Array(piece));
-    }
-    if (!piece || (file + 1 === files.length && end === files[file].size)) {
-      this.stop();
-      this.changed(piece ? undefined : `${files[file].name} cannot be read; drop files, and no folder`);
+    } else {
+      this.send({ type: "give_up" });
+      this.report(`${source.name} cannot be read; drop it again`);
     }
   }
 }

@@ -1,8 +1,8 @@
 // The settings of learning, and the curve of its error.
 
-/** @import { Progress, Scene, Send } from "./types.js" */
+/** @import { Controls, Progress, Scene, Send } from "./types.js" */
 
-import { Slider, button, element, panel, rounded, setText, shape } from "./elements.js";
+import { Slider, calmButton, element, panel, rounded, setText, shape } from "./elements.js";
 
 const METHODS = { delta: "Delta rule", normalized: "Normalized", direct: "Direct" };
 /** @type {Record<string, string>} */
@@ -32,18 +32,24 @@ export class LearningPanel {
 
   /** @param {Send} send */
   constructor(send) {
-    const learn = () =>
-      send({ type: "learn", radius: this.radius.value, method: this.method.value, rate: 2 ** this.rate.value });
-    this.radius = new Slider("Radius", [1, 10, 1], String, learn, "change");
-    this.rate = new Slider("Rate", [-5, 3, 0.5], (power) => rounded(this.usualEta * 2 ** power), learn, "change");
-    this.method.addEventListener("change", learn);
-    this.action = button("", () => (this.isLearning ? send({ type: "freeze" }) : learn()));
+    const learn = (/** @type {object} */ change) => send({ type: "learn", ...change });
+    const describeRate = (/** @type {number} */ power) =>
+      this.method.value === "direct" ? "none" : rounded(this.usualEta * 2 ** power);
+    this.radius = new Slider("Radius", [1, 10, 1], String, (radius) => learn({ radius }), "change");
+    this.rate = new Slider("Rate", [-5, 3, 0.5], describeRate, (power) => learn({ rate: 2 ** power }), "change");
+    this.method.addEventListener("change", () => learn({ method: this.method.value }));
+    const again = calmButton("Learn again", () => {
+      learn({});
+      send({ type: "play" });
+    });
+    this.freeze = calmButton("Freeze now", () => send({ type: "freeze" }));
     this.settings = element(
       "div",
       { class: "stack" },
       this.radius.root,
       this.rate.root,
-      element("div", { class: "row" }, this.method, this.action),
+      element("label", { class: "choice" }, element("span", {}, "Method"), this.method),
+      element("div", { class: "row even" }, again, this.freeze),
     );
     this.root = panel(
       "Learning",
@@ -54,22 +60,27 @@ export class LearningPanel {
   }
 
   /** @param {Scene} scene */
-  show({ knobs, target, is_learning }) {
+  show({ usual_eta, target, is_learning }) {
     this.isLearning = is_learning;
-    this.root.hidden = !knobs && !target;
-    this.settings.hidden = !knobs;
+    this.usualEta = usual_eta ?? 1;
+    this.root.hidden = usual_eta === null && !target;
+    this.settings.hidden = usual_eta === null;
+    this.freeze.disabled = !is_learning;
     this.target.hidden = !target;
     if (target) {
       this.target.src = target;
     }
-    if (knobs) {
-      this.rate.input.disabled = knobs.method === "direct";
-      this.usualEta = this.rate.input.disabled ? 1 / knobs.rate : knobs.eta / knobs.rate;
-      this.radius.set(knobs.radius);
-      this.rate.set(Math.log2(knobs.rate));
-      this.method.value = knobs.method;
-      setText(this.action, is_learning ? "Freeze now" : "Learn again");
+  }
+
+  /** @param {Controls} controls */
+  follow({ radius, method, rate }) {
+    // Setting it would close its open list.
+    if (this.method.value !== method) {
+      this.method.value = method;
     }
+    this.radius.set(radius);
+    this.rate.set(Math.log2(rate));
+    this.rate.input.disabled = method === "direct";
   }
 
   /** @param {Progress} progress */

@@ -1,8 +1,8 @@
 // The panels for a memory's patterns, the disturbances, and saving.
 
-/** @import { Progress, Scene, Send } from "./types.js" */
+/** @import { Controls, Progress, Scene, Send } from "./types.js" */
 
-import { Slider, button, element, panel, setText } from "./elements.js";
+import { Slider, button, calmButton, element, panel, setText } from "./elements.js";
 
 export class PatternsPanel {
   /** @type {{tile: HTMLElement, bar: HTMLElement, number: HTMLElement}[]} */
@@ -75,22 +75,22 @@ export class DisturbancesPanel {
   /** @param {Send} send */
   constructor(send) {
     const percent = (/** @type {number} */ share) => `${Math.round(100 * share)}%`;
-    const disturb = () =>
-      send({ type: "disturb", update_rate: this.rate.value, noise: this.noise.value, drop_weights: this.lost.value });
-    this.rate = new Slider("Update rate", [0.02, 1, 0.02], percent, disturb);
-    this.noise = new Slider("Noise", [0, 1, 0.01], (sigma) => sigma.toFixed(2), disturb);
-    this.lost = new Slider("Lost weights", [0, 0.9, 0.05], percent, disturb, "change");
+    const disturb = (/** @type {string} */ name) => (/** @type {number} */ value) =>
+      send({ type: "disturb", [name]: value });
+    this.rate = new Slider("Update rate", [0.02, 1, 0.02], percent, disturb("update_rate"));
+    this.noise = new Slider("Noise", [0, 1, 0.01], (sigma) => sigma.toFixed(2), disturb("noise"));
+    this.lost = new Slider("Lost weights", [0, 0.9, 0.05], percent, disturb("drop_weights"), "change");
     this.root = panel(
       "Disturbances",
       element("div", { class: "stack" }, this.rate.root, this.noise.root, this.lost.root),
     );
   }
 
-  /** @param {Progress} progress */
-  update(progress) {
-    this.rate.follow(progress.update_rate);
-    this.noise.follow(progress.noise);
-    this.lost.follow(progress.drop_weights);
+  /** @param {Controls} controls */
+  follow(controls) {
+    this.rate.set(controls.update_rate);
+    this.noise.set(controls.noise);
+    this.lost.set(controls.drop_weights);
   }
 }
 
@@ -107,7 +107,7 @@ export class SavingPanel {
   /** @param {Send} send */
   constructor(send) {
     this.buttons = Object.entries(DOWNLOADS).map(([what, name]) =>
-      button(name, () => send({ type: "save", what }), { value: what, "aria-label": `Save ${name}` }),
+      calmButton(name, () => send({ type: "save", what }), { value: what, "aria-label": `Save ${name}` }),
     );
     // Browsers give the clipboard only to some pages. Selected text can be copied on any.
     const select = () => getSelection()?.selectAllChildren(this.commands);

@@ -1,6 +1,6 @@
 // The controls around the lattice: time, tools, zoom and further axes.
 
-/** @import { Scene, Send, Spot, Status } from "./types.js" */
+/** @import { Controls, Scene, Send, Spot } from "./types.js" */
 /** @import { Stage } from "./stage.js" */
 
 import { Slider, button, element, icon, setText } from "./elements.js";
@@ -39,12 +39,20 @@ export class Toolbar {
    */
   constructor(send, stage) {
     this.stage = stage;
-    this.play = button(this.playLabel, () => send({ type: this.isPlaying ? "pause" : "play" }), {
+    const toggle = () => {
+      this.showPlaying(!this.isPlaying);
+      send({ type: this.isPlaying ? "play" : "pause" });
+    };
+    const advance = () => {
+      this.showPlaying(false);
+      send({ type: "step" });
+    };
+    this.play = button(this.playLabel, toggle, {
       class: "play",
       title: "Space",
     });
     this.play.prepend(...this.playIcons);
-    const step = button(icon(ICONS.step), () => send({ type: "step" }), { "aria-label": "Step", title: "Step (S)" });
+    const step = button(icon(ICONS.step), advance, { "aria-label": "Step", title: "Step (S)" });
     const reset = button(icon(ICONS.reset), () => send({ type: "reset" }), {
       "aria-label": "Reset",
       title: "Reset (R)",
@@ -150,11 +158,16 @@ export class Toolbar {
     this.sliceRow.hidden = scene.leading.every((extent) => extent === 1);
   }
 
-  /** @param {Status} status */
-  update(status) {
-    this.isPlaying = status.is_playing;
-    setText(this.playLabel, this.isPlaying ? "Pause" : "Play");
-    this.play.classList.toggle("playing", this.isPlaying);
-    this.speed.follow(SPEEDS.findIndex((speed) => speed === null || speed >= (status.speed ?? Infinity)));
+  /** @param {Controls} controls */
+  follow(controls) {
+    this.showPlaying(controls.is_playing);
+    this.speed.set(SPEEDS.findIndex((speed) => speed === null || speed >= (controls.speed ?? Infinity)));
+  }
+
+  /** @param {boolean} isPlaying */
+  showPlaying(isPlaying) {
+    this.isPlaying = isPlaying;
+    setText(this.playLabel, isPlaying ? "Pause" : "Play");
+    this.play.classList.toggle("playing", isPlaying);
   }
 }

@@ -32,7 +32,7 @@
  * @property {number[]} leading
  * @property {boolean} is_line
  * @property {boolean} is_learning
- * @property {{radius: number, method: string, rate: number, eta: number} | null} knobs
+ * @property {number | null} usual_eta The learning factor at a rate of 1, if the rule is learned here.
  * @property {string | null} target
  * @property {Pattern[] | null} patterns
  * @property {number[][]} weight_colours
@@ -47,17 +47,26 @@
  * @property {number[] | null} overlaps
  * @property {string[]} commands
  * @property {boolean} is_edited
+ */
+
+/**
+ * The settings in force, or those that will be once the requests that wait are granted.
+ * @typedef {object} Controls
+ * @property {boolean} is_playing
+ * @property {number | null} speed
+ * @property {number} radius
+ * @property {string} method
+ * @property {number} rate
  * @property {number} update_rate
  * @property {number} noise
  * @property {number} drop_weights
  */
 
-/** @typedef {{label: string, share: number | null}} Job */
+/** @typedef {{number: number, label: string, share: number | null}} Job */
 
 /**
  * @typedef {object} Status
- * @property {boolean} is_playing
- * @property {number | null} speed
+ * @property {Controls} controls
  * @property {number | null} rate
  * @property {Job | null} job
  * @property {string | null} notice
@@ -86,6 +95,7 @@
  * @typedef {object} Frame
  * @property {"frame"} type
  * @property {number} number
+ * @property {number} asked
  * @property {Status} status
  * @property {Scene} [scene]
  * @property {Point} [point]
@@ -93,7 +103,7 @@
  * @property {Picture} [picture]
  */
 
-/** @typedef {{type: "more", file: number, start: number, end: number}} More */
+/** @typedef {{type: "more", drop: number, file: number, start: number, end: number}} More */
 
 /** @typedef {Frame | More | {type: "file", name: string} | {type: "refused", text: string}} Header */
 

@@ -64,13 +64,32 @@ class Tab:
     def shows(self, text, selector=".caw"):
         expect(self[selector]).to_contain_text(text)
 
+    def settle(self):
+        """Waits until all that was asked for is done, and shown."""
+        expect(self[".caw"]).to_have_attribute("aria-busy", "false")
+
+    def hold_uploads(self):
+        """Files take until `release_uploads` to be read, as on a slow disk."""
+        self.page.evaluate("""() => {
+            const read = Blob.prototype.arrayBuffer;
+            const gate = new Promise((open) => (window.openGate = open));
+            Blob.prototype.arrayBuffer = function () { return gate.then(() => read.call(this)); };
+        }""")
+
+    def release_uploads(self):
+        self.page.evaluate("openGate()")
+        self.settle()
+
     def pause(self):
+        self.settle()
         self.button("Pause").click()
+        self.settle()
         expect(self.button("Play")).to_be_visible()
 
     def restart(self, steps=0):
         """While it is paused."""
         self.button("Reset").click()
+        self.settle()
         self.reaches(0)
         self.step(steps)
 

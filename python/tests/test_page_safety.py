@@ -81,6 +81,7 @@ def test_a_bad_message_is_refused_and_the_lattice_goes_on(address):
     messages = [b"", b"\xff\xff\xff\xff{}", "text", {"type": "open", "path": "secret.txt"}, {**LOOK, "end": [-1, 0]}]
     messages += [{"type": "piece"}, {"type": "drop", "files": too_large}, {"type": "drop", "files": []}]
     with socket_of(address) as tab:
+        steps_seen_by(tab)
         for message in messages:
             assert ask(tab, message)["type"] == "refused", message
         assert ask(tab, {"type": "drop", "files": [{"name": "../../escape.png", "size": 9}]})["type"] == "more"

@@ -12,7 +12,11 @@ use caw_base::{
 use caw_files::io::TableOptions;
 use serde_json::{Value, json};
 
-use super::{input::Input, scene::Scene};
+use super::{
+    input::Input,
+    scene::Scene,
+    wishes::{Controls, Subject},
+};
 use crate::{
     automaton::{Observer, Progress},
     engine::Session,
@@ -51,40 +55,75 @@ impl Observer for Gauge {
     }
 }
 
+/// What a job is for.
+pub struct Purpose {
+    pub subject: Option<Subject>,
+    /// As they will be if it succeeds.
+    pub controls: Controls,
+}
+
 pub struct Job {
+    pub purpose: Purpose,
+    number: u64,
     label: String,
     gauge: Gauge,
     cancel: Cancel,
     thread: JoinHandle<Result<Done>>,
 }
 
-impl Job {
+/// One at a time.
+#[derive(Default)]
+pub struct Jobs {
+    pub current: Option<Job>,
+    /// The next job waits for it to end, so that hasty requests do not pile up in the memory.
+    cancelled: Option<JoinHandle<Result<Done>>>,
+    count: u64,
+}
+
+impl Jobs {
     pub fn start(
+        &mut self,
         label: String,
+        purpose: Purpose,
         session: &Session,
         work: impl FnOnce(&Session, &mut dyn Observer) -> Result<Done> + Send + 'static,
-    ) -> Result<Self> {
-        let (gauge, cancel) = (Gauge::default(), Cancel::default());
+    ) -> Result<()> {
+        let (gauge, cancel, cancelled) = (Gauge::default(), Cancel::default(), self.cancelled.take());
         let (mut observer, session) = (gauge.clone(), session.alone().cancelled_by(&cancel));
-        let thread = spawn(move || work(&session, &mut observer))?;
-        Ok(Self { label, gauge, cancel, thread })
+        let thread = spawn(move || {
+            drop(cancelled.map(JoinHandle::join));
+            session.cancel.check()?;
+            work(&session, &mut observer)
+        })?;
+        self.count += 1;
+        self.current = Some(Job { purpose, number: self.count, label, gauge, cancel, thread });
+        Ok(())
     }
 
-    /// It then ends unwatched.
-    pub fn cancel(self) {
-        self.cancel.cancel();
+    /// Without a number, whichever there is.
+    pub fn cancel(&mut self, number: Option<u64>) {
+        if let Some(job) = self.current.take_if(|job| number.is_none_or(|number| number == job.number)) {
+            job.cancel.cancel();
+            self.cancelled = Some(job.thread);
+        }
     }
 
-    pub fn is_finished(&self) -> bool {
-        self.thread.is_finished()
+    /// That of a job that has just ended.
+    pub fn outcome(&mut self) -> Option<Result<Done>> {
+        self.cancelled.take_if(|thread| thread.is_finished());
+        let job = self.current.take_if(|job| job.thread.is_finished())?;
+        Some(
+            job.thread
+                .join()
+                .unwrap_or_else(|_| Err(failed!("caw-gpu failed inside; please report this fault"))),
+        )
     }
+}
 
-    pub fn outcome(self) -> Result<Done> {
-        self.thread.join().unwrap_or_else(|_| Err(failed!("caw-gpu failed inside; please report this fault")))
-    }
-
+impl Job {
     pub fn report(&self) -> Value {
         let progress = *self.gauge.0.lock().unwrap_or_else(PoisonError::into_inner);
-        json!({ "label": self.label, "share": progress.map(|progress| progress.done as f64 / progress.total.max(1) as f64) })
+        let share = progress.map(|progress| progress.done as f64 / progress.total.max(1) as f64);
+        json!({ "number": self.number, "label": self.label, "share": share.filter(|&share| share < 1.0) })
     }
 }

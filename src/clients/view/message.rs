@@ -6,6 +6,7 @@ use caw_base::error::{Result, bad_input, require};
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::arrival::Arrival;
 use crate::model::Method;
 
 /// The payload of one message from a page.
@@ -31,6 +32,8 @@ pub struct Look {
     pub point: Option<Spot>,
     /// The cell whose weights are wanted.
     pub pin: Option<Spot>,
+    /// The requests that the tab has made. A frame repeats it, so the tab knows which of them the frame has heard of.
+    pub asked: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -53,13 +56,20 @@ pub struct Stroke {
     pub slice: Vec<usize>,
 }
 
-/// The settings of learning that a page can change.
+/// The settings of learning that a page has changed. The others stay as they are when its turn comes.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+pub struct KnobChange {
+    pub radius: Option<usize>,
+    pub method: Option<Method>,
+    pub rate: Option<f64>,
+}
+
+/// The same for the disturbances.
 #[derive(Clone, Copy, Debug, Deserialize)]
-pub struct Knobs {
-    pub radius: usize,
-    pub method: Method,
-    /// Times the default learning factor.
-    pub rate: f64,
+pub struct DisturbanceChange {
+    pub update_rate: Option<f64>,
+    pub noise: Option<f64>,
+    pub drop_weights: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -79,7 +89,7 @@ pub struct Announced {
     pub size: u64,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Debug, Deserialize)]
 #[serde(tag = "type", rename_all = "snake_case")]
 pub enum Request {
     Look {
@@ -91,6 +101,29 @@ pub enum Request {
         #[serde(default)]
         is_repeated: bool,
     },
+    /// Files follow, in pieces that the studio asks for under this number.
+    Drop {
+        files: Vec<Announced>,
+        #[serde(default)]
+        number: u64,
+    },
+    /// Its payload is the next piece.
+    Piece,
+    /// The next piece cannot be read.
+    GiveUp,
+    /// Gives up the job, unless it has another number by now.
+    Cancel {
+        job: Option<u64>,
+    },
+    Dismiss,
+    #[serde(untagged)]
+    Wish(Wish),
+}
+
+/// A request that waits for its turn.
+#[derive(Debug, Deserialize)]
+#[serde(tag = "type", rename_all = "snake_case")]
+pub enum Wish {
     Play,
     Pause,
     Step,
@@ -100,13 +133,9 @@ pub enum Request {
         steps: Option<f64>,
     },
     Stroke(Stroke),
-    Disturb {
-        update_rate: f64,
-        noise: f64,
-        drop_weights: f64,
-    },
+    Disturb(DisturbanceChange),
     /// Learns again from the start.
-    Learn(Knobs),
+    Learn(KnobChange),
     /// Ends learning early.
     Freeze,
     /// Starts a memory from a damaged pattern.
@@ -116,17 +145,11 @@ pub enum Request {
     Example {
         name: String,
     },
-    /// Files follow, in pieces that the studio asks for.
-    Drop {
-        files: Vec<Announced>,
-    },
-    /// Its payload is the next piece.
-    Piece,
+    #[serde(skip)]
+    Open(Arrival),
     Save {
         what: Saved,
     },
-    Cancel,
-    Dismiss,
 }
 
 pub fn pack(header: &Value, payload: &[u8]) -> Vec<u8> {

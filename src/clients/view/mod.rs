@@ -5,6 +5,7 @@
 
 #![allow(missing_docs)]
 
+mod arrival;
 mod brush;
 mod examples;
 mod input;
@@ -22,6 +23,7 @@ mod sheet;
 mod studio;
 mod upload;
 mod watcher;
+mod wishes;
 mod worker;
 
 pub use input::Input;

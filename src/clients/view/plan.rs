@@ -7,10 +7,7 @@ use caw_base::{
     settings::Declared,
 };
 
-use super::{
-    input::{Input, Kind},
-    message::Knobs,
-};
+use super::input::{Input, Kind};
 use crate::{
     automaton::{Automaton, Observer},
     engine::{Backend, Session},
@@ -29,6 +26,21 @@ const HOLE: f64 = 0.6;
 /// The side of Life's lattice, and the least room around a pattern.
 const LIFE_SIDE: usize = 256;
 const LIFE_ROOM: usize = 128;
+
+/// The settings of learning that a page can change.
+#[derive(Clone, Copy)]
+pub struct Knobs {
+    pub radius: usize,
+    pub method: Method,
+    /// Times the default learning factor.
+    pub rate: f64,
+}
+
+impl Default for Knobs {
+    fn default() -> Self {
+        Self { radius: 1, method: Method::Delta, rate: 1.0 }
+    }
+}
 
 #[derive(Clone)]
 pub struct Plan {
@@ -99,7 +111,7 @@ pub fn file_name(rule: &Rule) -> &'static str {
 
 impl Plan {
     pub fn new(input: Input, seed: u64, size: Option<[usize; 2]>) -> Self {
-        let knobs = Knobs { radius: 1, method: Method::Delta, rate: 1.0 };
+        let knobs = Knobs::default();
         Self { input: Arc::new(input), knobs, pattern: 0, disturbances: Disturbances::default(), seed, size }
     }
 

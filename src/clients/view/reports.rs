@@ -39,16 +39,11 @@ fn colours(palette: &Palette) -> Vec<[u8; 3]> {
 }
 
 impl Scene {
-    fn memory(&self) -> Option<&Memory> {
-        self.automaton().notes.kind.memory()
-    }
-
     /// What stays the same for as long as the scene does.
     pub fn description(&self) -> Result<Value> {
         let (automaton, sheet, input) = (self.automaton(), &self.sheet, &self.plan.input);
         let notes = &automaton.notes;
-        let is_learned = matches!(&self.phase, Phase::Learning(..))
-            || matches!(&self.phase, Phase::Frozen(_, made) if made.line.is_some() && made.rule.has(Plane::Target));
+        let is_learned = self.is_learned_here();
         let kind = match &notes.kind {
             RuleKind::Memory(memory) if memory.facts.is_cycle => "cycle",
             RuleKind::Memory(_) => "memory",
@@ -61,7 +56,6 @@ impl Scene {
         let target = rule
             .has(Plane::Target)
             .then(|| output::film::thumbnail(&rule, &View::new(rule.shape()), Plane::Target));
-        let knobs = self.plan.knobs;
         Ok(json!({
             "title": input.title(),
             "kind": kind,
@@ -78,12 +72,7 @@ impl Scene {
             "leading": sheet.leading,
             "is_line": sheet.history.is_some(),
             "is_learning": self.is_learning(),
-            "knobs": is_learned.then(|| json!({
-                "radius": knobs.radius,
-                "method": knobs.method,
-                "rate": knobs.rate,
-                "eta": notes.learning.as_ref().map(|learning| learning.eta),
-            })),
+            "usual_eta": notes.learning.as_ref().filter(|_| is_learned).map(|learning| learning.eta / self.plan.knobs.rate),
             "target": target.transpose()?.and_then(|target| as_address(&target.paint(&sheet.palette))),
             "patterns": self.memory().map(|memory| self.patterns(memory)).transpose()?,
             "weight_colours": colours(&Palette::spanning([]).centred()),
@@ -122,7 +111,6 @@ impl Scene {
                 .chain([self.plan.stepping(made, live.steps(), live.backend())])
                 .collect(),
         };
-        let disturbances = self.plan.disturbances;
         Ok(json!({
             "steps": self.steps(),
             "errors": curve,
@@ -130,9 +118,6 @@ impl Scene {
             "overlaps": overlaps.transpose()?,
             "commands": commands.into_iter().map(|line| line.0).collect::<Vec<_>>(),
             "is_edited": self.is_edited,
-            "update_rate": disturbances.update_rate,
-            "noise": disturbances.noise,
-            "drop_weights": disturbances.drop_weights,
         }))
     }
 

@@ -8,15 +8,15 @@ use serde_json::json;
 
 use super::{
     input::Input,
-    jobs::{Done, Job},
-    message::{self, Request, Saved},
+    jobs::{Done, Purpose},
+    message::{self, Request, Saved, Wish},
     pace::Pace,
     plan::Plan,
     saving::Download,
     scene::Scene,
     worker::Worker,
 };
-use crate::rule::Disturbances;
+use crate::{automaton::Observer, engine::Session};
 
 impl Worker {
     pub(super) fn answer(&mut self, tab: u64, request: Request) -> Result<()> {
@@ -26,80 +26,115 @@ impl Worker {
                     watcher.ask(look, frames, is_repeated);
                 }
             }
-            Request::Play | Request::Pause => {
-                self.is_playing = matches!(request, Request::Play);
+            Request::Wish(wish) => {
+                self.notice.take_if(|notice| notice.is_answered_by(&wish));
+                let under_way = self.jobs.current.as_ref().and_then(|job| job.purpose.subject);
+                if self.wishes.add(tab, wish, under_way)? {
+                    self.jobs.cancel(None);
+                }
+            }
+            Request::Cancel { job } => {
+                self.jobs.cancel(job);
+                self.pause_if_learned();
+            }
+            Request::Dismiss => self.notice = None,
+            // A tab takes in its own files.
+            Request::Drop { .. } | Request::Piece | Request::GiveUp => {}
+        }
+        Ok(())
+    }
+
+    /// While no job runs. A wish that does not apply was made for a scene that has gone since, and is passed over.
+    pub(super) fn grant(&mut self, tab: u64, wish: Wish) -> Result<()> {
+        let purpose = Purpose { subject: wish.subject(), controls: self.controls().after(&wish) };
+        let is_learning = self.scene().is_some_and(Scene::is_learning);
+        match wish {
+            Wish::Open(arrival) => {
+                let label = format!("Opening {}", arrival.title);
+                self.open(label, purpose, |session, observer| arrival.wait(&session.cancel, observer))?;
+            }
+            Wish::Example { name } => {
+                let folder = self.setting.folder.clone();
+                self.open("Opening the example".to_owned(), purpose, move |_, _| {
+                    Input::of_example(&name, &folder)
+                })?;
+            }
+            Wish::Play | Wish::Pause => {
+                self.is_playing = purpose.controls.is_playing;
                 self.pace = Pace::new(self.pace.speed);
             }
-            // Most jobs are over before a page shows them, so these are no mistake of the user's.
-            Request::Step | Request::Stroke(_) if self.job.is_some() => {}
-            Request::Step => {
-                self.is_playing = false;
-                self.advance(1)?;
-            }
-            Request::Speed { steps } => {
+            Wish::Speed { steps } => {
                 require!(
                     steps.is_none_or(|steps| (0.1..=1e9).contains(&steps)),
                     "give from 0.1 to 1e9 steps a second"
                 );
                 self.pace = Pace::new(steps);
             }
-            Request::Stroke(stroke) => {
-                self.scene()?.draw(&stroke)?;
+            Wish::Step => {
+                self.is_playing = false;
+                self.advance(1)?;
+            }
+            Wish::Stroke(stroke) => {
+                // The brush would change what is learned.
+                let Some(scene) = self.scene_mut().filter(|_| !is_learning) else { return Ok(()) };
+                scene.draw(&stroke)?;
                 self.versions.states += 1;
                 self.watchers.get_mut(&tab).into_iter().for_each(|watcher| watcher.has_brushed = true);
             }
-            Request::Disturb { update_rate, noise, drop_weights } => {
-                self.disturb(Disturbances { update_rate, noise, drop_weights })?
+            Wish::Disturb(_) => self.disturb(purpose)?,
+            Wish::Learn(_) => self.learn(purpose)?,
+            Wish::Reset if is_learning => self.learn(purpose)?,
+            Wish::Freeze if !is_learning => {}
+            Wish::Reset | Wish::Freeze => self.restart(purpose, |_| (), false)?,
+            Wish::Recall { pattern } => {
+                let memory = self.scene().and_then(Scene::memory);
+                if memory.is_some_and(|memory| pattern < memory.count()) {
+                    self.restart(purpose, |plan| plan.pattern = pattern, false)?;
+                }
             }
-            Request::Reset if self.last_scene()?.is_learning() => {
-                let plan = self.last_scene()?.plan.clone();
-                self.open(plan, false)?;
-            }
-            Request::Reset | Request::Freeze => self.restart(|_| (), false)?,
-            Request::Recall { pattern } => self.restart(|plan| plan.pattern = pattern, false)?,
-            Request::Learn(knobs) => {
-                let plan = Plan { knobs, ..self.last_scene()?.plan.clone() };
-                self.open(plan, false)?;
-            }
-            Request::Example { name } => {
-                let input = Input::of_example(&name, &self.setting.folder)?;
-                self.open(Plan::new(input, self.setting.seed, self.setting.size), true)?;
-            }
-            Request::Save { what } => self.save(tab, what)?,
-            Request::Cancel => {
-                self.job.take().into_iter().for_each(Job::cancel);
-                self.pause_if_learned();
-            }
-            Request::Dismiss => self.notice = None,
-            // A tab takes in its own files.
-            Request::Drop { .. } | Request::Piece => {}
+            Wish::Save { what } => self.save(purpose, tab, what)?,
         }
         Ok(())
     }
 
-    fn begin(&mut self, job: Job) {
-        self.job.replace(job).into_iter().for_each(Job::cancel);
-        self.notice = None;
+    fn open(
+        &mut self,
+        label: String,
+        purpose: Purpose,
+        fetch: impl FnOnce(&Session, &mut dyn Observer) -> Result<Input> + Send + 'static,
+    ) -> Result<()> {
+        let (seed, size) = (self.setting.seed, self.setting.size);
+        self.jobs.start(label, purpose, &self.setting.session, move |session, observer| {
+            let plan = Plan::new(fetch(session, observer)?, seed, size);
+            let input = plan.input.clone();
+            Done::scene(Scene::open(plan, session, observer), &input, true)
+        })
     }
 
-    pub(super) fn open(&mut self, plan: Plan, is_new: bool) -> Result<()> {
-        let label = format!("Opening {}", plan.input.title());
-        self.begin(Job::start(label, &self.setting.session, move |session, observer| {
-            let input = plan.input.clone();
-            Done::scene(Scene::open(plan, session, observer), &input, is_new)
-        })?);
-        Ok(())
+    fn learn(&mut self, purpose: Purpose) -> Result<()> {
+        let Some(scene) = self.scene().filter(|scene| scene.is_learned_here()) else { return Ok(()) };
+        let plan = Plan { knobs: purpose.controls.knobs, ..scene.plan.clone() };
+        self.jobs.start(
+            "Starting to learn".to_owned(),
+            purpose,
+            &self.setting.session,
+            move |session, observer| {
+                let input = plan.input.clone();
+                Done::scene(Scene::open(plan, session, observer), &input, false)
+            },
+        )
     }
 
     /// Starts the frozen rule again, with a changed plan, and perhaps from the present state.
-    pub(super) fn restart(&mut self, change: impl FnOnce(&mut Plan), keeps_state: bool) -> Result<()> {
-        let scene = self.last_scene()?;
+    fn restart(&mut self, purpose: Purpose, change: impl FnOnce(&mut Plan), keeps_state: bool) -> Result<()> {
+        let Some(scene) = self.scene() else { return Ok(()) };
         let (mut plan, made, ending) = (scene.plan.clone(), scene.made()?, scene.ending);
         let carried =
             (keeps_state && (scene.steps() > 0 || scene.is_edited)).then(|| scene.automaton().rule());
         change(&mut plan);
-        self.begin(Job::start(
+        self.jobs.start(
             "Starting the frozen rule".to_owned(),
+            purpose,
             &self.setting.session,
             move |session, _| {
                 let input = plan.input.clone();
@@ -107,28 +142,29 @@ impl Worker {
                 scene.iter_mut().for_each(|scene| scene.ending = ending);
                 Done::scene(scene, &input, false)
             },
-        )?);
+        )
+    }
+
+    fn disturb(&mut self, purpose: Purpose) -> Result<()> {
+        let disturbances = purpose.controls.disturbances;
+        disturbances.check_values()?;
+        let Some(scene) = self.scene_mut() else { return Ok(()) };
+        if !scene.is_learning() && scene.plan.disturbances.drop_weights != disturbances.drop_weights {
+            return self.restart(purpose, |plan| plan.disturbances = disturbances, true);
+        }
+        scene.disturb(disturbances)?;
+        self.recorded = 0;
         Ok(())
     }
 
-    fn disturb(&mut self, disturbances: Disturbances) -> Result<()> {
-        disturbances.check_values()?;
-        let scene = self.last_scene()?;
-        if scene.is_learning() || scene.plan.disturbances.drop_weights == disturbances.drop_weights {
-            self.recorded = 0;
-            return self.last_scene()?.disturb(disturbances);
-        }
-        self.restart(|plan| plan.disturbances = disturbances, true)
-    }
-
-    fn save(&mut self, tab: u64, what: Saved) -> Result<()> {
-        let (reel, folder) = (self.reel.clone(), self.setting.folder.clone());
+    fn save(&mut self, purpose: Purpose, tab: u64, what: Saved) -> Result<()> {
+        let Some(scene) = self.scene() else { return Ok(()) };
+        let folder = self.setting.folder.clone();
         let slice = self.watchers.get(&tab).map(|watcher| watcher.look.slice.clone()).unwrap_or_default();
-        let download = Download::of(what, self.scene()?, &reel, &slice)?;
-        self.begin(Job::start("Saving".to_owned(), &self.setting.session, move |_, _| {
+        let download = Download::of(what, scene, &self.reel, &slice)?;
+        self.jobs.start("Saving".to_owned(), purpose, &self.setting.session, move |_, _| {
             let (name, bytes) = download.write(&folder)?;
             Ok(Done::Download(tab, message::pack(&json!({ "type": "file", "name": name }), &bytes)))
-        })?);
-        Ok(())
+        })
     }
 }

@@ -2,7 +2,7 @@
 
 use caw_base::{
     data::Source,
-    error::{Error, Result, bad_input},
+    error::{Error, Result},
 };
 
 use super::{
@@ -14,7 +14,7 @@ use super::{
 use crate::{
     automaton::{Automaton, Observer, Status},
     engine::Session,
-    model::Plane,
+    model::{Plane, memory::Memory},
     rule::{Disturbances, Init, Rule},
     tasks::live::Live,
 };
@@ -77,6 +77,17 @@ impl Scene {
         matches!(self.phase, Phase::Learning(..))
     }
 
+    pub fn is_learned_here(&self) -> bool {
+        match &self.phase {
+            Phase::Learning(..) => true,
+            Phase::Frozen(_, made) => made.line.is_some() && made.rule.has(Plane::Target),
+        }
+    }
+
+    pub fn memory(&self) -> Option<&Memory> {
+        self.automaton().notes.kind.memory()
+    }
+
     /// Learning has ended, and the replay is yet to start.
     pub fn has_learned(&self) -> bool {
         self.is_learning() && self.ending.is_some()
@@ -118,11 +129,6 @@ impl Scene {
     }
 
     pub fn draw(&mut self, stroke: &Stroke) -> Result<()> {
-        if self.is_learning() {
-            return Err(bad_input!(
-                "the brush would change what is learned; wait for the replay, or freeze the rule"
-            ));
-        }
         self.strokes += 1;
         brush::draw(self.phase.automaton(), &self.sheet, stroke, self.strokes)?;
         self.is_edited = true;

@@ -17,9 +17,10 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use super::{
+    arrival::Arrival,
     input::{Input, folder_in},
     jobs,
-    message::{self, Request},
+    message::{self, Request, Wish},
     upload::Upload,
     watcher::Sink,
     worker::{Event, Setting, Worker},
@@ -66,7 +67,7 @@ impl Studio {
             closing: closing.clone(),
         };
         let (inbox, events) = sync_channel(INBOX);
-        post(&inbox, Event::Opened(input))?;
+        post(&inbox, Event::Asked(0, Request::Wish(Wish::Open(Arrival::of(input)))))?;
         jobs::spawn(move || Worker::new(setting).run(&events))?;
         Ok(Self { inbox, tabs: AtomicU64::new(0), closing, folder })
     }
@@ -102,27 +103,28 @@ impl Tab {
 
     /// Pauses the lattice for all tabs.
     pub fn pause(&self) {
-        let _ = post(&self.inbox, Event::Asked(self.number, Request::Pause));
+        let _ = post(&self.inbox, Event::Asked(self.number, Request::Wish(Wish::Pause)));
     }
 
     fn take(&mut self, message: &[u8]) -> Result<()> {
         let upload = match message::unpack(message)? {
-            (Request::Drop { files }, _) => Upload::new(files, &self.folder)?,
+            (Request::Drop { files, number }, _) => {
+                let (upload, arrival) = Upload::new(number, files, &self.folder)?;
+                post(&self.inbox, Event::Asked(self.number, Request::Wish(Wish::Open(arrival))))?;
+                upload
+            }
             (Request::Piece, piece) => {
                 let mut upload =
                     self.upload.take().ok_or_else(|| bad_input!("no file was announced; drop it again"))?;
                 upload.add(piece).map(|()| upload)?
             }
-            (request, _) => {
-                self.upload.take_if(|_| matches!(request, Request::Cancel));
-                return post(&self.inbox, Event::Asked(self.number, request));
+            (Request::GiveUp, _) => {
+                self.upload = None;
+                return Ok(());
             }
+            (request, _) => return post(&self.inbox, Event::Asked(self.number, request)),
         };
-        let Some(wanted) = upload.wanted() else {
-            return post(&self.inbox, Event::Opened(upload.into_input()));
-        };
-        self.upload = Some(upload);
-        (self.sink)(message::pack(&wanted, &[]));
+        self.upload = upload.go_on(|wanted| (self.sink)(message::pack(wanted, &[])));
         Ok(())
     }
 }

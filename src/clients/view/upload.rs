@@ -1,20 +1,25 @@
 //! Takes in files that were dropped on a page, a piece at a time.
 
-use std::{fs, io::Write, path::Path};
+use std::{fs, io::Write, path::Path, sync::mpsc::Sender};
 
 use caw_base::error::{Error, Reason, Result, failed, require};
 use serde_json::{Value, json};
 
 use super::{
+    arrival::{Arrival, Delivery},
     input::{File, Input, folder_in},
     message::{Announced, MOST_PAYLOAD},
 };
+use crate::automaton::Progress;
 
 const MOST_FILES: usize = 256;
 const MOST_BYTES: u64 = 1 << 30;
 const LONGEST_NAME: usize = 255;
 
 pub struct Upload {
+    /// The page's own, by which it tells the requests for an earlier drop's pieces.
+    number: u64,
+    deliveries: Sender<Delivery>,
     input: Input,
     sizes: Vec<u64>,
     /// The file that is arriving, and its bytes so far.
@@ -38,7 +43,7 @@ fn unwritable(error: std::io::Error) -> Error {
 }
 
 impl Upload {
-    pub fn new(announced: Vec<Announced>, parent: &Path) -> Result<Self> {
+    pub fn new(number: u64, announced: Vec<Announced>, parent: &Path) -> Result<(Self, Arrival)> {
         let total = announced.iter().fold(0, |total: u64, file| total.saturating_add(file.size));
         require!(
             (1..=MOST_FILES).contains(&announced.len()) && total <= MOST_BYTES,
@@ -55,18 +60,26 @@ impl Upload {
             fs::create_dir(&own).map_err(unwritable)?;
             files.push(File { path: own.join(harmless(&name)), name });
         }
-        Ok(Self {
-            input: Input { files, _folder: Some(folder), ..Input::default() },
-            sizes,
-            file: 0,
-            offset: 0,
-        })
+        let input = Input { files, _folder: Some(folder), ..Input::default() };
+        let (deliveries, arrival) = Arrival::expected(input.title());
+        Ok((Self { number, deliveries, input, sizes, file: 0, offset: 0 }, arrival))
     }
 
-    /// The message that asks for the next piece, or `None` once all have come.
-    pub fn wanted(&self) -> Option<Value> {
-        let end = self.sizes.get(self.file)?.min(&(self.offset + MOST_PAYLOAD as u64)).to_owned();
-        Some(json!({ "type": "more", "file": self.file, "start": self.offset, "end": end }))
+    /// Asks for the next piece. It ends once all have come, or nobody waits for them any more.
+    pub fn go_on(self, ask: impl FnOnce(&Value)) -> Option<Self> {
+        let Some(&size) = self.sizes.get(self.file) else {
+            let _ = self.deliveries.send(Delivery::Progress(Progress::new("sending", 1, 1)));
+            let _ = self.deliveries.send(Delivery::Whole(self.input));
+            return None;
+        };
+        let [done, all] = [self.file, self.sizes.len()].map(|count| self.sizes[..count].iter().sum::<u64>());
+        let progress = Progress::new("sending", (done + self.offset) as usize, all as usize);
+        self.deliveries.send(Delivery::Progress(progress)).ok()?;
+        let end = size.min(self.offset + MOST_PAYLOAD as u64);
+        ask(
+            &json!({ "type": "more", "drop": self.number, "file": self.file, "start": self.offset, "end": end }),
+        );
+        Some(self)
     }
 
     pub fn add(&mut self, piece: &[u8]) -> Result<()> {
@@ -83,10 +96,6 @@ impl Upload {
             self.offset = 0;
         }
         Ok(())
-    }
-
-    pub fn into_input(self) -> Input {
-        self.input
     }
 }
 

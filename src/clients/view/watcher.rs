@@ -32,7 +32,7 @@ pub struct Versions {
 pub struct News<'a> {
     pub versions: Versions,
     pub status: &'a Value,
-    /// With its description. `None` while there is none, or a job has it.
+    /// With its description. `None` while there is none.
     pub scene: Option<(&'a Scene, &'a Value)>,
 }
 
@@ -82,6 +82,11 @@ impl Watcher {
         self.has_brushed || self.is_waiting && has_news
     }
 
+    /// Its controls wait to hear what became of a request.
+    pub fn awaits_answer(&self) -> bool {
+        self.is_waiting && self.told.1.asked != self.look.asked
+    }
+
     /// A stroke's frame is made at once, since the next step may heal it.
     pub fn tell(&mut self, news: &News<'_>) -> Result<()> {
         self.has_brushed = false;
@@ -114,8 +119,7 @@ impl Watcher {
 
     /// It holds only what is new to this tab.
     fn frame(&self, news: &News<'_>) -> Result<Vec<u8>> {
-        let mut header =
-            json!({ "type": "frame", "number": self.frames.saturating_add(1), "status": news.status });
+        let mut header = json!({ "type": "frame", "number": self.frames.saturating_add(1), "asked": self.look.asked, "status": news.status });
         let Some((scene, description)) = news.scene else { return Ok(message::pack(&header, &[])) };
         let (look, (seen, last)) = (&self.look, &self.told);
         if seen.scene != news.versions.scene {
@@ -129,7 +133,7 @@ impl Watcher {
         if let Some(spot) = look.pin.filter(|_| has_new_pin) {
             header["cell"] = scene.weights_at(&look.slice, spot)?;
         }
-        let has_moved = Look { point: last.point, pin: last.pin, ..look.clone() } != *last;
+        let has_moved = Look { point: last.point, pin: last.pin, asked: last.asked, ..look.clone() } != *last;
         if seen.states == news.versions.states && !has_moved {
             return Ok(message::pack(&header, &[]));
         }

@@ -9,19 +9,18 @@ use std::{
 
 use caw_base::{
     cancel::Cancel,
-    error::{Result, bad_input, require},
+    error::{Reason, Result},
 };
 use serde_json::{Value, json};
 
 use super::{
-    input::Input,
-    jobs::{Done, Job},
-    message::Request,
+    jobs::{Done, Job, Jobs},
+    message::{Request, Wish},
     pace::Pace,
-    plan::Plan,
     saving::Reel,
     scene::Scene,
     watcher::{News, Sink, Versions, Watcher},
+    wishes::{Controls, Subject, Wishes},
 };
 use crate::{engine::Session, rule::RuleKind};
 
@@ -30,11 +29,12 @@ const JOB_POLL: Duration = Duration::from_millis(15);
 const IDLE_POLL: Duration = Duration::from_millis(200);
 /// The most requests between two batches of steps.
 const MOST_IN_A_TURN: usize = 256;
+/// A request that comes sooner after an error was made before the user could see it.
+const READING_TIME: Duration = Duration::from_secs(1);
 
 pub enum Event {
     Joined(u64, Sink),
     Asked(u64, Request),
-    Opened(Input),
 }
 
 /// What the worker is given.
@@ -48,18 +48,34 @@ pub struct Setting {
     pub closing: Cancel,
 }
 
+/// The last error, until it is dismissed or the user tries something else.
+pub struct Notice {
+    text: String,
+    since: Instant,
+}
+
+impl Notice {
+    pub fn is_answered_by(&self, wish: &Wish) -> bool {
+        match wish.subject() {
+            Some(Subject::Input) => true,
+            Some(Subject::Playing | Subject::Speed) => false,
+            _ => self.since.elapsed() >= READING_TIME,
+        }
+    }
+}
+
 pub struct Worker {
     pub(super) setting: Setting,
     /// With its description.
     scene: Option<(Box<Scene>, Value)>,
-    /// The scene rests while there is one, since the job may read it.
-    pub(super) job: Option<Job>,
+    /// The scene rests and the wishes wait while there is one, since the job may read the scene.
+    pub(super) jobs: Jobs,
+    pub(super) wishes: Wishes,
     pub(super) watchers: BTreeMap<u64, Watcher>,
     pub(super) reel: Reel,
     pub(super) pace: Pace,
     pub(super) is_playing: bool,
-    /// The last error, until it is dismissed or the scene changes.
-    pub(super) notice: Option<String>,
+    pub(super) notice: Option<Notice>,
     pub(super) versions: Versions,
     /// The version of the states that the reel and `progress` are of.
     pub(super) recorded: u64,
@@ -82,7 +98,8 @@ impl Worker {
         Self {
             setting,
             scene: None,
-            job: None,
+            jobs: Jobs::default(),
+            wishes: Wishes::default(),
             watchers: BTreeMap::new(),
             reel: Reel::default(),
             pace: Pace::new(None),
@@ -106,9 +123,11 @@ impl Worker {
                 is_urgent |= is_change;
                 self.versions.status += u64::from(is_change);
                 self.attempt(|worker| worker.handle(event));
+                self.grant_wishes();
             }
             self.attempt(Self::follow_job);
-            if is_urgent || !self.is_stepping() || self.pace.affords_frame() {
+            self.grant_wishes();
+            if is_urgent || self.affords_frame() {
                 self.attempt(Self::tell_watchers);
             }
             if self.is_stepping() {
@@ -116,49 +135,62 @@ impl Worker {
                 self.attempt(|worker| worker.advance(steps));
             }
         }
-        self.job.into_iter().for_each(Job::cancel);
+        self.jobs.cancel(None);
     }
 
     fn attempt(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) {
-        let Err(error) = work(self) else { return };
-        let notice = Some(error.to_string());
-        self.versions.status += u64::from(self.notice != notice);
-        self.notice = notice;
+        let Some(error) = work(self).err().filter(|error| error.reason() != Reason::Cancelled) else {
+            return;
+        };
+        let text = error.to_string();
+        self.versions.status += u64::from(self.notice.as_ref().is_none_or(|last| last.text != text));
+        self.notice = Some(Notice { text, since: Instant::now() });
+    }
+
+    fn grant_wishes(&mut self) {
+        while self.jobs.current.is_none()
+            && let Some((tab, wish)) = self.wishes.next()
+        {
+            self.attempt(|worker| worker.grant(tab, wish));
+        }
     }
 
     fn is_stepping(&self) -> bool {
-        self.is_playing && self.job.is_none() && self.scene.is_some()
+        self.is_playing && self.jobs.current.is_none() && self.scene.is_some()
+    }
+
+    fn affords_frame(&self) -> bool {
+        !self.is_stepping() || self.pace.affords_frame() || self.watchers.values().any(Watcher::awaits_answer)
     }
 
     fn patience(&self) -> Duration {
         let is_due = self.watchers.values().any(|watcher| watcher.is_due(self.versions));
-        match &self.job {
+        match &self.jobs.current {
             Some(_) => JOB_POLL,
-            None if is_due && (!self.is_stepping() || self.pace.affords_frame()) => Duration::ZERO,
+            None if is_due && self.affords_frame() => Duration::ZERO,
             None if self.is_stepping() => self.pace.until_step().min(IDLE_POLL),
             None => IDLE_POLL,
         }
     }
 
-    pub(super) fn scene(&mut self) -> Result<&mut Scene> {
-        require!(self.job.is_none(), "other work is under way; wait for it, or cancel it");
-        self.last_scene()
+    pub(super) fn scene(&self) -> Option<&Scene> {
+        self.scene.as_ref().map(|(scene, _)| &**scene)
     }
 
-    /// For requests that replace any job.
-    pub(super) fn last_scene(&mut self) -> Result<&mut Scene> {
-        self.scene
-            .as_mut()
-            .map(|(scene, _)| &mut **scene)
-            .ok_or_else(|| bad_input!("nothing is open; open a file or an example"))
+    pub(super) fn scene_mut(&mut self) -> Option<&mut Scene> {
+        self.scene.as_mut().map(|(scene, _)| &mut **scene)
+    }
+
+    /// The settings that are in force.
+    pub(super) fn controls(&self) -> Controls {
+        let (knobs, disturbances) =
+            self.scene().map(|scene| (scene.plan.knobs, scene.plan.disturbances)).unwrap_or_default();
+        Controls { is_playing: self.is_playing, speed: self.pace.speed, knobs, disturbances }
     }
 
     fn handle(&mut self, event: Event) -> Result<()> {
         match event {
             Event::Joined(tab, sink) => drop(self.watchers.insert(tab, Watcher::new(sink))),
-            Event::Opened(input) => {
-                self.open(Plan::new(input, self.setting.seed, self.setting.size), true)?
-            }
             Event::Asked(tab, request) => self.answer(tab, request)?,
         }
         // A tab that has gone has dropped its own share of the sink.
@@ -168,14 +200,14 @@ impl Worker {
 
     /// After learning has ended, playing on would only start the job that was just given up.
     pub(super) fn pause_if_learned(&mut self) {
-        self.is_playing &= !self.scene.as_ref().is_some_and(|(scene, _)| scene.has_learned());
+        self.is_playing &= self.jobs.current.is_some() || !self.scene().is_some_and(Scene::has_learned);
     }
 
     fn follow_job(&mut self) -> Result<()> {
-        self.versions.status += u64::from(self.job.is_some());
-        let Some(job) = self.job.take_if(|job| job.is_finished()) else { return Ok(()) };
+        self.versions.status += u64::from(self.jobs.current.is_some());
+        let Some(outcome) = self.jobs.outcome() else { return Ok(()) };
         self.pace = Pace::new(self.pace.speed);
-        match job.outcome().inspect_err(|_| self.pause_if_learned())? {
+        match outcome.inspect_err(|_| self.pause_if_learned())? {
             Done::Download(tab, message) => {
                 if let Some(watcher) = self.watchers.get(&tab) {
                     (watcher.sink)(message);
@@ -190,6 +222,7 @@ impl Worker {
                     // A forecast fades within a few steps, so it waits to be seen.
                     self.is_playing = scene.automaton().notes.kind.forecaster().is_none();
                     self.reel = Reel::default();
+                    self.wishes.forget_places();
                 }
                 self.scene = Some((scene, description));
                 let Versions { scene, states, weights, status } = self.versions;
@@ -205,7 +238,7 @@ impl Worker {
             return Ok(());
         }
         let start = Instant::now();
-        let scene = self.scene()?;
+        let Some(scene) = self.scene_mut() else { return Ok(()) };
         let before = scene.steps();
         let outcome = scene.advance(steps);
         let taken = scene.steps() - before;
@@ -216,7 +249,7 @@ impl Worker {
         self.versions.weights += u64::from(is_learning);
         self.is_playing &= outcome.is_ok();
         outcome?;
-        if has_learned { self.restart(|_| (), false) } else { Ok(()) }
+        if has_learned { self.grant(0, Wish::Freeze) } else { Ok(()) }
     }
 
     fn tell_watchers(&mut self) -> Result<()> {
@@ -225,22 +258,18 @@ impl Worker {
             return Ok(());
         };
         let start = Instant::now();
-        let scene = self
-            .scene
-            .as_ref()
-            .filter(|_| self.job.is_none())
-            .map(|(scene, description)| (&**scene, description));
+        let scene = self.scene.as_ref().map(|(scene, description)| (&**scene, description));
         if let Some((scene, _)) = scene.filter(|_| self.recorded != versions.states) {
             self.recorded = versions.states;
             self.reel.record(scene, &first.look.slice)?;
             self.progress = scene.progress()?;
         }
+        let job = self.jobs.current.as_ref();
         let status = json!({
-            "is_playing": self.is_playing,
-            "speed": self.pace.speed,
+            "controls": self.wishes.granted(job.map_or(self.controls(), |job| job.purpose.controls)).report(),
             "rate": self.pace.rate.filter(|_| self.is_stepping()),
-            "job": self.job.as_ref().map(Job::report),
-            "notice": self.notice,
+            "job": job.map(Job::report),
+            "notice": self.notice.as_ref().map(|notice| &notice.text),
             "progress": self.progress,
         });
         let news = News { versions, status: &status, scene };
