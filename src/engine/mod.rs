@@ -18,7 +18,7 @@ mod launch;
 mod layout;
 mod open;
 pub mod padded;
-mod parallel;
+pub mod parallel;
 mod reference;
 mod select;
 mod session;

@@ -16,6 +16,7 @@ use super::{
     kernel::Function,
     math::LANES,
     plain::NarrowRows,
+    registers::WIDTH,
     strips,
     terms::{Part, in_three, parts},
 };
@@ -165,6 +166,8 @@ impl Lattice {
         let (layout, width, field) = (&self.layout, self.spec.width(plane), self.record.field(plane));
         let states = &self.states_at(0)[1][layout.row_position(&layout.row_place(run.row))..];
         let length = layout.columns() / layout.strips;
+        // States and targets are copied in every step of a film or a fit.
+        let is_plain = width == 1 && layout.tail == 1 && run.columns.len() == layout.columns();
         for along in 0..length {
             let place = along * layout.strips;
             let slot = run.row * layout.row_slots + place;
@@ -172,6 +175,11 @@ impl Lattice {
                 &self.records.floats()
                     [record_index(slot, self.record.len, self.record_lanes) + field * self.record_lanes..]
             });
+            if is_plain {
+                let (stored, values) = (&stored[..WIDTH], &values[along..=along + (WIDTH - 1) * length]);
+                (0..WIDTH).for_each(|strip| copy(&stored[strip], &values[strip * length]));
+                continue;
+            }
             for strip in (0..layout.strips).filter(|strip| run.columns.contains(&(strip * length + along))) {
                 let cell =
                     &values[(strip * length + along - run.columns.start) * layout.tail * width..][..width];
