@@ -90,6 +90,10 @@ impl Kind for EncodingName {
     fn read(value: &Value) -> Result<Option<String>> {
         Ok(String::read(value)?.filter(|name| encoding_named(name).is_some()))
     }
+
+    fn show(name: &String) -> Option<String> {
+        Some(name.clone())
+    }
 }
 
 struct DecimalMark;
@@ -103,6 +107,10 @@ impl Kind for DecimalMark {
 
     fn read(value: &Value) -> Result<Option<char>> {
         Ok(value.text().and_then(|text| text.parse().ok()).filter(|mark| ['.', ','].contains(mark)))
+    }
+
+    fn show(mark: &char) -> Option<String> {
+        Some(mark.to_string())
     }
 }
 
@@ -125,6 +133,14 @@ impl Kind for Delimiter {
             Some("tab" | "\\t") => Some('\t'),
             Some("space") => Some(' '),
             text => text.and_then(|text| text.parse().ok()).filter(char::is_ascii),
+        })
+    }
+
+    fn show(mark: &char) -> Option<String> {
+        Some(match mark {
+            '\t' => "tab".to_owned(),
+            ' ' => "space".to_owned(),
+            _ => mark.to_string(),
         })
     }
 }
