@@ -22,7 +22,7 @@ pub struct Gains {
 #[derive(Clone)]
 pub struct SignedTerms {
     pub rank: usize,
-    planes: usize,
+    pub planes: usize,
     pub gains: Gains,
     /// `[pixel][group][plane]`, with a bit set for each pattern in which the cell is +1.
     pub signs: Vec<u16>,

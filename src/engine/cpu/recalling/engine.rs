@@ -1,22 +1,19 @@
 //! The arrays of a memory's lattice, and the order of a step.
 
-use std::{
-    ops::Range,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
-};
+use std::{ops::Range, sync::Arc};
 
 use caw_base::{cancel::Cancel, data::Source, error::Result, room::Room};
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
 use super::{
-    step::{Scratch, Step, Tile},
+    descent::Descent,
+    step::{Scratch, Step},
     sums::Axis,
 };
 use crate::{
     engine::{
-        Backend, Engine, Mode, Placement, Profile, Queue, Spec, Stats, Stop, copy_plane,
-        cpu::{describe, math::Aligned},
+        Backend, Engine, Mode, Placement, Profile, Queue, Spec, Stats, Stop, copy_plane, cpu::describe,
         in_strides,
     },
     model::{
@@ -25,27 +22,25 @@ use crate::{
     },
 };
 
-/// The overlaps of a tile, in vectors. They stay in the first cache while its gains pass.
-const TILE_VECTORS: usize = 512;
-/// Shorter rows are taken several at a time.
-const LEAST_PIXELS: usize = 64;
 /// The fewest gains that are worth handing to a thread.
-const LEAST_SHARE: usize = 1 << 15;
+const LEAST_SHARE: usize = 1 << 16;
+/// With more bands to a window's rows, each would spend nearly all its time on the rows around it.
+const MOST_BANDS_A_WINDOW: usize = 8;
 
 pub struct Recalling {
     spec: Spec,
     window: Window,
     terms: Option<Arc<SignedTerms>>,
     state: Vec<f32>,
-    /// The state before a disturbed step.
-    before: Vec<f32>,
-    /// `[pixel][group]`, summed along every axis but the first.
-    overlaps: Vec<Aligned>,
+    /// A step writes here, and then the two change places.
+    spare: Vec<f32>,
     axes: Vec<Axis>,
     counted: Range<usize>,
     level: Level,
-    /// One for each thread. Making them anew would take a fifth of a small step.
-    scratches: Vec<Mutex<Scratch>>,
+    threads: usize,
+    band_rows: usize,
+    /// One for each band.
+    scratches: Vec<Scratch>,
 }
 
 impl Recalling {
@@ -53,24 +48,34 @@ impl Recalling {
     pub fn new(spec: &Spec, threads: usize, level: Level, room: Room) -> Result<Self> {
         let (cells, rank) = (spec.model.cells(), spec.model.factors().rank);
         let window = Window::of(&spec.model);
-        let groups = rank.div_ceil(GROUP);
-        let vectors = window.pixels() * groups;
+        let (rows, groups) = (window.extents[0], rank.div_ceil(GROUP));
+        let bands = (cells.saturating_mul(groups * GROUP) / LEAST_SHARE).clamp(1, threads);
+        let band_rows = rows.div_ceil(bands).max(window.sides[0] / MOST_BANDS_A_WINDOW);
+        let bands = rows.div_ceil(band_rows);
         // A rank has terms of its own. Otherwise they are the memory's.
         let terms = if room.ranks() > 1 { SignedTerms::bytes_needed(cells, rank) } else { 0 };
-        let overlaps = (size_of::<Aligned>() * vectors) as u128;
-        room.ensure(terms + 4 * cells as u128 + overlaps + Axis::bytes_needed(&window))?;
+        let scratches = bands as u128 * Scratch::bytes_needed(&window, groups);
+        room.ensure(terms + 8 * cells as u128 + scratches + Axis::bytes_needed(&window))?;
         Ok(Self {
             spec: spec.clone(),
             terms: None,
             state: vec![0.0; cells],
-            before: Vec::new(),
-            overlaps: vec![Aligned::default(); vectors],
+            spare: vec![0.0; cells],
             axes: Axis::all_of(&window, groups),
-            counted: 0..window.extents[0],
+            counted: 0..rows,
             window,
             level,
-            scratches: (0..threads).map(|_| Mutex::default()).collect(),
+            threads,
+            band_rows,
+            scratches: (0..bands).map(|_| Scratch::default()).collect(),
         })
+    }
+
+    /// Makes a small lattice take the paths of a large one.
+    #[cfg(test)]
+    pub fn with_bands_of(self, band_rows: usize) -> Self {
+        let bands = self.window.extents[0].div_ceil(band_rows);
+        Self { band_rows, scratches: (0..bands).map(|_| Scratch::default()).collect(), ..self }
     }
 
     fn terms(&mut self) -> &mut Arc<SignedTerms> {
@@ -81,66 +86,34 @@ impl Recalling {
 
     fn one_step(&mut self) -> Stats {
         let terms = self.terms().clone();
-        let step =
-            Step { window: &self.window, axes: &self.axes, terms: &terms, counted: self.counted.clone() };
-        let rows = LEAST_PIXELS.div_ceil(self.window.row_pixels());
-        let pixels = rows * self.window.row_pixels();
-        let cells = pixels * self.window.planes;
-        let pieces = self.overlaps.par_chunks_mut(pixels * terms.groups()).zip(self.state.par_chunks(cells));
-        let least = LEAST_SHARE.div_ceil(cells * terms.rank);
-        pieces.enumerate().with_min_len(least).for_each(|(piece, (overlaps, state))| {
-            let scratch = &mut own(&self.scratches);
-            dispatch!(self.level, simd => step.sum_rows(simd, piece * rows, state, overlaps, scratch));
+        let step = Step {
+            window: &self.window,
+            axes: &self.axes,
+            terms: &terms,
+            state: &self.state,
+            phase: self.spec.phase_in(Descent::block_rows(self.window.sides[0])),
+            counted: self.counted.clone(),
+        };
+        let band_cells = self.band_rows * self.spec.model.row_cells();
+        let bands = self.spare.par_chunks_mut(band_cells).zip(&mut self.scratches);
+        let changes = bands.enumerate().map(|(band, (next, scratch))| {
+            dispatch!(self.level, simd => step.band(simd, band * self.band_rows, next, scratch))
         });
-
-        let tiles =
-            tiles(&self.window, self.spec.phase_in(self.window.sides[0]), terms.groups(), &mut self.state);
-        let least = (LEAST_SHARE * tiles.len()).div_ceil(terms.gains.counts.len());
-        let changes = tiles.into_par_iter().with_min_len(least).map(|tile| {
-            let scratch = &mut own(&self.scratches);
-            dispatch!(self.level, simd => step.conclude(simd, tile, &self.overlaps, scratch))
-        });
+        let greatest = changes.reduce(|| 0.0, f32::max).into();
+        std::mem::swap(&mut self.state, &mut self.spare);
         // A memory has no target, and so no E.
-        Stats { greatest: changes.reduce(|| 0.0, f32::max).into(), ..Stats::EMPTY }
+        Stats { greatest, ..Stats::EMPTY }
     }
 
     fn step_in(&mut self, mode: Mode) -> Stats {
         let Some(disturbance) = mode.disturbance() else { return self.one_step() };
-        self.before.clone_from(&self.state);
         let stats = self.one_step();
         let row_cells = self.spec.model.row_cells();
         let counted = self.counted.start * row_cells..self.counted.end * row_cells;
         let lots = disturbance.lots(&self.spec);
-        let change = lots.disturb_in_order(self.level, &self.before, &mut self.state, counted);
+        let change = lots.disturb_in_order(self.level, &self.spare, &mut self.state, counted);
         Stats { greatest: stats.greatest.max(change.into()), ..stats }
     }
-}
-
-/// That of the calling thread.
-fn own(scratches: &[Mutex<Scratch>]) -> MutexGuard<'_, Scratch> {
-    let thread = rayon::current_thread_index().unwrap_or(0);
-    scratches[thread % scratches.len()].lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Each block of rows, in strips. `phase` is the place of the first row in its block.
-fn tiles<'a>(window: &Window, phase: usize, groups: usize, state: &'a mut [f32]) -> Vec<Tile<'a>> {
-    let (side, row_pixels) = (window.sides[0], window.row_pixels());
-    let strips = row_pixels.div_ceil((TILE_VECTORS / (side * groups)).max(8));
-    let strip = row_pixels.div_ceil(strips);
-    let mut rows = state.chunks_mut(row_pixels * window.planes);
-    let mut tiles = Vec::new();
-    for block_end in (side - phase..window.extents[0] + side).step_by(side) {
-        let first_row = block_end.saturating_sub(side);
-        let first_tile = tiles.len();
-        let tile = |first_pixel| Tile { first_row, block_end, first_pixel, states: Vec::with_capacity(side) };
-        tiles.extend((0..row_pixels).step_by(strip).map(tile));
-        for row in rows.by_ref().take(block_end - first_row) {
-            for (tile, states) in tiles[first_tile..].iter_mut().zip(row.chunks_mut(strip * window.planes)) {
-                tile.states.push(states);
-            }
-        }
-    }
-    tiles
 }
 
 impl Engine for Recalling {
@@ -149,7 +122,7 @@ impl Engine for Recalling {
     }
 
     fn placement(&self) -> Placement {
-        Placement::new(Backend::Cpu, describe(self.level, self.scratches.len()), "memory")
+        Placement::new(Backend::Cpu, describe(self.level, self.threads), "memory")
     }
 
     fn profile(&self) -> Profile {

@@ -4,10 +4,15 @@
 //! m_p(pixel) = box(sum over planes of d_p x)        s(cell) = sum over p of g_p(cell) m_p(pixel)
 //! ```
 //!
-//! Vector lanes run across the patterns. A step reads each gain once, and that sets its pace.
+//! Vector lanes run across the patterns. A step reads each gain once.
 
+mod descent;
 mod engine;
+mod overlaps;
 mod step;
 mod sums;
+#[cfg(test)]
+mod tests;
+mod weighing;
 
 pub use engine::Recalling;

@@ -1,9 +1,7 @@
-//! Sums the windows along one axis.
+//! Sums the windows along an axis within a row.
 //!
-//! The axis is cut into *blocks* as long as the window, at fixed places. A window is then one block's suffix sum plus
-//! the next one's prefix sum, whatever thread or rank takes it.
-
-use std::ops::Range;
+//! The axis is cut into *blocks* as long as the window. A window is then one block's suffix sum plus the next one's
+//! prefix sum.
 
 use fearless_simd::{f32x16, prelude::*};
 
@@ -21,22 +19,15 @@ pub struct Axis {
     starts: Vec<usize>,
 }
 
-/// Some indices of one block.
-pub struct Block {
-    pub indices: Range<usize>,
-    /// It may lie past the last index.
-    pub end: usize,
-}
-
 impl Axis {
-    /// Each pixel has so many `groups` of vectors.
+    /// All but the first. Each pixel has so many `groups` of vectors.
     pub fn all_of(window: &Window, groups: usize) -> Vec<Self> {
-        (0..window.extents.len()).map(|axis| Self::new(window, axis, groups)).collect()
+        (1..window.extents.len()).map(|axis| Self::new(window, axis, groups)).collect()
     }
 
     /// For all axes.
     pub fn bytes_needed(window: &Window) -> u128 {
-        let places: usize = window.extents.iter().chain(&window.sides).sum();
+        let places: usize = window.extents[1..].iter().chain(&window.sides[1..]).sum();
         (size_of::<usize>() * places) as u128
     }
 
@@ -52,63 +43,45 @@ impl Axis {
     pub fn sum_all<S: Simd>(&self, simd: S, values: &[Aligned], sums: &mut [Aligned]) {
         let length = self.extent * self.columns;
         for (values, sums) in values.chunks(length).zip(sums.chunks_mut(length)) {
-            for start in (0..self.extent).step_by(self.side) {
-                let end = start + self.side;
-                let block = Block { indices: start..end.min(self.extent), end };
-                self.sum_block(simd, &block, values, self.columns, &mut sums[start * self.columns..]);
+            for first in (0..self.extent).step_by(self.side) {
+                let mut column = 0;
+                while column < self.columns {
+                    let (values, sums) = (&values[column..], &mut sums[first * self.columns + column..]);
+                    column += match self.columns - column {
+                        1 => self.sum_block::<S, 1>(simd, first, values, sums),
+                        2 | 3 => self.sum_block::<S, 2>(simd, first, values, sums),
+                        _ => self.sum_block::<S, 4>(simd, first, values, sums),
+                    };
+                }
             }
         }
     }
 
-    /// Sums the first `width` columns of `values`, into as many for each index of the block.
+    /// Sums the windows of the block that starts at index `first`, in `N` columns. It returns `N`.
     #[inline(always)]
-    pub fn sum_block<S: Simd>(
+    fn sum_block<S: Simd, const N: usize>(
         &self,
         simd: S,
-        block: &Block,
+        first: usize,
         values: &[Aligned],
-        width: usize,
-        sums: &mut [Aligned],
-    ) {
-        let mut column = 0;
-        while column < width {
-            let (values, sums) = (&values[column..], &mut sums[column..]);
-            column += match width - column {
-                1 => self.sum_columns::<S, 1>(simd, block, values, width, sums),
-                2 | 3 => self.sum_columns::<S, 2>(simd, block, values, width, sums),
-                _ => self.sum_columns::<S, 4>(simd, block, values, width, sums),
-            };
-        }
-    }
-
-    /// The running sums of `N` columns stay in registers. It returns `N`.
-    #[inline(always)]
-    fn sum_columns<S: Simd, const N: usize>(
-        &self,
-        simd: S,
-        block: &Block,
-        values: &[Aligned],
-        width: usize,
         sums: &mut [Aligned],
     ) -> usize {
-        let starts = &self.starts[block.indices.start..block.indices.end + self.side - 1];
-        let (own, next) = starts.split_at(block.end - block.indices.start);
+        let windows = self.side.min(self.extent - first);
+        let (own, next) = self.starts[first..first + windows + self.side - 1].split_at(self.side);
         let mut suffixes = [splat(simd, 0.0); N];
         for (index, &start) in own.iter().enumerate().rev() {
             add(simd, &mut suffixes, &values[start..start + N]);
-            if index < block.indices.len() {
-                for (sum, suffix) in sums[index * width..][..N].iter_mut().zip(&suffixes) {
+            if index < windows {
+                for (sum, suffix) in sums[index * self.columns..][..N].iter_mut().zip(&suffixes) {
                     sum.0 = suffix.to_array();
                 }
             }
         }
         let mut prefixes = [splat(simd, 0.0); N];
-        for (place, &start) in (own.len()..).zip(next) {
+        for (index, &start) in (1..).zip(next) {
             add(simd, &mut prefixes, &values[start..start + N]);
-            if let Some(index) = (place + 1).checked_sub(self.side) {
-                for (sum, &prefix) in sums[index * width..][..N].iter_mut().zip(&prefixes) {
-                    sum.0 = (load(simd, sum) + prefix).to_array();
-                }
+            for (sum, &prefix) in sums[index * self.columns..][..N].iter_mut().zip(&prefixes) {
+                sum.0 = (load(simd, sum) + prefix).to_array();
             }
         }
         N
