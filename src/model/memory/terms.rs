@@ -3,13 +3,15 @@
 //! The terms of a cell lie side by side, so that vector lanes run across the patterns. Reading the gains sets the pace
 //! of a step, so each is held in 16 bits: as a whole number, times a power of two that its cell's gains share.
 
-use fearless_simd::{Level, dispatch, prelude::*, u32x16};
+use caw_base::ranges::pieces;
 
 use super::{coding::Coding, window::Window};
 use crate::model::Plane;
 
 /// The patterns whose signs share a word.
 pub const GROUP: usize = 16;
+/// The values whose codes become signs together.
+const VALUES: usize = 384;
 
 #[derive(Clone)]
 pub struct Gains {
@@ -33,6 +35,20 @@ pub struct SignedTerms {
 pub fn scale_for(largest: f32) -> f32 {
     const EXPONENT: u32 = 0xff << 23;
     f32::from_bits(largest.abs().max(1e-20).to_bits() & EXPONENT) / (1 << 14) as f32
+}
+
+/// In each column, bit `b` of row `r` changes places with bit `r` of row `b`.
+fn transpose_bits(rows: &mut [[u16; VALUES]; GROUP]) {
+    for (apart, mask) in [(8, 0x00ff), (4, 0x0f0f), (2, 0x3333), (1, 0x5555)] {
+        for rows in rows.chunks_exact_mut(2 * apart) {
+            let (upper, lower) = rows.split_at_mut(apart);
+            for (upper, lower) in upper.as_flattened_mut().iter_mut().zip(lower.as_flattened_mut()) {
+                let differing = (*upper >> apart ^ *lower) & mask;
+                *upper ^= differing << apart;
+                *lower ^= differing;
+            }
+        }
+    }
 }
 
 impl Gains {
@@ -62,19 +78,25 @@ impl SignedTerms {
         let (rank, planes) = (codes.len() / count, channels * coding.bits);
         let groups = rank.div_ceil(GROUP);
         let mut signs = vec![0; count * coding.bits * groups];
-        dispatch!(Level::new(), simd => {
-            for (pixel, signs) in signs.chunks_mut(planes * groups).enumerate() {
-                for (signs, patterns) in signs.chunks_mut(planes).zip(codes.chunks(GROUP * count)) {
-                    for (signs, value) in signs.chunks_mut(coding.bits).zip(pixel * channels..) {
-                        let code = |lane: usize| patterns.get(lane * count + value).map_or(0, |&code| code.into());
-                        let codes = u32x16::load_array(simd, std::array::from_fn(code));
-                        for (bit, word) in signs.iter_mut().rev().enumerate() {
-                            *word = (codes & (1 << bit)).simd_gt(0).to_bitmask() as u16;
+        for pixels in pieces(0..count / channels, VALUES / channels) {
+            let values = pixels.start * channels..pixels.end * channels;
+            let signs = &mut signs[pixels.start * groups * planes..pixels.end * groups * planes];
+            for (group, patterns) in codes.chunks(GROUP * count).enumerate() {
+                let mut words = [[0; VALUES]; GROUP];
+                for (words, pattern) in words.iter_mut().zip(patterns.chunks(count)) {
+                    words[..values.len()].copy_from_slice(&pattern[values.clone()]);
+                }
+                transpose_bits(&mut words);
+                for (pixel, signs) in signs.chunks_exact_mut(groups * planes).enumerate() {
+                    for channel in 0..channels {
+                        let signs = &mut signs[group * planes + channel * coding.bits..][..coding.bits];
+                        for (sign, of_bit) in signs.iter_mut().rev().zip(&words) {
+                            *sign = of_bit[pixel * channels + channel];
                         }
                     }
                 }
             }
-        });
+        }
         Self { rank, planes, gains, signs }
     }
 
@@ -136,5 +158,27 @@ impl SignedTerms {
             *scale = needed;
         }
         counts[pattern] = (gain / *scale) as i16;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_sign_is_the_bit_of_its_pattern_s_code() {
+        for (shape, bits, rank) in [(vec![400], 16, 17), (vec![13, 11, 3], 5, 35), (vec![3, 2], 1, 1)] {
+            let coding = Coding { shape, bits, ..Coding::default() };
+            let code = |index: usize| (index.wrapping_mul(0x9e37_79b9) >> 11) as u16 & coding.last_level();
+            let codes: Vec<u16> = (0..rank * coding.count()).map(code).collect();
+            let cells = coding.count() * bits;
+            let terms = SignedTerms::new(&coding, &codes, Gains::zeroed(cells, rank));
+            for (pattern, codes) in codes.chunks(coding.count()).enumerate() {
+                let (mut due, mut found) = (vec![0.0; cells], vec![0.0; cells]);
+                codes.iter().zip(due.chunks_mut(bits)).for_each(|(&code, due)| coding.spread(code, due));
+                terms.read(Plane::Inputs(pattern), 0, &mut found);
+                assert_eq!(found, due);
+            }
+        }
     }
 }
