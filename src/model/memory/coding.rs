@@ -43,6 +43,7 @@ pub fn code_of_level(level: u16) -> u16 {
     level ^ (level >> 1)
 }
 
+#[inline(always)]
 pub fn level_of_code(code: u16) -> u16 {
     [1, 2, 4, 8].into_iter().fold(code, |level, shift| level ^ (level >> shift))
 }
@@ -57,10 +58,10 @@ fn spread(code: u16, states: &mut [f32]) {
 
 #[inline(always)]
 fn usual_signs<S: Simd>(simd: S, states: &[f32; USUAL_BITS]) -> (u16, u16) {
-    let states = f32x8::load_array_ref(simd, states);
     // The first plane is the highest bit.
+    let states = f32x8::load_array_ref(simd, states).reverse();
     let (above, zero) = (states.simd_gt(0.0).to_bitmask() as u8, states.simd_eq(0.0).to_bitmask() as u8);
-    (above.reverse_bits().into(), (!zero).reverse_bits().into())
+    (above.into(), (!zero).into())
 }
 
 fn signs(states: &[f32]) -> (u16, u16) {
@@ -102,6 +103,7 @@ impl Coding {
         Window::new(self.extents(), self.channels() * self.bits, radius)
     }
 
+    #[inline(always)]
     pub fn last_level(&self) -> u16 {
         u16::MAX >> (MOST_BITS - self.bits)
     }
@@ -115,9 +117,21 @@ impl Coding {
         code_of_level((self.share(value).clamp(0.0, 1.0) * f64::from(self.last_level()) + 0.5) as u16)
     }
 
+    #[inline(always)]
     pub fn value(&self, code: u16) -> f32 {
         let (level, last) = (f64::from(level_of_code(code)), f64::from(self.last_level()));
         ((f64::from(self.low) * (last - level) + f64::from(self.high) * level) / last) as f32
+    }
+
+    /// The value of each code.
+    pub fn values_of(&self, codes: &[u16]) -> Vec<f32> {
+        let mut values = vec![0.0; codes.len()];
+        dispatch!(Level::new(), _ => {
+            for (value, &code) in values.iter_mut().zip(codes) {
+                *value = self.value(code);
+            }
+        });
+        values
     }
 
     /// What black and white stand for in a picture of such values.
@@ -136,6 +150,9 @@ impl Coding {
 
     /// For each value, the bits whose states are above 0, and those whose states are not 0.
     pub fn signs(&self, states: &[f32]) -> Vec<(u16, u16)> {
+        if self.bits == 1 {
+            return states.iter().map(|&state| ((state > 0.0).into(), (state != 0.0).into())).collect();
+        }
         if self.bits != USUAL_BITS {
             return states.chunks_exact(self.bits).map(signs).collect();
         }
@@ -161,9 +178,9 @@ impl Coding {
 
     /// Those that some states show. A value of which nothing is known is NaN.
     pub fn values(&self, states: &[f32]) -> impl Iterator<Item = f32> {
-        self.signs(states)
-            .into_iter()
-            .map(|(code, known)| if known == 0 { f32::NAN } else { self.value(code) })
+        let signs = self.signs(states);
+        let values = self.values_of(&signs.iter().map(|&(code, _)| code).collect::<Vec<u16>>());
+        values.into_iter().zip(signs).map(|(value, (_, known))| if known == 0 { f32::NAN } else { value })
     }
 
     /// The pattern that a whole lattice shows.

@@ -2,6 +2,7 @@
 
 use std::{fmt, sync::Arc};
 
+use bytemuck::cast;
 use caw_base::{data::Array, error::Result};
 use fearless_simd::{Level, dispatch};
 use serde::{Deserialize, Serialize};
@@ -55,12 +56,14 @@ impl Memory {
     /// One pattern, in its own values.
     pub fn pattern(&self, pattern: usize) -> Result<Array> {
         let coding = &self.facts.coding;
-        Array::new(&coding.shape, self.codes_of(pattern).iter().map(|&code| coding.value(code)).collect())
+        Array::new(&coding.shape, coding.values_of(self.codes_of(pattern)))
     }
 
     /// For each pattern, the share of the cells with its sign, less the share with the other.
     pub fn overlaps(&self, states: &[f32]) -> Vec<f64> {
-        let (codes, known): (Vec<u16>, Vec<u16>) = self.facts.coding.signs(states).into_iter().unzip();
+        let signs = self.facts.coding.signs(states);
+        let codes: Vec<u16> = signs.iter().map(|&(code, _)| code).collect();
+        let known: Vec<u16> = signs.iter().map(|&(_, known)| known).collect();
         let all_known: u64 = known.iter().map(|known| u64::from(known.count_ones())).sum();
         let overlap = |pattern: usize| {
             let own = self.codes_of(pattern);
@@ -81,15 +84,24 @@ impl Memory {
         let is_wrong = |(found, &code): ((u16, u16), &u16)| found != (code, coding.last_level());
         let values: Vec<bool> =
             coding.signs(states).into_iter().zip(self.codes_of(pattern)).map(is_wrong).collect();
-        values.chunks(coding.channels()).map(|pixel| pixel.contains(&true)).collect()
+        match coding.channels() {
+            1 => values,
+            channels => values.chunks(channels).map(|pixel| pixel.contains(&true)).collect(),
+        }
     }
 }
 
 #[inline(always)]
 fn count_wrong_bits(own: &[u16], codes: &[u16], known: &[u16]) -> u64 {
+    let wrong = |own: u64, code: u64, known: u64| u64::from(((own ^ code) & known).count_ones());
+    // Four values are counted at once.
+    let [own, codes, known] = [own, codes, known].map(<[u16]>::as_chunks::<4>);
     let mut count = 0;
-    for ((own, code), known) in own.iter().zip(codes).zip(known) {
-        count += u64::from(((own ^ code) & known).count_ones());
+    for ((&own, &code), &known) in own.0.iter().zip(codes.0).zip(known.0) {
+        count += wrong(cast(own), cast(code), cast(known));
+    }
+    for ((&own, &code), &known) in own.1.iter().zip(codes.1).zip(known.1) {
+        count += wrong(own.into(), code.into(), known.into());
     }
     count
 }

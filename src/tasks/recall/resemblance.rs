@@ -3,7 +3,7 @@
 //! Unrelated pictures share their tone and layout, so it compares *detail*: each known value less the one before.
 //! Related ones share some detail too, so the cue must also have what sets the pattern apart from the other patterns.
 
-use caw_base::error::Result;
+use caw_base::{error::Result, ranges::pieces};
 
 use crate::model::memory::Memory;
 
@@ -15,12 +15,16 @@ const LEAST_SHARE_IN_NOISE: f64 = 0.3;
 const MOST_CORRELATION: f64 = 0.5;
 /// Of the patterns, so many show what they have in common.
 const SAMPLE: usize = 8;
+/// The cells whose detail is worked out together.
+const STRETCH: usize = 256;
 
 /// The cue is in the patterns' own values, and NaN where it is unknown.
 pub fn resembles(cue: &[f32], memory: &Memory, pattern: usize) -> Result<bool> {
     let (count, channels) = (memory.count(), memory.facts.coding.channels());
-    let in_channel = |channel| (channel..cue.len()).step_by(channels);
-    let known: Vec<usize> = (0..channels).flat_map(in_channel).filter(|&cell| !cue[cell].is_nan()).collect();
+    let mut known = Vec::with_capacity(cue.len());
+    for channel in 0..channels {
+        known.extend((channel..cue.len()).step_by(channels).filter(|&cell| !cue[cell].is_nan()));
+    }
     let where_known = |values: &[f32]| known.iter().map(|&cell| values[cell]).collect::<Vec<f32>>();
     let sampled =
         (0..count).step_by(count.div_ceil(SAMPLE)).map(|ahead| memory.pattern((pattern + ahead) % count));
@@ -28,17 +32,17 @@ pub fn resembles(cue: &[f32], memory: &Memory, pattern: usize) -> Result<bool> {
     let given = where_known(cue);
     // Chance gives some pattern so many standard errors about once in a hundred cues.
     let least_evidence = (2.0 * (15.0 * count as f64).ln()).sqrt();
-    let has = |least_share: f64, detail: fn(f32) -> f32| {
-        let holds = |likeness: &Likeness| likeness.is_at_least(least_share, least_evidence);
-        likenesses(&given, &sample, detail).iter().all(holds)
+    let have = |least_share: f64, likenesses: Vec<Likeness>| {
+        likenesses.iter().all(|likeness| likeness.is_at_least(least_share, least_evidence))
     };
-    Ok(has(LEAST_SHARE_OF_SIGNS, sign)
-        || misses_are_noise(&given, &sample[0]) && has(LEAST_SHARE_IN_NOISE, |step| step)
+    Ok(have(LEAST_SHARE_OF_SIGNS, likenesses(&given, &sample, sign))
+        || misses_are_noise(&given, &sample[0])
+            && have(LEAST_SHARE_IN_NOISE, likenesses(&given, &sample, |step| step))
         || given == sample[0] && shows_what_differs(cue, memory, pattern)?)
 }
 
 fn sign(value: f32) -> f32 {
-    f32::from(i8::from(value > 0.0) - i8::from(value < 0.0))
+    (if value > 0.0 { 1.0 } else { 0.0 }) - (if value < 0.0 { 1.0 } else { 0.0 })
 }
 
 /// How much of some detail a cue has.
@@ -50,11 +54,20 @@ struct Likeness {
 }
 
 impl Likeness {
-    fn add(&mut self, given: f32, own: f32) {
-        let (shared, own) = (f64::from(given) * f64::from(own), f64::from(own));
-        self.whole += own * own;
-        self.shared += shared;
-        self.shared_squares += shared * shared;
+    fn add(&mut self, given: &[f32; STRETCH], own: &[f32; STRETCH]) {
+        // Several sums side by side, which the compiler vectorises.
+        let [mut whole, mut shared, mut squares] = [[0.0; 4]; 3];
+        for (given, own) in given.as_chunks::<4>().0.iter().zip(own.as_chunks::<4>().0) {
+            for lane in 0..4 {
+                let (product, own) = (f64::from(given[lane]) * f64::from(own[lane]), f64::from(own[lane]));
+                whole[lane] += own * own;
+                shared[lane] += product;
+                squares[lane] += product * product;
+            }
+        }
+        self.whole += whole.iter().sum::<f64>();
+        self.shared += shared.iter().sum::<f64>();
+        self.shared_squares += squares.iter().sum::<f64>();
     }
 
     /// One strong edge is no more evidence than one cell.
@@ -64,14 +77,27 @@ impl Likeness {
 }
 
 /// To the first of the patterns: in all its detail, and in that which is not the patterns' mean.
-fn likenesses(cue: &[f32], patterns: &[Vec<f32>], detail: fn(f32) -> f32) -> Vec<Likeness> {
+fn likenesses(cue: &[f32], patterns: &[Vec<f32>], detail: impl Fn(f32) -> f32) -> Vec<Likeness> {
     let (mut plain, mut distinct) = (Likeness::default(), Likeness::default());
-    for cell in 1..cue.len() {
-        let of = |values: &[f32]| detail(values[cell] - values[cell - 1]);
-        let common = patterns.iter().map(|pattern| of(pattern)).sum::<f32>() / patterns.len() as f32;
-        let (given, own) = (of(cue), of(&patterns[0]));
-        plain.add(given, own);
-        distinct.add(given - common, own - common);
+    for cells in pieces(1..cue.len(), STRETCH) {
+        // Past the last cell there is no detail.
+        let of = |values: &[f32]| {
+            let mut details = [0.0; STRETCH];
+            let pairs = values[cells.clone()].iter().zip(&values[cells.start - 1..]);
+            details.iter_mut().zip(pairs).for_each(|(own, (value, before))| *own = detail(value - before));
+            details
+        };
+        let mut total = [0.0; STRETCH];
+        for pattern in patterns {
+            total.iter_mut().zip(&of(pattern)).for_each(|(total, detail)| *total += detail);
+        }
+        let (mut given, mut own) = (of(cue), of(&patterns[0]));
+        plain.add(&given, &own);
+        for ((given, own), total) in given.iter_mut().zip(&mut own).zip(&total) {
+            let common = total / patterns.len() as f32;
+            (*given, *own) = (*given - common, *own - common);
+        }
+        distinct.add(&given, &own);
     }
     if patterns.len() == 1 { vec![plain] } else { vec![plain, distinct] }
 }
