@@ -1,26 +1,32 @@
 #!/usr/bin/env python3
 """Measures memories of photographs: `recall`, `disturbed`, `capacity`, `speed` or `scaling`.
 
-It needs scikit-image, whose photographs it crops and scales, and for `capacity` also Matplotlib.
+It needs scikit-image, whose photographs it crops and scales, and for `capacity` also Matplotlib. `speed` also times
+the program of `cargo build --release`.
 """
 
 import statistics
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from memory_peer import InNumpy
 from skimage import color, data, transform
 
 import caw_gpu as caw
 
 COLOURED = ["astronaut", "chelsea", "coffee", "hubble_deep_field", "immunohistochemistry", "retina", "rocket"]
 GREY = [*COLOURED, "brick", "camera", "cell", "clock", "coins", "grass", "gravel", "moon", "text"]
-STEEPNESS = 2.5
 ROUNDS = 7
+HERE = Path(__file__).parent
+PROGRAM = HERE.parent / "target/release/caw-gpu"
 
 
 def photographs(count: int, side: int, *, coloured: bool = False) -> np.ndarray:
@@ -57,43 +63,9 @@ def count_recalled(recall: Callable[[np.ndarray], np.ndarray], kind: str, pictur
     return sum(np.array_equal(recall(cue), picture) for cue, picture in pairs)
 
 
-def signs_of(values: np.ndarray) -> np.ndarray:
-    """Grey pictures `[..., rows, columns]` as `[..., planes, rows, columns]`, with 0 for NaN."""
-    levels = np.nan_to_num(values).astype(np.uint8)
-    bits = np.unpackbits((levels ^ (levels >> 1))[..., None, :, :], axis=-3)
-    return (bits * np.float32(2) - 1) * ~np.isnan(values)[..., None, :, :]
-
-
-class InNumpy:
-    """The recipe for square grey pictures, in float32. Box sums are products with a band matrix, which BLAS takes."""
-
-    def __init__(self, pictures: np.ndarray, radius: int, *, hebb: bool = False) -> None:
-        count, side, _ = pictures.shape
-        apart = abs(np.arange(side) - np.arange(side)[:, None])
-        self.band = (np.minimum(apart, side - apart) <= radius).astype(np.float32)
-        self.signs = signs_of(pictures)
-        neighbours = 8 * self.band[0].sum() ** 2
-        if hebb:
-            self.gains = self.signs / neighbours
-            return
-        by_pixel = np.ascontiguousarray(self.signs.transpose(2, 3, 0, 1))
-        gram = self.band @ (by_pixel @ by_pixel.swapaxes(2, 3)).reshape(side, side, -1)
-        gram = (self.band @ gram.reshape(side, -1)).reshape(side, side, count, count)
-        gram[..., range(count), range(count)] += 0.01 * neighbours
-        self.gains = np.ascontiguousarray(np.linalg.solve(gram, by_pixel).transpose(2, 3, 0, 1))
-
-    def recall(self, cue: np.ndarray, most_steps: int = 1000) -> np.ndarray:
-        state = signs_of(cue)
-        for _ in range(most_steps):
-            overlaps = self.band @ np.einsum("pbij,bij->pij", self.signs, state) @ self.band
-            last, state = state, np.tanh(STEEPNESS * np.einsum("pbij,pij->bij", self.gains, overlaps))
-            if abs(state - last).max() <= 1e-4:
-                break
-        return np.packbits(np.bitwise_xor.accumulate(state > 0), axis=0)[0]
-
-
-def recall_each(memory: caw.Memory | InNumpy, all_cues: list[np.ndarray]) -> list[np.ndarray]:
-    return [memory.recall(cue) for cue in all_cues]
+def recall_each(memory: caw.Memory | InNumpy, all_cues: list[np.ndarray], steps: int | None = None) -> None:
+    for cue in all_cues:
+        memory.recall(cue, steps=steps)
 
 
 def side_by_side(*contestants: Callable[[], object], rounds: int = ROUNDS) -> list[float]:
@@ -173,22 +145,52 @@ def capacity() -> None:
     figure.savefig("capacity.png", dpi=100)
 
 
+def show(name: str, ours: float, theirs: float) -> None:
+    print(f"  {name}: {1e3 * ours:.3f} ms against {1e3 * theirs:.3f} ms, {theirs / ours:.1f} times", flush=True)
+
+
+def whole_processes(memory: caw.Memory, peer: InNumpy, cue: np.ndarray, rounds: int) -> list[float]:
+    """Each starts, reads its memory and the cue, recalls, and writes the result."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        memory.save(folder / "memory.safetensors")
+        peer.save(folder)
+        np.save(folder / "cue.npy", cue)
+        ours = [str(PROGRAM), "recall", "memory.safetensors", "cue.npy", "--out-state", "ours.npy"]
+        theirs = [
+            sys.executable,
+            str(HERE / "memory_peer.py"),
+            ".",
+            str(memory.report["radius"]),
+            "cue.npy",
+            "peer.npy",
+        ]
+        run = partial(subprocess.run, cwd=folder, capture_output=True, check=True)
+        seconds = side_by_side(partial(run, ours), partial(run, theirs), rounds=rounds)
+        np.testing.assert_array_equal(np.load(folder / "ours.npy"), np.load(folder / "peer.npy"))
+        return seconds
+
+
 def speed() -> None:
-    for count, side, rounds in ((32, 64, ROUNDS), (64, 256, 3)):
+    for count, side, tries, rounds in ((32, 64, 32, ROUNDS), (64, 256, 4, 3)):
         pictures = photographs(count, side)
         memory = caw.memorize(pictures)
         radius = memory.report["radius"]
         peer = InNumpy(pictures, radius)
-        tried = list(cues("hole", pictures[:8]))
+        tried = list(cues("hole", pictures[:tries]))
         for cue in tried:
             np.testing.assert_array_equal(memory.recall(cue), peer.recall(cue))
+        print(f"{count} of {side}x{side}, radius {radius}")
         storing = (partial(caw.memorize, pictures, radius=radius), partial(InNumpy, pictures, radius))
         ours, theirs, choosing = side_by_side(*storing, partial(caw.memorize, pictures), rounds=rounds)
-        print(f"{count} of {side}x{side}, radius {radius}")
-        print(f"  storing: {ours:.4f} s against {theirs:.4f} s, {theirs / ours:.1f} times; {choosing:.4f} s to choose")
-        recalling = [partial(recall_each, memory, tried), partial(recall_each, peer, tried)]
-        ours, theirs = (seconds / len(tried) for seconds in side_by_side(*recalling, rounds=rounds))
-        print(f"  recalling: {ours:.4f} s against {theirs:.4f} s, {theirs / ours:.1f} times")
+        show("storing", ours, theirs)
+        print(f"  storing at a radius that it chooses: {1e3 * choosing:.3f} ms")
+        calls = (partial(recall_each, one, tried) for one in (memory, peer))
+        show("a call of recall", *(seconds / tries for seconds in side_by_side(*calls, rounds=rounds)))
+        steps = 10 * tries
+        runs = (partial(recall_each, one, tried[:1], steps) for one in (memory, peer))
+        show(f"a step of {steps}", *(seconds / steps for seconds in side_by_side(*runs, rounds=rounds)))
+        show("a whole process", *whole_processes(memory, peer, tried[0], rounds))
 
 
 def scaling() -> None:
