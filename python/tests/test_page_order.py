@@ -83,6 +83,7 @@ def test_a_double_click_counts_once(tab):
     assert downloads.count("rule.safetensors") == 1
     expect(tab["[role=alert]"]).to_be_hidden()
 
+    tab.step(1)
     tab.button("Freeze now").dblclick()
     tab.shows("when it was frozen")
     tab.slider("Speed").fill("8")
