@@ -10,6 +10,7 @@ mod brush;
 mod examples;
 mod input;
 mod jobs;
+mod line;
 mod message;
 mod pace;
 pub mod page;

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use caw_base::{
-    error::{Result, as_flag, bad_input},
-    settings::Declared,
-};
+use caw_base::error::{Result, bad_input};
 
-use super::input::{Input, Kind};
+use super::{
+    input::{Input, Kind},
+    line::Line,
+};
 use crate::{
     automaton::{Automaton, Observer},
     engine::{Backend, Session},
@@ -64,44 +64,6 @@ pub struct Made {
 pub enum Opened {
     Learning(Box<Automaton>),
     Made(Box<Made>),
-}
-
-/// A command line, for a POSIX shell.
-#[derive(Clone)]
-pub struct Line(pub String);
-
-impl Line {
-    fn new(command: &str) -> Self {
-        Self(format!("caw-gpu {command}"))
-    }
-
-    fn word(self, word: &str) -> Self {
-        let is_plain = word.chars().all(|sign| sign.is_alphanumeric() || "+,-./:_".contains(sign));
-        let word = if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) };
-        Self(format!("{} {word}", self.0))
-    }
-
-    fn flag(self, name: &str) -> Self {
-        self.word(&as_flag(name, None))
-    }
-
-    fn with(self, name: &str, value: impl ToString) -> Self {
-        self.flag(name).word(&value.to_string())
-    }
-
-    /// With the flags that make this request out of the defaults.
-    fn asking(self, request: &impl Declared) -> Self {
-        let add = |line: Self, (name, value): (&str, String)| {
-            if value.is_empty() { line.flag(name) } else { line.with(name, value) }
-        };
-        request.changes().into_iter().fold(self, add)
-    }
-
-    /// So that it is taken for no flag, and for no word such as `random`.
-    fn file(self, name: &str) -> Self {
-        let is_clear = !name.starts_with('-') && name.contains(['.', '/']);
-        self.word(&if is_clear { name.to_owned() } else { format!("./{name}") })
-    }
 }
 
 /// The name under which a page saves it.
