@@ -3,11 +3,12 @@
 /** @import { Frame, Point, Scene, Send, Status } from "./types.js" */
 
 import { CellPanel } from "./cell.js";
-import { button, calmButton, element, panel, rounded, setText } from "./elements.js";
+import { button, element, panel, rounded, setText } from "./elements.js";
 import { Uploader, download } from "./files.js";
 import { Gestures } from "./gestures.js";
 import { LearningPanel } from "./learning.js";
 import { pack, unpack } from "./messages.js";
+import { Notices } from "./notices.js";
 import { DisturbancesPanel, PatternsPanel, SavingPanel } from "./panels.js";
 import { Stage } from "./stage.js";
 import { Toolbar } from "./toolbar.js";
@@ -58,9 +59,6 @@ export class App {
   facts = element("span", { class: "facts" });
   pace = element("span", { class: "pace" });
   readout = element("output", { class: "readout", "aria-live": "off", hidden: "" });
-  noticeText = element("span");
-  jobLabel = element("span");
-  jobBar = element("progress", { "aria-label": "Progress" });
 
   /**
    * @param {HTMLElement} root
@@ -74,6 +72,10 @@ export class App {
     this.send = (header, payload) => {
       transmit(pack(header, payload));
       this.asked++;
+      // Another input answers what went wrong with the last.
+      if (["drop", "example"].includes(header.type)) {
+        this.problem = null;
+      }
       this.root.setAttribute("aria-busy", "true");
       this.redraw();
     };
@@ -94,15 +96,7 @@ export class App {
     this.examples = Object.entries(EXAMPLES).map(([name, label]) =>
       button(label, () => this.send({ type: "example", name }), { value: name }),
     );
-    this.dismiss = button("Dismiss", () => this.clearNotice());
-    this.notice = element("div", { class: "notice", role: "alert", hidden: "" }, this.noticeText, this.dismiss);
-    this.job = element(
-      "div",
-      { class: "job", role: "status", hidden: "" },
-      this.jobLabel,
-      this.jobBar,
-      calmButton("Cancel", () => this.send({ type: "cancel", job: this.status?.job?.number })),
-    );
+    this.notices = new Notices(this.send, () => this.clearNotice());
     const keys = element(
       "dl",
       { class: "keys" },
@@ -120,14 +114,14 @@ export class App {
   build(isEmbedded) {
     const examples = element("div", { class: "segments", role: "group", "aria-label": "Examples" }, ...this.examples);
     this.sources.append(examples, this.uploader.button, this.uploader.picker);
-    this.stage.root.append(this.readout, this.job, this.notice);
+    this.stage.root.append(this.readout);
     const caption = element("p", { class: "caption" }, this.title, this.hint);
     const footer = element("p", { class: "status" }, this.facts, this.pace);
     const main = element("div", { class: "main" }, caption, this.stage.root, this.toolbar.root, footer);
     const header = element("header", {}, element("h1", {}, "caw-gpu"), this.sources);
     this.root.classList.add("caw");
     this.root.classList.toggle("embedded", isEmbedded);
-    this.root.append(element("div", { class: "layout" }, header, main, this.side));
+    this.root.append(element("div", { class: "layout" }, header, this.notices.root, main, this.side));
   }
 
   /** @param {Uint8Array<ArrayBuffer>} message */
@@ -170,12 +164,12 @@ export class App {
   show(scene) {
     const hasNewShape = String(scene.shape) !== String(this.scene?.shape);
     this.scene = scene;
-    this.problem = null;
     if (hasNewShape) {
       this.stage.camera.show(scene);
       this.stage.pin = [scene.is_line ? 0 : Math.floor(scene.rows / 3), Math.floor(scene.columns / 3)];
       this.stage.point = null;
     }
+    this.notices.warn(scene.warnings);
     this.toolbar.show(scene, hasNewShape);
     for (const one of [this.cell, this.learning, this.patterns, this.saving]) {
       one.show(scene);
@@ -221,18 +215,8 @@ export class App {
 
   refresh() {
     const { scene, status } = this;
-    const job = this.isLost ? null : status?.job;
-    const notice = this.problem ?? status?.notice;
-    this.job.hidden = !job;
-    this.notice.hidden = !notice;
-    this.dismiss.hidden = this.isLost;
-    setText(this.noticeText, notice ?? "");
-    setText(this.jobLabel, job?.label ?? "");
-    if (typeof job?.share === "number") {
-      this.jobBar.value = job.share;
-    } else {
-      this.jobBar.removeAttribute("value");
-    }
+    const job = this.isLost ? null : (status?.job ?? null);
+    this.notices.update(this.problem ?? status?.notice ?? null, job, this.isLost);
     this.root.classList.toggle("empty", !scene);
     this.root.classList.toggle("lost", this.isLost);
     this.root.setAttribute("aria-busy", String(Boolean(job) || !status || this.answered !== this.asked));

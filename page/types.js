@@ -5,7 +5,7 @@
  * @typedef {[number, number]} Spot
  */
 
-/** @typedef {(header: object, payload?: Uint8Array) => void} Send */
+/** @typedef {(header: {type: string} & Record<string, unknown>, payload?: Uint8Array) => void} Send */
 
 /**
  * @typedef {object} Pattern
@@ -19,6 +19,7 @@
  * @typedef {object} Scene
  * @property {string} title
  * @property {"learning" | "memory" | "cycle" | "system" | "forecast" | "rule"} kind
+ * @property {string[]} warnings
  * @property {string | null} example
  * @property {boolean} has_files
  * @property {string | null} system

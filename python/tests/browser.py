@@ -145,6 +145,13 @@ class Tab:
         }"""
         self[".caw"].evaluate(script, contents)
 
+    def drag_in(self, *paths):
+        """Drops real files or folders, as a file manager does. Only Chromium can be made to."""
+        tools = self.page.context.new_cdp_session(self.page)
+        data = {"items": [], "files": [str(Path(path).resolve()) for path in paths], "dragOperationsMask": 1}
+        for event in ("dragEnter", "dragOver", "drop"):
+            tools.send("Input.dispatchDragEvent", {"type": event, "x": 200, "y": 200, "data": data})
+
     def save(self, what):
         with self.page.expect_download() as waiting:
             self.button(f"Save {what}").click()

@@ -261,7 +261,7 @@ def test_errors_are_shown_names_stay_text_and_the_page_goes_on(view):
 def test_long_work_shows_its_progress_and_can_be_cancelled(view):
     first, *others = map(Image.fromarray, np.random.default_rng(0).integers(0, 256, (400, 128, 128), dtype=np.uint8))
     first.save("long.tif", save_all=True, append_images=others)
-    tab = view()
+    tab = view("--size", "128")
     tab.shows("flower.png", ".title")
     tab["input[type=file]"].set_input_files("long.tif")
     tab.shows("Opening long.tif", ".job")

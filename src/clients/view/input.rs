@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use caw_base::error::{Reason, Result, bad_input, failed, require};
-use caw_files::io::{self, collection, pattern};
+use caw_base::error::{Reason, Result, bad_input, failed, require, warning};
+use caw_files::io::{self, Format, collection, pattern, series};
 use tempfile::TempDir;
 
 use super::examples;
@@ -70,6 +70,28 @@ impl Input {
         let file = |path: PathBuf| File { name: io::name_of(&path), path };
         let files = paths.into_iter().map(file).collect();
         Ok(Self { files, kind: Some(kind), example: Some(name.to_owned()), _folder: Some(folder) })
+    }
+
+    /// Leaves out what came along with dropped files: what a system hides, and beside known kinds any other.
+    pub(super) fn without_strays(mut self) -> Self {
+        // Each lies in a folder of its own.
+        let is_visible = |file: &File| {
+            file.path.parent().is_some_and(|own| series::visible(own).is_ok_and(|all| !all.is_empty()))
+        };
+        let is_known = |file: &File| file.path.is_dir() || Format::of_input(&file.path).is_ok();
+        if self._folder.is_none() || !self.files.iter().any(is_visible) {
+            return self;
+        }
+        self.files.retain(is_visible);
+        if self.files.iter().any(is_known) {
+            let others: Vec<PathBuf> =
+                self.files.extract_if(.., |file| !is_known(file)).map(|file| file.path).collect();
+            if !others.is_empty() {
+                let others = series::one_of_each_kind(&others);
+                warning!(LEFT_OUT, "leaving out {others}; if they are pictures, save them as PNG or JPEG");
+            }
+        }
+        self
     }
 
     /// What its files are for, if that is left to them.

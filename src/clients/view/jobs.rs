@@ -16,6 +16,7 @@ use super::{
     input::Input,
     scene::Scene,
     wishes::{Controls, Subject},
+    wording,
 };
 use crate::{
     automaton::{Observer, Progress},
@@ -41,7 +42,7 @@ pub enum Done {
 
 impl Done {
     pub fn scene(scene: Result<Scene>, input: &Input, is_new: bool) -> Result<Self> {
-        let scene = scene.map_err(|error| bad_input!([input.in_own_words(&error.to_string())]))?;
+        let scene = scene.map_err(|error| bad_input!([input.in_own_words(&wording::error(&error))]))?;
         Ok(Self::Scene { description: scene.description()?, scene: Box::new(scene), is_new })
     }
 }

@@ -1,6 +1,12 @@
 //! The command lines that a page shows.
 
-use caw_base::{error::as_flag, settings::Declared};
+use caw_base::{
+    error::{WarningKind, Warnings, as_flag},
+    settings::Declared,
+};
+use caw_files::io::{self, TableOptions};
+
+use super::input::File;
 
 /// A command line, for a POSIX shell.
 #[derive(Clone)]
@@ -31,6 +37,18 @@ impl Line {
             if value.is_empty() { line.flag(name) } else { line.with(name, value) }
         };
         request.changes().into_iter().fold(self, add)
+    }
+
+    /// With the flags by which the page was told to read files. A command refuses those that decide nothing.
+    pub fn reading(self, files: &[File]) -> Self {
+        let paths: Vec<_> = files.iter().flat_map(|file| io::series::files_of(&file.path)).collect();
+        let decides = |name: &str| {
+            paths.iter().any(|path| if name == "encoding" { io::is_text(path) } else { io::is_table(path) })
+        };
+        let options = TableOptions::current().changes().into_iter().filter(|(name, _)| decides(name));
+        let accepted = WarningKind::all().filter(|&kind| Warnings::current().accepts(kind));
+        let line = options.fold(self, |line, (name, value)| line.with(name, value));
+        accepted.fold(line, |line, kind| line.with("accept", kind))
     }
 
     /// So that it is taken for no flag, and for no word such as `random`.

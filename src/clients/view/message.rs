@@ -87,6 +87,8 @@ pub enum Saved {
 pub struct Announced {
     pub name: String,
     pub size: u64,
+    /// The name of the dropped folder that it lies in.
+    pub folder: Option<String>,
 }
 
 #[derive(Debug, Deserialize)]

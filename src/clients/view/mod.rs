@@ -8,6 +8,7 @@
 mod arrival;
 mod brush;
 mod examples;
+mod fitting;
 mod input;
 mod jobs;
 mod line;
@@ -25,6 +26,7 @@ mod studio;
 mod upload;
 mod watcher;
 mod wishes;
+mod wording;
 mod worker;
 
 pub use input::Input;

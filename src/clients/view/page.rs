@@ -1,7 +1,7 @@
 //! The page's own files, which are part of the binary.
 
 /// The modules of `page/`, each after those that it imports.
-const MODULES: [&str; 11] = [
+const MODULES: &[&str] = &[
     include_str!("../../../page/elements.js"),
     include_str!("../../../page/messages.js"),
     include_str!("../../../page/camera.js"),
@@ -12,6 +12,7 @@ const MODULES: [&str; 11] = [
     include_str!("../../../page/learning.js"),
     include_str!("../../../page/panels.js"),
     include_str!("../../../page/files.js"),
+    include_str!("../../../page/notices.js"),
     include_str!("../../../page/app.js"),
 ];
 

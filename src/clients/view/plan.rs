@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use caw_base::error::{Result, bad_input};
+use caw_base::error::{Result, Warning, Warnings, bad_input};
 
 use super::{
+    fitting,
     input::{Input, Kind},
     line::Line,
 };
@@ -52,6 +53,10 @@ pub struct Plan {
     pub seed: u64,
     /// What pictures are scaled to.
     pub size: Option<[usize; 2]>,
+    /// What is learned, once it has been read and scaled.
+    pub target: Option<Field>,
+    /// Those of reading the input.
+    pub warnings: Vec<Warning>,
 }
 
 /// A rule, and the command that writes it unless it came from a file.
@@ -59,6 +64,18 @@ pub struct Plan {
 pub struct Made {
     pub rule: Rule,
     pub line: Option<Line>,
+    /// Those of learning it.
+    pub warnings: Vec<Warning>,
+}
+
+impl Made {
+    fn given(rule: Rule) -> Self {
+        Self { rule, line: None, warnings: Vec::new() }
+    }
+
+    fn by(line: Line, rule: Rule) -> Self {
+        Self { line: Some(line.with("out", file_name(&rule))), ..Self::given(rule) }
+    }
 }
 
 pub enum Opened {
@@ -73,27 +90,46 @@ pub fn file_name(rule: &Rule) -> &'static str {
 
 impl Plan {
     pub fn new(input: Input, seed: u64, size: Option<[usize; 2]>) -> Self {
-        let knobs = Knobs::default();
-        Self { input: Arc::new(input), knobs, pattern: 0, disturbances: Disturbances::default(), seed, size }
+        Self {
+            input: Arc::new(input),
+            knobs: Knobs::default(),
+            pattern: 0,
+            disturbances: Disturbances::default(),
+            seed,
+            size,
+            target: None,
+            warnings: Vec::new(),
+        }
     }
 
-    pub fn open(&self, session: &Session, observer: &mut dyn Observer) -> Result<Opened> {
-        let guessed = self.input.kind.is_none().then(|| self.input.guessed_kind()).transpose()?;
-        let made = match self.input.kind.as_ref().or(guessed.as_ref()) {
-            Some(Kind::Rule(Some(rule))) => Made { rule: (**rule).clone(), line: None },
-            Some(Kind::Rule(None)) => Made { rule: Rule::open(&self.input.files[0].path)?, line: None },
-            Some(&Kind::Patterns { is_cycle }) => self.memorized(is_cycle, session, observer)?,
-            Some(Kind::Life) => self.life(session)?,
-            Some(Kind::Target) | None => return self.learner(session).map(Box::new).map(Opened::Learning),
+    /// Reads the input, unless its target has been read before.
+    pub fn open(&mut self, session: &Session, observer: &mut dyn Observer) -> Result<Opened> {
+        if let Some(target) = self.target.clone() {
+            return self.learner(target, session).map(Box::new).map(Opened::Learning);
+        }
+        let input = self.input.clone();
+        let guessed = input.kind.is_none().then(|| input.guessed_kind()).transpose()?;
+        let made = match input.kind.as_ref().or(guessed.as_ref()) {
+            Some(Kind::Rule(Some(rule))) => Some(Made::given((**rule).clone())),
+            Some(Kind::Rule(None)) => Some(Made::given(Rule::open(&input.files[0].path)?)),
+            Some(&Kind::Patterns { is_cycle }) => Some(self.memorized(is_cycle, session, observer)?),
+            Some(Kind::Life) => Some(self.life(session)?),
+            Some(Kind::Target) | None => self.read_target().map(|()| None)?,
         };
-        Ok(Opened::Made(Box::new(made)))
+        self.warnings = Warnings::current().all();
+        made.map_or_else(|| self.open(session, observer), |made| Ok(Opened::Made(Box::new(made))))
     }
 
-    fn learner(&self, session: &Session) -> Result<Automaton> {
-        let Knobs { radius, method, rate } = self.knobs;
+    fn read_target(&mut self) -> Result<()> {
         let target = Field::read(&self.input.files[0].path)?;
-        let Self { seed, size, .. } = *self;
-        let mut job = Job { target, radius: vec![radius], method, seed, size, ..Job::default() }.fitted()?;
+        self.size = self.size.or_else(|| fitting::size_to_learn(&target.dataset()?));
+        self.target = Some(Job { target, size: self.size, ..Job::default() }.fitted()?.target);
+        Ok(())
+    }
+
+    fn learner(&self, target: Field, session: &Session) -> Result<Automaton> {
+        let Knobs { radius, method, rate } = self.knobs;
+        let mut job = Job { target, radius: vec![radius], method, seed: self.seed, ..Job::default() };
         session.task(|session| {
             let mut rule = session.rule_of(&job)?;
             if let Some(learning) =
@@ -122,18 +158,23 @@ impl Plan {
         let line =
             Line::new("run").flag("target").file(&self.input.files[0].name).with("radius", self.knobs.radius);
         // Back ends round differently, so a line names its own.
-        let line = line.asking(&settings).asking(&job).with("backend", automaton.backend());
-        Ok(Made { line: Some(line.with("out", file_name(&rule))), rule })
+        let line = line
+            .asking(&settings)
+            .asking(&job)
+            .reading(&self.input.files)
+            .with("backend", automaton.backend());
+        Ok(Made::by(line, rule))
     }
 
-    fn memorized(&self, is_cycle: bool, session: &Session, observer: &mut dyn Observer) -> Result<Made> {
+    fn memorized(&mut self, is_cycle: bool, session: &Session, observer: &mut dyn Observer) -> Result<Made> {
         let files = &self.input.files;
         let patterns = Patterns::open(&files.iter().map(|file| &file.path).collect::<Vec<_>>())?;
+        self.size = self.size.or_else(|| fitting::size_to_memorize(&patterns));
         let request = memorize::Request { cycle: is_cycle, size: self.size, ..memorize::Request::default() };
         let rule = memorize::run(&patterns, &request, &session.on(Backend::Cpu), observer)?.rule;
         let line =
             files.iter().fold(Line::new("memorize"), |line, file| line.file(&file.name)).asking(&request);
-        Ok(Made { line: Some(line.with("out", file_name(&rule))), rule })
+        Ok(Made::by(line.reading(files), rule))
     }
 
     fn life(&self, session: &Session) -> Result<Made> {
@@ -157,7 +198,7 @@ impl Plan {
         let line = line.asking(&request);
         let (mut rule, _) = session.task(|session| request.first_rule(session))?;
         rule.notes.is_unbounded = false;
-        Ok(Made { line: Some(line.with("out", file_name(&rule))), rule })
+        Ok(Made::by(line.reading(&self.input.files), rule))
     }
 
     /// A memory starts from a pattern with a hole, a rule with a target from noise, and any other from its own state.

@@ -1,7 +1,10 @@
 //! What a page is told about a scene, besides its pixels.
 
 use base64::Engine as _;
-use caw_base::{data::Levels, error::Result};
+use caw_base::{
+    data::Levels,
+    error::{Result, Warnings},
+};
 use image::{RgbImage, imageops};
 use serde_json::{Value, json};
 
@@ -9,6 +12,7 @@ use super::{
     input::Kind,
     message::{Look, Spot},
     scene::{Phase, Scene},
+    wording,
 };
 use crate::{
     model::{Plane, memory::Memory},
@@ -59,6 +63,7 @@ impl Scene {
         Ok(json!({
             "title": input.title(),
             "kind": kind,
+            "warnings": self.warnings(),
             "example": input.example,
             "has_files": input.example.is_some() && !matches!(input.kind, Some(Kind::Life)),
             "system": notes.kind.system(),
@@ -77,6 +82,17 @@ impl Scene {
             "patterns": self.memory().map(|memory| self.patterns(memory)).transpose()?,
             "weight_colours": colours(&Palette::spanning([]).centred()),
         }))
+    }
+
+    /// Those of its input, of its rule, and of the job that is starting it.
+    fn warnings(&self) -> Vec<String> {
+        let of_rule = if let Phase::Frozen(_, made) = &self.phase { &made.warnings[..] } else { &[] };
+        let mut texts = Vec::new();
+        for warning in [&self.plan.warnings, of_rule].concat().iter().chain(&Warnings::current().all()) {
+            let text = self.plan.input.in_own_words(&wording::warning(warning));
+            texts.extend((!texts.contains(&text)).then_some(text));
+        }
+        texts
     }
 
     fn patterns(&self, memory: &Memory) -> Result<Vec<Value>> {

@@ -1,7 +1,7 @@
 //! What the worker does for each request of a page.
 
 use caw_base::{
-    error::{Result, require},
+    error::{Result, WarningKind, Warnings, require},
     settings::Declared,
 };
 use serde_json::json;
@@ -16,7 +16,7 @@ use super::{
     scene::Scene,
     worker::Worker,
 };
-use crate::{automaton::Observer, engine::Session};
+use crate::{automaton::Observer, engine::Session, tasks::learn};
 
 impl Worker {
     pub(super) fn answer(&mut self, tab: u64, request: Request) -> Result<()> {
@@ -51,7 +51,9 @@ impl Worker {
         match wish {
             Wish::Open(arrival) => {
                 let label = format!("Opening {}", arrival.title);
-                self.open(label, purpose, |session, observer| arrival.wait(&session.cancel, observer))?;
+                self.open(label, purpose, |session, observer| {
+                    arrival.wait(&session.cancel, observer).map(Input::without_strays)
+                })?;
             }
             Wish::Example { name } => {
                 let folder = self.setting.folder.clone();
@@ -128,7 +130,8 @@ impl Worker {
     /// Starts the frozen rule again, with a changed plan, and perhaps from the present state.
     fn restart(&mut self, purpose: Purpose, change: impl FnOnce(&mut Plan), keeps_state: bool) -> Result<()> {
         let Some(scene) = self.scene() else { return Ok(()) };
-        let (mut plan, made, ending) = (scene.plan.clone(), scene.made()?, scene.ending);
+        let (mut plan, mut made, ending) = (scene.plan.clone(), scene.made()?, scene.ending);
+        let ends_learning = scene.is_learning();
         let carried =
             (keeps_state && (scene.steps() > 0 || scene.is_edited)).then(|| scene.automaton().rule());
         change(&mut plan);
@@ -138,6 +141,13 @@ impl Worker {
             &self.setting.session,
             move |session, _| {
                 let input = plan.input.clone();
+                if ends_learning {
+                    let review = || learn::review(made.rule.clone(), session);
+                    made.warnings = Warnings::current().afresh().during(review)?;
+                    // The user who freezes a rule has met no limit.
+                    made.warnings
+                        .retain(|warning| ending.is_some() || warning.kind != WarningKind::STEP_LIMIT);
+                }
                 let mut scene = Scene::start(plan, made, carried, session);
                 scene.iter_mut().for_each(|scene| scene.ending = ending);
                 Done::scene(scene, &input, false)

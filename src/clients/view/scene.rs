@@ -37,7 +37,7 @@ pub struct Scene {
 }
 
 impl Scene {
-    pub fn open(plan: Plan, session: &Session, observer: &mut dyn Observer) -> Result<Self> {
+    pub fn open(mut plan: Plan, session: &Session, observer: &mut dyn Observer) -> Result<Self> {
         match plan.open(session, observer)? {
             Opened::Learning(automaton) => Self::new(plan, Phase::Learning(automaton, None)),
             Opened::Made(made) => Self::start(plan, *made, None, session),
@@ -78,10 +78,7 @@ impl Scene {
     }
 
     pub fn is_learned_here(&self) -> bool {
-        match &self.phase {
-            Phase::Learning(..) => true,
-            Phase::Frozen(_, made) => made.line.is_some() && made.rule.has(Plane::Target),
-        }
+        self.plan.target.is_some()
     }
 
     pub fn memory(&self) -> Option<&Memory> {

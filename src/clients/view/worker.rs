@@ -21,6 +21,7 @@ use super::{
     scene::Scene,
     watcher::{News, Sink, Versions, Watcher},
     wishes::{Controls, Subject, Wishes},
+    wording,
 };
 use crate::{engine::Session, rule::RuleKind};
 
@@ -142,7 +143,7 @@ impl Worker {
         let Some(error) = work(self).err().filter(|error| error.reason() != Reason::Cancelled) else {
             return;
         };
-        let text = error.to_string();
+        let text = wording::error(&error);
         self.versions.status += u64::from(self.notice.as_ref().is_none_or(|last| last.text != text));
         self.notice = Some(Notice { text, since: Instant::now() });
     }

@@ -38,6 +38,8 @@ declare! {
 enum Start {
     New(Box<Job>),
     Saved(Box<(Rule, Resume)>),
+    #[cfg(feature = "view")]
+    Ended(Box<Rule>),
 }
 
 impl Request {
@@ -65,6 +67,13 @@ impl Request {
     pub fn resume(rule: Rule, resume: Resume) -> Self {
         Self { start: Start::Saved(Box::new((rule, resume))), ..Self::default() }
     }
+}
+
+/// Gives the warnings of a run that ends with this rule, which is at its step limit.
+#[cfg(feature = "view")]
+pub(crate) fn review(rule: Rule, session: &Session) -> Result<Vec<caw_base::error::Warning>> {
+    let request = Request { start: Start::Ended(Box::new(rule)), ..Request::default() };
+    report(request, session, &mut ()).map(|report| report.warnings)
 }
 
 /// Learns. The observer sees the learning, and only hears the progress of the replay.
@@ -160,6 +169,8 @@ fn start(
             observer.prepare(&rule)?;
             Ok((Automaton::learning(rule, session)?, None))
         }
+        #[cfg(feature = "view")]
+        Start::Ended(rule) => Ok((Automaton::learning(*rule, session)?, None)),
     }
 }
 

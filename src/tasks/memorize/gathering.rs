@@ -90,7 +90,7 @@ pub fn gather(
     Ok(gathered)
 }
 
-fn sides_of_pictures(entry: &Entry) -> Vec<[usize; 2]> {
+pub fn sides_of_pictures(entry: &Entry) -> Vec<[usize; 2]> {
     match entry {
         Entry::Pictures(file) => file.sides.clone(),
         Entry::One(pattern) if pattern.is_picture() => pattern.sides().into_iter().collect(),
@@ -99,7 +99,7 @@ fn sides_of_pictures(entry: &Entry) -> Vec<[usize; 2]> {
 }
 
 /// If the sizes differ, one with their median shape that is no larger than their median.
-fn common_size(all: &[[usize; 2]]) -> Option<[usize; 2]> {
+pub fn common_size(all: &[[usize; 2]]) -> Option<[usize; 2]> {
     all.iter().find(|&sides| *sides != all[0])?;
     let median = |of: fn([f64; 2]) -> f64| {
         let mut values: Vec<f64> = all.iter().map(|sides| of(sides.map(|side| side as f64))).collect();

@@ -56,6 +56,19 @@ impl Patterns {
         collection::entry(name.to_owned(), path.as_ref()).map(|entry| self.0.push(entry))
     }
 
+    /// The rows and columns of each, if there are some and all are pictures.
+    #[cfg(feature = "view")]
+    pub(crate) fn sides_of_pictures(&self) -> Option<Vec<[usize; 2]>> {
+        let sides: Vec<Vec<[usize; 2]>> = self.0.iter().map(super::gathering::sides_of_pictures).collect();
+        (!sides.is_empty() && !sides.iter().any(Vec::is_empty)).then(|| sides.concat())
+    }
+
+    /// What pictures with these sides are scaled to, if they differ and no size is given.
+    #[cfg(feature = "view")]
+    pub(crate) fn common_size(sides: &[[usize; 2]]) -> Option<[usize; 2]> {
+        super::gathering::common_size(sides)
+    }
+
     /// With their names, and their codes as `[pattern][value]`. It works in the caller's rayon pool.
     pub(super) fn coded(
         &self,
