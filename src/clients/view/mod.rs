@@ -7,6 +7,7 @@
 
 mod arrival;
 mod brush;
+mod cell;
 mod examples;
 mod fitting;
 mod input;
