@@ -2,28 +2,21 @@
 
 /** @import { Frame, Point, Scene, Send, Status } from "./types.js" */
 
+import { EMPTY_HINT, hintOn, verdictOn } from "./caption.js";
 import { CellPanel } from "./cell.js";
-import { button, element, panel, rounded, setText } from "./elements.js";
+import { button, element, panel, setText } from "./elements.js";
 import { Uploader, download } from "./files.js";
 import { Gestures } from "./gestures.js";
 import { LearningPanel } from "./learning.js";
 import { pack, unpack } from "./messages.js";
 import { Notices } from "./notices.js";
-import { DisturbancesPanel, PatternsPanel, SavingPanel } from "./panels.js";
+import { DisturbancesPanel, SavingPanel } from "./panels.js";
+import { PatternsPanel } from "./patterns.js";
 import { Stage } from "./stage.js";
 import { Toolbar } from "./toolbar.js";
+import { colourKey, describePoint } from "./values.js";
 
 const EXAMPLES = { learn: "Learn a picture", memory: "Memory", cycle: "Cycle", life: "Life" };
-const HINTS = {
-  learning: "The weights are frozen, and the picture grows back from noise. Drag to damage it.",
-  memory: "One rule holds all these patterns. Drag to erase a part, and watch it return.",
-  cycle: "Each frame leads to the next. Drag to erase a part, and watch it return.",
-  system: "A known system, run as a rule with weights. Drag to change its cells.",
-  forecast: "The departures from the normal. Each step of the local weights carries them a frame ahead, and they fade.",
-  rule: "The rule runs with its weights frozen. Drag to damage it.",
-};
-const LEARNING_HINT = "Each cell corrects its own weights, until the lattice shows the target.";
-const EMPTY_HINT = "Drop a picture, several pictures, a rule, a memory or a Life pattern here.";
 const KEYS = [
   ["Space", "play or pause"],
   ["S", "one step"],
@@ -55,7 +48,9 @@ export class App {
   asked = 0;
   answered = 0;
   title = element("strong", { class: "title" });
-  hint = element("span", { class: "hint" });
+  verdict = element("span", { class: "verdict" });
+  hint = element("span", { class: "hint" }, EMPTY_HINT);
+  legend = element("span", { class: "legend" });
   facts = element("span", { class: "facts" });
   pace = element("span", { class: "pace" });
   readout = element("output", { class: "readout", "aria-live": "off", hidden: "" });
@@ -115,9 +110,10 @@ export class App {
     const examples = element("div", { class: "segments", role: "group", "aria-label": "Examples" }, ...this.examples);
     this.sources.append(examples, this.uploader.button, this.uploader.picker);
     this.stage.root.append(this.readout);
-    const caption = element("p", { class: "caption" }, this.title, this.hint);
-    const footer = element("p", { class: "status" }, this.facts, this.pace);
-    const main = element("div", { class: "main" }, caption, this.stage.root, this.toolbar.root, footer);
+    const caption = element("p", { class: "caption" }, this.verdict, " ", this.hint);
+    const heading = element("p", { class: "heading" }, this.title, this.pace);
+    const footer = element("p", { class: "status" }, this.legend, this.facts);
+    const main = element("div", { class: "main" }, heading, caption, this.stage.root, this.toolbar.root, footer);
     const header = element("header", {}, element("h1", {}, "caw-gpu"), this.sources);
     this.root.classList.add("caw");
     this.root.classList.toggle("embedded", isEmbedded);
@@ -179,6 +175,7 @@ export class App {
     }
     const system = scene.system ? `${scene.system} · ` : "";
     setText(this.title, scene.title);
+    this.legend.replaceChildren(...colourKey(scene));
     setText(
       this.facts,
       `${system}${scene.shape.join("×")} cells, ${scene.neighbors} neighbours · ${scene.backend}: ${scene.device}`,
@@ -188,9 +185,8 @@ export class App {
   /** @param {Point | undefined} point */
   showPoint(point) {
     this.readout.hidden = !point;
-    if (point) {
-      const values = point.values.map((value) => (value === null ? "unknown" : rounded(value, 4)));
-      setText(this.readout, `(${point.place.join(", ")})  ${values.join("  ")}`);
+    if (point && this.scene) {
+      setText(this.readout, describePoint(point, this.scene.units));
     }
   }
 
@@ -222,7 +218,6 @@ export class App {
     this.root.setAttribute("aria-busy", String(Boolean(job) || !status || this.answered !== this.asked));
     this.sources.disabled = this.isLost;
     this.toolbar.root.disabled = this.side.disabled = this.isLost || !scene;
-    setText(this.hint, scene ? (scene.is_learning ? LEARNING_HINT : HINTS[scene.kind]) : EMPTY_HINT);
     if (status) {
       this.showStatus(status);
     }
@@ -237,9 +232,11 @@ export class App {
         one.follow(controls);
       }
     }
-    if (!progress) {
+    if (!progress || !this.scene) {
       return;
     }
+    setText(this.verdict, verdictOn(this.scene, progress));
+    setText(this.hint, hintOn(this.scene, progress));
     const running =
       rate === null ? "" : ` · ${Number(rate.toPrecision(rate < 10 ? 2 : 3)).toLocaleString("en")} steps/s`;
     setText(this.pace, `step ${progress.steps.toLocaleString("en")}${this.isLost ? "" : running}`);

@@ -54,6 +54,7 @@ export class LearningPanel {
     this.root = panel(
       "Learning",
       this.chart,
+      element("p", { class: "note" }, "E is the error: half the sum of each cell's squared distance from the target."),
       element("div", { class: "row" }, this.target, this.summary),
       this.settings,
     );

@@ -1,75 +1,8 @@
-// The panels for a memory's patterns, the disturbances, and saving.
+// The panels for the disturbances, and for saving.
 
 /** @import { Controls, Progress, Scene, Send } from "./types.js" */
 
-import { Slider, button, calmButton, element, panel, setText } from "./elements.js";
-
-export class PatternsPanel {
-  /** @type {{tile: HTMLElement, bar: HTMLElement, number: HTMLElement}[]} */
-  tiles = [];
-  grid = element("div", { class: "patterns" });
-  root = panel(
-    "Patterns",
-    this.grid,
-    element(
-      "p",
-      { class: "note" },
-      "Each bar is the overlap with the lattice. Click a pattern to start from it, with a hole.",
-    ),
-  );
-  /** The patterns that the tiles show. */
-  shown = "";
-
-  /** @param {Send} send */
-  constructor(send) {
-    this.send = send;
-  }
-
-  /** @param {Scene} scene */
-  show({ patterns }) {
-    this.root.hidden = !patterns;
-    // New tiles would take the focus away.
-    if (this.shown === JSON.stringify(patterns)) {
-      return;
-    }
-    this.shown = JSON.stringify(patterns);
-    this.tiles = (patterns ?? []).map(({ name, picture, is_held }, pattern) => {
-      const title = is_held ? name : `${name} is not held`;
-      const bar = element("span");
-      const number = element("span", { class: "value" });
-      const tile = button("", () => this.send({ type: "recall", pattern }), {
-        class: "pattern",
-        title,
-        "aria-label": title,
-      });
-      tile.append(
-        ...(picture ? [element("img", { src: picture, alt: "" })] : []),
-        element("span", { class: "meter" }, bar),
-      );
-      tile.append(
-        element("span", { class: "name" }, name),
-        number,
-        ...(is_held ? [] : [element("span", { class: "lost" }, "not held")]),
-      );
-      return { tile, bar, number };
-    });
-    this.grid.classList.toggle("many", this.tiles.length > 9);
-    this.grid.replaceChildren(...this.tiles.map(({ tile }) => tile));
-  }
-
-  /** @param {Progress} progress */
-  update({ overlaps }) {
-    const values = overlaps ?? [];
-    const greatest = Math.max(...values);
-    for (const [index, { tile, bar, number }] of this.tiles.entries()) {
-      const overlap = values[index] ?? 0;
-      bar.style.transform = `scaleX(${Math.max(0, overlap)})`;
-      // Only an exact pattern may read as 1.
-      setText(number, (Math.trunc(100 * overlap) / 100).toFixed(2));
-      tile.classList.toggle("nearest", overlap === greatest);
-    }
-  }
-}
+import { Slider, button, calmButton, element, panel } from "./elements.js";
 
 export class DisturbancesPanel {
   /** @param {Send} send */

@@ -14,6 +14,10 @@
  * @property {string | null} picture
  */
 
+/** @typedef {{names: string[], unit: string | null, is_whole: boolean}} Units */
+
+/** @typedef {{overlaps: number[], nearest: number, wrong_share: number, was_damaged: boolean}} Recall */
+
 /**
  * What stays the same for as long as one lattice is shown.
  * @typedef {object} Scene
@@ -31,6 +35,9 @@
  * @property {number} columns
  * @property {number} channels
  * @property {number[]} leading
+ * @property {Units} units
+ * @property {{scale: {ends: number[], colours: number[][]} | null, unknown: number[] | null}} key
+ * @property {number} start The pattern that a memory starts from.
  * @property {boolean} is_line
  * @property {boolean} is_learning
  * @property {number | null} usual_eta The learning factor at a rate of 1, if the rule is learned here.
@@ -45,7 +52,10 @@
  * @property {number} steps
  * @property {[number, number][]} errors The step and E, the last first.
  * @property {string | null} ending
- * @property {number[] | null} overlaps
+ * @property {boolean} has_failed
+ * @property {boolean} is_diverging
+ * @property {{largest: number, is_near: boolean} | null} distance From the target, in the data's units.
+ * @property {Recall | null} recall
  * @property {string[]} commands
  * @property {boolean} is_edited
  */
@@ -79,10 +89,9 @@
 /**
  * @typedef {object} Cell
  * @property {number[]} place
- * @property {string | null} channel
  * @property {Spot} reach
- * @property {(number | null)[]} weights
- * @property {number | null} bias
+ * @property {{name: string | null, weights: (number | null)[], bias: number | null}[]} channels
+ * @property {boolean} is_top_bit
  * @property {boolean} is_shared
  */
 

@@ -67,7 +67,7 @@ def test_a_rule_shows_its_cells_values_and_weights_and_takes_disturbances(view):
     state = rule.relax("random", 2, update_rate=0.5, noise=0.05, drop_weights=0.25)
     assert_allclose(tab.cells((20, 26)), in_grey((state - 0.3) / 0.6 * 255), atol=0.51)
     tab.point_at((20, 26), 4, 21)
-    tab.shows(f"(4, 21) {state[4, 21]:.4g}", ".readout")
+    tab.shows(f"(4, 21) grey {(state[4, 21] - 0.3) / 0.6 * 255:.0f} of 255", ".readout")
 
     tab.slider("Lost weights").fill("0")
     expect(tab[".commands"]).not_to_contain_text("drop")
@@ -75,7 +75,7 @@ def test_a_rule_shows_its_cells_values_and_weights_and_takes_disturbances(view):
     tab.page.mouse.down()
     tab.page.mouse.up()
     tab.shows("Cell (7, 3)")
-    shown = tab["canvas.weights"].get_attribute("aria-label").split(": ")[1].split(", ")
+    shown = tab["canvas.weights"].first.get_attribute("aria-label").split(": ")[1].split(", ")
     assert_allclose(np.array(shown, float), rule.weights[7, 3], rtol=0.006)
 
 
@@ -86,6 +86,7 @@ def test_dropped_pictures_are_memorized_and_return_after_the_brush(view):
     expect(tab[".pattern .name"]).to_have_text(["p0.png", "p1.png", "p2.png"])
     tab.pause()
     tab.button("p1.png").click()
+    tab.button("Hide the middle").click()
     tab.shows("--pattern 1 --damage 0.6 --steps 0", ".commands")
     tab.step(2)
     assert_commands_repeat(tab, "memory.safetensors")
@@ -150,7 +151,7 @@ def test_life_runs_and_is_painted_with_the_keyboard_alone(view):
     expect(tab["canvas.marks"]).to_be_focused()
     for key in ["p", *"[" * 8, *["ArrowUp"] * 4, "ArrowLeft", "Enter"]:
         keys.press(key)
-    tab.shows("(2, 9) 1", ".readout")
+    tab.shows("(2, 9) state 1", ".readout")
     state[2, 9] = 1
     assert_array_equal(tab.cells(state.shape), in_grey(255 * state))
     keys.press(".")

@@ -140,10 +140,12 @@ pub enum Wish {
     Learn(KnobChange),
     /// Ends learning early.
     Freeze,
-    /// Starts a memory from a damaged pattern.
+    /// Starts a memory from a whole pattern.
     Recall {
         pattern: usize,
     },
+    /// Starts it from the same one, without its middle.
+    Hide,
     Example {
         name: String,
     },

@@ -24,6 +24,7 @@ mod scene;
 mod server;
 mod sheet;
 mod studio;
+mod units;
 mod upload;
 mod watcher;
 mod wishes;

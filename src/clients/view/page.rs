@@ -8,10 +8,13 @@ const MODULES: &[&str] = &[
     include_str!("../../../page/stage.js"),
     include_str!("../../../page/gestures.js"),
     include_str!("../../../page/toolbar.js"),
+    include_str!("../../../page/values.js"),
     include_str!("../../../page/cell.js"),
     include_str!("../../../page/learning.js"),
+    include_str!("../../../page/patterns.js"),
     include_str!("../../../page/panels.js"),
     include_str!("../../../page/files.js"),
+    include_str!("../../../page/caption.js"),
     include_str!("../../../page/notices.js"),
     include_str!("../../../page/app.js"),
 ];

@@ -22,7 +22,7 @@ use crate::{
     },
 };
 
-/// The share of a pattern that a memory starts without.
+/// The share of a pattern that a hole takes.
 const HOLE: f64 = 0.6;
 /// The side of Life's lattice, and the least room around a pattern.
 const LIFE_SIDE: usize = 256;
@@ -49,6 +49,7 @@ pub struct Plan {
     pub knobs: Knobs,
     /// The one that a memory starts from.
     pub pattern: usize,
+    pub has_hole: bool,
     pub disturbances: Disturbances,
     pub seed: u64,
     /// What pictures are scaled to.
@@ -94,6 +95,7 @@ impl Plan {
             input: Arc::new(input),
             knobs: Knobs::default(),
             pattern: 0,
+            has_hole: false,
             disturbances: Disturbances::default(),
             seed,
             size,
@@ -201,13 +203,14 @@ impl Plan {
         Ok(Made::by(line.reading(&self.input.files), rule))
     }
 
-    /// A memory starts from a pattern with a hole, a rule with a target from noise, and any other from its own state.
+    /// A memory starts from a pattern, a rule with a target from noise, and any other from its own state.
     pub fn start(&self, rule: &Rule) -> Result<relax::Request> {
         let Self { disturbances, seed, .. } = *self;
         let Some(names) = rule.pattern_names() else {
             return Ok(relax::Request { disturbances, seed, ..relax::Request::default() });
         };
-        let (pattern, damage) = (Some(word_for(self.pattern, names)), Some(Damage::Share(HOLE)));
+        let (pattern, damage) =
+            (Some(word_for(self.pattern, names)), self.has_hole.then_some(Damage::Share(HOLE)));
         recall::Request { pattern, damage, disturbances, seed, ..recall::Request::default() }
             .for_relaxing(rule)
     }
@@ -217,10 +220,10 @@ impl Plan {
         let own_file = self.input.files.first().filter(|_| made.line.is_none());
         let file = own_file.map_or(file_name(&made.rule), |file| &file.name);
         let line = match made.rule.pattern_names() {
-            Some(names) => Line::new("recall")
-                .file(file)
-                .with("pattern", word_for(self.pattern, names))
-                .with("damage", HOLE),
+            Some(names) => {
+                let line = Line::new("recall").file(file).with("pattern", word_for(self.pattern, names));
+                if self.has_hole { line.with("damage", HOLE) } else { line }
+            }
             None if made.rule.has(Plane::Target) => Line::new("relax").file(file).with("init", "random"),
             None => Line::new("relax").file(file),
         };

@@ -7,22 +7,29 @@ use serde_json::{Value, json};
 
 use super::{
     input::Kind,
+    plan::Plan,
     scene::{Phase, Scene},
+    sheet::Sheet,
     wording,
 };
 use crate::{
+    automaton::Trend,
+    engine::Misses,
     model::{Plane, memory::Memory},
     output::{
         self,
         thumbnail::{Palette, View},
     },
     rule::RuleKind,
+    tasks::learn::MISS,
 };
 
 const MOST_THUMBNAILS: usize = 96;
 const THUMBNAIL_SIDE: u32 = 96;
 /// The most points of the curve of E.
 const CURVE_POINTS: usize = 250;
+/// Any fewer steps of learning show no trend yet.
+const TREND_STEPS: usize = 20;
 
 fn as_address(picture: &RgbImage) -> Option<String> {
     let scale = (THUMBNAIL_SIDE as f32 / picture.width().max(picture.height()) as f32).min(1.0);
@@ -67,7 +74,10 @@ impl Scene {
             "rows": sheet.rows,
             "columns": sheet.columns,
             "channels": sheet.channels,
-            "leading": sheet.leading,
+            "leading": if sheet.history.is_some() { &[] } else { &sheet.leading[..] },
+            "units": sheet.units,
+            "key": self.key(),
+            "start": self.plan.pattern,
             "is_line": sheet.history.is_some(),
             "is_learning": self.is_learning(),
             "usual_eta": notes.learning.as_ref().filter(|_| is_learned).map(|learning| learning.eta / self.plan.knobs.rate),
@@ -75,6 +85,21 @@ impl Scene {
             "patterns": self.memory().map(|memory| self.patterns(memory)).transpose()?,
             "weight_colours": colours(&Palette::spanning([]).centred()),
         }))
+    }
+
+    /// What the colours stand for, from the least value to the greatest.
+    fn key(&self) -> Value {
+        let Sheet { palette, units, channels, .. } = &self.sheet;
+        let mut ends = [palette.low, palette.high].map(|state| units.value(state));
+        let mut colours = colours(&Palette { has_gaps: false, ..*palette });
+        if ends[0] > ends[1] {
+            ends.reverse();
+            colours.reverse();
+        }
+        json!({
+            "scale": (*channels == 1).then(|| json!({ "ends": ends, "colours": colours })),
+            "unknown": palette.has_gaps.then(|| palette.color(u8::MAX)),
+        })
     }
 
     /// Those of its input, of its rule, and of the job that is starting it.
@@ -102,6 +127,26 @@ impl Scene {
         (0..memory.count()).map(describe).collect()
     }
 
+    /// That of a frozen rule's worst cell from its target.
+    fn distance(&self) -> Result<Option<Value>> {
+        let misses = if self.is_learning() { None } else { self.automaton().misses()? };
+        Ok(misses.map(|Misses { largest, .. }| json!({ "largest": self.sheet.units.distance(largest), "is_near": largest <= MISS })))
+    }
+
+    fn recall(&self, memory: &Memory) -> Result<Value> {
+        let states = self.automaton().resident.states()?;
+        let overlaps = memory.overlaps(&states);
+        let nearest = Memory::nearest(&overlaps);
+        let wrong = memory.wrong_pixels(&states, nearest);
+        let Plan { has_hole, disturbances, .. } = self.plan;
+        Ok(json!({
+            "overlaps": overlaps,
+            "nearest": nearest,
+            "wrong_share": wrong.iter().filter(|&&is_wrong| is_wrong).count() as f64 / wrong.len() as f64,
+            "was_damaged": has_hole || self.is_edited || disturbances.noise > 0.0,
+        }))
+    }
+
     /// What changes with each step.
     pub fn progress(&self) -> Result<Value> {
         let automaton = self.automaton();
@@ -109,8 +154,6 @@ impl Scene {
         let spacing = errors.len().div_ceil(CURVE_POINTS).max(1);
         let curve: Vec<(usize, f64)> =
             (1..errors.len() + 1).zip(errors.iter().copied()).rev().step_by(spacing).collect();
-        let overlaps =
-            self.memory().map(|memory| automaton.resident.states().map(|states| memory.overlaps(&states)));
         let commands = match &self.phase {
             Phase::Learning(..) => Vec::from_iter(self.made().ok().and_then(|made| made.line)),
             Phase::Frozen(live, made) => made
@@ -124,7 +167,10 @@ impl Scene {
             "steps": self.steps(),
             "errors": curve,
             "ending": self.ending,
-            "overlaps": overlaps.transpose()?,
+            "has_failed": matches!(self.phase, Phase::Learning(_, Some(_))),
+            "is_diverging": self.is_learning() && errors.len() >= TREND_STEPS && automaton.trend()? == Trend::Divergent,
+            "distance": self.distance()?,
+            "recall": self.memory().map(|memory| self.recall(memory)).transpose()?,
             "commands": commands.into_iter().map(|line| line.0).collect::<Vec<_>>(),
             "is_edited": self.is_edited,
         }))

@@ -91,9 +91,10 @@ impl Worker {
             Wish::Recall { pattern } => {
                 let memory = self.scene().and_then(Scene::memory);
                 if memory.is_some_and(|memory| pattern < memory.count()) {
-                    self.restart(purpose, |plan| plan.pattern = pattern, false)?;
+                    self.restart(purpose, |plan| (plan.pattern, plan.has_hole) = (pattern, false), false)?;
                 }
             }
+            Wish::Hide => self.restart(purpose, |plan| plan.has_hole = true, false)?,
             Wish::Save { what } => self.save(purpose, tab, what)?,
         }
         Ok(())

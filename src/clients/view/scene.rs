@@ -19,6 +19,9 @@ use crate::{
     tasks::live::Live,
 };
 
+/// By so much a pattern with a hole must lead the others in overlap.
+const LEAST_LEAD: f64 = 0.05;
+
 pub enum Phase {
     /// With the error that ended it, if one did.
     Learning(Box<Automaton>, Option<Error>),
@@ -40,8 +43,26 @@ impl Scene {
     pub fn open(mut plan: Plan, session: &Session, observer: &mut dyn Observer) -> Result<Self> {
         match plan.open(session, observer)? {
             Opened::Learning(automaton) => Self::new(plan, Phase::Learning(automaton, None)),
+            Opened::Made(made) if made.rule.pattern_names().is_some() => {
+                // A hole shows at once what a memory does, unless it hides all that sets the pattern apart.
+                let holed =
+                    Self::start(Plan { has_hole: true, ..plan.clone() }, (*made).clone(), None, session);
+                holed
+                    .ok()
+                    .filter(Self::tells_its_pattern)
+                    .map_or_else(|| Self::start(plan, *made, None, session), Ok)
+            }
             Opened::Made(made) => Self::start(plan, *made, None, session),
         }
+    }
+
+    fn tells_its_pattern(&self) -> bool {
+        let (Some(memory), Ok(states)) = (self.memory(), self.automaton().resident.states()) else {
+            return false;
+        };
+        let mut overlaps = memory.overlaps(&states);
+        let own = overlaps.swap_remove(self.plan.pattern);
+        overlaps.iter().all(|other| own - other >= LEAST_LEAD)
     }
 
     /// From the plan's own start, or else from the state of `carried`.

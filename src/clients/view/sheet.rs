@@ -4,7 +4,10 @@ use std::collections::VecDeque;
 
 use caw_base::error::Result;
 
-use super::message::{Look, Spot};
+use super::{
+    message::{Look, Spot},
+    units::Units,
+};
 use crate::{
     automaton::Automaton,
     engine::{Backend, Engine},
@@ -19,12 +22,13 @@ const HISTORY_ROWS: [usize; 2] = [16, 512];
 const HISTORY_VALUES: usize = 1 << 24;
 
 pub struct Sheet {
-    /// The extents of the axes that get a slider.
+    /// The extents of the axes that are not on the screen.
     pub leading: Vec<usize>,
     pub rows: usize,
     pub columns: usize,
     pub channels: usize,
     pub palette: Palette,
+    pub units: Units,
     /// The last row is at the top, so that north is.
     pub is_flipped: bool,
     /// A line is drawn against time. These are its last states, the oldest first.
@@ -65,19 +69,21 @@ impl Sheet {
         let row_axis = axes.len().checked_sub(2 + usize::from(rule.notes.kind.forecaster().is_some()));
         let ruler = row_axis.map(|axis| rule.notes.meaning.ruler(axis));
         let palette = Film::new(&rule)?.palette;
+        let (is_line, channels) = (row_axis.is_none(), if is_colour { 3 } else { 1 });
         let mut sheet = Self {
-            leading: axes[..axes.len().saturating_sub(2)].to_vec(),
-            rows: if axes.len() == 1 { history_rows } else { axes[axes.len() - 2] },
+            leading: axes[..axes.len() - if is_line { 1 } else { 2 }].to_vec(),
+            rows: if is_line { history_rows } else { axes[axes.len() - 2] },
             columns,
-            channels: if is_colour { 3 } else { 1 },
+            channels,
+            units: Units::new(&automaton.notes, channels),
             palette: if rule.notes.kind.forecaster().is_some() { palette.centred() } else { palette },
             is_flipped: ruler.is_some_and(|ruler| ruler.is_northward && ruler.rises == Some(true)),
-            history: (axes.len() == 1).then(VecDeque::new),
+            history: is_line.then(VecDeque::new),
         };
         sheet.remember(automaton).map(|()| sheet)
     }
 
-    /// Adds a line's present state to its diagram.
+    /// Adds a line's present state to its diagram. That of a forecast is its newest frame, which comes first.
     pub fn remember(&mut self, automaton: &Automaton) -> Result<()> {
         let Some(history) = &mut self.history else { return Ok(()) };
         let oldest = if history.len() == self.rows { history.pop_front() } else { None };

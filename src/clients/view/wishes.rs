@@ -38,7 +38,9 @@ impl Wish {
             Self::Disturb(DisturbanceChange { update_rate, noise, drop_weights }) => {
                 Subject::Disturbances([update_rate, noise, drop_weights].map(|value| value.is_some()))
             }
-            Self::Step | Self::Reset | Self::Freeze | Self::Stroke(_) | Self::Save { .. } => return None,
+            Self::Step | Self::Hide | Self::Reset | Self::Freeze | Self::Stroke(_) | Self::Save { .. } => {
+                return None;
+            }
         })
     }
 
@@ -86,7 +88,12 @@ impl Controls {
                 disturbances: Disturbances::default(),
                 ..self
             },
-            Wish::Reset | Wish::Freeze | Wish::Recall { .. } | Wish::Stroke(_) | Wish::Save { .. } => self,
+            Wish::Reset
+            | Wish::Hide
+            | Wish::Freeze
+            | Wish::Recall { .. }
+            | Wish::Stroke(_)
+            | Wish::Save { .. } => self,
         }
     }
 
@@ -129,7 +136,7 @@ impl Wishes {
 
     /// Those that point into a lattice mean nothing in another.
     pub fn forget_places(&mut self) {
-        self.0.retain(|(_, wish)| !matches!(wish, Wish::Stroke(_) | Wish::Recall { .. }));
+        self.0.retain(|(_, wish)| !matches!(wish, Wish::Stroke(_) | Wish::Recall { .. } | Wish::Hide));
     }
 
     /// The controls once all are granted.

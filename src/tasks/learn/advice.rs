@@ -10,7 +10,7 @@ use crate::{
 };
 
 /// A replay that ends farther than this from the target has missed it.
-const MISS: f64 = 0.02;
+pub const MISS: f64 = 0.02;
 /// A target within this of an end of the function's range is learned slowly.
 const NEAR_END: f64 = 0.05;
 

@@ -7,6 +7,8 @@ mod seconds;
 
 use std::time::Instant;
 
+#[cfg(feature = "view")]
+pub(crate) use advice::MISS;
 use caw_base::{
     error::{Reason, Result, warning},
     settings::declare,
