@@ -23,6 +23,7 @@ const KEYS = [
   ["R", "reset"],
   [", .", "slower, faster"],
   ["E P N M", "erase, paint, noise, move"],
+  ["Z", "undo the last stroke"],
   ["[ ]", "smaller, larger brush"],
   ["+ − 0", "zoom in, out, to fit; also the wheel"],
   ["Arrows", "on the lattice: the next cell; far with Shift"],
@@ -76,12 +77,7 @@ export class App {
     };
     this.stage = new Stage(() => this.redraw());
     this.toolbar = new Toolbar(this.send, this.stage);
-    this.gestures = new Gestures(
-      this.stage,
-      () => this.toolbar.tool,
-      (from, to) => this.send(this.toolbar.strokeMessage(from, to)),
-      isEmbedded,
-    );
+    this.gestures = new Gestures(this.stage, this.toolbar, isEmbedded);
     this.uploader = new Uploader(root, this.send, (problem) => this.report(problem));
     this.cell = new CellPanel();
     this.learning = new LearningPanel(this.send);
@@ -101,7 +97,10 @@ export class App {
     this.side = element("fieldset", { class: "side", "aria-label": "Details" }, ...panels, panel("Keys", keys));
     this.sources = element("fieldset", { class: "sources", "aria-label": "Open" });
     this.build(isEmbedded);
-    (isEmbedded ? root : document.body).addEventListener("keydown", (event) => this.key(event));
+    // Some browsers press a button when Space comes up.
+    for (const type of /** @type {const} */ (["keydown", "keyup"])) {
+      (isEmbedded ? root : document.body).addEventListener(type, (event) => this.key(event));
+    }
     this.refresh();
   }
 
@@ -158,15 +157,17 @@ export class App {
 
   /** @param {Scene} scene */
   show(scene) {
-    const hasNewShape = String(scene.shape) !== String(this.scene?.shape);
-    this.scene = scene;
-    if (hasNewShape) {
+    const isNew = scene.input !== this.scene?.input;
+    if (isNew || scene.start !== this.scene?.start) {
       this.stage.camera.show(scene);
+    }
+    this.scene = scene;
+    if (isNew) {
       this.stage.pin = [scene.is_line ? 0 : Math.floor(scene.rows / 3), Math.floor(scene.columns / 3)];
       this.stage.point = null;
     }
     this.notices.warn(scene.warnings);
-    this.toolbar.show(scene, hasNewShape);
+    this.toolbar.show(scene, isNew);
     for (const one of [this.cell, this.learning, this.patterns, this.saving]) {
       one.show(scene);
     }
@@ -240,7 +241,7 @@ export class App {
     const running =
       rate === null ? "" : ` · ${Number(rate.toPrecision(rate < 10 ? 2 : 3)).toLocaleString("en")} steps/s`;
     setText(this.pace, `step ${progress.steps.toLocaleString("en")}${this.isLost ? "" : running}`);
-    for (const one of [this.learning, this.patterns, this.saving]) {
+    for (const one of [this.toolbar, this.learning, this.patterns, this.saving]) {
       one.update(progress);
     }
   }
@@ -257,17 +258,22 @@ export class App {
     this.stage.marks.focus();
   }
 
-  /** @param {KeyboardEvent} event */
+  /**
+   * Space is never a button's or a list's, which Enter works too.
+   * @param {KeyboardEvent} event
+   */
   key(event) {
-    const target = event.target instanceof Element ? event.target : this.root;
-    const isForTarget = target.matches("select") || (event.key === " " && target.matches("button, input[type=color]"));
+    const key = event.key.toLowerCase();
+    const isForList = event.target instanceof HTMLSelectElement && key !== " ";
+    const isForBrowser = event.altKey || ((event.ctrlKey || event.metaKey) && (key !== "z" || event.shiftKey));
     /** @type {Record<string, () => void>} */
     const actions = { ...this.toolbar.keys, o: () => this.uploader.button.click() };
-    const action = actions[event.key.toLowerCase()];
-    if (action && !isForTarget && !event.ctrlKey && !event.metaKey && !event.altKey) {
+    if (actions[key] && !isForList && !isForBrowser) {
       event.preventDefault();
       event.stopPropagation();
-      action();
+      if (event.type === "keydown" && !(event.repeat && key === " ")) {
+        actions[key]();
+      }
     }
   }
 

@@ -30,6 +30,8 @@ export class Camera {
     this.extents = [scene.rows, scene.columns];
     this.isLine = scene.is_line;
     this.fit();
+    const focus = scene.focus ?? this.extents;
+    this.zoom = Math.max(1, Math.min(...both((axis) => this.extents[axis] / focus[axis])));
   }
 
   fit() {

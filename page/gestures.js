@@ -2,12 +2,16 @@
 
 /** @import { Spot } from "./types.js" */
 /** @import { Stage } from "./stage.js" */
+/** @import { Toolbar } from "./toolbar.js" */
 
 import { both } from "./camera.js";
 import { clamp } from "./elements.js";
 
-/** A pointer that moves fewer pixels than this has clicked. */
+/** A pointer that moves fewer pixels than this has clicked. A finger must go further than it takes to start a scroll. */
 const CLICK_DISTANCE = 4;
+const TAP_DISTANCE = 20;
+/** Milliseconds in which the second finger of a pinch usually lands. A later one takes the stroke back. */
+const PINCH_TIME = 150;
 /** @type {Record<string, Spot>} */
 const ARROWS = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 
@@ -24,23 +28,23 @@ export class Gestures {
   pointers = new Map();
   /** @type {"click" | "stroke" | "pan"} */
   mode = "click";
+  pressedAt = 0;
 
   /**
    * @param {Stage} stage
-   * @param {() => string} tool
-   * @param {(from: Spot, to: Spot) => void} stroke In cells.
+   * @param {Toolbar} toolbar
    * @param {boolean} isEmbedded In a notebook, the wheel scrolls until the lattice has the focus.
    */
-  constructor(stage, tool, stroke, isEmbedded) {
+  constructor(stage, toolbar, isEmbedded) {
     this.stage = stage;
-    this.tool = tool;
-    this.stroke = stroke;
+    this.toolbar = toolbar;
     const canvas = stage.marks;
     canvas.addEventListener("pointerdown", (event) => this.press(event));
     canvas.addEventListener("pointermove", (event) => this.move(event));
     canvas.addEventListener("pointerup", (event) => this.release(event));
-    canvas.addEventListener("pointercancel", (event) => this.pointers.delete(event.pointerId));
-    canvas.addEventListener("pointerleave", () => this.pointAt(null));
+    canvas.addEventListener("pointercancel", (event) => this.pointers.delete(event.pointerId) && this.stopDrawing());
+    // A finger leaves when it is lifted, and its cell's value should stay.
+    canvas.addEventListener("pointerleave", (event) => event.pointerType === "touch" || this.pointAt(null));
     canvas.addEventListener("contextmenu", (event) => event.preventDefault());
     canvas.addEventListener("keydown", (event) => this.key(event));
     canvas.addEventListener("wheel", (event) => this.turn(event, isEmbedded && !canvas.matches(":focus")), {
@@ -67,34 +71,54 @@ export class Gestures {
   press(event) {
     this.stage.marks.setPointerCapture(event.pointerId);
     this.pointers.set(event.pointerId, this.pixelOf(event));
-    this.mode = event.button === 0 && this.pointers.size === 1 ? "click" : "pan";
+    this.pressedAt = event.timeStamp;
+    if (this.pointers.size > 1) {
+      this.stopDrawing();
+    } else {
+      this.mode = event.button === 0 ? "click" : "pan";
+    }
   }
 
-  /** @param {PointerEvent} event */
-  move(event) {
-    const { camera } = this.stage;
+  /** It has turned out to be a pinch or a scroll. */
+  stopDrawing() {
+    if (this.mode === "stroke") {
+      this.toolbar.undo();
+    }
+    this.mode = "pan";
+  }
+
+  /**
+   * @param {PointerEvent} event
+   * @param {boolean} isLast
+   */
+  move(event, isLast = false) {
     const pixel = this.pixelOf(event);
     const last = this.pointers.get(event.pointerId);
-    if (last && this.mode === "click" && distance(last, pixel) >= CLICK_DISTANCE) {
-      this.mode = this.tool() === "move" ? "pan" : "stroke";
+    const isFinger = event.pointerType === "touch";
+    const isFar = last && distance(last, pixel) >= (isFinger ? TAP_DISTANCE : CLICK_DISTANCE);
+    const mayPinch = isFinger && !isLast && event.timeStamp - this.pressedAt < PINCH_TIME;
+    const continues = this.mode === "stroke";
+    if (this.mode === "click" && isFar && !mayPinch) {
+      this.mode = this.toolbar.tool === "move" ? "pan" : "stroke";
     }
     if (last && this.mode !== "click") {
-      this.drag(event.pointerId, last, pixel);
+      this.drag(event.pointerId, last, pixel, continues);
       this.pointers.set(event.pointerId, pixel);
     }
-    this.pointAt(camera.cellAt(pixel));
+    this.pointAt(this.stage.camera.cellAt(pixel));
   }
 
   /**
    * @param {number} pointer
    * @param {Spot} from
    * @param {Spot} to
+   * @param {boolean} continues
    */
-  drag(pointer, from, to) {
+  drag(pointer, from, to, continues) {
     const { camera } = this.stage;
     const other = [...this.pointers].find(([id]) => id !== pointer)?.[1];
     if (this.mode === "stroke") {
-      this.stroke(camera.placeAt(from), camera.placeAt(to));
+      this.toolbar.stroke(camera.placeAt(from), camera.placeAt(to), { continues });
     } else if (other) {
       camera.zoomBy(distance(other, to) / Math.max(1, distance(other, from)), other);
     } else {
@@ -104,21 +128,26 @@ export class Gestures {
 
   /** @param {PointerEvent} event */
   release(event) {
+    if (this.mode === "click") {
+      this.move(event, true);
+    }
     const cell = this.stage.camera.cellAt(this.pixelOf(event));
     if (this.pointers.delete(event.pointerId) && this.mode === "click" && cell) {
-      // Looking at a cell must not spoil it, so only paint lands on a click.
-      this.choose(cell, this.tool() === "paint");
+      const paints = this.toolbar.tool === "paint";
+      // A finger has no other way to read a value than a tap.
+      this.choose(cell, paints || event.pointerType !== "touch", paints);
     }
   }
 
   /**
    * @param {Spot} cell
    * @param {boolean} usesTool
+   * @param {boolean} usesBrush Else the tool takes only this cell, since a click may just ask for its weights.
    */
-  choose(cell, usesTool) {
+  choose(cell, usesTool, usesBrush) {
     const middle = both((axis) => cell[axis] + 0.5);
-    if (usesTool) {
-      this.stroke(middle, middle);
+    if (usesTool && this.toolbar.tool !== "move") {
+      this.toolbar.stroke(middle, middle, usesBrush ? {} : { radius: 0.5 });
     }
     this.stage.pin = cell;
     this.pointAt(cell);
@@ -149,7 +178,7 @@ export class Gestures {
       camera.reveal(next);
       this.pointAt(next);
     } else if (event.key === "Enter") {
-      this.choose(cell, this.tool() !== "move");
+      this.choose(cell, true, true);
     } else {
       return;
     }

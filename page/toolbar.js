@@ -1,6 +1,6 @@
 // The controls around the lattice: time, tools, zoom and further axes.
 
-/** @import { Controls, Scene, Send, Spot } from "./types.js" */
+/** @import { Controls, Progress, Scene, Send, Spot } from "./types.js" */
 /** @import { Stage } from "./stage.js" */
 
 import { Slider, button, element, icon, setText } from "./elements.js";
@@ -38,6 +38,7 @@ export class Toolbar {
    * @param {Stage} stage
    */
   constructor(send, stage) {
+    this.send = send;
     this.stage = stage;
     const toggle = () => {
       this.showPlaying(!this.isPlaying);
@@ -57,6 +58,7 @@ export class Toolbar {
       "aria-label": "Reset",
       title: "Reset (R)",
     });
+    this.undoer = button("Undo", () => this.undo(), { title: "Undo the last stroke (Z)" });
     const speedText = (/** @type {number} */ notch) => (SPEEDS[notch] ? `${SPEEDS[notch]}/s` : "full");
     this.speed = new Slider("Speed", [0, SPEEDS.length - 1, 1], speedText, (notch) =>
       send({ type: "speed", steps: SPEEDS[notch] }),
@@ -74,6 +76,7 @@ export class Toolbar {
       " ": () => this.play.click(),
       s: () => step.click(),
       r: () => reset.click(),
+      z: () => this.undo(),
       ",": () => this.speed.nudge(-1),
       ".": () => this.speed.nudge(1),
       "[": () => this.size.nudge(-1),
@@ -89,8 +92,8 @@ export class Toolbar {
     this.root = element(
       "fieldset",
       { class: "toolbar", "aria-label": "Controls" },
-      element("div", { class: "group" }, this.play, step, reset, this.speed.root),
-      element("div", { class: "group" }, tools, this.colour, this.size.root, zoom),
+      element("div", { class: "group" }, this.play, step, reset, this.speed.root, zoom),
+      element("div", { class: "group" }, tools, this.colour, this.size.root, this.undoer),
       this.sliceRow,
     );
     this.choose(this.chosenTool);
@@ -130,20 +133,26 @@ export class Toolbar {
   /**
    * @param {Spot} from
    * @param {Spot} to
+   * @param {{continues?: boolean, radius?: number}} options
    */
-  strokeMessage(from, to) {
+  stroke(from, to, options) {
+    const { tool, radius, slice } = this;
     const colour = [1, 3, 5].map((at) => parseInt(this.colour.value.slice(at, at + 2), 16));
-    return { type: "stroke", tool: this.tool, from, to, radius: this.radius, colour, slice: this.slice };
+    this.send({ type: "stroke", tool, from, to, radius, colour, slice, ...options });
+  }
+
+  undo() {
+    this.send({ type: "undo" });
   }
 
   /**
    * @param {Scene} scene
-   * @param {boolean} hasNewShape
+   * @param {boolean} isNew
    */
-  show(scene, hasNewShape) {
+  show(scene, isNew) {
     this.isLearning = scene.is_learning;
     this.choose(this.chosenTool);
-    if (!hasNewShape) {
+    if (!isNew) {
       return;
     }
     this.slices = scene.leading.map((extent, axis) => {
@@ -156,6 +165,11 @@ export class Toolbar {
     });
     this.sliceRow.replaceChildren(...this.slices.map((slider) => slider.root));
     this.sliceRow.hidden = scene.leading.every((extent) => extent === 1);
+  }
+
+  /** @param {Progress} progress */
+  update(progress) {
+    this.undoer.disabled = !progress.can_undo;
   }
 
   /** @param {Controls} controls */

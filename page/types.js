@@ -21,6 +21,7 @@
 /**
  * What stays the same for as long as one lattice is shown.
  * @typedef {object} Scene
+ * @property {number} input It counts those that have been opened.
  * @property {string} title
  * @property {"learning" | "memory" | "cycle" | "system" | "forecast" | "rule"} kind
  * @property {string[]} warnings
@@ -35,6 +36,7 @@
  * @property {number} columns
  * @property {number} channels
  * @property {number[]} leading
+ * @property {Spot | null} focus The cells in the middle that are worth a look.
  * @property {Units} units
  * @property {{scale: {ends: number[], colours: number[][]} | null, unknown: number[] | null}} key
  * @property {number} start The pattern that a memory starts from.
@@ -58,6 +60,7 @@
  * @property {Recall | null} recall
  * @property {string[]} commands
  * @property {boolean} is_edited
+ * @property {boolean} can_undo
  */
 
 /**

@@ -80,6 +80,10 @@ class Tab:
         self.page.evaluate("openGate()")
         self.settle()
 
+    def hurry(self):
+        self.settle()
+        self.slider("Speed").fill("8")
+
     def pause(self):
         self.settle()
         self.button("Pause").click()
@@ -121,16 +125,21 @@ class Tab:
         rows, columns = self.pixel_of(shape, np.arange(shape[0]), np.arange(shape[1]), is_line)
         return self.canvas()[rows.astype(int)][:, columns.astype(int), :3]
 
-    def point_at(self, shape, row, column):
+    def place_of(self, shape, row, column):
+        """In the window."""
         y, x = self.pixel_of(shape, row, column)
         box = self["canvas.marks"].bounding_box()
-        self.page.mouse.move(box["x"] + x, box["y"] + y)
+        return {"x": box["x"] + x, "y": box["y"] + y}
+
+    def point_at(self, shape, row, column):
+        self.page.mouse.move(**self.place_of(shape, row, column))
 
     def stroke(self, shape, start, end):
         self.point_at(shape, *start)
         self.page.mouse.down()
         self.point_at(shape, *end)
         self.page.mouse.up()
+        self.settle()
         expect(self.page.get_by_text("which no command repeats")).to_be_visible()
 
     def drop(self, **files):

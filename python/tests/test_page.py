@@ -26,6 +26,7 @@ def assert_coloured_by(colours, values):
 def test_a_picture_is_learned_and_replayed_as_its_commands_say(view):
     speckles("it's a photo.png", (31, 44, 3))
     tab = view("it's a photo.png", "--seed", "3", "--size", "24x30")
+    tab.hurry()
     tab.shows("when it converged")
     tab.shows(REPLAYING)
     tab.pause()
@@ -269,5 +270,6 @@ def test_long_work_shows_its_progress_and_can_be_cancelled(view):
     expect(tab["progress"]).to_have_attribute("value", re.compile(r"^0"))
     tab.button("Cancel").click()
     expect(tab[".job"]).to_be_hidden()
+    tab.button("Freeze now").click()
     tab.shows(REPLAYING)
     tab.shows("flower.png", ".title")

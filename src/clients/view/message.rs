@@ -54,6 +54,9 @@ pub struct Stroke {
     pub colour: [u8; 3],
     #[serde(default)]
     pub slice: Vec<usize>,
+    /// It goes on from the last one, and is undone with it.
+    #[serde(default)]
+    pub continues: bool,
 }
 
 /// The settings of learning that a page has changed. The others stay as they are when its turn comes.
@@ -135,6 +138,8 @@ pub enum Wish {
         steps: Option<f64>,
     },
     Stroke(Stroke),
+    /// Puts the lattice back as it was before the last stroke.
+    Undo,
     Disturb(DisturbanceChange),
     /// Learns again from the start.
     Learn(KnobChange),

@@ -56,6 +56,8 @@ pub struct Plan {
     pub size: Option<[usize; 2]>,
     /// What is learned, once it has been read and scaled.
     pub target: Option<Field>,
+    /// The rows and columns in the middle that are worth a look, if they are not all.
+    pub focus: Option<[usize; 2]>,
     /// Those of reading the input.
     pub warnings: Vec<Warning>,
 }
@@ -100,6 +102,7 @@ impl Plan {
             seed,
             size,
             target: None,
+            focus: None,
             warnings: Vec::new(),
         }
     }
@@ -179,7 +182,7 @@ impl Plan {
         Ok(Made::by(line.reading(files), rule))
     }
 
-    fn life(&self, session: &Session) -> Result<Made> {
+    fn life(&mut self, session: &Session) -> Result<Made> {
         let mut request =
             simulate::Request { steps: Some(0), seed: self.seed, ..simulate::Request::default() };
         let mut line = Line::new("simulate");
@@ -189,6 +192,7 @@ impl Plan {
             if let Field::Pattern(pattern) = &field {
                 let has_own_grid = pattern.rule.as_ref().is_some_and(|rule| rule.contains(':'));
                 sides = (!has_own_grid).then(|| pattern.size.map(|size| LIFE_SIDE.max(size + LIFE_ROOM)));
+                self.focus = sides.map(|_| pattern.size.map(|size| size + LIFE_ROOM / 2));
             }
             request.init = Some(Init::Field(field));
             line = line.flag("init").file(&file.name);

@@ -78,6 +78,7 @@ impl Scene {
             "units": sheet.units,
             "key": self.key(),
             "start": self.plan.pattern,
+            "focus": self.plan.focus,
             "is_line": sheet.history.is_some(),
             "is_learning": self.is_learning(),
             "usual_eta": notes.learning.as_ref().filter(|_| is_learned).map(|learning| learning.eta / self.plan.knobs.rate),
@@ -173,6 +174,7 @@ impl Scene {
             "recall": self.memory().map(|memory| self.recall(memory)).transpose()?,
             "commands": commands.into_iter().map(|line| line.0).collect::<Vec<_>>(),
             "is_edited": self.is_edited,
+            "can_undo": self.can_undo(),
         }))
     }
 }

@@ -25,6 +25,9 @@ impl Worker {
                 if let Some(watcher) = self.watchers.get_mut(&tab) {
                     watcher.ask(look, frames, is_repeated);
                 }
+                if !std::mem::replace(&mut self.has_been_seen, true) {
+                    self.pace = Pace::new(self.pace.speed);
+                }
             }
             Request::Wish(wish) => {
                 self.notice.take_if(|notice| notice.is_answered_by(&wish));
@@ -76,13 +79,10 @@ impl Worker {
                 self.is_playing = false;
                 self.advance(1)?;
             }
-            Wish::Stroke(stroke) => {
-                // The brush would change what is learned.
-                let Some(scene) = self.scene_mut().filter(|_| !is_learning) else { return Ok(()) };
-                scene.draw(&stroke)?;
-                self.versions.states += 1;
-                self.watchers.get_mut(&tab).into_iter().for_each(|watcher| watcher.has_brushed = true);
-            }
+            // The brush would change what is learned.
+            Wish::Stroke(_) if is_learning => {}
+            Wish::Stroke(stroke) => self.edit(tab, |scene| scene.draw(&stroke))?,
+            Wish::Undo => self.edit(tab, Scene::undo)?,
             Wish::Disturb(_) => self.disturb(purpose)?,
             Wish::Learn(_) => self.learn(purpose)?,
             Wish::Reset if is_learning => self.learn(purpose)?,
@@ -154,6 +154,13 @@ impl Worker {
                 Done::scene(scene, &input, false)
             },
         )
+    }
+
+    fn edit(&mut self, tab: u64, change: impl FnOnce(&mut Scene) -> Result<()>) -> Result<()> {
+        self.scene_mut().map(change).transpose()?;
+        self.versions.states += 1;
+        self.watchers.get_mut(&tab).into_iter().for_each(|watcher| watcher.has_brushed = true);
+        Ok(())
     }
 
     fn disturb(&mut self, purpose: Purpose) -> Result<()> {

@@ -1,7 +1,9 @@
 //! What is on the screen: a lattice that learns, or a frozen one that is live.
 
+use std::collections::VecDeque;
+
 use caw_base::{
-    data::Source,
+    data::{Array, Source},
     error::{Error, Result},
 };
 
@@ -22,6 +24,17 @@ use crate::{
 /// By so much a pattern with a hole must lead the others in overlap.
 const LEAST_LEAD: f64 = 0.05;
 
+/// The strokes that can be undone, and the most states in all of them. The last one always can be.
+const UNDO_STROKES: usize = 32;
+const UNDO_STATES: usize = 1 << 25;
+
+/// The lattice before a stroke.
+struct Earlier {
+    states: Array,
+    /// Its steps and disturbances, if a command line gave those states.
+    run: Option<(usize, Disturbances)>,
+}
+
 pub enum Phase {
     /// With the error that ended it, if one did.
     Learning(Box<Automaton>, Option<Error>),
@@ -37,6 +50,7 @@ pub struct Scene {
     /// Something that no command line can say has changed the states.
     pub is_edited: bool,
     strokes: u64,
+    earlier: VecDeque<Earlier>,
 }
 
 impl Scene {
@@ -87,6 +101,7 @@ impl Scene {
             ending: None,
             is_edited: false,
             strokes: 0,
+            earlier: VecDeque::new(),
         })
     }
 
@@ -147,9 +162,37 @@ impl Scene {
     }
 
     pub fn draw(&mut self, stroke: &Stroke) -> Result<()> {
+        if !stroke.continues {
+            let automaton = self.automaton();
+            let states = Array::new(automaton.shape(), automaton.resident.states()?)?;
+            let most = (UNDO_STATES / states.values().len()).clamp(1, UNDO_STROKES);
+            self.earlier.push_front(Earlier { states, run: (!self.is_edited).then(|| self.run()) });
+            self.earlier.truncate(most);
+        }
         self.strokes += 1;
         brush::draw(self.phase.automaton(), &self.sheet, stroke, self.strokes)?;
         self.is_edited = true;
+        self.redraw_present()
+    }
+
+    pub fn can_undo(&self) -> bool {
+        !self.earlier.is_empty()
+    }
+
+    /// All of the lattice goes back, since steps may have spread the stroke.
+    pub fn undo(&mut self) -> Result<()> {
+        let Some(Earlier { states, run }) = self.earlier.pop_front() else { return Ok(()) };
+        self.automaton().resident.change(|engine| engine.load(Plane::State, &Source::Array(states)))?;
+        self.is_edited = run != Some(self.run());
+        self.redraw_present()
+    }
+
+    fn run(&self) -> (usize, Disturbances) {
+        (self.steps(), self.plan.disturbances)
+    }
+
+    /// Replaces the last row of a line's diagram.
+    fn redraw_present(&mut self) -> Result<()> {
         self.sheet.history.iter_mut().for_each(|history| drop(history.pop_back()));
         self.sheet.remember(self.phase.automaton())
     }

@@ -38,7 +38,13 @@ impl Wish {
             Self::Disturb(DisturbanceChange { update_rate, noise, drop_weights }) => {
                 Subject::Disturbances([update_rate, noise, drop_weights].map(|value| value.is_some()))
             }
-            Self::Step | Self::Hide | Self::Reset | Self::Freeze | Self::Stroke(_) | Self::Save { .. } => {
+            Self::Step
+            | Self::Hide
+            | Self::Reset
+            | Self::Freeze
+            | Self::Stroke(_)
+            | Self::Undo
+            | Self::Save { .. } => {
                 return None;
             }
         })
@@ -93,6 +99,7 @@ impl Controls {
             | Wish::Freeze
             | Wish::Recall { .. }
             | Wish::Stroke(_)
+            | Wish::Undo
             | Wish::Save { .. } => self,
         }
     }
@@ -136,7 +143,9 @@ impl Wishes {
 
     /// Those that point into a lattice mean nothing in another.
     pub fn forget_places(&mut self) {
-        self.0.retain(|(_, wish)| !matches!(wish, Wish::Stroke(_) | Wish::Recall { .. } | Wish::Hide));
+        self.0.retain(|(_, wish)| {
+            !matches!(wish, Wish::Stroke(_) | Wish::Undo | Wish::Recall { .. } | Wish::Hide)
+        });
     }
 
     /// The controls once all are granted.

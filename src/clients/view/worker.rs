@@ -76,6 +76,10 @@ pub struct Worker {
     pub(super) reel: Reel,
     pub(super) pace: Pace,
     pub(super) is_playing: bool,
+    /// Nothing steps until a tab looks.
+    pub(super) has_been_seen: bool,
+    /// How many have been opened.
+    inputs: u64,
     pub(super) notice: Option<Notice>,
     pub(super) versions: Versions,
     /// The version of the states that the reel and `progress` are of.
@@ -89,7 +93,6 @@ fn usual_speed(scene: &Scene) -> f64 {
         RuleKind::Memory(_) => 10.0,
         RuleKind::Forecast(_) => 2.0,
         RuleKind::Discrete(_) | RuleKind::Network(_) => 30.0,
-        RuleKind::Plain if scene.is_learning() => 30.0,
         RuleKind::Plain => 5.0,
     }
 }
@@ -105,6 +108,8 @@ impl Worker {
             reel: Reel::default(),
             pace: Pace::new(None),
             is_playing: true,
+            has_been_seen: false,
+            inputs: 0,
             notice: None,
             versions: Versions { status: 1, ..Versions::default() },
             recorded: 0,
@@ -157,7 +162,7 @@ impl Worker {
     }
 
     fn is_stepping(&self) -> bool {
-        self.is_playing && self.jobs.current.is_none() && self.scene.is_some()
+        self.is_playing && self.has_been_seen && self.jobs.current.is_none() && self.scene.is_some()
     }
 
     fn affords_frame(&self) -> bool {
@@ -214,17 +219,16 @@ impl Worker {
                     (watcher.sink)(message);
                 }
             }
-            Done::Scene { scene, description, is_new } => {
-                let last_usual = self.scene.as_ref().map(|(last, _)| usual_speed(last));
-                if is_new || self.pace.speed == last_usual {
-                    self.pace = Pace::new(Some(usual_speed(&scene)));
-                }
+            Done::Scene { scene, mut description, is_new } => {
                 if is_new {
+                    self.inputs += 1;
+                    self.pace = Pace::new(Some(usual_speed(&scene)));
                     // A forecast fades within a few steps, so it waits to be seen.
                     self.is_playing = scene.automaton().notes.kind.forecaster().is_none();
                     self.reel = Reel::default();
                     self.wishes.forget_places();
                 }
+                description["input"] = self.inputs.into();
                 self.scene = Some((scene, description));
                 let Versions { scene, states, weights, status } = self.versions;
                 self.versions =
