@@ -78,8 +78,9 @@ def watched(keywords: Mapping[str, Any], **more: object) -> Iterator[dict[str, A
         if callback is not None:
             callback(progress)
 
+    listener = listen if is_shown or callback is not None else None
     try:
         with Images() as images:
-            yield {**{name: images.one(value, name) for name, value in passed.items()}, "_listener": listen}
+            yield {**{name: images.one(value, name) for name, value in passed.items()}, "_listener": listener}
     finally:
         bar.clear()

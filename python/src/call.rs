@@ -1,6 +1,8 @@
-//! Runs a task on a thread of its own, while the caller's thread answers Ctrl-C and passes on progress and warnings.
+//! Runs a task on other threads, while the caller's thread answers Ctrl-C and passes on progress and warnings.
 
 use std::{
+    any::Any,
+    panic::{self, AssertUnwindSafe},
     sync::mpsc::{self, Receiver, RecvTimeoutError, Sender},
     thread,
     time::Duration,
@@ -25,15 +27,16 @@ const STACK_BYTES: usize = 8 << 20;
 
 enum Event<T> {
     Progress(Progress),
-    Done(Result<T>),
+    /// Or the panic that ended it.
+    Done(thread::Result<Result<T>>),
 }
 
-/// Passes progress to the caller's thread.
-struct Messenger<T>(Sender<Event<T>>);
+/// Passes progress to the caller's thread, if anything there listens.
+struct Messenger<T>(Option<Sender<Event<T>>>);
 
 impl<T: Send> Client for Messenger<T> {
     fn progress(&mut self, progress: Progress) {
-        let _ = self.0.send(Event::Progress(progress));
+        self.0.iter().for_each(|sender| drop(sender.send(Event::Progress(progress))));
     }
 }
 
@@ -60,9 +63,14 @@ pub fn command<'py, T: Send + 'static>(
     let tables = commands::table_options(settings, &mut given).map_err(exception)?;
     let cancel = Cancel::default();
     let session = Session::new(&compute).map_err(exception)?.cancelled_by(&cancel);
-    let waiting = Waiting { py, listener, cancel, files, session: Some(session.clone()) };
-    let result = waiting
-        .on(&mut heard, move |client| tables.during(|| work(Call { given, session: &session, client })))?;
+    let (sender, events) = mpsc::channel();
+    let (warnings, mut messenger) =
+        (heard.warnings.clone(), Messenger(listener.is_some().then(|| sender.clone())));
+    let work = move |session: &Session| {
+        warnings.during(|| tables.during(|| work(Call { given, session, client: &mut messenger })))
+    };
+    session.spawn(work, move |outcome| drop(sender.send(Event::Done(outcome)))).map_err(exception)?;
+    let result = Waiting { py, listener, cancel, files, session: Some(session) }.on(&mut heard, events)?;
     if caution.strict {
         heard.refuse_any(py)?;
     }
@@ -74,8 +82,18 @@ pub fn plain<T: Send + 'static>(
     py: Python<'_>,
     work: impl FnOnce() -> Result<T> + Send + 'static,
 ) -> PyResult<T> {
+    let mut heard = Heard::default();
+    let (warnings, (sender, events)) = (heard.warnings.clone(), mpsc::channel());
+    thread::Builder::new().stack_size(STACK_BYTES).spawn(move || {
+        drop(sender.send(Event::Done(panic::catch_unwind(AssertUnwindSafe(|| warnings.during(work))))));
+    })?;
     Waiting { py, listener: None, cancel: Cancel::default(), files: Files::default(), session: None }
-        .on(&mut Heard::default(), |_| work())
+        .on(&mut heard, events)
+}
+
+fn fault(panic: &(dyn Any + Send)) -> PyErr {
+    let cause = panic.downcast_ref::<String>().map_or("a panic", String::as_str);
+    RunError::new_err(format!("caw-gpu failed inside ({cause}); please report this fault"))
 }
 
 struct Waiting<'py> {
@@ -87,31 +105,15 @@ struct Waiting<'py> {
 }
 
 impl Waiting<'_> {
-    fn on<T: Send + 'static>(
-        self,
-        heard: &mut Heard,
-        work: impl FnOnce(&mut dyn Client) -> Result<T> + Send + 'static,
-    ) -> PyResult<T> {
-        let warnings = heard.warnings.clone();
-        let (sender, mut events): (Sender<Event<T>>, _) = mpsc::channel();
-        let mut messenger = Messenger(sender.clone());
-        let worker = thread::Builder::new()
-            .stack_size(STACK_BYTES)
-            .spawn(move || drop(sender.send(Event::Done(warnings.during(|| work(&mut messenger))))))?;
+    fn on<T: Send>(self, heard: &mut Heard, mut events: Receiver<Event<T>>) -> PyResult<T> {
         loop {
             let passed_on = match self.next(&mut events) {
-                Ok(Event::Done(outcome)) => {
+                Ok(Event::Done(Ok(outcome))) => {
                     heard.issue(self.py)?;
                     return outcome.map_err(exception);
                 }
-                Err(RecvTimeoutError::Disconnected) => {
-                    let panic = self.py.detach(|| worker.join().err());
-                    let cause = panic.as_ref().and_then(|panic| panic.downcast_ref::<String>());
-                    let cause = cause.map_or("a panic", String::as_str);
-                    return Err(RunError::new_err(format!(
-                        "caw-gpu failed inside ({cause}); please report this fault"
-                    )));
-                }
+                Ok(Event::Done(Err(panic))) => return Err(fault(&*panic)),
+                Err(RecvTimeoutError::Disconnected) => return Err(fault(&())),
                 Ok(Event::Progress(progress)) => self.pass_on(progress),
                 Err(RecvTimeoutError::Timeout) => Ok(()),
             };

@@ -2,7 +2,7 @@
 
 use std::{path::PathBuf, sync::Arc};
 
-use caw_gpu::commands::{self, Accepts, Given, Setting, Table, Value};
+use caw_gpu::commands::{Accepts, Given, Setting, Table, Value};
 use pyo3::{
     prelude::*,
     types::{PyDict, PySlice, PyString},
@@ -15,7 +15,6 @@ const MOST_ITEMS: usize = 1 << 20;
 
 /// `None` counts as not given. Names that start with `_` are the package's own.
 pub fn given(settings: &Table, keywords: &Bound<'_, PyDict>) -> PyResult<Given> {
-    let settings = settings.clone().and(commands::compute_settings());
     let mut given = Given::default();
     for (name, object) in keywords {
         let name: String = name.extract()?;
@@ -29,7 +28,7 @@ pub fn given(settings: &Table, keywords: &Bound<'_, PyDict>) -> PyResult<Given> 
                 given.insert(setting.name, value, shown);
             }
             None if ["_listener", "_times"].contains(&name.as_str()) => {}
-            None => return Err(unknown(keywords.py(), &name, &settings)?),
+            None => return Err(unknown(keywords.py(), &name, settings)?),
         }
     }
     Ok(given)

@@ -1,6 +1,9 @@
 //! One function for each command. Each takes its keywords as a dict, and gives its report as JSON.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{
+    path::PathBuf,
+    sync::{Arc, LazyLock},
+};
 
 use caw_gpu::{
     Backend, Dataset, Meaning, Result, Rule,
@@ -27,16 +30,24 @@ use crate::{
 
 type Keywords<'a, 'py> = &'a Bound<'py, PyDict>;
 
+/// A command's settings with those that all share, built once. That happens under the GIL, so no fork interrupts it.
+macro_rules! table {
+    ($settings:path) => {{
+        static TABLE: LazyLock<Table> = LazyLock::new(|| $settings().and(commands::compute_settings()));
+        &TABLE
+    }};
+}
+
 /// A command with its values.
 struct Task<'a, 'py> {
-    settings: Table,
+    settings: &'static Table,
     keywords: Keywords<'a, 'py>,
     given: Given,
 }
 
 impl<'a, 'py> Task<'a, 'py> {
-    fn new(settings: Table, keywords: Keywords<'a, 'py>) -> PyResult<Self> {
-        Ok(Self { given: keywords::given(&settings, keywords)?, settings, keywords })
+    fn new(settings: &'static Table, keywords: Keywords<'a, 'py>) -> PyResult<Self> {
+        Ok(Self { given: keywords::given(settings, keywords)?, settings, keywords })
     }
 
     fn on_rule(mut self, model: &Model) -> PyResult<Self> {
@@ -55,7 +66,7 @@ impl<'a, 'py> Task<'a, 'py> {
 
     fn hear<T: Send + 'static>(self, work: fn(Call<'_>) -> Result<T>) -> PyResult<(T, Heard)> {
         let listener = self.keywords.get_item("_listener")?.filter(|listener| !listener.is_none());
-        call::command(self.keywords.py(), &self.settings, self.given, listener, work)
+        call::command(self.keywords.py(), self.settings, self.given, listener, work)
     }
 }
 
@@ -78,13 +89,14 @@ pub fn load(py: Python<'_>, path: PathBuf) -> PyResult<Model> {
 
 #[pyfunction]
 pub fn learn(given: Keywords<'_, '_>) -> PyResult<(Model, String)> {
-    let (learned, heard) = Task::new(commands::learn::settings(), given)?.hear(commands::learn::execute)?;
+    let (learned, heard) =
+        Task::new(table!(commands::learn::settings), given)?.hear(commands::learn::execute)?;
     Ok((Model::new(learned.rule, learned.report.placement.backend), heard.in_report(&learned.report)))
 }
 
 #[pyfunction]
 pub fn relax<'py>(model: &Model, given: Keywords<'_, 'py>) -> PyResult<Floats<'py>> {
-    let task = Task::new(commands::relax::settings(), given)?.on_rule(model)?;
+    let task = Task::new(table!(commands::relax::settings), given)?.on_rule(model)?;
     to_python(given.py(), task.run(|call| commands::relax::execute(call)?.states())?)
 }
 
@@ -93,7 +105,7 @@ pub fn verify<'py>(
     model: &Model,
     given: Keywords<'_, 'py>,
 ) -> PyResult<(String, Floats<'py>, Option<Floats<'py>>)> {
-    let task = Task::new(commands::verify::settings(), given)?.on_rule(model)?;
+    let task = Task::new(table!(commands::verify::settings), given)?.on_rule(model)?;
     let ((report, start), heard) = task.hear(|call| {
         let report = commands::verify::execute(call)?;
         let start = report.counterexample.as_ref().map(Rule::output).transpose()?;
@@ -108,19 +120,19 @@ pub fn verify<'py>(
 
 #[pyfunction]
 pub fn simulate<'py>(given: Keywords<'_, 'py>) -> PyResult<Floats<'py>> {
-    let task = Task::new(commands::simulate::settings(), given)?;
+    let task = Task::new(table!(commands::simulate::settings), given)?;
     to_python(given.py(), task.run(|call| commands::simulate::execute(call)?.states())?)
 }
 
 #[pyfunction]
 pub fn start_rule(model: &Model, given: Keywords<'_, '_>) -> PyResult<Lattice> {
-    let task = Task::new(commands::live::rule_settings(), given)?.on_rule(model)?;
+    let task = Task::new(table!(commands::live::rule_settings), given)?.on_rule(model)?;
     task.run(commands::live::of_rule).map(Lattice::new)
 }
 
 #[pyfunction]
 pub fn start_memory(model: &Model, given: Keywords<'_, '_>) -> PyResult<Lattice> {
-    let task = Task::new(commands::live::memory_settings(), given)?.on_rule(model)?;
+    let task = Task::new(table!(commands::live::memory_settings), given)?.on_rule(model)?;
     task.run(commands::live::of_memory).map(Lattice::new)
 }
 
@@ -147,7 +159,7 @@ pub fn memorize(patterns: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResul
         let all = Dataset::labelled(meaning::array_of("patterns", patterns)?, meaning);
         Value::Object(Arc::new(Patterns::from_dataset(all.map_err(exception)?)))
     };
-    let mut task = Task::new(commands::memorize::settings(), given)?;
+    let mut task = Task::new(table!(commands::memorize::settings), given)?;
     task.given.insert("patterns", value, String::new());
     let (stored, heard) = task.hear(commands::memorize::execute)?;
     Ok((Model::new(stored.rule, Backend::Cpu), heard.in_report(&stored.report)))
@@ -155,7 +167,7 @@ pub fn memorize(patterns: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResul
 
 #[pyfunction]
 pub fn recall<'py>(model: &Model, given: Keywords<'_, 'py>) -> PyResult<(Floats<'py>, String)> {
-    let task = Task::new(commands::recall::settings(), given)?.on_rule(model)?;
+    let task = Task::new(table!(commands::recall::settings), given)?.on_rule(model)?;
     let ((report, states), heard) = task.hear(|call| {
         let recalled = commands::recall::execute(call)?;
         Ok((recalled.report.clone(), recalled.states()?))
@@ -165,25 +177,27 @@ pub fn recall<'py>(model: &Model, given: Keywords<'_, 'py>) -> PyResult<(Floats<
 
 #[pyfunction]
 pub fn watch(model: &Model, given: Keywords<'_, '_>) -> PyResult<Stage> {
-    let task = Task::new(commands::view::rule_settings(), given)?.on_rule(model)?;
+    let task = Task::new(table!(commands::view::rule_settings), given)?.on_rule(model)?;
     task.run(commands::view::of_rule).map(Stage::new)
 }
 
 #[pyfunction]
 pub fn start_system(given: Keywords<'_, '_>) -> PyResult<Lattice> {
-    Task::new(commands::live::system_settings(), given)?.run(commands::live::of_system).map(Lattice::new)
+    Task::new(table!(commands::live::system_settings), given)?
+        .run(commands::live::of_system)
+        .map(Lattice::new)
 }
 
 #[pyfunction]
 pub fn fit(frames: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResult<(Model, String)> {
     let (fitted, heard) =
-        Task::new(commands::fit::settings(), given)?.on_frames(frames)?.hear(commands::fit::execute)?;
+        Task::new(table!(commands::fit::settings), given)?.on_frames(frames)?.hear(commands::fit::execute)?;
     Ok((Model::new(fitted.rule, Backend::Cpu), heard.in_report(&fitted.report)))
 }
 
 #[pyfunction]
 pub fn forecast(frames: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResult<(Predicted, String)> {
-    let task = Task::new(commands::forecast::settings(), given)?.on_frames(frames)?;
+    let task = Task::new(table!(commands::forecast::settings), given)?.on_frames(frames)?;
     let (forecast, heard) = task.hear(commands::forecast::execute)?;
     let report = heard.in_report(&forecast.report);
     Ok((Predicted(forecast), report))
@@ -191,19 +205,19 @@ pub fn forecast(frames: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResult<
 
 #[pyfunction]
 pub fn sweep(given: Keywords<'_, '_>) -> PyResult<String> {
-    let report = Task::new(commands::sweep::settings(), given)?.run(commands::sweep::execute)?;
+    let report = Task::new(table!(commands::sweep::settings), given)?.run(commands::sweep::execute)?;
     Ok(json(&report.results))
 }
 
 #[pyfunction]
 pub fn bench(given: Keywords<'_, '_>) -> PyResult<String> {
-    let report = Task::new(commands::bench::settings(), given)?.run(commands::bench::execute)?;
+    let report = Task::new(table!(commands::bench::settings), given)?.run(commands::bench::execute)?;
     Ok(json(&report.results))
 }
 
 #[pyfunction]
 pub fn devices(given: Keywords<'_, '_>) -> PyResult<String> {
-    let task = Task::new(commands::devices::settings(), given)?;
+    let task = Task::new(table!(commands::devices::settings), given)?;
     fork::check_gpu()?;
     if task.given.is_on("check") {
         fork::note_gpu();

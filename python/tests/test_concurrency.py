@@ -80,6 +80,25 @@ except KeyboardInterrupt:
 """)
         assert printed == "True converged"
 
+    @pytest.mark.skipif(sys.platform != "linux", reason="it lists threads in /proc")
+    def test_calls_use_the_same_threads_and_a_forked_child_starts_its_own(self, script):
+        printed = script("""
+import os, caw_gpu as caw
+def run():
+    seen = set()
+    state = caw.simulate("life", "random", 9, shape=(300, 300), threads=3, callback=lambda _: seen.update(threads()))
+    return state, seen
+def threads():
+    return os.listdir("/proc/self/task")
+first = run()[0]
+seen = set().union(*(run()[1] for _ in range(20))) - set(threads())
+if os.fork() == 0:
+    print(len(seen), all((run()[0] == first).all() for _ in range(2)), flush=True)
+    os._exit(0)
+os.wait()
+""")
+        assert printed == "0 True"
+
     @pytest.mark.parametrize("method", ["spawn", "fork"])
     def test_workers_start_after_a_job_has_run(self, script, method):
         printed = script(f"""

@@ -18,7 +18,7 @@ use caw_base::{
 };
 
 use crate::{
-    engine::{Engine, Session},
+    engine::{Engine, READ_ALONE, Session},
     model::Plane,
 };
 
@@ -147,8 +147,11 @@ impl Stored for View {
             "this rule is from a snapshot, and the run has gone on since; read or save it while it is observed"
         );
         let width = engine.spec().width(self.plane);
-        self.resident
-            .session
-            .run(|| in_whole_cells(width, first, out, |cell, out| engine.read(self.plane, cell, out)))
+        in_whole_cells(width, first, out, |cell, out| {
+            match out.len() <= READ_ALONE && engine.profile().reads_alone {
+                true => engine.read(self.plane, cell, out),
+                false => self.resident.session.run(|| engine.read(self.plane, cell, out)),
+            }
+        })
     }
 }

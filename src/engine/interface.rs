@@ -71,6 +71,9 @@ impl Placement {
 /// A result that a device may still be working on. After [`Engine::finish`], asking for it waits for nothing.
 pub type Later<T> = Box<dyn FnOnce() -> Result<T>>;
 
+/// So many values are copied sooner than threads are woken for them.
+pub const READ_ALONE: usize = 1 << 17;
+
 /// What an engine says of itself, as it now stands.
 #[derive(Clone, Copy)]
 pub struct Profile {
@@ -78,7 +81,8 @@ pub struct Profile {
     pub stride: usize,
     /// The memory that it holds.
     pub held_bytes: u128,
-    /// Whether reading all states starts no parallel work, and so needs no pool.
+    /// Whether reading all states, or up to [`READ_ALONE`] values of any plane, starts no parallel work, and so needs
+    /// no pool.
     pub reads_alone: bool,
     /// The same for the next step, if it is frozen and taken by itself.
     pub steps_alone: bool,

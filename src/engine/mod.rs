@@ -28,13 +28,16 @@ mod spec;
 mod stats;
 #[cfg(test)]
 mod tests;
+mod threads;
 
 pub use box_sum::BoxSum;
 pub use compute::{Backend, Compute};
 pub use disturbance::Disturbance;
 use disturbance::Lots;
 use interface::copy_in;
-pub use interface::{Engine, Later, Placement, Profile, Queue, copy_plane, in_strides, out_of_room};
+pub use interface::{
+    Engine, Later, Placement, Profile, Queue, READ_ALONE, copy_plane, in_strides, out_of_room,
+};
 pub use launch::Launch;
 pub use open::open;
 pub use select::{Opened, open_gpu};

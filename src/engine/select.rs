@@ -1,5 +1,7 @@
 //! Chooses a back end for a job and opens it.
 
+use std::cell::Cell;
+
 use caw_base::{
     error::{Reason, Result, setting, warning},
     room::Room,
@@ -103,8 +105,19 @@ fn open_cpu(spec: &Spec, session: &Session, room: Room) -> Result<Box<dyn Engine
         return Ok(Box::new(Factored::new(spec, session.threads(), level, room)?));
     }
     room.ensure(Cpu::bytes_needed(spec))?;
-    let caches = Caches::for_threads(session.threads() * room.ranks(), session.compute.cache);
+    let caches = caches_for(session.threads() * room.ranks(), session.compute.cache);
     Ok(Box::new(Cpu::new(spec, session.threads(), level, caches)?))
+}
+
+/// The last answer is kept, since finding it reads more files than a small job takes steps.
+fn caches_for(threads: usize, wanted: Option<u64>) -> Caches {
+    thread_local! {
+        static LAST: Cell<Option<(usize, Option<u64>, Caches)>> = const { Cell::new(None) };
+    }
+    let known = LAST.get().filter(|last| (last.0, last.1) == (threads, wanted));
+    let caches = known.map_or_else(|| Caches::for_threads(threads, wanted), |last| last.2);
+    LAST.set(Some((threads, wanted, caches)));
+    caches
 }
 
 /// Keeps the lattice on the device if it fits, and otherwise streams it.

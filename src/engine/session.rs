@@ -1,7 +1,8 @@
 //! What a job owns besides its arrays: threads, a GPU, and a way to be stopped.
 
 use std::{
-    fmt, panic, process,
+    fmt,
+    panic::{self, AssertUnwindSafe},
     sync::{
         Arc, Mutex, OnceLock, PoisonError,
         atomic::{AtomicBool, Ordering},
@@ -11,23 +12,20 @@ use std::{
 
 use caw_base::{
     cancel::Cancel,
-    error::{Reported, Result, Warnings, bad_input, reported, setting},
+    error::{Reported, Result, Warnings, reported},
 };
-use rayon::{ThreadPool, ThreadPoolBuilder};
 use wgpu::Adapter;
 
 use super::{
     compute::{Backend, Compute},
     gpu::{Connection, Setup, Wishes, adapter::Adapters},
+    threads::Lease,
 };
-
-/// As much as a main thread has, which shader compilers count on.
-const STACK_BYTES: usize = 8 << 20;
 
 /// Where tasks run, and the token that cancels them.
 ///
-/// Each task starts threads of its own, named `CALLER/INDEX` after the calling thread. The GPU is opened when a task first needs it, and later ones use it too. Sessions share only the
-/// list of adapters, so several can work side by side.
+/// Each task has threads to itself, which then wait for a later one. The GPU is opened when a task first needs it, and
+/// later ones use it too. Several sessions can work side by side.
 ///
 /// ```
 /// use caw_gpu::{Cancel, Compute, Job, Reason, Session, learn};
@@ -48,9 +46,9 @@ pub struct Session {
     /// `None` takes one for each processor.
     threads: Option<usize>,
     /// The threads of the task that this copy was made for.
-    pool: Option<Arc<ThreadPool>>,
-    /// The process that started them. A forked child has none of them.
-    process: u32,
+    pool: Option<Arc<Lease>>,
+    /// They were taken by [`Self::spawn`], ahead of any task.
+    is_spawned: bool,
     gpus: Arc<Gpus>,
 }
 
@@ -83,7 +81,7 @@ impl Session {
             spans_ranks: false,
             threads: compute.threads.or(threads).or(callers),
             pool: None,
-            process: process::id(),
+            is_spawned: false,
             gpus: Arc::default(),
         })
     }
@@ -100,8 +98,37 @@ impl Session {
 
     /// Does a task on threads of its own. `work` gets a copy of the session that holds them.
     pub(crate) fn task<T: Send>(&self, work: impl FnOnce(&Self) -> Result<T> + Send) -> Result<T> {
-        let session = self.with_threads()?;
+        let session = match self.pool.as_ref().filter(|_| self.is_spawned && self.is_on_its_threads()) {
+            Some(pool) => {
+                pool.warn_here();
+                Self { is_spawned: false, ..self.clone() }
+            }
+            None => self.with_threads()?,
+        };
         session.run(|| work(&session))
+    }
+
+    /// Starts work on the threads that its tasks will have, for a client whose own thread must stay free. `then` hears
+    /// the outcome or the panic.
+    #[doc(hidden)]
+    pub fn spawn<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Self) -> T + Send + 'static,
+        then: impl FnOnce(thread::Result<T>) + Send + 'static,
+    ) -> Result<()> {
+        let pool = Arc::new(Lease::new(self.threads)?);
+        let session = Self { pool: Some(pool.clone()), is_spawned: true, ..self.clone() };
+        pool.threads().spawn(move || {
+            let outcome = panic::catch_unwind(AssertUnwindSafe(|| work(&session)));
+            // The client's next call should find these threads free.
+            drop(session);
+            then(outcome);
+        });
+        Ok(())
+    }
+
+    fn is_on_its_threads(&self) -> bool {
+        self.pool.as_ref().is_some_and(|pool| pool.threads().current_thread_index().is_some())
     }
 
     /// As [`task`](Self::task), with the warnings in the report.
@@ -113,18 +140,7 @@ impl Session {
     }
 
     pub(crate) fn with_threads(&self) -> Result<Self> {
-        let caller = thread::current().name().unwrap_or("caw-gpu").to_owned();
-        let warnings = Warnings::current();
-        let pool = ThreadPoolBuilder::new()
-            .start_handler(move |_| warnings.take_this_thread())
-            .num_threads(self.threads.unwrap_or(0))
-            .thread_name(move |index| format!("{caller}/{index}"))
-            .stack_size(STACK_BYTES)
-            .build();
-        let pool = pool.map_err(|error| {
-            bad_input!(["cannot start the threads ({error}); lower ", setting("threads")]).at("threads")
-        })?;
-        Ok(Self { pool: Some(Arc::new(pool)), process: process::id(), ..self.clone() })
+        Ok(Self { pool: Some(Arc::new(Lease::new(self.threads)?)), is_spawned: false, ..self.clone() })
     }
 
     /// Works on the task's threads. Everything parallel must be inside this, or it would start rayon's global pool.
@@ -132,23 +148,21 @@ impl Session {
         // A live lattice keeps its threads, and each call hears its own warnings.
         let warnings = Warnings::current();
         let work = || warnings.during(work);
-        match &self.pool {
-            Some(pool) if pool.current_thread_index().is_some() => work(),
-            Some(_) if self.process != process::id() => match self.with_threads() {
-                Ok(Self { pool: Some(renewed), .. }) => renewed.install(work),
-                _ => work(),
-            },
-            // A thread of another pool would take on other work while it waits, perhaps holding a lock that it needs.
-            Some(pool) if rayon::current_thread_index().is_some() => thread::scope(|scope| {
-                scope.spawn(|| pool.install(work)).join().unwrap_or_else(|panic| panic::resume_unwind(panic))
-            }),
-            Some(pool) => pool.install(work),
-            None => work(),
+        let Some(mut pool) = self.pool.clone().filter(|_| !self.is_on_its_threads()) else { return work() };
+        if pool.is_orphaned() {
+            let Ok(renewed) = Lease::new(self.threads) else { return work() };
+            pool = Arc::new(renewed);
         }
+        if rayon::current_thread_index().is_none() {
+            return pool.threads().install(work);
+        }
+        // A thread of another pool would take on other work while it waits, perhaps holding a lock that it needs.
+        let waiting = || pool.threads().install(work);
+        thread::scope(|scope| scope.spawn(waiting).join().unwrap_or_else(|panic| panic::resume_unwind(panic)))
     }
 
     pub(crate) fn threads(&self) -> usize {
-        self.pool.as_ref().map_or(1, |pool| pool.current_num_threads())
+        self.pool.as_ref().map_or(1, |pool| pool.threads().current_num_threads())
     }
 
     /// The same session in this process alone.

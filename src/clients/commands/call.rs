@@ -1,6 +1,6 @@
 //! What every command is given.
 
-use std::path::PathBuf;
+use std::{path::PathBuf, sync::LazyLock};
 
 use caw_base::{
     error::{Result, require, setting},
@@ -54,7 +54,8 @@ pub fn compute(given: &mut Given) -> Result<Compute> {
 
 /// Refuses one that would decide nothing.
 pub fn table_options(settings: &Table, given: &mut Given) -> Result<TableOptions> {
-    for name in TableOptions::table().iter().map(|setting| setting.name).filter(|name| given.has(name)) {
+    static OPTIONS: LazyLock<Table> = LazyLock::new(TableOptions::table);
+    for name in OPTIONS.iter().map(|setting| setting.name).filter(|name| given.has(name)) {
         let inputs = paths(settings, given).filter(|(_, usage)| matches!(usage, FileUse::Reads(_)));
         let mut files = inputs.flat_map(|(path, _)| io::series::files_of(&path));
         require!(

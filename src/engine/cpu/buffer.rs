@@ -2,7 +2,10 @@
 
 #![allow(unsafe_code)]
 
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::{
+    ops::Range,
+    sync::atomic::{AtomicU32, Ordering::Relaxed},
+};
 
 use caw_base::{
     error::{Reason, Result, bad_input},
@@ -11,9 +14,15 @@ use caw_base::{
 use memmap2::{MmapMut, MmapRaw};
 use rayon::prelude::*;
 
+const PAGE: usize = 4 << 10;
+/// The allocator reuses so few floats, whereas each page of a new mapping must be faulted in.
+const MOST_ALLOCATED: usize = 1 << 18;
+
 /// Zeroed, page-aligned floats. Pages are first touched by the threads that fill them.
-pub struct Buffer {
-    memory: MmapRaw,
+pub enum Buffer {
+    Mapped(MmapRaw),
+    /// With a page to spare, and the range that starts on one.
+    Allocated(Box<[Shared]>, Range<usize>),
 }
 
 /// A float that any thread may set. Relaxed atomics compile to plain moves.
@@ -55,7 +64,6 @@ pub fn map_floats(floats: usize) -> Result<MmapMut> {
 
 /// Maps every page now, in parallel. A page that is read before it is written would be mapped twice.
 pub fn map_touched(floats: usize) -> Result<MmapMut> {
-    const PAGE: usize = 4 << 10;
     const HUGE_PAGE: usize = 2 << 20;
     let mut memory = map_floats(floats)?;
     memory
@@ -66,16 +74,31 @@ pub fn map_touched(floats: usize) -> Result<MmapMut> {
 
 impl Buffer {
     pub fn new(floats: usize) -> Result<Self> {
-        Ok(Self { memory: map_floats(floats)?.into() })
+        Self::small_or(floats, map_floats)
     }
 
     pub fn touched(floats: usize) -> Result<Self> {
-        Ok(Self { memory: map_touched(floats)?.into() })
+        Self::small_or(floats, map_touched)
     }
 
+    fn small_or(floats: usize, map: fn(usize) -> Result<MmapMut>) -> Result<Self> {
+        if floats > MOST_ALLOCATED {
+            return Ok(Self::Mapped(map(floats)?.into()));
+        }
+        let all: Box<[Shared]> = (0..floats + PAGE / 4).map(|_| Shared(AtomicU32::new(0))).collect();
+        let start = all.as_ptr().addr().wrapping_neg() % PAGE / 4;
+        Ok(Self::Allocated(all, start..start + floats))
+    }
+
+    #[inline]
     pub fn floats(&self) -> &[Shared] {
-        // SAFETY: the mapping is aligned, initialised and lives as long as `self`. `Shared` is an atomic of
-        // the same size as `f32`, so shared mutation through it is allowed.
-        unsafe { std::slice::from_raw_parts(self.memory.as_mut_ptr().cast(), self.memory.len() / 4) }
+        match self {
+            // SAFETY: the mapping is aligned, initialised and lives as long as `self`. `Shared` is an atomic of
+            // the same size as `f32`, so shared mutation through it is allowed.
+            Self::Mapped(memory) => unsafe {
+                std::slice::from_raw_parts(memory.as_mut_ptr().cast(), memory.len() / 4)
+            },
+            Self::Allocated(all, aligned) => &all[aligned.clone()],
+        }
     }
 }

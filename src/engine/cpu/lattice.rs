@@ -22,14 +22,14 @@ use super::{
 };
 use crate::{
     engine::{
-        Spec,
+        READ_ALONE, Spec,
         layout::{Layout, Record, Run, record_index},
     },
     model::{Plane, Site},
 };
 
 /// Values that one thread copies at a time.
-pub const SHARE: usize = 1 << 15;
+const SHARE: usize = 1 << 15;
 
 pub struct Lattice {
     pub spec: Spec,
@@ -122,7 +122,7 @@ impl Lattice {
                 Run { row: run.row, index: run.index + (columns.start - run.columns.start) * tail, columns }
             })
         });
-        if cells.len() * width <= SHARE {
+        if cells.len() * width <= READ_ALONE {
             return runs.for_each(work);
         }
         runs.collect::<Vec<_>>().into_par_iter().for_each(work);

@@ -42,7 +42,7 @@ use caw_base::{cancel::Cancel, data::Source, error::Result};
 
 use super::{Backend, Engine, Mode, Placement, Spec, Stats};
 use crate::{
-    engine::{Profile, Queue, Stop, copy_plane, in_strides},
+    engine::{Profile, Queue, READ_ALONE, Stop, copy_plane, in_strides},
     model::{
         Boundary, Plane,
         expr::{Node, Unary},
@@ -61,6 +61,11 @@ const DEEPEST: usize = 64;
 const WORK_PER_THREAD: usize = 1 << 18;
 /// The share of a tile that is lost again because the last cache is shared and slow.
 const TILE_OVERHEAD: f64 = 0.15;
+
+thread_local! {
+    /// Counting them reads files. Each thread keeps its own answer, so a fork can leave no lock taken.
+    static CORES: usize = std::thread::available_parallelism().map_or(1, usize::from);
+}
 
 pub struct Cpu {
     lattice: Lattice,
@@ -144,8 +149,7 @@ fn stride(spec: &Spec, threads: usize, zigzags: bool) -> usize {
     };
     let function_cost: usize = spec.model.transition.program(0).nodes.iter().map(cost).sum();
     let step_cost = spec.model.work().saturating_add(spec.model.cells().saturating_mul(function_cost));
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let steps = UPDATES * threads.min(cores).min(16) / step_cost;
+    let steps = UPDATES * threads.min(CORES.with(|&cores| cores)).min(16) / step_cost;
     1 << steps.clamp(if zigzags { DEEPEST } else { 8 }, 1024).ilog2()
 }
 
@@ -204,7 +208,7 @@ impl Engine for Cpu {
         Profile {
             stride: self.stride,
             held_bytes: self.lattice.layout.bytes(&self.lattice.record),
-            reads_alone: self.spec().model.cells() <= lattice::SHARE,
+            reads_alone: self.spec().model.cells() <= READ_ALONE,
             steps_alone: !self.unsettled && self.schedules.get(&1).is_some_and(is_one_zone),
         }
     }

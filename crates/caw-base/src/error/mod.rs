@@ -13,7 +13,7 @@ pub use message::{Message, message, setting};
 pub use raising::{doubt, warning};
 pub use warning::Warning;
 pub use warnings::Warnings;
-pub use warnings::{Reported, reported, warnings_in};
+pub use warnings::{Reported, WarningRelay, reported, warnings_in};
 
 /// A result with this crate's [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;

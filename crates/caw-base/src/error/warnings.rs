@@ -10,6 +10,8 @@ use super::{Result, Warning, WarningKind};
 thread_local! {
     /// A reader deep in a task can warn without being handed anything, and work side by side stays apart.
     static CURRENT: RefCell<Option<Warnings>> = const { RefCell::new(None) };
+    /// Applies to a thread of a pool, where it has no warnings of its own.
+    static RELAY: RefCell<Option<WarningRelay>> = const { RefCell::new(None) };
 }
 
 /// The warnings of some work, and the doubts that it may pass over. Clones share one list.
@@ -62,17 +64,13 @@ impl Warnings {
 
     /// Those of the work that this thread is doing, or else a new list.
     pub fn current() -> Self {
-        CURRENT.with_borrow(Clone::clone).unwrap_or_default()
+        let relayed = || RELAY.with_borrow(|relay| Some(relay.as_ref()?.target().clone()));
+        CURRENT.with_borrow(Clone::clone).or_else(relayed).unwrap_or_default()
     }
 
     /// An empty list that accepts the same doubts.
     pub fn afresh(&self) -> Self {
         Self::accepting(&self.accepted)
-    }
-
-    /// For a thread that does nothing but this work.
-    pub fn take_this_thread(&self) {
-        CURRENT.set(Some(self.clone()));
     }
 
     /// Says whether it is new.
@@ -89,6 +87,25 @@ impl Warnings {
 
     fn given(&self) -> MutexGuard<'_, Vec<Warning>> {
         self.given.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Passes the warnings of a pool's threads to the task that has the pool now.
+#[derive(Clone, Default)]
+pub struct WarningRelay(Arc<Mutex<Warnings>>);
+
+impl WarningRelay {
+    /// For a thread that does nothing but that pool's work.
+    pub fn take_this_thread(&self) {
+        RELAY.set(Some(self.clone()));
+    }
+
+    pub fn point_to(&self, warnings: Warnings) {
+        *self.target() = warnings;
+    }
+
+    fn target(&self) -> MutexGuard<'_, Warnings> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -256,6 +256,7 @@ impl Engine for Factored {
 
     fn profile(&self) -> Profile {
         Profile {
+            reads_alone: true,
             held_bytes: bytes_at_rank(&self.spec, &self.grid, self.spec.model.factors().rank),
             ..Profile::new(self.spec(), ((1 << 30) / self.spec.model.step_cost()).clamp(1, 1024))
         }
