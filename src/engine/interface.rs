@@ -12,7 +12,8 @@ use serde::Serialize;
 
 use super::{
     compute::Backend,
-    spec::{Mode, Spec},
+    mode::Mode,
+    spec::Spec,
     stats::{Misses, Stats, Stop},
 };
 use crate::model::{Plane, memory::SignedTerms};

@@ -16,6 +16,7 @@ pub mod gpu;
 mod interface;
 mod launch;
 mod layout;
+mod mode;
 mod open;
 pub mod padded;
 pub mod parallel;
@@ -39,10 +40,11 @@ pub use interface::{
     Engine, Later, Placement, Profile, Queue, READ_ALONE, copy_plane, in_strides, out_of_room,
 };
 pub use launch::Launch;
+pub use mode::Mode;
 pub use open::open;
 pub use select::{Opened, open_gpu};
 pub use session::Session;
 pub use simd::Simd;
 use spec::TINY;
-pub use spec::{DOMINANCE, Learner, Mode, NO_TARGET, Spec};
+pub use spec::{DOMINANCE, Learner, NO_TARGET, Spec};
 pub use stats::{BLOW_UP, LARGEST_CHANGE, LARGEST_SUM, Misses, Stats, Stop};

@@ -1,8 +1,7 @@
-//! What a back end is built for, and asked to do.
+//! What a back end is built for.
 
 use serde::{Deserialize, Serialize};
 
-use super::Disturbance;
 use crate::model::{Form, Model, Plane};
 
 /// A target of this value leaves its cell out of the error and of learning.
@@ -68,8 +67,8 @@ impl Spec {
     }
 
     /// The planes that a step overwrites. With factored weights, learning also adds two.
-    pub fn changing_planes(&self, mode: Mode) -> impl Iterator<Item = Plane> + use<> {
-        let learned = move |plane: &Plane| mode.learns() && matches!(plane, Plane::Weights | Plane::Bias);
+    pub fn changing_planes(&self, learns: bool) -> impl Iterator<Item = Plane> + use<> {
+        let learned = move |plane: &Plane| learns && matches!(plane, Plane::Weights | Plane::Bias);
         self.cell_planes().filter(move |plane| *plane == Plane::State || learned(plane))
     }
 
@@ -100,30 +99,5 @@ impl Spec {
     /// Values a cell over all of [`Self::cell_planes`].
     pub fn values_per_cell(&self) -> usize {
         self.cell_planes().map(|plane| self.width(plane)).sum()
-    }
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub enum Mode {
-    Learn {
-        eta: f64,
-    },
-    Frozen,
-    /// Frozen too. A cell that sits a step out still counts with the change that it would have made.
-    Disturbed(Disturbance),
-}
-
-impl Mode {
-    pub fn learns(self) -> bool {
-        matches!(self, Self::Learn { .. })
-    }
-
-    pub fn disturbance(self) -> Option<Disturbance> {
-        if let Self::Disturbed(disturbance) = self { Some(disturbance) } else { None }
-    }
-
-    /// For the steps that follow so many.
-    pub fn after(self, steps: usize) -> Self {
-        self.disturbance().map_or(self, |disturbance| Self::Disturbed(disturbance.after(steps)))
     }
 }

@@ -33,7 +33,7 @@ pub fn trace(engine: &mut dyn Engine, seams: &[usize], steps: usize) -> Result<L
     let (mut stats, mut values) = (Vec::new(), Vec::new());
     for mode in modes {
         stats.push(engine.step_later(mode, steps)?);
-        for plane in spec.changing_planes(mode) {
+        for plane in spec.changing_planes(mode.learns()) {
             values.push(read_later(engine, plane, &stretches)?);
         }
     }

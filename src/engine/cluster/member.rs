@@ -271,7 +271,7 @@ impl Member {
             let taken = self.engine.as_mut().map_or(Ok(vec![Stats::EMPTY; count]), step)?;
             own.extend(taken);
             self.fresh -= count;
-            self.stale.extend(self.spec.changing_planes(mode));
+            self.stale.extend(self.spec.changing_planes(mode.learns()));
         }
         Ok(reduce(&own, &self.session.cancel))
     }

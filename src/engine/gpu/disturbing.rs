@@ -2,17 +2,9 @@
 
 use caw_base::{data::coordinates, error::Result};
 
-use super::{
-    abi,
-    engine::Gpu,
-    source::{counts, flags, float},
-    task::Task,
-};
+use super::{abi, engine::Gpu, task::Task};
 use crate::{
-    engine::{
-        Disturbance, Engine, Mode, Spec,
-        draws::{MIDDLE, Positions, ROUNDS, TAIL, TAIL_START},
-    },
+    engine::{Disturbance, Engine, Mode, Spec, draws::Positions},
     model::Plane,
 };
 
@@ -20,25 +12,6 @@ use crate::{
 const CHECKED_CELLS: usize = 1024;
 /// Relative, for values above 1. WGSL's logarithm may move a draw by a few millionths.
 const TOLERANCE: f64 = 1e-4;
-
-/// `shaders/draws.wgsl`, and whether this task uses it.
-pub fn source(task: Task) -> String {
-    let mut code = flags(&[("DISTURBS", task == Task::Disturb)]);
-    for (round, (shift, factor)) in ROUNDS.into_iter().enumerate() {
-        code += &counts(&[
-            (&format!("SHIFT_{round}"), shift as usize),
-            (&format!("FACTOR_{round}"), factor as usize),
-        ]);
-    }
-    for (name, coefficients) in [("middle", MIDDLE), ("tail", TAIL)] {
-        let terms =
-            coefficients.into_iter().map(|coefficient| format!("Lanes({})", float(coefficient.into())));
-        let sum = terms.reduce(|sum, term| format!("fma({sum}, at, {term})")).unwrap_or_default();
-        code += &format!("fn {name}(at: Lanes) -> Lanes {{ return {sum}; }}\n");
-    }
-    code + &format!("const TAIL_START = {};\n", float(TAIL_START.into()))
-        + include_str!("../../../shaders/draws.wgsl")
-}
 
 impl abi::Disturbance {
     pub fn new(disturbance: Disturbance, spec: &Spec) -> Self {

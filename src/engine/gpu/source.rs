@@ -4,14 +4,16 @@
 
 use super::{
     abi::{HISTORY, ROUND},
-    disturbing,
     plan::Plan,
     scheme::Scheme,
     task::Task,
     walk::{Variant, shifted},
 };
 use crate::{
-    engine::{BLOW_UP, LARGEST_CHANGE, LARGEST_SUM, NO_TARGET, TINY},
+    engine::{
+        BLOW_UP, LARGEST_CHANGE, LARGEST_SUM, NO_TARGET, TINY,
+        draws::{MIDDLE, ROUNDS, TAIL, TAIL_START},
+    },
     model::{
         Plane,
         expr::{Binary, EXP_LIMIT, Input, Node, Unary},
@@ -94,10 +96,29 @@ pub fn step(plan: &Plan, variant: Variant, task: Task, advance: &str) -> String 
     };
     let count = variant.workgroup;
     cell(plan, Threads { lane: variant.lane(), parts: variant.parts(), count, offers: count }, task)
-        + &disturbing::source(task)
+        + &draws(task)
         + include_str!("../../../shaders/step.wgsl")
         + &transition(plan, task, input)
         + advance
+}
+
+/// `shaders/draws.wgsl`, and whether this task uses it.
+pub fn draws(task: Task) -> String {
+    let mut code = flags(&[("DISTURBS", task == Task::Disturb)]);
+    for (round, (shift, factor)) in ROUNDS.into_iter().enumerate() {
+        code += &counts(&[
+            (&format!("SHIFT_{round}"), shift as usize),
+            (&format!("FACTOR_{round}"), factor as usize),
+        ]);
+    }
+    for (name, coefficients) in [("middle", MIDDLE), ("tail", TAIL)] {
+        let terms =
+            coefficients.into_iter().map(|coefficient| format!("Lanes({})", float(coefficient.into())));
+        let sum = terms.reduce(|sum, term| format!("fma({sum}, at, {term})")).unwrap_or_default();
+        code += &format!("fn {name}(at: Lanes) -> Lanes {{ return {sum}; }}\n");
+    }
+    code + &format!("const TAIL_START = {};\n", float(TAIL_START.into()))
+        + include_str!("../../../shaders/draws.wgsl")
 }
 
 /// Those of one workgroup.

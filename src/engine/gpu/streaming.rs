@@ -86,7 +86,7 @@ impl Host {
         gpu.count_rows(slab.in_window(overlap(&slab.own, &self.counted)));
         let stats = gpu.queue_steps(mode, steps);
         let first = slab.in_window(slab.own.clone()).start * row_cells;
-        let changing = self.spec.changing_planes(mode).chain(self.new_planes(mode));
+        let changing = self.spec.changing_planes(mode.learns()).chain(self.new_planes(mode));
         let read = |plane| {
             let count = self.values_in(plane, &slab.own).len();
             (plane, gpu.queue_read(plane, first, count))

@@ -9,7 +9,6 @@ use crate::{
             Access::{Read, Uniform, Write},
             Shader,
         },
-        disturbing,
         plan::Plan,
         source::{self, SCALAR_LANES, counts, float},
         task::Task,
@@ -56,7 +55,7 @@ impl Shaders {
         let weigh = |task| {
             let source = common.clone()
                 + SCALAR_LANES
-                + &disturbing::source(task)
+                + &source::draws(task)
                 + include_str!("../../../../shaders/memory_weigh.wgsl");
             Shader::new("weigh", source, &[Uniform, Read, Uniform, Read, Read, Read, Read, Write, Write])
         };

@@ -85,7 +85,7 @@ pub fn solve(
     let mode = Mode::Learn { eta: eta.unwrap_or_else(|| default_eta(model, samples)) };
     let is_shared = model.form().is_shared();
     let learned: Vec<Plane> =
-        engine.spec().changing_planes(mode).filter(|&plane| plane != Plane::State).collect();
+        engine.spec().changing_planes(mode.learns()).filter(|&plane| plane != Plane::State).collect();
     let mut masker = Masker::new(model, samples);
     let mut novelty = Novelty { last_inputs: vec![f32::NAN; model.cells()], counts: vec![0; model.cells()] };
     let mut best = f64::INFINITY;
