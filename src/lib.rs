@@ -50,8 +50,8 @@ mod rule;
 mod tasks;
 
 pub use automaton::{
-    Automaton, Conditions, Ending, Learned, Moment, Observer, Progress, Relaxed, Snapshot, Status, Stepped,
-    Trend,
+    Automaton, Conditions, Ending, Learned, Member, Members, Moment, Observer, Progress, Relaxed, Snapshot,
+    Status, Stepped, Trend,
 };
 pub use caw_base::{
     Array, Cancel, Error, ErrorKind, Levels, Reason, Result, Role, Warning, WarningKind, Warnings,

@@ -73,6 +73,7 @@ class Learn(Compute, total=False):
 
 class Relax(Compute, total=False):
     damage: float | slice | Sequence[slice] | ArrayLike | Path
+    members: int
     seed: int
     update_rate: float
     noise: float
@@ -102,6 +103,7 @@ class Recall(Compute, total=False):
     pattern: int | str
     damage: float | slice | Sequence[slice] | ArrayLike | Path
     steps: int
+    members: int
     seed: int
     update_rate: float
     noise: float
@@ -145,6 +147,7 @@ class Simulate(Compute, total=False):
     input: ArrayLike | Path
     dt: float
     asynchronous: bool
+    members: int
     seed: int
     patterns: ArrayLike | Path
     n: int

@@ -88,16 +88,17 @@ class Rule:
 
         `init` may also be "target" or "stored". By default it is noise, or the stored state if there is no target.
         Without `steps` it goes on until the state settles. `damage` fills a share of the first state, a slice for each
-        axis, or the cells of a mask with noise. `update_rate`, `noise` and `drop_weights` disturb the steps.
+        axis, or the cells of a mask with noise. `update_rate`, `noise` and `drop_weights` disturb the steps. With
+        `members=N`, so many lattices are stepped, `init` may be `[N, *shape]`, and the result gains a first axis.
 
         The result is an xarray if `init` is one, or if the rule came from one. It has the order and the units of the
         rule's own data.
         """
-        init = aligned(init, self._model)
+        init = aligned(init, self._model, has_members=keywords.get("members") is not None)
         with watched(keywords, init=init, steps=steps) as passed:
             states = _core.relax(self._model, passed)
         labels = Labels.of(init) or (None if hasattr(init, "shape") else self._labels)
-        return states if labels is None else labels.on(states)
+        return states if labels is None else labels.on_run(states, keywords)
 
     def start(self, init: Field | None = None, **keywords: Unpack[StartRule]) -> Live:
         """Puts the rule on a back end in the first state that `relax` would take, and leaves the stepping to you."""
@@ -164,12 +165,13 @@ class Memory(Rule):
         """Steps from a cue or a `pattern`, and gives the result, or with `frames=True` every step.
 
         NaN, masked and transparent cells are unknown. With `report=True` it gives the pair of that and the JSON of
-        `caw-gpu recall`, whose "nearest" and "exact" say what came back, and whether the cue was of it.
+        `caw-gpu recall`, whose "nearest" and "exact" say what came back, and whether the cue was of it. With
+        `members=N`, the cue may be `[N, *shape]`, the result gains a first axis, and "each_recall" tells of each.
         """
         with watched(keywords, cue=cue) as passed:
             states, text = _core.recall(self._model, passed)
         labels = Labels.of(cue)
-        result = states if labels is None else labels.on(states)
+        result = states if labels is None else labels.on_run(states, keywords)
         return (result, json.loads(text)) if report else result
 
     def start(self, cue: Field | None = None, **keywords: Unpack[StartMemory]) -> Live:  # type: ignore[override]

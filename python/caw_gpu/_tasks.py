@@ -93,11 +93,12 @@ def simulate(
 
     `rule` is such as "life:B3/S23", "eca:30", "totalistic:777,k=3", "generations:B2/S/C3", "cnn:edge" with an `input`,
     or "hopfield" with `patterns`. `init` may also be a Golly pattern's path, or "center". An xarray gives an xarray.
+    With `members=N`, so many lattices are stepped, `init` may be `[N, *shape]`, and the result gains a first axis.
     """
     with watched(keywords, rule=rule, init=init, steps=steps) as passed:
         states = _core.simulate(passed)
     labels = Labels.of(init) or Labels.of(keywords.get("input"))
-    return states if labels is None else labels.on(states)
+    return states if labels is None else labels.on_run(states, keywords)
 
 
 def start(rule: str = "life", init: Field | None = None, **keywords: Unpack[StartSystem]) -> Live:

@@ -1,8 +1,13 @@
 //! Watching long work.
 
-use caw_base::error::Result;
+use std::fmt;
 
-use super::handle::Automaton;
+use caw_base::{
+    data::Array,
+    error::{Result, require},
+};
+
+use super::{ending::Member, handle::Automaton};
 use crate::rule::Rule;
 
 /// Watches a task. `()` watches nothing, and a [`Recorder`](crate::Recorder) writes files.
@@ -51,6 +56,16 @@ pub trait Observer: Send {
     /// Sees a run at its start, between its batches of steps, and at its end, to take frames and checkpoints.
     /// An error ends the task.
     fn observe(&mut self, _snapshot: &Snapshot<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Hears, after [`Self::prepare`], that the run has so many members. It then gives no snapshots. An error ends the task.
+    fn prepare_members(&mut self, _rule: &Rule, _count: usize) -> Result<()> {
+        Ok(())
+    }
+
+    /// Sees them once all have ended. An error ends the task.
+    fn observe_members(&mut self, _members: &mut Members<'_>) -> Result<()> {
         Ok(())
     }
 }
@@ -119,5 +134,40 @@ impl Snapshot<'_> {
     /// cannot be read once the run has gone on.
     pub fn rule(&self) -> Rule {
         self.automaton.rule()
+    }
+}
+
+/// Steps a member again, under an observer.
+pub(crate) type Replay<'a> = &'a mut dyn FnMut(usize, &mut dyn Observer) -> Result<()>;
+
+/// The members of a run, once all have ended. They run side by side and unwatched, but each can be replayed.
+pub struct Members<'a> {
+    pub(crate) ends: &'a Array,
+    pub(crate) each: &'a [Member],
+    pub(crate) replay: Replay<'a>,
+}
+
+impl fmt::Debug for Members<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Members").field("each", &self.each).finish_non_exhaustive()
+    }
+}
+
+impl<'a> Members<'a> {
+    /// Their last states as `[N, *shape]`, in the units of [`Rule::output`](crate::Rule::output).
+    pub fn ends(&self) -> &'a Array {
+        self.ends
+    }
+
+    /// How each one went.
+    pub fn each(&self) -> &'a [Member] {
+        self.each
+    }
+
+    /// Takes one of them through the same steps again, as a run of its own.
+    pub fn replay(&mut self, member: usize, observer: &mut dyn Observer) -> Result<()> {
+        let count = self.each.len();
+        require!(member < count, "there is no member {member}; give one below {count}");
+        (self.replay)(member, observer)
     }
 }

@@ -1,12 +1,13 @@
 //! Stepping with the weights frozen.
 
 use caw_base::{
-    data::{Levels, Stream},
+    data::{Array, Levels, Stream},
     error::{Reason, Result, Warning, failed, setting, warning, warnings_in},
 };
 use serde::Serialize;
 
 use super::{
+    ending::{Ending, Member},
     handle::{Automaton, STEPS_TO_SETTLE},
     observer::{Moment, Observer, Progress, Snapshot},
 };
@@ -47,20 +48,8 @@ impl Duration {
     }
 }
 
-/// Why the stepping of a frozen rule ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Ending {
-    /// The last step left the state as it was.
-    Settled,
-    /// The state was still changing.
-    StepLimit,
-    /// It was cancelled.
-    Interrupted,
-}
-
-/// How the stepping of a frozen rule went.
+/// How the stepping of a frozen rule went. With members it tells of them all: the most steps, the largest error, and
+/// `settled` only if each has.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Stepped {
@@ -78,8 +67,23 @@ pub struct Stepped {
     pub max_error: Option<f64>,
     /// The root mean square of those distances.
     pub rms: Option<f64>,
+    /// How many members were asked for, if any.
+    pub members: Option<usize>,
+    /// How each of them went.
+    pub each_member: Option<Vec<Member>>,
+    /// Their last states as `[N, *shape]`, in the units of [`Rule::output`](crate::Rule::output).
+    #[serde(skip)]
+    pub ends: Option<Array>,
     /// What else there is to know.
     pub warnings: Vec<Warning>,
+}
+
+impl Stepped {
+    pub(crate) fn new(placement: Placement, automaton: Description, stepping: Member) -> Self {
+        let Member { steps, status, max_error, rms, .. } = stepping;
+        let (members, each_member, ends, warnings) = Default::default();
+        Self { placement, automaton, steps, status, max_error, rms, members, each_member, ends, warnings }
+    }
 }
 
 warnings_in!(Stepped: warnings);
@@ -133,14 +137,8 @@ impl Automaton {
 
     /// Steps from the state that the engine holds, and reports.
     pub(crate) fn run_frozen(&mut self, duration: Duration, observer: &mut dyn Observer) -> Result<Stepped> {
-        let relaxed = self.step_frozen(duration, observer)?;
-        let misses = self.misses()?;
-        let status = match relaxed.settled {
-            _ if self.is_cancelled() => Ending::Interrupted,
-            true => Ending::Settled,
-            false => Ending::StepLimit,
-        };
-        if let (Duration::UntilSettled(limit), Ending::StepLimit) = (duration, status) {
+        let stepping = self.run_member(self.upset.seed, duration, observer)?;
+        if let (Duration::UntilSettled(limit), Ending::StepLimit) = (duration, stepping.status) {
             warning!(
                 NOT_SETTLED,
                 [
@@ -150,14 +148,29 @@ impl Automaton {
                 ]
             );
         }
-        Ok(Stepped {
-            placement: self.placement(),
-            automaton: Description::of(&self.model),
+        Ok(Stepped::new(self.placement(), Description::of(&self.model), stepping))
+    }
+
+    /// The same without a warning, for a lattice that this seed has started.
+    pub(crate) fn run_member(
+        &mut self,
+        seed: u64,
+        duration: Duration,
+        observer: &mut dyn Observer,
+    ) -> Result<Member> {
+        let relaxed = self.step_frozen(duration, observer)?;
+        let misses = self.misses()?;
+        let status = match relaxed.settled {
+            _ if self.is_cancelled() => Ending::Interrupted,
+            true => Ending::Settled,
+            false => Ending::StepLimit,
+        };
+        Ok(Member {
+            seed,
             steps: relaxed.steps,
             status,
             max_error: misses.map(|misses| misses.largest),
             rms: misses.map(|misses| self.rms(misses.error)),
-            warnings: Vec::new(),
         })
     }
 

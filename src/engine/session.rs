@@ -172,7 +172,17 @@ impl Session {
 
     /// The same session in this process alone, on one back end.
     pub(crate) fn on(&self, backend: Backend) -> Self {
-        Self { compute: Compute { backend, ..self.compute.clone() }, ..self.alone() }
+        self.alone().keeping_to(backend)
+    }
+
+    /// The same session on the back end that it has chosen.
+    pub(crate) fn keeping_to(&self, backend: Backend) -> Self {
+        Self { compute: Compute { backend, ..self.compute.clone() }, ..self.clone() }
+    }
+
+    /// The same session, whose tasks take so many threads.
+    pub(crate) fn with_thread_count(&self, threads: usize) -> Self {
+        Self { threads: Some(threads), pool: None, ..self.clone() }
     }
 
     pub(crate) fn adapters(&self) -> &Adapters {

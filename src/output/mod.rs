@@ -4,6 +4,7 @@ pub mod animation;
 pub mod atlas;
 pub mod figure;
 pub mod film;
+mod members;
 pub mod memory;
 mod read_ahead;
 mod recorder;

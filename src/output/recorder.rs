@@ -11,11 +11,12 @@ use caw_base::{
 use caw_files::io::{atomic::Output, csv, guard::Files, npy};
 
 use crate::{
-    automaton::{Moment, Observer, Snapshot},
+    automaton::{Members, Moment, Observer, Snapshot},
     model::Plane,
     output::{
         animation, figure,
         film::Film,
+        members,
         memory::{self, Overlaps},
         views,
     },
@@ -302,5 +303,24 @@ impl Observer for Recorder {
             Moment::Midway => self.checkpoint(snapshot),
             Moment::End => self.finish(snapshot),
         }
+    }
+
+    fn prepare_members(&mut self, _rule: &Rule, _count: usize) -> Result<()> {
+        self.outputs.state.as_deref().map_or(Ok(()), members::check_state_file)
+    }
+
+    fn observe_members(&mut self, members: &mut Members<'_>) -> Result<()> {
+        let Outputs { state, frames, keeps_frames, .. } = &self.outputs;
+        let arrays = members::Arrays {
+            state: state.as_deref(),
+            frames: frames.as_deref(),
+            keeps_frames: *keeps_frames,
+        };
+        let others = Outputs { state: None, frames: None, keeps_frames: false, ..self.outputs.clone() };
+        let of_first = others.beside(Files::default()).has_outputs().then(|| Self::new(others));
+        let frames = members::write(&arrays, of_first, members)?;
+        self.album =
+            frames.map(|frames| Album { shape: frames.shape().to_vec(), values: frames.into_values() });
+        Ok(())
     }
 }

@@ -57,9 +57,15 @@ struct Checkpoint {
     changes: u64,
 }
 
+fn refuse_members(members: Option<usize>) -> Result<()> {
+    require!(members.is_none(), ["a live lattice is a single one; drop ", setting("members")]);
+    Ok(())
+}
+
 impl Live {
     /// Starts as [`relax::run`] does. The request's `steps` only tell how long it is expected to run.
     pub fn of_rule(rule: Rule, request: relax::Request, session: &Session) -> Result<Self> {
+        refuse_members(request.members)?;
         let (seed, steps) = (request.seed, request.steps.unwrap_or(EXPECTED_STEPS));
         let intact = (request.disturbances.drop_weights > 0.0).then(|| rule.clone());
         let automaton = session.alone().task(|session| relax::start(rule, request, steps, session))?;
@@ -74,6 +80,7 @@ impl Live {
 
     /// Starts as [`simulate::run`] does. A pattern without a shape gets the room that it needs for the request's `steps`.
     pub fn of_system(request: simulate::Request, session: &Session) -> Result<Self> {
+        refuse_members(request.members)?;
         require!(
             !request.asynchronous,
             ["a live lattice steps all its cells together; drop ", setting("asynchronous")]

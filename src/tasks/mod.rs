@@ -7,6 +7,7 @@ pub mod forecast;
 pub mod inspect;
 pub mod learn;
 pub mod live;
+mod members;
 pub mod memorize;
 pub mod paper;
 pub mod recall;

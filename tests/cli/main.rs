@@ -12,6 +12,7 @@ mod fit;
 mod forecast;
 mod intervals;
 mod kernels;
+mod members;
 mod memories;
 mod mpi;
 mod netcdf;

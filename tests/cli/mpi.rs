@@ -111,6 +111,18 @@ mod ranks {
     }
 
     #[test]
+    fn members_are_the_same_on_any_ranks() {
+        let desk = Desk::new();
+        desk.json("run --shape 40x9 --out r.safetensors");
+        for flags in ["--noise 0.1", "--drop-weights 0.2"] {
+            let line = format!("relax r.safetensors --steps 3 --members 4 {flags} --frames");
+            desk.json(&format!("{line} one.npy"));
+            assert_eq!(report(&desk, 3, &format!("{line} three.npy"))["ranks"], 3);
+            assert!(desk.bytes("one.npy") == desk.bytes("three.npy"), "{flags}");
+        }
+    }
+
+    #[test]
     fn a_memory_takes_the_same_steps_on_any_ranks() {
         let desk = Desk::new();
         let shades: Vec<f32> = uniform(1, 5 * 22 * 9, 0.0, 256.0).into_iter().map(f32::floor).collect();

@@ -1,6 +1,9 @@
 //! `recall`: step a memory from a cue.
 
-use super::{command::Command, summary::Summary};
+use super::{
+    command::Command,
+    summary::{Summary, commonest},
+};
 use crate::{
     Result,
     clients::commands::{self, Call},
@@ -22,6 +25,12 @@ fn execute(call: Call<'_>) -> Result<Summary> {
     let report = commands::recall::execute(call)?.report;
     let mut summary = Summary::of(&report);
     summary.stepped(&report.stepped);
+    if let Some(each) = &report.each_recall {
+        summary.line("nearest", commonest(each.iter().map(|member| format!("{:?}", member.name))));
+        let exact = each.iter().filter(|member| member.exact).count();
+        summary.line("result", format!("{exact} of {} exact", each.len()));
+        return Ok(summary);
+    }
     let overlap = report.overlaps[report.nearest];
     summary.line("nearest", format!("{:?} (pattern {}), overlap {overlap:.4}", report.name, report.nearest));
     let result = match report.wrong_cells {

@@ -12,6 +12,7 @@ pub const COMMAND: Command = Command {
     examples: &[
         "relax rule.safetensors --init random --out-state back.png",
         "relax rule.safetensors --damage 100:200,50:300 --animate heal.gif",
+        "relax rule.safetensors --init random --members 1000 --out-state ends.npy",
         "relax fitted.safetensors --steps 50 --frames forecast.npy",
     ],
     settings: commands::relax::settings,

@@ -1,6 +1,9 @@
 //! `simulate`: run a known system as a CAW.
 
-use super::{command::Command, summary::Summary};
+use super::{
+    command::Command,
+    summary::{Summary, commonest, span},
+};
 use crate::{
     Result,
     clients::commands::{self, Call},
@@ -28,5 +31,15 @@ fn execute(call: Call<'_>) -> Result<Summary> {
         summary.line("recall", format!("nearest to pattern {pattern}, with an overlap of {overlap:.3}"));
     }
     report.population.iter().for_each(|population| summary.line("population", population));
+    let each = report.each_end.unwrap_or_default();
+    if each.iter().any(|end| end.pattern.is_some()) {
+        summary.line(
+            "nearest",
+            commonest(each.iter().filter_map(|end| Some(format!("pattern {}", end.pattern?)))),
+        );
+    }
+    if each.iter().any(|end| end.population.is_some()) {
+        summary.line("population", span(each.iter().filter_map(|end| end.population)));
+    }
     Ok(summary)
 }

@@ -1,6 +1,8 @@
 //! What a command has to say, as text and as JSON.
 
 use std::{
+    cmp::Reverse,
+    collections::BTreeMap,
     fmt::Display,
     io::{self, Write},
 };
@@ -108,7 +110,14 @@ impl Summary {
             Ending::Interrupted => "interrupted",
             _ => "still changing",
         };
-        self.line("steps", format!("{} ({ending})", stepped.steps));
+        match &stepped.each_member {
+            Some(each) => {
+                let settled = each.iter().filter(|member| member.status == Ending::Settled).count();
+                self.line("members", format!("{}, of which {settled} settled", each.len()));
+                self.line("steps", span(each.iter().map(|member| member.steps)));
+            }
+            None => self.line("steps", format!("{} ({ending})", stepped.steps)),
+        }
         if let (Some(largest), Some(rms)) = (stepped.max_error, stepped.rms) {
             self.line("error", format!("RMS {rms:.2e}, largest {largest:.2e}"));
         }
@@ -131,6 +140,24 @@ impl Summary {
 
 pub fn joined(items: &[impl ToString], separator: &str) -> String {
     items.iter().map(ToString::to_string).collect::<Vec<_>>().join(separator)
+}
+
+/// From the least to the greatest.
+pub fn span(counts: impl Iterator<Item = usize> + Clone) -> String {
+    let (least, most) = (counts.clone().min().unwrap_or(0), counts.max().unwrap_or(0));
+    if least == most { most.to_string() } else { format!("{least} to {most}") }
+}
+
+/// The commonest of some things, with their counts.
+pub fn commonest(things: impl Iterator<Item = String>) -> String {
+    const LISTED: usize = 8;
+    let mut counts = BTreeMap::<String, usize>::new();
+    things.for_each(|thing| *counts.entry(thing).or_default() += 1);
+    let mut counts = Vec::from_iter(counts);
+    counts.sort_by_key(|&(_, count)| Reverse(count));
+    let listed: Vec<String> =
+        counts.iter().take(LISTED).map(|(thing, count)| format!("{thing} for {count}")).collect();
+    listed.join(", ") + if counts.len() > LISTED { ", ..." } else { "" }
 }
 
 pub fn bytes(count: u64) -> String {

@@ -3,6 +3,7 @@
 use std::{path::PathBuf, sync::LazyLock};
 
 use caw_base::{
+    data::Array,
     error::{Result, require, setting},
     settings::{Declared, FileUse, Given, Table, Value},
 };
@@ -10,7 +11,7 @@ use caw_files::io::{self, TableOptions, guard::Files};
 
 use super::caution::Caution;
 use crate::{
-    automaton::{Moment, Observer, Progress, Snapshot},
+    automaton::{Members, Moment, Observer, Progress, Snapshot},
     engine::{Compute, Session},
     output::{Outputs, Recorder},
     rule::Rule,
@@ -87,6 +88,8 @@ pub fn files(settings: &Table, given: &Given) -> Files {
 /// Writes a run's outputs, and keeps the client informed.
 pub(super) struct Watcher<'a> {
     pub recorder: Recorder,
+    /// The last states of any members.
+    pub ends: Option<Array>,
     has_outputs: bool,
     client: &'a mut dyn Client,
 }
@@ -94,7 +97,7 @@ pub(super) struct Watcher<'a> {
 impl<'a> Watcher<'a> {
     pub fn new(client: &'a mut dyn Client, outputs: Outputs) -> Self {
         let has_outputs = outputs.beside(Files::default()).has_outputs();
-        Self { recorder: Recorder::new(outputs), has_outputs, client }
+        Self { recorder: Recorder::new(outputs), ends: None, has_outputs, client }
     }
 
     pub fn without_outputs(client: &'a mut dyn Client) -> Self {
@@ -125,6 +128,18 @@ impl Observer for Watcher<'_> {
         if snapshot.moment() == Moment::End {
             self.client.stepped();
         }
+        Ok(())
+    }
+
+    fn prepare_members(&mut self, rule: &Rule, count: usize) -> Result<()> {
+        self.recorder.prepare_members(rule, count)
+    }
+
+    fn observe_members(&mut self, members: &mut Members<'_>) -> Result<()> {
+        self.ends = Some(members.ends().clone());
+        self.client.stepping(self.has_outputs);
+        self.recorder.observe_members(members)?;
+        self.client.stepped();
         Ok(())
     }
 }

@@ -122,16 +122,21 @@ pub fn stepping_outputs(given: &mut Given) -> Result<Outputs> {
 pub struct Stepping<R> {
     pub report: R,
     rule: Rule,
-    frames: Option<Array>,
+    /// Every frame if they were kept, or else the last states of any members.
+    states: Option<Array>,
 }
 
 impl<R> Stepping<R> {
     pub(super) fn new(outcome: Outcome<R>, mut watcher: Watcher<'_>) -> Self {
-        Self { report: outcome.report, rule: outcome.rule, frames: watcher.recorder.take_frames() }
+        Self {
+            report: outcome.report,
+            rule: outcome.rule,
+            states: watcher.recorder.take_frames().or(watcher.ends),
+        }
     }
 
     /// Every frame if they were kept, else the last.
     pub fn states(self) -> Result<Array> {
-        self.frames.map_or_else(|| self.rule.output(), Ok)
+        self.states.map_or_else(|| self.rule.output(), Ok)
     }
 }

@@ -40,6 +40,11 @@ declare! {
         /// Steps to take. By default until the state settles, at most 1000; whole laps of a cycle; or 100 if there is
         /// `noise`.
         pub steps: Option<usize>,
+        /// Step so many lattices under the one rule, each with its own random start and disturbances. The cue may hold a
+        /// start for each, as `[N, *shape]`. Arrays that are written gain a first axis, and pictures show the first member.
+        #[setting(placeholder("N"))]
+        #[check(members > 0, "give 1 or more, or drop it")]
+        pub members: Option<usize>,
         /// Decides the noise.
         pub seed: u64,
     }
@@ -52,7 +57,8 @@ declare! {
 /// The kind of setting that a cue is.
 pub(crate) struct Cue;
 
-/// What came back.
+/// What came back. With members it tells of them all: the commonest pattern, whether each is exact and recognized,
+/// the most wrong cells, and the mean overlaps.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Report {
@@ -71,6 +77,21 @@ pub struct Report {
     pub wrong_cells: usize,
     /// For each pattern, the share of the bits that agree with it, less the share that do not.
     pub overlaps: Vec<f64>,
+    /// What came back to each member, if there are any.
+    pub each_recall: Option<Vec<Recalled>>,
+}
+
+/// What came back to one member. The fields are those of the [`Report`].
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub struct Recalled {
+    pub nearest: usize,
+    pub name: String,
+    pub exact: bool,
+    pub recognized: bool,
+    pub wrong_cells: usize,
+    pub overlaps: Vec<f64>,
 }
 
 warnings_in!(Report: stepped.warnings);
@@ -84,30 +105,61 @@ pub fn run(
 ) -> Result<Outcome<Report>> {
     reported(|| {
         let mut request = request.for_relaxing(&memory)?;
+        let contents = contents_of(&memory)?.clone();
+        if let Some(count) = request.members {
+            let judge = |cue: &Source, states: &[f32]| {
+                Recalled::judged(&contents, cue.to_array(memory.shape())?.values(), states)
+            };
+            let (Outcome { rule, report }, each) = session
+                .task(|session| relax::run_members(&memory, request, count, &judge, session, observer))?;
+            let whole = Recalled::of_all(&each, &contents);
+            return Ok(Outcome { rule, report: whole.report(report, Some(each)) });
+        }
         let cue = request.init.replace(Init::Stored).unwrap_or(Init::Stored);
+        relax::stack_of(&cue, None, &memory)?;
         let cue = cue.source(&memory, request.seed, Stream::Replay)?.to_array(memory.shape())?;
         let memory = memory.with(Plane::State, Source::Array(cue.clone()));
-        let (contents, automaton) = (contents_of(&memory)?.clone(), Description::of(&memory.model));
+        let automaton = Description::of(&memory.model);
         let Outcome { rule, report } = relax::run(memory, request, session, observer)?;
-        let states = rule.copy_of(Plane::State)?;
-        let bytes = contents.facts.coding.count() as u128 * BYTES_TO_JUDGE;
+        let recalled = Recalled::judged(&contents, cue.values(), rule.copy_of(Plane::State)?.values())?;
+        Ok(Outcome { rule, report: recalled.report(Stepped { automaton, ..report }, None) })
+    })
+}
+
+impl Recalled {
+    fn judged(memory: &Memory, cue: &[f32], states: &[f32]) -> Result<Self> {
+        let bytes = memory.facts.coding.count() as u128 * BYTES_TO_JUDGE;
         ensure_room(bytes, "judging the result", "store smaller patterns")?;
-        let overlaps = contents.overlaps(states.values());
+        let overlaps = memory.overlaps(states);
         let nearest = Memory::nearest(&overlaps);
         let wrong_cells =
-            contents.wrong_pixels(states.values(), nearest).into_iter().filter(|&is_wrong| is_wrong).count();
-        let recognized = is_recognized(&contents, cue.values(), nearest)?;
-        let report = Report {
-            stepped: Stepped { automaton, ..report },
-            nearest,
-            name: contents.facts.names[nearest].clone(),
-            exact: wrong_cells == 0 && recognized,
-            recognized,
-            wrong_cells,
-            overlaps,
+            memory.wrong_pixels(states, nearest).into_iter().filter(|&is_wrong| is_wrong).count();
+        let recognized = is_recognized(memory, cue, nearest)?;
+        let name = memory.facts.names[nearest].clone();
+        Ok(Self { nearest, name, exact: wrong_cells == 0 && recognized, recognized, wrong_cells, overlaps })
+    }
+
+    fn of_all(all: &[Self], memory: &Memory) -> Self {
+        let mut votes = vec![0.0; memory.count()];
+        all.iter().for_each(|member| votes[member.nearest] += 1.0);
+        let nearest = Memory::nearest(&votes);
+        let mean = |pattern: usize| {
+            all.iter().map(|member| member.overlaps[pattern]).sum::<f64>() / all.len() as f64
         };
-        Ok(Outcome { rule, report })
-    })
+        Self {
+            nearest,
+            name: memory.facts.names[nearest].clone(),
+            exact: all.iter().all(|member| member.exact),
+            recognized: all.iter().all(|member| member.recognized),
+            wrong_cells: all.iter().map(|member| member.wrong_cells).max().unwrap_or(0),
+            overlaps: (0..memory.count()).map(mean).collect(),
+        }
+    }
+
+    fn report(self, stepped: Stepped, each_recall: Option<Vec<Self>>) -> Report {
+        let Self { nearest, name, exact, recognized, wrong_cells, overlaps } = self;
+        Report { stepped, nearest, name, exact, recognized, wrong_cells, overlaps, each_recall }
+    }
 }
 
 fn is_recognized(memory: &Memory, cue: &[f32], nearest: usize) -> Result<bool> {
@@ -143,7 +195,7 @@ impl Request {
                 ]));
             }
         };
-        let Self { damage, steps, seed, disturbances, .. } = self;
-        Ok(relax::Request { init: Some(Init::Field(start)), damage, steps, seed, disturbances })
+        let Self { damage, steps, members, seed, disturbances, .. } = self;
+        Ok(relax::Request { init: Some(Init::Field(start)), damage, steps, members, seed, disturbances })
     }
 }

@@ -3,6 +3,7 @@
 mod damage;
 
 pub use damage::Damage;
+use damage::Part;
 
 use caw_base::{
     data::Stream,
@@ -15,6 +16,7 @@ use crate::{
     engine::Session,
     model::{Description, Plane},
     rule::{Disturbances, Field, Init, Outcome, Rule, Upset},
+    tasks::members::{Ensemble, Judge, Launch, Stack, Starts},
 };
 
 const MOST_STEPS: usize = 1000;
@@ -38,6 +40,11 @@ declare! {
         pub damage: Option<Damage>,
         /// Steps to take. By default until the state settles, at most 1000; or 100 if there is `noise`.
         pub steps: Option<usize>,
+        /// Step so many lattices under the one rule, each with its own random start and disturbances. `init` may hold a
+        /// start for each, as `[N, *shape]`. Arrays that are written gain a first axis, and pictures show the first member.
+        #[setting(placeholder("N"))]
+        #[check(members > 0, "give 1 or more, or drop it")]
+        pub members: Option<usize>,
         /// Decides the noise.
         pub seed: u64,
     }
@@ -47,7 +54,8 @@ declare! {
     }
 }
 
-/// Relaxes, and gives the rule in its last state.
+/// Relaxes, and gives the rule in its last state. With members that is the first one's, and the report has all their
+/// [`ends`](Stepped::ends).
 ///
 /// ```
 /// use caw_gpu::{Compute, Job, Session, learn, relax};
@@ -67,6 +75,11 @@ pub fn run(
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<Outcome<Stepped>> {
+    if let Some(count) = request.members {
+        return session.reported(|session| {
+            Ok(run_members(&rule, request, count, &|_, _| Ok(()), session, observer)?.0)
+        });
+    }
     observer.prepare(&rule)?;
     let duration = duration(&rule, &request);
     let loses_weights = request.disturbances.drop_weights > 0.0;
@@ -85,6 +98,30 @@ pub fn run(
     })
 }
 
+/// Within a task. Also gives a verdict on each member.
+pub(crate) fn run_members<V: Send>(
+    rule: &Rule,
+    request: Request,
+    count: usize,
+    judge: Judge<'_, V>,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<(Outcome<Stepped>, Vec<V>)> {
+    observer.prepare(rule)?;
+    let launch = &Mishaps::of(&request, rule)?;
+    let (init, seed, duration) = (first_state(rule, &request), request.seed, duration(rule, &request));
+    let stack = stack_of(&init, request.members, rule)?;
+    // With this the file of the first state closes, so that an output can replace it.
+    let starts = Starts::new(init, stack, rule, Stream::Replay)?;
+    drop(request);
+    Ensemble { rule, launch, starts, count, seed, duration }.run(judge, session, observer)
+}
+
+/// Refuses several first states, unless there are as many members.
+pub(crate) fn stack_of(init: &Init, members: Option<usize>, rule: &Rule) -> Result<Option<Stack>> {
+    Stack::of(init, members, rule.output_shape().len(), Some(rule.output_shape()))
+}
+
 fn duration(rule: &Rule, request: &Request) -> Duration {
     match (request.steps, rule.notes.kind.memory()) {
         (Some(steps), _) => Duration::Exactly(steps),
@@ -98,28 +135,55 @@ fn duration(rule: &Rule, request: &Request) -> Duration {
 
 /// The rule on a back end, in its first state, for about so many steps.
 pub(crate) fn start(rule: Rule, request: Request, steps: usize, session: &Session) -> Result<Automaton> {
-    request.check_values()?;
-    request.disturbances.check_values()?;
-    let upset = Upset { disturbances: request.disturbances, seed: request.seed };
-    let damaged = request.damage.as_ref().map(|damage| damage.within(&rule)).transpose()?;
-    // What is damaged in a memory is unknown.
-    let spoiled = if rule.notes.kind.memory().is_some() { Field::Constant(f64::NAN) } else { Field::Noise };
-    let noise = Init::Field(spoiled).source(&rule, request.seed, Stream::Replay)?;
-    let state = first_state(&rule, &request).source(&rule, request.seed, Stream::Replay)?;
+    let (mishaps, init, seed) = (Mishaps::of(&request, &rule)?, first_state(&rule, &request), request.seed);
+    stack_of(&init, None, &rule)?;
+    let state = init.source(&rule, seed, Stream::Replay)?;
     // This closes the file of the first state, so that an output can replace it.
-    drop(request);
-    let automaton = Automaton::disturbed(rule.with(Plane::State, state), upset, steps, session)?;
-    if let Some(part) = damaged {
-        automaton.resident.change(|engine| part.fill(engine, &noise))?;
+    drop((request, init));
+    let mut automaton = mishaps.open(rule.with(Plane::State, state), seed, steps, session)?;
+    mishaps.begin(&mut automaton, seed).map(|()| automaton)
+}
+
+/// What goes wrong at the start and on the way. A seed decides the details.
+struct Mishaps {
+    damaged: Option<Part>,
+    disturbances: Disturbances,
+}
+
+impl Mishaps {
+    fn of(request: &Request, rule: &Rule) -> Result<Self> {
+        request.check_values()?;
+        request.disturbances.check_values()?;
+        let damaged = request.damage.as_ref().map(|damage| damage.within(rule)).transpose()?;
+        Ok(Self { damaged, disturbances: request.disturbances })
     }
-    if automaton.notes.kind.memory().is_some() {
-        let states = automaton.resident.states()?;
+}
+
+impl Launch for Mishaps {
+    fn open(&self, rule: Rule, seed: u64, steps: usize, session: &Session) -> Result<Automaton> {
+        Automaton::disturbed(rule, Upset { disturbances: self.disturbances, seed }, steps, session)
+    }
+
+    fn is_for_one_member(&self) -> bool {
+        self.disturbances.drop_weights > 0.0
+    }
+
+    fn begin(&self, automaton: &mut Automaton, seed: u64) -> Result<()> {
+        automaton.upset.seed = seed;
+        let Automaton { resident, model, notes, .. } = &*automaton;
+        let is_memory = notes.kind.memory().is_some();
+        if let Some(part) = &self.damaged {
+            // What is damaged in a memory is unknown.
+            let spoiled = if is_memory { Field::Constant(f64::NAN) } else { Field::Noise };
+            let noise = spoiled.state(model, notes, seed, Stream::Replay)?;
+            resident.change(|engine| part.fill(engine, &noise))?;
+        }
         require!(
-            states.iter().any(|&state| state != 0.0),
+            !is_memory || resident.states()?.iter().any(|&state| state != 0.0),
             "every cell of the start is unknown, so nothing can be recalled; give a part of a pattern"
         );
+        Ok(())
     }
-    Ok(automaton)
 }
 
 fn first_state(rule: &Rule, request: &Request) -> Init {

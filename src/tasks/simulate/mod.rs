@@ -13,7 +13,7 @@ pub use system::System;
 
 use caw_base::{
     cancel::Cancel,
-    data::{Array, Stream, show_shape},
+    data::{Array, Source, Stream, show_shape},
     error::{Result, bad_input, require, setting, warning, warnings_in},
     settings::{Declared, Role, declare},
 };
@@ -23,6 +23,7 @@ use crate::{
     engine::{Backend, Session},
     model::{Boundary, Plane},
     rule::{Field, Init, Outcome, Rule},
+    tasks::members::{Ensemble, Launch, Stack, Starts},
 };
 
 const DEFAULT_STEPS: usize = 100;
@@ -54,6 +55,11 @@ declare! {
         pub dt: Option<f64>,
         /// Change one cell of a Hopfield network at a time, in a random order. That always settles.
         pub asynchronous: bool,
+        /// Step so many lattices under the one rule, each with its own random start. `init` may hold a
+        /// start for each, as `[N, *shape]`. Arrays that are written gain a first axis, and pictures show the first member.
+        #[setting(placeholder("N"))]
+        #[check(members > 0, "give 1 or more, or drop it")]
+        pub members: Option<usize>,
         /// Decides any noise.
         pub seed: u64,
     }
@@ -89,6 +95,16 @@ impl Request {
             Kind::Cnn { .. } => Init::Stored,
             _ => Init::Field(Field::Noise),
         })
+    }
+
+    /// The first states, if one was given for each member.
+    fn stack(&self) -> Result<Option<Stack>> {
+        let (axes, shape) = match &self.system.0 {
+            Kind::Discrete(system, _) => (system.dims(), self.shape.as_deref()),
+            Kind::LifeAsStated | Kind::Cnn { .. } => (2, self.shape.as_deref()),
+            Kind::Hopfield(patterns) => (patterns.shape().len() - 1, Some(&patterns.shape()[1..])),
+        };
+        Stack::of(&self.first_state(), self.members, shape.map_or(axes, <[usize]>::len), shape)
     }
 
     /// The system as a rule, in its first state.
@@ -181,11 +197,77 @@ pub struct Report {
     pub pattern: Option<usize>,
     /// Their overlap, from -1 to 1.
     pub overlap: Option<f32>,
+    /// With members, those three are given for each here instead.
+    pub each_end: Option<Vec<End>>,
+}
+
+/// Where one member ended. The fields are those of the [`Report`].
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub struct End {
+    pub population: Option<usize>,
+    pub pattern: Option<usize>,
+    pub overlap: Option<f32>,
+}
+
+impl End {
+    /// Of a rule in its last state.
+    fn of(kind: &Kind, rule: &Rule) -> Result<Self> {
+        Ok(match kind {
+            Kind::Discrete(..) | Kind::LifeAsStated => {
+                Self { population: Some(population(rule)?), ..Self::default() }
+            }
+            Kind::Hopfield(patterns) => {
+                let (pattern, overlap) = hopfield::nearest(patterns, rule.state()?.values());
+                Self { pattern: Some(pattern), overlap: Some(overlap), population: None }
+            }
+            Kind::Cnn { .. } => Self::default(),
+        })
+    }
+
+    fn report(
+        self,
+        Outcome { rule, report: stepped }: Outcome<Stepped>,
+        each_end: Option<Vec<Self>>,
+    ) -> Outcome<Report> {
+        let Self { population, pattern, overlap } = self;
+        let system = rule.notes.kind.system().unwrap_or_default().to_owned();
+        Outcome { rule, report: Report { stepped, rule: system, population, pattern, overlap, each_end } }
+    }
+}
+
+/// The order in which a system's cells change.
+struct Updating {
+    kind: Kind,
+    is_asynchronous: bool,
+}
+
+impl Launch for Updating {
+    fn open(&self, mut rule: Rule, seed: u64, steps: usize, session: &Session) -> Result<Automaton> {
+        match &self.kind {
+            Kind::Hopfield(patterns) if self.is_asynchronous => {
+                rule.notes.seed = seed;
+                let opened = asynchronous::open(&rule, patterns, session)?;
+                Automaton::holding(rule, opened, session)
+            }
+            _ => Automaton::frozen(rule, steps, session),
+        }
+    }
+
+    fn is_for_one_member(&self) -> bool {
+        self.is_asynchronous
+    }
+
+    fn begin(&self, _automaton: &mut Automaton, _seed: u64) -> Result<()> {
+        Ok(())
+    }
 }
 
 warnings_in!(Report: stepped.warnings);
 
-/// Simulates, and gives the system as a rule in its last state.
+/// Simulates, and gives the system as a rule in its last state. With members that is the first one's, and the report
+/// has all their [`ends`](Stepped::ends).
 ///
 /// ```
 /// use caw_gpu::{Compute, Session, simulate};
@@ -199,22 +281,20 @@ warnings_in!(Report: stepped.warnings);
 /// ```
 pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> Result<Outcome<Report>> {
     session.reported(|session| {
+        if let Some(count) = request.members {
+            return run_members(request, count, session, observer);
+        }
         let Start { rule, interrupted_at } = request.rule(session)?;
         let duration = if interrupted_at.is_some() { Duration::Exactly(0) } else { request.duration() };
         // What was reached must still be loaded, to be written.
         let uncancelled = session.on(Backend::Cpu).cancelled_by(&Cancel::default());
         let session = if interrupted_at.is_some() { &uncancelled } else { session };
-        let is_asynchronous = request.asynchronous;
+        let (is_asynchronous, seed) = (request.asynchronous, request.seed);
         // The file of the first state closes with the request, so that an output can replace it.
         let System(kind) = { request }.system;
         observer.prepare(&rule)?;
-        let mut automaton = match &kind {
-            Kind::Hopfield(patterns) if is_asynchronous => {
-                let opened = asynchronous::open(&rule, patterns, session)?;
-                Automaton::holding(rule, opened, session)?
-            }
-            _ => Automaton::frozen(rule, duration.expected_steps(), session)?,
-        };
+        let updating = Updating { kind, is_asynchronous };
+        let mut automaton = updating.open(rule, seed, duration.expected_steps(), session)?;
         let mut stepped = automaton.run_frozen(duration, observer)?;
         if let Some(steps) = interrupted_at {
             warning!(
@@ -225,20 +305,34 @@ pub fn run(request: Request, session: &Session, observer: &mut dyn Observer) -> 
             stepped = Stepped { steps, status: Ending::Interrupted, ..stepped };
         }
         let rule = automaton.rule();
-        let recall = match &kind {
-            Kind::Hopfield(patterns) => Some(hopfield::nearest(patterns, rule.state()?.values())),
-            _ => None,
-        };
-        let is_discrete = matches!(kind, Kind::Discrete(..) | Kind::LifeAsStated);
-        let report = Report {
-            stepped,
-            rule: rule.notes.kind.system().unwrap_or_default().to_owned(),
-            population: is_discrete.then(|| population(&rule)).transpose()?,
-            pattern: recall.map(|(pattern, _)| pattern),
-            overlap: recall.map(|(_, overlap)| overlap),
-        };
-        Ok(Outcome { rule, report })
+        Ok(End::of(&updating.kind, &rule)?.report(Outcome { rule, report: stepped }, None))
     })
+}
+
+fn run_members(
+    mut request: Request,
+    count: usize,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<Outcome<Report>> {
+    request.check_values()?;
+    let stack = request.stack()?;
+    if let Some(stack) = &stack {
+        request.init = Some(stack.init(0)?);
+    }
+    let (rule, _) = request.first_rule(session)?;
+    let init = Some(request.first_state()).filter(Init::is_random).unwrap_or(Init::Stored);
+    let starts = Starts::new(init, stack, &rule, Stream::State)?;
+    let (duration, seed) = (request.duration(), request.seed);
+    let launch = &Updating { is_asynchronous: request.asynchronous, kind: { request }.system.0 };
+    observer.prepare(&rule)?;
+    let judge = |_: &Source, states: &[f32]| {
+        let last = Source::Array(Array::new(rule.shape(), states.to_vec())?);
+        End::of(&launch.kind, &rule.clone().with(Plane::State, last))
+    };
+    let ensemble = Ensemble { rule: &rule, launch, starts, count, seed, duration };
+    let (outcome, each) = ensemble.run(&judge, session, observer)?;
+    Ok(End::default().report(outcome, Some(each)))
 }
 
 fn population(rule: &Rule) -> Result<usize> {

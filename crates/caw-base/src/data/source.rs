@@ -23,6 +23,7 @@ pub enum Stream {
     Updates = 5,
     Noise = 6,
     LostWeights = 8,
+    Members = 9,
 }
 
 impl Stream {

@@ -174,7 +174,7 @@ impl Meaning {
     }
 
     /// That of a slice across some axes, such as time.
-    pub(crate) fn without_axes(mut self, dropped: &[usize]) -> Self {
+    pub fn without_axes(mut self, dropped: &[usize]) -> Self {
         self.labels.drop_axes(dropped);
         let kept = self.axes.into_iter().enumerate().filter(|(axis, _)| !dropped.contains(axis));
         self.axes = kept.map(|(_, axis)| axis).collect();
