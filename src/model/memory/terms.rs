@@ -5,7 +5,7 @@
 
 use caw_base::ranges::pieces;
 
-use super::{coding::Coding, window::Window};
+use super::{coding::Coding, pages::Pages, window::Window};
 use crate::model::Plane;
 
 /// The patterns whose signs share a word.
@@ -27,7 +27,7 @@ pub struct SignedTerms {
     pub planes: usize,
     pub gains: Gains,
     /// `[pixel][group][plane]`, with a bit set for each pattern in which the cell is +1.
-    pub signs: Vec<u16>,
+    pub signs: Pages<u16>,
 }
 
 /// The power of two of which the largest gain of a cell is from 2^14 up to 2^15.
@@ -64,7 +64,7 @@ impl SignedTerms {
             rank,
             planes: window.planes,
             gains: Gains::zeroed(cells, rank),
-            signs: vec![0; cells * rank.div_ceil(GROUP)],
+            signs: Pages::zeroed(cells * rank.div_ceil(GROUP)),
         }
     }
 
@@ -77,7 +77,7 @@ impl SignedTerms {
         let (count, channels) = (coding.count(), coding.channels());
         let (rank, planes) = (codes.len() / count, channels * coding.bits);
         let groups = rank.div_ceil(GROUP);
-        let mut signs = vec![0; count * coding.bits * groups];
+        let mut signs = Pages::zeroed(count * coding.bits * groups);
         for pixels in pieces(0..count / channels, VALUES / channels) {
             let values = pixels.start * channels..pixels.end * channels;
             let signs = &mut signs[pixels.start * groups * planes..pixels.end * groups * planes];

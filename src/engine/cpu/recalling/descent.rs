@@ -5,10 +5,12 @@
 
 use fearless_simd::{f32x16, prelude::*};
 
-use crate::engine::cpu::math::{Aligned, load};
+use crate::{
+    engine::cpu::math::{Aligned, load},
+    model::memory::Pages,
+};
 
 /// One thread's sums on its way down the rows.
-#[derive(Default)]
 pub struct Descent {
     side: usize,
     /// That of the next row.
@@ -16,7 +18,7 @@ pub struct Descent {
     /// That of this block's first row. It is 0 in all blocks but the first.
     first_slot: usize,
     /// `[slot][column]`: this block's rows so far, and then the last block's suffix sums.
-    block: Vec<Aligned>,
+    block: Pages<Aligned>,
     /// The sum of this block's rows so far.
     prefix: Vec<Aligned>,
 }
@@ -34,13 +36,17 @@ impl Descent {
         (side - 1).max(1)
     }
 
-    /// Starts at a `place` of the whole lattice, for rows of so many vectors. A window is whole after `side` rows.
-    pub fn start(&mut self, side: usize, width: usize, place: usize) {
-        let slot = place % Self::block_rows(side);
-        (self.side, self.slot, self.first_slot) = (side, slot, slot);
-        self.block.resize(Self::block_rows(side) * width, Aligned::default());
-        self.prefix.clear();
-        self.prefix.resize(width, Aligned::default());
+    /// For rows of so many vectors.
+    pub fn new(side: usize, width: usize) -> Self {
+        let block = Pages::zeroed(Self::block_rows(side) * width);
+        Self { side, slot: 0, first_slot: 0, block, prefix: vec![Aligned::default(); width] }
+    }
+
+    /// Starts at a `place` of the whole lattice. A window is whole after `side` rows.
+    pub fn start(&mut self, place: usize) {
+        self.slot = place % Self::block_rows(self.side);
+        self.first_slot = self.slot;
+        self.prefix.fill(Aligned::default());
     }
 
     /// The next row must pass through each of these, before [`Self::end_row`].

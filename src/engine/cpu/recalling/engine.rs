@@ -18,7 +18,7 @@ use crate::{
     },
     model::{
         Plane,
-        memory::{GROUP, SignedTerms, Window},
+        memory::{GROUP, Pages, SignedTerms, Window},
     },
 };
 
@@ -31,9 +31,9 @@ pub struct Recalling {
     spec: Spec,
     window: Window,
     terms: Option<Arc<SignedTerms>>,
-    state: Vec<f32>,
+    state: Pages<f32>,
     /// A step writes here, and then the two change places.
-    spare: Vec<f32>,
+    spare: Pages<f32>,
     axes: Vec<Axis>,
     counted: Range<usize>,
     level: Level,
@@ -59,15 +59,15 @@ impl Recalling {
         Ok(Self {
             spec: spec.clone(),
             terms: None,
-            state: vec![0.0; cells],
-            spare: vec![0.0; cells],
+            state: Pages::zeroed(cells),
+            spare: Pages::zeroed(cells),
             axes: Axis::all_of(&window, groups),
             counted: 0..rows,
-            window,
             level,
             threads,
             band_rows,
-            scratches: (0..bands).map(|_| Scratch::default()).collect(),
+            scratches: (0..bands).map(|_| Scratch::new(&window, groups)).collect(),
+            window,
         })
     }
 
@@ -75,7 +75,12 @@ impl Recalling {
     #[cfg(test)]
     pub fn with_bands_of(self, band_rows: usize) -> Self {
         let bands = self.window.extents[0].div_ceil(band_rows);
-        Self { band_rows, scratches: (0..bands).map(|_| Scratch::default()).collect(), ..self }
+        let groups = self.spec.model.factors().rank.div_ceil(GROUP);
+        Self {
+            band_rows,
+            scratches: (0..bands).map(|_| Scratch::new(&self.window, groups)).collect(),
+            ..self
+        }
     }
 
     fn terms(&mut self) -> &mut Arc<SignedTerms> {
@@ -149,7 +154,10 @@ impl Engine for Recalling {
     }
 
     fn load_unless(&mut self, plane: Plane, source: &Source, cancel: &Cancel) -> Result<()> {
-        copy_plane(self, plane, source, cancel)
+        match plane {
+            Plane::State => cancel.check().and_then(|()| source.fill(0, &mut self.state)),
+            _ => copy_plane(self, plane, source, cancel),
+        }
     }
 
     fn adopt(&mut self, terms: &Arc<SignedTerms>) -> bool {

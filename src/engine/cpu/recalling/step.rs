@@ -11,7 +11,7 @@ use fearless_simd::prelude::*;
 use super::{descent::Descent, overlaps::Row, sums::Axis, weighing::Weighing};
 use crate::{
     engine::cpu::math::Aligned,
-    model::memory::{SignedTerms, Window},
+    model::memory::{Pages, SignedTerms, Window},
 };
 
 /// Shorter rows are weighed several at a time.
@@ -30,15 +30,23 @@ pub struct Step<'a> {
 }
 
 /// One band's working space.
-#[derive(Default)]
 pub struct Scratch {
     descent: Descent,
     /// Each axis sums one into the other.
-    overlaps: [Vec<Aligned>; 2],
+    overlaps: [Pages<Aligned>; 2],
     weighing: Weighing,
 }
 
 impl Scratch {
+    pub fn new(window: &Window, groups: usize) -> Self {
+        let width = window.row_pixels() * groups;
+        Self {
+            descent: Descent::new(window.sides[0], width),
+            overlaps: [(); 2].map(|()| Pages::zeroed(rows_at_once(window) * width)),
+            weighing: Weighing::default(),
+        }
+    }
+
     pub fn bytes_needed(window: &Window, groups: usize) -> u128 {
         let rows = window.sides[0] + 1 + 2 * rows_at_once(window);
         rows as u128 * (window.row_pixels() * groups * size_of::<Aligned>()) as u128
@@ -58,10 +66,8 @@ impl Step<'_> {
         let row_cells = self.window.row_pixels() * self.window.planes;
         let width = self.window.row_pixels() * self.terms.groups();
         let counted = self.counted.start * row_cells..self.counted.end * row_cells;
-        overlaps.resize(rows * width, Aligned::default());
-        spare.resize(rows * width, Aligned::default());
 
-        descent.start(side, width, first_row + self.phase);
+        descent.start(first_row + self.phase);
         for place in (first_row..first_row + side - 1).step_by(rows) {
             let count = rows.min(first_row + side - 1 - place);
             self.descend(simd, place, descent, &mut overlaps[..count * width]);
@@ -85,7 +91,8 @@ impl Step<'_> {
             );
             let cells = overlap(&counted, &(first_cell..first_cell + next.len()));
             if !cells.is_empty() {
-                largest = largest.max(largest_change(&next[cells.start - first_cell..], &self.state[cells]));
+                largest = largest
+                    .max(largest_change(&self.state[cells.clone()], &next[cells.start - first_cell..]));
             }
         }
         largest
@@ -111,7 +118,7 @@ impl Step<'_> {
 }
 
 #[inline(always)]
-fn largest_change(new: &[f32], old: &[f32]) -> f32 {
+fn largest_change(old: &[f32], new: &[f32]) -> f32 {
     // Sizes are in the order of their bits, and a maximum of whole numbers is vectorised.
     let mut largest = 0;
     for (new, old) in new.iter().zip(old) {
