@@ -65,9 +65,12 @@ impl Demand {
 
     /// The two estimates, in words.
     pub fn comparison(self, threads: usize) -> String {
-        let (steps, on_cpu, on_card) = (self.steps, self.seconds_on_cpu(threads), self.seconds_on_card());
+        let shown =
+            |seconds: f64| if seconds < 0.01 { "under 0.01".to_owned() } else { format!("{seconds:.2}") };
+        let (steps, on_cpu, on_card) =
+            (self.steps, shown(self.seconds_on_cpu(threads)), shown(self.seconds_on_card()));
         format!(
-            "about {steps} step(s) should take {on_cpu:.2} s on {threads} thread(s), and {on_card:.2} s on a GPU with its start"
+            "about {steps} step(s) should take {on_cpu} s on {threads} thread(s), and {on_card} s on a GPU with its start"
         )
     }
 }
@@ -99,6 +102,12 @@ mod tests {
                 "{shape:?}: {ratio}"
             );
         }
+    }
+
+    #[test]
+    fn a_tiny_job_is_not_said_to_take_no_time() {
+        let words = demand(&Case::new(&[100], &[1]), 64).comparison(2);
+        assert!(words.contains("should take under 0.01 s on 2 thread(s), and 0.28 s on a GPU"), "{words}");
     }
 
     #[test]
