@@ -167,7 +167,7 @@ impl Lattice {
         let states = &self.states_at(0)[1][layout.row_position(&layout.row_place(run.row))..];
         let length = layout.columns() / layout.strips;
         // States and targets are copied in every step of a film or a fit.
-        let is_plain = width == 1 && layout.tail == 1 && run.columns.len() == layout.columns();
+        let is_plain = width == 1 && run.columns.len() == layout.columns();
         for along in 0..length {
             let place = along * layout.strips;
             let slot = run.row * layout.row_slots + place;
@@ -176,8 +176,9 @@ impl Lattice {
                     [record_index(slot, self.record.len, self.record_lanes) + field * self.record_lanes..]
             });
             if is_plain {
-                let (stored, values) = (&stored[..WIDTH], &values[along..=along + (WIDTH - 1) * length]);
-                (0..WIDTH).for_each(|strip| copy(&stored[strip], &values[strip * length]));
+                let (stored, spacing) = (&stored[..WIDTH], length * layout.tail);
+                let values = &values[along * layout.tail..][..=(WIDTH - 1) * spacing];
+                (0..WIDTH).for_each(|strip| copy(&stored[strip], &values[strip * spacing]));
                 continue;
             }
             for strip in (0..layout.strips).filter(|strip| run.columns.contains(&(strip * length + along))) {
