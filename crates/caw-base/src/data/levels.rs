@@ -46,19 +46,23 @@ impl Levels {
     }
 
     /// The state for a brightness from 0 to 1.
+    #[inline]
     pub fn state(self, brightness: f32) -> f32 {
         // Exact at both ends, where the function's range may end too.
         self.black * (1.0 - brightness) + self.white * brightness
     }
 
+    #[inline]
     pub fn brightness(self, state: f32) -> f32 {
         (state - self.black) / (self.white - self.black)
     }
 
+    #[inline]
     pub fn state_of_datum(self, datum: f32) -> f32 {
         self.data.map_or(datum, |(low, high)| self.state((datum - low) / (high - low)))
     }
 
+    #[inline]
     pub fn datum_of_state(self, state: f32) -> f32 {
         self.data.map_or(state, |(low, high)| low + (high - low) * self.brightness(state))
     }

@@ -73,6 +73,9 @@ impl Picture {
             true => f32::from(u16::from_ne_bytes([bytes[2 * at], bytes[2 * at + 1]])) / 65_535.0,
             false => f32::from(bytes[at]) / 255.0,
         };
+        if !has_alpha && !is_deep {
+            return Self::from_opaque_bytes(sides, bytes, count);
+        }
         let stride = usize::from(image.color().has_color());
         let pixel = |pixel: usize| {
             let first = pixel * count;
@@ -80,6 +83,19 @@ impl Picture {
             [sample(first), sample(first + stride), sample(first + 2 * stride), alpha]
         };
         Self::from_pixels(sides, pixel, if is_deep { 65_535.0 } else { 255.0 })
+    }
+
+    /// The usual kind of picture, in passes that vectorise. `count` is 1 or 3 bytes a pixel.
+    fn from_opaque_bytes([rows, columns]: [usize; 2], bytes: &[u8], count: usize) -> Result<Self> {
+        let brightness = |byte: u8| f32::from(byte) / 255.0;
+        let (colors, _) = bytes.as_chunks::<3>();
+        let array = if count == 3 && colors.iter().all(|[red, green, blue]| red == green && green == blue) {
+            Array::new(&[rows, columns], colors.iter().map(|color| brightness(color[0])).collect())
+        } else {
+            let shape = &[rows, columns, 3][..if count == 3 { 3 } else { 2 }];
+            Array::new(shape, bytes.iter().copied().map(brightness).collect())
+        };
+        Ok(Self { white: Some(255.0), ..Self::of_data(array?) })
     }
 
     /// Where the mask is 0, colours are transparent and anything else is missing.
