@@ -64,18 +64,24 @@ impl Expansion {
         }
     }
 
-    /// Reads the terms of a band that starts at this row.
-    fn fetch(&self, first_row: usize, band: &mut Band) -> Result<()> {
+    fn most_rows(&self) -> usize {
+        let rank = self.model.factors().rank.max(1);
+        (BAND_VALUES / 2 / rank / self.grid.strides[0]).max(self.grid.reach[0]).max(1)
+    }
+
+    /// Reads the terms of a band that starts with the wanted rows. It goes beyond them once reads follow each other.
+    fn fetch(&self, wanted: Range<usize>, band: &mut Band) -> Result<()> {
         let rank = self.model.factors().rank;
         let stride = self.grid.strides[0];
         let reach = self.grid.reach[0];
-        let row_count = (BAND_VALUES / 2 / rank.max(1) / stride).max(reach).max(1);
-        let rows = first_row..self.grid.shape[0].min(first_row + row_count);
+        let goes_on = (band.rows.start..=band.rows.end).contains(&wanted.start);
+        let row_count = wanted.len().max(if goes_on { 4 * band.rows.len() } else { 0 }).min(self.most_rows());
+        let rows = wanted.start..self.grid.shape[0].min(wanted.start + row_count);
         let padded = (rows.len() + 2 * reach) * stride;
         // An odd number of cache lines starts each term in another cache set.
         band.spacing = ((padded + TILE).div_ceil(LANES) | 1) * LANES;
         band.rows = 0..0;
-        if band.inputs.len() < rank * band.spacing {
+        if band.inputs.capacity() < rank * band.spacing {
             ensure_room(
                 8 * (rank * band.spacing) as u128,
                 "forming these weights",
@@ -130,8 +136,11 @@ impl Expansion {
         let band = &mut *self.band.lock().unwrap_or_else(PoisonError::into_inner);
         let row_cells = self.model.row_cells();
         while !out.is_empty() {
-            if !band.rows.contains(&(first / row_cells)) {
-                self.fetch(first / row_cells, band)?;
+            let wanted = first / row_cells..(first + out.len() / offsets.len()).div_ceil(row_cells);
+            // A short read is given one band, since it may come again for another offset.
+            let straddles = wanted.end > band.rows.end && 2 * wanted.len() <= self.most_rows();
+            if straddles || !band.rows.contains(&wanted.start) {
+                self.fetch(wanted, band)?;
             }
             let start = first - band.rows.start * row_cells;
             let count = (out.len() / offsets.len()).min(band.rows.len() * row_cells - start);

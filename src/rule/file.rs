@@ -19,7 +19,10 @@ use safetensors::{Dtype, tensor::Metadata};
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
-use super::memory_file::{self, Bytes};
+use super::{
+    extremes::Survey,
+    memory_file::{self, Bytes},
+};
 use crate::{
     model::{Factors, Form, Learning, Model, Plane, Stencil, WeightForm, memory::Gains},
     rule::{Notes, Rule, RuleKind, forecasting::Forecaster},
@@ -201,6 +204,7 @@ struct Reader<'a> {
     contents: Metadata,
     data_start: u64,
     version: u32,
+    survey: Survey,
 }
 
 impl<'a> Reader<'a> {
@@ -238,18 +242,18 @@ impl<'a> Reader<'a> {
             return Err(damaged(format!("{how}: it claims {claimed} bytes of data and holds {found}")));
         }
         let at = checksum_at(&header).ok_or_else(|| damaged("no checksum"))?;
+        let as_stored = crc32fast::hash(&header);
         let stated: Vec<u8> = header.splice(at..at + 8, *b"00000000").collect();
-        let mut sum = crc32fast::Hasher::new();
-        sum.update(&header);
-        let add_data = |start: u64, piece: &[u8]| {
-            let in_header = (8 + size).saturating_sub(start) as usize;
-            sum.update(piece.get(in_header..).unwrap_or_default());
-        };
-        let file = HeldFile::sealed(file, length, add_data).map_err(damaged)?;
-        if format!("{:08x}", sum.finalize()).as_bytes() != stated {
+        let mut survey = Survey::of(contents.info("weights"), 8 + size);
+        let (file, sum) =
+            HeldFile::sealed(file, length, |start, piece| survey.see(start, piece)).map_err(damaged)?;
+        // A CRC is linear, so the digits' part in it is taken out without reading the data again.
+        let mut of_digits = crc32fast::Hasher::new_with_initial(as_stored ^ crc32fast::hash(&header));
+        of_digits.combine(&crc32fast::Hasher::new_with_initial_len(0, found));
+        if format!("{:08x}", sum ^ of_digits.finalize()).as_bytes() != stated {
             return Err(damaged("its checksum does not match"));
         }
-        Ok(Self { path, file: Arc::new(file), contents, data_start: 8 + size, version })
+        Ok(Self { path, file: Arc::new(file), contents, data_start: 8 + size, version, survey })
     }
 
     fn text(&self, key: &str) -> Option<&str> {
@@ -423,6 +427,9 @@ impl<'a> Reader<'a> {
             missing: missing.transpose()?,
             meaning: self.meaning(frame)?,
             is_unbounded: false,
+            weight_extremes: sources
+                .get(&Plane::Weights)
+                .and_then(|weights| self.survey.extremes_of(weights)),
         };
         Ok(Rule { model, sources, notes }.expanded())
     }

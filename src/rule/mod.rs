@@ -7,6 +7,7 @@ mod cue;
 mod cue_units;
 mod definition;
 mod disturbances;
+mod extremes;
 mod field;
 pub mod file;
 pub mod forecasting;

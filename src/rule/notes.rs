@@ -6,7 +6,7 @@ use caw_base::{
 };
 use caw_files::meaning::Meaning;
 
-use super::RuleKind;
+use super::{RuleKind, extremes::Extremes};
 use crate::model::Learning;
 
 #[derive(Clone, Debug, Default)]
@@ -22,6 +22,8 @@ pub struct Notes {
     pub meaning: Meaning,
     /// The lattice stands for an unbounded plane. Files do not keep this, since later steps may reach the edge.
     pub is_unbounded: bool,
+    /// Of the weights that a file holds.
+    pub weight_extremes: Option<Extremes>,
 }
 
 impl Notes {

@@ -253,3 +253,22 @@ fn every_command_takes_a_factored_rule() {
         assert_eq!(paper["matched"], paper["total"]);
     }
 }
+
+/// Enough weights and terms that they are not all formed.
+const LARGE: &str = "run --shape 64x100 --radius 10 --weights 0 --form factored --steps 60 --epsilon 0";
+
+#[test]
+fn info_samples_large_factored_weights_and_knows_the_extremes_of_dense_ones() {
+    let desk = Desk::new();
+    // The second is too large to be held whole, so it is surveyed in pieces.
+    for (job, is_sampled) in [(LARGE, true), ("run --shape 500x500 --steps 1 --relax-steps 0", false)] {
+        desk.json(&format!("{job} --out r.safetensors"));
+        let info = desk.json("info r.safetensors --out-weights w.npy");
+        let weights = desk.load("w.npy");
+        assert_eq!(info["weights_are_sampled"], is_sampled);
+        for (key, pick) in [("weights_min", f32::min as fn(f32, f32) -> f32), ("weights_max", f32::max)] {
+            let (found, truth) = (number(&info, key) as f32, weights.iter().copied().reduce(pick).unwrap());
+            assert!(weights.contains(&found) && found / truth >= if is_sampled { 0.5 } else { 1.0 }, "{key}");
+        }
+    }
+}

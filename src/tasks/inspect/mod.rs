@@ -1,20 +1,27 @@
 //! Describes a rule.
 
+use std::ops::Range;
+
 use caw_base::{
-    data::Levels,
+    data::{Levels, extremes},
     error::{Result, Warning, reported, warnings_in},
+    ranges::chunks,
 };
 use serde::Serialize;
 
 use crate::{
     engine::Session,
-    model::{Description, Holdings, Learning, Plane},
+    model::{Description, Holdings, Learning, Model, Plane},
     rule::Rule,
 };
 
-/// A memory may have billions of weights, each of which would have to be worked out.
-const MOST_SPELLED: usize = 1 << 24;
-const CELLS_TOGETHER: usize = 48;
+/// Factored weights must be worked out, which may take far longer than reading their terms. So at most so many
+/// products are, or else one for each number of the terms.
+const FEW_PRODUCTS: usize = 1 << 27;
+/// Putting a weight in its place takes as long as so many products.
+const LEAST_COST: usize = 8;
+/// The stretches of cells in a sample. They include both ends, where a fixed boundary leaves the largest weights.
+const STRETCHES: usize = 4;
 
 /// What a rule is, and how it came about.
 #[derive(Clone, Debug, Serialize)]
@@ -48,7 +55,7 @@ pub struct Report {
     pub weights_min: f32,
     /// The greatest weight.
     pub weights_max: f32,
-    /// Whether those two are of evenly spaced cells alone, as they are in a large memory.
+    /// Whether those two are of some cells alone, as they are for large factored weights and memories.
     pub weights_are_sampled: bool,
     /// What else there is to know.
     pub warnings: Vec<Warning>,
@@ -56,7 +63,7 @@ pub struct Report {
 
 warnings_in!(Report: warnings);
 
-/// Describes a rule, which takes one pass over its weights.
+/// Describes a rule.
 ///
 /// ```
 /// use caw_gpu::{Compute, Job, Session, inspect};
@@ -68,25 +75,8 @@ warnings_in!(Report: warnings);
 /// ```
 pub fn run(rule: &Rule, session: &Session) -> Result<Report> {
     reported(|| {
-        let spacing =
-            if rule.notes.kind.memory().is_some() { rule.model.work().div_ceil(MOST_SPELLED) } else { 1 };
-        let (mut weights_min, mut weights_max) = (f32::MAX, f32::MIN);
-        session.task(|session| {
-            let mut take = |weights: &mut [f32]| {
-                weights_min = weights.iter().copied().fold(weights_min, f32::min);
-                weights_max = weights.iter().copied().fold(weights_max, f32::max);
-                session.cancel.check()
-            };
-            if spacing == 1 {
-                return rule.scan(Plane::Weights, take);
-            }
-            let mut weights = vec![0.0; CELLS_TOGETHER.min(rule.model.cells()) * rule.model.neighbors()];
-            for first in (0..=rule.model.work() - weights.len()).step_by(spacing * weights.len()) {
-                rule.sources[&Plane::Weights].fill(first, &mut weights)?;
-                take(&mut weights)?;
-            }
-            Ok(())
-        })?;
+        let sample = sample(&rule.model);
+        let (weights_min, weights_max) = session.task(|session| extremes_in(rule, &sample, session))?;
         Ok(Report {
             format_version: rule.format_version(),
             holdings: rule.notes.kind.memory().map(|memory| Holdings::of(&memory.facts)),
@@ -101,8 +91,38 @@ pub fn run(rule: &Rule, session: &Session) -> Result<Report> {
             error: rule.errors().last().copied(),
             weights_min,
             weights_max,
-            weights_are_sampled: spacing > 1,
+            weights_are_sampled: sample.len() > 1,
             warnings: Vec::new(),
         })
     })
+}
+
+/// The cells whose weights are looked at. One range has them all.
+fn sample(model: &Model) -> Vec<Range<usize>> {
+    let (cells, rank) = (if model.form().is_shared() { 1 } else { model.cells() }, model.factors().rank);
+    let affordable = FEW_PRODUCTS.max(2 * rank * cells) / (rank.max(LEAST_COST) * model.neighbors());
+    if !model.form().is_factored() || affordable >= cells || cells < STRETCHES {
+        return std::iter::once(0..cells).collect();
+    }
+    let length = (affordable / STRETCHES).max(1);
+    let firsts = (0..STRETCHES).map(|stretch| (cells - length) * stretch / (STRETCHES - 1));
+    firsts.map(|first| first..first + length).collect()
+}
+
+fn extremes_in(rule: &Rule, sample: &[Range<usize>], session: &Session) -> Result<(f32, f32)> {
+    let source = &rule.sources[&Plane::Weights];
+    if let Some(known) = rule.notes.weight_extremes.as_ref().and_then(|extremes| extremes.of(source)) {
+        return Ok(known);
+    }
+    let neighbors = rule.model.neighbors();
+    let (mut least, mut greatest) = (f32::MAX, f32::MIN);
+    let mut weights = Vec::new();
+    for cells in sample.iter().flat_map(|cells| chunks(cells.clone(), neighbors)) {
+        session.cancel.check()?;
+        weights.resize(cells.len() * neighbors, 0.0);
+        source.fill(cells.start * neighbors, &mut weights)?;
+        let (low, high) = extremes(&weights);
+        (least, greatest) = (least.min(low), greatest.max(high));
+    }
+    Ok((least, greatest))
 }
