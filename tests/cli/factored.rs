@@ -258,6 +258,23 @@ fn every_command_takes_a_factored_rule() {
 const LARGE: &str = "run --shape 64x100 --radius 10 --weights 0 --form factored --steps 60 --epsilon 0";
 
 #[test]
+fn a_large_rule_is_proved_and_keeps_to_its_bound() {
+    let desk = Desk::new();
+    desk.json(&format!("{LARGE} --out r.safetensors"));
+    let proof = desk.json("verify r.safetensors");
+    assert!(proof["verdict"] == "proved" && number(&proof, "bound") <= 0.02, "{proof}");
+    for start in ["0", "1", "random:-50:50"] {
+        let relaxed = desk.json(&format!("relax r.safetensors --init {start} --steps {}", proof["steps"]));
+        assert!(number(&relaxed, "max_error") <= number(&proof, "bound"), "{start}");
+    }
+    let settled = number(&desk.json("relax r.safetensors"), "max_error");
+    assert_eq!(
+        desk.ends(3, &format!("verify r.safetensors --tolerance {}", settled / 2.0)).0["verdict"],
+        "refuted"
+    );
+}
+
+#[test]
 fn info_samples_large_factored_weights_and_knows_the_extremes_of_dense_ones() {
     let desk = Desk::new();
     // The second is too large to be held whole, so it is surveyed in pieces.

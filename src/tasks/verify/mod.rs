@@ -1,10 +1,12 @@
 //! Proves that a rule relaxes to its target from every state, or finds a state from which it does not.
 
 mod basin;
+mod majorant;
 mod patterns;
 mod proof;
 mod refutation;
 mod report;
+mod rounding;
 
 use proof::Enclosure;
 use rayon::prelude::*;
@@ -23,6 +25,9 @@ use crate::{
     model::Plane,
     rule::Rule,
 };
+
+/// Factored weights that take so few products are formed in a hundredth of a second.
+const FEW_PRODUCTS: usize = 1 << 27;
 
 /// Verifies a rule that has a target, or a [memory](crate::memorize).
 ///
@@ -58,7 +63,7 @@ pub fn run(rule: &Rule, request: &Request, session: &Session, observer: &mut dyn
         .target()?
         .ok_or_else(|| bad_input!("this rule has no target to relax to; verify one that was learned"))?;
     session.alone().reported(|session| {
-        let proof = prove(rule, target.values(), request, session, observer)?;
+        let proof = prove(rule, &target, request, session, observer)?;
         let search =
             || refutation::search(rule, target.values(), tolerance, request.steps, request.seed, session);
         let failure = if proof.bound <= tolerance { None } else { search()? };
@@ -101,15 +106,37 @@ struct Proof {
     distances: Vec<f64>,
 }
 
-/// Steps until every cell is within the tolerance, the intervals stall, or the steps run out.
+/// A majorant proves most large factored rules, and spares forming their weights in every step.
 fn prove(
     rule: &Rule,
+    target: &Array,
+    request: &Request,
+    session: &Session,
+    observer: &mut dyn Observer,
+) -> Result<Proof> {
+    if rule.model.work().saturating_mul(rule.model.factors().rank) > FEW_PRODUCTS {
+        let proof = shrink(
+            Enclosure::by_majorant(rule, target, session)?,
+            target.values(),
+            request,
+            session,
+            observer,
+        )?;
+        if proof.bound <= request.tolerance {
+            return Ok(proof);
+        }
+    }
+    shrink(Enclosure::new(rule, &session.cancel)?, target.values(), request, session, observer)
+}
+
+/// Steps until every cell is within the tolerance, the intervals stall, or the steps run out.
+fn shrink(
+    mut enclosure: Enclosure,
     target: &[f32],
     request: &Request,
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<Proof> {
-    let mut enclosure = Enclosure::new(rule, &session.cancel)?;
     let largest_start = enclosure.cover_intermediate_values()?;
     let mut shrinks = largest_start.is_some();
     loop {

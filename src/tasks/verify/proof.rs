@@ -1,12 +1,24 @@
 //! Encloses every trajectory of a frozen rule in nested intervals. `docs/verify.md` gives the argument.
 
-use caw_base::{cancel::Cancel, data::Source, error::Result, ranges::pieces, room::ensure_room};
+use std::sync::{Mutex, PoisonError};
+
+use caw_base::{
+    cancel::Cancel,
+    data::{Array, Source},
+    error::Result,
+    ranges::pieces,
+    room::ensure_room,
+};
 use rayon::prelude::*;
 
+use super::{
+    majorant::{Majorant, distance},
+    rounding::{factored_roundings, largest_fixed, rounding_share},
+};
 use crate::{
-    engine::{BLOW_UP, LARGEST_SUM, padded::Padding},
+    engine::{BLOW_UP, LARGEST_SUM, Session, padded::Padding},
     model::{
-        Boundary, Form, Model, Plane,
+        Form, Model, Plane,
         expr::{Arithmetic, Input, Interval, Program, ULP},
     },
     rule::Rule,
@@ -25,6 +37,9 @@ pub struct Enclosure {
     program: Program,
     padding: Padding,
     weights: Weights,
+    /// For each cell, how far factored arithmetic may take a sum from that of its weights, for states of size 1.
+    /// Empty for other forms.
+    roundings: Vec<f32>,
     /// Empty if the rule has none.
     biases: Vec<f32>,
     choices: Vec<f32>,
@@ -42,11 +57,9 @@ enum Weights {
     /// Of every cell, or the one set that they share.
     Held(Vec<f32>),
     /// Formed anew in each step, a batch of cells at a time.
-    Factored {
-        source: Source,
-        /// For each cell, how far factored arithmetic may take a sum from that of these weights, for states of size 1.
-        roundings: Vec<f32>,
-    },
+    Factored(Source),
+    /// Never formed. The majorant gives the midpoint and the radius of each cell's sum.
+    Bounded(Mutex<Majorant>, Vec<[f64; 2]>),
 }
 
 /// One cell's weights, and the further rounding of its sum.
@@ -55,39 +68,6 @@ struct Cell<'a> {
     index: usize,
     weights: &'a [f32],
     rounding: f64,
-}
-
-/// Factored sums round on the scale of their terms, which may be far above that of the weights.
-fn factored_roundings(rule: &Rule) -> Result<Vec<f32>> {
-    let model = &rule.model;
-    let factors = model.factors();
-    let mut scales = vec![f64::from(factors.start_weight.abs()); model.cells()];
-    for term in 0..factors.rank {
-        let (low, high) = rule.copy_of(Plane::Inputs(term))?.extremes();
-        let largest =
-            f64::from(low.abs().max(high.abs())).max(largest_fixed(model, factors.boundary_of(term)));
-        for (scale, gain) in scales.iter_mut().zip(rule.copy_of(Plane::Gains(term))?.values()) {
-            *scale += f64::from(gain.abs()) * largest;
-        }
-    }
-    // A value passes one addition for each place of each side at most, and one for each term. So does a formed weight.
-    let sides: usize = model.stencil.sides().iter().sum();
-    let share = rounding_share(sides + 2 * factors.rank + 8) * model.neighbors() as f64;
-    Ok(scales.into_iter().map(|scale| (scale * share) as f32).collect())
-}
-
-/// The size of the largest fixed boundary.
-fn largest_fixed(model: &Model, outside: Option<f64>) -> f64 {
-    let size = |boundary: &Boundary| {
-        if let Boundary::Fixed(value) = *boundary { outside.unwrap_or(value).abs() } else { 0.0 }
-    };
-    model.boundary.iter().map(size).fold(0.0, f64::max)
-}
-
-/// After so many roundings in `f32`, in any order, a sum is off by at most this share of its terms' absolute sum.
-fn rounding_share(roundings: usize) -> f64 {
-    let share = roundings as f64 / f64::from(1 << 24);
-    share / (1.0 - share)
 }
 
 /// Empty if the rule has no such plane.
@@ -123,6 +103,28 @@ fn weighted_sum(weights: &[f32], offsets: &[usize], near: &[[f64; 2]]) -> [f64; 
 impl Enclosure {
     /// One step takes any state into the function's range, where the intervals start.
     pub fn new(rule: &Rule, cancel: &Cancel) -> Result<Self> {
+        Self::holding(rule, cancel, || match rule.model.form() {
+            Form::Factored => {
+                Ok((Weights::Factored(rule.sources[&Plane::Weights].clone()), factored_roundings(rule)?))
+            }
+            _ => Ok((Weights::Held(values_of(rule, Plane::Weights)?), Vec::new())),
+        })
+    }
+
+    /// For factored weights. Its steps are far quicker, and its intervals somewhat wider.
+    pub fn by_majorant(rule: &Rule, target: &Array, session: &Session) -> Result<Self> {
+        Self::holding(rule, &session.cancel, || {
+            let (majorant, roundings) = Majorant::new(rule, target, session)?;
+            Ok((Weights::Bounded(Mutex::new(majorant), Vec::new()), roundings))
+        })
+    }
+
+    /// `weights` gives their roundings too.
+    fn holding(
+        rule: &Rule,
+        cancel: &Cancel,
+        weights: impl FnOnce() -> Result<(Weights, Vec<f32>)>,
+    ) -> Result<Self> {
         let model = &rule.model;
         let weight_count = if model.form().is_factored() {
             4 * model.cells()
@@ -132,15 +134,11 @@ impl Enclosure {
         let bytes = 4 * weight_count as u128 + 48 * Padding::positions(model, 1);
         ensure_room(bytes, "the proof", "run it on a machine with more")?;
         let ((low, high), padding) = (model.transition.range(), Padding::new(model, 1));
+        let (weights, roundings) = weights()?;
         Ok(Self {
             program: model.transition.program(0),
-            weights: match model.form() {
-                Form::Factored => Weights::Factored {
-                    source: rule.sources[&Plane::Weights].clone(),
-                    roundings: factored_roundings(rule)?,
-                },
-                _ => Weights::Held(values_of(rule, Plane::Weights)?),
-            },
+            weights,
+            roundings,
             largest_state: 0.0,
             cancel: cancel.clone(),
             biases: values_of(rule, Plane::Bias)?,
@@ -158,7 +156,7 @@ impl Enclosure {
     }
 
     /// Spreads the cells' intervals, or `everywhere` in their place, over the lattice and its halo.
-    fn pad(&mut self, everywhere: Option<Interval>) {
+    fn pad(&mut self, everywhere: Option<Interval>) -> Result<()> {
         let slack = self.slack();
         let largest = everywhere.map_or_else(
             || self.intervals.par_iter().map(|states| states.size()).reduce(|| 0.0, f64::max),
@@ -172,6 +170,10 @@ impl Enclosure {
             |value| spread(Interval::point(value)),
             &mut self.padded,
         );
+        let Weights::Bounded(majorant, sums) = &mut self.weights else { return Ok(()) };
+        let majorant = majorant.get_mut().unwrap_or_else(PoisonError::into_inner);
+        self.largest_state = self.largest_state.max(majorant.largest_target);
+        majorant.bound(|cell| everywhere.unwrap_or(self.intervals[cell]), sums)
     }
 
     /// The largest of [`START_SIZES`] from which no sum, nor any value within the function, overflows or is
@@ -191,7 +193,7 @@ impl Enclosure {
     }
 
     fn stays_finite(&mut self, size: f64) -> Result<bool> {
-        self.pad(Some(Interval { low: -size, high: size }));
+        self.pad(Some(Interval { low: -size, high: size }))?;
         let [overflows, _] = self.for_each_cell(|enclosure, cell, near, _, registers| {
             let input = enclosure.inputs(cell, near);
             // The parts of a factored sum may be larger than the whole.
@@ -205,7 +207,7 @@ impl Enclosure {
 
     /// Says whether the intervals still shrink.
     pub fn step(&mut self) -> Result<bool> {
-        self.pad(None);
+        self.pad(None)?;
         let [before, after] = self.for_each_cell(|enclosure, cell, near, interval, registers| {
             let new = enclosure.program.bound(enclosure.inputs(cell, near), registers);
             let old = *interval;
@@ -222,21 +224,22 @@ impl Enclosure {
         &mut self,
         visit: impl Fn(&Self, Cell<'_>, &[[f64; 2]], &mut Interval, &mut Vec<Interval>) -> [f64; 2] + Sync,
     ) -> Result<[f64; 2]> {
-        let neighbors = self.model.neighbors();
+        let neighbors = if matches!(self.weights, Weights::Bounded(..)) { 0 } else { self.model.neighbors() };
         let add = |a: [f64; 2], b: [f64; 2]| [a[0] + b[0], a[1] + b[1]];
-        let share = (SHARE_WEIGHTS / neighbors).clamp(1, 2048);
+        let share = (SHARE_WEIGHTS / neighbors.max(1)).clamp(1, 2048);
         let mut intervals = std::mem::take(&mut self.intervals);
         let mut formed = Vec::new();
         let mut total = [0.0; 2];
         for cells in pieces(0..intervals.len(), share * SHARES_A_BATCH) {
             self.cancel.check()?;
             let spacing = if self.model.form().is_shared() { 0 } else { neighbors };
-            let (weights, roundings) = match &self.weights {
-                Weights::Held(weights) => (&weights[cells.start * spacing..], &[][..]),
-                Weights::Factored { source, roundings } => {
+            let weights = match &self.weights {
+                Weights::Held(weights) => &weights[cells.start * spacing..],
+                Weights::Bounded(..) => &[],
+                Weights::Factored(source) => {
                     formed.resize(cells.len() * neighbors, 0.0);
                     source.fill(cells.start * neighbors, &mut formed)?;
-                    (&formed[..], &roundings[..])
+                    &formed[..]
                 }
             };
             let visit_share = |(first, intervals): (usize, &mut [Interval])| {
@@ -249,7 +252,8 @@ impl Enclosure {
                     let cell = Cell {
                         index,
                         weights: &weights[(index - cells.start) * spacing..][..neighbors],
-                        rounding: roundings
+                        rounding: self
+                            .roundings
                             .get(index)
                             .map_or(0.0, |&rounding| f64::from(rounding) * self.largest_state),
                     };
@@ -272,7 +276,10 @@ impl Enclosure {
     fn inputs<'a>(&'a self, cell: Cell<'a>, near: &'a [[f64; 2]]) -> impl Fn(Input) -> Interval + 'a {
         let offsets = &self.padding.offsets;
         let bias = self.biases.get(cell.index).map_or(0.0, |&bias| f64::from(bias));
-        let [middle, radius] = weighted_sum(cell.weights, offsets, near);
+        let [middle, radius] = match &self.weights {
+            Weights::Bounded(_, sums) => sums[cell.index],
+            Weights::Held(_) | Weights::Factored(_) => weighted_sum(cell.weights, offsets, near),
+        };
         let sum = [bias + middle, radius + self.slack() * bias.abs() + cell.rounding + 1e-30];
         let around = |[middle, radius]: [f64; 2]| match radius.is_finite() {
             true => Interval { low: middle - radius, high: middle + radius },
@@ -290,10 +297,7 @@ impl Enclosure {
 
     /// How far each cell may be from its target.
     pub fn distances<'a>(&'a self, target: &'a [f32]) -> impl IndexedParallelIterator<Item = f64> + 'a {
-        let distance = |(interval, &target): (&Interval, &f32)| {
-            (interval.high - f64::from(target)).max(f64::from(target) - interval.low)
-        };
-        self.intervals.par_iter().zip(target).map(distance)
+        self.intervals.par_iter().zip(target).map(|(&states, &target)| distance(states, target))
     }
 }
 
@@ -303,53 +307,97 @@ mod tests {
 
     use super::*;
     use crate::{
-        engine::{Backend, Compute, Mode, Session, conformance::Case},
-        model::expr::tests::random_expression,
+        engine::{Backend, Compute, Mode, conformance::Case},
+        model::{Boundary, Factors, WeightForm, expr::tests::random_expression},
     };
     use caw_base::data::Stream;
+
+    fn random_case(random: &mut Random, seed: u64) -> Case {
+        let expression = format!("tanh({})", random_expression(random, 2));
+        let function =
+            ["sigmoid", "tanh", "clamp", "gaussian", "sign", "softsign", &expression][seed as usize % 7];
+        let boundary = [Boundary::Fixed(0.7), Boundary::Periodic, Boundary::Reflect, Boundary::Edge]
+            [random.random_range(0..4)];
+        let shape = &[random.random_range(1..9), random.random_range(1..20)][random.random_range(0..2)..];
+        Case {
+            bias: random.random(),
+            ..Case::new(shape, &[random.random_range(0..3)]).with(&[boundary], &[function])
+        }
+    }
+
+    fn far_off(model: Model, seed: u64) -> Rule {
+        let bias = model.bias.then(|| (Plane::Bias, Source::random(-1.0, 1.0, seed, Stream::Target)));
+        let mut rule =
+            Rule::new(model, seed).with(Plane::State, Source::random(-50.0, 50.0, seed, Stream::State));
+        rule.sources.extend(bias);
+        rule
+    }
+
+    /// Holds the intervals to 40 steps of two back ends. Gives the last state, and the widest interval.
+    fn follow(rule: &Rule, mut enclosure: Enclosure, case: &Case) -> (Vec<f32>, f64) {
+        let mut engines = [Backend::Cpu, Backend::Reference].map(|backend| {
+            rule.load(None, 40, &Session::new(&Compute::on(backend)).unwrap()).unwrap().engine
+        });
+        for _ in 0..40 {
+            for engine in &mut engines {
+                engine.step(Mode::Frozen, 1).unwrap();
+                for (state, interval) in
+                    engine.read_all(Plane::State).unwrap().into_iter().zip(&enclosure.intervals)
+                {
+                    assert!(interval.holds(state.into()), "{state} left {interval:?}: {case:?}");
+                }
+            }
+            enclosure.step().unwrap();
+        }
+        let widths = enclosure.intervals.iter().map(|interval| interval.high - interval.low);
+        (engines[0].read_all(Plane::State).unwrap(), widths.fold(0.0, f64::max))
+    }
 
     #[test]
     fn no_trajectory_leaves_the_intervals() {
         let (mut random, mut tight) = (Random::seed_from_u64(5), 0);
         for seed in 0..200 {
-            let expression = format!("tanh({})", random_expression(&mut random, 2));
-            let function =
-                ["sigmoid", "tanh", "clamp", "gaussian", "sign", "softsign", &expression][seed as usize % 7];
-            let boundary = [Boundary::Fixed(0.7), Boundary::Periodic, Boundary::Reflect, Boundary::Edge]
-                [random.random_range(0..4)];
-            let shape = &[random.random_range(1..9), random.random_range(1..20)][random.random_range(0..2)..];
-            let case = Case {
-                bias: random.random(),
-                ..Case::new(shape, &[random.random_range(0..3)]).with(&[boundary], &[function])
-            };
+            let case = random_case(&mut random, seed);
             let model = case.model().unwrap();
             let spread = random.random_range(0.1..6.0) / model.neighbors() as f64;
-            let mut rule = Rule::new(model, seed)
-                .with(Plane::Weights, Source::random(-spread, spread, seed, Stream::Weights))
-                .with(Plane::State, Source::random(-50.0, 50.0, seed, Stream::State));
-            if case.bias {
-                rule = rule.with(Plane::Bias, Source::random(-1.0, 1.0, seed, Stream::Target));
+            let rule = far_off(model, seed)
+                .with(Plane::Weights, Source::random(-spread, spread, seed, Stream::Weights));
+            let (_, widest) = follow(&rule, Enclosure::new(&rule, &Cancel::default()).unwrap(), &case);
+            tight += usize::from(widest < 1e-4);
+        }
+        assert!(tight > 50, "only {tight} enclosures were tight enough to test the rounding");
+    }
+
+    #[test]
+    fn no_trajectory_leaves_the_intervals_of_a_majorant() {
+        let (mut random, mut tight) = (Random::seed_from_u64(6), 0);
+        let session = Session::new(&Compute::default()).unwrap();
+        for seed in 0..140 {
+            let case = random_case(&mut random, seed);
+            let model = case.model().unwrap();
+            let rank = [0, 1, 3, 21][random.random_range(0..4)];
+            let spread = random.random_range(0.1..4.0) / (model.neighbors() * (rank + 1)) as f64;
+            let start_weight = random.random_range(-spread..spread) as f32;
+            let factors =
+                Factors { start_weight, rank, first_boundary: random.random::<bool>().then_some(-2.0) };
+            if model.obstacle_to_factors().is_some() {
+                continue;
             }
-            let mut engines = [Backend::Cpu, Backend::Reference].map(|backend| {
-                rule.load(None, 40, &Session::new(&Compute::on(backend)).unwrap()).unwrap().engine
-            });
-            let mut enclosure = Enclosure::new(&rule, &Cancel::default()).unwrap();
-            for _ in 0..40 {
-                for engine in &mut engines {
-                    engine.step(Mode::Frozen, 1).unwrap();
-                    for (state, interval) in
-                        engine.read_all(Plane::State).unwrap().into_iter().zip(&enclosure.intervals)
-                    {
-                        assert!(
-                            (interval.low..=interval.high).contains(&state.into()),
-                            "{state} left {interval:?}: {case:?}"
-                        );
-                    }
-                }
-                enclosure.step().unwrap();
+            let mut rule = far_off(Model { weights: WeightForm::Factored(factors), ..model }, seed);
+            // Terms of one sign leave the majorant no room for a mistake.
+            let least = if random.random() { 0.9 } else { -1.0 };
+            for plane in factors.planes() {
+                let size = if let Plane::Gains(_) = plane { spread } else { 1.0 };
+                rule.sources
+                    .insert(plane, Source::random(least * size, size, random.random(), Stream::Weights));
             }
-            tight +=
-                usize::from(enclosure.intervals.iter().all(|interval| interval.high - interval.low < 1e-4));
+            let rule = rule.expanded();
+            let around = |target: Vec<f32>| {
+                let target = Array::new(rule.shape(), target).unwrap();
+                follow(&rule, Enclosure::by_majorant(&rule, &target, &session).unwrap(), &case)
+            };
+            let (settled, _) = around(vec![0.3; rule.model.cells()]);
+            tight += usize::from(around(settled).1 < 1e-3);
         }
         assert!(tight > 50, "only {tight} enclosures were tight enough to test the rounding");
     }
