@@ -18,6 +18,8 @@ const CYCLE: usize = 60;
 const SAME: f32 = 1e-5;
 /// In a large lattice a few cells are still settling long after the rest. They may drift this far.
 const NEARLY_SAME: f32 = 1e-3;
+/// Rounding alone moves a state this far.
+const JITTER: f32 = 1e-6;
 
 pub struct Counterexample {
     pub description: String,
@@ -54,32 +56,67 @@ fn follow(
     limit: usize,
     cancel: &Cancel,
 ) -> Result<Option<Vec<f64>>> {
-    let taken =
-        engine.advance(Mode::Frozen, limit, &Stop { every: 16, cancel: cancel.clone(), ..Stop::never() })?;
-    if taken.iter().any(|stats| stats.blew_up(Mode::Frozen)) {
-        return Ok(Some(vec![f64::INFINITY; target.len()]));
-    }
-    let (first, mut distances) = (engine.read_all(Plane::State)?, vec![0.0f64; target.len()]);
-    for step in 1..=CYCLE {
-        cancel.check()?;
-        engine.step(Mode::Frozen, 1)?;
-        let state = engine.read_all(Plane::State)?;
-        for (distance, (state, target)) in distances.iter_mut().zip(state.iter().zip(target)) {
-            *distance = distance.max((state - target).abs().into());
+    let mut left = limit;
+    // A large lattice never comes to rest exactly, so a state that only jitters is looked at early.
+    for threshold in [JITTER, 0.0] {
+        let stop = Stop { threshold: threshold.into(), every: 16, cancel: cancel.clone(), done: 0 };
+        let taken = engine.advance(Mode::Frozen, left, &stop)?;
+        if taken.iter().any(|stats| stats.blew_up(Mode::Frozen)) {
+            return Ok(Some(vec![f64::INFINITY; target.len()]));
         }
-        if state == first || step == CYCLE && has_come_back(&first, &state, &distances, tolerance) {
+        left = left.saturating_sub(taken.len());
+        let is_early = threshold > 0.0 && left > 0;
+        let Cycle { distances, drifts } = Cycle::of(engine, target, cancel)?;
+        let has_ended = match is_early {
+            true => drifts.iter().all(|&drift| drift <= JITTER),
+            false => has_come_back(&drifts, &distances, tolerance),
+        };
+        if has_ended {
+            let distances: Vec<f64> = distances.into_iter().map(f64::from).collect();
             return Ok(distances.iter().any(|&distance| distance > tolerance).then_some(distances));
+        }
+        if !is_early {
+            break;
         }
     }
     Ok(None)
 }
 
+/// The next [`CYCLE`] steps, or those until the state is exactly as it was.
+struct Cycle {
+    /// Each cell's largest from the target.
+    distances: Vec<f32>,
+    /// How far each ends from where it began.
+    drifts: Vec<f32>,
+}
+
+impl Cycle {
+    fn of(engine: &mut dyn Engine, target: &[f32], cancel: &Cancel) -> Result<Self> {
+        let (first, mut distances) = (engine.read_all(Plane::State)?, vec![0.0f32; target.len()]);
+        let mut state = first.clone();
+        for _ in 0..CYCLE {
+            cancel.check()?;
+            engine.step(Mode::Frozen, 1)?;
+            engine.read(Plane::State, 0, &mut state)?;
+            for (distance, (state, target)) in distances.iter_mut().zip(state.iter().zip(target)) {
+                *distance = distance.max((state - target).abs());
+            }
+            if state == first {
+                break;
+            }
+        }
+        Ok(Self {
+            distances,
+            drifts: first.iter().zip(state).map(|(first, last)| (first - last).abs()).collect(),
+        })
+    }
+}
+
 /// Whether most of the cells at fault are where they were, and no cell is far from there.
-fn has_come_back(first: &[f32], last: &[f32], distances: &[f64], tolerance: f64) -> bool {
-    let drifts = || first.iter().zip(last).map(|(before, after)| (before - after).abs());
-    let at_fault = || drifts().zip(distances).filter(|&(_, &distance)| distance > tolerance);
-    let stuck = at_fault().filter(|&(drift, _)| drift <= SAME).count();
-    2 * stuck > at_fault().count() && drifts().all(|drift| drift <= NEARLY_SAME)
+fn has_come_back(drifts: &[f32], distances: &[f32], tolerance: f64) -> bool {
+    let at_fault = || drifts.iter().zip(distances).filter(|&(_, &distance)| f64::from(distance) > tolerance);
+    let stuck = at_fault().filter(|&(&drift, _)| drift <= SAME).count();
+    2 * stuck > at_fault().count() && drifts.iter().all(|&drift| drift <= NEARLY_SAME)
 }
 
 pub fn search(
