@@ -4,10 +4,7 @@ use std::ops::Range;
 
 use caw_base::error::Result;
 
-use super::{
-    read_ahead::ReadAhead,
-    thumbnail::{Palette, Pooling, Thumbnail, View},
-};
+use super::thumbnail::{Palette, Pooling, Thumbnail, View};
 use crate::{model::Plane, rule::Rule};
 
 /// Once there are more, every second frame goes.
@@ -26,9 +23,8 @@ pub struct Film {
 
 /// A plane as the user would see it.
 pub fn thumbnail(rule: &Rule, view: &View, plane: Plane) -> Result<Thumbnail> {
-    let mut reader = ReadAhead::new(rule.model.cells());
     view.sample(Pooling::Mean, |first, out| {
-        reader.read(first, out, |first, out| rule.sources[&plane].fill(first, out))?;
+        rule.sources[&plane].fill(first, out)?;
         rule.notes.show_output(first, out);
         Ok(())
     })
@@ -56,7 +52,8 @@ impl Film {
     /// From shades that were taken elsewhere, one for each value of the view.
     #[cfg(feature = "view")]
     pub fn of_frames(view: View, palette: Palette, frames: impl Iterator<Item = Vec<u8>>) -> Self {
-        Self { width: view.columns, view, palette, frames: frames.enumerate().collect(), spacing: 1 }
+        let frames = frames.enumerate().collect();
+        Self { width: view.columns, view, palette, frames, spacing: 1 }
     }
 
     /// A 1-D lattice, whose frames stack into a space-time diagram.

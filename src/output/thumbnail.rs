@@ -1,15 +1,23 @@
 //! Scales a lattice down to a picture's size while reading it piece by piece.
 
+use std::ops::Range;
+
 use caw_base::{
     data::{Levels, join},
     error::Result,
-    ranges::chunks,
+    ranges::{overlap, pieces},
 };
 use colorous::Gradient;
+use fearless_simd::{Level, dispatch};
 use image::{Rgb, RgbImage};
+use rayon::prelude::*;
 
 /// The most pixels on a side.
 pub const SIDE: usize = 512;
+/// Those that are read at a time: enough for a GPU, and few enough to stay in cache.
+const VALUES_TOGETHER: usize = 1 << 18;
+/// So many are pooled sooner than another thread wakes.
+const FEW_VALUES: usize = 1 << 15;
 
 /// The part of a lattice that a picture shows: all of it, or the middle slice through its leading axes.
 #[derive(Clone, Debug)]
@@ -61,6 +69,11 @@ impl View {
         Self { first, rows, columns, channels: 1, slice }
     }
 
+    /// The same cells, with so many values each.
+    pub fn with_channels(&self, channels: usize) -> Self {
+        Self { first: self.first / self.channels * channels, channels, ..self.clone() }
+    }
+
     /// `read` fills the values from a cell on.
     pub fn sample(
         &self,
@@ -72,35 +85,114 @@ impl View {
             let longest = self.rows.max(self.columns);
             [height, width] = [self.rows, self.columns].map(|side| side * longest.min(SIDE) / longest);
         }
-        let mut pixels = vec![(0.0f64, 0usize); width * height * self.channels];
-        let mut values = Vec::new();
-        for row in 0..self.rows {
-            let line = &mut pixels[row * height / self.rows * width * self.channels..];
-            for columns in chunks(0..self.columns, self.channels) {
-                values.resize(columns.len() * self.channels, 0.0);
-                read(self.first + (row * self.columns + columns.start) * self.channels, &mut values)?;
-                for (column, cell) in columns.zip(values.chunks(self.channels)) {
-                    for (pixel, &value) in
-                        line[column * width / self.columns * self.channels..].iter_mut().zip(cell)
-                    {
-                        *pixel = if value.is_nan() {
-                            *pixel
-                        } else if pooling == Pooling::Max {
-                            (pixel.0.max(value.into()), 1)
-                        } else {
-                            (pixel.0 + f64::from(value), pixel.1 + 1)
-                        };
-                    }
+        let (line, row_length) = (width * self.channels, self.columns * self.channels);
+        let rows_together = (VALUES_TOGETHER / row_length).max(1);
+        // Rows are read several at a time, unless one alone is too long.
+        let parts: Vec<_> = pieces(0..self.columns, VALUES_TOGETHER / self.channels)
+            .map(|columns| (covered(self.columns, width, &columns), columns))
+            .collect();
+        let (mut pools, mut values) = (Vec::new(), Vec::new());
+        let mut pixels = Vec::with_capacity(height * line);
+        for band in pieces(0..height, (rows_together * height / self.rows).max(1)) {
+            pools.clear();
+            pools.resize(band.len() * line, Pool::default());
+            let [top, bottom] = [band.start, band.end].map(|pixel| (pixel * self.rows).div_ceil(height));
+            for rows in pieces(top..bottom, rows_together) {
+                let down = covered(self.rows, height, &rows);
+                for (across, columns) in &parts {
+                    let length = columns.len() * self.channels;
+                    values.resize(rows.len() * length, 0.0);
+                    read(self.first + rows.start * row_length + columns.start * self.channels, &mut values)?;
+                    let lines = pools.chunks_mut(line).skip(down[0].0 - band.start).zip(&down).map(
+                        |(pools, (_, rows))| Line {
+                            pools,
+                            values: &values[rows.start * length..rows.end * length],
+                        },
+                    );
+                    Line::pool_all(lines.collect(), pooling, across, self.channels);
                 }
             }
+            pixels.extend(pools.iter().map(|pool| (pool.value / pool.count) as f32));
         }
-        let values = pixels.into_iter().map(|(sum, count)| (sum / count as f64) as f32).collect();
-        Ok(Thumbnail { width, channels: self.channels, values })
+        Ok(Thumbnail { width, channels: self.channels, values: pixels })
     }
 
     /// Whether square cells leave the picture a usable shape.
     pub fn is_squarish(&self) -> bool {
         self.rows.max(self.columns) <= 4 * self.rows.min(self.columns)
+    }
+}
+
+/// Each pixel of an axis that shows some of these cells, with the ones that it shows, counted from their first.
+fn covered(cells: usize, pixels: usize, some: &Range<usize>) -> Vec<(usize, Range<usize>)> {
+    let start = |pixel: usize| (pixel * cells).div_ceil(pixels);
+    let shown = |pixel: usize| {
+        let own = overlap(&(start(pixel)..start(pixel + 1)), some);
+        (pixel, own.start - some.start..own.end - some.start)
+    };
+    (some.start * pixels / cells..=(some.end - 1) * pixels / cells).map(shown).collect()
+}
+
+/// A pixel's sum and the values in it, or their greatest and 1. Missing values do not count.
+#[derive(Clone, Copy, Default)]
+struct Pool {
+    value: f64,
+    count: f64,
+}
+
+/// A row of pixels, and some rows of the values that it shows.
+struct Line<'a> {
+    pools: &'a mut [Pool],
+    values: &'a [f32],
+}
+
+impl Line<'_> {
+    fn pool_all(lines: Vec<Self>, pooling: Pooling, across: &[(usize, Range<usize>)], channels: usize) {
+        let values: usize = lines.iter().map(|line| line.values.len()).sum();
+        let pool = |line: Self| dispatch!(Level::new(), _ => line.pool(pooling, across, channels));
+        // Outside a pool of threads, parallel work would start the global one.
+        match values > FEW_VALUES && rayon::current_thread_index().is_some() {
+            true => lines.into_par_iter().for_each(pool),
+            false => lines.into_iter().for_each(pool),
+        }
+    }
+
+    #[inline(always)]
+    fn pool(self, pooling: Pooling, across: &[(usize, Range<usize>)], channels: usize) {
+        match pooling {
+            Pooling::Mean => self.pool_by(|a, b| a + b, |a, b| a + b, across, channels),
+            Pooling::Max => self.pool_by(f32::max, f64::max, across, channels),
+        }
+    }
+
+    /// Columns are pooled first, which vectorises.
+    #[inline(always)]
+    fn pool_by(
+        self,
+        down: impl Fn(f32, f32) -> f32,
+        along: impl Fn(f64, f64) -> f64,
+        across: &[(usize, Range<usize>)],
+        channels: usize,
+    ) {
+        let length = across[across.len() - 1].1.end * channels;
+        let (mut pooled, mut counts) = (vec![0.0; length], vec![0.0; length]);
+        for row in self.values.chunks(length) {
+            for ((pooled, count), &value) in pooled.iter_mut().zip(&mut counts).zip(row) {
+                *pooled = down(*pooled, if value.is_nan() { 0.0 } else { value });
+                *count = down(*count, if value.is_nan() { 0.0 } else { 1.0 });
+            }
+        }
+        for channel in 0..channels {
+            for (pixel, columns) in across {
+                let pool = &mut self.pools[pixel * channels + channel];
+                let Pool { mut value, mut count } = *pool;
+                for place in columns.clone().map(|column| column * channels + channel) {
+                    value = along(value, pooled[place].into());
+                    count = along(count, counts[place].into());
+                }
+                *pool = Pool { value, count };
+            }
+        }
     }
 }
 
@@ -201,5 +293,29 @@ mod tests {
             (512, 256, " [2, :, :]")
         );
         assert_eq!((mean.values[1], max.values[1]), (20_005.5, 20_007.0));
+    }
+
+    #[test]
+    fn each_pixel_is_the_mean_of_its_cells_however_the_reads_are_cut() {
+        let value = |index: usize| if index % 11 < 2 { f32::NAN } else { (index * 7 % 13) as f32 };
+        for shape in [&[5, 7][..], &[700, 601, 3], &[2, 1_100_003], &[400_000, 3]] {
+            let view = View::new(shape);
+            let read = |first: usize, out: &mut [f32]| {
+                out.iter_mut().zip(first..).for_each(|(out, index)| *out = value(index));
+                Ok(())
+            };
+            let Thumbnail { width, channels, values } = view.sample(Pooling::Mean, read).unwrap();
+            let height = values.len() / width / channels;
+            let mut sums = vec![(0.0, 0.0); values.len()];
+            for index in (0..shape.iter().product()).filter(|&index| !value(index).is_nan()) {
+                let (row, column) = (index / channels / shape[1], index / channels % shape[1]);
+                let pixel = row * height / shape[0] * width + column * width / shape[1];
+                let (sum, count) = &mut sums[pixel * channels + index % channels];
+                (*sum, *count) = (*sum + value(index), *count + 1.0);
+            }
+            for (found, (sum, count)) in values.into_iter().zip(sums) {
+                assert!((found - sum / count).abs() < 1e-5 || found.is_nan() && count == 0.0, "{shape:?}");
+            }
+        }
     }
 }

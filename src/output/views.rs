@@ -6,7 +6,6 @@ use image::RgbImage;
 use super::{
     figure::{Axis, Content, Panel},
     film::{Film, thumbnail},
-    read_ahead::ReadAhead,
     thumbnail::{Palette, Pooling, Thumbnail, View},
 };
 use crate::{model::Plane, rule::Rule};
@@ -70,15 +69,13 @@ pub fn states(rule: &Rule, film: &Film, is_frozen: bool) -> Result<Vec<Panel>> {
     if !rule.has(Plane::Target) {
         return Ok(vec![first, last]);
     }
-    let (mut reader, mut target) = (ReadAhead::new(rule.model.cells()), Vec::new());
+    let mut target = Vec::new();
     let mut errors = view.sample(Pooling::Max, |first, out| {
-        reader.read(first, out, |first, out| {
-            target.resize(out.len(), 0.0);
-            rule.sources[&Plane::State].fill(first, out)?;
-            rule.sources[&Plane::Target].fill(first, &mut target)?;
-            out.iter_mut().zip(&target).for_each(|(state, target)| *state = (*state - target).abs());
-            Ok(())
-        })
+        target.resize(out.len(), 0.0);
+        rule.sources[&Plane::State].fill(first, out)?;
+        rule.sources[&Plane::Target].fill(first, &mut target)?;
+        out.iter_mut().zip(&target).for_each(|(state, target)| *state = (*state - target).abs());
+        Ok(())
     })?;
     errors.values = errors
         .values

@@ -1,6 +1,6 @@
 //! The panels that show a rule's weights. They share one scale, centred on 0.
 
-use caw_base::{data::join, error::Result};
+use caw_base::{data::join, error::Result, ranges::pieces};
 
 use super::{
     figure::{Axis, Panel},
@@ -14,6 +14,9 @@ use crate::{model::Plane, rule::Rule};
 /// The most offsets whose weights get a map each.
 const MOST_MAPS: usize = 9;
 const MAPS_OF_A_MEMORY: usize = 5;
+/// The weights that are read, or the cells whose factored weights are formed, at a time.
+const WEIGHTS_TOGETHER: usize = 1 << 18;
+const CELLS_TOGETHER: usize = 1 << 14;
 
 /// In 1-D or when shared, one map of all weights. Otherwise a map for each of the nearest offsets.
 pub fn panels(rule: &Rule) -> Result<Vec<Panel>> {
@@ -86,13 +89,11 @@ fn nearest(rule: &Rule, count: usize) -> Result<Vec<Panel>> {
     let view = View::without_colour(&rule.shape()[..axes]);
     let has_gaps = rule.notes.missing.is_some() && channel.is_none();
     let gaps = has_gaps.then(|| thumbnail(rule, &view, Plane::State)).transpose()?;
-    let mut maps = Vec::new();
-    for &index in &chosen {
-        let mut weights = at_offset(rule, &view, index, channel.as_ref())?;
+    let mut maps = at_offsets(rule, &view, &chosen, channel.as_ref())?;
+    for weights in &mut maps {
         let states = gaps.iter().flat_map(|gaps| &gaps.values);
         let marked = weights.values.iter_mut().zip(states).filter(|(_, state)| state.is_nan());
         marked.for_each(|(weight, _)| *weight = f32::NAN);
-        maps.push(weights);
     }
     let palette = Palette::spanning(maps.iter().flat_map(|weights| weights.values.iter().copied())).centred();
     let of = channel.map_or(String::new(), |channel| format!(", {}", channel.name));
@@ -102,18 +103,40 @@ fn nearest(rule: &Rule, count: usize) -> Result<Vec<Panel>> {
     Ok(chosen.iter().zip(&maps).map(panel).collect())
 }
 
-fn at_offset(rule: &Rule, view: &View, offset: usize, channel: Option<&Channel>) -> Result<Thumbnail> {
+/// A map for each offset, from one pass over the weights.
+fn at_offsets(
+    rule: &Rule,
+    view: &View,
+    offsets: &[usize],
+    channel: Option<&Channel>,
+) -> Result<Vec<Thumbnail>> {
     let (index, count) = channel.map_or((0, 1), |channel| (channel.index, channel.count));
+    let (source, neighbors, maps) = (&rule.sources[&Plane::Weights], rule.model.neighbors(), offsets.len());
+    let is_factored = rule.model.form().is_factored();
+    let together = (if is_factored { CELLS_TOGETHER } else { WEIGHTS_TOGETHER / neighbors } / count).max(1);
+    let width = if is_factored { 1 } else { neighbors };
     let mut weights = Vec::new();
-    view.sample(Pooling::Mean, |first, out| {
-        weights.resize(out.len() * count, 0.0);
-        rule.sources[&Plane::Weights].fill_column(
-            rule.model.neighbors(),
-            offset,
-            first * count,
-            &mut weights,
-        )?;
-        out.iter_mut().zip(weights.chunks(count)).for_each(|(out, pixel)| *out = pixel[index]);
+    let all = view.with_channels(maps).sample(Pooling::Mean, |first, out| {
+        for pixels in pieces(0..out.len() / maps, together) {
+            let first_cell = (first / maps + pixels.start) * count;
+            weights.resize(pixels.len() * count * width, 0.0);
+            if !is_factored {
+                source.fill(first_cell * neighbors, &mut weights)?;
+            }
+            for (map, &offset) in offsets.iter().enumerate() {
+                if is_factored {
+                    source.fill_column(neighbors, offset, first_cell, &mut weights)?;
+                }
+                let place = index * width + if is_factored { 0 } else { offset };
+                let shown = weights.chunks(count * width).map(|pixel| pixel[place]);
+                out[pixels.start * maps..]
+                    .chunks_mut(maps)
+                    .zip(shown)
+                    .for_each(|(out, weight)| out[map] = weight);
+            }
+        }
         Ok(())
-    })
+    })?;
+    let map = |map: usize| all.values.chunks(maps).map(|pixel| pixel[map]).collect();
+    Ok((0..maps).map(|index| Thumbnail { width: all.width, channels: 1, values: map(index) }).collect())
 }
