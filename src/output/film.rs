@@ -18,6 +18,8 @@ pub struct Film {
     pub width: usize,
     /// Each with its step.
     pub frames: Vec<(usize, Vec<u8>)>,
+    /// How long each is shown, in hundredths of a second. If it is empty, the animation chooses.
+    pub delays: Vec<u16>,
     spacing: usize,
 }
 
@@ -46,14 +48,14 @@ impl Film {
             }
         };
         let palette = Palette { has_gaps: rule.notes.missing.is_some(), ..palette };
-        Ok(Self { view, palette, width: first.width, frames: Vec::new(), spacing: 1 })
+        Ok(Self { view, palette, width: first.width, frames: Vec::new(), delays: Vec::new(), spacing: 1 })
     }
 
     /// From shades that were taken elsewhere, one for each value of the view.
     #[cfg(feature = "view")]
     pub fn of_frames(view: View, palette: Palette, frames: impl Iterator<Item = Vec<u8>>) -> Self {
         let frames = frames.enumerate().collect();
-        Self { width: view.columns, view, palette, frames, spacing: 1 }
+        Self { width: view.columns, view, palette, frames, delays: Vec::new(), spacing: 1 }
     }
 
     /// A 1-D lattice, whose frames stack into a space-time diagram.

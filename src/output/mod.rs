@@ -6,6 +6,7 @@ pub mod figure;
 pub mod film;
 mod members;
 pub mod memory;
+mod quantising;
 #[cfg(feature = "view")]
 mod read_ahead;
 mod recorder;
