@@ -3,6 +3,8 @@
 //! The equations are given by their *products*: `product(row, column)` is the sum, over the samples, of one input
 //! times another. Row `n` stands for the goal, where `n` is the number of unknowns. Only the lower triangle is read.
 
+use std::ops::Range;
+
 use nalgebra::{Cholesky, DMatrix, DVector};
 
 /// The ridge that is always there, as a share of each input's own sum of squares.
@@ -11,6 +13,32 @@ pub(super) const LEAST_OWN_RIDGE: f64 = 1e-11;
 const LEAST_MEAN_RIDGE: f64 = 1e-9;
 /// An input that the others explain to within this share tells nothing new.
 const DEPENDENT: f64 = 1e-9;
+/// With more, the factors are found in blocks.
+const FEW_UNKNOWNS: usize = 64;
+/// The columns of the narrowest block, and of the widest.
+const BLOCKS: [usize; 2] = [12, 128];
+
+/// Factors some columns, from which those before them have been taken. nalgebra goes a column at a time, at a sixth of
+/// the rate of its matrix product.
+fn factor_in_blocks(matrix: &mut DMatrix<f64>, columns: Range<usize>) {
+    if columns.len() <= BLOCKS[0] {
+        for column in columns.clone() {
+            for earlier in columns.start..column {
+                let (earlier, mut own) = matrix.columns_range_pair_mut(earlier, column);
+                own.rows_range_mut(column..).axpy(-earlier[column], &earlier.rows_range(column..), 1.0);
+            }
+            let pivot = matrix[(column, column)].sqrt();
+            matrix.view_range_mut(column.., column).unscale_mut(pivot);
+        }
+        return;
+    }
+    let cut = columns.end - (columns.len() / 2).min(BLOCKS[1]);
+    factor_in_blocks(matrix, columns.start..cut);
+    let (left, mut right) = matrix.columns_range_pair_mut(columns.start..cut, cut..columns.end);
+    let across = left.rows_range(cut..columns.end).transpose();
+    right.rows_range_mut(cut..).gemm(-1.0, &left.rows_range(cut..), &across, 1.0);
+    factor_in_blocks(matrix, cut..columns.end);
+}
 
 /// Solves one set of equations after another in the same storage.
 pub struct Solver {
@@ -68,13 +96,19 @@ impl Solver {
 
     fn factor(&mut self, product: impl Fn(usize, usize) -> f64, diagonal: impl Fn(usize) -> f64) {
         let mut matrix = std::mem::take(&mut self.factors);
-        for row in 0..matrix.nrows() {
-            for column in 0..row {
+        let unknowns = matrix.nrows();
+        for column in 0..unknowns {
+            matrix[(column, column)] = diagonal(column);
+            for row in column + 1..unknowns {
                 matrix[(row, column)] = product(row, column);
             }
-            matrix[(row, row)] = diagonal(row);
         }
-        self.factors = Cholesky::new_unchecked(matrix).unpack_dirty();
+        if unknowns <= FEW_UNKNOWNS {
+            self.factors = Cholesky::new_unchecked(matrix).unpack_dirty();
+        } else {
+            factor_in_blocks(&mut matrix, 0..unknowns);
+            self.factors = matrix;
+        }
     }
 
     /// The root of what the earlier inputs leave unexplained of this one's sum of squares.
@@ -116,6 +150,21 @@ mod tests {
         assert_close(solver.weights(), &[6.0 / 4.0, 16.0 / 10.0]);
         solver.solve_with_ridge(products(&samples), 0.4);
         assert_close(solver.weights(), &[6.0 / 4.0, 16.0 / 10.0]);
+    }
+
+    #[test]
+    fn many_unknowns_are_solved_as_well_as_few() {
+        // The products of a chain in which each input keeps 0.8 of the last. The goal is a known sum of them.
+        for unknowns in [FEW_UNKNOWNS, FEW_UNKNOWNS + 1, 301] {
+            let between = |row: usize, column: usize| 0.8f64.powi(row.abs_diff(column) as i32);
+            let wanted: Vec<f64> = (0..unknowns).map(|input| (input % 7) as f64 - 3.0).collect();
+            let goal =
+                |column: usize| (0..unknowns).map(|input| wanted[input] * between(input, column)).sum();
+            let mut solver = Solver::new(unknowns);
+            let product = |row, column| if row == unknowns { goal(column) } else { between(row, column) };
+            assert_eq!(solver.solve_with_penalty(product, 0.0), unknowns);
+            assert_close(solver.weights(), &wanted);
+        }
     }
 
     #[test]
