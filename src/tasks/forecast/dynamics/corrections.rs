@@ -108,7 +108,7 @@ pub fn fit(
         let own = (samples.transpose() * samples).cast::<f64>() * (1.0 - pooling);
         let pull = own.view((0, count), (count, 1)).column(0) - &usual_pull * (1.0 - pooling);
         let gram = own.view((0, 0), (count, count)) + &pooled;
-        solve(&gram, &pull, ridge.max(LEAST_OWN_RIDGE))
+        solve(|row, column| gram[(row, column)], &pull, ridge.max(LEAST_OWN_RIDGE))
     };
     let mut values = vec![0.0; grid.cells() * count];
     let band = band(anomalies.training(), grid.cells());

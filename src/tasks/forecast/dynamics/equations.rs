@@ -4,7 +4,7 @@ use std::{collections::VecDeque, ops::Range};
 
 use caw_base::{cancel::Cancel, error::Result};
 
-use super::{grid::Grid, weights::Weights, window::Window};
+use super::{covariances::Covariances, grid::Grid, weights::Weights, window::Window};
 use crate::tasks::{forecast::observed::anomalies::Anomalies, regression::Solver};
 use nalgebra::{DMatrix, DMatrixView, DVector};
 use rayon::prelude::*;
@@ -29,10 +29,10 @@ pub struct Equations<'a> {
     pub sums: DMatrix<f64>,
 }
 
-pub fn solve(gram: &DMatrix<f64>, right: &DVector<f64>, ridge: f64) -> Vec<f32> {
+pub fn solve(gram: impl Fn(usize, usize) -> f64, right: &DVector<f64>, ridge: f64) -> Vec<f32> {
     let mut solver = Solver::new(right.len());
     solver.solve_with_ridge(
-        |row, column| if row < right.len() { gram[(row, column)] } else { right[column] },
+        |row, column| if row < right.len() { gram(row, column) } else { right[column] },
         ridge,
     );
     solver.weights().iter().map(|&weight| weight as f32).collect()
@@ -73,20 +73,26 @@ impl<'a> Equations<'a> {
         let times = anomalies.training() - lags;
         let wanted = (MOST_PRODUCTS / side.pow(2))
             .clamp(side * SAMPLES_AN_INPUT, MOST_SAMPLES.max(side * SAMPLES_AN_INPUT));
-        let share = wanted as f64 / (known * times) as f64;
-        let parts = ((1 << 20) / side.pow(2)).clamp(2, MOST_PARTS).next_power_of_two();
-        let sum_part = |part: usize| {
-            equations.sum(
-                lags + times * part / parts..lags + times * (part + 1) / parts,
-                share as f32,
-                cancel,
-            )
+        let covariances = Covariances { anomalies, grid, lags };
+        equations.sums = match covariances.beat(wanted.min(known * times)) {
+            true => covariances.all_sums(cancel)?,
+            false => equations.sampled((wanted as f64 / (known * times) as f64) as f32, cancel)?,
         };
-        let parts: Vec<_> = (0..parts).into_par_iter().map(sum_part).collect::<Result<_>>()?;
-        equations.sums =
-            parts.into_iter().fold(DMatrix::zeros(side, side), |sums, part| sums + part) / known as f64;
+        equations.sums /= known as f64;
         equations.sums.fill_upper_triangle_with_lower_triangle();
         Ok(equations)
+    }
+
+    /// The lower triangle, from about `share` of the samples.
+    fn sampled(&self, share: f32, cancel: &Cancel) -> Result<DMatrix<f64>> {
+        let (lags, side) = (self.window.lags, self.window.inputs(&self.grid.shape) + 1);
+        let times = self.anomalies.training() - lags;
+        let parts = ((1 << 20) / side.pow(2)).clamp(2, MOST_PARTS).next_power_of_two();
+        let sum_part = |part: usize| {
+            self.sum(lags + times * part / parts..lags + times * (part + 1) / parts, share, cancel)
+        };
+        let parts: Vec<_> = (0..parts).into_par_iter().map(sum_part).collect::<Result<_>>()?;
+        Ok(parts.into_iter().fold(DMatrix::zeros(side, side), |sums, part| sums + part))
     }
 
     /// Over about `share` of the samples whose target is in these frames.
@@ -155,7 +161,7 @@ impl<'a> Equations<'a> {
     pub fn shared(&self, window: Window, ridge: f64) -> Weights {
         let places = self.places_of(window);
         let right = DVector::from_fn(places.len(), |row, _| self.sums[(places[row], self.target())]);
-        Weights::new(window, solve(&self.gram(&places), &right, ridge))
+        Weights::new(window, solve(|row, column| self.sums[(places[row], places[column])], &right, ridge))
     }
 
     /// The mean of the weights of several windows, each with its ridge, in the window of the equations.
@@ -167,5 +173,44 @@ impl<'a> Equations<'a> {
             }
         }
         Weights::new(self.window, values)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use caw_base::data::{Source, Stream};
+    use caw_files::series::Frames;
+
+    use super::{super::edges, *};
+    use crate::{rule::forecasting::Basis, tasks::forecast::observed::record::Record};
+
+    #[test]
+    fn covariances_give_the_sums_of_all_samples() {
+        let cancel = Cancel::default();
+        for (shape, radius, lags) in [(&[9][..], 8, 3), (&[4, 6], 4, 2), (&[3, 2, 4], 1, 1)] {
+            let cells: usize = shape.iter().product();
+            let whole = [&[20], shape].concat();
+            let mut values =
+                Source::random(-1.0, 1.0, 1, Stream::State).to_array(&whole).unwrap().into_values();
+            // One cell is land.
+            values.chunks_mut(cells).for_each(|frame| frame[2] = f32::NAN);
+            let frames =
+                Frames::from_array(&caw_base::data::Array::new(&whole, values).unwrap(), &Default::default());
+            let record = Record::read(&frames.unwrap(), 0, &cancel).unwrap();
+            let anomalies = &Anomalies::fitted(&record, 20, Basis { frames: 15, ..Basis::default() }, &[]);
+            for choice in edges::CHOICES {
+                let grid =
+                    &Grid::new(shape, radius, &edges::boundary_of(choice, shape.len()), &anomalies.known);
+                let equations = Equations {
+                    anomalies,
+                    grid,
+                    window: Window { radius, lags },
+                    sums: DMatrix::zeros(0, 0),
+                };
+                let quick = Covariances { anomalies, grid, lags }.all_sums(&cancel).unwrap();
+                let plain = equations.sampled(1.0, &cancel).unwrap().lower_triangle();
+                assert!((quick - &plain).amax() < 1e-5 * plain.amax(), "{shape:?} {choice:?}");
+            }
+        }
     }
 }

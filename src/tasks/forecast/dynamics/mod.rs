@@ -2,6 +2,7 @@
 
 pub mod automaton;
 pub mod corrections;
+mod covariances;
 pub mod edges;
 pub mod eofs;
 pub mod equations;
