@@ -3,6 +3,7 @@
 use caw_base::{
     data::{Array, Source},
     error::{Reason, Result, failed, setting},
+    room::available,
 };
 
 use super::solution::Solution;
@@ -15,12 +16,15 @@ use crate::{
 
 /// Passes end once one improves E by less than this share.
 const STALL: f64 = 1e-3;
+const MOST_KEPT_BYTES: u128 = 256 << 20;
 
 /// Gives every cell the mean of all cells' values, and returns it.
 fn share(engine: &mut dyn Engine, plane: Plane) -> Result<Vec<f32>> {
     let (cells, mut sums) = (engine.spec().model.cells(), vec![0.0; engine.spec().width(plane)]);
     engine.scan(plane, |_, values| {
-        values.iter().zip((0..sums.len()).cycle()).for_each(|(&value, k)| sums[k] += f64::from(value));
+        for cell in values.chunks_exact(sums.len()) {
+            sums.iter_mut().zip(cell).for_each(|(sum, &value)| *sum += f64::from(value));
+        }
         Ok(())
     })?;
     let means: Vec<f32> = sums.iter().map(|sum| (sum / cells as f64) as f32).collect();
@@ -73,6 +77,40 @@ impl Novelty {
     }
 }
 
+/// The training pairs again and again. Few enough are kept, so that they are decoded and masked only once.
+struct Passes<'a> {
+    model: &'a Model,
+    samples: &'a Samples<'a>,
+    keeps: bool,
+    /// Each state, and then its target.
+    kept: Vec<f32>,
+}
+
+impl<'a> Passes<'a> {
+    fn new(model: &'a Model, samples: &'a Samples<'a>) -> Self {
+        let values = 2 * model.cells().saturating_mul(samples.training_pairs);
+        let keeps = 4 * values as u128 <= MOST_KEPT_BYTES.min(available() / 4);
+        Self { model, samples, keeps, kept: Vec::with_capacity(if keeps { values } else { 0 }) }
+    }
+
+    fn take(&mut self, mut visit: impl FnMut(&[f32], &[f32]) -> Result<()>) -> Result<()> {
+        let cells = self.model.cells();
+        if !self.kept.is_empty() {
+            return self.kept.chunks(2 * cells).try_for_each(|pair| visit(&pair[..cells], &pair[cells..]));
+        }
+        let mut masker = Masker::new(self.model, self.samples);
+        let mut pairs = self.samples.training(self.model)?;
+        while let Some(pair) = pairs.next()? {
+            let [state, target] = masker.apply(&pair);
+            if self.keeps {
+                self.kept.extend(state.iter().chain(target));
+            }
+            visit(state, target)?;
+        }
+        Ok(())
+    }
+}
+
 pub fn solve(
     model: &Model,
     samples: &Samples<'_>,
@@ -86,14 +124,13 @@ pub fn solve(
     let is_shared = model.form().is_shared();
     let learned: Vec<Plane> =
         engine.spec().changing_planes(mode.learns()).filter(|&plane| plane != Plane::State).collect();
-    let mut masker = Masker::new(model, samples);
     let mut novelty = Novelty { last_inputs: vec![f32::NAN; model.cells()], counts: vec![0; model.cells()] };
+    let mut passes = Passes::new(model, samples);
     let mut best = f64::INFINITY;
     for epoch in 1..=epochs {
         let mut error = 0.0;
-        let mut pairs = samples.training(model)?;
-        while let Some(pair) = pairs.next()? {
-            let [state, target] = masker.apply(&pair);
+        passes.take(|state, target| {
+            session.cancel.check()?;
             if epoch == 1 {
                 novelty.add(state, target);
             }
@@ -106,10 +143,11 @@ pub fn solve(
                     .at("eta"));
             }
             error += stats.error;
-            for &plane in learned.iter().filter(|_| is_shared) {
-                share(engine.as_mut(), plane)?;
-            }
-        }
+            learned
+                .iter()
+                .filter(|_| is_shared)
+                .try_for_each(|&plane| share(engine.as_mut(), plane).map(drop))
+        })?;
         log::info!("pass {epoch}: E = {error:e}");
         if error >= best * (1.0 - STALL) {
             break;
