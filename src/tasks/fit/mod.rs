@@ -16,7 +16,7 @@ mod weights;
 
 use caw_base::{
     data::{Levels, Source},
-    error::{Result, reported},
+    error::{Result, Warnings, reported},
 };
 use caw_files::series::Frames;
 pub use report::{Candidate, Estimates, Report};
@@ -145,11 +145,22 @@ fn fit_weights(
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<Outcome<Report>> {
+    // Equations have taken more memory than a second engine does, and reading the frames keeps only one thread busy.
+    let steps_meanwhile = matches!(models, [only] if weights::sums_equations(only, request));
+    let mut stepped = None;
     let mut radii = Vec::new();
     let mut attempt = |model: &Model| -> Result<(Solved, Score)> {
         observer.progress(Progress::new("fitting", radii.len(), models.len()));
-        let solved = weights::solve(model, samples, request, session)?;
-        let score = Score::new(&solved.rule, samples, session)?;
+        let mut solved = weights::solve(model, samples, request, session)?;
+        solved.rule.notes.levels = samples.levels;
+        solved.rule.notes.missing = samples.missing_cells()?;
+        let warnings = Warnings::current();
+        let (score, meanwhile) = rayon::join(
+            || Score::new(&solved.rule, samples, session),
+            || steps_meanwhile.then(|| warnings.during(|| Stepped::new(&solved.rule, samples, session))),
+        );
+        let score = score?;
+        stepped = meanwhile;
         radii.push(Candidate {
             radius: model.stencil.reach().to_vec(),
             train_rms: score.train_rms,
@@ -166,14 +177,11 @@ fn fit_weights(
         }
     }
     observer.progress(Progress::new("fitting", models.len(), models.len()));
-    best.rule.notes.levels = samples.levels;
-    best.rule.notes.missing = samples.missing_cells()?;
-    let (mut engine, model) = (growth::open(&best.rule, session)?, &best.rule.model);
-    let rollout = Rollout::new(engine.as_mut(), model, samples)?;
-    let growth = growth::measure(engine.as_mut(), model, samples, &session.cancel)?;
+    let Stepped { rollout, growth, blow_up_steps } =
+        stepped.unwrap_or_else(|| Stepped::new(&best.rule, samples, session))?;
     let report = Report {
         growth: Some(growth),
-        blow_up_steps: growth::steps_to_blow_up(engine.as_mut(), model, samples, growth, &session.cancel)?,
+        blow_up_steps,
         method: Some(best.solver),
         noise_rms: best.noise.and_then(|noise| noise.rms),
         estimates: best.estimates,
@@ -182,6 +190,23 @@ fn fit_weights(
         ..report_of(&best.rule, best_score, rollout, samples)
     };
     Ok(Outcome { rule: best.rule, report })
+}
+
+/// What a rule does when it is stepped on by itself.
+struct Stepped {
+    rollout: Rollout,
+    growth: f64,
+    blow_up_steps: Option<usize>,
+}
+
+impl Stepped {
+    fn new(rule: &Rule, samples: &Samples<'_>, session: &Session) -> Result<Self> {
+        let (mut engine, model, cancel) = (growth::open(rule, session)?, &rule.model, &session.cancel);
+        let rollout = Rollout::new(engine.as_mut(), model, samples)?;
+        let growth = growth::measure(engine.as_mut(), model, samples, cancel)?;
+        let blow_up_steps = growth::steps_to_blow_up(engine.as_mut(), model, samples, growth, cancel)?;
+        Ok(Self { rollout, growth, blow_up_steps })
+    }
 }
 
 /// A wide rule can average away the noise of its inputs without being truer, so that noise does not count.

@@ -1,6 +1,7 @@
 //! How well a rule predicts each next frame, beside "nothing changes".
 
 use caw_base::error::{Result, require};
+use fearless_simd::{Level, dispatch};
 use serde::Serialize;
 
 use super::{
@@ -85,19 +86,28 @@ struct Totals {
 
 /// From the target, over the usable samples. In `f32` their squares could overflow or vanish.
 fn distances(state: &[f32], target: &[f32]) -> Misses {
+    dispatch!(Level::new(), _ => distances_in_lanes(state, target))
+}
+
+#[inline(always)]
+fn distances_in_lanes(state: &[f32], target: &[f32]) -> Misses {
     // Separate lanes let the sum vectorise.
     const LANES: usize = 16;
     let square =
         |state: f32, target: f32| if target < NO_TARGET { f64::from(target - state).powi(2) } else { 0.0 };
     let ((states, state_rest), (targets, target_rest)) =
         (state.as_chunks::<LANES>(), target.as_chunks::<LANES>());
-    let mut sums = [0.0; LANES];
+    let (mut sums, mut counts) = ([0.0; LANES], [0u32; LANES]);
     for (state, target) in states.iter().zip(targets) {
-        (0..LANES).for_each(|lane| sums[lane] += square(state[lane], target[lane]));
+        for lane in 0..LANES {
+            sums[lane] += square(state[lane], target[lane]);
+            counts[lane] += u32::from(target[lane] < NO_TARGET);
+        }
     }
     let rest = state_rest.iter().zip(target_rest).map(|(&state, &target)| square(state, target));
     Misses {
-        count: target.iter().filter(|&&value| value < NO_TARGET).count(),
+        count: counts.iter().map(|&count| count as usize).sum::<usize>()
+            + target_rest.iter().filter(|&&value| value < NO_TARGET).count(),
         squares: rest.chain(sums).sum(),
     }
 }

@@ -3,9 +3,14 @@
 //! Noise of variance `v` adds `v` to each input's mean square, and least squares then takes it for signal. Taking
 //! it out again gives the true weights.
 
-use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
+use nalgebra::{Cholesky, DMatrix, DVector, Dyn, SimdRealField};
+use simba::simd::AutoSimd;
 
 use super::solver::LEAST_OWN_RIDGE;
+
+/// The sets of equations that are corrected side by side.
+pub const TOGETHER: usize = 4;
+type Lanes = AutoSimd<[f64; TOGETHER]>;
 
 /// Sums over some samples.
 #[derive(Clone)]
@@ -95,17 +100,51 @@ impl Equations {
     /// Where a share `s` of a combination of inputs is signal, the exact correction is `1 / s`, which has no bound.
     /// This takes `s / (s^2 + caution (1 - s)^2 / count)`, and leaves the rest to the prior.
     pub fn corrected(&self, variance: f64, prior: &DVector<f64>, caution: f64) -> Corrected {
-        let inputs = steadied(self.inputs.clone());
-        let noise = &self.exposure * variance;
-        let noise_share = Cholesky::new_unchecked(inputs.clone()).solve(&noise);
-        let noise_squared = &noise * &noise_share;
-        let mut leaning = &noise_squared * (caution / self.count.max(1.0));
-        let signal = inputs - &noise;
-        let misses = &self.goals - &signal * prior;
-        let damped = Cholesky::new_unchecked(signal - noise + noise_squared + &leaning);
-        damped.solve_mut(&mut leaning);
-        Corrected { weights: prior + damped.solve(&(&misses - noise_share.tr_mul(&misses))), leaning }
+        let (inputs, noise) = (steadied(self.inputs.clone()), &self.exposure * variance);
+        let (weights, leaning) = correct(inputs, &self.goals, &noise, prior, caution / self.count.max(1.0));
+        Corrected { weights, leaning }
     }
+
+    /// The same for up to [`TOGETHER`] sets, each with its variance. Small ones take little longer than one alone.
+    pub fn all_corrected(sets: &[(Self, f64)], prior: &DVector<f64>, caution: f64) -> Vec<Corrected> {
+        fn lanes(value: impl Fn(usize) -> f64, sets: usize) -> Lanes {
+            AutoSimd(std::array::from_fn(|lane| value(lane.min(sets - 1))))
+        }
+        let (count, side) = (sets.len(), prior.len());
+        let steady: Vec<_> = sets.iter().map(|(own, _)| steadied(own.inputs.clone())).collect();
+        let (weights, leaning) = correct(
+            DMatrix::from_fn(side, side, |a, b| lanes(|set| steady[set][(a, b)], count)),
+            &DVector::from_fn(side, |row, _| lanes(|set| sets[set].0.goals[row], count)),
+            &DMatrix::from_fn(side, side, |a, b| {
+                lanes(|set| sets[set].0.exposure[(a, b)] * sets[set].1, count)
+            }),
+            &prior.map(|weight| AutoSimd([weight; TOGETHER])),
+            lanes(|set| caution / sets[set].0.count.max(1.0), count),
+        );
+        let own = |set: usize| Corrected {
+            weights: weights.map(|all| all.0[set]),
+            leaning: leaning.map(|all| all.0[set]),
+        };
+        (0..count).map(own).collect()
+    }
+}
+
+/// The weights and the leaning of [`Equations::corrected`].
+fn correct<T: SimdRealField + Copy>(
+    inputs: DMatrix<T>,
+    goals: &DVector<T>,
+    noise: &DMatrix<T>,
+    prior: &DVector<T>,
+    caution_a_sample: T,
+) -> (DVector<T>, DMatrix<T>) {
+    let noise_share = Cholesky::new_unchecked(inputs.clone()).solve(noise);
+    let noise_squared = noise * &noise_share;
+    let mut leaning = &noise_squared * caution_a_sample;
+    let signal = inputs - noise;
+    let misses = goals - &signal * prior;
+    let damped = Cholesky::new_unchecked(signal - noise + noise_squared + &leaning);
+    damped.solve_mut(&mut leaning);
+    (prior + damped.solve(&(&misses - noise_share.tr_mul(&misses))), leaning)
 }
 
 #[cfg(test)]
@@ -128,5 +167,12 @@ mod tests {
         let found = equations.corrected(1.0, &DVector::from_vec(vec![0.0, 0.7]), 16.0);
         assert!((found.weights[0] - 2.0).abs() < 1e-6 && (found.weights[1] - 0.7).abs() < 1e-6);
         assert!(found.leans_on_prior());
+
+        let sets = [0.0, 0.5, 1.0].map(|variance| (equations.clone(), variance));
+        let all = Equations::all_corrected(&sets, &DVector::from_vec(vec![0.0, 0.7]), 16.0);
+        for (own, variance) in all.iter().zip([0.0, 0.5, 1.0]) {
+            assert!((own.weights[0] - 6.0 / (4.0 - variance)).abs() < 1e-6);
+            assert_eq!(own.leans_on_prior(), variance == 1.0);
+        }
     }
 }

@@ -8,7 +8,7 @@ mod moments;
 mod noise;
 mod solver;
 
-pub use equations::Equations;
+pub use equations::{Equations, TOGETHER};
 pub use growth::{Disturbance, first_disturbance, growth};
 pub use logistic::Logistic;
 pub use misses::Misses;

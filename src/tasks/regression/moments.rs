@@ -3,6 +3,7 @@
 //! An *instrument* goes with the inputs' signal but not with their noise, as an earlier reading does. The errors of
 //! the true weights owe nothing to it.
 
+use fearless_simd::{Level, dispatch};
 use nalgebra::{DMatrix, DVector};
 
 use super::equations::{Equations, factors};
@@ -36,6 +37,11 @@ impl Tally {
     }
 
     fn sum_waiting(&mut self) {
+        dispatch!(Level::new(), _ => self.sum_in_lanes());
+    }
+
+    #[inline(always)]
+    fn sum_in_lanes(&mut self) {
         for (column, right) in self.waiting.iter().enumerate() {
             for (row, left) in self.waiting.iter().enumerate().skip(column) {
                 let mut sums = [0.0; LANES];

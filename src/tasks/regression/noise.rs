@@ -61,12 +61,16 @@ pub struct Noise {
 }
 
 impl Noise {
-    /// For any group.
-    pub fn remove(&self, equations: &Equations) -> Corrected {
+    /// For up to [`TOGETHER`](super::TOGETHER) of any groups.
+    pub fn remove(&self, groups: Vec<Equations>) -> Vec<Corrected> {
         // Some groups may be quieter than the rest.
-        let mut lesser = (0..8).map(|halvings| self.variance * 0.5f64.powi(halvings));
-        let variance = lesser.find(|&variance| equations.allows_noise(variance)).unwrap_or(0.0);
-        equations.corrected(variance, &self.prior, CAUTION)
+        let with_variance = |equations: Equations| {
+            let mut lesser = (0..8).map(|halvings| self.variance * 0.5f64.powi(halvings));
+            let variance = lesser.find(|&variance| equations.allows_noise(variance)).unwrap_or(0.0);
+            (equations, variance)
+        };
+        let sets: Vec<_> = groups.into_iter().map(with_variance).collect();
+        if sets.is_empty() { Vec::new() } else { Equations::all_corrected(&sets, &self.prior, CAUTION) }
     }
 }
 

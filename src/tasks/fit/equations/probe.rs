@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::batch::Batch;
 use crate::{
-    engine::padded::Padding,
+    engine::{cpu::prefetch, padded::Padding},
     model::{Model, Site},
     tasks::{
         fit::samples::Samples,
@@ -139,6 +139,15 @@ impl<'a> Probe<'a> {
         };
         let scratch = || vec![0.0; 2 * unknowns + 1];
         self.tiles.par_iter_mut().for_each_init(scratch, |sample, Tile { cells, tallies }| {
+            // A lone cell's samples lie a frame apart, where the processor would wait for each in turn.
+            if let [Cell { corner, .. }] = cells[..] {
+                for pair in 0..batch.pairs {
+                    prefetch(batch.goals(pair)[corner + origin..].as_ptr());
+                    offsets
+                        .iter()
+                        .for_each(|offset| prefetch(batch.inputs(pair)[corner + offset..].as_ptr()));
+                }
+            }
             for pair in 0..batch.pairs {
                 let stretch = (pairs_seen + pair) * tallies.len() / all_pairs;
                 let (inputs, goals, earlier) = (batch.inputs(pair), batch.goals(pair), batch.earlier(pair));

@@ -13,7 +13,7 @@ use crate::{
             equations::{self, CLOSE_LOOK, GLANCE, Goal, Probe, Sums},
             samples::Samples,
         },
-        regression::{Equations, Moments, Noise, Problem, Solver, standard_errors},
+        regression::{Equations, Moments, Noise, Problem, Solver, TOGETHER, standard_errors},
     },
 };
 
@@ -85,32 +85,48 @@ impl LeastSquares<'_> {
         let unknowns = model.unknowns();
         let mut solved = vec![0.0; unknowns * if model.form().is_shared() { 1 } else { model.cells() }];
         let scratch = || (Solver::new(unknowns), vec![0.0; equations::entries(model)]);
-        let solve_cell = |(solver, entries): &mut (Solver, Vec<f64>), (cell, out): (usize, &mut [f32])| {
-            sums.read(padding.layout.slot(cell), entries);
-            let product = equations::products(entries);
-            let count = product(unknowns, unknowns);
-            let rank = solver.solve_with_penalty(product, ridge * count);
-            let corrected = noise.filter(|_| count > 0.0).map(|noise| {
-                let equations = Equations {
-                    inputs: DMatrix::from_fn(unknowns, unknowns, |a, b| product(a.max(b), a.min(b))),
-                    goals: DVector::from_fn(unknowns, |input, _| product(unknowns, input)),
-                    exposure: equations::exposure(model, samples, cell) * count,
-                    count,
-                };
-                noise.remove(&equations.with_ridge(ridge))
-            });
-            let corrected = corrected.filter(|found| found.weights.iter().all(|weight| weight.is_finite()));
-            let weights = corrected.as_ref().map_or(solver.weights(), |found| found.weights.as_slice());
-            out.iter_mut().zip(weights).for_each(|(out, &weight)| *out = weight as f32);
-            let is_drowned = corrected.is_some_and(|found| found.leans_on_prior());
-            undetermined_cells(model, samples, cell, rank.min(count as usize)).max(is_drowned.into())
+        let solve_some = |(solver, entries): &mut (Solver, Vec<f64>), (group, out): (usize, &mut [f32])| {
+            let mut undetermined = [0; TOGETHER];
+            let (mut noisy, mut sets) = (Vec::new(), Vec::new());
+            for (index, out) in out.chunks_mut(unknowns).enumerate() {
+                let cell = group * TOGETHER + index;
+                sums.read(padding.layout.slot(cell), entries);
+                let product = equations::products(entries);
+                let count = product(unknowns, unknowns);
+                let rank = solver.solve_with_penalty(product, ridge * count);
+                put(solver.weights(), out);
+                undetermined[index] = undetermined_cells(model, samples, cell, rank.min(count as usize));
+                if noise.is_some() && count > 0.0 {
+                    let equations = Equations {
+                        inputs: DMatrix::from_fn(unknowns, unknowns, |a, b| product(a.max(b), a.min(b))),
+                        goals: DVector::from_fn(unknowns, |input, _| product(unknowns, input)),
+                        exposure: equations::exposure(model, samples, cell) * count,
+                        count,
+                    };
+                    sets.push(equations.with_ridge(ridge));
+                    noisy.push((index, out));
+                }
+            }
+            let corrected = noise.map_or(Vec::new(), |noise| noise.remove(sets));
+            for ((index, out), found) in noisy.into_iter().zip(corrected) {
+                if found.weights.iter().all(|weight| weight.is_finite()) {
+                    put(found.weights.as_slice(), out);
+                    undetermined[index] = undetermined[index].max(found.leans_on_prior().into());
+                }
+            }
+            undetermined.iter().sum::<usize>()
         };
-        let undetermined = solved.par_chunks_mut(unknowns).enumerate().map_init(scratch, solve_cell).sum();
+        let undetermined =
+            solved.par_chunks_mut(TOGETHER * unknowns).enumerate().map_init(scratch, solve_some).sum();
         Solution {
             noise: noise.map(|noise| FoundNoise { rms: Some(noise.variance.sqrt()), share: noise.share }),
             ..Solution::new(model, solved, undetermined)
         }
     }
+}
+
+fn put(weights: &[f64], out: &mut [f32]) {
+    out.iter_mut().zip(weights).for_each(|(out, &weight)| *out = weight as f32);
 }
 
 /// The standard errors of least squares over so many samples, of which the groups hold some.
