@@ -4,14 +4,15 @@ use std::{panic::AssertUnwindSafe, sync::Arc};
 
 use caw_base::{
     data::{Source, Stored, Stream},
-    error::Result,
+    error::{Result, message, setting},
+    room::ensure_room,
     settings::declare,
 };
 
 use super::Rule;
 use crate::{
-    engine::{Disturbance, Mode},
-    model::{Plane, WeightForm},
+    engine::{Backend, Compute, Disturbance, Mode, Opened, Session, cpu},
+    model::{Plane, WeightForm, memory::Memory},
 };
 
 declare! {
@@ -72,18 +73,66 @@ impl Stored for Thinned {
 
     fn read(&self, first: usize, out: &mut [f32]) -> Result<()> {
         self.weights.fill(first, out)?;
-        let mut lots = vec![0.0; out.len()];
-        Source::random(0.0, 1.0, self.seed, Stream::LostWeights).fill(first, &mut lots)?;
-        for (weight, lot) in out.iter_mut().zip(lots) {
+        let mut drawn = vec![0.0; out.len()];
+        lots(self.seed).fill(first, &mut drawn)?;
+        for (weight, lot) in out.iter_mut().zip(drawn) {
             *weight = if f64::from(lot) < self.share { 0.0 } else { *weight };
         }
         Ok(())
     }
 }
 
+fn lots(seed: u64) -> Source {
+    Source::random(0.0, 1.0, seed, Stream::LostWeights)
+}
+
 impl Rule {
+    /// A memory on the CPU holds a bit for each weight. Ranks leave it to the first, so that they change no bit.
+    fn memory_to_thin(&self, session: &Session) -> Option<&Memory> {
+        let Compute { backend, device, .. } = &session.compute;
+        self.notes
+            .kind
+            .memory()
+            .filter(|_| *backend == Backend::Cpu || *backend == Backend::Auto && device.is_none())
+    }
+
+    /// What it takes to lose any share of the weights.
+    pub(crate) fn bytes_to_drop_weights(&self, session: &Session) -> u128 {
+        match self.memory_to_thin(session) {
+            Some(_) => cpu::Thinned::bytes_needed(&self.model),
+            None => 4 * self.model.work() as u128,
+        }
+    }
+
+    /// Opens a back end with a share of the weights lost, for about so many steps. Gives the rule that it holds.
+    pub(crate) fn load_thinned(
+        self,
+        share: f64,
+        seed: u64,
+        steps: usize,
+        session: &Session,
+    ) -> Result<(Self, Opened)> {
+        let memory = self.memory_to_thin(session);
+        if memory.is_some() || !session.spans_ranks {
+            ensure_room(
+                self.bytes_to_drop_weights(session),
+                "spelling out every weight, so as to drop some,",
+                message!(["use a smaller lattice or radius, or leave out ", setting("drop_weights")]),
+            )?;
+        }
+        let Some(memory) = memory else {
+            let rule = self.thinned(share, seed)?;
+            return rule.load(None, steps, session).map(|opened| (rule, opened));
+        };
+        let mut engine =
+            Box::new(cpu::Thinned::new(self.spec(None), &memory.terms, &lots(seed), share, session)?);
+        self.fill(engine.as_mut(), &session.cancel)?;
+        let reason = "on the CPU, a memory that loses weights holds only a bit for each".to_owned();
+        Ok((self, Opened { engine, reason }))
+    }
+
     /// Each cell loses weights of its own, so they become dense whatever their form.
-    pub(crate) fn thinned(self, share: f64, seed: u64) -> Result<Self> {
+    fn thinned(self, share: f64, seed: u64) -> Result<Self> {
         let mut rule = self.around_missing_cells()?.folded();
         let weights = AssertUnwindSafe(rule.weights_of_each_cell()?);
         rule.model.weights = WeightForm::Dense;

@@ -225,3 +225,37 @@ fn empty_rows_of_a_table_are_a_tear_wherever_they_lie() {
         assert_eq!(desk.load("back.npy"), patterns[120..240]);
     }
 }
+
+#[test]
+fn the_cpu_drops_the_same_weights_of_a_memory_as_the_reference_that_spells_them_out() {
+    let desk = Desk::new();
+    // These have a window that spans an axis, lines that end within a block, and from one table to two passes.
+    for (shape, bits, radius) in [
+        (&[3, 37][..], 1, 4),
+        (&[14, 6, 9], 8, 2),
+        (&[40, 4, 7, 3], 3, 2),
+        (&[25, 3, 4, 5], 2, 1),
+        (&[2, 5, 3, 3], 8, 1),
+    ] {
+        desk.save("p.npy", shape, &uniform(1, shape.iter().product(), 0.0, 1.0));
+        desk.json(&format!("memorize p.npy --bits {bits} --radius {radius} --out m.safetensors"));
+        let memory = caw_gpu::Rule::open(desk.path("m.safetensors")).unwrap();
+        let states = |backend, threads| {
+            let mut compute = caw_gpu::Compute::default();
+            (compute.backend, compute.threads) = (backend, Some(threads));
+            let mut request = caw_gpu::relax::Request::default();
+            (request.steps, request.disturbances.drop_weights, request.disturbances.noise) =
+                (Some(2), 0.4, 0.1);
+            let session = caw_gpu::Session::new(&compute).unwrap();
+            caw_gpu::relax::run(memory.clone(), request, &session, &mut ())
+                .unwrap()
+                .rule
+                .state()
+                .unwrap()
+                .into_values()
+        };
+        let own = states(caw_gpu::Backend::Cpu, 1);
+        assert!(distance(&own, &states(caw_gpu::Backend::Reference, 1)) < 1e-4, "{shape:?}");
+        assert_eq!(own, states(caw_gpu::Backend::Cpu, 3));
+    }
+}

@@ -24,6 +24,7 @@ mod strips;
 mod sweep;
 mod tally;
 mod terms;
+mod thinned;
 mod update;
 mod weigh;
 mod zigzag;
@@ -54,6 +55,7 @@ pub use caches::Caches;
 pub use factored::Factored;
 pub use group::prefetch;
 pub use recalling::Recalling;
+pub use thinned::Thinned;
 
 /// The most steps in one sweep. Deeper tiles save little more and leave fewer bands for threads.
 const DEEPEST: usize = 64;
