@@ -93,8 +93,13 @@ export class App {
       { class: "keys" },
       ...KEYS.flatMap(([key, effect]) => [element("dt", {}, key), element("dd", {}, effect)]),
     );
-    const panels = [this.patterns, this.learning, this.cell, this.disturbances, this.saving].map((one) => one.root);
-    this.side = element("fieldset", { class: "side", "aria-label": "Details" }, ...panels, panel("Keys", keys));
+    const column = (/** @type {HTMLElement[]} */ ...panels) => element("div", { class: "column" }, ...panels);
+    this.side = element(
+      "fieldset",
+      { class: "side", "aria-label": "Details" },
+      column(this.patterns.root, this.learning.root, this.disturbances.root),
+      column(this.cell.root, this.saving.root, panel("Keys", keys)),
+    );
     this.sources = element("fieldset", { class: "sources", "aria-label": "Open" });
     this.build(isEmbedded);
     // Some browsers press a button when Space comes up.
@@ -107,7 +112,8 @@ export class App {
   /** @param {boolean} isEmbedded */
   build(isEmbedded) {
     const examples = element("div", { class: "segments", role: "group", "aria-label": "Examples" }, ...this.examples);
-    this.sources.append(examples, this.uploader.button, this.uploader.picker);
+    const invitation = element("span", { class: "invitation" }, "or drop a picture");
+    this.sources.append(examples, this.uploader.button, this.uploader.picker, invitation);
     this.stage.root.append(this.readout);
     const caption = element("p", { class: "caption" }, this.verdict, " ", this.hint);
     const heading = element("p", { class: "heading" }, this.title, this.pace);
@@ -116,7 +122,7 @@ export class App {
     const header = element("header", {}, element("h1", {}, "caw-gpu"), this.sources);
     this.root.classList.add("caw");
     this.root.classList.toggle("embedded", isEmbedded);
-    this.root.append(element("div", { class: "layout" }, header, this.notices.root, main, this.side));
+    this.root.append(element("div", { class: "layout" }, header, this.notices.root, main, this.saving.bar, this.side));
   }
 
   /** @param {Uint8Array<ArrayBuffer>} message */
@@ -163,7 +169,9 @@ export class App {
     }
     this.scene = scene;
     if (isNew) {
-      this.stage.pin = [scene.is_line ? 0 : Math.floor(scene.rows / 3), Math.floor(scene.columns / 3)];
+      const { extents, zoom } = this.stage.camera;
+      const [row, column] = extents.map((extent) => Math.floor((3 * extent - extent / zoom) / 6));
+      this.stage.pin = [scene.is_line ? 0 : row, column];
       this.stage.point = null;
     }
     this.notices.warn(scene.warnings);
@@ -218,7 +226,7 @@ export class App {
     this.root.classList.toggle("lost", this.isLost);
     this.root.setAttribute("aria-busy", String(Boolean(job) || !status || this.answered !== this.asked));
     this.sources.disabled = this.isLost;
-    this.toolbar.root.disabled = this.side.disabled = this.isLost || !scene;
+    this.toolbar.root.disabled = this.side.disabled = this.saving.bar.disabled = this.isLost || !scene;
     if (status) {
       this.showStatus(status);
     }

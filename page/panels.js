@@ -47,14 +47,10 @@ export class SavingPanel {
     const copy = button("Copy", () =>
       navigator.clipboard ? navigator.clipboard.writeText(this.commands.textContent ?? "").catch(select) : select(),
     );
-    const heading = element("div", { class: "row spread" }, element("h2", {}, "The same on the command line"), copy);
-    this.root = panel(
-      "Save",
-      element("div", { class: "row wrap" }, ...this.buttons),
-      heading,
-      this.commands,
-      this.edited,
-    );
+    const heading = element("div", { class: "row spread" }, element("h2", {}, "The same as commands"), copy);
+    this.root = element("section", { class: "panel", "aria-label": "Commands" }, heading, this.commands, this.edited);
+    const buttons = element("div", { class: "segments" }, ...this.buttons);
+    this.bar = element("fieldset", { class: "saving", "aria-label": "Save" }, element("h2", {}, "Save"), buttons);
   }
 
   /** @param {Scene} scene */
@@ -68,8 +64,11 @@ export class SavingPanel {
   update(progress) {
     if (this.commands.textContent !== progress.commands.join("\n")) {
       // A browser would break a flag at its hyphens.
-      const words = progress.commands.join("\n").split(/(\s)/);
-      this.commands.replaceChildren(...words.map((word) => (word.trim() ? element("span", {}, word) : word)));
+      const words = (/** @type {string} */ line) =>
+        line.split(/(\s)/).map((word) => (word.trim() ? element("span", {}, word) : word));
+      const last = progress.commands.length - 1;
+      const lines = progress.commands.map((line, index) => (index < last ? `${line}\n` : line));
+      this.commands.replaceChildren(...lines.map((line) => element("code", {}, ...words(line))));
     }
     this.edited.hidden = !progress.is_edited;
   }

@@ -92,8 +92,8 @@ export class Toolbar {
     this.root = element(
       "fieldset",
       { class: "toolbar", "aria-label": "Controls" },
-      element("div", { class: "group" }, this.play, step, reset, this.speed.root, zoom),
-      element("div", { class: "group" }, tools, this.colour, this.size.root, this.undoer),
+      element("div", { class: "group" }, this.play, step, reset, this.speed.root),
+      element("div", { class: "group" }, tools, this.colour, this.size.root, this.undoer, zoom),
       this.sliceRow,
     );
     this.choose(this.chosenTool);

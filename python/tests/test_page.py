@@ -193,7 +193,7 @@ def test_further_axes_get_a_slider_and_a_forecast_its_frames(view, evolve):
 
 def test_a_large_lattice_is_zoomed_and_panned_with_frames_of_the_screen_s_size(view, program):
     program("simulate --shape 2048x2048 --steps 0 --out big.safetensors")
-    tab = view("big.safetensors")
+    tab = view("big.safetensors", width=1600)
     sizes = []
     tab.page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: sizes.append(len(frame))))
     tab.page.reload()
