@@ -87,12 +87,12 @@ export class LearningPanel {
   /** @param {Progress} progress */
   update({ errors, ending }) {
     const [steps, error] = errors[0] ?? [0, NaN];
-    const state = this.isLearning ? "so far" : `when it ${ending ? ENDINGS[ending] : "was frozen"}`;
+    const state = this.isLearning ? ", so far" : `, when it ${ending ? ENDINGS[ending] : "was frozen"}`;
+    // A file does not say why its learning ended.
+    const when = this.settings.hidden ? "" : state;
     setText(
       this.summary,
-      steps
-        ? `E = ${rounded(error)} after ${steps} step${steps > 1 ? "s" : ""}, ${state}.`
-        : "No step of learning yet.",
+      steps ? `E = ${rounded(error)} after ${steps} step${steps > 1 ? "s" : ""}${when}.` : "No step of learning yet.",
     );
     if (this.drawn !== `${steps} ${error}`) {
       this.drawn = `${steps} ${error}`;
