@@ -17,7 +17,7 @@ from playwright.sync_api import Browser, Page, WebSocket
 from websockets.sync.client import connect
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "python/tests"))
-from browser import chromium, served  # noqa: E402
+from browser import launched, served  # noqa: E402
 
 SECONDS = 3
 ROUNDS = 7
@@ -50,7 +50,7 @@ def running(making: str) -> Iterator[tuple[Any, Browser]]:
             os.sched_setaffinity(0, cores[1:])
             ask(process.url)
             ask(process.url, {"type": "speed"})
-            with chromium() as browser:
+            with launched() as browser:
                 yield process, browser
     os.sched_setaffinity(0, cores)
 
@@ -130,7 +130,7 @@ def large() -> None:
 
 
 def soak() -> None:
-    with served() as process, chromium() as browser:
+    with served() as process, launched() as browser:
         page = browser.new_page()
         page.goto(process.url)
         tools = page.context.new_cdp_session(page)

@@ -12,7 +12,7 @@ from pathlib import Path
 from PIL import Image
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "python/tests"))
-from browser import Tab, chromium, served  # noqa: E402
+from browser import Tab, launched, served  # noqa: E402
 
 SHAPE = (128, 128)
 MILLISECONDS = 90
@@ -20,7 +20,7 @@ MILLISECONDS = 90
 
 def main(path: str) -> None:
     frames: list[Image.Image] = []
-    with chromium() as browser, served() as process:
+    with launched() as browser, served() as process:
         tab = Tab(browser, process.url, 1000, 760)
 
         def film(steps: int = 0) -> None:

@@ -45,9 +45,11 @@ export class App {
   drawing = 0;
   /** The number of the last frame. */
   frames = 0;
-  /** The requests that this tab has made, and those that the last frame had heard of. */
+  /** This tab's requests and changes of view, and those that the last frame had heard of. */
   asked = 0;
   answered = 0;
+  /** What it last asked to see. */
+  view = "";
   title = element("strong", { class: "title" });
   verdict = element("span", { class: "verdict" });
   hint = element("span", { class: "hint" }, EMPTY_HINT);
@@ -72,10 +74,9 @@ export class App {
       if (["drop", "example"].includes(header.type)) {
         this.problem = null;
       }
-      this.root.setAttribute("aria-busy", "true");
-      this.redraw();
+      this.change();
     };
-    this.stage = new Stage(() => this.redraw());
+    this.stage = new Stage(() => this.change());
     this.toolbar = new Toolbar(this.send, this.stage);
     this.gestures = new Gestures(this.stage, this.toolbar, isEmbedded);
     this.uploader = new Uploader(root, this.send, (problem) => this.report(problem));
@@ -107,6 +108,7 @@ export class App {
       (isEmbedded ? root : document.body).addEventListener(type, (event) => this.key(event));
     }
     this.refresh();
+    this.change();
   }
 
   /** @param {boolean} isEmbedded */
@@ -199,6 +201,12 @@ export class App {
     }
   }
 
+  /** The page is busy from a change until the program's answer to it has been drawn. */
+  change() {
+    this.root.setAttribute("aria-busy", "true");
+    this.redraw();
+  }
+
   /** A hidden tab is not drawn, and so asks for nothing. */
   redraw() {
     this.drawing ||= requestAnimationFrame(() => {
@@ -207,15 +215,20 @@ export class App {
       this.stage.brush = this.toolbar.tool === "move" ? 0 : this.toolbar.radius;
       this.stage.draw();
       this.look(false);
+      const isAwaiting = !this.status || this.status.job !== null || this.answered !== this.asked;
+      this.root.setAttribute("aria-busy", String(isAwaiting && !this.isLost));
     });
   }
 
   /** @param {boolean} is_repeated */
   look(is_repeated) {
-    const { stage, toolbar, frames, asked } = this;
-    const { camera, point, pin } = stage;
-    const look = { ...camera.window(), slice: toolbar.slice, point, pin, asked };
-    this.transmit(pack({ type: "look", ...look, frames, is_repeated }));
+    const { camera, point, pin } = this.stage;
+    const view = { ...camera.window(), slice: this.toolbar.slice, pin, input: this.scene?.input ?? 0 };
+    if (this.view !== JSON.stringify(view)) {
+      this.view = JSON.stringify(view);
+      this.asked++;
+    }
+    this.transmit(pack({ type: "look", ...view, point, asked: this.asked, frames: this.frames, is_repeated }));
   }
 
   refresh() {
@@ -224,7 +237,6 @@ export class App {
     this.notices.update(this.problem ?? status?.notice ?? null, job, this.isLost);
     this.root.classList.toggle("empty", !scene);
     this.root.classList.toggle("lost", this.isLost);
-    this.root.setAttribute("aria-busy", String(Boolean(job) || !status || this.answered !== this.asked));
     this.sources.disabled = this.isLost;
     this.toolbar.root.disabled = this.side.disabled = this.saving.bar.disabled = this.isLost || !scene;
     if (status) {

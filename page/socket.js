@@ -23,6 +23,9 @@ function serve() {
   const transmit = (message) => {
     if (socket.readyState === WebSocket.OPEN) {
       socket.send(message);
+    } else if (socket.readyState === WebSocket.CONNECTING) {
+      // The page can be used before a slow connection stands.
+      socket.addEventListener("open", () => socket.send(message));
     }
   };
   const app = new App(document.body.appendChild(document.createElement("main")), transmit, false);

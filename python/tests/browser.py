@@ -1,4 +1,7 @@
-"""Drives the live page in headless Chromium, as a user would."""
+"""Drives the live page in a headless browser, as a user would.
+
+The page answers later than an action returns. So tests read it only through `expect`, `until`, or what settles first.
+"""
 
 import base64
 import io
@@ -8,6 +11,7 @@ import re
 import shutil
 import signal
 import subprocess
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -18,16 +22,26 @@ from playwright.sync_api import expect, sync_playwright
 QUIET = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync"
 # The share of the canvas that a whole lattice takes.
 FILL = 0.96
+ENDINGS = {"Rule": ".safetensors", "State": ".npy", "Picture": ".png", "GIF": ".gif", "Example's files": ".zip"}
 UNKNOWN = [205, 190, 175]
 expect.set_options(timeout=30_000)
 
 
+def found(*names):
+    path = next(filter(None, map(shutil.which, names)), None)
+    assert path, f"the page's tests need {names[0]} on the path"
+    return path
+
+
 @contextmanager
-def chromium():
-    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    assert path, "the page's tests need Chromium on the path; ./test.sh installs it"
+def launched(name="chromium"):
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=QUIET.split())
+        if name == "firefox":
+            # This channel drives Firefox as it is released, through WebDriver BiDi.
+            browser = playwright.firefox.launch(channel="moz-firefox", executable_path=found("firefox-esr", "firefox"))
+        else:
+            path = found("chromium", "chromium-browser", "google-chrome")
+            browser = playwright.chromium.launch(executable_path=path, args=QUIET.split())
         yield browser
         browser.close()
 
@@ -44,11 +58,19 @@ def served(*arguments, **variables):
             process.send_signal(signal.SIGINT)
 
 
+def until(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline, "it never came true"
+        time.sleep(0.02)
+
+
 class Tab:
     def __init__(self, browser, url, width=1280, height=800, **options):
         self.page = browser.new_page(viewport={"width": width, "height": height}, **options)
         self.errors = []
         self.page.on("console", lambda message: message.type == "error" and self.errors.append(message.text))
+        self.page.set_default_timeout(60_000)
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
         self.page.goto(url)
 
@@ -65,8 +87,16 @@ class Tab:
         expect(self[selector]).to_contain_text(text)
 
     def settle(self):
-        """Waits until all that was asked for is done, and shown."""
-        expect(self[".caw"]).to_have_attribute("aria-busy", "false")
+        """Waits until all that was asked for is done, and drawn. Only the value under the pointer may come later."""
+        self.page.wait_for_function("() => document.querySelector('.caw')?.ariaBusy === 'false'")
+
+    def text(self, selector):
+        self.settle()
+        return self[selector].text_content()
+
+    def texts(self, selector):
+        self.settle()
+        return self[selector].all_text_contents()
 
     def hold_uploads(self):
         """Files take until `release_uploads` to be read, as on a slow disk."""
@@ -90,6 +120,14 @@ class Tab:
         self.settle()
         expect(self.button("Play")).to_be_visible()
 
+    def unlearn(self):
+        """Pauses before the first step of learning, however far that had come."""
+        self.pause()
+        method = self.page.get_by_label("Method")
+        method.select_option(method.input_value())
+        self.settle()
+        self.reaches(0)
+
     def restart(self, steps=0):
         """While it is paused."""
         self.button("Reset").click()
@@ -98,23 +136,26 @@ class Tab:
         self.step(steps)
 
     def step(self, steps):
-        for step in range(self.steps + 1, self.steps + steps + 1):
-            self.button("Step").click()
-            self.reaches(step)
+        last = self.steps + steps
+        self.button("Step").evaluate("(button, count) => { while (count--) button.click(); }", steps)
+        self.settle()
+        self.reaches(last)
 
     def reaches(self, step):
         expect(self[".pace"]).to_have_text(f"step {step}")
 
     @property
     def steps(self):
-        return int(re.match(r"step ([\d,]+)", self[".pace"].inner_text())[1].replace(",", ""))
+        return int(re.match(r"step ([\d,]+)", self.text(".pace"))[1].replace(",", ""))
 
     def canvas(self):
+        self.settle()
         address = self["canvas.lattice"].evaluate("canvas => canvas.toDataURL()")
         return np.array(Image.open(io.BytesIO(base64.b64decode(address.split(",")[1]))))
 
     def pixel_of(self, shape, row, column, is_line=False):
         """Where a cell's middle is on the canvas, while all of the lattice shows."""
+        self.settle()
         sides = np.array(self["canvas.lattice"].evaluate("canvas => [canvas.clientHeight, canvas.clientWidth]"))
         scales = FILL * sides / shape[:2]
         scales = scales if is_line else scales.min(keepdims=True).repeat(2)
@@ -162,12 +203,12 @@ class Tab:
             tools.send("Input.dispatchDragEvent", {"type": event, "x": 200, "y": 200, "data": data})
 
     def save(self, what):
-        with self.page.expect_download() as waiting:
+        with self.page.expect_download(lambda download: download.suggested_filename.endswith(ENDINGS[what])) as waiting:
             self.button(f"Save {what}").click()
         return Path(waiting.value.path()).read_bytes()
 
     def run_commands(self):
-        for line in self[".commands"].text_content().splitlines():
+        for line in self.text(".commands").splitlines():
             subprocess.run(line, shell=True, check=True, capture_output=True, timeout=120)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from browser import Tab, chromium, served
+from browser import Tab, launched, served
 
 
 @pytest.fixture(autouse=True)
@@ -75,7 +75,7 @@ def evolve(kernel):
 
 @pytest.fixture(scope="module")
 def browser():
-    with chromium() as running:
+    with launched() as running:
         yield running
 
 

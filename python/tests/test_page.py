@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from browser import UNKNOWN, assert_commands_repeat, in_grey, speckles
+from browser import UNKNOWN, assert_commands_repeat, in_grey, speckles, until
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from playwright.sync_api import expect
@@ -76,6 +76,7 @@ def test_a_rule_shows_its_cells_values_and_weights_and_takes_disturbances(view):
     tab.page.mouse.down()
     tab.page.mouse.up()
     tab.shows("Cell (7, 3)")
+    tab.settle()
     shown = tab["canvas.weights"].first.get_attribute("aria-label").split(": ")[1].split(", ")
     assert_allclose(np.array(shown, float), rule.weights[7, 3], rtol=0.006)
 
@@ -94,7 +95,7 @@ def test_dropped_pictures_are_memorized_and_return_after_the_brush(view):
     tab.step(10)
     assert_array_equal(tab.cells((40, 48)), in_grey(pictures[1]))
     overlaps = caw.load("memory.safetensors").recall(pattern=1, report=True)[1]["overlaps"]
-    assert_allclose(np.array(tab[".pattern .value"].all_inner_texts(), float), overlaps, atol=0.01)
+    assert_allclose(np.array(tab.texts(".pattern .value"), float), overlaps, atol=0.01)
 
     tab.stroke((40, 48), (10, 5), (10, 30))
     erased = (tab.cells((40, 48)) == UNKNOWN).all(axis=-1)
@@ -131,8 +132,7 @@ def test_life_runs_and_is_painted_with_the_keyboard_alone(view):
     Path("r.rle").write_text("x = 3, y = 3, rule = B3/S23:T32,20\nb2o$2ob$bo!\n")
     tab = view("r.rle")
     tab.shows("life:B3/S23")
-    # The controls come alive with the first drawing, a moment after that text.
-    expect(tab.button("Pause")).to_be_enabled()
+    tab.settle()
     keys = tab.page.keyboard
     keys.press("Space")
     expect(tab.button("Play")).to_be_visible()
@@ -202,16 +202,19 @@ def test_a_large_lattice_is_zoomed_and_panned_with_frames_of_the_screen_s_size(v
     tab.restart()
     state = caw.load("big.safetensors").state
     tab.point_at(state.shape, 500, 1500)
+    whole = tab.canvas()
     tab.page.mouse.wheel(0, -3000)
+    until(lambda: not np.array_equal(tab.canvas(), whole))
     tab.button("Move").click()
     box = tab["canvas.marks"].bounding_box()
 
     def cell_at(x):
         tab.page.mouse.move(0, 0)
         expect(tab[".readout"]).to_be_hidden()
+        tab.settle()
         tab.page.mouse.move(box["x"] + x, box["y"] + 200)
         expect(tab[".readout"]).to_be_visible()
-        return np.array(re.findall(r"\d+", tab[".readout"].inner_text())[:2], int)
+        return np.array(re.findall(r"\d+", tab.text(".readout"))[:2], int)
 
     # At the closest, a cell is 64 pixels wide.
     row, first = cell_at(44)
@@ -236,7 +239,7 @@ def test_an_example_can_be_made_again_from_its_own_files(view, example, rule_fil
     if example != "Life":
         zipfile.ZipFile(io.BytesIO(tab.save("Example's files"))).extractall()
     assert_commands_repeat(tab, f"{rule_file}.safetensors")
-    assert "not held" not in tab[".caw"].inner_text()
+    assert "not held" not in tab.text(".caw")
     assert tab.page.evaluate("document.documentElement.scrollWidth") == 390
 
 
@@ -264,11 +267,12 @@ def test_long_work_shows_its_progress_and_can_be_cancelled(view):
     first, *others = map(Image.fromarray, np.random.default_rng(0).integers(0, 256, (400, 128, 128), dtype=np.uint8))
     first.save("long.tif", save_all=True, append_images=others)
     tab = view("--size", "128")
-    tab.shows("flower.png", ".title")
+    tab.unlearn()
     tab["input[type=file]"].set_input_files("long.tif")
     tab.shows("Opening long.tif", ".job")
-    expect(tab["progress"]).to_have_attribute("value", re.compile(r"^0"))
-    tab.button("Cancel").click()
+    # The page itself does both at once, so that the work cannot end in between.
+    tab.page.wait_for_function("""() => document.querySelector("progress").value > 0
+        && !document.querySelector(".job button").click()""")
     expect(tab[".job"]).to_be_hidden()
     tab.button("Freeze now").click()
     tab.shows(REPLAYING)

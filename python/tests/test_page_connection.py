@@ -62,6 +62,16 @@ def test_a_forwarded_port_works_and_a_broken_connection_is_mended(browser):
         tunnel.listener.close()
 
 
+def test_a_click_before_the_connection_stands_is_kept(view):
+    tab = view()
+    tab.settle()
+    tab.page.add_init_script("""addEventListener("DOMContentLoaded", () => {
+        document.querySelector("button[value=life]").click();
+    })""")
+    tab.page.reload()
+    expect(tab[".title"]).to_have_text("Life")
+
+
 def test_a_tab_too_many_is_told_so_and_gets_the_next_seat(browser):
     with served() as process, ExitStack() as others:
         for _ in range(32):

@@ -30,7 +30,7 @@ def test_a_folder_of_photographs_in_mixed_orientations_is_fitted_and_its_strays_
     expect(tab[".pattern"]).to_have_count(3)
     tab.shows("scaled or stretched to 192x256", ".warnings")
     tab.shows('"clip.mp4"', ".warnings")
-    assert not re.search("Thumbs|caw-gpu-|--", tab[".warnings"].inner_text())
+    assert not re.search("Thumbs|caw-gpu-|--", tab.text(".warnings"))
     tab.shows("memorize './my holiday' --size 192x256 ", ".commands")
     tab.pause()
     assert_commands_repeat(tab, "memory.safetensors")
@@ -71,7 +71,8 @@ def test_the_commands_read_a_table_as_the_page_was_told_to(view):
     tab.shows("--decimal , --delimiter ';' --header 1 --accept fill-value ", ".commands")
     for name in ("t.csv", "p.png"):
         tab.drop(**{name: name})
-        tab.pause()
+        tab.unlearn()
+        tab.step(1)
         tab.button("Freeze now").click()
         assert_commands_repeat(tab, "rule.safetensors")
 
@@ -83,4 +84,4 @@ def test_advice_names_only_what_the_page_offers(view):
     for name, cause in [("kelvin.npy", "outside the function's range"), ("vast.rle", "of memory")]:
         tab.drop(**{name: name})
         tab.shows(cause, "[role=alert]")
-        assert not re.search("--|mpirun", tab["[role=alert]"].inner_text())
+        assert not re.search("--|mpirun", tab.text("[role=alert]"))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from browser import Tab, assert_commands_repeat, served, speckles
+from browser import Tab, assert_commands_repeat, served, speckles, until
 from numpy.testing import assert_array_equal
 from playwright.sync_api import expect
 
@@ -27,7 +27,6 @@ def full(view):
 
 
 def dead_cells(tab):
-    tab.settle()
     return np.argwhere(tab.cells(SHAPE)[..., 0] == 0).tolist()
 
 
@@ -41,6 +40,7 @@ def test_the_example_waits_for_a_tab_and_learns_slowly_enough_to_watch(browser):
         tab.page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: seen.append(frame)))
         tab.page.goto(process.url)
         tab.shows("flower.png", ".title")
+        tab.settle()
         assert b'"steps":0' in next(frame for frame in seen if b'"scene"' in frame)
         expect(tab.slider("Speed")).to_have_attribute("aria-valuetext", "5/s")
         tab.page.close()
@@ -89,21 +89,21 @@ def test_a_tap_reads_a_cell_and_only_a_drag_sideways_erases(full):
         tools.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
 
     tab.page.touchscreen.tap(**tab.place_of(SHAPE, 4, 7))
-    assert dead_cells(tab) == []
     tab.shows("(4, 7) state 1", ".readout")
     expect(tab[".readout"]).to_be_visible()
+    assert dead_cells(tab) == []
 
     # The second finger of this pinch lands late.
     touch("Start", (10, 8))
     tab.page.wait_for_timeout(200)
     touch("Move", (10, 5))
     touch("Move", (10, 4))
-    assert dead_cells(tab) != []
+    until(lambda: dead_cells(tab) != [])
     touch("Start", (10, 4), (10, 12))
     touch("Move", (10, 2), (10, 17))
     touch("End")
     tab.button("Fit").click()
-    assert dead_cells(tab) == []
+    until(lambda: dead_cells(tab) == [])
 
     before = tab.page.evaluate("scrollY")
     start = tab.place_of(SHAPE, 15, 9)
@@ -111,7 +111,8 @@ def test_a_tap_reads_a_cell_and_only_a_drag_sideways_erases(full):
         point = {"x": start["x"], "y": start["y"] - rise}
         tools.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": [point]})
     touch("End")
-    assert dead_cells(tab) == [] and tab.page.evaluate("scrollY") > before
+    until(lambda: tab.page.evaluate("scrollY") > before)
+    until(lambda: dead_cells(tab) == [])
 
 
 def test_a_new_input_is_fitted_to_the_screen_and_a_small_pattern_fills_it(view):
@@ -125,7 +126,26 @@ def test_a_new_input_is_fitted_to_the_screen_and_a_small_pattern_fills_it(view):
     tab.shows("a.png came back", ".verdict")
     assert_array_equal(tab.cells(SHAPE)[..., 0], pictures[1])
     tab.drop(**{"block.rle": "block.rle"})
-    tab.settle()
     canvas = tab.canvas()
     rows = np.flatnonzero((canvas == 255).all(axis=-1).any(axis=1))
     assert len(rows) > len(canvas) / 40
+
+
+def test_the_first_drawing_of_a_new_input_shows_all_of_it(full):
+    tab = full()
+    for _ in range(3):
+        tab.button("Zoom in").click()
+    Path("wide.rle").write_text("x = 2, y = 2, rule = B3/S23:T90,60\n2o$2o!")
+    tab.settle()
+    tab.page.evaluate("""() => {
+        const draw = CanvasRenderingContext2D.prototype.drawImage;
+        window.drawn = new Set();
+        CanvasRenderingContext2D.prototype.drawImage = function (samples, ...place) {
+            const isNew = document.querySelector(".title").textContent === "wide.rle";
+            isNew && drawn.add(`${samples.height}x${samples.width}`);
+            draw.call(this, samples, ...place);
+        };
+    }""")
+    tab.drop(**{"wide.rle": "wide.rle"})
+    tab.settle()
+    assert tab.page.evaluate("[...drawn]") == ["60x90"]

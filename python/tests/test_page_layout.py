@@ -19,10 +19,11 @@ def test_a_laptop_shows_the_weights_the_saving_and_the_disturbances_at_once(view
 def test_a_phone_shows_the_whole_lattice_and_a_message_wherever_it_is_scrolled(view, width, height):
     Path("junk.png").write_text("no picture")
     tab = view(width=width, height=height, has_touch=True, is_mobile=True)
-    tab.pause()
+    tab.unlearn()
     tab.page.evaluate("scrollTo(0, 0)")
     expect(tab[".stage"]).to_be_in_viewport(ratio=0.99)
     tab.button("Freeze now").click()
+    tab.settle()
     tab.page.evaluate("scrollTo(0, 9999)")
     tab.drop(**{"junk.png": "junk.png"})
     expect(tab["[role=alert]"]).to_be_in_viewport(ratio=1)

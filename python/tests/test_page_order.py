@@ -14,10 +14,7 @@ def tab(view):
         speckles(name, (12, 16 + seed), seed)
     tab = view("first.png")
     tab.shows("first.png", ".title")
-    tab.pause()
-    tab.button("Learn again").click()
-    tab.pause()
-    tab.restart()
+    tab.unlearn()
     return tab
 
 
@@ -93,6 +90,7 @@ def test_a_double_click_counts_once(tab):
 
 def test_a_radius_that_is_being_dragged_outlasts_the_end_of_learning(tab):
     tab.slider("Speed").fill("8")
+    tab.settle()
     box = tab.slider("Radius").bounding_box()
     tab.page.mouse.move(box["x"] + 8, box["y"] + box["height"] / 2)
     tab.page.mouse.down()

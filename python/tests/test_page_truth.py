@@ -22,17 +22,19 @@ def test_a_rate_that_diverges_is_called_so_and_the_replay_s_distance_is_the_true
     picture = speckles("p.png", (10, 12))
     tab = view("p.png")
     tab.shows("half the sum", "[aria-label=Learning]")
+    tab.pause()
     tab.slider("Rate").fill("3")
-    tab.slider("Speed").fill("6")
+    tab.step(30)
     tab.shows("Learning diverges", ".verdict")
     tab.slider("Speed").fill("8")
+    tab.button("Play").click()
     tab.shows(re.compile(r"learning is divergent.*; try Rate [\d.]+$"), ".warnings li")
     tab.pause()
     tab.restart(3)
     tab.shows("is off its target by up to", ".verdict")
     tab.run_commands()
     distance = abs((np.load("state.npy") - 0.3) / 0.6 * 255 - picture).max()
-    assert numbers_in(tab[".verdict"].inner_text()) == [pytest.approx(distance, rel=0.006), 255]
+    assert numbers_in(tab.text(".verdict")) == [pytest.approx(distance, rel=0.006), 255]
 
     tab.slider("Rate").fill("0")
     tab.button("Play").click()
@@ -56,15 +58,15 @@ def test_a_forecast_shows_departures_in_its_units_and_that_of_a_line_against_tim
     tab.point_at((5, 6), 1, 2)
     tab.shows(re.compile(r"\(0, 3, 2\)\s+departure \S+ K"), ".readout")
     # Twice the data have twice the departures, but the same states.
-    single = numbers_in(tab[".readout"].inner_text())[-1]
+    single = numbers_in(tab.text(".readout"))[-1]
     hear(caw.forecast, xr.DataArray(2 * sea(), attrs={"units": "K"}), **QUICK).result.model.save("double.safetensors")
-    low, high = numbers_in(tab[".legend"].inner_text())
+    low, high = numbers_in(" ".join(tab.texts(".legend span")))
     assert low == -high and abs(single) <= high
     tab.drop(**{"double.safetensors": "double.safetensors"})
     tab.settle()
     tab.point_at((5, 6), 1, 2)
     tab.shows("departure", ".readout")
-    assert numbers_in(tab[".readout"].inner_text())[-1] == pytest.approx(2 * single, rel=0.002)
+    assert numbers_in(tab.text(".readout"))[-1] == pytest.approx(2 * single, rel=0.002)
 
     line = hear(caw.forecast, sea().values.reshape(48, 30), period=12, **{**QUICK, "lags": 2}).result.model
     line.save("line.safetensors")
@@ -95,7 +97,7 @@ def test_a_colour_cell_shows_its_colours_by_name_and_each_channel_s_weights(view
             shown = button.locator("canvas").get_attribute("aria-label")
         else:
             button.click()
-            shown = " ".join(tab[".numbers td"].all_text_contents())
+            shown = " ".join(tab.texts(".numbers td"))
         assert_allclose(numbers_in(shown), rule.weights[5, 5, channel], rtol=0.051)
 
 
@@ -108,7 +110,7 @@ def test_a_memory_starts_from_whole_letters_and_says_which_came_back(view):
         Image.fromarray(letter).save(name)
     tab = view(*names)
     tab.shows(f"This is {names[0]}, whole.", ".verdict")
-    assert len({label[:10] for label in tab[".pattern .name"].all_inner_texts()}) == 3
+    assert len({label[:10] for label in tab.texts(".pattern .name")}) == 3
     tab.pause()
     tab.button(names[2]).click()
     tab.shows(f"This is {names[2]}, whole.", ".verdict")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import nbformat
 import numpy as np
-from browser import Tab, chromium
+from browser import Tab, launched
 from numpy.testing import assert_array_equal
 from playwright.sync_api import expect
 
@@ -53,7 +53,7 @@ def test_the_widget_outlives_a_lost_frame_steps_and_takes_a_stroke():
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata=kernel), "view.ipynb")
     pattern = eval(PATTERNS, {"np": np})[0]
-    with jupyterlab() as url, chromium() as browser:
+    with jupyterlab() as url, launched() as browser:
         tab = Tab(browser, url, height=1100)
         expect(tab["#jp-main-statusbar"]).to_contain_text("(ipykernel) | Idle", timeout=120_000)
         tab[".jp-Cell .cm-content"].click()

@@ -32,7 +32,9 @@ pub struct Look {
     pub point: Option<Spot>,
     /// The cell whose weights are wanted.
     pub pin: Option<Spot>,
-    /// The requests that the tab has made. A frame repeats it, so the tab knows which of them the frame has heard of.
+    /// The number of the input that the tab has been told of, and that all the above are meant for.
+    pub input: Option<u64>,
+    /// The tab's requests and changes of view. A frame repeats it, so the tab knows which of them the frame has heard of.
     pub asked: u64,
 }
 

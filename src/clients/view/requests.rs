@@ -25,9 +25,6 @@ impl Worker {
                 if let Some(watcher) = self.watchers.get_mut(&tab) {
                     watcher.ask(look, frames, is_repeated);
                 }
-                if !std::mem::replace(&mut self.has_been_seen, true) {
-                    self.pace = Pace::new(self.pace.speed);
-                }
             }
             Request::Wish(wish) => {
                 self.notice.take_if(|notice| notice.is_answered_by(&wish));

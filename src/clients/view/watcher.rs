@@ -15,6 +15,8 @@ use super::{
 
 /// A frame is not taken for lost any sooner. Repeated looks come all at once from a notebook that was busy.
 const TRAVEL_TIME: Duration = Duration::from_secs(1);
+/// The most pixels a side of an input's first picture.
+const GLIMPSE_SIDE: usize = 256;
 
 /// Takes a message to a tab. It must never wait.
 pub type Sink = Arc<dyn Fn(Vec<u8>) + Send + Sync>;
@@ -121,15 +123,18 @@ impl Watcher {
     fn frame(&self, news: &News<'_>) -> Result<Vec<u8>> {
         let mut header = json!({ "type": "frame", "number": self.frames.saturating_add(1), "asked": self.look.asked, "status": news.status });
         let Some((scene, description)) = news.scene else { return Ok(message::pack(&header, &[])) };
-        let (look, (seen, last)) = (&self.look, &self.told);
+        // A tab that has not heard of this input still looks at a part of the last, so it is shown the whole.
+        let is_stale = self.look.input.is_some_and(|input| description["input"] != input);
+        let glimpse = is_stale.then(|| scene.sheet.overview(&[], GLIMPSE_SIDE));
+        let (look, (seen, last)) = (glimpse.as_ref().unwrap_or(&self.look), &self.told);
         if seen.scene != news.versions.scene {
             header["scene"] = description.clone();
         }
         if let Some(spot) = look.point {
             header["point"] = scene.value_at(&look.slice, spot)?;
         }
-        let has_new_pin =
-            seen.weights != news.versions.weights || (last.pin, &last.slice) != (look.pin, &look.slice);
+        let has_new_pin = seen.weights != news.versions.weights
+            || (last.input, last.pin, &last.slice) != (look.input, look.pin, &look.slice);
         if let Some(spot) = look.pin.filter(|_| has_new_pin) {
             header["cell"] = scene.weights_at(&look.slice, spot)?;
         }

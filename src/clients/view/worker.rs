@@ -76,8 +76,8 @@ pub struct Worker {
     pub(super) reel: Reel,
     pub(super) pace: Pace,
     pub(super) is_playing: bool,
-    /// Nothing steps until a tab looks.
-    pub(super) has_been_seen: bool,
+    /// An input does not step until a tab has been sent its start.
+    has_been_seen: bool,
     /// How many have been opened.
     inputs: u64,
     pub(super) notice: Option<Notice>,
@@ -222,6 +222,7 @@ impl Worker {
             Done::Scene { scene, mut description, is_new } => {
                 if is_new {
                     self.inputs += 1;
+                    self.has_been_seen = false;
                     self.pace = Pace::new(Some(usual_speed(&scene)));
                     // A forecast fades within a few steps, so it waits to be seen.
                     self.is_playing = scene.automaton().notes.kind.forecaster().is_none();
@@ -281,6 +282,9 @@ impl Worker {
         let due = self.watchers.values_mut().filter(|watcher| watcher.is_due(versions));
         let told: Vec<Result<()>> = due.map(|watcher| watcher.tell(&news)).collect();
         self.pace.framed(start);
+        if self.scene.is_some() && !std::mem::replace(&mut self.has_been_seen, true) {
+            self.pace = Pace::new(self.pace.speed);
+        }
         told.into_iter().collect()
     }
 }
