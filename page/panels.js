@@ -42,6 +42,9 @@ export class SavingPanel {
     this.buttons = Object.entries(DOWNLOADS).map(([what, name]) =>
       calmButton(name, () => send({ type: "save", what }), { value: what, "aria-label": `Save ${name}` }),
     );
+    this.buttons
+      .find(({ value }) => value === "gif")
+      ?.setAttribute("title", "This run from its start, up to 300 frames");
     // Browsers give the clipboard only to some pages. Selected text can be copied on any.
     const select = () => getSelection()?.selectAllChildren(this.commands);
     const copy = button("Copy", () =>

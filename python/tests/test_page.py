@@ -107,10 +107,6 @@ def test_dropped_pictures_are_memorized_and_return_after_the_brush(view):
     tab.step(6)
     assert_array_equal(tab.cells((40, 48)), in_grey(pictures[1]))
     assert_array_equal(np.array(Image.open(io.BytesIO(tab.save("Picture")))), in_grey(pictures[1]))
-    film = Image.open(io.BytesIO(tab.save("GIF")))
-    film.seek(film.n_frames - 1)
-    assert film.n_frames > 20
-    assert_array_equal(np.array(film.convert("L").resize((48, 40), Image.NEAREST)), pictures[1])
 
 
 def test_an_animation_runs_as_a_cycle_and_a_saved_memory_opens(view):

@@ -17,6 +17,7 @@ mod message;
 mod pace;
 pub mod page;
 mod plan;
+mod reel;
 mod reports;
 mod requests;
 mod saving;

@@ -19,7 +19,7 @@ pub struct Pace {
     next_step: Instant,
     next_frame: Instant,
     /// Whether the next step was due before the last had ended.
-    is_behind: bool,
+    pub is_behind: bool,
     window: (Instant, usize),
 }
 
@@ -39,7 +39,8 @@ impl Pace {
         self.speed.map_or(self.batch, |speed| self.batch.min(1 + (late.as_secs_f64() * speed) as usize))
     }
 
-    pub fn stepped(&mut self, steps: usize, start: Instant) {
+    /// Gives the time that these steps take at its speed.
+    pub fn stepped(&mut self, steps: usize, start: Instant) -> Duration {
         let now = Instant::now();
         if now - start > 2 * BATCH_TIME {
             self.batch = steps.div_ceil(2).max(1);
@@ -56,6 +57,7 @@ impl Pace {
             self.rate = Some(self.window.1 as f64 / (now - self.window.0).as_secs_f64());
             self.window = (now, 0);
         }
+        interval.max(now - start)
     }
 
     pub fn affords_frame(&self) -> bool {

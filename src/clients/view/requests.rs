@@ -12,6 +12,7 @@ use super::{
     message::{self, Request, Saved, Wish},
     pace::Pace,
     plan::Plan,
+    reel::Reel,
     saving::Download,
     scene::Scene,
     worker::Worker,
@@ -74,6 +75,8 @@ impl Worker {
             }
             Wish::Step => {
                 self.is_playing = false;
+                self.film()?;
+                self.reel.keep_last();
                 self.advance(1)?;
             }
             // The brush would change what is learned.
@@ -147,13 +150,23 @@ impl Worker {
                         .retain(|warning| ending.is_some() || warning.kind != WarningKind::STEP_LIMIT);
                 }
                 let mut scene = Scene::start(plan, made, carried, session);
-                scene.iter_mut().for_each(|scene| scene.ending = ending);
+                if let Ok(scene) = &mut scene {
+                    (scene.ending, scene.is_sequel) = (ending, ends_learning || keeps_state);
+                }
                 Done::scene(scene, &input, false)
             },
         )
     }
 
     fn edit(&mut self, tab: u64, change: impl FnOnce(&mut Scene) -> Result<()>) -> Result<()> {
+        // A GIF that has no room for this damage starts again with it.
+        if self.reel.is_full() {
+            self.reel = Reel::default();
+        }
+        self.film()?;
+        if !self.is_playing {
+            self.reel.keep_last();
+        }
         self.scene_mut().map(change).transpose()?;
         self.versions.states += 1;
         self.watchers.get_mut(&tab).into_iter().for_each(|watcher| watcher.has_brushed = true);
@@ -173,6 +186,7 @@ impl Worker {
     }
 
     fn save(&mut self, purpose: Purpose, tab: u64, what: Saved) -> Result<()> {
+        self.film()?;
         let Some(scene) = self.scene() else { return Ok(()) };
         let folder = self.setting.folder.clone();
         let slice = self.watchers.get(&tab).map(|watcher| watcher.look.slice.clone()).unwrap_or_default();

@@ -1,6 +1,6 @@
 //! The files that a page downloads. The library's own writers make them, in a folder that goes with them.
 
-use std::{collections::VecDeque, io::Write, path::Path, sync::Arc};
+use std::{io::Write, path::Path, sync::Arc};
 
 use caw_base::{
     data::Array,
@@ -12,6 +12,7 @@ use super::{
     input::{Input, folder_in},
     message::Saved,
     plan,
+    reel::Reel,
     scene::Scene,
 };
 use crate::{
@@ -19,23 +20,13 @@ use crate::{
     output::{
         animation,
         film::Film,
-        thumbnail::{Palette, Thumbnail, View},
+        thumbnail::{Palette, Thumbnail},
     },
     rule::Rule,
 };
 
 /// A download passes through the memory of both the program and the page.
 const MOST_BYTES: u64 = 1 << 30;
-/// The frames that a GIF shows, and their most pixels a side.
-const REEL_FRAMES: usize = 120;
-const REEL_SIDE: usize = 256;
-
-/// The last frames that were shown, each of the whole lattice.
-#[derive(Clone, Default)]
-pub struct Reel {
-    size: [usize; 2],
-    frames: VecDeque<Vec<u8>>,
-}
 
 /// A file that is yet to be written. It can go to another thread.
 pub enum Download {
@@ -44,24 +35,6 @@ pub enum Download {
     Picture(Array),
     Gif(Box<Film>),
     Input(Arc<Input>),
-}
-
-/// Frames share their palette, so it always keeps a shade for what is unknown.
-fn reel_palette(scene: &Scene) -> Palette {
-    Palette { has_gaps: scene.sheet.palette.has_gaps || scene.sheet.history.is_some(), ..scene.sheet.palette }
-}
-
-impl Reel {
-    pub fn record(&mut self, scene: &Scene, slice: &[usize]) -> Result<()> {
-        let samples = scene.sheet.sample(scene.automaton(), &scene.sheet.overview(slice, REEL_SIDE))?;
-        if self.frames.len() == REEL_FRAMES {
-            self.frames.pop_front();
-        }
-        let palette = reel_palette(scene);
-        self.size = samples.size;
-        self.frames.push_back(samples.values.iter().map(|&value| palette.shade(value)).collect());
-        Ok(())
-    }
 }
 
 impl Download {
@@ -82,11 +55,7 @@ impl Download {
                     picture.iter().map(|&value| f32::from(value) / 255.0).collect(),
                 )?)
             }
-            Saved::Gif => {
-                require!(!reel.frames.is_empty(), "no frame has been shown yet; let the lattice run first");
-                let view = View::new(&[reel.size[0], reel.size[1], sheet.channels]);
-                Self::Gif(Box::new(Film::of_frames(view, reel_palette(scene), reel.frames.iter().cloned())))
-            }
+            Saved::Gif => Self::Gif(Box::new(reel.film()?)),
             Saved::Input => {
                 require!(
                     scene.plan.input.example.is_some(),

@@ -49,6 +49,8 @@ pub struct Scene {
     pub ending: Option<Status>,
     /// Something that no command line can say has changed the states.
     pub is_edited: bool,
+    /// It goes on from the scene before, where any other is a new start.
+    pub is_sequel: bool,
     strokes: u64,
     earlier: VecDeque<Earlier>,
 }
@@ -100,6 +102,7 @@ impl Scene {
             phase,
             ending: None,
             is_edited: false,
+            is_sequel: false,
             strokes: 0,
             earlier: VecDeque::new(),
         })

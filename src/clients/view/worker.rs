@@ -17,7 +17,7 @@ use super::{
     jobs::{Done, Job, Jobs},
     message::{Request, Wish},
     pace::Pace,
-    saving::Reel,
+    reel::Reel,
     scene::Scene,
     watcher::{News, Sink, Versions, Watcher},
     wishes::{Controls, Subject, Wishes},
@@ -82,7 +82,7 @@ pub struct Worker {
     inputs: u64,
     pub(super) notice: Option<Notice>,
     pub(super) versions: Versions,
-    /// The version of the states that the reel and `progress` are of.
+    /// The version of the states that `progress` is of.
     pub(super) recorded: u64,
     progress: Value,
 }
@@ -226,8 +226,13 @@ impl Worker {
                     self.pace = Pace::new(Some(usual_speed(&scene)));
                     // A forecast fades within a few steps, so it waits to be seen.
                     self.is_playing = scene.automaton().notes.kind.forecaster().is_none();
-                    self.reel = Reel::default();
                     self.wishes.forget_places();
+                }
+                if scene.is_sequel {
+                    self.film()?;
+                    self.reel.keep_last();
+                } else {
+                    self.reel = Reel::default();
                 }
                 description["input"] = self.inputs.into();
                 self.scene = Some((scene, description));
@@ -249,7 +254,7 @@ impl Worker {
         let outcome = scene.advance(steps);
         let taken = scene.steps() - before;
         let (is_learning, has_learned) = (scene.is_learning(), scene.has_learned());
-        self.pace.stepped(taken, start);
+        self.reel.pass(self.pace.stepped(taken, start).as_secs_f64());
         self.versions.status += 1;
         self.versions.states += 1;
         self.versions.weights += u64::from(is_learning);
@@ -258,16 +263,24 @@ impl Worker {
         if has_learned { self.grant(0, Wish::Freeze) } else { Ok(()) }
     }
 
-    fn tell_watchers(&mut self) -> Result<()> {
-        let versions = self.versions;
-        let Some(first) = self.watchers.values().find(|watcher| watcher.is_due(versions)) else {
+    /// The reel follows the slice of the oldest tab.
+    pub(super) fn film(&mut self) -> Result<()> {
+        let (Some((scene, _)), Some(first)) = (&self.scene, self.watchers.values().next()) else {
             return Ok(());
         };
-        let start = Instant::now();
+        self.reel.record(scene, &first.look.slice, self.versions.states)
+    }
+
+    fn tell_watchers(&mut self) -> Result<()> {
+        let (versions, start) = (self.versions, Instant::now());
+        if !self.watchers.values().any(|watcher| watcher.is_due(versions)) {
+            // A tab that is slow to draw costs the GIF no frame, while there is time to spare.
+            return if self.pace.is_behind { Ok(()) } else { self.film() };
+        }
+        self.film()?;
         let scene = self.scene.as_ref().map(|(scene, description)| (&**scene, description));
         if let Some((scene, _)) = scene.filter(|_| self.recorded != versions.states) {
             self.recorded = versions.states;
-            self.reel.record(scene, &first.look.slice)?;
             self.progress = scene.progress()?;
         }
         let job = self.jobs.current.as_ref();
