@@ -178,7 +178,7 @@ export class App {
     }
     this.notices.warn(scene.warnings);
     this.toolbar.show(scene, isNew);
-    for (const one of [this.cell, this.learning, this.patterns, this.saving]) {
+    for (const one of [this.cell, this.learning, this.patterns, this.disturbances, this.saving]) {
       one.show(scene);
     }
     for (const example of this.examples) {

@@ -2,9 +2,15 @@
 
 /** @import { Controls, Progress, Scene, Send } from "./types.js" */
 
-import { Slider, button, calmButton, element, panel } from "./elements.js";
+import { Slider, button, calmButton, element, panel, setText } from "./elements.js";
 
 export class DisturbancesPanel {
+  /** The memory that lost weights take, if that is much. @type {string | null} */ cost = null;
+  isAllowed = false;
+  costText = element("p", { class: "note" });
+  allow = button("Allow", () => this.ask(true), { "aria-label": "Allow lost weights" });
+  costRow = element("div", { class: "row spread cost", hidden: "" }, this.costText, this.allow);
+
   /** @param {Send} send */
   constructor(send) {
     const percent = (/** @type {number} */ share) => `${Math.round(100 * share)}%`;
@@ -15,12 +21,31 @@ export class DisturbancesPanel {
     this.lost = new Slider("Lost weights", [0, 0.9, 0.05], percent, disturb("drop_weights"), "change");
     this.root = panel(
       "Disturbances",
-      element("div", { class: "stack" }, this.rate.root, this.noise.root, this.lost.root),
+      element("div", { class: "stack" }, this.rate.root, this.noise.root, this.lost.root, this.costRow),
     );
+  }
+
+  /** @param {Scene} scene */
+  show({ cost_of_losing }) {
+    const isAllowed = this.isAllowed && cost_of_losing === this.cost;
+    this.cost = cost_of_losing;
+    this.costRow.hidden = !this.cost;
+    setText(this.costText, `Losing weights takes ${this.cost} of memory.`);
+    this.ask(isAllowed);
+  }
+
+  /** @param {boolean} isAllowed */
+  ask(isAllowed) {
+    this.isAllowed = this.allow.hidden = isAllowed;
+    this.lost.input.disabled = Boolean(this.cost) && !isAllowed;
   }
 
   /** @param {Controls} controls */
   follow(controls) {
+    // Another tab has allowed it, or this one before a reload.
+    if (controls.drop_weights > 0) {
+      this.ask(true);
+    }
     this.rate.set(controls.update_rate);
     this.noise.set(controls.noise);
     this.lost.set(controls.drop_weights);

@@ -46,6 +46,7 @@
  * @property {string | null} target
  * @property {Pattern[] | null} patterns
  * @property {number[][]} weight_colours
+ * @property {string | null} cost_of_losing The memory that lost weights take, if that is much.
  */
 
 /**

@@ -120,3 +120,19 @@ def test_a_memory_starts_from_whole_letters_and_says_which_came_back(view):
     tab.shows(f"Nearest is {names[2]}, with {unknown:.0%} of its cells", ".verdict")
     tab.button("Play").click()
     tab.shows(f"{names[2]} came back exactly.", ".verdict")
+
+
+def test_lost_weights_say_what_memory_they_take_and_wait_to_be_allowed(view):
+    speckles("small.png", (9, 9))
+    hear(caw.learn, shape=(512, 512), radius=12, steps=1, out="wide.safetensors")
+    tab = view("wide.safetensors")
+    tab.pause()
+    # That is 4 bytes for each of 25x25 weights in 512x512 cells.
+    tab.shows("takes 625.0 MiB", ".cost")
+    expect(tab.slider("Lost weights")).to_be_disabled()
+    tab.button("Allow lost weights").click()
+    tab.restart()
+    expect(tab.slider("Lost weights")).to_be_enabled()
+    tab.drop(**{"small.png": "small.png"})
+    expect(tab[".cost"]).to_be_hidden()
+    expect(tab.slider("Lost weights")).to_be_enabled()

@@ -1,7 +1,10 @@
 //! What a page is told about a scene, besides its pixels.
 
 use base64::Engine as _;
-use caw_base::error::{Result, Warnings};
+use caw_base::{
+    error::{Result, Warnings},
+    room::show_bytes,
+};
 use image::{RgbImage, imageops};
 use serde_json::{Value, json};
 
@@ -30,6 +33,8 @@ const THUMBNAIL_SIDE: u32 = 96;
 const CURVE_POINTS: usize = 250;
 /// Any fewer steps of learning show no trend yet.
 const TREND_STEPS: usize = 20;
+/// A slider takes no more memory than this unasked.
+const UNASKED_BYTES: u128 = 1 << 29;
 
 fn as_address(picture: &RgbImage) -> Option<String> {
     let scale = (THUMBNAIL_SIDE as f32 / picture.width().max(picture.height()) as f32).min(1.0);
@@ -60,6 +65,7 @@ impl Scene {
         let target = rule
             .has(Plane::Target)
             .then(|| output::film::thumbnail(&rule, &View::new(rule.shape()), Plane::Target));
+        let cost_of_losing = rule.bytes_to_drop_weights(&automaton.resident.session);
         Ok(json!({
             "title": input.title(),
             "kind": kind,
@@ -84,6 +90,7 @@ impl Scene {
             "usual_eta": notes.learning.as_ref().filter(|_| is_learned).map(|learning| learning.eta / self.plan.knobs.rate),
             "target": target.transpose()?.and_then(|target| as_address(&target.paint(&sheet.palette))),
             "patterns": self.memory().map(|memory| self.patterns(memory)).transpose()?,
+            "cost_of_losing": (cost_of_losing > UNASKED_BYTES).then(|| show_bytes(cost_of_losing)),
             "weight_colours": colours(&Palette::spanning([]).centred()),
         }))
     }
