@@ -41,7 +41,9 @@ fn followable(clause: &str) -> Option<String> {
     let (verb, ways) = clause.strip_prefix("try ").map_or(("", clause), |ways| ("try ", ways));
     let is_offered = |way: &&str| !ELSEWHERE.iter().any(|mark| way.contains(mark));
     let ways: Vec<&str> = ways.split(", or ").filter(is_offered).collect();
-    (!ways.is_empty()).then(|| format!("{verb}{}", ways.join(", or ")))
+    // Flags follow each other without a word, and controls do not.
+    let joined = ways.join(", or ").replace("normalized Rate", "normalized with Rate");
+    (!ways.is_empty()).then(|| format!("{verb}{joined}"))
 }
 
 fn trimmed(text: &str) -> String {
@@ -79,6 +81,15 @@ fn only_advice_that_a_page_can_follow_is_kept() {
         (
             bad_input!(["it grows; try ", setting("bias"), ", or ", rate, "; `verify` shows more"]),
             "it grows; try Rate 0.125",
+        ),
+        (
+            bad_input!([
+                "it is slow; try ",
+                setting("method").set_to("normalized"),
+                " ",
+                setting("eta").set_to("0.5")
+            ]),
+            "it is slow; try Method normalized with Rate 0.5",
         ),
         (bad_input!([setting("target"), ": it is empty; give ", setting("shape")]), "target: it is empty"),
         (
