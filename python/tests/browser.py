@@ -11,6 +11,7 @@ import re
 import shutil
 import signal
 import subprocess
+import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -35,13 +36,15 @@ def found(*names):
 
 @contextmanager
 def launched(name="chromium"):
-    with sync_playwright() as playwright:
+    with sync_playwright() as playwright, tempfile.TemporaryDirectory() as downloads:
         if name == "firefox":
             # This channel drives Firefox as it is released, through WebDriver BiDi.
-            browser = playwright.firefox.launch(channel="moz-firefox", executable_path=found("firefox-esr", "firefox"))
+            path = found("firefox-esr", "firefox")
+            browser = playwright.firefox.launch(channel="moz-firefox", executable_path=path, downloads_path=downloads)
         else:
             path = found("chromium", "chromium-browser", "google-chrome")
             browser = playwright.chromium.launch(executable_path=path, args=QUIET.split())
+        browser.downloads = Path(downloads)
         yield browser
         browser.close()
 
@@ -68,6 +71,7 @@ def until(condition):
 class Tab:
     def __init__(self, browser, url, width=1280, height=800, **options):
         self.page = browser.new_page(viewport={"width": width, "height": height}, **options)
+        self.browser = browser
         self.errors = []
         self.page.on("console", lambda message: message.type == "error" and self.errors.append(message.text))
         self.page.set_default_timeout(60_000)
@@ -203,9 +207,22 @@ class Tab:
             tools.send("Input.dispatchDragEvent", {"type": event, "x": 200, "y": 200, "data": data})
 
     def save(self, what):
+        if self.browser.browser_type.name == "firefox":
+            return self.save_unannounced(what)
         with self.page.expect_download(lambda download: download.suggested_filename.endswith(ENDINGS[what])) as waiting:
             self.button(f"Save {what}").click()
         return Path(waiting.value.path()).read_bytes()
+
+    def save_unannounced(self, what):
+        """Firefox tells Playwright nothing of a file that a page has made itself."""
+        folder = self.browser.downloads
+        self.button(f"Save {what}").click()
+        until(lambda: [file.suffix for file in folder.iterdir()] == [ENDINGS[what]])
+        [file] = folder.iterdir()
+        until(lambda: file.stat().st_size)
+        contents = file.read_bytes()
+        file.unlink()
+        return contents
 
     def run_commands(self):
         for line in self.text(".commands").splitlines():
