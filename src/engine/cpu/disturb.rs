@@ -93,7 +93,7 @@ fn blocks_of<S: Simd>(simd: S, values: &[f32; GROUP_LANES]) -> [f32x16<S>; GROUP
 }
 
 #[inline(always)]
-fn largest_change(old: &[f32], new: &[f32]) -> f32 {
+pub(super) fn largest_change(old: &[f32], new: &[f32]) -> f32 {
     // Sizes are in the order of their bits, and a maximum of whole numbers is vectorised.
     f32::from_bits(
         old.iter().zip(new).fold(0, |largest, (old, new)| largest.max((new - old).abs().to_bits())),

@@ -10,7 +10,7 @@ use fearless_simd::prelude::*;
 
 use super::{descent::Descent, overlaps::Row, sums::Axis, weighing::Weighing};
 use crate::{
-    engine::cpu::math::Aligned,
+    engine::cpu::{disturb::largest_change, math::Aligned},
     model::memory::{Pages, SignedTerms, Window},
 };
 
@@ -115,14 +115,4 @@ impl Step<'_> {
             },
         );
     }
-}
-
-#[inline(always)]
-fn largest_change(old: &[f32], new: &[f32]) -> f32 {
-    // Sizes are in the order of their bits, and a maximum of whole numbers is vectorised.
-    let mut largest = 0;
-    for (new, old) in new.iter().zip(old) {
-        largest = largest.max((new - old).abs().to_bits());
-    }
-    f32::from_bits(largest)
 }
