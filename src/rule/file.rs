@@ -24,7 +24,10 @@ use super::{
     memory_file::{self, Bytes},
 };
 use crate::{
-    model::{Factors, Form, Learning, Model, Plane, Stencil, WeightForm, memory::Gains},
+    model::{
+        Factors, Form, Learning, Model, Plane, Stencil, WeightForm,
+        memory::{GROUP, Gains, Pages},
+    },
     rule::{Notes, Rule, RuleKind, forecasting::Forecaster},
 };
 
@@ -370,11 +373,18 @@ impl<'a> Reader<'a> {
         }
     }
 
+    fn counts(&self) -> Result<Pages<i16>> {
+        let tensor = self.tensor("gains", Dtype::I16)?;
+        let count: usize = tensor.shape.iter().product();
+        ensure_room(2 * count as u128, "gains", "use a machine with more")?;
+        let mut counts = Pages::zeroed(count + GROUP);
+        tensor.read_bytes(0, bytemuck::cast_slice_mut(&mut counts[..count])).map(|()| counts)
+    }
+
     /// It is read whole, since every step needs all of it.
     fn memory(&self) -> Result<Rule> {
         let facts = serde_json::from_slice(&self.whole::<u8>("memory", Dtype::U8)?).map_err(damaged)?;
-        let gains =
-            Gains { counts: self.whole("gains", Dtype::I16)?, scales: self.whole("scales", Dtype::F32)? };
+        let gains = Gains { counts: self.counts()?, scales: self.whole("scales", Dtype::F32)? };
         let levels = self.whole("patterns", Dtype::U16)?;
         let signs = 2 * gains.scales.len() + gains.counts.len() / 8;
         ensure_room(signs as u128, "this memory", "use a machine with more")?;

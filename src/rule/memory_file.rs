@@ -35,13 +35,13 @@ pub fn tensors<'a>(memory: &'a Memory, lattice: &[usize]) -> [Bytes<'a>; 4] {
 }
 
 /// `None` if they do not suit each other.
-pub fn assemble(facts: Facts, mut gains: Gains, levels: Vec<u16>) -> Option<Memory> {
+pub fn assemble(facts: Facts, gains: Gains, levels: Vec<u16>) -> Option<Memory> {
     let (coding, count) = (&facts.coding, facts.names.len());
     let is_sound = coding.is_sound()
         && count > 0
         && facts.held.len() == count
         && coding.count().checked_mul(count) == Some(levels.len())
-        && gains.counts.len() == levels.len() * coding.bits
+        && gains.counts.len() == levels.len() * coding.bits + GROUP
         && gains.scales.len() == coding.count() * coding.bits
         && coding.window(facts.radius).neighbors() <= MAX_NEIGHBORS
         && levels.iter().all(|&level| level <= coding.last_level())
@@ -50,8 +50,6 @@ pub fn assemble(facts: Facts, mut gains: Gains, levels: Vec<u16>) -> Option<Memo
         return None;
     }
     let codes: Vec<u16> = levels.into_iter().map(code_of_level).collect();
-    gains.counts.reserve_exact(GROUP);
-    gains.counts.extend([0; GROUP]);
     let terms = SignedTerms::new(coding, &codes, gains);
     Some(Memory { facts, codes: Arc::new(codes), terms: Arc::new(terms) })
 }

@@ -16,7 +16,7 @@ const VALUES: usize = 384;
 #[derive(Clone)]
 pub struct Gains {
     /// `[cell][pattern]`, and then zeros, so that a whole group can be loaded from any place.
-    pub counts: Vec<i16>,
+    pub counts: Pages<i16>,
     /// One for each cell.
     pub scales: Vec<f32>,
 }
@@ -53,7 +53,7 @@ fn transpose_bits(rows: &mut [[u16; VALUES]; GROUP]) {
 
 impl Gains {
     pub fn zeroed(cells: usize, rank: usize) -> Self {
-        Self { counts: vec![0; cells * rank + GROUP], scales: vec![0.0; cells] }
+        Self { counts: Pages::zeroed(cells * rank + GROUP), scales: vec![0.0; cells] }
     }
 }
 
