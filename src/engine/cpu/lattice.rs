@@ -6,7 +6,7 @@ use caw_base::{
     error::Result,
     ranges::{overlap, pieces},
 };
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, Simd, dispatch};
 use rayon::prelude::*;
 
 use super::{
@@ -19,6 +19,7 @@ use super::{
     registers::WIDTH,
     strips,
     terms::{Part, in_three, parts},
+    transposing::{Table, Value},
 };
 use crate::{
     engine::{
@@ -128,72 +129,90 @@ impl Lattice {
         runs.collect::<Vec<_>>().into_par_iter().for_each(work);
     }
 
-    /// Pairs the stored values of a run with their places in the row-major `values`.
-    #[inline(always)]
-    fn pair_up<T>(&self, plane: Plane, run: &Run, values: &[T], copy: impl Fn(&Shared, &T)) {
-        let (layout, width) = (&self.layout, self.spec.width(plane));
-        let values = &values[run.index * width..];
-        if layout.strips > 1 {
-            return self.pair_up_strips(plane, run, values, copy);
+    /// Copies between the stored values of a run and their places in the row-major `values`.
+    fn exchange<T: Value>(&self, plane: Plane, run: &Run, values: &[T]) {
+        let values = &values[run.index * self.spec.width(plane)..];
+        match self.layout.strips {
+            1 => dispatch!(self.level, simd => self.exchange_in_order(simd, plane, run, values)),
+            _ => dispatch!(self.level, simd => self.exchange_strips(simd, plane, run, values)),
         }
-        let line = |stored: &[Shared], values: &[T]| match layout.tail * width {
-            1 => stored.iter().zip(values).for_each(|(stored, value)| copy(stored, value)),
-            spacing => {
-                stored.iter().zip(values.chunks(spacing)).for_each(|(stored, cell)| copy(stored, &cell[0]))
-            }
+    }
+
+    /// Cuts some places of a row where they stop lying side by side, and gives each piece with its first stored value.
+    #[inline(always)]
+    fn stretches(
+        &self,
+        plane: Plane,
+        row: usize,
+        places: Range<usize>,
+    ) -> impl Iterator<Item = (Range<usize>, &[Shared])> {
+        let (layout, lanes, field) = (&self.layout, self.record_lanes, self.record.field(plane));
+        let first_slot = row * layout.row_slots;
+        let slots = first_slot + places.start..first_slot + places.end;
+        let groups = match field {
+            Some(_) => pieces(slots.start / lanes * lanes..slots.end, lanes),
+            None => pieces(slots.clone(), slots.len().max(1)),
         };
-        let Some(field) = self.record.field(plane) else {
-            return line(
-                &self.states_at(0)[1][layout.row_position(&layout.row_place(run.row))..][run.columns.clone()],
-                values,
-            );
-        };
-        let slots =
-            run.row * layout.row_slots + run.columns.start..run.row * layout.row_slots + run.columns.end;
-        for group in pieces(slots.start / self.record_lanes * self.record_lanes..slots.end, self.record_lanes)
-            .map(|group| overlap(&group, &slots))
-        {
-            let stored = &self.records.floats()
-                [record_index(group.start, self.record.len, self.record_lanes) + field * self.record_lanes..];
-            let values = &values[(group.start - slots.start) * layout.tail * width..];
-            (0..width).for_each(|k| line(&stored[k * self.record_lanes..][..group.len()], &values[k..]));
+        groups.map(move |group| {
+            let group = overlap(&group, &slots);
+            let places = group.start - first_slot..group.end - first_slot;
+            let stored = match field {
+                Some(field) => &self.records.floats()
+                    [record_index(group.start, self.record.len, lanes) + field * lanes..],
+                None => &self.states_at(0)[1][layout.row_position(&layout.row_place(row)) + places.start..],
+            };
+            (places, stored)
+        })
+    }
+
+    /// `values` start with the run's.
+    #[inline(always)]
+    fn exchange_in_order<S: Simd, T: Value>(&self, simd: S, plane: Plane, run: &Run, values: &[T]) {
+        let width = self.spec.width(plane);
+        let spacing = self.layout.tail * width;
+        for (columns, stored) in self.stretches(plane, run.row, run.columns.clone()) {
+            let table = Table { rows: width, lanes: columns.len(), pitch: self.record_lanes, spacing };
+            table.exchange(simd, stored, &values[(columns.start - run.columns.start) * spacing..]);
         }
     }
 
     /// Goes through the row in the order in which it is stored. `values` start with the run's.
     #[inline(always)]
-    fn pair_up_strips<T>(&self, plane: Plane, run: &Run, values: &[T], copy: impl Fn(&Shared, &T)) {
-        let (layout, width, field) = (&self.layout, self.spec.width(plane), self.record.field(plane));
-        let states = &self.states_at(0)[1][layout.row_position(&layout.row_place(run.row))..];
-        let length = layout.columns() / layout.strips;
-        // States and targets are copied in every step of a film or a fit.
-        let is_plain = width == 1 && run.columns.len() == layout.columns();
-        for along in 0..length {
-            let place = along * layout.strips;
-            let slot = run.row * layout.row_slots + place;
-            let stored = field.map_or(&states[place..], |field| {
-                &self.records.floats()
-                    [record_index(slot, self.record.len, self.record_lanes) + field * self.record_lanes..]
-            });
-            if is_plain {
-                let (stored, spacing) = (&stored[..WIDTH], length * layout.tail);
-                let values = &values[along * layout.tail..][..=(WIDTH - 1) * spacing];
-                (0..WIDTH).for_each(|strip| copy(&stored[strip], &values[strip * spacing]));
+    fn exchange_strips<S: Simd, T: Value>(&self, simd: S, plane: Plane, run: &Run, values: &[T]) {
+        let (columns, width) = (self.layout.columns(), self.spec.width(plane));
+        let (length, cell_spacing) = (columns / WIDTH, self.layout.tail * width);
+        let spacing = length * cell_spacing;
+        for (places, stored) in self.stretches(plane, run.row, 0..columns) {
+            let alongs = places.start / WIDTH..places.end / WIDTH;
+            if cell_spacing == 1 && run.columns.len() == columns {
+                let table = Table { rows: alongs.len(), lanes: WIDTH, pitch: WIDTH, spacing };
+                table.exchange(simd, stored, &values[alongs.start..]);
                 continue;
             }
-            for strip in (0..layout.strips).filter(|strip| run.columns.contains(&(strip * length + along))) {
-                let cell =
-                    &values[(strip * length + along - run.columns.start) * layout.tail * width..][..width];
-                cell.iter()
-                    .enumerate()
-                    .for_each(|(k, value)| copy(&stored[strip + k * self.record_lanes], value));
+            for (index, along) in alongs.enumerate() {
+                let strips = match run.columns.len() == columns {
+                    true => 0..WIDTH,
+                    false => {
+                        let strip_from = |column: usize| column.saturating_sub(along).div_ceil(length);
+                        strip_from(run.columns.start)..strip_from(run.columns.end)
+                    }
+                };
+                if !strips.is_empty() {
+                    let cell = strips.start * length + along - run.columns.start;
+                    let table = Table { rows: width, lanes: strips.len(), pitch: self.record_lanes, spacing };
+                    table.exchange(
+                        simd,
+                        &stored[index * WIDTH + strips.start..],
+                        &values[cell * cell_spacing..],
+                    );
+                }
             }
         }
     }
 
     pub fn write(&mut self, plane: Plane, cells: Range<usize>, values: &[f32]) {
         self.for_each_run(cells, self.spec.width(plane), |run| {
-            self.pair_up(plane, &run, values, |stored, value| stored.set(*value));
+            self.exchange(plane, &run, values);
             if plane == Plane::State {
                 let place = self.layout.row_place(run.row);
                 self.halo.publish(
@@ -208,8 +227,6 @@ impl Lattice {
 
     pub fn read(&self, plane: Plane, cells: Range<usize>, out: &mut [f32]) {
         let out = Shared::view(out);
-        self.for_each_run(cells, self.spec.width(plane), |run| {
-            self.pair_up(plane, &run, out, |stored, value| value.set(stored.get()));
-        });
+        self.for_each_run(cells, self.spec.width(plane), |run| self.exchange(plane, &run, out));
     }
 }

@@ -25,6 +25,7 @@ mod sweep;
 mod tally;
 mod terms;
 mod thinned;
+mod transposing;
 mod update;
 mod weigh;
 mod zigzag;
