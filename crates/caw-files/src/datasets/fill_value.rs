@@ -27,19 +27,30 @@ impl Tail {
         self.0.get(TAIL - 1).map_or(f32::MAX, |entry| entry.0)
     }
 
-    fn see(&mut self, values: impl Iterator<Item = f32>) {
+    /// Of the values times a sign.
+    fn see(&mut self, values: &[f32], sign: f32) {
         let mut limit = self.limit();
-        for value in values {
-            if value <= limit && value.is_finite() {
-                let place = self.0.partition_point(|entry| entry.0 < value);
-                match self.0.get_mut(place) {
-                    Some(entry) if entry.0 == value => entry.1 += 1,
-                    _ => self.0.insert(place, (value, 1)),
+        for few in values.chunks(16) {
+            // Without an early exit, this is vectorised.
+            if !few.iter().fold(false, |any, value| any | (sign * value <= limit)) {
+                continue;
+            }
+            for value in few.iter().map(|value| sign * value) {
+                if value <= limit && value.is_finite() {
+                    self.add(value);
+                    limit = self.limit();
                 }
-                self.0.truncate(TAIL);
-                limit = self.limit();
             }
         }
+    }
+
+    fn add(&mut self, value: f32) {
+        let place = self.0.partition_point(|entry| entry.0 < value);
+        match self.0.get_mut(place) {
+            Some(entry) if entry.0 == value => entry.1 += 1,
+            _ => self.0.insert(place, (value, 1)),
+        }
+        self.0.truncate(TAIL);
     }
 }
 
@@ -59,10 +70,10 @@ impl FillSearch {
         for piece in values.chunks(1 << 10) {
             let (low, high) = extremes(piece);
             if low <= self.lows.limit() {
-                self.lows.see(piece.iter().copied());
+                self.lows.see(piece, 1.0);
             }
             if -high <= self.highs.limit() {
-                self.highs.see(piece.iter().map(|value| -value));
+                self.highs.see(piece, -1.0);
             }
             let count = |wanted: f32| piece.iter().filter(|value| (**value - wanted).abs() < 1e-3).count();
             for (marker, (own, near)) in INNER.iter().zip(&mut self.inner) {
@@ -84,7 +95,7 @@ impl FillSearch {
             let (low, high) = (lows.get(below)?.0, highs.get(above)?.0);
             let stands_apart = |&(value, count): &(f32, usize)| {
                 let (gap, span) = ((low - value).max(value - high), high - low);
-                is_usual(value) && Some(value) != white && gap > 0.5 * span && (value < 0.0 || span > 0.0)
+                gap > 0.5 * span && (value < 0.0 || span > 0.0) && Some(value) != white && is_usual(value)
                     || value.abs() >= 1e15 && gap > 1e3 * span && low.abs().max(high.abs()) < 1e15
                     || are_measurements && count > 1 && gap > (5.0 * span).max(99.0)
             };
