@@ -4,7 +4,7 @@ use caw_base::error::Result;
 use image::{Rgb, RgbImage, imageops};
 
 use super::{
-    figure::{Axis, Content, Line, Panel, printable},
+    figure::{Axis, Content, Line, Panel, printable, scaled},
     film::Film,
     thumbnail::{Palette, Pooling, SIDE, Thumbnail, View},
     views,
@@ -52,8 +52,7 @@ pub fn sheet(memory: &Memory) -> Result<Panel> {
     };
     let mut sheet = RgbImage::from_pixel(width * columns as u32, height * rows as u32, Rgb([255; 3]));
     for (index, picture) in pictures.iter().enumerate() {
-        let filter = if picture.width() > width { imageops::Triangle } else { imageops::Nearest };
-        let tile = imageops::resize(picture, width - GUTTER, height - GUTTER, filter);
+        let tile = scaled(picture, width - GUTTER, height - GUTTER);
         let corner = [(index % columns) as u32 * width, (index / columns) as u32 * height];
         imageops::replace(
             &mut sheet,

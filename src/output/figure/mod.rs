@@ -122,6 +122,19 @@ pub fn printable(text: &str, letters: usize) -> String {
     text.chars().filter(|sign| !sign.is_control()).take(letters).collect()
 }
 
+/// Smoothed if it shrinks both ways. Otherwise each pixel is the nearest, so that cells keep their edges.
+pub fn scaled(picture: &RgbImage, width: u32, height: u32) -> RgbImage {
+    if picture.width() > width && picture.height() > height {
+        return imageops::resize(picture, width, height, imageops::Triangle);
+    }
+    // `resize` would take these through floats too, which was half the time of a small figure.
+    let nearest = |to: u32, from: u32| -> Vec<u32> {
+        (0..u64::from(to)).map(|at| ((2 * at + 1) * u64::from(from) / (2 * u64::from(to))) as u32).collect()
+    };
+    let (columns, rows) = (nearest(width, picture.width()), nearest(height, picture.height()));
+    RgbImage::from_fn(width, height, |x, y| picture[(columns[x as usize], rows[y as usize])])
+}
+
 pub fn png(picture: &RgbImage) -> image::ImageResult<Vec<u8>> {
     let mut bytes = Cursor::new(Vec::new());
     picture.write_to(&mut bytes, ImageFormat::Png).map(|()| bytes.into_inner())
@@ -288,12 +301,7 @@ fn draw_cells<B: DrawingBackend<ErrorType: 'static>>(
         Content::Map { picture, palette, captions, .. } => {
             let corner = (area.get_base_pixel().0 + left as i32, area.get_base_pixel().1 + top as i32);
             if captions.is_empty() {
-                let filter = if picture.width() > size.0 && picture.height() > size.1 {
-                    imageops::Triangle
-                } else {
-                    imageops::Nearest
-                };
-                insets.push((corner, imageops::resize(picture, size.0, size.1, filter)));
+                insets.push((corner, scaled(picture, size.0, size.1)));
             }
             for ((x, y, pixel), caption) in picture.enumerate_pixels().zip(captions) {
                 let (x, y, [r, g, b]) = (f64::from(x), -f64::from(y), pixel.0);
@@ -314,7 +322,7 @@ fn draw_cells<B: DrawingBackend<ErrorType: 'static>>(
                 let value_at = |share: f32| top_value + (bottom_value - top_value) * share;
                 let shades: Vec<u8> =
                     (0..=u8::MAX).map(|row| palette.shade(value_at(f32::from(row) / 255.0))).collect();
-                let bar = imageops::resize(&palette.paint(1, 1, &shades), 14, size.1, imageops::Nearest);
+                let bar = scaled(&palette.paint(1, 1, &shades), 14, size.1);
                 insets.push(((corner.0 + size.0 as i32 + 10, corner.1), bar));
                 for (share, anchor) in [(0.0, VPos::Top), (0.5, VPos::Center), (1.0, VPos::Bottom)] {
                     let value = value_at(share);
@@ -335,4 +343,14 @@ fn draw_cells<B: DrawingBackend<ErrorType: 'static>>(
         Content::Curve(_) | Content::Lines(..) | Content::Rates(_) => {}
     }
     Ok(())
+}
+
+#[test]
+fn a_picture_is_enlarged_as_the_image_library_does_it() {
+    let picture = RgbImage::from_fn(8, 6, |x, y| image::Rgb([30 * x as u8, 40 * y as u8, 7]));
+    for (width, height) in [(8, 6), (24, 36), (368, 4), (16, 372)] {
+        assert!(
+            scaled(&picture, width, height) == imageops::resize(&picture, width, height, imageops::Nearest)
+        );
+    }
 }
