@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 # Of `ru_maxrss`, in bytes.
 PEAK_UNIT = 1 if sys.platform == "darwin" else 1024
-# Work is repeated for so many seconds, or so many times.
-ENOUGH_SECONDS = 0.25
+# Work is repeated for so many seconds, or so many times. A first round may find its file's pages cold.
+ENOUGH_SECONDS = 0.5
 ENOUGH_ROUNDS = 5
 # With these the program has done its work. The second says that a check did not hold.
 FINISHED = (0, 3)
