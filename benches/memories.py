@@ -2,9 +2,10 @@
 """Measures memories of photographs: `recall`, `disturbed`, `capacity`, `speed` or `scaling`.
 
 It needs scikit-image, whose photographs it crops and scales, and for `capacity` also Matplotlib. `speed` also times
-the program of `cargo build --release`.
+the program, by default that of `cargo build --release`.
 """
 
+import argparse
 import statistics
 import subprocess
 import sys
@@ -26,7 +27,6 @@ COLOURED = ["astronaut", "chelsea", "coffee", "hubble_deep_field", "immunohistoc
 GREY = [*COLOURED, "brick", "camera", "cell", "clock", "coins", "grass", "gravel", "moon", "text"]
 ROUNDS = 7
 HERE = Path(__file__).parent
-PROGRAM = HERE.parent / "target/release/caw-gpu"
 
 
 def photographs(count: int, side: int, *, coloured: bool = False) -> np.ndarray:
@@ -63,9 +63,9 @@ def count_recalled(recall: Callable[[np.ndarray], np.ndarray], kind: str, pictur
     return sum(np.array_equal(recall(cue), picture) for cue, picture in pairs)
 
 
-def recall_each(memory: caw.Memory | InNumpy, all_cues: list[np.ndarray], steps: int | None = None) -> None:
+def recall_each(memory: caw.Memory | InNumpy, all_cues: list[np.ndarray], **keywords: Any) -> None:
     for cue in all_cues:
-        memory.recall(cue, steps=steps)
+        memory.recall(cue, **keywords)
 
 
 def side_by_side(*contestants: Callable[[], object], rounds: int = ROUNDS) -> list[float]:
@@ -149,14 +149,14 @@ def show(name: str, ours: float, theirs: float) -> None:
     print(f"  {name}: {1e3 * ours:.3f} ms against {1e3 * theirs:.3f} ms, {theirs / ours:.1f} times", flush=True)
 
 
-def whole_processes(memory: caw.Memory, peer: InNumpy, cue: np.ndarray, rounds: int) -> list[float]:
+def whole_processes(program: Path, memory: caw.Memory, peer: InNumpy, cue: np.ndarray, rounds: int) -> list[float]:
     """Each starts, reads its memory and the cue, recalls, and writes the result."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         memory.save(folder / "memory.safetensors")
         peer.save(folder)
         np.save(folder / "cue.npy", cue)
-        ours = [str(PROGRAM), "recall", "memory.safetensors", "cue.npy", "--out-state", "ours.npy"]
+        ours = [str(program.resolve()), "recall", "memory.safetensors", "cue.npy", "--out-state", "ours.npy"]
         theirs = [
             sys.executable,
             str(HERE / "memory_peer.py"),
@@ -171,7 +171,7 @@ def whole_processes(memory: caw.Memory, peer: InNumpy, cue: np.ndarray, rounds: 
         return seconds
 
 
-def speed() -> None:
+def speed(program: Path) -> None:
     for count, side, tries, rounds in ((32, 64, 32, ROUNDS), (64, 256, 4, 3)):
         pictures = photographs(count, side)
         memory = caw.memorize(pictures)
@@ -188,9 +188,9 @@ def speed() -> None:
         calls = (partial(recall_each, one, tried) for one in (memory, peer))
         show("a call of recall", *(seconds / tries for seconds in side_by_side(*calls, rounds=rounds)))
         steps = 10 * tries
-        runs = (partial(recall_each, one, tried[:1], steps) for one in (memory, peer))
+        runs = (partial(recall_each, one, tried[:1], steps=steps) for one in (memory, peer))
         show(f"a step of {steps}", *(seconds / steps for seconds in side_by_side(*runs, rounds=rounds)))
-        show("a whole process", *whole_processes(memory, peer, tried[0], rounds))
+        show("a whole process", *whole_processes(program, memory, peer, tried[0], rounds))
 
 
 def scaling() -> None:
@@ -204,8 +204,19 @@ def scaling() -> None:
         print(f"with ten times the cells of {side}x{side}, 20 steps take {large / small:.1f} times as long")
 
 
-if __name__ == "__main__":
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--program", type=Path, default=HERE.parent / "target/release/caw-gpu")
+    args = parser.parse_args()
+    parts: dict[str, Callable[[], None]] = {part.__name__: part for part in (recall, disturbed, capacity, scaling)}
+    parts["speed"] = partial(speed, args.program)
+    if not set(args.parts) <= set(parts):
+        parser.error(f"choose from {', '.join(parts)}")
     warnings.simplefilter("ignore", caw.CawWarning)
-    parts = {part.__name__: part for part in (recall, disturbed, capacity, speed, scaling)}
-    for name in sys.argv[1:] or parts:
+    for name in args.parts or parts:
         parts[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -3,6 +3,7 @@
 import importlib
 import multiprocessing
 import shutil
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -55,7 +56,7 @@ class Bench:
 
     def words(self, job: str) -> list[str]:
         """Makes any input that is missing."""
-        places = {"@": self.input, ">": self.outputs.joinpath}
+        places: dict[str, Callable[[str], Path]] = {"@": self.input, ">": self.outputs.joinpath}
         return [str(places[word[0]](word[1:])) if word[0] in places else word for word in self.size.fill(job).split()]
 
     def cost(self, job: str) -> Cost:
