@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measures the live page on Linux: `rate`, `stroke`, `large` or `soak`. It needs two cores, Playwright and Chromium."""
+"""Measures the live page on Linux: `rate`, `stroke`, `large`, `drop` or `soak`. It needs two cores and Chromium."""
 
 import json
 import os
@@ -13,14 +13,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from PIL import Image, ImageChops
 from playwright.sync_api import Browser, Page, WebSocket
 from websockets.sync.client import connect
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "python/tests"))
-from browser import launched, served  # noqa: E402
+from browser import Tab, launched, served  # noqa: E402
 
 SECONDS = 3
 ROUNDS = 7
+PLAYS_FIVE = """() => document.querySelectorAll(".pattern").length === 5
+    && document.querySelector(".pace").textContent !== "step 0" """
 
 
 def header_of(message: Any) -> dict[str, Any]:
@@ -129,6 +132,26 @@ def large() -> None:
         )
 
 
+def drop() -> None:
+    """Five grainy photographs of 12 megapixels, of which two are upright."""
+    with tempfile.TemporaryDirectory() as folder:
+        for index in range(5):
+            size = (3024, 4032) if index % 2 else (4032, 3024)
+            scenery = Image.merge("RGB", [Image.effect_noise((40, 30), 60) for _ in "RGB"]).resize(size)
+            grain = Image.effect_noise(size, 4).convert("RGB")
+            ImageChops.add(scenery, grain, offset=-128).save(f"{folder}/{index}.jpg", quality=92)
+        with served() as process, launched() as browser:
+            tab = Tab(browser, process.url)
+            tab.settle()
+            start = time.monotonic()
+            tab.drag_in(*Path(folder).iterdir())
+            tab.page.wait_for_function(PLAYS_FIVE)
+            seconds = time.monotonic() - start
+            tab.shows("came back exactly")
+            peak = int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0])
+            print(f"five photographs play after {seconds:.1f} s, in {peak * 1024 / 1e6:.0f} MB")
+
+
 def soak() -> None:
     with served() as process, launched() as browser:
         page = browser.new_page()
@@ -153,6 +176,6 @@ def soak() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (rate, stroke, large, soak)}
+    parts = {part.__name__: part for part in (rate, stroke, large, drop, soak)}
     for name in sys.argv[1:] or parts:
         parts[name]()
