@@ -26,6 +26,8 @@ FACTORED_JOB, FACTORED_PEER, FACTORED_STEPS = "D", "numba-factored", 64
 E_TOLERANCE = 0.002
 # A peer that is this many times slower than the fastest peer is timed only once.
 FAR_BEHIND = 3
+# These would take minutes. They go through all the weights in each step, so fewer steps give the same rate.
+SLOW_PEERS, MOST_SLOW_STEPS = ("numpy", "taichi"), 16
 
 
 def report(command: list[str]) -> Any:
@@ -50,7 +52,6 @@ def compare(args: argparse.Namespace, peers: list[str], shape: str, radius: int)
     truth = product(args.program, args.backend, shape, radius, 3, factored=factored)["error"]
     rates: dict[str, list[float]] = {name: [] for name in ["caw-gpu", *peers]}
     errors = {"caw-gpu": truth}
-    job = f"--shape {shape} --radius {radius} --steps {steps}".split()
     for _ in range(args.rounds):
         own = product(args.program, args.backend, shape, radius, steps, factored=factored)
         rates["caw-gpu"].append(own["weight_updates_per_second"])
@@ -58,6 +59,8 @@ def compare(args: argparse.Namespace, peers: list[str], shape: str, radius: int)
         for peer in peers:
             if rates[peer] and FAR_BEHIND * rates[peer][0] < fastest:
                 continue
+            own_steps = min(steps, MOST_SLOW_STEPS) if peer in SLOW_PEERS else steps
+            job = f"--shape {shape} --radius {radius} --steps {own_steps}".split()
             result = report([sys.executable, str(HERE / "peers.py"), peer, *job])
             rates[peer].append(result["weight_updates_per_second"])
             errors[peer] = result["e_third"]
