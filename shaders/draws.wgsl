@@ -1,14 +1,6 @@
 // The random numbers of a step, as `src/engine/draws.rs` defines them, and the disturbance that they decide.
 // The host adds that file's constants, and its polynomials as `middle` and `tail`.
 
-// The second word of the key enters after a round.
-fn random_bits(key: vec2<u32>, index: Indices) -> Indices {
-    var bits = index + key.x;
-    bits = ((bits ^ (bits >> Indices(SHIFT_0))) * FACTOR_0) ^ Indices(key.y);
-    bits = (bits ^ (bits >> Indices(SHIFT_1))) * FACTOR_1;
-    return (bits ^ (bits >> Indices(SHIFT_2))) * FACTOR_2;
-}
-
 // That of this dispatch's step. The device has counted the steps of the earlier rounds.
 fn key_of_step(stream: vec2<u32>) -> vec2<u32> {
     let taken = control.taken + (first_step - control.taken) % HISTORY;

@@ -3,7 +3,7 @@
 use fearless_simd::{f32x16, prelude::*};
 
 use super::math::{self, LANES, splat};
-use crate::model::expr::{Binary, Node, Program, Unary};
+use crate::model::expr::{Binary, Id, Node, Program, Unary};
 
 /// The most vectors that the kernel handles together.
 pub const GROUP: usize = 4;
@@ -45,20 +45,26 @@ fn run<S: Simd, const N: usize>(simd: S, program: &Program, registers: &mut [Reg
         || {
             for (id, node) in program.nodes.iter().enumerate() {
                 let (known, rest) = registers.split_at_mut(id);
-                apply::<S, N>(simd, *node, known, &mut rest[0]);
+                apply::<S, N>(simd, *node, |operand, vector| known[operand].0[vector], &mut rest[0].0);
             }
         },
     );
 }
 
+/// `known` gives one of an operand's vectors.
 #[inline(always)]
-fn apply<S: Simd, const N: usize>(simd: S, node: Node, known: &[Register], out: &mut Register) {
+pub fn apply<S: Simd, const N: usize>(
+    simd: S,
+    node: Node,
+    known: impl Fn(Id, usize) -> [f32; LANES],
+    out: &mut [[f32; LANES]; GROUP],
+) {
     // Binds each named operand to its vector and stores the result, for all N vectors.
     macro_rules! each {
         ($($operand:ident),+ => $result:expr) => {
             for vector in 0..N {
-                $(let $operand = f32x16::load_array(simd, known[$operand].0[vector]);)+
-                out.0[vector] = $result.to_array();
+                $(let $operand = f32x16::load_array(simd, known($operand, vector));)+
+                out[vector] = $result.to_array();
             }
         };
     }

@@ -16,7 +16,7 @@ use crate::{
     },
     model::{
         Plane,
-        expr::{Binary, EXP_LIMIT, Input, Node, Unary},
+        expr::{Binary, EXP_LIMIT, Input, Node, Program, Unary},
     },
 };
 
@@ -102,15 +102,24 @@ pub fn step(plan: &Plan, variant: Variant, task: Task, advance: &str) -> String 
         + advance
 }
 
-/// `shaders/draws.wgsl`, and whether this task uses it.
-pub fn draws(task: Task) -> String {
-    let mut code = flags(&[("DISTURBS", task == Task::Disturb)]);
+pub fn hash() -> String {
+    let mut code = String::new();
     for (round, (shift, factor)) in ROUNDS.into_iter().enumerate() {
         code += &counts(&[
             (&format!("SHIFT_{round}"), shift as usize),
             (&format!("FACTOR_{round}"), factor as usize),
         ]);
     }
+    code + include_str!("../../../shaders/hash.wgsl")
+}
+
+pub fn functions() -> String {
+    format!("const EXP_LIMIT = {};\n", float(EXP_LIMIT)) + include_str!("../../../shaders/functions.wgsl")
+}
+
+/// `shaders/draws.wgsl`, and whether this task uses it.
+pub fn draws(task: Task) -> String {
+    let mut code = flags(&[("DISTURBS", task == Task::Disturb)]) + &hash();
     for (name, coefficients) in [("middle", MIDDLE), ("tail", TAIL)] {
         let terms =
             coefficients.into_iter().map(|coefficient| format!("Lanes({})", float(coefficient.into())));
@@ -163,7 +172,6 @@ pub fn cell(plan: &Plan, threads: Threads, task: Task) -> String {
     for (name, value) in [
         ("NO_TARGET", NO_TARGET.into()),
         ("TINY", TINY.into()),
-        ("EXP_LIMIT", EXP_LIMIT),
         ("LARGEST_SUM", LARGEST_SUM),
         ("LARGEST_CHANGE", LARGEST_CHANGE),
     ] {
@@ -181,19 +189,32 @@ pub fn cell(plan: &Plan, threads: Threads, task: Task) -> String {
             threads.offers,
             [learns && learner.diagnostics, !learns || learner.diagnostics],
         )
+        + &functions()
         + include_str!("../../../shaders/cell.wgsl")
 }
 
-/// The WGSL function `transition`, one statement a node. `read` gives the inputs that are not its arguments.
+/// The WGSL function `transition`. `read` gives the inputs that are not its arguments.
 pub fn transition(plan: &Plan, task: Task, read: impl Fn(Input) -> String) -> String {
     let learner = plan.spec.learner.filter(|_| task == Task::Learn);
     let program = plan.spec.model.transition.program(learner.map_or(0, |learner| learner.order()));
-    let mut code = "fn transition(cells: Cells, sum: Lanes, bias: Lanes) -> Transition {\n".to_owned();
+    let input = |input| match input {
+        Input::Sum => "sum".to_owned(),
+        Input::Bias => "bias".to_owned(),
+        other => read(other),
+    };
+    let code = "fn transition(cells: Cells, sum: Lanes, bias: Lanes) -> Transition {\n".to_owned()
+        + &statements(&program, input);
+    let [value, slope, curvature] =
+        [0, 1, 2].map(|order| program.results.get(order).map_or("ZERO".to_owned(), |id| format!("v{id}")));
+    code + &format!("return Transition({value}, {slope}, {curvature});\n}}\n")
+}
+
+/// Each node's value is named `v` and its number.
+pub fn statements(program: &Program, read: impl Fn(Input) -> String) -> String {
+    let mut code = String::new();
     for (id, node) in program.nodes.iter().enumerate() {
         let value = match *node {
             Node::Constant(bits) => format!("Lanes({})", float(f64::from_bits(bits))),
-            Node::Input(Input::Sum) => "sum".to_owned(),
-            Node::Input(Input::Bias) => "bias".to_owned(),
             Node::Input(input) => read(input),
             Node::Unary(op, a) => format!("{}(v{a})", function_name(op)),
             Node::Binary(op, a, b) => match op {
@@ -211,9 +232,7 @@ pub fn transition(plan: &Plan, task: Task, read: impl Fn(Input) -> String) -> St
         };
         code += &format!("let v{id} = {value};\n");
     }
-    let [value, slope, curvature] =
-        [0, 1, 2].map(|order| program.results.get(order).map_or("ZERO".to_owned(), |id| format!("v{id}")));
-    code + &format!("return Transition({value}, {slope}, {curvature});\n}}\n")
+    code
 }
 
 fn function_name(op: Unary) -> &'static str {
