@@ -63,6 +63,11 @@ impl Key {
     }
 }
 
+/// Strictly between 0 and 1, and exact in `f32`.
+pub fn uniform(bits: u32) -> f64 {
+    f64::from(bits >> 8 | 1) / f64::from(1 << 24)
+}
+
 /// The standard normal quantile of the first 24 bits. It is never beyond 5.5.
 pub fn normal(bits: u32) -> f64 {
     let x = f64::from(bits as i32 >> 7 | 1) / f64::from(1 << 24);

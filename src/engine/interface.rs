@@ -28,7 +28,7 @@ pub struct Placement {
     pub backend_reason: String,
     /// The processor or adapter.
     pub device: String,
-    /// The way in which it steps. On a GPU that is `single-steps`, `passes`, `late-stores`, `factored` or `memory`.
+    /// The way in which it steps. On a GPU that is `single-steps`, `passes`, `late-stores`, `factored`, `memory` or `stages`.
     pub kernel: &'static str,
     /// How many slabs take turns on a device that cannot hold the lattice.
     pub streamed_slabs: Option<usize>,

@@ -26,6 +26,7 @@ mod session;
 mod simd;
 mod slab;
 mod spec;
+mod staged;
 mod stats;
 #[cfg(test)]
 mod tests;

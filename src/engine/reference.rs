@@ -17,6 +17,10 @@ pub struct Reference {
     counted: Range<usize>,
 }
 
+pub fn placement() -> Placement {
+    Placement::new(Backend::Reference, "one CPU thread, f64".to_owned(), "reference")
+}
+
 impl Reference {
     pub fn bytes_needed(spec: &Spec) -> u128 {
         8 * spec.model.cells() as u128 * (spec.values_per_cell() as u128 + 1)
@@ -85,7 +89,7 @@ impl Engine for Reference {
     }
 
     fn placement(&self) -> Placement {
-        Placement::new(Backend::Reference, "one CPU thread, f64".to_owned(), "reference")
+        placement()
     }
 
     fn profile(&self) -> Profile {

@@ -9,10 +9,11 @@ use caw_base::{
 
 use super::{
     Backend, Engine, Session, Spec,
-    cpu::{Caches, Cpu, Factored, Recalling},
+    cpu::{Caches, Cpu, Factored, Recalling, stages::Bands},
     demand::Demand,
-    gpu::{Gpu, Setup, Spilling, adapter, streaming::Streaming},
+    gpu::{Gpu, Setup, Spilling, adapter, stages::Dispatcher, streaming::Streaming},
     reference::Reference,
+    staged::{Plain, Staged},
 };
 
 /// Steps for each transfer at which a PCIe link keeps up with one CPU thread (`docs/scaling.md`).
@@ -39,6 +40,9 @@ pub(super) fn open_here(spec: &Spec, demand: Demand, session: &Session, seat: Se
         Backend::Gpu => {
             let setup = session.gpu(session.adapter(seat.local_rank)?)?;
             open_gpu(spec, &Setup { room: seat.room, expected_steps: demand.steps, ..setup })?
+        }
+        Backend::Reference if let Some(course) = &spec.model.course => {
+            Staged::open(spec, course, Plain::new(&course.stages, seat.room)?)?
         }
         Backend::Reference => {
             seat.room.ensure(Reference::bytes_needed(spec))?;
@@ -98,6 +102,9 @@ fn open_best(spec: &Spec, demand: Demand, session: &Session, seat: Seat) -> Resu
 
 fn open_cpu(spec: &Spec, session: &Session, room: Room) -> Result<Box<dyn Engine>> {
     let level = session.compute.simd.level()?;
+    if let Some(course) = &spec.model.course {
+        return Staged::open(spec, course, Bands::new(&course.stages, session.threads(), level, room)?);
+    }
     if spec.model.weights.is_memory() {
         return Ok(Box::new(Recalling::new(spec, session.threads(), level, room)?));
     }
@@ -122,6 +129,9 @@ fn caches_for(threads: usize, wanted: Option<u64>) -> Caches {
 
 /// Keeps the lattice on the device if it fits, and otherwise streams it.
 pub fn open_gpu(spec: &Spec, setup: &Setup) -> Result<Box<dyn Engine>> {
+    if let Some(course) = &spec.model.course {
+        return Staged::open(spec, course, Dispatcher::new(&course.stages, setup)?);
+    }
     if spec.model.weights.is_memory() {
         return Ok(Box::new(Gpu::for_memory(spec, setup)?));
     }

@@ -71,6 +71,9 @@ impl Model {
 
     /// What one step costs for the whole lattice, in dense weight updates.
     pub fn step_cost(&self) -> usize {
+        if let Some(course) = &self.course {
+            return course.stages.cells().saturating_mul(course.stages.operations());
+        }
         match self.weights {
             WeightForm::Memory(patterns) => self.cells() * patterns,
             WeightForm::Factored(factors) => {

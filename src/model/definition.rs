@@ -1,11 +1,13 @@
 //! What an automaton is.
 
+use std::sync::Arc;
+
 use caw_base::{
     data::{coordinates, count_cells, per_axis, show_shape},
     error::{Result, require},
 };
 
-use super::{Boundary, Factors, Form, Plane, Site, Stencil, Transition, WeightForm};
+use super::{Boundary, Factors, Form, Plane, Site, Stencil, Transition, WeightForm, stages::Course};
 
 /// Everything about an automaton except its numbers.
 #[derive(Clone, Debug)]
@@ -16,6 +18,8 @@ pub struct Model {
     pub transition: Transition,
     pub bias: bool,
     pub weights: WeightForm,
+    /// If it has one, its stages make a step, and the rest only describes them.
+    pub course: Option<Arc<Course>>,
 }
 
 impl Model {
@@ -44,6 +48,7 @@ impl Model {
             transition,
             bias: false,
             weights: WeightForm::Dense,
+            course: None,
         })
     }
 

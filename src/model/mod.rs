@@ -14,6 +14,7 @@ mod learning;
 pub mod memory;
 mod neighborhood;
 mod plane;
+pub mod stages;
 mod states;
 mod weights;
 

@@ -67,6 +67,11 @@ pub fn bits<S: Simd, const N: usize>(key: Key, mut all: [u32x16<S>; N]) -> [u32x
     all
 }
 
+#[inline(always)]
+pub fn uniforms<S: Simd>(bits: u32x16<S>) -> f32x16<S> {
+    ((bits >> 8) | 1).bitcast::<i32x16<S>>().to_float::<f32x16<S>>() * (1.0 / (1 << 24) as f32)
+}
+
 /// With this standard deviation.
 #[inline(always)]
 pub fn normals<S: Simd, const N: usize>(simd: S, bits: [u32x16<S>; N], deviation: f32) -> [f32x16<S>; N] {

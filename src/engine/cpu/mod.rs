@@ -19,6 +19,7 @@ mod races;
 mod recalling;
 mod registers;
 mod schedule;
+pub mod stages;
 pub mod stream_limit;
 mod strips;
 mod sweep;

@@ -38,6 +38,7 @@ mod single_steps;
 mod source;
 mod speed;
 mod spilling;
+pub mod stages;
 mod staging;
 mod stepper;
 mod stepping;

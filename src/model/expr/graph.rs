@@ -18,6 +18,10 @@ impl Graph {
         })
     }
 
+    pub fn node(&self, id: Id) -> Node {
+        self.nodes[id]
+    }
+
     pub fn value(&self, id: Id) -> Option<f64> {
         match self.nodes[id] {
             Node::Constant(bits) => Some(f64::from_bits(bits)),

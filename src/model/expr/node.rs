@@ -60,6 +60,12 @@ pub enum Node {
 }
 
 impl Node {
+    pub fn operands(self) -> Vec<Id> {
+        let mut operands = Vec::new();
+        self.map_operands(|operand| *operands.push_mut(operand));
+        operands
+    }
+
     pub(super) fn map_operands(self, mut change: impl FnMut(Id) -> Id) -> Self {
         match self {
             Self::Constant(_) | Self::Input(_) => self,
