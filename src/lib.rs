@@ -30,6 +30,7 @@
 //! | [`verify`] | Proves that a rule relaxes from every state |
 //! | [`memorize`], [`recall`] | Stores several patterns in one rule, and brings one back from a cue |
 //! | [`fit`] | Finds the rule behind observed [`Frames`] |
+//! | [`discover`] | Finds the equations of several fields, or what makes cells change class |
 //! | [`forecast`] | Forecasts [`Frames`] of real data |
 //! | [`simulate`] | Runs a known system |
 //! | [`sweep`], [`bench`](mod@bench), [`paper`] | Runs a grid of jobs, times the back ends, recomputes the paper |
@@ -58,17 +59,17 @@ pub use caw_base::{
 };
 pub use caw_files::{
     Alignment, ArrayFile, Dataset, DateOrder, Files, FrameOptions, Frames, Meaning, Packing, Pattern,
-    TableOptions, Times,
+    TableOptions, Times, Variable,
 };
 #[doc(hidden)]
 pub use clients::*;
 pub use engine::{Backend, Compute, Launch, Placement, Session, Simd};
 pub use model::{Boundary, Description, Form, Holdings, Learning, Method, Neighborhood, Settings};
 pub use output::{Outputs, Recorder};
-pub use rule::{Disturbances, Field, Init, Job, Outcome, Rule, Structure};
+pub use rule::{Disturbances, Field, Init, Inputs, Job, Outcome, Rule, Structure};
 pub use tasks::{
-    bench, devices, fit, forecast, inspect, learn, live, memorize, paper, recall, relax, simulate, sweep,
-    verify,
+    bench, devices, discover, fit, forecast, inspect, learn, live, memorize, paper, recall, relax, simulate,
+    sweep, verify,
 };
 
 /// Property tests take the same cases every time.

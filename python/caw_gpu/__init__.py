@@ -14,13 +14,14 @@ from . import _core
 from ._errors import CawWarning, RunError
 from ._live import Live
 from ._progress import Progress
-from ._results import Forecast, Memory, Rule, load
-from ._tasks import bench, devices, fit, forecast, learn, memorize, resume, simulate, start, sweep
+from ._results import Forecast, FoundRule, Memory, Rule, load
+from ._tasks import bench, devices, discover, fit, forecast, learn, memorize, resume, simulate, start, sweep
 
 __version__: str = _core.VERSION
 __all__ = [
     "CawWarning",
     "Forecast",
+    "FoundRule",
     "Live",
     "Memory",
     "Progress",
@@ -28,6 +29,7 @@ __all__ = [
     "RunError",
     "bench",
     "devices",
+    "discover",
     "fit",
     "forecast",
     "learn",

@@ -3,7 +3,7 @@
 Written by `python/tools/write_keywords.py`. Change the declarations in the library, not this file.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Literal, TypeAlias, TypedDict
 
@@ -14,6 +14,8 @@ from ._progress import Progress
 Path: TypeAlias = str | PathLike[str]
 Field: TypeAlias = ArrayLike | Path
 """An array, a number, "random", "random:LO:HI", or a file."""
+Fields: TypeAlias = Field | Mapping[str, Field]
+"""One of those, or several by name."""
 
 
 class Compute(TypedDict, total=False):
@@ -74,7 +76,10 @@ class Learn(Compute, total=False):
 class Relax(Compute, total=False):
     damage: float | slice | Sequence[slice] | ArrayLike | Path
     members: int
+    shape: int | Sequence[int] | str
+    substeps: int
     seed: int
+    inputs: Path | Sequence[str] | ArrayLike | Mapping[str, Field]
     update_rate: float
     noise: float
     drop_weights: float
@@ -82,6 +87,7 @@ class Relax(Compute, total=False):
     frames: Path | bool
     plot: Path
     animate: Path
+    shares: Path
 
 
 class Verify(Compute, total=False):
@@ -161,6 +167,9 @@ class Simulate(Compute, total=False):
 
 
 class StartRule(Compute, total=False):
+    inputs: Path | Sequence[str] | ArrayLike | Mapping[str, Field]
+    shape: int | Sequence[int] | str
+    substeps: int
     damage: float | slice | Sequence[slice] | ArrayLike | Path
     seed: int
     update_rate: float
@@ -222,6 +231,28 @@ class Fit(Compute, total=False):
     out: Path
     out_weights: Path
     plot: Path
+
+
+class Discover(Compute, total=False):
+    variables: str | Sequence[str]
+    inputs: Path | Sequence[str] | ArrayLike | Mapping[str, Field]
+    states: bool
+    boundary: str | Sequence[str]
+    degree: int
+    order: int
+    terms: str | Sequence[str]
+    holdout: float
+    seed: int
+    runs: bool
+    nodata: float
+    time_axis: int | str
+    date_order: Literal["dmy", "mdy", "ymd"]
+    out: Path
+    plot: Path
+
+
+class Probabilities(Compute, total=False):
+    inputs: Path | Sequence[str] | ArrayLike | Mapping[str, Field]
 
 
 class Predict(Compute, total=False):

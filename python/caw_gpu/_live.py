@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -20,10 +21,11 @@ class Live:
     Reading gives a copy, so a change counts once you assign it: `state = live.state`, change it, `live.state = state`.
     """
 
-    __slots__ = ("_lattice",)
+    __slots__ = ("_fields", "_lattice")
 
-    def __init__(self, lattice: _core.Lattice) -> None:
+    def __init__(self, lattice: _core.Lattice, fields: Sequence[str] = ()) -> None:
         self._lattice = lattice
+        self._fields = fields if len(fields) > 1 else ()
 
     def step(self, steps: int = 1) -> None:
         """Takes so many steps. After Ctrl-C the lattice is whole, and `steps` says how far it came."""
@@ -42,12 +44,17 @@ class Live:
         return tuple(self._lattice.shape())
 
     @property
-    def state(self) -> NDArray[np.float32]:
-        """The states, in the units that `relax` takes and gives."""
-        return self._lattice.state()
+    def state(self) -> Any:
+        """The states, in the units that `relax` takes and gives. Several fields of a found rule are a dict."""
+        states = self._lattice.state()
+        return dict(zip(self._fields, states, strict=True)) if self._fields else states
 
     @state.setter
-    def state(self, state: ArrayLike) -> None:
+    def state(self, state: Any) -> None:
+        if self._fields and isinstance(state, Mapping):
+            if set(state) != set(self._fields):
+                raise ValueError(f"the new state has the fields {list(state)}; give {list(self._fields)}")
+            state = [state[name] for name in self._fields]
         self._lattice.set_state(state)
 
     @property

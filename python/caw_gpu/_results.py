@@ -6,7 +6,7 @@ import json
 import os
 from typing import TYPE_CHECKING, Any
 
-from . import _core, _files
+from . import _core, _fields, _files
 from ._labels import Labels, aligned
 from ._live import Live
 from ._progress import watched
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
     from typing_extensions import Unpack
 
-    from ._keywords import Field, Path, Recall, Relax, StartMemory, StartRule, Verify, Watch
+    from ._keywords import Field, Fields, Path, Probabilities, Recall, Relax, StartMemory, StartRule, Verify, Watch
     from ._widget import View
 
 NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
@@ -32,7 +32,7 @@ class Rule:
     `target` fetches a fresh copy, so keep one that you need often.
     """
 
-    def __init__(self, model: _core.Model, report: dict[str, Any] | None, labels: Labels | None = None) -> None:
+    def __init__(self, model: _core.Model, report: dict[str, Any] | None, labels: Any = None) -> None:
         self._model = model
         self._report = report
         self._labels = labels
@@ -185,7 +185,58 @@ class Memory(Rule):
         )
 
 
-def _wrapped(model: _core.Model, report: dict[str, Any] | None, labels: Labels | None) -> Rule:
+class FoundRule(Rule):
+    """The rule of an observed system, with terms in place of weights. `discover` and `load` give one, and it pickles.
+
+    It steps a start of any size. Several fields lie along the first axis of `shape`, `state` and `output`.
+    """
+
+    @property
+    def fields(self) -> list[str]:
+        """Their names."""
+        return self._model.fields() or []
+
+    def _apart(self, states: Any) -> dict[str, Any]:
+        return _fields.apart(states, self.fields, len(self.shape) - (len(self.fields) > 1))
+
+    def _given(self, init: Any, keywords: Any) -> dict[str, Any]:
+        named = _fields.by_name(init)
+        inputs = _fields.inputs_of(keywords.get("inputs"), named)
+        if isinstance(named, dict):
+            named = {name: named[name] for name in self.fields if name in named} or named
+        first = next(iter(named.values()), None) if isinstance(named, dict) else named
+        return {**keywords, "init": named, "inputs": _fields.in_order_of(inputs, first)}
+
+    def relax(self, init: Fields | None = None, steps: int | None = None, **keywords: Unpack[Relax]) -> Any:
+        """Steps from `init`, by default the last observed frame, and gives the last state or with `frames=True` all.
+
+        `init` is a dict or a Dataset of the fields, an array or a file, and the result has the same form. NaN is
+        outside the domain. `inputs` must have each of the rule's, or be "stored" to hold the last ones.
+        """
+        with watched(self._given(init, keywords), steps=steps) as passed:
+            fields = self._apart(_core.relax(self._model, passed))
+        if self.report["states"] is not None:
+            start = next(iter(passed["init"].values())) if isinstance(passed["init"], dict) else init
+            fields = {name: _fields.as_classes(states, start) for name, states in fields.items()}
+        return _fields.like(init, fields, keywords, self._labels or {})
+
+    def start(self, init: Fields | None = None, **keywords: Unpack[StartRule]) -> Live:
+        """Puts the rule on a back end as `relax` would. With several fields, the lattice's `state` is a dict."""
+        with watched(self._given(init, keywords)) as passed:
+            return Live(_core.start_rule(self._model, passed), self.fields)
+
+    def probabilities(self, init: Fields | None = None, **keywords: Unpack[Probabilities]) -> NDArray[np.float32]:
+        """`[*shape, states]`: the chance of each class one step later, in ascending order of the classes."""
+        with watched(self._given(init, keywords)) as passed:
+            return _core.probabilities(self._model, passed)
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<FoundRule: {', '.join(self.fields)}>", *self.report["equations"]])
+
+
+def _wrapped(model: _core.Model, report: dict[str, Any] | None, labels: Any) -> Rule:
+    if model.fields() is not None:
+        return FoundRule(model, report, labels)
     return (Rule if model.names() is None else Memory)(model, report, labels)
 
 
@@ -194,7 +245,7 @@ def load(path: Path) -> Rule:
     return _wrapped(_core.load(_files.checked(path)), None, None)
 
 
-def _unpickle(contents: bytes, report: dict[str, Any] | None, labels: Labels | None) -> Rule:
+def _unpickle(contents: bytes, report: dict[str, Any] | None, labels: Any) -> Rule:
     # The rule keeps its file open, which outlasts the file's name.
     with _files.temporary("rule.safetensors") as path:
         with open(path, "wb") as file:

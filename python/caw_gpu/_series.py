@@ -137,6 +137,7 @@ class Series:
             self.frames = runs[0].frames
         self._first = runs[0]
         self.labels = self._first.labels if stack is None else None
+        self.time = getattr(self._first, "time", None)
         if any(run.uses_variable for run in runs):
             keywords.pop("variable", None)
         if stack is None and all(run.labels is not None for run in runs):

@@ -8,12 +8,12 @@ import pathlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from . import _core
+from . import _core, _fields
 from ._labels import Labels
 from ._live import Live
 from ._pictures import Images, is_image
 from ._progress import watched
-from ._results import Forecast, Memory, Rule
+from ._results import Forecast, FoundRule, Memory, Rule
 from ._series import Series
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from typing_extensions import Unpack
 
-    from ._keywords import Bench, Compute, Field, Fit, Learn, Memorize, Path, Predict, Simulate, StartSystem, Sweep
+    from ._keywords import Bench, Compute, Discover, Field, Fields, Fit, Learn, Memorize, Path, Predict, Simulate, StartSystem, Sweep
 
 
 def _unwrapped(rule: object) -> object:
@@ -120,6 +120,30 @@ def fit(frames: Field, **keywords: Unpack[Fit]) -> Rule:
         series = Series(images.series(frames, has_runs=bool(keywords.get("runs"))), passed)
         model, report = _core.fit(series.frames, passed)
     return Rule(model, json.loads(report), series.labels)
+
+
+def discover(fields: Fields, **keywords: Unpack[Discover]) -> FoundRule:
+    """Finds the equations of some fields, or with `states=True` what makes a cell change class.
+
+    Give a dict of arrays `[T, *shape]`, a Dataset, a file, or one array, which is named `u`. NaN is outside the domain.
+    `inputs` is a dict too: each is a number, a map, a series of maps, or one number a frame. With `runs=True`, arrays
+    have a first axis of runs. The report's "found" says whether there is a rule, and its "terms" what that is.
+    """
+    with watched(keywords) as passed, Images() as images:
+        named = _fields.observed(fields, passed)
+        labels: dict[str, Labels | None] = {}
+        if isinstance(named, dict):
+            own = {name: dict(passed) for name in named}
+            has_runs = bool(passed.get("runs"))
+            each = {name: Series(images.series(named[name], has_runs=has_runs), own[name]) for name in named}
+            if all("time_axis" not in left for left in own.values()):
+                passed.pop("time_axis", None)
+            for series in list(each.values())[:1]:
+                passed["inputs"] = _fields.in_order_of(passed["inputs"], series.frames, series.time)
+            labels = {name: series.labels for name, series in each.items()}
+            named = [(name, series.frames, own[name]) for name, series in each.items()]
+        model, report = _core.discover(named, passed)
+    return FoundRule(model, json.loads(report), labels)
 
 
 def forecast(

@@ -5,7 +5,7 @@ use std::{path::PathBuf, sync::Arc};
 use caw_gpu::commands::{Accepts, Given, Setting, Table, Value};
 use pyo3::{
     prelude::*,
-    types::{PyDict, PySlice, PyString},
+    types::{PyDict, PyList, PySlice, PyString},
 };
 
 use crate::{errors::shown, meaning, rule::Model};
@@ -23,8 +23,11 @@ pub fn given(settings: &Table, keywords: &Bound<'_, PyDict>) -> PyResult<Given> 
             Some(setting) => {
                 let value = value_for(setting, &object)?;
                 // An array is of the right kind, and may be slow to print.
-                let shown =
-                    if matches!(value, Value::Array(..)) { "an array".to_owned() } else { shown(&object) };
+                let shown = match value {
+                    Value::Array(..) => "an array".to_owned(),
+                    Value::Mapping(_) => "a dict".to_owned(),
+                    _ => shown(&object),
+                };
                 given.insert(setting.name, value, shown);
             }
             None if ["_listener", "_times"].contains(&name.as_str()) => {}
@@ -44,7 +47,17 @@ fn value_for(setting: &Setting, object: &Bound<'_, PyAny>) -> PyResult<Value> {
     if let Ok(model) = object.cast::<Model>() {
         return Ok(Value::Object(Arc::new(model.get().rule()?)));
     }
-    let is_path = object.extract::<PathBuf>().is_ok();
+    let accepts = |kind| setting.syntax.accepts.contains(&kind);
+    if let Some(entries) = object.cast::<PyDict>().ok().filter(|_| accepts(Accepts::Mapping)) {
+        let entry = |(name, object): (Bound<'_, PyAny>, Bound<'_, PyAny>)| {
+            let (name, path) = (name.to_string(), object.extract::<PathBuf>());
+            let value = path.map_or_else(|_| array(&name, &object), |path| Ok(Value::Path(path.into())))?;
+            Ok((name, value))
+        };
+        return entries.iter().map(entry).collect::<PyResult<_>>().map(Value::Mapping);
+    }
+    let are_paths = || object.is_instance_of::<PyList>() && object.extract::<Vec<PathBuf>>().is_ok();
+    let is_path = object.extract::<PathBuf>().is_ok() || accepts(Accepts::Texts) && are_paths();
     let may_be_slices = setting.syntax.accepts.contains(&Accepts::Slices) && !object.hasattr("__array__")?;
     if setting.syntax.accepts.contains(&Accepts::Array) && !is_path && !may_be_slices {
         return array(setting.name, object);

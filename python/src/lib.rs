@@ -27,8 +27,8 @@ mod _core {
         meaning::{alignment, is_date, number_of, values},
         rule::{Model, Predicted},
         tasks::{
-            bench, devices, fit, forecast, learn, load, memorize, recall, relax, settings, simulate,
-            start_memory, start_rule, start_system, sweep, verify, watch,
+            bench, devices, discover, fit, forecast, learn, load, memorize, probabilities, recall, relax,
+            settings, simulate, start_memory, start_rule, start_system, sweep, verify, watch,
         },
         view::{Stage, page_files},
     };

@@ -69,6 +69,11 @@ impl Model {
         Ok(self.rule()?.pattern_names().map(<[String]>::to_vec))
     }
 
+    /// `None` unless `discover` found it.
+    fn fields(&self) -> PyResult<Option<Vec<String>>> {
+        Ok(self.rule()?.findings().map(|findings| findings.fields))
+    }
+
     fn patterns<'py>(&self, py: Python<'py>) -> PyResult<Option<Floats<'py>>> {
         self.with(py, |rule| rule.patterns())?.map(|patterns| to_python(py, patterns)).transpose()
     }

@@ -76,6 +76,7 @@ pub fn settings() -> String {
     let mut all = caw_gpu::cli::settings();
     all.push(("compute", commands::compute_settings()));
     all.push(("start_rule", commands::live::rule_settings()));
+    all.push(("probabilities", commands::relax::probabilities_settings()));
     all.push(("start_memory", commands::live::memory_settings()));
     all.push(("start_system", commands::live::system_settings()));
     all.push(("view_rule", commands::view::rule_settings()));
@@ -193,6 +194,30 @@ pub fn fit(frames: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResult<(Mode
     let (fitted, heard) =
         Task::new(table!(commands::fit::settings), given)?.on_frames(frames)?.hear(commands::fit::execute)?;
     Ok((Model::new(fitted.rule, Backend::Cpu), heard.in_report(&fitted.report)))
+}
+
+/// The fields are a path, or a list with each one's name, its frames, and a dict that has their times.
+#[pyfunction]
+pub fn discover(fields: &Bound<'_, PyAny>, given: Keywords<'_, '_>) -> PyResult<(Model, String)> {
+    let mut task = Task::new(table!(commands::discover::settings), given)?;
+    let value = match fields.extract::<Vec<(String, Bound<'_, PyAny>, Bound<'_, PyDict>)>>() {
+        Ok(named) => {
+            let series = named
+                .into_iter()
+                .map(|(name, frames, times)| Ok((name, series::value(&frames, &times, &task.given)?)));
+            Value::Mapping(series.collect::<PyResult<_>>()?)
+        }
+        Err(_) => Value::Path(fields.extract::<PathBuf>()?.into()),
+    };
+    task.given.insert("series", value, String::new());
+    let (found, heard) = task.hear(commands::discover::execute)?;
+    Ok((Model::new(found.rule, Backend::Cpu), heard.in_report(&found.report)))
+}
+
+#[pyfunction]
+pub fn probabilities<'py>(model: &Model, given: Keywords<'_, 'py>) -> PyResult<Floats<'py>> {
+    let task = Task::new(table!(commands::relax::probabilities_settings), given)?.on_rule(model)?;
+    to_python(given.py(), task.run(commands::relax::probabilities)?)
 }
 
 #[pyfunction]

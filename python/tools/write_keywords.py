@@ -20,7 +20,7 @@ HEAD = '''\
 Written by `python/tools/write_keywords.py`. Change the declarations in the library, not this file.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Literal, TypeAlias, TypedDict
 
@@ -31,6 +31,8 @@ from ._progress import Progress
 Path: TypeAlias = str | PathLike[str]
 Field: TypeAlias = ArrayLike | Path
 """An array, a number, "random", "random:LO:HI", or a file."""
+Fields: TypeAlias = Field | Mapping[str, Field]
+"""One of those, or several by name."""
 '''
 
 TYPES = {
@@ -44,6 +46,7 @@ TYPES = {
     "wholes": "Sequence[int]",
     "numbers": "Sequence[float]",
     "texts": "Sequence[str]",
+    "mapping": "Mapping[str, Field]",
     "shapes": "Sequence[int | Sequence[int] | str]",
 }
 # Each class, with its command and the function that takes it.
@@ -60,6 +63,8 @@ TASKS: dict[str, tuple[str, Callable[..., object]]] = {
     "StartSystem": ("start_system", caw.start),
     "Watch": ("view_rule", caw.Rule.view),
     "Fit": ("fit", caw.fit),
+    "Discover": ("discover", caw.discover),
+    "Probabilities": ("probabilities", caw.FoundRule.probabilities),
     "Predict": ("forecast", caw.forecast),
     "Bench": ("bench", caw.bench),
 }

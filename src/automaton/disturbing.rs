@@ -11,6 +11,7 @@ use crate::{
 impl Automaton {
     /// As [`Self::frozen`], with some weights lost and later steps disturbed.
     pub(crate) fn disturbed(rule: Rule, upset: Upset, steps: usize, session: &Session) -> Result<Self> {
+        let rule = rule.with_disturbances(upset.disturbances)?;
         let share = upset.disturbances.drop_weights;
         let mut automaton = if share > 0.0 {
             let (rule, opened) = rule.load_thinned(share, upset.seed, steps, session)?;

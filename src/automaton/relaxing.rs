@@ -2,7 +2,7 @@
 
 use caw_base::{
     data::{Array, Levels, Stream},
-    error::{Reason, Result, Warning, failed, setting, warning, warnings_in},
+    error::{Reason, Result, Warning, failed, message, setting, warning, warnings_in},
 };
 use serde::Serialize;
 
@@ -121,7 +121,9 @@ impl Automaton {
         // A replay's fields are states, whatever units the target came in.
         let notes = Notes {
             levels: self.notes.levels.map(|levels| Levels { data: None, ..levels }),
-            kind: if let Some(States::Ages(_)) = self.notes.kind.states() {
+            kind: if matches!(self.notes.kind.states(), Some(States::Ages(_)))
+                || self.notes.kind.found().is_some()
+            {
                 self.notes.kind.clone()
             } else {
                 RuleKind::Plain
@@ -232,7 +234,7 @@ impl Automaton {
             done: so_far.steps,
             cancel: self.resident.session.cancel.clone(),
         };
-        let mode = self.upset.mode(self.model.cells(), so_far.steps);
+        let mode = self.upset.mode(&self.model, so_far.steps);
         let advance =
             |engine: &mut dyn Engine| engine.advance(mode, steps.min(engine.profile().stride), &stop);
         let taken = match steps {
@@ -241,11 +243,18 @@ impl Automaton {
         }?;
         if let Some(step) = taken.iter().position(|stats| stats.blew_up(mode)) {
             so_far.steps += step;
-            let error = failed!(
-                "the frozen rule blew up at step {}: a state is beyond 1e30, or not a number; take fewer steps, or \
-                 use a rule with smaller weights or a bounded function",
+            let fix = match self.notes.kind.found() {
+                Some(_) => message!([
+                    "start nearer to the frames that it was found for, or give more ",
+                    setting("substeps")
+                ]),
+                None => message!("use a rule with smaller weights or a bounded function"),
+            };
+            let cause = format!(
+                "the frozen rule blew up at step {}: a state is beyond 1e30, or not a number",
                 so_far.steps + 1
             );
+            let error = failed!([cause, "; take fewer steps, or ", fix]);
             return Err(error.because(Reason::BlowUp));
         }
         so_far.steps += taken.len();

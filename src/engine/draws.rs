@@ -38,7 +38,7 @@ pub const TAIL: [f32; 9] = [
 pub const TAIL_START: f32 = 5.0;
 
 /// Gives every index its own 32 random bits.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Key(pub [u32; 2]);
 
 impl Key {

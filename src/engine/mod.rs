@@ -36,6 +36,7 @@ pub use box_sum::BoxSum;
 pub use compute::{Backend, Compute};
 pub use disturbance::Disturbance;
 use disturbance::Lots;
+pub use draws::Key;
 use interface::copy_in;
 pub use interface::{
     Engine, Later, Placement, Profile, Queue, READ_ALONE, copy_plane, in_strides, out_of_room,
@@ -48,4 +49,5 @@ pub use session::Session;
 pub use simd::Simd;
 use spec::TINY;
 pub use spec::{DOMINANCE, Learner, NO_TARGET, Spec};
+pub use staged::no_weights;
 pub use stats::{BLOW_UP, LARGEST_CHANGE, LARGEST_SUM, Misses, Stats, Stop};

@@ -8,6 +8,7 @@ mod expansion;
 pub mod expr;
 mod factors;
 mod form;
+pub mod found;
 mod function;
 mod grid;
 mod learning;

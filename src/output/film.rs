@@ -35,9 +35,14 @@ pub fn thumbnail(rule: &Rule, view: &View, plane: Plane) -> Result<Thumbnail> {
 impl Film {
     /// The colours are fixed at the start: a picture's own, else over the function's range or the first values.
     pub fn new(rule: &Rule) -> Result<Self> {
-        let view = View::new(rule.shape());
+        let found = rule.notes.kind.found().map(|grounded| &grounded.found);
+        // Of several fields it shows the first.
+        let view = if found.is_some() { View::without_colour(rule.grid()) } else { View::new(rule.shape()) };
         let mut first = thumbnail(rule, &view, Plane::State)?;
         let palette = match (rule.notes.levels, rule.model.transition.range()) {
+            _ if let Some(found) = found => {
+                Palette::spanning(first.values.into_iter().chain(found.fields[0].range))
+            }
             (Some(levels), _) if levels.data.is_none() => Palette::grey(levels),
             (_, (low, high)) if (high - low).is_finite() => Palette::spanning([low as f32, high as f32]),
             _ => {

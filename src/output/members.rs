@@ -7,9 +7,12 @@ use caw_base::{
     error::{Reason, Result, failed, message, require, setting},
     room::ensure_room,
 };
-use caw_files::io::{Format, atomic::Output, npy, write_array};
+use caw_files::io::{Format, atomic::Output, is_netcdf, npy, write_array};
 
-use crate::automaton::{Members, Observer, Snapshot};
+use crate::{
+    automaton::{Members, Observer, Snapshot},
+    rule::{Leading, Rule},
+};
 
 type Sink<'a> = &'a mut (dyn FnMut(&[f32]) -> Result<()> + Send);
 
@@ -18,6 +21,8 @@ pub struct Arrays<'a> {
     pub state: Option<&'a Path>,
     pub frames: Option<&'a Path>,
     pub keeps_frames: bool,
+    /// Gives the coordinates and the names, if a file is NetCDF.
+    pub rule: Option<&'a Rule>,
 }
 
 pub fn check_state_file(path: &Path) -> Result<()> {
@@ -41,7 +46,10 @@ pub fn write(
 ) -> Result<Option<Array>> {
     let ends = members.ends();
     let Some(path) = arrays.state else { return write_replays(arrays, of_first, members) };
-    write_array(path, ends.shape(), Levels::UNIT, |sink| sink(ends.values()))?;
+    match arrays.rule.filter(|_| is_netcdf(path)) {
+        Some(rule) => rule.write_netcdf(path, ends, &[Leading::Members])?,
+        None => write_array(path, ends.shape(), Levels::UNIT, |sink| sink(ends.values()))?,
+    }
     write_replays(arrays, of_first, members).map_err(|error| match error.reason() {
         Reason::Cancelled => {
             failed!("interrupted once {} was written; run it again for the other outputs", path.display())
@@ -62,13 +70,14 @@ fn write_replays(
     }
     let longest = members.each().iter().map(|member| member.steps).max().unwrap_or(0);
     let shape = [&[ends.shape()[0], longest + 1], &ends.shape()[1..]].concat();
-    if let Some(path) = arrays.frames {
+    let as_netcdf = arrays.frames.filter(|path| is_netcdf(path)).zip(arrays.rule);
+    if let Some(path) = arrays.frames.filter(|_| as_netcdf.is_none()) {
         let mut out = Output::create(path)?;
         out.put(&npy::header(&shape))?;
         scan_frames(members, longest, &mut |values| npy::put(&mut out, values, Levels::UNIT))?;
         out.commit()?;
     }
-    if !arrays.keeps_frames {
+    if !arrays.keeps_frames && as_netcdf.is_none() {
         return Ok(None);
     }
     let fix = message!([
@@ -86,7 +95,11 @@ fn write_replays(
         all.extend(values);
         Ok(())
     })?;
-    Array::new(&shape, all).map(Some)
+    let frames = Array::new(&shape, all)?;
+    if let Some((path, rule)) = as_netcdf {
+        rule.write_netcdf(path, &frames, &[Leading::Members, Leading::Frames])?;
+    }
+    Ok(arrays.keeps_frames.then_some(frames))
 }
 
 /// A member that settles before the `longest` has ended stays in its last state.

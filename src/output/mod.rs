@@ -4,6 +4,7 @@ pub mod animation;
 pub mod atlas;
 pub mod figure;
 pub mod film;
+pub mod found;
 mod members;
 pub mod memory;
 mod quantising;

@@ -8,7 +8,7 @@ use caw_base::{
     room::ensure_room,
     settings::{Declared, Role, declare},
 };
-use caw_files::io::{atomic::Output, csv, guard::Files, npy};
+use caw_files::io::{atomic::Output, csv, guard::Files, is_netcdf, npy};
 
 use crate::{
     automaton::{Members, Moment, Observer, Snapshot},
@@ -16,11 +16,11 @@ use crate::{
     output::{
         animation, figure,
         film::Film,
-        members,
+        found, members,
         memory::{self, Overlaps},
         views,
     },
-    rule::Rule,
+    rule::{Leading, Rule},
 };
 
 declare! {
@@ -43,12 +43,12 @@ declare! {
         /// Write a table of E after each update.
         #[setting(writes(Role::Table), placeholder("FILE.csv"))]
         pub errors: Option<PathBuf>,
-        /// Write the last state: .npy, .csv, .tsv, .txt, .rle or a picture.
+        /// Write the last state: .npy, .nc, .csv, .tsv, .txt, .rle or a picture.
         #[name("out_state")]
         #[setting(writes(Role::State))]
         pub state: Option<PathBuf>,
-        /// Write every state, the first included, as `[steps + 1, *shape]`.
-        #[setting(writes(Role::Frames), placeholder("FILE.npy"))]
+        /// Write every state, the first included, as `[steps + 1, *shape]` in .npy or .nc.
+        #[setting(writes(Role::Frames))]
         pub frames: Option<PathBuf>,
         /// Draw the run as PNG or SVG.
         #[setting(writes(Role::Plot))]
@@ -61,6 +61,8 @@ declare! {
     others {
         /// Keeps every state in memory, for [`Recorder::take_frames`].
         pub keeps_frames: bool,
+        /// For a rule of classes: the file for each cell's share of the members that end in each.
+        pub shares: Option<PathBuf>,
     }
 }
 
@@ -70,6 +72,7 @@ impl Outputs {
         inputs
             .writing(self.state.as_ref(), Role::State)
             .writing(self.frames.as_ref(), Role::Frames)
+            .writing(self.shares.as_ref(), Role::Frames)
             .writing(self.plot.as_ref(), Role::Plot)
             .writing(self.animation.as_ref(), Role::Animation)
             .writing(self.rule.as_ref(), Role::Rule)
@@ -104,6 +107,10 @@ pub struct Recorder {
     /// For the plot of a memory, at each step that was filmed.
     overlaps: Vec<Overlaps>,
     last_step: Option<usize>,
+    /// For the plot of a found rule.
+    first_state: Option<Array>,
+    /// That of a run with members, if their files need more than their values.
+    ensemble: Option<Rule>,
 }
 
 /// A `.npy` file that grows by a state at a time.
@@ -132,6 +139,10 @@ struct Album {
 }
 
 impl Album {
+    fn of(frames: Array) -> Self {
+        Self { shape: frames.shape().to_vec(), values: frames.into_values() }
+    }
+
     fn add(&mut self, rule: &Rule) -> Result<()> {
         let cells = rule.model.cells();
         if self.values.capacity() - self.values.len() < cells {
@@ -163,6 +174,8 @@ impl Recorder {
             errors: Vec::new(),
             overlaps: Vec::new(),
             last_step: None,
+            first_state: None,
+            ensemble: None,
         }
     }
 
@@ -180,15 +193,22 @@ impl Recorder {
     }
 
     fn start(&mut self, snapshot: &Snapshot<'_>) -> Result<()> {
+        require!(
+            self.outputs.shares.is_none(),
+            [setting("shares"), " are those of an ensemble; give ", setting("members")]
+        );
         *self = Self::new(std::mem::take(&mut self.outputs));
         if self.outputs.plot.is_some() || self.outputs.animation.is_some() {
             self.film = Some(Film::new(&snapshot.rule().shown()?)?);
         }
-        if self.outputs.keeps_frames {
+        if self.outputs.plot.is_some() && snapshot.rule().notes.kind.found().is_some() {
+            self.first_state = Some(snapshot.rule().output()?);
+        }
+        if self.outputs.keeps_frames || self.outputs.frames.as_deref().is_some_and(is_netcdf) {
             let shape = [&[0], snapshot.rule().output_shape()].concat();
             self.album = Some(Album { shape, values: Vec::new() });
         }
-        if let Some(path) = &self.outputs.frames {
+        if let Some(path) = self.outputs.frames.as_ref().filter(|path| !is_netcdf(path)) {
             let mut out = Output::create(path)?;
             out.put(&npy::header(&[0]))?;
             self.frames = Some(FrameFile { out, count: 0 });
@@ -252,15 +272,28 @@ impl Recorder {
             csv::write(path, &["step", "error"], rows)?;
         }
         self.frames.take().into_iter().try_for_each(|frames| frames.finish(rule.output_shape()))?;
+        if let Some(path) = outputs.frames.clone().filter(|path| is_netcdf(path))
+            && let Some(frames) = self.take_frames()
+        {
+            rule.write_netcdf(&path, &frames, &[Leading::Frames])?;
+            self.album = self.outputs.keeps_frames.then(|| Album::of(frames));
+        }
         if self.film.is_some() {
             self.add_to_film(snapshot)?;
         }
         let (outputs, Some(film)) = (&self.outputs, self.film.take()) else { return Ok(()) };
         if let Some(path) = &outputs.plot {
             let curve = rule.has(Plane::Target).then(|| views::curve("Error", "E", 1, &self.errors));
-            let states = match rule.notes.kind.memory() {
-                Some(memory) => memory::recall(memory, &film, &self.overlaps)?,
-                None => views::states(rule, &film, snapshot.is_frozen)?,
+            let states = match (rule.notes.kind.memory(), &self.first_state) {
+                (Some(memory), _) => memory::recall(memory, &film, &self.overlaps)?,
+                (None, Some(first)) => {
+                    let caption = format!("step {}", snapshot.step());
+                    found::fields(
+                        rule,
+                        &[("first state", first.values()), (&caption, rule.output()?.values())],
+                    )?
+                }
+                (None, None) => views::states(rule, &film, snapshot.is_frozen)?,
             };
             let panels: Vec<_> = curve.into_iter().chain(states).collect();
             figure::write(path, &panels)?;
@@ -278,6 +311,7 @@ impl Observer for Recorder {
             [setting("checkpoint_every"), " has no file to write; give ", setting("out")]
         );
         outputs.beside(Files::default()).check()?;
+        outputs.shares.iter().try_for_each(|_| found::classes_of(rule).map(drop))?;
         rule.check_outputs(outputs.state.as_deref(), outputs.weights.as_deref())
     }
 
@@ -305,8 +339,11 @@ impl Observer for Recorder {
         }
     }
 
-    fn prepare_members(&mut self, _rule: &Rule, _count: usize) -> Result<()> {
-        self.outputs.state.as_deref().map_or(Ok(()), members::check_state_file)
+    fn prepare_members(&mut self, rule: &Rule, _count: usize) -> Result<()> {
+        let Outputs { state, frames, shares, .. } = &self.outputs;
+        let has_netcdf = state.iter().chain(frames).any(|path| is_netcdf(path));
+        self.ensemble = (has_netcdf || shares.is_some()).then(|| rule.clone());
+        state.as_deref().filter(|path| !is_netcdf(path)).map_or(Ok(()), members::check_state_file)
     }
 
     fn observe_members(&mut self, members: &mut Members<'_>) -> Result<()> {
@@ -315,12 +352,16 @@ impl Observer for Recorder {
             state: state.as_deref(),
             frames: frames.as_deref(),
             keeps_frames: *keeps_frames,
+            rule: self.ensemble.as_ref(),
         };
-        let others = Outputs { state: None, frames: None, keeps_frames: false, ..self.outputs.clone() };
+        if let Some((path, rule)) = self.outputs.shares.as_ref().zip(self.ensemble.as_ref()) {
+            found::write_shares(rule, members.ends(), path)?;
+        }
+        let others =
+            Outputs { state: None, frames: None, shares: None, keeps_frames: false, ..self.outputs.clone() };
         let of_first = others.beside(Files::default()).has_outputs().then(|| Self::new(others));
         let frames = members::write(&arrays, of_first, members)?;
-        self.album =
-            frames.map(|frames| Album { shape: frames.shape().to_vec(), values: frames.into_values() });
+        self.album = frames.map(Album::of);
         Ok(())
     }
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use caw_base::{error::Result, settings::Role};
-use caw_files::io::guard::check_name;
+use caw_files::io::{guard::check_name, is_netcdf};
 
 use crate::{
     output::{figure, weights},
@@ -30,7 +30,8 @@ impl Rule {
 
     /// Checks, before any work, that the formats of these files can hold the rule's state and its weights.
     pub(crate) fn check_outputs(&self, state: Option<&Path>, weights: Option<&Path>) -> Result<()> {
-        caw_files::io::check_output(state, self.output_shape())?;
+        state.iter().try_for_each(|path| self.check_state_format(path))?;
+        caw_files::io::check_output(state.filter(|path| !is_netcdf(path)), self.output_shape())?;
         caw_files::io::check_output(weights, &self.model.weights_shape())
     }
 }

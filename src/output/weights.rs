@@ -20,6 +20,9 @@ const CELLS_TOGETHER: usize = 1 << 14;
 
 /// In 1-D or when shared, one map of all weights. Otherwise a map for each of the nearest offsets.
 pub fn panels(rule: &Rule) -> Result<Vec<Panel>> {
+    if rule.notes.kind.found().is_some() {
+        return super::found::fields(rule, &[("the rule's state", rule.output()?.values())]);
+    }
     if let Some(memory) = rule.notes.kind.memory() {
         return Ok([memory::sheet(memory)?].into_iter().chain(nearest(rule, MAPS_OF_A_MEMORY)?).collect());
     }

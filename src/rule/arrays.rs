@@ -2,10 +2,13 @@
 
 use std::path::Path;
 
-use caw_base::{data::Levels, error::Result};
+use caw_base::{
+    data::Levels,
+    error::{Result, require, setting},
+};
 use caw_files::{
     datasets::Dataset,
-    io::{Format, pattern, write_array},
+    io::{Format, is_netcdf, pattern, write_array},
 };
 
 use crate::{
@@ -37,9 +40,29 @@ impl Rule {
         })
     }
 
+    /// A found rule's values have no black and white.
+    pub(crate) fn check_state_format(&self, path: &Path) -> Result<()> {
+        require!(
+            self.notes.kind.found().is_none() || !matches!(Format::of(path), Ok(Format::Picture(_))),
+            at = "out_state",
+            [
+                format!(
+                    "{} is a picture, which cannot hold this rule's values; write .nc, .npy or .csv, or draw them with ",
+                    path.display()
+                ),
+                setting("plot")
+            ]
+        );
+        Ok(())
+    }
+
     /// Writes the state as the user's own picture or data would show it.
     pub fn write_state(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
+        if is_netcdf(path) {
+            return self.write_netcdf(path, &self.output()?, &[]);
+        }
+        self.check_state_format(path)?;
         if self.notes.kind.memory().is_some() {
             return self.clone().shown()?.write_state(path);
         }

@@ -12,7 +12,7 @@ use caw_base::{
 use super::Rule;
 use crate::{
     engine::{Backend, Compute, Disturbance, Mode, Opened, Session, cpu},
-    model::{Plane, WeightForm, memory::Memory},
+    model::{Model, Plane, WeightForm, memory::Memory},
 };
 
 declare! {
@@ -43,11 +43,13 @@ pub struct Upset {
 }
 
 impl Upset {
-    /// For the frozen steps of so many cells that follow `done` others.
-    pub fn mode(&self, cells: usize, done: usize) -> Mode {
+    /// For the frozen steps that follow `done` others. Stages always need to know their step.
+    pub fn mode(&self, model: &Model, done: usize) -> Mode {
         let Disturbances { update_rate, noise, .. } = self.disturbances;
-        match update_rate < 1.0 || noise > 0.0 {
-            true => Mode::Disturbed(Disturbance::new(update_rate, noise, self.seed, cells).after(done)),
+        match update_rate < 1.0 || noise > 0.0 || model.course.is_some() {
+            true => {
+                Mode::Disturbed(Disturbance::new(update_rate, noise, self.seed, model.cells()).after(done))
+            }
             false => Mode::Frozen,
         }
     }

@@ -26,13 +26,15 @@ use super::{
 use crate::{
     model::{
         Factors, Form, Learning, Model, Plane, Stencil, WeightForm,
+        found::Found,
         memory::{GROUP, Gains, Pages},
     },
     rule::{Notes, Rule, RuleKind, forecasting::Forecaster},
 };
 
 /// The newest version that this program reads.
-const VERSION: u32 = 3;
+const VERSION: u32 = 4;
+const FOUND_VERSION: u32 = 4;
 const MEMORY_VERSION: u32 = 3;
 const MAX_HEADER: u64 = 1 << 20;
 /// Eight hexadecimal digits follow. They count as zeros in their own sum.
@@ -68,10 +70,11 @@ fn tensors(model: &Model, has_target: bool) -> Vec<Tensor> {
     all.into_iter().filter_map(|(is_held, tensor)| is_held.then_some(tensor)).collect()
 }
 
-/// Those of a rule. A memory's weights and patterns are among the others.
+/// Those of a rule. A memory's weights and patterns are among the others, as a found rule's terms are.
 fn plane_tensors(rule: &Rule) -> Vec<Tensor> {
     let mut tensors = tensors(&rule.model, rule.has(Plane::Target));
-    tensors.retain(|tensor| rule.notes.kind.memory().is_none() || tensor.name == "state");
+    let has_planes = !matches!(rule.notes.kind, RuleKind::Memory(_) | RuleKind::Found(_));
+    tensors.retain(|tensor| has_planes || tensor.name == "state");
     tensors
 }
 
@@ -81,13 +84,14 @@ fn floats<'a>(name: &'static str, array: &'a Array) -> Bytes<'a> {
 }
 
 /// The tensors that follow those of the planes. A program that does not know one passes over it.
-fn noted_tensors(Rule { model, notes, .. }: &Rule) -> Vec<Bytes<'_>> {
+fn noted_tensors(rule @ Rule { model, notes, .. }: &Rule) -> Vec<Bytes<'_>> {
     let mut tensors = Vec::from_iter(notes.missing.iter().map(|array| floats("missing", array)));
     match &notes.kind {
         RuleKind::Forecast(forecaster) => {
             tensors.extend(forecaster.tensors.iter().map(|(tensor, array)| floats(tensor.name(), array)));
         }
         RuleKind::Memory(memory) => tensors.extend(memory_file::tensors(memory, &model.shape)),
+        RuleKind::Found(grounded) => tensors.extend(rule.found_tensors(grounded)),
         RuleKind::Plain | RuleKind::Discrete(_) | RuleKind::Network(_) => {}
     }
     if !notes.meaning.is_empty() {
@@ -118,9 +122,9 @@ fn header(rule: &Rule, noted: &[Bytes<'_>]) -> Vec<u8> {
         ("checksum", "crc32:00000000".to_owned()),
         ("neighborhood", model.stencil.name.clone()),
         ("boundary", join(&model.boundary, ",")),
-        ("functions", json!(model.transition.texts).to_string()),
         ("seed", notes.seed.to_string()),
     ]);
+    metadata.extend(model.course.is_none().then(|| ("functions", json!(model.transition.texts).to_string())));
     metadata.extend(notes.levels.map(|levels| ("levels", json!(levels).to_string())));
     metadata.extend(notes.learning.as_ref().map(|learning| ("learning", json!(learning).to_string())));
     metadata.extend(notes.kind.system().map(|system| ("system", system.to_owned())));
@@ -151,6 +155,7 @@ impl Rule {
     pub(crate) fn format_version(&self) -> u32 {
         match self.notes.kind {
             RuleKind::Memory(_) => MEMORY_VERSION,
+            RuleKind::Found(_) => FOUND_VERSION,
             RuleKind::Plain | RuleKind::Discrete(_) | RuleKind::Network(_) | RuleKind::Forecast(_) => {
                 self.model.form().format_version()
             }
@@ -400,7 +405,22 @@ impl<'a> Reader<'a> {
         Ok(rule.with(Plane::State, Source::Array(state)))
     }
 
+    fn found(&self) -> Result<Rule> {
+        let found: Found = serde_json::from_slice(&self.whole::<u8>("found", Dtype::U8)?).map_err(damaged)?;
+        let shape = self.tensor("state", Dtype::F32)?.shape;
+        let meaning = self.meaning(&shape[shape.len().saturating_sub(found.axes.len())..])?;
+        let missing = self.contents.info("missing").map(|_| self.array("missing", &shape)).transpose()?;
+        let inputs =
+            if found.inputs.is_empty() { Vec::new() } else { self.whole("last_inputs", Dtype::F32)? };
+        let rule =
+            super::found::file::assemble(found, self.array("state", &shape)?, missing, &inputs, meaning);
+        rule.ok_or_else(|| damaged("its terms do not suit its state or its inputs"))
+    }
+
     fn rule(&self) -> Result<Rule> {
+        if self.version == FOUND_VERSION {
+            return self.found();
+        }
         if self.version == MEMORY_VERSION {
             return self.memory();
         }

@@ -5,6 +5,7 @@ use caw_base::{
     error::{Result, bad_input, doubt, setting},
     room::ensure_room,
 };
+use caw_files::datasets::Variable;
 
 use super::{Field, Notes, Rule, Usage};
 use crate::model::{Model, Plane, States};
@@ -15,6 +16,8 @@ use crate::model::{Model, Plane, States};
 pub enum Init {
     /// These values. For a system of a few states, pictures and random values are rounded to them.
     Field(Field),
+    /// The fields of a rule that [`discover`](crate::discover) found, by name and of any size.
+    Fields(Vec<Variable>),
     /// The rule's target.
     Target,
     /// The state that the rule holds.
@@ -30,6 +33,9 @@ impl Init {
                 let source =
                     field.state(&rule.model, &rule.notes, seed, stream).map_err(|error| error.at("init"))?;
                 check_units(field, rule).map(|()| source)
+            }
+            Self::Fields(_) => {
+                Err(bad_input!("only a rule that `discover` found has named fields; give one array"))
             }
             Self::Stored => Ok(rule.sources[&Plane::State].clone()),
             Self::Target => {
@@ -89,6 +95,9 @@ impl Field {
     pub(crate) fn state(&self, model: &Model, notes: &Notes, seed: u64, stream: Stream) -> Result<Source> {
         if let Some(memory) = notes.kind.memory() {
             return self.cue(memory, seed, stream);
+        }
+        if let Some(grounded) = notes.kind.found() {
+            return grounded.found.state(self, &model.shape, notes.missing.as_ref(), seed, stream);
         }
         let usage = Usage { shape: &model.shape, levels: notes.levels(), noise: (0.0, 1.0), seed, stream };
         let dataset = self.dataset().map(|dataset| dataset.aligned_to(&notes.meaning)).transpose()?;

@@ -10,7 +10,7 @@ use crate::{
         ALIVE, Model, States,
         memory::{self, Memory},
     },
-    rule::forecasting::Forecaster,
+    rule::{forecasting::Forecaster, found::Grounded},
 };
 
 /// A frozen rule has settled once no state moves by more than this, a few `f32` ulps.
@@ -27,6 +27,8 @@ pub enum RuleKind {
     Network(String),
     Forecast(Box<Forecaster>),
     Memory(Arc<Memory>),
+    /// The rule of an observed system, with terms in place of weights.
+    Found(Arc<Grounded>),
 }
 
 impl RuleKind {
@@ -38,7 +40,7 @@ impl RuleKind {
     pub fn system(&self) -> Option<&str> {
         match self {
             Self::Discrete(name) | Self::Network(name) => Some(name),
-            Self::Plain | Self::Forecast(_) | Self::Memory(_) => None,
+            Self::Plain | Self::Forecast(_) | Self::Memory(_) | Self::Found(_) => None,
         }
     }
 
@@ -50,11 +52,15 @@ impl RuleKind {
         if let Self::Forecast(forecaster) = self { Some(forecaster) } else { None }
     }
 
+    pub fn found(&self) -> Option<&Grounded> {
+        if let Self::Found(grounded) = self { Some(grounded) } else { None }
+    }
+
     /// Its states, if it has only a few.
     pub fn states(&self) -> Option<States> {
         match self {
             Self::Discrete(name) => States::of(name),
-            Self::Plain | Self::Network(_) | Self::Forecast(_) | Self::Memory(_) => None,
+            Self::Plain | Self::Network(_) | Self::Forecast(_) | Self::Memory(_) | Self::Found(_) => None,
         }
     }
 
@@ -62,7 +68,9 @@ impl RuleKind {
     pub fn settled(&self) -> f64 {
         match self {
             Self::Memory(_) => memory::SETTLED,
-            Self::Plain | Self::Discrete(_) | Self::Network(_) | Self::Forecast(_) => SETTLED,
+            Self::Plain | Self::Discrete(_) | Self::Network(_) | Self::Forecast(_) | Self::Found(_) => {
+                SETTLED
+            }
         }
     }
 
@@ -70,12 +78,15 @@ impl RuleKind {
     pub fn output_shape<'a>(&'a self, model: &'a Model) -> &'a [usize] {
         match self {
             Self::Memory(memory) => &memory.facts.coding.shape,
-            Self::Plain | Self::Discrete(_) | Self::Network(_) | Self::Forecast(_) => &model.shape,
+            Self::Plain | Self::Discrete(_) | Self::Network(_) | Self::Forecast(_) | Self::Found(_) => {
+                &model.shape
+            }
         }
     }
 
     /// Turns what a back end holds into states.
     pub(super) fn show_states(&self, values: &mut [f32]) {
+        self.found().iter().for_each(|grounded| grounded.found.show(values));
         if let Some(States::Ages(_)) = self.states() {
             values.iter_mut().filter(|value| **value == ALIVE).for_each(|value| *value = 1.0);
         }
@@ -85,7 +96,7 @@ impl RuleKind {
     pub(super) fn show_output(&self, states: &mut [f32]) {
         match self {
             Self::Network(_) => states.iter_mut().for_each(|state| *state = state.clamp(-1.0, 1.0)),
-            Self::Plain | Self::Discrete(_) | Self::Forecast(_) | Self::Memory(_) => {}
+            Self::Plain | Self::Discrete(_) | Self::Forecast(_) | Self::Memory(_) | Self::Found(_) => {}
         }
     }
 }

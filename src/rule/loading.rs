@@ -91,6 +91,9 @@ impl Rule {
     }
 
     pub(crate) fn fill(&self, engine: &mut dyn Engine, cancel: &Cancel) -> Result<()> {
+        if self.model.course.is_some() {
+            return engine.load_unless(Plane::State, &self.sources[&Plane::State], cancel);
+        }
         let goal = self.sources.get(&Plane::Target).cloned().zip(self.model.transition.inverse());
         let goal = goal.map(|(target, inverse)| Source::Mapped(Box::new(target), inverse));
         let has_terms = self.notes.kind.memory().is_some_and(|memory| engine.adopt(&memory.terms));

@@ -60,7 +60,7 @@ impl Rule {
     pub(crate) fn around_missing_cells(mut self) -> Result<Self> {
         let missing = match self.notes.kind {
             // It has the coast in its own weights and functions.
-            RuleKind::Forecast(_) => None,
+            RuleKind::Forecast(_) | RuleKind::Found(_) => None,
             RuleKind::Plain | RuleKind::Discrete(_) | RuleKind::Network(_) | RuleKind::Memory(_) => {
                 self.notes.missing.clone()
             }

@@ -9,7 +9,7 @@ use caw_base::{
 
 use crate::{
     automaton::{Automaton, Relaxed},
-    engine::{Backend, Session},
+    engine::{Backend, Session, no_weights},
     model::{Plane, WeightForm},
     rule::{Disturbances, Field, Rule, Upset},
     tasks::{recall, relax, simulate},
@@ -68,7 +68,10 @@ impl Live {
         refuse_members(request.members)?;
         let (seed, steps) = (request.seed, request.steps.unwrap_or(EXPECTED_STEPS));
         let intact = (request.disturbances.drop_weights > 0.0).then(|| rule.clone());
-        let automaton = session.alone().task(|session| relax::start(rule, request, steps, session))?;
+        let automaton = session.alone().task(|session| {
+            let (rule, request) = relax::grounded(rule, relax::Request { steps: None, ..request }, session)?;
+            relax::start(rule, request, steps, session)
+        })?;
         Ok(Self { automaton, taken: Relaxed::default(), seed, intact, room: None, checkpoint: None })
     }
 
@@ -174,7 +177,8 @@ impl Live {
     pub fn disturb(&mut self, disturbances: Disturbances) -> Result<()> {
         disturbances.check_values()?;
         let upset = Upset { disturbances, seed: self.seed };
-        if disturbances.drop_weights != self.automaton.upset.disturbances.drop_weights {
+        let is_in_stages = self.automaton.model.course.is_some();
+        if is_in_stages || disturbances.drop_weights != self.automaton.upset.disturbances.drop_weights {
             let rule = self.intact.clone().unwrap_or_else(|| self.automaton.rule());
             self.reopen(rule, upset)?;
         }
@@ -223,6 +227,9 @@ impl Live {
     /// Replaces the weights by an array of either shape. The rule that it started from is not changed.
     pub fn set_weights(&mut self, weights: Array) -> Result<()> {
         let Automaton { resident, model, notes, .. } = &self.automaton;
+        if model.course.is_some() {
+            return Err(no_weights());
+        }
         let shared = [model.neighbors()];
         let dense = [&model.shape[..], &shared].concat();
         let form = match weights.shape() {

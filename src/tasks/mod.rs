@@ -2,6 +2,7 @@
 
 pub mod bench;
 pub mod devices;
+pub mod discover;
 pub mod fit;
 pub mod forecast;
 pub mod inspect;
@@ -14,5 +15,6 @@ pub mod recall;
 mod regression;
 pub mod relax;
 pub mod simulate;
+mod stiffness;
 pub mod sweep;
 pub mod verify;

@@ -8,7 +8,7 @@ pub mod meaning;
 pub mod series;
 pub mod time;
 
-pub use datasets::{Dataset, Packing, Pattern};
+pub use datasets::{Dataset, Packing, Pattern, Variable};
 pub use io::{ArrayFile, TableOptions, guard::Files};
 pub use meaning::{Alignment, Meaning};
 pub use series::{FrameOptions, Frames};

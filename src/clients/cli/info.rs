@@ -24,6 +24,11 @@ fn execute(call: Call<'_>) -> Result<Summary> {
     let mut summary = Summary::of(&report);
     summary.line("format", format!("version {}, checksum verified", report.format_version));
     report.holdings.iter().for_each(|holdings| summary.holdings(holdings));
+    if let Some(findings) = &report.findings {
+        summary.lattice(automaton);
+        summary.findings(findings);
+        return Ok(summary);
+    }
     summary.automaton(automaton);
     let count = automaton.neighbors * if report.shared { 1 } else { automaton.cells };
     // A memory's gains have 16 bits, and its inputs one.

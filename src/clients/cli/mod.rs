@@ -3,6 +3,7 @@
 mod bench;
 mod command;
 mod devices;
+mod discover;
 mod failure;
 mod fit;
 mod flags;
@@ -36,7 +37,7 @@ use crate::{
     clients::commands::{self, Call, Setting, Table},
 };
 
-const COMMANDS: [Command; 14] = [
+const COMMANDS: [Command; 15] = [
     run::COMMAND,
     relax::COMMAND,
     info::COMMAND,
@@ -48,6 +49,7 @@ const COMMANDS: [Command; 14] = [
     paper::COMMAND,
     simulate::COMMAND,
     fit::COMMAND,
+    discover::COMMAND,
     forecast::COMMAND,
     bench::COMMAND,
     devices::COMMAND,
@@ -61,6 +63,7 @@ Examples:
   caw-gpu relax rule.safetensors --init random --out-state back.png
   caw-gpu verify rule.safetensors
   caw-gpu memorize photos/ --out memory.safetensors
+  caw-gpu discover waves.nc --out rule.safetensors
   caw-gpu forecast sst.nc --frames next.npy
 
 A FIELD is a number, `random`, `random:LO:HI` or a file.

@@ -13,6 +13,7 @@ pub const COMMAND: Command = Command {
         "relax rule.safetensors --init random --out-state back.png",
         "relax rule.safetensors --damage 100:200,50:300 --animate heal.gif",
         "relax rule.safetensors --init random --members 1000 --out-state ends.npy",
+        "relax found.safetensors --init start.nc --inputs stimulus.nc --steps 100 --frames next.nc",
         "relax fitted.safetensors --steps 50 --frames forecast.npy",
     ],
     settings: commands::relax::settings,

@@ -71,7 +71,7 @@ impl Summary {
         }
     }
 
-    pub fn automaton(&mut self, automaton: &Description) {
+    pub fn lattice(&mut self, automaton: &Description) {
         let plural = |count: usize| if count == 1 { "" } else { "s" };
         let lattice = format!(
             "{} cell{}, {} neighbour{} ({}, radius {}), boundary {}{}",
@@ -85,6 +85,10 @@ impl Summary {
             if automaton.form == Form::Shared { ", shared weights" } else { "" }
         );
         self.line("lattice", lattice);
+    }
+
+    pub fn automaton(&mut self, automaton: &Description) {
+        self.lattice(automaton);
         automaton.rank.iter().for_each(|rank| self.line("form", format!("factored, rank {rank}")));
         let bias = if automaton.bias { ", with a bias" } else { "" };
         self.line("function", printable(&automaton.functions.join("; ")) + bias);

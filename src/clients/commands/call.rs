@@ -70,10 +70,11 @@ pub fn table_options(settings: &Table, given: &mut Given) -> Result<TableOptions
 fn paths(settings: &Table, given: &Given) -> impl Iterator<Item = (PathBuf, FileUse)> {
     settings.iter().flat_map(|setting| {
         let values = match given.get(setting.name) {
-            Some(Value::List(items)) if setting.syntax.repeats => &items[..],
-            value => value.map_or(&[][..], std::slice::from_ref),
+            Some(Value::List(items)) if setting.syntax.repeats => items.iter().collect(),
+            Some(Value::Mapping(entries)) => entries.iter().map(|(_, value)| value).collect(),
+            value => Vec::from_iter(value),
         };
-        values.iter().filter_map(|value| (setting.file)(value).zip(setting.file_use))
+        values.into_iter().filter_map(|value| (setting.file)(value).zip(setting.file_use))
     })
 }
 

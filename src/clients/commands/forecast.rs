@@ -21,13 +21,13 @@ declare! {
     /// The files that only a forecast writes.
     struct MoreOutputs {
         /// Write the lower end of the interval, shaped as the forecast is.
-        #[setting(writes(Role::LabelledFrames), under("Outputs"))]
+        #[setting(writes(Role::Frames), under("Outputs"))]
         pub lower: Option<PathBuf>,
         /// Write its upper end.
-        #[setting(writes(Role::LabelledFrames), under("Outputs"))]
+        #[setting(writes(Role::Frames), under("Outputs"))]
         pub upper: Option<PathBuf>,
         /// Write the forecasts that were scored, as `[origins, leads, *shape]`.
-        #[setting(writes(Role::LabelledFrames), under("Outputs"))]
+        #[setting(writes(Role::Frames), under("Outputs"))]
         pub hindcasts: Option<PathBuf>,
         /// Draw each cell's RMS error in those as PNG or SVG, or write it as .npy, .csv or .nc.
         #[setting(writes(Role::Map), under("Outputs"))]
@@ -42,7 +42,7 @@ pub fn settings() -> Table {
         .changing("out", |out| out.help("Write the model, fitted to all the frames.").placeholder("MODEL"))
         .changing("frames", |frames| {
             let help = "Write the forecast as `[steps, *shape]`, in the data's units: .npy, or .nc with its interval.";
-            frames.help(help).writes(Role::LabelledFrames).placeholder("FILE")
+            frames.help(help).writes(Role::Frames).placeholder("FILE")
         })
         .changing("plot", |plot| plot.help("Draw the skill, a forecast beside the truth, the frames to come, and the weights."));
     parts::series_setting()

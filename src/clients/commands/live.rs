@@ -6,14 +6,11 @@ use caw_base::{
 };
 
 use super::{call::Call, parts, recall, relax, simulate};
-use crate::{
-    rule::Disturbances,
-    tasks::{live::Live, relax::Request},
-};
+use crate::{rule::Disturbances, tasks::live::Live};
 
 pub fn rule_settings() -> Table {
     parts::rule_setting()
-        .and(Request::table().only(&["init", "damage", "seed"]))
+        .and(relax::request_settings().only(&["init", "inputs", "shape", "substeps", "damage", "seed"]))
         .and(parts::disturbances_settings())
 }
 
@@ -29,7 +26,8 @@ pub fn system_settings() -> Table {
 
 pub fn of_rule(call: Call<'_>) -> Result<Live> {
     let Call { mut given, session, .. } = call;
-    Live::of_rule(parts::rule(&mut given)?, relax::request(&mut given)?, session)
+    let (rule, request) = relax::request(&mut given)?;
+    Live::of_rule(rule, request, session)
 }
 
 pub fn of_memory(call: Call<'_>) -> Result<Live> {

@@ -11,6 +11,7 @@ pub mod bench;
 mod call;
 mod caution;
 pub mod devices;
+pub mod discover;
 pub mod fit;
 pub mod forecast;
 pub mod info;
@@ -24,6 +25,7 @@ pub mod relax;
 pub mod simulate;
 pub mod sweep;
 mod values;
+mod variables;
 pub mod verify;
 #[cfg(feature = "view")]
 pub mod view;

@@ -56,7 +56,7 @@ impl Scene {
         let kind = match &notes.kind {
             RuleKind::Memory(memory) if memory.facts.is_cycle => "cycle",
             RuleKind::Memory(_) => "memory",
-            RuleKind::Discrete(_) | RuleKind::Network(_) => "system",
+            RuleKind::Discrete(_) | RuleKind::Network(_) | RuleKind::Found(_) => "system",
             RuleKind::Forecast(_) => "forecast",
             RuleKind::Plain if is_learned => "learning",
             RuleKind::Plain => "rule",

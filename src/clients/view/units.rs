@@ -42,7 +42,7 @@ impl Units {
             RuleKind::Memory(memory) => {
                 Some(&memory.facts.coding).filter(|coding| coding.is_picture).map(|coding| coding.levels())
             }
-            RuleKind::Plain => notes.levels,
+            RuleKind::Plain | RuleKind::Found(_) => notes.levels,
         };
         let Some(levels) = levels else { return plain };
         let white = if levels.deep { u16::MAX } else { u8::MAX.into() };

@@ -93,7 +93,7 @@ fn usual_speed(scene: &Scene) -> f64 {
         RuleKind::Memory(_) => 10.0,
         RuleKind::Forecast(_) => 2.0,
         RuleKind::Discrete(_) | RuleKind::Network(_) => 30.0,
-        RuleKind::Plain => 5.0,
+        RuleKind::Plain | RuleKind::Found(_) => 5.0,
     }
 }
 

@@ -86,7 +86,7 @@ impl Staged {
 
 /// The run's key, and the steps that it has behind it.
 fn position_in(mode: Mode) -> (Key, usize) {
-    mode.disturbance().map_or((Key([0; 2]), 0), |chance| (chance.updates, chance.step as usize))
+    mode.disturbance().map_or((Key::default(), 0), |chance| (chance.updates, chance.step as usize))
 }
 
 impl Engine for Staged {

@@ -1,5 +1,7 @@
 //! Stages with all that they are given in the steps of a run.
 
+use std::ops::Range;
+
 use caw_base::data::Array;
 
 use super::Stages;
@@ -22,6 +24,37 @@ pub struct Driver {
 }
 
 impl Driver {
+    /// With one map for all steps.
+    pub fn still(name: &str, map: &[f32]) -> Self {
+        let map = if map.iter().all(|&value| value == map[0]) { &map[..1] } else { map };
+        Self { name: name.to_owned(), values: Self::table(map.len(), map), is_series: false }
+    }
+
+    fn table(width: usize, values: &[f32]) -> Array {
+        Array::new(&[values.len() / width, width], values.to_vec()).expect("entries are whole")
+    }
+
+    /// With its last entry for all steps.
+    pub fn held(&self) -> Self {
+        Self::still(&self.name, self.last_entry())
+    }
+
+    /// With the entries of these steps alone.
+    pub fn during(&self, steps: Range<usize>) -> Self {
+        if !self.is_series {
+            return self.clone();
+        }
+        let width = self.values.shape()[1];
+        Self {
+            values: Self::table(width, &self.values.values()[steps.start * width..steps.end * width]),
+            ..self.clone()
+        }
+    }
+
+    pub fn last_entry(&self) -> &[f32] {
+        self.entry(self.entries() - 1)
+    }
+
     pub fn entries(&self) -> usize {
         self.values.shape()[0]
     }

@@ -86,7 +86,7 @@ impl Forecast {
         array: &Array,
         fill: impl FnOnce(&mut Writer<'a>),
     ) -> Result<()> {
-        check_name(path, Role::LabelledFrames)?;
+        check_name(path, Role::Frames)?;
         if !is_netcdf(path) {
             let offset = self.less_offset().1;
             return offset.map_or_else(|| array.write(path), |offset| npy::write_raised(path, array, offset));

@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use crate::{
     engine::Session,
-    model::{Description, Holdings, Learning, Model, Plane},
+    model::{Description, Holdings, Learning, Model, Plane, found::Findings},
     rule::Rule,
 };
 
@@ -35,6 +35,9 @@ pub struct Report {
     /// Its patterns, if it is a memory.
     #[serde(flatten)]
     pub holdings: Option<Holdings>,
+    /// Its terms, if `discover` found it. It then has no weights, and their extremes are 0.
+    #[serde(flatten)]
+    pub findings: Option<Findings>,
     /// Whether all cells share their weights.
     pub shared: bool,
     /// Whether it has a target.
@@ -76,10 +79,14 @@ warnings_in!(Report: warnings);
 pub fn run(rule: &Rule, session: &Session) -> Result<Report> {
     reported(|| {
         let sample = sample(&rule.model);
-        let (weights_min, weights_max) = session.task(|session| extremes_in(rule, &sample, session))?;
+        let (weights_min, weights_max) = match rule.model.course {
+            Some(_) => (0.0, 0.0),
+            None => session.task(|session| extremes_in(rule, &sample, session))?,
+        };
         Ok(Report {
             format_version: rule.format_version(),
             holdings: rule.notes.kind.memory().map(|memory| Holdings::of(&memory.facts)),
+            findings: rule.findings(),
             automaton: Description::of(&rule.model),
             shared: rule.model.form().is_shared(),
             has_target: rule.has(Plane::Target),

@@ -196,6 +196,14 @@ impl Request {
             }
         };
         let Self { damage, steps, members, seed, disturbances, .. } = self;
-        Ok(relax::Request { init: Some(Init::Field(start)), damage, steps, members, seed, disturbances })
+        Ok(relax::Request {
+            init: Some(Init::Field(start)),
+            damage,
+            steps,
+            members,
+            seed,
+            disturbances,
+            ..relax::Request::default()
+        })
     }
 }

@@ -7,6 +7,7 @@ mod misses;
 mod moments;
 mod noise;
 mod solver;
+mod subsets;
 
 pub use equations::{Equations, TOGETHER};
 pub use growth::{Disturbance, first_disturbance, growth};
@@ -15,3 +16,4 @@ pub use misses::Misses;
 pub use moments::{Moments, Tally};
 pub use noise::{Noise, Problem, standard_errors};
 pub use solver::Solver;
+pub use subsets::{Subset, Subsets, fix_unknown};

@@ -1,21 +1,23 @@
 //! Steps a rule with its weights frozen.
 
 mod damage;
+mod found;
 
 pub use damage::Damage;
 use damage::Part;
+pub(crate) use found::grounded;
 
 use caw_base::{
-    data::Stream,
+    data::{Array, Stream},
     error::{Result, require},
-    settings::{Declared, Role, declare},
+    settings::{Declared, Role, Shape, declare},
 };
 
 use crate::{
     automaton::{Automaton, Duration, Observer, Stepped},
     engine::Session,
-    model::{Description, Plane},
-    rule::{Disturbances, Field, Init, Outcome, Rule, Upset},
+    model::{Description, Plane, found::Pace},
+    rule::{Disturbances, Field, Init, Inputs, Outcome, Rule, Upset},
     tasks::members::{Ensemble, Judge, Launch, Stack, Starts},
 };
 
@@ -38,19 +40,28 @@ declare! {
         /// that is white or 1 there.
         #[setting(reads(Role::Data))]
         pub damage: Option<Damage>,
-        /// Steps to take. By default until the state settles, at most 1000; or 100 if there is `noise`.
+        /// Steps to take. By default until the state settles, at most 1000; or 100 if there is `noise` or
+        /// chance; or one for each entry of a series in `inputs`.
         pub steps: Option<usize>,
         /// Step so many lattices under the one rule, each with its own random start and disturbances. `init` may hold a
         /// start for each, as `[N, *shape]`. Arrays that are written gain a first axis, and pictures show the first member.
         #[setting(placeholder("N"))]
         #[check(members > 0, "give 1 or more, or drop it")]
         pub members: Option<usize>,
+        /// The extent of each axis, for a rule without a size of its own. By default that of `init`.
+        pub shape: Option<Vec<usize>> as Option<Shape>,
+        /// The Runge-Kutta steps in each step of found equations. By default the rule's own, or more if the first state
+        /// or the inputs need them.
+        #[check((1..=Pace::MOST_SUBSTEPS).contains(&substeps), "give from 1 to 10000")]
+        pub substeps: Option<usize>,
         /// Decides the noise.
         pub seed: u64,
     }
     others {
         /// What goes wrong on the way.
         pub disturbances: Disturbances,
+        /// What drives a found rule.
+        pub inputs: Inputs,
     }
 }
 
@@ -75,18 +86,18 @@ pub fn run(
     session: &Session,
     observer: &mut dyn Observer,
 ) -> Result<Outcome<Stepped>> {
-    if let Some(count) = request.members {
-        return session.reported(|session| {
-            Ok(run_members(&rule, request, count, &|_, _| Ok(()), session, observer)?.0)
-        });
-    }
-    observer.prepare(&rule)?;
-    let duration = duration(&rule, &request);
-    let loses_weights = request.disturbances.drop_weights > 0.0;
-    // With missing cells or lost weights, a rule is spelled out for each cell to be stepped.
-    let description = (loses_weights || rule.notes.missing.is_some()).then(|| Description::of(&rule.model));
-    let intact = loses_weights.then(|| rule.clone());
     session.reported(|session| {
+        let (rule, request) = grounded(rule, request, session)?;
+        if let Some(count) = request.members {
+            return Ok(run_members(&rule, request, count, &|_, _| Ok(()), session, observer)?.0);
+        }
+        observer.prepare(&rule)?;
+        let duration = duration(&rule, &request);
+        let loses_weights = request.disturbances.drop_weights > 0.0;
+        // With missing cells or lost weights, a rule is spelled out for each cell to be stepped.
+        let description =
+            (loses_weights || rule.notes.missing.is_some()).then(|| Description::of(&rule.model));
+        let intact = loses_weights.then(|| rule.clone());
         let mut automaton = start(rule, request, duration.expected_steps(), session)?;
         let mut report = automaton.run_frozen(duration, observer)?;
         report.automaton = description.unwrap_or(report.automaton);
@@ -95,6 +106,16 @@ pub fn run(
             None => automaton.rule(),
         };
         Ok(Outcome { rule, report })
+    })
+}
+
+/// For a found rule of classes: the chance of each class in each cell, one step after the request's first state and
+/// under its inputs. They are `[*shape, states]`, in ascending order of the classes, and NaN outside the domain.
+pub fn probabilities(rule: Rule, request: Request, session: &Session) -> Result<Array> {
+    session.alone().task(|session| {
+        let (rule, request) = grounded(rule, Request { steps: Some(1), members: None, ..request }, session)?;
+        let state = first_state(&rule, &request).source(&rule, request.seed, Stream::Replay)?;
+        rule.with(Plane::State, state).chances(session)
     })
 }
 
@@ -123,12 +144,16 @@ pub(crate) fn stack_of(init: &Init, members: Option<usize>, rule: &Rule) -> Resu
 }
 
 fn duration(rule: &Rule, request: &Request) -> Duration {
-    match (request.steps, rule.notes.kind.memory()) {
+    let course = rule.model.course.as_deref();
+    let series = course.and_then(|course| course.shortest_series()).map(|series| series.entries());
+    let is_by_chance =
+        request.disturbances.noise > 0.0 || course.is_some_and(|course| course.stages.draws() > 0);
+    match (request.steps.or(series), rule.notes.kind.memory()) {
         (Some(steps), _) => Duration::Exactly(steps),
         (None, Some(memory)) if memory.facts.is_cycle => {
             Duration::Exactly(CYCLE_STEPS.next_multiple_of(memory.count()))
         }
-        (None, _) if request.disturbances.noise > 0.0 => Duration::Exactly(NOISY_STEPS),
+        (None, _) if is_by_chance => Duration::Exactly(NOISY_STEPS),
         (None, _) => Duration::UntilSettled(MOST_STEPS),
     }
 }

@@ -26,6 +26,7 @@ pub enum Accepts {
     Numbers,
     Texts,
     Shapes,
+    Mapping,
 }
 
 /// How a value is written.

@@ -21,8 +21,6 @@ pub enum Role {
     Table,
     /// A folder for outputs, which is made if it is missing.
     Folder,
-    /// Frames that can also be written as NetCDF, with their coordinates.
-    LabelledFrames,
     /// One frame, as a figure, an array or NetCDF.
     Map,
 }

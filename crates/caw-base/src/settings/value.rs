@@ -22,6 +22,8 @@ pub enum Value {
     /// An open end is `usize::MAX`.
     Slice(Range<usize>),
     List(Vec<Value>),
+    /// Values by name.
+    Mapping(Vec<(String, Value)>),
     /// With what its numbers stand for, if the client knows.
     Array(Array, Option<Object>),
     /// One of the library's own, such as a rule.

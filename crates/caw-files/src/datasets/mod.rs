@@ -5,6 +5,7 @@ mod fill_value;
 mod packing;
 mod pattern;
 mod resizing;
+mod variable;
 mod versions;
 
 pub use dataset::{Dataset, Origin, luminance};
@@ -12,3 +13,4 @@ pub use fill_value::{FillSearch, show_fill_values, show_value};
 pub use packing::{Decoding, Packing, SAMPLE};
 pub use pattern::{Pattern, Run};
 pub use resizing::Sides;
+pub use variable::{Storage, Variable};

@@ -44,7 +44,8 @@ impl Files {
                 prepare_folder(path)?;
                 continue;
             }
-            let may_update = matches!(role, Role::Rule | Role::State | Role::Weights);
+            // A NetCDF file may hold much more than the state that was read from it.
+            let may_update = matches!(role, Role::Rule | Role::State | Role::Weights) && !is_netcdf(path);
             let spared = inputs.iter().filter(|input| !(may_update && input.1 == *role));
             require!(
                 !spared.chain(&self.outputs[..index]).any(|(other, _)| is_same_file(path, other)),
@@ -108,6 +109,7 @@ pub fn check_name(path: &Path, role: Role) -> Result<()> {
     let is_data = Format::of(path).is_ok() || pattern::is_pattern(path) || Format::marked_in(path).is_some();
     let (fits, advice) = match role {
         Role::Folder => return Ok(()),
+        Role::State if is_netcdf(path) => return Ok(()),
         Role::State | Role::Weights | Role::Data => return format.map(drop),
         Role::Rule => (
             !is_data,
@@ -117,10 +119,7 @@ pub fn check_name(path: &Path, role: Role) -> Result<()> {
                 setting("out_state")
             ]),
         ),
-        Role::Frames => {
-            (matches!(format, Ok(Format::Npy)), message!("frames are one array; end its name in .npy"))
-        }
-        Role::LabelledFrames => (
+        Role::Frames => (
             matches!(Format::of(path), Ok(Format::Npy | Format::NetCdf)),
             message!("frames are one array; end its name in .npy or .nc"),
         ),

@@ -22,6 +22,7 @@ mod spool;
 mod table;
 mod table_options;
 mod text;
+mod variables;
 
 pub use arrays::{ArrayFile, check_output, write_array};
 pub use format::{Format, extension, is_netcdf, is_table, is_text, name_of};

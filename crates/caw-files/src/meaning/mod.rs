@@ -8,6 +8,7 @@ mod kind;
 mod labels;
 mod places;
 mod ruler;
+mod spacing;
 mod units;
 
 use std::collections::BTreeMap;

@@ -6,6 +6,6 @@ mod offset;
 mod reader;
 mod screening;
 
-pub use arrangements::mark_missing;
+pub use arrangements::{mark_missing, with_axis_moved};
 pub use frames::{FrameOptions, Frames};
 pub use reader::{Reader, Series};

@@ -12,7 +12,7 @@ mod stamping;
 mod timeline;
 mod times;
 
-pub use axis::TimeAxis;
+pub use axis::{TimeAxis, Unit};
 pub use calendar::{Calendar, DAY};
 pub use column::{DateOrder, Dates};
 pub use spelling::{duration, is_date, month_named};

@@ -165,7 +165,7 @@ impl Window {
             list,
             repeats: stages.repeats,
             repeat_reach: reaches.iter().sum(),
-            lots: Lots { key: Key([0; 2]), repeat: 0, indices, first: 0, cells: stages.cells() as u32 },
+            lots: Lots { key: Key::default(), repeat: 0, indices, first: 0, cells: stages.cells() as u32 },
             memory: vec![Aligned::default(); scratch.end / LANES],
             frame,
         };

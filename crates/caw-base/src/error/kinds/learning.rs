@@ -31,4 +31,6 @@ super::kinds! {
     warning NEEDS_HISTORY = "needs-history";
     /// The data do not decide all of the rule.
     warning UNDETERMINED = "undetermined";
+    /// Nothing that was tried predicts the frames better than having no rule does.
+    warning NO_RULE = "no-rule";
 }

@@ -154,7 +154,7 @@ impl<'a> Catalogue<'a> {
     }
 
     /// Coordinates, bounds and cell areas count only if they are asked for.
-    pub fn data(&self, wanted: Option<&str>) -> Result<Entry> {
+    pub fn all_data(&self, wanted: Option<&str>) -> Vec<&Entry> {
         let references = self.entries.iter().flat_map(|entry| REFERENCES.map(|key| entry.text(key)));
         let references: Vec<String> = references.flatten().collect();
         let describing: HashSet<&str> =
@@ -163,7 +163,11 @@ impl<'a> Catalogue<'a> {
             let describes = entry.is_descriptive() || describing.contains(entry.variable.name.as_str());
             entry.is_numeric() && (Some(entry.path.as_str()) == wanted || !describes)
         };
-        let data: Vec<_> = self.entries.iter().filter(is_data).collect();
+        self.entries.iter().filter(is_data).collect()
+    }
+
+    pub fn data(&self, wanted: Option<&str>) -> Result<Entry> {
+        let data = self.all_data(wanted);
         let mut arrays: Vec<_> =
             data.iter().map(|entry| (entry.path.as_str(), entry.long_axes().len())).collect();
         let passed_over = self.hdf5.iter().flat_map(Hdf5::passed_over);

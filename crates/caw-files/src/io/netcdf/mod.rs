@@ -56,6 +56,15 @@ fn open(path: &Path) -> Result<NcFile> {
     if has_odd_text { open(NcMetadataMode::Lossy) } else { Ok(file) }
 }
 
+/// The variables that hold data, each with its axes of more than one cell.
+pub fn names(path: &Path) -> Result<Vec<(String, usize)>> {
+    let file = open(path)?;
+    let catalogue = Catalogue::new(&file, path)?;
+    let data =
+        catalogue.all_data(None).into_iter().map(|entry| (entry.path.clone(), entry.long_axes().len()));
+    Ok(data.collect())
+}
+
 /// The data, without needless axes of length 1, and with time first after any runs.
 pub fn read(path: &Path, options: &FrameOptions) -> Result<Contents> {
     super::open(path)?;

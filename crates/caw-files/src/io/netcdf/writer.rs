@@ -176,7 +176,7 @@ impl<'a> Writer<'a> {
         text("bounds", &name)
     }
 
-    fn add_axis(&mut self, name: &str, places: Vec<f64>, attributes: Attributes) -> usize {
+    pub fn add_axis(&mut self, name: &str, places: Vec<f64>, attributes: Attributes) -> usize {
         let axis = self.add_dimension(name, places.len());
         self.add(&self.file.dimensions[axis].0.clone(), &[axis], numbers(places), attributes);
         axis

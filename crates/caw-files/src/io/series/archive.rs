@@ -6,12 +6,14 @@ use caw_base::error::{Result, doubt, setting};
 
 use super::{from_contents, names};
 use crate::{
-    io::{npz::Archive, spool::Spool, table::headings::Heading},
+    io::{
+        npz::{Archive, LEAST_FRAMES},
+        spool::Spool,
+        table::headings::Heading,
+    },
     series::{FrameOptions, Frames},
 };
 
-/// Fewer arrays than this with numbered names are more likely different quantities than frames.
-const LEAST_FRAMES: usize = 3;
 /// So many are frames without a doubt, unless their names or their axes tell of runs.
 const MANY: usize = 8;
 const RUNS: [&str; 5] = ["run", "member", "trial", "sim", "seed"];

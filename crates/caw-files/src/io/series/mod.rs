@@ -3,7 +3,7 @@
 mod archive;
 mod cells;
 mod folder;
-mod names;
+pub(super) mod names;
 mod pictures;
 mod tidy;
 mod wide;
