@@ -5,15 +5,18 @@ use std::ops::Range;
 use fearless_simd::{f32x16, prelude::*, u32x16};
 
 use super::code::{Operation, Place, Product};
-use crate::engine::{
-    cpu::{
-        draws,
-        group::GROUP_LANES,
-        interpreter::{GROUP, apply},
-        math::{LANES, splat},
+use crate::{
+    engine::{
+        cpu::{
+            draws,
+            group::GROUP_LANES,
+            interpreter::{GROUP, apply},
+            math::{LANES, splat},
+        },
+        draws::Key,
+        staged::key_of_draw,
     },
-    draws::Key,
-    staged::key_of_draw,
+    model::expr::Node,
 };
 
 type Vectors<S> = [f32x16<S>; GROUP];
@@ -31,8 +34,15 @@ pub struct Lots {
 }
 
 #[inline(always)]
+fn blocks(memory: &[f32], at: usize) -> &[[f32; LANES]; GROUP] {
+    bytemuck::cast_ref::<[f32; GROUP_LANES], _>(
+        memory[at..at + GROUP_LANES].try_into().expect("it has that length"),
+    )
+}
+
+#[inline(always)]
 fn load<S: Simd>(simd: S, memory: &[f32], at: usize) -> Vectors<S> {
-    let (blocks, _) = memory[at..at + GROUP_LANES].as_chunks::<LANES>();
+    let blocks = blocks(memory, at);
     let mut vectors = [splat(simd, 0.0); GROUP];
     for block in 0..GROUP {
         vectors[block] = f32x16::load_array_ref(simd, &blocks[block]);
@@ -51,6 +61,15 @@ fn store<S: Simd>(memory: &mut [f32], at: usize, vectors: Vectors<S>) {
 #[inline(always)]
 fn sum<S: Simd>(simd: S, memory: &[f32], position: usize, constant: f32, products: &[Product]) -> Vectors<S> {
     let mut sums = [splat(simd, constant); GROUP];
+    // A loop of their own keeps the sums of plain terms in registers.
+    let mut products = products;
+    while let [Product { weight, count: 1, factors }, rest @ ..] = products {
+        let (weight, a) = (splat(simd, *weight), load(simd, memory, factors[0].at(position)));
+        for block in 0..GROUP {
+            sums[block] = a[block].mul_add(weight, sums[block]);
+        }
+        products = rest;
+    }
     for &Product { weight, count, ref factors } in products {
         let (weight, a) = (splat(simd, weight), load(simd, memory, factors[0].at(position)));
         if count == 1 {
@@ -114,11 +133,24 @@ pub fn run<S: Simd>(
                     let sums = sum(simd, memory, position, constant, products);
                     store(memory, to.at(position), sums);
                 }
-                Operation::Apply { to, node, from } => {
+                Operation::Apply { to, node, from: [a, b, c] } => {
+                    let (a, b, c) = (
+                        blocks(memory, a.at(position)),
+                        blocks(memory, b.at(position)),
+                        blocks(memory, c.at(position)),
+                    );
                     let mut results = [[0.0; LANES]; GROUP];
-                    let operands =
-                        from.map(|place| memory[place.at(position)..][..GROUP_LANES].as_chunks().0);
-                    apply::<S, GROUP>(simd, node, |operand, block| operands[operand][block], &mut results);
+                    // With constant operands, each is read straight from its place.
+                    let operand = |operand: usize, block: usize| [a, b, c][operand][block];
+                    match node {
+                        Node::Unary(op, _) => {
+                            apply::<S, GROUP>(simd, Node::Unary(op, 0), operand, &mut results)
+                        }
+                        Node::Binary(op, ..) => {
+                            apply::<S, GROUP>(simd, Node::Binary(op, 0, 1), operand, &mut results)
+                        }
+                        _ => apply::<S, GROUP>(simd, Node::Select(0, 1, 2), operand, &mut results),
+                    }
                     memory[to.at(position)..][..GROUP_LANES].copy_from_slice(results.as_flattened());
                 }
                 Operation::Draw { to, draw: index } => {
