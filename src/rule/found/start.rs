@@ -110,8 +110,8 @@ impl Start {
         }
         let length = fields[0].values().len() / count;
         let of_member =
-            |member: usize| fields.iter().flat_map(move |field| &field.values()[member * length..][..length]);
-        let mut values: Vec<f32> = (0..count).flat_map(of_member).copied().collect();
+            |member: usize| fields.iter().map(move |field| &field.values()[member * length..][..length]);
+        let mut values = Vec::from_iter((0..count).flat_map(of_member)).concat();
         mark_missing(&mut values, found.nodata);
         let whole = [&[count][..usize::from(count > 1)], &found.lattice(&grid)].concat();
         let units = found.fields[0].units.clone().filter(|_| names.len() == 1).or(meaning.units.clone());
@@ -234,7 +234,11 @@ impl Found {
                 )
             })
         };
-        Array::new(lattice, values.iter().enumerate().map(hold).collect::<Result<_>>()?)
+        let mut held = values.to_vec();
+        for (index, value) in held.iter_mut().enumerate() {
+            *value = hold((index, value))?;
+        }
+        Array::new(lattice, held)
     }
 
     /// The values of a field that has none of its own, in the user's terms. Noise spans what was observed.
