@@ -28,6 +28,7 @@ impl BoxSum {
     pub fn may_suit(spec: &Spec) -> bool {
         let unshared = Model { weights: WeightForm::Dense, ..spec.model.clone() };
         spec.model.form().is_shared()
+            && spec.model.course.is_none()
             && spec.model.neighbors() >= LEAST_NEIGHBORS
             && unshared.obstacle_to_factors().is_none()
     }
