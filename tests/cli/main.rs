@@ -5,6 +5,7 @@ mod bad_input;
 mod bad_requests;
 mod bench;
 mod card;
+mod classes;
 mod disturbances;
 mod factored;
 mod files;

@@ -90,7 +90,15 @@ fn summarise(report: &Report) -> Summary {
         );
     }
     if let Some(scores) = &report.classes {
-        summary.line("log loss", format!("{:.4} for a Markov chain", scores.markov_log_loss));
+        let beside = |own: f64, markov: f64| format!("{own:.4}, against {markov:.4} for a Markov chain");
+        summary.line("log loss", beside(scores.log_loss, scores.markov_log_loss));
+        let steps = scores.ensemble_steps;
+        summary.line(
+            "stepped",
+            format!("{steps} step(s), with a Brier score of {}", beside(scores.brier, scores.markov_brier)),
+        );
+        summary.line("drift", beside(scores.drift, scores.markov_drift));
+        scores.unseen_cases.iter().for_each(|cases| summary.line("never seen", printable(cases)));
     }
     summary
 }

@@ -6,7 +6,7 @@ mod equations;
 mod findings;
 mod ground;
 mod term;
-mod transitions;
+pub mod transitions;
 
 pub use differences::MOST_ORDER;
 pub use equations::{Coefficient, Equations, Pace};

@@ -33,4 +33,6 @@ super::kinds! {
     warning UNDETERMINED = "undetermined";
     /// Nothing that was tried predicts the frames better than having no rule does.
     warning NO_RULE = "no-rule";
+    /// A rule whose cells are drawn independently does not keep the totals of its classes as the frames do.
+    warning DRIFT = "drift";
 }
