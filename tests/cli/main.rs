@@ -6,6 +6,7 @@ mod bad_requests;
 mod bench;
 mod card;
 mod classes;
+mod discover;
 mod disturbances;
 mod factored;
 mod files;
