@@ -1,6 +1,6 @@
 // Puts the page together. It draws a frame, asks for the next, and holds nothing that a reload would lose.
 
-/** @import { Frame, Point, Scene, Send, Status } from "./types.js" */
+/** @import { Frame, Key, Point, Scene, Send, Status } from "./types.js" */
 
 import { EMPTY_HINT, hintOn, verdictOn } from "./caption.js";
 import { CellPanel } from "./cell.js";
@@ -10,7 +10,7 @@ import { Gestures } from "./gestures.js";
 import { LearningPanel } from "./learning.js";
 import { pack, unpack } from "./messages.js";
 import { Notices } from "./notices.js";
-import { DisturbancesPanel, SavingPanel } from "./panels.js";
+import { DisturbancesPanel, FindingsPanel, SavingPanel } from "./panels.js";
 import { PatternsPanel } from "./patterns.js";
 import { Stage } from "./stage.js";
 import { Toolbar } from "./toolbar.js";
@@ -38,6 +38,7 @@ export function isBrowserTooOld() {
 
 export class App {
   /** @type {Scene | null} */ scene = null;
+  /** @type {Key | undefined} */ shownKey = undefined;
   /** @type {Status | null} */ status = null;
   /** What went wrong for this tab alone. @type {string | null} */ problem = null;
   isLost = false;
@@ -81,6 +82,7 @@ export class App {
     this.gestures = new Gestures(this.stage, this.toolbar, isEmbedded);
     this.uploader = new Uploader(root, this.send, (problem) => this.report(problem));
     this.cell = new CellPanel();
+    this.findings = new FindingsPanel();
     this.learning = new LearningPanel(this.send);
     this.patterns = new PatternsPanel(this.send);
     this.disturbances = new DisturbancesPanel(this.send);
@@ -99,7 +101,7 @@ export class App {
       "fieldset",
       { class: "side", "aria-label": "Details" },
       column(this.patterns.root, this.learning.root, this.disturbances.root),
-      column(this.cell.root, this.saving.root, panel("Keys", keys)),
+      column(this.cell.root, this.findings.root, this.saving.root, panel("Keys", keys)),
     );
     this.sources = element("fieldset", { class: "sources", "aria-label": "Open" });
     this.build(isEmbedded);
@@ -173,12 +175,12 @@ export class App {
     if (isNew) {
       const { extents, zoom } = this.stage.camera;
       const [row, column] = extents.map((extent) => Math.floor((3 * extent - extent / zoom) / 6));
-      this.stage.pin = [scene.is_line ? 0 : row, column];
+      this.stage.pin = scene.findings ? null : [scene.is_line ? 0 : row, column];
       this.stage.point = null;
     }
     this.notices.warn(scene.warnings);
     this.toolbar.show(scene, isNew);
-    for (const one of [this.cell, this.learning, this.patterns, this.disturbances, this.saving]) {
+    for (const one of [this.cell, this.findings, this.learning, this.patterns, this.disturbances, this.saving]) {
       one.show(scene);
     }
     for (const example of this.examples) {
@@ -186,18 +188,26 @@ export class App {
     }
     const system = scene.system ? `${scene.system} · ` : "";
     setText(this.title, scene.title);
-    this.legend.replaceChildren(...colourKey(scene));
-    setText(
-      this.facts,
-      `${system}${scene.shape.join("×")} cells, ${scene.neighbors} neighbours · ${scene.backend}: ${scene.device}`,
-    );
+    this.showKey();
+    const neighbours = scene.findings ? "" : `, ${scene.neighbors} neighbours`;
+    setText(this.facts, `${system}${scene.shape.join("×")} cells${neighbours} · ${scene.backend}: ${scene.device}`);
+  }
+
+  /** That of the field on the screen. */
+  showKey() {
+    const keys = this.scene?.keys ?? [];
+    const key = keys[keys.length > 1 ? this.toolbar.slice[0] : 0];
+    if (key !== this.shownKey) {
+      this.shownKey = key;
+      this.legend.replaceChildren(...colourKey(key));
+    }
   }
 
   /** @param {Point | undefined} point */
   showPoint(point) {
     this.readout.hidden = !point;
-    if (point && this.scene) {
-      setText(this.readout, describePoint(point, this.scene.units));
+    if (point && this.shownKey) {
+      setText(this.readout, describePoint(point, this.shownKey.units));
     }
   }
 
@@ -212,6 +222,7 @@ export class App {
     this.drawing ||= requestAnimationFrame(() => {
       this.drawing = 0;
       this.refresh();
+      this.showKey();
       this.stage.brush = this.toolbar.tool === "move" ? 0 : this.toolbar.radius;
       this.stage.draw();
       this.look(false);

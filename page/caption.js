@@ -63,9 +63,12 @@ export function verdictOn(scene, progress) {
     return ofMemory(scene, scene.patterns, recall, steps);
   }
   if (distance) {
-    const size = withUnit(rounded(distance.largest, distance.largest < 10 ? 2 : 3), scene.units);
+    const size = withUnit(rounded(distance.largest, distance.largest < 10 ? 2 : 3), scene.keys[0].units);
     const verdict = distance.is_near ? "has reached its target: no cell is off by over" : "is off its target by up to";
     return `The weights are frozen, and the replay ${verdict} ${size}.`;
+  }
+  if (scene.findings) {
+    return "The rule that was found for these data. Any inputs keep their last values.";
   }
   if (scene.kind === "forecast") {
     return "Departures from the normal. Each step of the local weights carries them a frame ahead.";
@@ -77,7 +80,7 @@ export function verdictOn(scene, progress) {
  * @param {Scene} scene
  * @param {Progress} progress
  */
-export function hintOn({ kind, is_learning, is_line, patterns }, { has_failed, is_diverging }) {
+export function hintOn({ kind, is_learning, is_line, patterns, findings }, { has_failed, is_diverging }) {
   const time = is_line ? "Time runs down, a row for each step. " : "";
   if (is_learning) {
     return time + (has_failed || is_diverging ? "Try a lower Rate." : "");
@@ -87,5 +90,5 @@ export function hintOn({ kind, is_learning, is_line, patterns }, { has_failed, i
     return `${time}The cycle is broken: ${lost} of its frames do not lead to the next.`;
   }
   const lead = kind === "cycle" ? "Each frame leads to the next. " : "";
-  return `${time}${lead}Drag to ${kind === "system" ? "change its cells" : "damage it"}.`;
+  return `${time}${lead}Drag to ${kind === "system" || findings ? "change its cells" : "damage it"}.`;
 }

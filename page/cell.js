@@ -55,6 +55,7 @@ export class CellPanel {
 
   /** @param {Scene} scene */
   show(scene) {
+    this.root.hidden = scene.findings !== null;
     this.colours = scene.weight_colours;
     this.bar.style.background = gradient(this.colours.toReversed());
   }

@@ -1,4 +1,4 @@
-// The panels for the disturbances, and for saving.
+// The panels for the disturbances, for a found rule, and for saving.
 
 /** @import { Controls, Progress, Scene, Send } from "./types.js" */
 
@@ -26,7 +26,10 @@ export class DisturbancesPanel {
   }
 
   /** @param {Scene} scene */
-  show({ cost_of_losing }) {
+  show({ cost_of_losing, kind, findings }) {
+    this.rate.root.hidden = kind === "equations";
+    this.noise.root.hidden = kind === "classes";
+    this.lost.root.hidden = findings !== null;
     const isAllowed = this.isAllowed && cost_of_losing === this.cost;
     this.cost = cost_of_losing;
     this.costRow.hidden = !this.cost;
@@ -49,6 +52,17 @@ export class DisturbancesPanel {
     this.rate.set(controls.update_rate);
     this.noise.set(controls.noise);
     this.lost.set(controls.drop_weights);
+  }
+}
+
+export class FindingsPanel {
+  lines = element("div", { class: "stack findings" });
+  root = panel("What was found", this.lines);
+
+  /** @param {Scene} scene */
+  show({ findings }) {
+    this.root.hidden = findings === null;
+    this.lines.replaceChildren(...(findings ?? []).map((line) => element("p", {}, line)));
   }
 }
 

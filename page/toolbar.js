@@ -158,8 +158,11 @@ export class Toolbar {
     this.slices = scene.leading.map((extent, axis) => {
       // A forecast's first axis holds the frames that it remembers, the newest first.
       const isAge = scene.kind === "forecast" && axis === 0;
-      const slider = new Slider(isAge ? "Frames back" : `Axis ${axis}`, [0, extent - 1, 1], String, this.stage.changed);
-      slider.set(isAge ? 0 : Math.floor(extent / 2));
+      const isField = scene.keys.length > 1 && axis === 0;
+      const name = isField ? "Field" : isAge ? "Frames back" : `Axis ${axis}`;
+      const text = (/** @type {number} */ index) => (isField ? scene.keys[index].units.names[0] : String(index));
+      const slider = new Slider(name, [0, extent - 1, 1], text, this.stage.changed);
+      slider.set(isAge || isField ? 0 : Math.floor(extent / 2));
       slider.root.hidden = extent === 1;
       return slider;
     });

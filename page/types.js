@@ -23,7 +23,7 @@
  * @typedef {object} Scene
  * @property {number} input It counts those that have been opened.
  * @property {string} title
- * @property {"learning" | "memory" | "cycle" | "system" | "forecast" | "rule"} kind
+ * @property {"learning" | "memory" | "cycle" | "system" | "forecast" | "equations" | "classes" | "rule"} kind
  * @property {string[]} warnings
  * @property {string | null} example
  * @property {boolean} has_files
@@ -37,8 +37,8 @@
  * @property {number} channels
  * @property {number[]} leading
  * @property {Spot | null} focus The cells in the middle that are worth a look.
- * @property {Units} units
- * @property {{scale: {ends: number[], colours: number[][]} | null, unknown: number[] | null}} key
+ * @property {Key[]} keys Several belong to the fields of a found rule, which lie along the first axis.
+ * @property {string[] | null} findings What `discover` found, line by line.
  * @property {number} start The pattern that a memory starts from.
  * @property {boolean} is_line
  * @property {boolean} is_learning
@@ -47,6 +47,14 @@
  * @property {Pattern[] | null} patterns
  * @property {number[][]} weight_colours
  * @property {string | null} cost_of_losing The memory that lost weights take, if that is much.
+ */
+
+/**
+ * How the values of one field are shown.
+ * @typedef {object} Key
+ * @property {Units} units
+ * @property {{ends: number[], colours: number[][]} | null} scale
+ * @property {number[] | null} unknown
  */
 
 /**

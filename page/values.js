@@ -1,6 +1,6 @@
 // Values in the data's own units: under the pointer, and in the key of the colours.
 
-/** @import { Point, Scene, Units } from "./types.js" */
+/** @import { Key, Point, Units } from "./types.js" */
 
 import { element, rounded } from "./elements.js";
 
@@ -44,8 +44,8 @@ export function gradient(colours) {
   return `linear-gradient(to right, ${Array.from({ length: STOPS + 1 }, (_, index) => rgb(stop(index))).join(", ")})`;
 }
 
-/** @param {Scene} scene */
-export function colourKey({ key: { scale, unknown }, units }) {
+/** @param {Key} key */
+export function colourKey({ scale, unknown, units }) {
   const parts = [];
   if (scale) {
     const bar = element("span", { class: "bar" });

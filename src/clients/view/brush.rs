@@ -36,7 +36,8 @@ impl Stroke {
 
     /// Gives one value its new states. `lots` are as many random numbers from 0 to 1.
     fn apply(&self, automaton: &Automaton, sheet: &Sheet, channel: usize, lots: &[f32], states: &mut [f32]) {
-        let (low, high) = (sheet.palette.low, sheet.palette.high);
+        let palette = sheet.key(&self.slice).palette;
+        let (low, high) = (palette.low, palette.high);
         let colour = self.colour.map(|value| f32::from(value) / 255.0);
         let brightness = match self.tool {
             Tool::Noise => lots[0],
@@ -57,6 +58,9 @@ impl Stroke {
             (Some(memory), Tool::Paint) => {
                 memory.facts.coding.spread(memory.facts.coding.code(value), states)
             }
+            (None, _) if let Some(grounded) = automaton.notes.kind.found() => {
+                states[0] = grounded.found.held_nearest(value)
+            }
             (None, _) => {
                 states[0] = automaton.notes.kind.states().map_or(value, |few| few.held(few.nearest(value)))
             }
@@ -76,13 +80,16 @@ pub fn draw(automaton: &Automaton, sheet: &Sheet, stroke: &Stroke, seed: u64) ->
     let noise = Source::random(0.0, 1.0, seed, Stream::State);
     let mut states = vec![0.0; columns.len() * sheet.channels * planes];
     let mut lots = states.clone();
+    // A found rule tells its domain by what it holds there.
+    let outside = automaton.notes.missing.as_ref().filter(|_| automaton.notes.kind.found().is_some());
+    let is_outside = |index: usize| outside.is_some_and(|marks| marks.values()[index] != 0.0);
     automaton.resident.change(|engine| {
         for row in stroke.span(0, rows).filter(|_| !columns.is_empty()) {
             let first = planes * sheet.first_value(&stroke.slice, [row, columns.start]);
             engine.read(Plane::State, first, &mut states)?;
             noise.fill(first, &mut lots)?;
             for (index, (states, lots)) in states.chunks_mut(planes).zip(lots.chunks(planes)).enumerate() {
-                if stroke.covers(row, columns.start + index / sheet.channels) {
+                if stroke.covers(row, columns.start + index / sheet.channels) && !is_outside(first + index) {
                     stroke.apply(automaton, sheet, index % sheet.channels, lots, states);
                 }
             }

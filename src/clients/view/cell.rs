@@ -17,7 +17,8 @@ impl Scene {
     pub fn value_at(&self, slice: &[usize], spot: Spot) -> Result<Value> {
         let look = Look { start: spot, slice: slice.to_vec(), ..Look::default() };
         let values = self.sheet.sample(self.automaton(), &look)?.values;
-        let values: Vec<f64> = values.into_iter().map(|state| self.sheet.units.value(state)).collect();
+        let units = &self.sheet.key(slice).units;
+        let values: Vec<f64> = values.into_iter().map(|state| units.value(state)).collect();
         Ok(json!({ "place": self.sheet.place(slice, spot), "values": values }))
     }
 
@@ -31,7 +32,7 @@ impl Scene {
             let mut bias = [0.0];
             rule.sources.get(&Plane::Bias).into_iter().try_for_each(|biases| biases.fill(cell, &mut bias))?;
             Ok(json!({
-                "name": (sheet.channels > 1).then(|| &sheet.units.names[channel]),
+                "name": (sheet.channels > 1).then(|| &sheet.key(slice).units.names[channel]),
                 "weights": self.map_of(&rule, cell)?,
                 "bias": rule.model.bias.then_some(bias[0]),
             }))

@@ -13,7 +13,7 @@ use crate::{
     automaton::{Automaton, Observer},
     engine::{Backend, Session},
     model::{Method, Plane, Settings},
-    rule::{Disturbances, Field, Init, Job, Rule},
+    rule::{Disturbances, Field, Init, Inputs, Job, Rule},
     tasks::{
         memorize::{self, Patterns},
         recall::{self, naming::word_for},
@@ -211,7 +211,8 @@ impl Plan {
     pub fn start(&self, rule: &Rule) -> Result<relax::Request> {
         let Self { disturbances, seed, .. } = *self;
         let Some(names) = rule.pattern_names() else {
-            return Ok(relax::Request { disturbances, seed, ..relax::Request::default() });
+            let inputs = if rule.drivers().is_empty() { Inputs::default() } else { Inputs::Stored };
+            return Ok(relax::Request { disturbances, seed, inputs, ..relax::Request::default() });
         };
         let (pattern, damage) =
             (Some(word_for(self.pattern, names)), self.has_hole.then_some(Damage::Share(HOLE)));
@@ -229,6 +230,7 @@ impl Plan {
                 if self.has_hole { line.with("damage", HOLE) } else { line }
             }
             None if made.rule.has(Plane::Target) => Line::new("relax").file(file).with("init", "random"),
+            None if !made.rule.drivers().is_empty() => Line::new("relax").file(file).with("inputs", "stored"),
             None => Line::new("relax").file(file),
         };
         let request = relax::Request { steps: Some(steps), seed: self.seed, ..relax::Request::default() };

@@ -63,7 +63,7 @@ impl Reel {
         }
         let samples = sheet.sample(scene.automaton(), &sheet.overview(slice, SIDE))?;
         (self.size, self.channels) = (samples.size, sheet.channels);
-        let (shades, palette) = sheet.shades(&samples.values);
+        let (shades, palette) = sheet.shades(slice, &samples.values);
         self.add(shades, palette);
         Ok(())
     }

@@ -12,7 +12,7 @@ use super::{
     input::Kind,
     plan::Plan,
     scene::{Phase, Scene},
-    sheet::Sheet,
+    sheet::Key,
     wording,
 };
 use crate::{
@@ -56,7 +56,9 @@ impl Scene {
         let kind = match &notes.kind {
             RuleKind::Memory(memory) if memory.facts.is_cycle => "cycle",
             RuleKind::Memory(_) => "memory",
-            RuleKind::Discrete(_) | RuleKind::Network(_) | RuleKind::Found(_) => "system",
+            RuleKind::Discrete(_) | RuleKind::Network(_) => "system",
+            RuleKind::Found(grounded) if grounded.found.classes().is_some() => "classes",
+            RuleKind::Found(_) => "equations",
             RuleKind::Forecast(_) => "forecast",
             RuleKind::Plain if is_learned => "learning",
             RuleKind::Plain => "rule",
@@ -73,22 +75,22 @@ impl Scene {
             "example": input.example,
             "has_files": input.example.is_some() && !matches!(input.kind, Some(Kind::Life)),
             "system": notes.kind.system(),
-            "shape": notes.kind.output_shape(&automaton.model),
+            "shape": notes.kind.found().map_or(rule.output_shape(), |grounded| &grounded.ground.grid),
+            "findings": rule.findings().map(|findings| findings.equations),
             "neighbors": automaton.model.neighbors(),
             "backend": automaton.backend(),
             "device": automaton.device(),
             "rows": sheet.rows,
             "columns": sheet.columns,
             "channels": sheet.channels,
-            "leading": if sheet.history.is_some() { &[] } else { &sheet.leading[..] },
-            "units": sheet.units,
-            "key": self.key(),
+            "leading": if sheet.history.is_some() && sheet.keys.len() == 1 { &[] } else { &sheet.leading[..] },
+            "keys": sheet.keys.iter().map(|key| self.key(key)).collect::<Vec<_>>(),
             "start": self.plan.pattern,
             "focus": self.plan.focus,
             "is_line": sheet.history.is_some(),
             "is_learning": self.is_learning(),
             "usual_eta": notes.learning.as_ref().filter(|_| is_learned).map(|learning| learning.eta / self.plan.knobs.rate),
-            "target": target.transpose()?.and_then(|target| as_address(&target.paint(&sheet.palette))),
+            "target": target.transpose()?.and_then(|target| as_address(&target.paint(&sheet.key(&[]).palette))),
             "patterns": self.memory().map(|memory| self.patterns(memory)).transpose()?,
             "cost_of_losing": (cost_of_losing > UNASKED_BYTES).then(|| show_bytes(cost_of_losing)),
             "weight_colours": colours(&Palette::spanning([]).centred()),
@@ -96,8 +98,7 @@ impl Scene {
     }
 
     /// What the colours stand for, from the least value to the greatest.
-    fn key(&self) -> Value {
-        let Sheet { palette, units, channels, .. } = &self.sheet;
+    fn key(&self, Key { palette, units }: &Key) -> Value {
         let mut ends = [palette.low, palette.high].map(|state| units.value(state));
         let mut colours = colours(&Palette { has_gaps: false, ..*palette });
         if ends[0] > ends[1] {
@@ -105,7 +106,8 @@ impl Scene {
             colours.reverse();
         }
         json!({
-            "scale": (*channels == 1).then(|| json!({ "ends": ends, "colours": colours })),
+            "units": units,
+            "scale": (self.sheet.channels == 1).then(|| json!({ "ends": ends, "colours": colours })),
             "unknown": palette.has_gaps.then(|| palette.color(u8::MAX)),
         })
     }
@@ -138,7 +140,7 @@ impl Scene {
     /// That of a frozen rule's worst cell from its target.
     fn distance(&self) -> Result<Option<Value>> {
         let misses = if self.is_learning() { None } else { self.automaton().misses()? };
-        Ok(misses.map(|Misses { largest, .. }| json!({ "largest": self.sheet.units.distance(largest), "is_near": largest <= MISS })))
+        Ok(misses.map(|Misses { largest, .. }| json!({ "largest": self.sheet.key(&[]).units.distance(largest), "is_near": largest <= MISS })))
     }
 
     fn recall(&self, memory: &Memory) -> Result<Value> {

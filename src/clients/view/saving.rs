@@ -45,8 +45,10 @@ impl Download {
             Saved::State => Self::State(Box::new(scene.automaton().rule())),
             Saved::Picture => {
                 let samples = sheet.sample(scene.automaton(), &sheet.overview(slice, usize::MAX))?;
-                let palette =
-                    Palette { has_gaps: samples.values.iter().any(|value| value.is_nan()), ..sheet.palette };
+                let palette = Palette {
+                    has_gaps: samples.values.iter().any(|value| value.is_nan()),
+                    ..sheet.key(slice).palette
+                };
                 let [rows, width] = samples.size;
                 let picture =
                     Thumbnail { width, channels: sheet.channels, values: samples.values }.paint(&palette);

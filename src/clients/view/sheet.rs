@@ -11,7 +11,10 @@ use super::{
 use crate::{
     automaton::Automaton,
     engine::{Backend, Engine},
-    model::Plane,
+    model::{
+        Plane,
+        found::{Found, Quantity},
+    },
     output::{ReadAhead, film::Film, thumbnail::Palette},
 };
 
@@ -21,14 +24,20 @@ const MOST_PIXELS: usize = 1 << 23;
 const HISTORY_ROWS: [usize; 2] = [16, 512];
 const HISTORY_VALUES: usize = 1 << 24;
 
+/// How the values of one field are shown.
+pub struct Key {
+    pub palette: Palette,
+    pub units: Units,
+}
+
 pub struct Sheet {
     /// The extents of the axes that are not on the screen.
     pub leading: Vec<usize>,
     pub rows: usize,
     pub columns: usize,
     pub channels: usize,
-    pub palette: Palette,
-    pub units: Units,
+    /// Several belong to the fields of a found rule, which lie along the first axis.
+    pub keys: Vec<Key>,
     /// The last row is at the top, so that north is.
     pub is_flipped: bool,
     /// A line is drawn against time. These are its last states, the oldest first.
@@ -57,37 +66,64 @@ fn read_shown(automaton: &Automaton, engine: &mut dyn Engine, first: usize, out:
     Ok(())
 }
 
+impl Key {
+    /// The colours span what was observed, and the first state.
+    fn of_fields(found: &Found, state: &[f32], has_gaps: bool) -> Vec<Self> {
+        let key = |(field, values): (&Quantity, &[f32])| Self {
+            palette: Palette { has_gaps, ..Palette::spanning(values.iter().copied().chain(field.range)) },
+            units: Units::of_field(field),
+        };
+        found.fields.iter().zip(state.chunks(state.len() / found.fields.len())).map(key).collect()
+    }
+}
+
 impl Sheet {
     pub fn new(automaton: &Automaton) -> Result<Self> {
         let rule = automaton.rule().shown()?;
-        let is_colour = matches!(rule.shape(), [_, _, 3]) && rule.notes.kind.forecaster().is_none();
+        let (is_forecast, found) = (rule.notes.kind.forecaster().is_some(), rule.notes.kind.found());
+        let is_colour = matches!(rule.shape(), [_, _, 3]) && !is_forecast && found.is_none();
         let axes = &rule.shape()[..rule.shape().len() - usize::from(is_colour)];
         let columns = axes[axes.len() - 1];
         let history_rows =
             (columns / 2).clamp(HISTORY_ROWS[0], HISTORY_ROWS[1]).min(HISTORY_VALUES / columns).max(2);
-        // A forecast's meaning is that of one frame.
-        let row_axis = axes.len().checked_sub(2 + usize::from(rule.notes.kind.forecaster().is_some()));
+        // The meaning is that of one frame of a forecast, or of one field.
+        let has_layers = is_forecast || found.is_some_and(|grounded| grounded.found.fields.len() > 1);
+        let row_axis = axes.len().checked_sub(2 + usize::from(has_layers));
         let ruler = row_axis.map(|axis| rule.notes.meaning.ruler(axis));
         let palette = Film::new(&rule)?.palette;
         let (is_line, channels) = (row_axis.is_none(), if is_colour { 3 } else { 1 });
+        let keys = match found {
+            Some(grounded) => Key::of_fields(&grounded.found, rule.output()?.values(), palette.has_gaps),
+            None => {
+                let palette = if is_forecast { palette.centred() } else { palette };
+                vec![Key { palette, units: Units::new(&automaton.notes, channels) }]
+            }
+        };
         let mut sheet = Self {
             leading: axes[..axes.len() - if is_line { 1 } else { 2 }].to_vec(),
             rows: if is_line { history_rows } else { axes[axes.len() - 2] },
             columns,
             channels,
-            units: Units::new(&automaton.notes, channels),
-            palette: if rule.notes.kind.forecaster().is_some() { palette.centred() } else { palette },
+            keys,
             is_flipped: ruler.is_some_and(|ruler| ruler.is_northward && ruler.rises == Some(true)),
             history: is_line.then(VecDeque::new),
         };
         sheet.remember(automaton).map(|()| sheet)
     }
 
+    fn field(&self, slice: &[usize]) -> usize {
+        slice.first().map_or(0, |&index| index.min(self.keys.len() - 1))
+    }
+
+    pub fn key(&self, slice: &[usize]) -> &Key {
+        &self.keys[self.field(slice)]
+    }
+
     /// Adds a line's present state to its diagram. That of a forecast is its newest frame, which comes first.
     pub fn remember(&mut self, automaton: &Automaton) -> Result<()> {
         let Some(history) = &mut self.history else { return Ok(()) };
         let oldest = if history.len() == self.rows { history.pop_front() } else { None };
-        let mut row = oldest.unwrap_or_else(|| vec![0.0; self.columns]);
+        let mut row = oldest.unwrap_or_else(|| vec![0.0; self.keys.len() * self.columns]);
         automaton.resident.read(|engine| read_shown(automaton, engine, 0, &mut row))?;
         history.push_back(row);
         Ok(())
@@ -153,7 +189,8 @@ impl Sheet {
         };
         if let Some(history) = &self.history {
             let known = rows.into_iter().filter_map(|(row, out)| Some((history.get(row)?, out)));
-            known.for_each(|(line, out)| thin_out(&line[start[1]..], out));
+            let first = self.field(&look.slice) * self.columns;
+            known.for_each(|(line, out)| thin_out(&line[first..][start[1]..self.columns], out));
             return Ok(Samples { start, stride, size, values });
         }
         let all = automaton.notes.kind.output_shape(&automaton.model).iter().product();
@@ -175,9 +212,9 @@ impl Sheet {
     }
 
     /// A byte for each value, with the palette that gives the colours of those that stand alone.
-    pub fn shades(&self, values: &[f32]) -> (Vec<u8>, Palette) {
+    pub fn shades(&self, slice: &[usize], values: &[f32]) -> (Vec<u8>, Palette) {
         let has_gaps = values.iter().fold(false, |any, value| any | value.is_nan());
-        let palette = Palette { has_gaps, ..self.palette };
+        let palette = Palette { has_gaps, ..self.key(slice).palette };
         let mut shades: Vec<u8> = values.iter().map(|&value| palette.shade(value)).collect();
         if has_gaps && self.channels == 3 {
             let gaps = shades.chunks_mut(3).filter(|pixel| pixel.contains(&u8::MAX));

@@ -2,7 +2,10 @@
 
 use serde::Serialize;
 
-use crate::rule::{Notes, RuleKind};
+use crate::{
+    model::found::Quantity,
+    rule::{Notes, RuleKind},
+};
 
 const COLOURS: [&str; 3] = ["red", "green", "blue"];
 
@@ -54,6 +57,16 @@ impl Units {
             None => {
                 Self { names: named("grey"), unit: Some(format!("of {white}")), is_whole: true, ..scaled }
             }
+        }
+    }
+
+    pub fn of_field(field: &Quantity) -> Self {
+        Self {
+            names: vec![field.name.clone()],
+            unit: field.units.clone(),
+            offset: 0.0,
+            factor: 1.0,
+            is_whole: false,
         }
     }
 

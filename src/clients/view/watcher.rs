@@ -135,7 +135,8 @@ impl Watcher {
         }
         let has_new_pin = seen.weights != news.versions.weights
             || (last.input, last.pin, &last.slice) != (look.input, look.pin, &look.slice);
-        if let Some(spot) = look.pin.filter(|_| has_new_pin) {
+        let has_weights = scene.automaton().notes.kind.found().is_none();
+        if let Some(spot) = look.pin.filter(|_| has_new_pin && has_weights) {
             header["cell"] = scene.weights_at(&look.slice, spot)?;
         }
         let has_moved = Look { point: last.point, pin: last.pin, asked: last.asked, ..look.clone() } != *last;
@@ -143,7 +144,7 @@ impl Watcher {
             return Ok(message::pack(&header, &[]));
         }
         let samples = scene.sheet.sample(scene.automaton(), look)?;
-        let (shades, palette) = scene.sheet.shades(&samples.values);
+        let (shades, palette) = scene.sheet.shades(&look.slice, &samples.values);
         header["picture"] = json!({ "start": samples.start, "stride": samples.stride, "size": samples.size });
         let colours = (0..=u8::MAX).flat_map(|shade| palette.color(shade));
         Ok(message::pack(&header, &colours.chain(shades).collect::<Vec<u8>>()))

@@ -101,6 +101,14 @@ impl Found {
         }
     }
 
+    /// What a back end holds for a value, or for the class that is nearest to it.
+    #[cfg(feature = "view")]
+    pub fn held_nearest(&self, value: f32) -> f32 {
+        let below =
+            |classes: &[f32]| classes.windows(2).filter(|pair| pair[0].midpoint(pair[1]) < value).count();
+        self.classes().map_or(value, |classes| below(classes) as f32)
+    }
+
     /// Turns what a back end holds into the user's values.
     pub fn show(&self, values: &mut [f32]) {
         let Some(classes) = self.classes() else { return };
