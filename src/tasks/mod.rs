@@ -5,6 +5,7 @@ pub mod devices;
 pub mod discover;
 pub mod fit;
 pub mod forecast;
+mod growth;
 pub mod inspect;
 pub mod learn;
 pub mod live;

@@ -3,8 +3,8 @@
 //! The data flow one way: frames, samples, equations, weights, scores.
 
 mod advice;
+mod blow_up;
 mod equations;
-mod growth;
 mod masking;
 mod report;
 mod request;
@@ -31,6 +31,7 @@ use crate::{
     engine::Session,
     model::{Boundary, Description, Model, Plane},
     rule::{Outcome, Rule},
+    tasks::growth,
 };
 
 /// Errors that noise was taken out of are less sure, so more weights must lower them by this factor.
@@ -203,8 +204,10 @@ impl Stepped {
     fn new(rule: &Rule, samples: &Samples<'_>, session: &Session) -> Result<Self> {
         let (mut engine, model, cancel) = (growth::open(rule, session)?, &rule.model, &session.cancel);
         let rollout = Rollout::new(engine.as_mut(), model, samples)?;
-        let growth = growth::measure(engine.as_mut(), model, samples, cancel)?;
-        let blow_up_steps = growth::steps_to_blow_up(engine.as_mut(), model, samples, growth, cancel)?;
+        let frame = samples.last_state.values();
+        let growth =
+            growth::measure(engine.as_mut(), frame, samples.extremes, growth::steps_for(model), cancel)?;
+        let blow_up_steps = blow_up::steps_to_blow_up(engine.as_mut(), model, samples, growth, cancel)?;
         Ok(Self { rollout, growth, blow_up_steps })
     }
 }

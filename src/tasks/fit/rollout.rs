@@ -3,8 +3,12 @@
 use caw_base::error::Result;
 use serde::Serialize;
 
-use super::{growth::step, samples::Samples};
-use crate::{engine::Engine, model::Model, tasks::regression::Misses};
+use super::samples::Samples;
+use crate::{
+    engine::Engine,
+    model::Model,
+    tasks::{growth::step, regression::Misses},
+};
 
 /// The most steps from one frame.
 const STEPS: usize = 20;

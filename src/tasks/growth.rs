@@ -1,27 +1,19 @@
-//! Whether a fitted rule will blow up when it is run forward.
+//! The spectral radius of a rule's step at one state, by power iteration.
 
 use caw_base::{cancel::Cancel, error::Result};
 
-use super::samples::Samples;
+use super::regression::{Disturbance, first_disturbance, growth};
 use crate::{
     engine::{Backend, Engine, Mode, Session},
     model::{Model, Plane},
     rule::Rule,
-    tasks::regression::{Disturbance, first_disturbance, growth},
 };
 
 /// The size of a disturbance, as a share of the states' range.
 const DISTURBANCE: f32 = 0.01;
 /// Power iteration takes as many steps as this much work allows, within these bounds.
-const WORK: usize = 1 << 27;
+pub const WORK: usize = 1 << 27;
 const STEPS: (usize, usize) = (24, 400);
-/// States have blown up once they are this many times as large as any in the frames.
-const BLOWN_UP: f32 = 1e4;
-/// The most steps in which to wait for that, and those between looks.
-const PATIENCE: usize = 8192;
-const STRIDE: usize = 16;
-/// Growth that a rule which conserves its states may seem to have.
-const SAFE_GROWTH: f64 = 1.005;
 
 /// The rule may be nonlinear, so a frame is stepped with and without the disturbance.
 struct DisturbedFrame<'a> {
@@ -65,18 +57,21 @@ impl Disturbance for DisturbedFrame<'_> {
     }
 }
 
-/// The greatest factor by which a small disturbance of the last frame grows in a step.
+/// Those of power iteration that a rule can afford.
+pub fn steps_for(model: &Model) -> usize {
+    (WORK / model.work()).clamp(STEPS.0, STEPS.1) / 2 * 2
+}
+
+/// The greatest factor by which a small disturbance of a frame grows in a step. The states span `low` to `high`.
 pub fn measure(
     engine: &mut dyn Engine,
-    model: &Model,
-    samples: &Samples<'_>,
+    frame: &[f32],
+    (low, high): (f32, f32),
+    steps: usize,
     cancel: &Cancel,
 ) -> Result<f64> {
-    let steps = (WORK / model.work()).clamp(STEPS.0, STEPS.1) / 2 * 2;
-    let frame = samples.last_state.values();
     let mut undisturbed = frame.to_vec();
     step(engine, &mut undisturbed)?;
-    let (low, high) = samples.extremes;
     // It must also stand out from the rounding of large states.
     let size = DISTURBANCE * (high - low).max(0.1 * low.abs().max(high.abs())).max(1e-20);
     let mut differences = vec![0.0; frame.len()];
@@ -84,34 +79,4 @@ pub fn measure(
     let mut disturbed = DisturbedFrame { engine, frame, undisturbed, differences, size, scale: size };
     // JSON has no infinity.
     Ok(growth(&mut disturbed, steps, cancel)?.min(f32::MAX.into()))
-}
-
-/// The steps from the last frame within which the states blow up, if they do.
-///
-/// Growth alone cannot tell. A chaotic rule is bounded, and so is one that carries its disturbances over the rim.
-pub fn steps_to_blow_up(
-    engine: &mut dyn Engine,
-    model: &Model,
-    samples: &Samples<'_>,
-    growth: f64,
-    cancel: &Cancel,
-) -> Result<Option<usize>> {
-    let (floor, ceiling) = model.transition.range();
-    if (ceiling - floor).is_finite() {
-        return Ok(None);
-    }
-    // By then such growth has taken the rounding of a state past the limit.
-    let due = if growth > SAFE_GROWTH { f64::from(BLOWN_UP / f32::EPSILON).ln() / growth.ln() } else { 0.0 };
-    let patience = (2 * WORK / model.work()).max(due as usize).clamp(STRIDE, PATIENCE);
-    let limit = BLOWN_UP * samples.extremes.0.abs().max(samples.extremes.1.abs());
-    engine.write(Plane::State, 0, samples.last_state.values())?;
-    for taken in (1..=patience.div_ceil(STRIDE)).map(|strides| strides * STRIDE) {
-        cancel.check()?;
-        let has_overflowed =
-            engine.step(Mode::Frozen, STRIDE)?.iter().any(|stats| stats.blew_up(Mode::Frozen));
-        if has_overflowed || engine.read_all(Plane::State)?.iter().any(|state| state.abs() > limit) {
-            return Ok(Some(taken));
-        }
-    }
-    Ok(None)
 }
