@@ -1,6 +1,6 @@
 //! The spectral radius of a rule's step at one state, by power iteration.
 
-use caw_base::{cancel::Cancel, error::Result};
+use caw_base::{cancel::Cancel, data::extremes, error::Result};
 
 use super::regression::{Disturbance, first_disturbance, growth};
 use crate::{
@@ -79,4 +79,10 @@ pub fn measure(
     let mut disturbed = DisturbedFrame { engine, frame, undisturbed, differences, size, scale: size };
     // JSON has no infinity.
     Ok(growth(&mut disturbed, steps, cancel)?.min(f32::MAX.into()))
+}
+
+/// The same, for a state that is all there is to know of the states' size.
+pub fn at(engine: &mut dyn Engine, state: &[f32], steps: usize, cancel: &Cancel) -> Result<f64> {
+    let (low, high) = extremes(state);
+    measure(engine, state, if (low, high) == (0.0, 0.0) { (0.0, 1.0) } else { (low, high) }, steps, cancel)
 }

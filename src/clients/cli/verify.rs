@@ -75,6 +75,9 @@ fn summarise(report: &verify::Report, rule: &Path, out_state: Option<&Path>) -> 
             summary.line("unknown", format!("{finding}, and no start was found that fails"));
         }
     }
+    if let Some(growth) = report.growth {
+        summary.line("growth", format!("near the target, a step multiplies an error by about {growth:.3}"));
+    }
     if let Some(distance) = report.worst_distance {
         let count = format!("{cells_at_fault} of {} cells", report.faults.values().len());
         summary.line("at fault", format!("{count}, by up to {distance:.3e}; the worst are {worst_cells:?}"));

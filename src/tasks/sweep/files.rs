@@ -16,7 +16,7 @@ use crate::{
 
 impl Report {
     /// The keys of a run that a table shows, in order.
-    pub const COLUMNS: [&'static str; 11] = [
+    pub const COLUMNS: [&'static str; 12] = [
         "eta",
         "radius",
         "seed",
@@ -28,6 +28,7 @@ impl Report {
         "relaxed_max_error",
         "a_min",
         "c_max",
+        "growth",
     ];
 
     /// Writes one row a run.

@@ -11,9 +11,13 @@ use serde::Serialize;
 use crate::{
     automaton::{Automaton, Observer, Progress, REPLAY_STEPS, Status, Trend},
     engine::Session,
-    model::Form,
+    model::{Form, Plane},
     rule::{Field, Job, Structure},
+    tasks::growth,
 };
+
+/// More steps of power iteration would take longer than a small run does.
+const GROWTH_STEPS: usize = 48;
 
 declare! {
     /// A grid of runs. An empty list stands for the job's own value.
@@ -112,6 +116,8 @@ pub struct Run {
     pub a_min: Option<f64>,
     /// The paper's greatest C, with diagnostics.
     pub c_max: Option<f64>,
+    /// The spectral radius of a step at the target, as in [`verify::Report`](crate::verify::Report).
+    pub growth: Option<f64>,
 }
 
 /// Every run of a grid.
@@ -172,6 +178,13 @@ pub fn run(request: &Request, session: &Session, observer: &mut dyn Observer) ->
     })
 }
 
+/// It leaves the lattice in another state.
+fn growth_at_target(automaton: &Automaton, session: &Session) -> Result<f64> {
+    let steps = growth::steps_for(&automaton.model).min(GROWTH_STEPS);
+    let target = automaton.rule().copy_of(Plane::Target)?;
+    automaton.resident.change(|engine| growth::at(engine, target.values(), steps, &session.cancel))
+}
+
 /// With the settings that would revive it, if it stalled.
 fn run_one(job: &Job, relax_steps: usize, session: &Session) -> Result<(Run, Option<Message>)> {
     let rule = session.rule_of(job)?;
@@ -205,6 +218,7 @@ fn run_one(job: &Job, relax_steps: usize, session: &Session) -> Result<(Run, Opt
         relaxed_max_error: relaxed.and_then(|relaxed| relaxed.max_error),
         a_min: learned.and(learning.a_min),
         c_max: learned.and(learning.c_max),
+        growth: learned.map(|_| growth_at_target(&automaton, session)).transpose()?,
     };
     Ok((run, revival))
 }

@@ -24,6 +24,7 @@ use crate::{
     engine::Session,
     model::Plane,
     rule::Rule,
+    tasks::growth,
 };
 
 /// Factored weights that take so few products are formed in a hundredth of a second.
@@ -67,6 +68,9 @@ pub fn run(rule: &Rule, request: &Request, session: &Session, observer: &mut dyn
         let search =
             || refutation::search(rule, target.values(), tolerance, request.steps, request.seed, session);
         let failure = if proof.bound <= tolerance { None } else { search()? };
+        let steps = growth::steps_for(&rule.model);
+        let growth =
+            growth::at(growth::open(rule, session)?.as_mut(), target.values(), steps, &session.cancel)?;
         let verdict = Verdict::of(proof.bound <= tolerance, failure.is_some());
         let distances = failure.as_ref().map_or(&proof.distances, |failure| &failure.distances);
         let mut at_fault: Vec<usize> =
@@ -78,6 +82,7 @@ pub fn run(rule: &Rule, request: &Request, session: &Session, observer: &mut dyn
             steps: proof.steps,
             tolerance,
             largest_start: proof.largest_start,
+            growth: Some(growth),
             failing_start: failure.as_ref().map(|failure| failure.description.clone()),
             cells_at_fault: at_fault.len(),
             worst_cells: at_fault

@@ -144,6 +144,7 @@ pub fn prove(
         steps: 1,
         tolerance: request.tolerance,
         largest_start: None,
+        growth: None,
         failing_start: start.map(|pattern| format!("the pattern {:?}", memory.facts.names[pattern])),
         cells_at_fault: at_fault.clone().count(),
         worst_cells: at_fault.take(CELLS_LISTED).map(|pixel| coordinates(pixel, coding.extents())).collect(),

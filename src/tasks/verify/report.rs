@@ -75,6 +75,9 @@ pub struct Report {
     pub tolerance: f64,
     /// The size of starting state up to which nothing overflows or is undefined, if there is one.
     pub largest_start: Option<f64>,
+    /// The spectral radius of a step at the target, as power iteration estimates it. Below 1, small errors fade. A
+    /// memory has none.
+    pub growth: Option<f64>,
     /// The start that refutes the rule, in words.
     pub failing_start: Option<String>,
     /// The cells that end, or may end, outside the tolerance.
