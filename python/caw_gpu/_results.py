@@ -55,6 +55,17 @@ class Rule:
         return self._model.weights()
 
     @property
+    def bias(self) -> NDArray[np.float32] | None:
+        """`[*shape]`: what each cell adds to its weighted sum, if the rule has a bias."""
+        return self._model.bias()
+
+    @property
+    def function(self) -> str | list[str]:
+        """The transition function, as the keyword `function` takes it. It is a list if cells have different ones."""
+        functions = self._model.functions()
+        return functions[0] if len(functions) == 1 else functions
+
+    @property
     def offsets(self) -> NDArray[np.int32]:
         """`[K, axes]`: where each neighbour lies, in the order of a cell's weights."""
         import numpy as np

@@ -90,6 +90,14 @@ impl Model {
         self.array(py, Rule::weights)
     }
 
+    fn bias<'py>(&self, py: Python<'py>) -> PyResult<Option<Floats<'py>>> {
+        self.with(py, |rule| rule.bias())?.map(|bias| to_python(py, bias)).transpose()
+    }
+
+    fn functions(&self) -> PyResult<Vec<String>> {
+        Ok(self.rule()?.functions().to_vec())
+    }
+
     fn state<'py>(&self, py: Python<'py>) -> PyResult<Floats<'py>> {
         self.array(py, Rule::state)
     }

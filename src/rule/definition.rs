@@ -88,6 +88,16 @@ impl Rule {
         self.copy_of(Plane::Weights)
     }
 
+    /// A copy of what each cell adds to its weighted sum, if the rule has a bias.
+    pub fn bias(&self) -> Result<Option<Array>> {
+        self.model.bias.then(|| self.copy_of(Plane::Bias)).transpose()
+    }
+
+    /// The transition functions as they were written. Of several, each cell has one.
+    pub fn functions(&self) -> &[String] {
+        &self.model.transition.texts
+    }
+
     /// A copy of the states. A cell that was never observed is NaN.
     pub fn state(&self) -> Result<Array> {
         let mut states = self.copy_of(Plane::State)?.into_values();
