@@ -17,6 +17,9 @@ def aligned(given: Any, model: _core.Model, *, has_members: bool = False) -> Any
         return given
     is_stack = has_members and given.ndim > len(model.shape())
     one = given[0].drop_vars(given.dims[0], errors="ignore") if is_stack else given
+    if one.ndim == len(model.shape()) and sorted(one.shape) != sorted(model.shape()):
+        # The library says whether the rule takes another size.
+        return given
     axes, orders, conversion = _core.alignment(model, one)
     dims = [one.dims[axis] for axis in axes]
     moved = {name: order for name, order in zip(dims, orders, strict=True) if order != sorted(order)}

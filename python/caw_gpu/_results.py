@@ -108,7 +108,7 @@ class Rule:
         init = aligned(init, self._model, has_members=keywords.get("members") is not None)
         with watched(keywords, init=init, steps=steps) as passed:
             states = _core.relax(self._model, passed)
-        labels = Labels.of(init) or (None if hasattr(init, "shape") else self._labels)
+        labels = Labels.of(init) or (None if hasattr(init, "shape") or keywords.get("shape") else self._labels)
         return states if labels is None else labels.on_run(states, keywords)
 
     def start(self, init: Field | None = None, **keywords: Unpack[StartRule]) -> Live:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import caw_gpu as caw
 
@@ -26,3 +27,33 @@ def test_weights_bias_and_function_give_a_step():
     by_hand = np.tanh((rule.weights * neighbours).sum(-1) + rule.bias)
     np.testing.assert_allclose(rule.relax(start, steps=1), by_hand, atol=1e-5)
     assert caw.learn(shape=12).bias is None
+
+
+def drifting(shape, steps, seed):
+    frames = [np.random.default_rng(seed).random(shape)]
+    for _ in range(steps):
+        frames.append(0.6 * frames[-1] + 0.3 * np.roll(frames[-1], 1, 0) + 0.05)
+    return np.array(frames)
+
+
+def test_a_shared_rule_steps_any_size_and_one_with_own_weights_does_not():
+    job = {"function": "linear", "boundary": "periodic", "bias": True}
+    rule = caw.fit(drifting((12, 10), 8, 0), shared=True, **job)
+    truth = drifting((7, 31), 3, 1)
+    np.testing.assert_allclose(rule.relax(truth[0], steps=3), truth[3], atol=1e-4)
+    np.testing.assert_allclose(rule.relax(truth[:2], steps=2, members=2), truth[2:], atol=1e-4)
+    np.testing.assert_allclose(rule.relax(shape=(5, 40)), np.full((5, 40), 0.5), atol=1e-3)
+    with pytest.raises(ValueError, match="one size"):
+        caw.learn(shape=(12, 10)).relax(shape=(5, 40))
+
+
+def test_another_size_keeps_its_coordinates_unless_they_run_the_other_way():
+    def labelled(frames):
+        places = {name: 2.5 * np.arange(size) for name, size in zip("yx", frames.shape[1:], strict=True)}
+        return xr.DataArray(frames, places, ("time", "y", "x"))
+
+    rule = caw.fit(labelled(drifting((12, 10), 8, 0)), shared=True, function="linear", boundary="periodic", bias=True)
+    truth = labelled(drifting((7, 31), 3, 1))
+    xr.testing.assert_allclose(rule.relax(truth[0], steps=3), truth[3], atol=1e-4)
+    with pytest.raises(ValueError, match='axis "y"'):
+        rule.relax(truth[0, ::-1], steps=3)

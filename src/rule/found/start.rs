@@ -5,7 +5,11 @@ use caw_base::{
     error::{Result, bad_input, doubt, message, require, setting},
     room::ensure_room,
 };
-use caw_files::{datasets::Variable, meaning::Meaning, series::mark_missing};
+use caw_files::{
+    datasets::Variable,
+    meaning::{Meaning, SAME_SPACING},
+    series::mark_missing,
+};
 
 use super::inputs::aligned;
 use crate::{
@@ -15,9 +19,6 @@ use crate::{
     },
     rule::{Field, Usage},
 };
-
-/// Cells whose sizes differ by less than this share are alike.
-const SAME_SPACING: f64 = 0.02;
 
 #[derive(Clone)]
 pub struct Start {

@@ -8,7 +8,7 @@ use caw_base::{
 };
 use caw_files::datasets::Variable;
 
-use super::Request;
+use super::{Request, resizing::resized};
 use crate::{
     engine::Session,
     model::{
@@ -25,7 +25,7 @@ use crate::{
     tasks::stiffness::Stiffness,
 };
 
-/// The request that comes back is one that any rule takes. Other kinds of rule stay as they are.
+/// The request that comes back is one that any rule takes. A rule with shared weights is resized too.
 pub fn grounded(rule: Rule, mut request: Request, session: &Session) -> Result<(Rule, Request)> {
     request.check_values()?;
     let Some(grounded) = rule.notes.kind.found() else {
@@ -33,11 +33,7 @@ pub fn grounded(rule: Rule, mut request: Request, session: &Session) -> Result<(
         for (name, is_given) in [("inputs", has_inputs), ("substeps", request.substeps.is_some())] {
             require!(!is_given, [setting(name), " suits only a rule that `discover` found; drop it"]);
         }
-        require!(
-            request.shape.is_none(),
-            [setting("shape"), " suits only a rule that `discover` found; drop it"]
-        );
-        return Ok((rule, request));
+        return Ok((resized(rule, &mut request)?, request));
     };
     require!(!session.spans_ranks, "a found rule steps in one process; start this command without mpirun");
     let start = start(&rule, grounded, &mut request).map_err(|error| error.at("init"))?;

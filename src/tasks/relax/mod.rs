@@ -2,6 +2,7 @@
 
 mod damage;
 mod found;
+mod resizing;
 
 pub use damage::Damage;
 use damage::Part;
@@ -48,7 +49,7 @@ declare! {
         #[setting(placeholder("N"))]
         #[check(members > 0, "give 1 or more, or drop it")]
         pub members: Option<usize>,
-        /// The extent of each axis, for a rule without a size of its own. By default that of `init`.
+        /// The extent of each axis, for a found rule or one with shared weights. By default that of `init`.
         pub shape: Option<Vec<usize>> as Option<Shape>,
         /// The Runge-Kutta steps in each step of found equations. By default the rule's own, or more if the first state
         /// or the inputs need them.

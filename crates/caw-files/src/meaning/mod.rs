@@ -22,6 +22,7 @@ pub use labels::{Attribute, Attributes, Bounds, Label};
 pub use places::Places;
 pub use ruler::Ruler;
 use serde::{Deserialize, Serialize};
+pub use spacing::SAME_SPACING;
 
 use crate::time::{TimeAxis, Timeline, Times};
 

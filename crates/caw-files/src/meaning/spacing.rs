@@ -3,8 +3,8 @@
 use super::{Kind, Meaning, Places, SYSTEM, TRANSFORM};
 use crate::time::{DAY, Unit};
 
-/// Steps of a coordinate that differ by less than this share are even.
-const EVEN: f64 = 0.02;
+/// Steps of a coordinate that differ by less than this share are alike.
+pub const SAME_SPACING: f64 = 0.02;
 
 impl Meaning {
     /// The step of an axis's coordinate, with any units, if it is even. A mere count of the cells has none.
@@ -13,7 +13,7 @@ impl Meaning {
         let Places::Numbers(places) = &coordinate.places else { return None };
         let units = self.labels.text(Some(&coordinate.name), "units").map(str::to_owned);
         let step = (places.last()? - places[0]) / (places.len() - 1) as f64;
-        let is_even = places.windows(2).all(|pair| ((pair[1] - pair[0]) / step - 1.0).abs() < EVEN);
+        let is_even = places.windows(2).all(|pair| ((pair[1] - pair[0]) / step - 1.0).abs() < SAME_SPACING);
         (is_even && step.is_finite() && (units.is_some() || !coordinate.places.is_count()))
             .then_some((step, units))
     }
