@@ -100,3 +100,8 @@ def test_bad_input_is_refused_by_its_cause(rule):
     ]:
         with pytest.raises(ValueError, match=cause):
             call()
+
+
+def test_fit_points_here_when_one_field_does_not_explain_itself():
+    with pytest.warns(caw.CawWarning, match="`discover`"):
+        caw.fit(waves()[0]["v"], function="linear", shared=True)

@@ -35,10 +35,12 @@ fn summarise(report: &fit::Report) -> Summary {
     if let (Some(rule), Some(contradicted), Some(unobserved)) =
         (&report.rule, report.contradicted, &report.unobserved)
     {
+        let other =
+            if contradicted > 0.0 { "; `discover --states` knows chance and more kinds of rule" } else { "" };
         summary.line("rule", rule);
         summary.line(
             "against it",
-            format!("{:.3}% of the observations contradict the rule", 100.0 * contradicted),
+            format!("{:.3}% of the observations contradict the rule{other}", 100.0 * contradicted),
         );
         summary.line(
             "unobserved",

@@ -25,16 +25,24 @@ pub fn give(report: &Report, model: &Model, request: &Request, samples: &Samples
     // A forecast continues one run.
     let forecast =
         (samples.frames.runs.len() == 1 && !request.discrete).then(|| message!("`forecast` to predict"));
+    let discover = Some(match request.discrete {
+        true => message!("`discover --states` for other kinds of rule"),
+        false => message!("`discover` for nonlinear terms, several fields or inputs"),
+    });
+
     if let Some(steps) = report.blow_up_steps {
         let cause =
             format!("the rule will blow up when it is run forward, within {steps} steps of the last frame");
-        warning!(GROWTH, [cause, "; try ", either([shared.clone(), forecast.clone()], "fewer steps")]);
+        warning!(
+            GROWTH,
+            [cause, "; try ", either([shared.clone(), forecast.clone(), discover.clone()], "fewer steps")]
+        );
     }
     if !request.discrete && score.misses_momentum() {
         warning!(
             NEEDS_HISTORY,
             "one past frame cannot explain these data, since carrying on each cell's last change predicts them \
-             better; use `forecast` on a run, which remembers several"
+             better; use `forecast` on a run, which remembers several, or `discover` with the other fields"
         );
     }
     if let Some(cases) = report.unobserved.as_ref().filter(|cases| !cases.is_empty()) {
@@ -67,7 +75,7 @@ pub fn give(report: &Report, model: &Model, request: &Request, samples: &Samples
             let other = |name, is_open: bool| is_open.then(|| message!(["another ", setting(name)]));
             let function = other("function", structure.functions.is_empty() && !request.discrete);
             let boundary = other("boundary", structure.boundary.is_none());
-            let ways = either([shared, smaller, function, boundary, forecast], "more frames");
+            let ways = either([shared, smaller, function, boundary, forecast, discover], "more frames");
             warning!(NO_SKILL, ["the rule predicts no better than \"nothing changes\"; try ", ways]);
         }
         Some(_) => {}

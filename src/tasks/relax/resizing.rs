@@ -30,7 +30,10 @@ pub fn resized(rule: Rule, request: &mut Request) -> Result<Rule> {
         // The first state is then refused for its shape.
         None if request.shape.is_none() => return Ok(rule),
         None => {
-            return Err(bad_input!(["this rule's cells differ, so it has one size; drop ", setting("shape")]));
+            return Err(bad_input!([
+                "this rule's cells differ, so it has one size; drop ",
+                setting("shape")
+            ]));
         }
     };
     require!(
