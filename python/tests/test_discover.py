@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 import xarray as xr
+from known_systems import WAVES, integrated, laplacian, smooth, waves
 from numpy.testing import assert_allclose, assert_array_equal
-from systems import WAVES, integrated, laplacian, smooth, waves
 
 import caw_gpu as caw
 

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 from browser import assert_commands_repeat
+from known_systems import waves
 from numpy.testing import assert_array_equal
 from playwright.sync_api import expect
-from systems import waves
 
 import caw_gpu as caw
 

@@ -1,0 +1,1 @@
+"""Systems with known rules, for `benches/discover.py`."""
