@@ -22,7 +22,21 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from typing_extensions import Unpack
 
-    from ._keywords import Bench, Compute, Discover, Field, Fields, Fit, Learn, Memorize, Path, Predict, Simulate, StartSystem, Sweep
+    from ._keywords import (
+        Bench,
+        Compute,
+        Discover,
+        Field,
+        Fields,
+        Fit,
+        Learn,
+        Memorize,
+        Path,
+        Predict,
+        Simulate,
+        StartSystem,
+        Sweep,
+    )
 
 
 def _unwrapped(rule: object) -> object:
