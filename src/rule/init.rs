@@ -5,7 +5,7 @@ use caw_base::{
     error::{Result, bad_input, doubt, setting},
     room::ensure_room,
 };
-use caw_files::datasets::Variable;
+use caw_files::series::Variable;
 
 use super::{Field, Notes, Rule, Usage};
 use crate::model::{Model, Plane, States};

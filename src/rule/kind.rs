@@ -8,9 +8,10 @@ use std::sync::Arc;
 use crate::{
     model::{
         ALIVE, Model, States,
+        found::Grounded,
         memory::{self, Memory},
     },
-    rule::{forecasting::Forecaster, found::Grounded},
+    rule::forecasting::Forecaster,
 };
 
 /// A frozen rule has settled once no state moves by more than this, a few `f32` ulps.

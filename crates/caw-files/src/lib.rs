@@ -8,10 +8,10 @@ pub mod meaning;
 pub mod series;
 pub mod time;
 
-pub use datasets::{Dataset, Packing, Pattern, Variable};
+pub use datasets::{Dataset, Packing, Pattern};
 pub use io::{ArrayFile, TableOptions, guard::Files};
 pub use meaning::{Alignment, Meaning};
-pub use series::{FrameOptions, Frames};
+pub use series::{FrameOptions, Frames, Variable};
 pub use time::{DateOrder, Times};
 
 /// Property tests take the same cases every time.

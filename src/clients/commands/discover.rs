@@ -6,10 +6,7 @@ use caw_base::{
     error::{Result, bad_input, require, setting},
     settings::{Declared, Given, Table, Value, declare},
 };
-use caw_files::{
-    datasets::Variable,
-    series::{FrameOptions, Frames},
-};
+use caw_files::series::{FrameOptions, Frames, Variable};
 
 use super::{
     Series,

@@ -7,7 +7,10 @@ use caw_base::{
     error::{Result, bad_input, setting},
     settings::{Accepts, Declared, Given, Kind, Role, Syntax, Table, Value, declare},
 };
-use caw_files::{datasets::Variable, meaning::Meaning, series::FrameOptions};
+use caw_files::{
+    meaning::Meaning,
+    series::{FrameOptions, Variable},
+};
 
 use crate::{
     model::found::Quantity,

@@ -2,10 +2,8 @@
 //!
 //! A neighbour that is outside the domain counts as the cell itself, so nothing crosses the rim.
 
-use super::{Factor, Term};
+use super::{Factor, MOST_ORDER, Term};
 use crate::model::{Boundary, expr::Id, stages::Builder};
-
-pub const MOST_ORDER: usize = 4;
 
 /// For each order, the series in the second difference that makes the most of four neighbours on each side.
 const WIDE: [&[f64]; MOST_ORDER] = [

@@ -8,12 +8,11 @@ mod ground;
 mod term;
 pub mod transitions;
 
-pub use differences::MOST_ORDER;
 pub use equations::{Coefficient, Equations, Pace};
 pub use findings::{Findings, rounded};
 pub use ground::{Ground, Layers};
 use serde::{Deserialize, Serialize};
-pub use term::{Factor, Term};
+pub use term::{Factor, MOST_ORDER, Term};
 pub use transitions::{MOST_CLASSES, Transitions};
 
 use super::{
@@ -31,6 +30,13 @@ pub struct Found {
     /// The value that marked cells outside the domain, as NaN does.
     pub nodata: Option<f32>,
     pub law: Law,
+}
+
+/// A found rule on one grid.
+#[derive(Clone, Debug)]
+pub struct Grounded {
+    pub found: Found,
+    pub ground: Ground,
 }
 
 /// A field or an input, as it was observed.

@@ -3,9 +3,9 @@
 use caw_base::error::{Result, bad_input, require};
 use serde::{Deserialize, Serialize};
 
-use super::differences::MOST_ORDER;
 use crate::model::stages::MOST_AXES;
 
+pub const MOST_ORDER: usize = 4;
 const LETTERS: [char; MOST_AXES] = ['x', 'y', 'z'];
 const MOST_FACTORS: usize = 8;
 

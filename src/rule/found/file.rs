@@ -5,9 +5,12 @@ use caw_files::meaning::Meaning;
 use safetensors::Dtype;
 use serde_json::json;
 
-use super::{Grounded, Start};
+use super::Start;
 use crate::{
-    model::{found::Found, stages::Driver},
+    model::{
+        found::{Found, Grounded},
+        stages::Driver,
+    },
     rule::{Rule, memory_file::Bytes},
 };
 

@@ -5,8 +5,8 @@ use caw_base::{
     error::{Result, bad_input, require, setting},
 };
 use caw_files::{
-    datasets::Variable,
     meaning::{Meaning, Standard, Use},
+    series::Variable,
 };
 
 use crate::model::{

@@ -19,16 +19,10 @@ use crate::{
     engine::{Key, Session, cpu::stages::Window, no_weights},
     model::{
         Boundary, Model, Neighborhood, Plane, Stencil, WeightForm,
-        found::{Findings, Found, Ground, Law},
+        found::{Findings, Found, Ground, Grounded, Law},
         stages::{Course, Driver},
     },
 };
-
-#[derive(Clone, Debug)]
-pub struct Grounded {
-    pub found: Found,
-    pub ground: Ground,
-}
 
 /// Whatever asks for them is told why there are none.
 #[derive(Debug)]

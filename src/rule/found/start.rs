@@ -6,9 +6,8 @@ use caw_base::{
     room::ensure_room,
 };
 use caw_files::{
-    datasets::Variable,
     meaning::{Meaning, SAME_SPACING},
-    series::mark_missing,
+    series::{Variable, mark_missing},
 };
 
 use super::inputs::aligned;

@@ -9,9 +9,8 @@ use caw_base::{
     room::ensure_room,
 };
 use caw_files::{
-    datasets::Storage,
     meaning::{Meaning, Standard, Use},
-    series::Frames,
+    series::{Frames, Storage},
 };
 
 use super::Request;

@@ -4,7 +4,7 @@ use caw_base::{
     error::{Result, require, setting},
     settings::{Declared, declare},
 };
-use caw_files::datasets::Variable;
+use caw_files::series::Variable;
 
 use crate::model::{Boundary, found::MOST_ORDER};
 

@@ -6,19 +6,19 @@ use caw_base::{
     room::ensure_room,
     settings::Declared,
 };
-use caw_files::datasets::Variable;
+use caw_files::series::Variable;
 
 use super::{Request, resizing::resized};
 use crate::{
     engine::Session,
     model::{
-        found::{Found, Law, Pace, Quantity},
+        found::{Found, Grounded, Law, Pace, Quantity},
         stages::Driver,
     },
     rule::{
         Field, Init, Inputs, Rule,
         found::{
-            Grounded, Start,
+            Start,
             inputs::{Length, Place},
         },
     },

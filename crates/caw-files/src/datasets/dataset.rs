@@ -162,7 +162,7 @@ impl Dataset {
         Ok(Self::in_memory(self.name, self.origin, Array::new(&self.shape, values)?))
     }
 
-    pub(super) fn check_fill_values(&self) -> Result<()> {
+    pub(crate) fn check_fill_values(&self) -> Result<()> {
         let (mut search, mut values) = (FillSearch::default(), Vec::new());
         for piece in pieces(0..self.shape.iter().product(), 1 << 16) {
             values.resize(piece.len(), 0.0);

@@ -5,7 +5,6 @@ mod fill_value;
 mod packing;
 mod pattern;
 mod resizing;
-mod variable;
 mod versions;
 
 pub use dataset::{Dataset, Origin, luminance};
@@ -13,4 +12,3 @@ pub use fill_value::{FillSearch, show_fill_values, show_value};
 pub use packing::{Decoding, Packing, SAMPLE};
 pub use pattern::{Pattern, Run};
 pub use resizing::Sides;
-pub use variable::{Storage, Variable};

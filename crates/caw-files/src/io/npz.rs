@@ -12,14 +12,10 @@ use zip::ZipArchive;
 use super::{
     contents::{Contents, choose},
     npy, npy_times,
-    series::names::follow_one_template,
     spool::{check_unpacked, no_room},
     table::headings::{Heading, axis_rank},
 };
 use crate::{datasets::Dataset, meaning::Meaning, series::FrameOptions, time::Times};
-
-/// Fewer arrays than this with numbered names are more likely different quantities than frames.
-pub const LEAST_FRAMES: usize = 3;
 
 pub struct Archive<'a> {
     path: &'a Path,
@@ -68,19 +64,6 @@ impl<'a> Archive<'a> {
             members.extend((holds_numbers || member.shape.len() > 1).then_some(member));
         }
         Ok(Self { path, length, zip, members, clocks })
-    }
-
-    /// Its members that are neither coordinates nor numbered frames, each with its number of axes.
-    pub fn names(&self) -> Vec<(String, usize)> {
-        let names: Vec<String> = self.members.iter().map(|member| member.name.clone()).collect();
-        let is_coordinate = |member: &Member| {
-            member.shape.len() == 1
-                && names.len() > 1
-                && (axis_rank(&member.name).is_some() || Heading::of(&member.name).tells_time())
-        };
-        let are_frames = names.len() >= LEAST_FRAMES && follow_one_template(&names);
-        let data = self.members.iter().filter(|member| !are_frames && !is_coordinate(member));
-        data.map(|member| (member.name.clone(), member.shape.len())).collect()
     }
 
     /// Unpacks a member to a temporary file.

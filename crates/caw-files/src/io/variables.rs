@@ -4,11 +4,8 @@ use std::path::Path;
 
 use caw_base::error::{Result, require};
 
-use super::{Format, collection, contents::Contents, netcdf, npz::Archive};
-use crate::{
-    datasets::Variable,
-    series::{FrameOptions, Frames},
-};
+use super::{Format, collection, contents::Contents, netcdf, npz::Archive, series::quantities};
+use crate::series::{FrameOptions, Frames, Variable};
 
 impl Variable {
     /// Those of a NetCDF file or an archive, each with its number of axes. Other files hold one, which has no name.
@@ -16,7 +13,7 @@ impl Variable {
         let names = match Format::of_input(path) {
             _ if !path.is_file() => Ok(Vec::new()),
             Ok(Format::NetCdf) => netcdf::names(path),
-            Ok(Format::Npz) => Archive::open(path).map(|archive| archive.names()),
+            Ok(Format::Npz) => Archive::open(path).map(|archive| quantities(&archive)),
             _ => Ok(Vec::new()),
         };
         names.map_err(|error| error.about(path.display()))

@@ -12,8 +12,8 @@ use std::collections::BTreeSet;
 
 use feature::Writer;
 pub use feature::{Feature, bearings, worths};
-pub use odds::{Cause, Change, Curve, Effect, Need, Odds};
-pub use region::{Region, Span};
+pub use odds::{Cause, Change, Curve, Effect, Odds};
+pub use region::{Need, Region, Span};
 use serde::{Deserialize, Serialize};
 pub use table::{Cases, Digit, Table};
 

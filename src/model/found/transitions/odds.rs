@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Feature, Region, feature::Writer};
+use super::{Feature, Need, feature::Writer};
 use crate::model::expr::{Binary, Id, Unary};
 
 const MOST_FACTORS: usize = 4;
@@ -35,13 +35,6 @@ pub struct Effect {
     pub causes: Vec<Cause>,
     pub value: f64,
     pub standard_error: f64,
-}
-
-/// A neighbour without which a change never happens.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Need {
-    pub class: usize,
-    pub region: Region,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

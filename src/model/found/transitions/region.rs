@@ -35,6 +35,13 @@ pub fn letter(axis: usize, axes: usize) -> char {
     ['x', 'y', 'z'][axes - 1 - axis]
 }
 
+/// A neighbour without which a change never happens.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Need {
+    pub class: usize,
+    pub region: Region,
+}
+
 impl Region {
     /// The cells that share a side with the middle one.
     pub fn sides(axes: usize) -> impl Iterator<Item = Self> {

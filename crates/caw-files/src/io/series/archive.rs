@@ -7,13 +7,15 @@ use caw_base::error::{Result, doubt, setting};
 use super::{from_contents, names};
 use crate::{
     io::{
-        npz::{Archive, LEAST_FRAMES},
+        npz::{Archive, Member},
         spool::Spool,
-        table::headings::Heading,
+        table::headings::{Heading, axis_rank},
     },
     series::{FrameOptions, Frames},
 };
 
+/// Fewer arrays than this with numbered names are more likely different quantities than frames.
+const LEAST_FRAMES: usize = 3;
 /// So many are frames without a doubt, unless their names or their axes tell of runs.
 const MANY: usize = 8;
 const RUNS: [&str; 5] = ["run", "member", "trial", "sim", "seed"];
@@ -52,4 +54,17 @@ pub fn open(path: &Path, options: &FrameOptions) -> Result<Frames> {
     }
     let shape = [&[names.len()], &archive.members[0].shape[..]].concat();
     Frames::stacked(spool.finish(path, &shape)?, &shape, false, times.as_ref())
+}
+
+/// The members that are neither coordinates nor numbered frames, each with its number of axes.
+pub fn quantities(archive: &Archive<'_>) -> Vec<(String, usize)> {
+    let names: Vec<String> = archive.members.iter().map(|member| member.name.clone()).collect();
+    let is_coordinate = |member: &Member| {
+        member.shape.len() == 1
+            && names.len() > 1
+            && (axis_rank(&member.name).is_some() || Heading::of(&member.name).tells_time())
+    };
+    let are_frames = names.len() >= LEAST_FRAMES && names::follow_one_template(&names);
+    let data = archive.members.iter().filter(|member| !are_frames && !is_coordinate(member));
+    data.map(|member| (member.name.clone(), member.shape.len())).collect()
 }

@@ -3,11 +3,12 @@
 mod archive;
 mod cells;
 mod folder;
-pub(super) mod names;
+mod names;
 mod pictures;
 mod tidy;
 mod wide;
 
+pub(super) use archive::quantities;
 use std::{path::Path, sync::Arc};
 
 use caw_base::error::{Result, bad_input, require, setting};

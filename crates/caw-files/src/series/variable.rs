@@ -8,10 +8,10 @@ use caw_base::{
     room::ensure_room,
 };
 
-use super::{Dataset, Origin};
+use super::{Frames, with_axis_moved};
 use crate::{
+    datasets::{Dataset, Origin},
     meaning::Meaning,
-    series::{Frames, with_axis_moved},
     time::Times,
 };
 
