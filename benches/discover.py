@@ -88,12 +88,13 @@ def show_speed(folder: Path) -> None:
 
     random = np.random.default_rng(0)
     rule, _ = found(score.load(generate.write(generate.fitzhugh, folder)))
-    start = random.uniform(-1, 1, (2, SIDE, SIDE)).astype(np.float32) * np.float32([2, 0.5])[:, None, None]
+    start = np.array([random.uniform(-size, size, (SIDE, SIDE)) for size in (2, 0.5)], np.float32)
     stimulus = 0.1 * random.random((SIDE, SIDE), np.float32)
     substeps = rule.report["substeps"]
     own = partial(rule.relax, start, steps=20, inputs={"stimulus": stimulus}, substeps=substeps, backend="cpu")
     twin = partial(fitzhugh_in_numba.stepped, start, stimulus, 20, substeps)
-    print(f"FitzHugh-Nagumo differs from its twin by an RMS of {np.std(own() - twin()):.1e}")
+    difference = np.std(own()["u"] - twin()[0])
+    print(f"FitzHugh-Nagumo differs from its twin by an RMS of {difference:.1e}")
     race("FitzHugh-Nagumo", own, twin)
 
     rule, _ = found(score.load(generate.write(generate.fire, folder)))

@@ -15,8 +15,8 @@ def test_growth_is_the_spectral_radius_of_the_jacobian_at_the_target():
         matrix[np.arange(30), (np.arange(30) + offset) % 30] = weights
     after = 1 / (1 + np.exp(-matrix @ rule.target))
     radius = abs(np.linalg.eigvals((after * (1 - after))[:, None] * matrix)).max()
-    assert rule.verify().report["growth"] == pytest.approx(radius, rel=0.01)
-    assert caw.sweep(**job)["results"][0]["growth"] == pytest.approx(radius, rel=0.05)
+    assert rule.verify()["growth"] == pytest.approx(radius, rel=0.01)
+    assert caw.sweep(**job)[0]["growth"] == pytest.approx(radius, rel=0.05)
 
 
 def test_weights_bias_and_function_give_a_step():
