@@ -99,8 +99,8 @@ def like(init: Any, fields: dict[str, Any], keywords: Mapping[str, Any], own: Ma
     """Results in the form of the start: a Dataset, a dict, or for a single field perhaps its array alone."""
 
     def labelled(name: str, values: Any) -> Any:
-        start = init.get(name) if isinstance(init, Mapping) else init
-        first = init.get(next(iter(fields))) if isinstance(init, Mapping) else init
+        start: Any = init.get(name) if isinstance(init, Mapping) else init
+        first: Any = init.get(next(iter(fields))) if isinstance(init, Mapping) else init
         if is_xarray(start) and is_xarray(first) and set(start.dims) == set(first.dims):
             start = start.transpose(*first.dims).reindex_like(first)
         labels = Labels.of(start) if len(fields) == 1 or isinstance(init, Mapping) else None
