@@ -105,3 +105,14 @@ def test_bad_input_is_refused_by_its_cause(rule):
 def test_fit_points_here_when_one_field_does_not_explain_itself():
     with pytest.warns(caw.CawWarning, match="`discover`"):
         caw.fit(waves()[0]["v"], function="linear", shared=True)
+
+
+def test_a_sampled_lattice_has_the_boundary_of_each_axis():
+    def rates(u):
+        walled = np.pad(u, [(1, 1), (0, 0)], "edge")
+        return 0.5 * laplacian(walled)[1:-1] + 0.1 * (u - u**3)
+
+    # The start is periodic on both axes, so only later frames show the wall.
+    frames = integrated(rates, smooth((200, 200), 0, width=4), 40, substeps=2)
+    report = caw.discover(frames + 0.01 * np.random.default_rng(1).standard_normal(frames.shape)).report
+    assert (report["sampled"], report["boundary"]) == (True, ["edge", "periodic"])

@@ -43,27 +43,38 @@ pub fn choose(
     let gain = if study.is_noisy { GAINS[FIRST_GAIN] } else { 1.0 };
     let mut tracker = Tracker::new(study, gain, vec![0; study.ground.grid.len()]).sparingly();
     let Some(mut best) = best_of(&tracker, proposals)? else { return Ok(None) };
+    let (guessed, rim_price) = (best.trial.clone(), RIM_PRICE.1.max(RIM_PRICE.0 / tracker.samples()));
     if !has_boundary {
-        best = rims::best(&tracker, best, RIM_PRICE.1.max(RIM_PRICE.0 / tracker.samples()));
+        best = rims::best(&tracker, best, rim_price);
     }
     tracker = rims::with_open_ends(tracker, &mut best);
-    let with_rims = |proposal: &Trial| {
-        let mut trial = Trial { boundary: best.trial.boundary.clone(), ..proposal.clone() };
-        trial.equations.holds_ends.clone_from(&best.trial.equations.holds_ends);
-        trial
-    };
-    let placed: Vec<Trial> = proposals.iter().map(with_rims).collect();
+    let placed: Vec<Trial> = proposals.iter().map(|proposal| with_rims(proposal, &best.trial)).collect();
     if placed != proposals || tracker.margins.iter().any(|&margin| margin > 0) {
         best =
             best_of(&tracker, &placed)?.into_iter().fold(best, |best, other| cheaper(&tracker, best, other));
     }
     advance();
     best = improved(&tracker, library, best, &placed, advance)?;
+    if best.trial != with_rims(&best.trial, &guessed) && tracker.margins.iter().all(|&margin| margin == 0) {
+        // A rim may have won only because it made up for rough terms.
+        let trial = with_rims(&best.trial, &guessed);
+        let again =
+            rims::best(&tracker, Fitted { loss: tracker.loss(&trial, f64::INFINITY), trial }, rim_price);
+        if again.trial != best.trial && again.loss.is_finite() {
+            best = improved(&tracker, library, again, &[], &mut || ())?;
+        }
+    }
     if study.is_noisy && choose_gain(&mut tracker, &mut best) > FIRST_GAIN + 1 {
         // The noise is in the system itself, and not in the frames, so the terms have been judged wrongly.
         best = improved(&tracker, library, best, &[], &mut || ())?;
     }
     Ok(Some(Choice { trial: best.trial, gain: tracker.gain, margins: tracker.margins }))
+}
+
+fn with_rims(trial: &Trial, model: &Trial) -> Trial {
+    let mut trial = Trial { boundary: model.boundary.clone(), ..trial.clone() };
+    trial.equations.holds_ends.clone_from(&model.equations.holds_ends);
+    trial
 }
 
 fn price(tracker: &Tracker<'_>) -> f64 {

@@ -83,10 +83,10 @@ impl<'a> Cutter<'a> {
             let start = |random: &mut Xoshiro256PlusPlus, axis: usize| {
                 let (extent, side) = (self.observed.grid[axis], self.grid[axis]);
                 // Some clips must show the boundary.
-                let shows_ends = index % 4 == 3 || index + 1 == count;
+                let shows_ends = index % 2 == 1 && index / 2 % self.grid.len() == axis || index + 1 == count;
                 if side == extent {
                     0
-                } else if shows_ends && index % self.grid.len() == axis || index + 1 == count {
+                } else if shows_ends {
                     extent - side / 2
                 } else {
                     random.random_range(0..=extent - side)

@@ -61,7 +61,10 @@ pub(super) fn search(problem: &Problem<'_>, observer: &mut dyn Observer) -> Resu
     let mut advance =
         || observer.progress(Progress::new("searching", parts.next().unwrap_or(0), choosing::PARTS + 2));
     advance();
-    let boundary = problem.boundary.clone().unwrap_or_else(|| rims::first_guess(&study));
+    let boundary = problem
+        .boundary
+        .clone()
+        .unwrap_or_else(|| rims::first_guess(&observed.grid, &problem.training, &study.spreads));
     let proposals = proposals::propose(&study, &library, &boundary)?;
     study.is_noisy &= !proposals.are_exact;
     advance();

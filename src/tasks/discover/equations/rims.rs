@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::{clips::Clip, refining::Fitted, study::Study, tracking::Tracker};
-use crate::model::Boundary;
+use crate::{model::Boundary, tasks::discover::Stretch};
 
 /// Each with whether the end cells keep their values.
 const RIMS: [(Boundary, bool); 5] = [
@@ -40,30 +40,25 @@ fn reaches_ends(study: &Study<'_>, axis: usize) -> bool {
         && study.clips.iter().any(|clip| 2.0 * touching(clip) >= first_end(grid, axis).count() as f32)
 }
 
-/// Periodic where the fields go on across the ends about as smoothly as beside them.
-pub fn first_guess(study: &Study<'_>) -> Vec<Boundary> {
-    let (grid, cells) = (&study.ground.grid, study.ground.cells());
+/// Periodic where the fields go on across the ends about as smoothly as beside them. Clips may show too little of that.
+pub fn first_guess(grid: &[usize], stretches: &[Stretch], spreads: &[f32]) -> Vec<Boundary> {
+    let cells = grid.iter().product();
     let guess = |axis: usize| {
         let stride: usize = grid[axis + 1..].iter().product();
-        let (span, lines) = ((grid[axis] - 1) * stride, || first_end(grid, axis));
-        let (mut across, mut beside, mut pairs) = (0.0, 0.0, 0);
-        for clip in study.clips.iter().filter(|_| grid[axis] > 2) {
-            for first in lines().filter(|&first| {
-                [0, stride, span - stride, span].iter().all(|by| clip.uncut[first + by] != 0.0)
-            }) {
-                pairs += 1;
-                for (values, spread) in
-                    clip.frames.iter().flat_map(|frame| frame.chunks(cells).zip(&study.spreads))
-                {
-                    let jump = |a: usize, b: usize| {
-                        f64::from((values[first + a] - values[first + b]) / spread).powi(2)
-                    };
-                    across += jump(0, span);
-                    beside += jump(0, stride) + jump(span - stride, span);
+        let (span, lines) = ((grid[axis] - 1) * stride, Vec::from_iter(first_end(grid, axis)));
+        let (mut across, mut beside, mut known, mut unknown) = (0.0, 0.0, 0, 0);
+        let frames = stretches.iter().flat_map(|stretch| &stretch.frames).filter(|_| grid[axis] > 2);
+        for (values, spread) in frames.flat_map(|frame| frame.chunks(cells).zip(spreads)) {
+            for first in &lines {
+                let jump =
+                    |a: usize, b: usize| f64::from((values[first + a] - values[first + b]) / spread).powi(2);
+                match jump(0, stride) + jump(span - stride, span) {
+                    inner if inner.is_nan() => unknown += 1,
+                    inner => (across, beside, known) = (across + jump(0, span), beside + inner, known + 1),
                 }
             }
         }
-        if across < beside && 2 * pairs >= lines().count() { Boundary::Periodic } else { Boundary::Edge }
+        if across < beside && known >= unknown { Boundary::Periodic } else { Boundary::Edge }
     };
     (0..grid.len()).map(guess).collect()
 }
