@@ -59,3 +59,15 @@ fn every_back_end_steps_found_classes_alike() {
         assert_eq!(relax("bosco.safetensors --init soup.npy", backend), desk.load("truth.npy"), "{backend}");
     }
 }
+
+/// It was found for cells that leave class 1 at once, and enter it with the log odds `2 wet - 1`.
+#[test]
+fn a_stored_rule_of_version_4_keeps_its_chances() {
+    let desk = Desk::new();
+    desk.write("old.safetensors", include_bytes!("../fixtures/version-4-classes.safetensors"));
+    desk.save("start.npy", &[20_000], &[[0.0; 10_000], [1.0; 10_000]].concat());
+    desk.json("relax old.safetensors --init start.npy --inputs wet=1 --steps 1 --out-state next.npy");
+    let shares: Vec<f32> =
+        desk.load("next.npy").chunks(10_000).map(|half| half.iter().sum::<f32>() / 1e4).collect();
+    assert!((shares[0] - 1.0 / (1.0 + (-1f32).exp())).abs() < 0.03 && shares[1] == 0.0, "{shares:?}");
+}

@@ -125,7 +125,7 @@ fn every_flipped_byte_and_every_cut_is_refused() {
     }
     let mut newer = VERSION_1.to_vec();
     let mark = b"\"format_version\":\"";
-    newer[VERSION_1.windows(mark.len()).position(|text| text == mark).unwrap() + mark.len()] = b'4';
+    newer[VERSION_1.windows(mark.len()).position(|text| text == mark).unwrap() + mark.len()] = b'5';
     desk.write("r.safetensors", newer);
     desk.fails(2, "info r.safetensors", "upgrade");
 }
