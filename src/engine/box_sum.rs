@@ -1,6 +1,9 @@
 //! Steps shared weights that are constant over a box as a box sum, which costs the same at any radius.
 //!
 //! They are factored weights of rank 0, so the factored engines do the work.
+//!
+//! A centre with its own weight is taken out again. If it could have rounded its neighbours away, they are summed one
+//! by one.
 
 use std::{ops::Range, sync::Arc};
 

@@ -1,8 +1,15 @@
-//! Tries an engine's own kernels on a few stretches of its own lattice. `docs/architecture.md` gives the argument.
+//! Tries an engine's own kernels on a few stretches of its own lattice.
 //!
 //! Each step starts from states that the check wrote, so no rounding is amplified from step to step. Each result
 //! must lie in an interval that holds whatever a correct driver may compute. No step depends on a result, so the
 //! engine is given all its work at once, and is waited for once.
+//!
+//! - Each step starts from states that the check wrote, so rounding does not build up.
+//! - Each result must lie in an interval that holds whatever WGSL's error bounds allow. Those cover `sin` and `cos`
+//!   only near 0, so shaders reduce their arguments. E must agree with the device's own states.
+//! - Test values are sought at which the function is defined and a missing term would show. If there are none, a
+//!   warning says so.
+//! - Passes and late stores must then give the bits of single steps. Otherwise the job warns and takes single steps.
 
 mod prediction;
 #[cfg(test)]

@@ -2,6 +2,19 @@
 //!
 //! A [`plan`] cuts the job into shards, and a [`lattice`] holds their buffers. A [`kernel`] records the [`commands`]
 //! that step them, and the [`executor`] runs those.
+//!
+//! The shaders need no optional feature, and allow for these facts:
+//!
+//! - A binding may hold only 128 MiB, and a grid dimension 65,535 workgroups.
+//! - lavapipe silently ends a thread's loops after 65,535 turns, which limits K.
+//! - A driver may fuse a product with a sum in one place and not another, so shaders write `fma` where a cut would
+//!   show.
+//! - Out-of-range reads differ between drivers, and DirectX 12 rejects a barrier after an early return.
+//! - NaN and infinity may be optimised away, so blow-ups are found by size, and `exp` and `tanh` are clamped.
+//! - Watchdogs kill long work, sometimes silently. So dispatches are bounded by the measured bandwidth, and the device
+//!   counts its own steps. `CAW_MOST_WORK` overrides the bound, in updates, and `CAW_BANDWIDTH` the bytes a second.
+//! - wgpu panics if a device is lost during a wait, so one module holds every wait.
+//! - wgpu's `write_buffer` loses the device past the memory budget, so transfers use our own ring of mapped buffers.
 
 mod abi;
 pub mod adapter;

@@ -1,4 +1,9 @@
-//! Proves what a memory holds and corrects. `docs/memories.md` gives the argument.
+//! Proves what a memory holds and corrects.
+//!
+//! Call a cell's *shortfall* 1 less its state times its right sign. With k wrong bits, a cell's sum loses at most twice
+//! its k largest weights, which bounds every shortfall after one step. Bounds on the shortfalls give bounds on the next
+//! sums, by the sum of the weights' sizes or by Cauchy and Schwarz. Once the new bounds are no larger than the old, and
+//! all are below 1, no sign can ever be wrong. Each sum is widened for the rounding of `f32`, as for other rules.
 
 use caw_base::{
     data::{Array, coordinates},

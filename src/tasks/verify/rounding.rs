@@ -1,4 +1,11 @@
 //! How far `f32` may take a weighted sum from its exact value.
+//!
+//! - A sum of K products and a bias, in any order, is off by at most `n u / (1 - n u)` times the sum of the terms'
+//!   sizes, with `u = 2^-24` and `n = K + 1`. The proof takes `n = K + 3`, to cover boundary values and its own `f64`
+//!   arithmetic.
+//! - Factored sums round on the scale of their terms, so they are also widened by a bound from the gains and inputs.
+//! - Each operation in `f` is widened by more than the CPU's functions are off, which a test checks. WGSL allows larger
+//!   errors in `exp` and `tanh`, so a GPU may differ by those.
 
 use caw_base::error::Result;
 
