@@ -94,6 +94,7 @@ def test_bad_input_is_refused_by_its_cause(rule):
     for call, cause in [
         (lambda: caw.discover({**fields, "v": fields["v"][:, 1:]}), "shape"),
         (lambda: caw.discover(fields["u"][:1]), "frame"),
+        (lambda: caw.discover({**fields, "v": waves()[0]["v"][[0, 1, 2, 2, 3, 4]]}), 'field "v".*repeat'),
         (lambda: caw.discover(fields, inputs={"I": inputs["I"][1:]}), '"I" has the shape 23x32'),
         (lambda: rule.relax(first(fields), steps=1), '"I" is missing'),
         (lambda: rule.relax({"u": fields["u"][0]}, steps=1, inputs=inputs), 'lacks the field "v"'),

@@ -213,9 +213,9 @@ impl Observed {
             observer.progress(Progress::new("reading", index, count));
             let (mut frame, mut is_whole) = (Vec::with_capacity(cells * series.len()), true);
             for ((frames, reader), field) in series.iter().zip(&mut readers).zip(&mut self.fields) {
-                frames.read_next(reader, &mut values)?;
                 frames
-                    .check_values(index, &values)
+                    .read_next(reader, &mut values)
+                    .and_then(|_| frames.check_values(index, &values))
                     .map_err(|error| error.about(format!("the field {:?}", field.name)))?;
                 Storage::new(frames.white, frames.shape()).restore(&mut values);
                 let (low, high) = extremes(&values);
